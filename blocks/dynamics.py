@@ -1,0 +1,38 @@
+"""What a plant and a filter have in common: a linear model, a known input and a state to carry on."""
+
+import numpy as np
+
+from ..framework import Array, Block, Frame, Input, SignalPort, Wiring, kernel
+from .linalg import pick, row_times
+from .models import LinearModelPort
+
+MODEL = Input(LinearModelPort, "The system")
+KNOWN_INPUT = Input(SignalPort, "Known input u; zero if not wired", optional=True, delayed=True)
+
+
+class Dynamics(Block):
+    """Base of the blocks with the inputs `model` and `input`."""
+
+    def _read_model(self, wiring: Wiring) -> SignalPort | None:
+        """Keep the model, and return the known input once it is checked against it."""
+        self._model = model = wiring.one("model", LinearModelPort)
+        if not model.known_inputs and wiring.optional("input", SignalPort):
+            raise wiring.refusal("input", "the model has no G, so it takes no input")
+        return wiring.optional("input", SignalPort, period=model.period, shape=(model.known_inputs,))
+
+    def _previous_input(self, frame: Frame) -> Array:
+        u: Array | None = frame["input"]
+        return np.zeros((1, len(frame.k), self._model.known_inputs)) if u is None else u
+
+
+@kernel
+def advance(A: Array, G: Array, u: Array, t: int, run: int, x: Array, scratch: Array) -> None:
+    """x[run] becomes A x[run] + G u, with the matrices and the delayed input of sample `t`."""
+    n, at = len(scratch), pick(A, t)
+    for i in range(n):
+        total = row_times(G, t, i, u, run, t)
+        for j in range(n):
+            total += A[at, i, j] * x[run, j]
+        scratch[i] = total
+    for i in range(n):
+        x[run, i] = scratch[i]

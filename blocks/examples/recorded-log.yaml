@@ -1,0 +1,33 @@
+estiflow: 1
+title: A Kalman filter on a recorded log
+description: >-
+  Filters a CSV file, one row a tick, to its end. Empty cells are missing samples.
+  Use your own with --set log.file=FILE --set log.columns=NAMES, and set the model to suit.
+
+# A level that wanders, read through noise. These variances suit the Nile's yearly flow.
+variables:
+  A: 1
+  C: 1
+  Q: 1469.1
+  R: 15099
+  x0: 0
+  P0: 1e7
+
+blocks:
+  model:    {type: linear_model, A: A, C: C, Q: Q, R: R, x0: x0, P0: P0}
+  log:      {type: csv_log, file: simulated-level.csv}
+  filter:   {type: kalman_filter}
+  nis:      {type: nis}
+  scope:    {type: estimate_scope, title: Estimate}
+  residual: {type: signal_scope, title: Innovations, label: standard deviations}
+  arrivals: {type: schedule_scope, title: Samples in the log}
+
+wires:
+  - model -> filter.model, scope.model
+  - log -> filter.packets, scope.packets, arrivals
+  - filter.estimate -> scope.estimate
+  - filter.innovation -> nis, residual
+
+record:
+  packets: log
+  estimate: filter.estimate

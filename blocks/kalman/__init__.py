@@ -1,0 +1,1 @@
+"""The Kalman filter, and the parts of it that other linear filters build on."""

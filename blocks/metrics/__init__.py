@@ -1,0 +1,1 @@
+"""How good an estimate is, and whether its covariance is honest."""

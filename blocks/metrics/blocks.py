@@ -1,0 +1,136 @@
+"""RMSE, NEES and NIS."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...framework import (
+    Array,
+    Block,
+    EstimatePort,
+    Frame,
+    GaussianPort,
+    Input,
+    PacketPort,
+    Port,
+    Report,
+    Run,
+    SignalPort,
+    Wiring,
+    parameter,
+)
+from ..kalman.filter import InnovationPort
+from ..truth import Estimates
+from .average import Average
+from .errors import normalised_errors, squared_errors
+
+_TRUTH = Input(SignalPort, "The true state")
+
+
+class _Metric(Block):
+    """Base of the blocks that report one average for each wire."""
+
+    category = "Metrics"
+
+    from_tick: int = parameter(0, at_least=0, help="Leave out the ticks before this one")
+    confidence: float = parameter(0.99, above=0, below=1, help="Level of the interval")
+
+    def start(self, run: Run) -> None:
+        self._averages: dict[str, Average] = defaultdict(Average)
+        self._samples: dict[str, float] = defaultdict(float)
+        if self.from_tick >= run.steps:
+            self.warn(f"the run ends before from_tick, {self.from_tick}, so there is nothing to measure")
+
+    def report(self) -> Report:
+        return {source: self._summary(source) for source, average in self._averages.items() if average.weight}
+
+    def _add(self, source: str, k: Array, values: Array, weights: Array) -> None:
+        early = int(np.searchsorted(k, self.from_tick))
+        if early < len(k):
+            self._averages[source].add(values[:, early:], weights[:, early:])
+            self._samples[source] += np.count_nonzero(weights[:, early:]) / len(weights)
+
+    def _summary(self, source: str) -> Report:
+        raise NotImplementedError
+
+
+class Rmse(_Metric):
+    """Root mean square of the error's length, over runs and time, with a confidence interval."""
+
+    inputs = {"truth": _TRUTH, "estimate": Input((EstimatePort, SignalPort), "Estimates of it", many=True)}
+
+    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
+        self._estimates = Estimates(wiring)
+        return {}
+
+    def process(self, frame: Frame) -> None:
+        for source, k, x, _, truth in self._estimates.align(frame):
+            assert truth is not None
+            self._add(source, k, squared_errors(truth, x), np.ones((1, len(k))))
+
+    def _summary(self, source: str) -> Report:
+        average = self._averages[source]
+        interval = average.interval(self.confidence)
+        return {"rmse": average.mean**0.5, "rmse_interval": None if interval is None else np.sqrt(interval)}
+
+
+class _Consistency(_Metric):
+    """Base of the metrics whose weights are degrees of freedom, so that an honest filter averages 1."""
+
+    def _summary(self, source: str) -> Report:
+        average = self._averages[source]
+        expected = round(average.weight / self._samples[source], 9)
+        interval = average.interval(self.confidence)
+        if interval is None:
+            verdict = "undecided: too few independent samples"
+        elif interval[0] > 1:
+            verdict = "overconfident"
+        else:
+            verdict = "underconfident" if interval[1] < 1 else "consistent"
+        return {
+            self.type_name: average.mean * expected,
+            f"{self.type_name}_interval": None if interval is None else interval * expected,
+            "expected": expected,
+            "verdict": verdict,
+        }
+
+
+class Nees(_Consistency):
+    """Whether the errors agree with the claimed covariance, by the mean of e' P^-1 e.
+
+    If P is honest, that mean is `expected`: the number of states, or the rank of a singular P. The
+    verdict is `overconfident` if the whole confidence interval lies above it, `underconfident` if
+    below, and otherwise `consistent`.
+    """
+
+    inputs = {"truth": _TRUTH, "estimate": Input(GaussianPort, "Estimates of it", many=True)}
+
+    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
+        self._estimates = Estimates(wiring)
+        return {}
+
+    def process(self, frame: Frame) -> None:
+        for source, k, x, P, truth in self._estimates.align(frame):
+            assert truth is not None and P is not None
+            self._add(source, k, *normalised_errors(truth, x, P))
+
+
+class Nis(_Consistency):
+    """Whether the innovations agree with their claimed covariance. It needs no true state.
+
+    It is the mean of (y - C x)' S^-1 (y - C x) over the samples where something arrived. If the
+    model is right, that is `expected`: the mean number of components. The verdict is as for `nees`.
+    """
+
+    inputs = {"innovation": Input(InnovationPort, "From a Kalman filter's `innovation`", many=True)}
+
+    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
+        self._ports = wiring.many("innovation", PacketPort)
+        return {}
+
+    def process(self, frame: Frame) -> None:
+        for source, (z, arrived) in frame["innovation"].items():
+            squares = squared_errors(np.where(arrived, z, 0.0), np.zeros((1, *z.shape[1:])))
+            k = frame.ticks(self._ports[source].period)
+            self._add(source.removesuffix(".innovation"), k, squares, arrived.sum(axis=2))

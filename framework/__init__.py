@@ -1,0 +1,44 @@
+"""estiflow's Python interface. The names in `__all__` are kept from release to release; the rest is private."""
+
+from .arrays import Array
+from .block import Block, Report, Run
+from .errors import EstiflowError, EstiflowWarning, InputError, Interrupted, RunError
+from .frame import Frame
+from .graph.graph import Graph, load
+from .hooks import hookimpl
+from .kernels import Step, kernel
+from .parameters.declaration import parameter
+from .parameters.varying import Varying
+from .ports import (
+    Ellipsoid,
+    EllipsoidPort,
+    EstimatePort,
+    Field,
+    Gaussian,
+    GaussianPort,
+    Input,
+    ModelPort,
+    Output,
+    Packet,
+    PacketPort,
+    Port,
+    Schedule,
+    SignalPort,
+)
+from .results.result import Result
+from .running import check, run
+from .scopes.traces import Axes, Band, Line, Raster, Scope, Trace
+from .wiring import Wiring
+
+__all__ = [  # noqa: RUF022 - grouped by purpose
+    # Running graphs
+    "Graph", "load", "check", "run", "Result", "Packet", "Gaussian", "Ellipsoid",
+    "EstiflowError", "InputError", "RunError", "Interrupted", "EstiflowWarning",
+    # Writing blocks
+    "Block", "parameter", "Array", "Varying", "Input", "Output", "Wiring", "Run", "Frame", "Step", "Report",
+    "kernel", "hookimpl",
+    "Port", "Field", "SignalPort", "PacketPort", "Schedule", "EstimatePort", "GaussianPort", "EllipsoidPort",
+    "ModelPort",
+    # Writing scopes
+    "Scope", "Axes", "Trace", "Line", "Band", "Raster",
+]  # fmt: skip

@@ -1,0 +1,36 @@
+"""Array types, and the words for their sizes."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Shape: TypeAlias = tuple[int, ...]
+
+
+def size_text(shape: Shape) -> str:
+    """'2 by 3' for a matrix, 'a vector of 2' or 'a number'."""
+    if len(shape) >= 2:
+        return " by ".join(map(str, shape))
+    return f"a vector of {shape[0]}" if shape else "a number"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def ticks_between(first: int, last: int, period: int) -> range:
+    """The multiples of `period` from `first` up to, but not including, `last`."""
+    return range(-(-first // period) * period, last, period)
+
+
+def tick_array(ticks: range) -> Array:
+    return np.arange(ticks.start, ticks.stop, ticks.step)
+
+
+def first_true(flags: Array) -> int | None:
+    """The first sample at which any flag of a `(runs, samples, ...)` array is set."""
+    if not flags.any():
+        return None
+    return int(flags.any(axis=(0, *range(2, flags.ndim))).argmax())

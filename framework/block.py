@@ -1,0 +1,96 @@
+"""The class that every block extends."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeAlias
+
+from .arrays import Array
+from .frame import Frame
+from .kernels import Step
+from .parameters.declaration import Parameter, declared_parameters
+from .ports import Input, Output, Port
+from .randomness import RandomStream
+from .wiring import Wiring
+
+Report: TypeAlias = Mapping[str, "float | int | bool | str | Array | Report | None"]
+"""What a block worked out about the whole run. None marks a value that does not apply."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a block is told as a run starts."""
+
+    steps: int
+    runs: int
+    _seed: int
+    _block: str
+
+    def random(self, purpose: str) -> RandomStream:
+        """This block's own random numbers. Use a separate stream for each purpose."""
+        return RandomStream(self._seed, f"{self._block} {purpose}", range(self.runs))
+
+
+class Block:
+    """A box in a graph. Its docstring is its help, and `parameter` declares its settings.
+
+    The engine makes a new instance for each simulation. It calls `describe`, then `start`, then
+    `prepare` for each frame, then `report`. A block overrides `process`, or else `prepare`.
+    """
+
+    type_name: ClassVar[str]
+    """Its name in graph files. By default the class's name in snake case."""
+    category: ClassVar[str] = "Other"
+    inputs: ClassVar[Mapping[str, Input]] = {}
+    outputs: ClassVar[Mapping[str, Output]] = {}
+    parameters: ClassVar[Mapping[str, Parameter]] = {}
+
+    def __init_subclass__(cls) -> None:
+        if "type_name" not in vars(cls):
+            cls.type_name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+        cls.parameters = declared_parameters(cls)
+
+    def __init__(self, values: Mapping[str, Any], warn: Callable[[str], None]) -> None:
+        vars(self).update(values)
+        self.__warn = warn
+
+    def input_ports(self) -> Mapping[str, Input]:
+        """Override this if the inputs depend on the parameters."""
+        return self.inputs
+
+    def output_ports(self) -> Mapping[str, Output]:
+        """Override this if the outputs depend on the parameters."""
+        return self.outputs
+
+    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
+        """Check the inputs and the parameters, raising `InputError`, and describe each output.
+
+        In a feedback loop this is first called with some wires left out, and then with all of them.
+        """
+        return {}
+
+    def length(self) -> int | None:
+        """For a source that ends, the number of ticks that it covers."""
+        return None
+
+    def start(self, run: Run) -> None:
+        """Set the initial state."""
+
+    def process(self, frame: Frame) -> None:
+        """Fill the frame's outputs from its inputs. In a feedback loop a frame has one sample."""
+
+    def prepare(self, frame: Frame) -> Step:
+        """The fast way: do what needs no input once a frame, and return the step that does the rest.
+
+        In a feedback loop the inputs are not filled yet, and the step is called for each sample.
+        """
+        return lambda first, last: self.process(frame.part(first, last))
+
+    def report(self) -> Report:
+        return {}
+
+    def warn(self, message: str) -> None:
+        """Tell the user, once, that a result should not be taken at face value."""
+        self.__warn(message)

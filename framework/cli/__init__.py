@@ -1,0 +1,5 @@
+"""The `estiflow` command."""
+
+from .commands import main
+
+__all__ = ["main"]

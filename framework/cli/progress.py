@@ -1,0 +1,43 @@
+"""Progress on standard error, for runs long enough to need it."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_QUIET_SECONDS = 1.5
+_SECONDS_BETWEEN_LINES = 5
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal; in a log, a line now and then."""
+    if not sys.stderr.isatty():
+        yield _Lines()
+        return
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task = bar.add_task("starting (a first run compiles)", total=None)
+    timer = threading.Timer(_QUIET_SECONDS, bar.start)
+    timer.start()
+    try:
+        yield lambda done, total: bar.update(task, completed=done, total=total, description=f"tick {done:,}")
+    finally:
+        timer.cancel()
+        timer.join()
+        if bar.live.is_started:
+            bar.stop()
+
+
+class _Lines:
+    def __init__(self) -> None:
+        self._due = time.monotonic() + _SECONDS_BETWEEN_LINES
+
+    def __call__(self, done: int, total: int) -> None:
+        if time.monotonic() >= self._due and done < total:
+            self._due = time.monotonic() + _SECONDS_BETWEEN_LINES
+            print(f"tick {done:,} of {total:,} ({done / total:.0%})", file=sys.stderr)

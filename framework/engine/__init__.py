@@ -1,0 +1,1 @@
+"""From a document to a plan (`plan`), and from a plan to frames of data (`simulation`)."""

@@ -1,0 +1,107 @@
+"""The arrays of one frame: each block's outputs, and its view of its inputs."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array, ticks_between
+from ..frame import Frame, Stream
+from ..kernels import Step, kernel
+from ..ports import Port
+from .node import Edge, Node
+from .plan import Plan, varying_values
+
+
+def allocate(port: Port, runs: int, samples: int) -> Stream:
+    arrays = [
+        np.empty((min(runs, 1) if name in port.shared else runs, samples, *field.shape), field.dtype)
+        for name, field in port.fields().items()
+    ]
+    return Stream(port, port.assemble(arrays))
+
+
+def bytes_per_tick(port: Port, runs: int) -> float:
+    sizes = (
+        math.prod(field.shape) * np.dtype(field.dtype).itemsize * (1 if name in port.shared else runs)
+        for name, field in port.fields().items()
+    )
+    return sum(sizes) / port.period
+
+
+def frame_bytes_per_tick(plan: Plan) -> float:
+    total = 0.0
+    for node in plan.nodes.values():
+        total += sum(
+            bytes_per_tick(port, _runs_of(node, name, plan.runs)) for name, port in node.ports.items()
+        )
+        total += sum(8 * math.prod(value.shape) for value in varying_values(node))
+    return total
+
+
+def _runs_of(node: Node, output: str, runs: int) -> int:
+    return 0 if node.outputs[output].on_demand and output not in node.used else runs
+
+
+class Buffers:
+    """The data of every wire for the ticks `first` up to `last`."""
+
+    def __init__(self, runs: int) -> None:
+        self.first = self.last = 0
+        self._runs = runs
+        self._outputs: dict[tuple[Node, str], Stream] = {}
+        self._carried: dict[Edge, Array] = {}
+
+    def begin(self, first: int, last: int) -> None:
+        self.first, self.last = first, last
+        self._outputs.clear()
+
+    def truncate(self, last: int) -> None:
+        """Drop the ticks from `last` on, so that later blocks see only sound data."""
+        self.last = last
+        for key, stream in self._outputs.items():
+            port, data = stream.cut(self.first, self.first, last)
+            self._outputs[key] = Stream(port, port.map(np.ascontiguousarray, data))
+
+    def output(self, node: Node, name: str) -> Stream:
+        if (node, name) not in self._outputs:
+            port = node.ports[name]
+            samples = len(ticks_between(self.first, self.last, port.period))
+            self._outputs[node, name] = allocate(port, _runs_of(node, name, self._runs), samples)
+        return self._outputs[node, name]
+
+    def frame(self, node: Node) -> tuple[Frame, list[tuple[int, Step]]]:
+        """A block's frame, and the steps, with their periods, that fill its delayed inputs."""
+        wires: dict[str, dict[str, Stream]] = {name: {} for name in node.inputs}
+        shifts = []
+        for edge in node.edges:
+            stream, port = self.output(edge.source, edge.output), edge.port()
+            if port is not None and port is not stream.port:
+                stream = Stream(port, port.adopt_data(stream.data))
+            if edge.delayed and stream.data.shape[1]:
+                stream, shift = self._delayed(edge, stream)
+                shifts.append((stream.port.period, shift))
+            wires[edge.input][edge.label] = stream
+        inputs = {
+            name: streams if node.inputs[name].many else next(iter(streams.values()), None)
+            for name, streams in wires.items()
+        }
+        outputs = {name: self.output(node, name) for name in node.outputs}
+        return Frame(self.first, self.last, node.period, {**inputs, **outputs}), shifts
+
+    def _delayed(self, edge: Edge, source: Stream) -> tuple[Stream, Step]:
+        signal = source.data.reshape(*source.data.shape[:2], -1)
+        late = np.empty_like(signal)
+        late[:, 0] = carried = self._carried.setdefault(edge, np.zeros_like(signal[:, 0]))
+        return Stream(source.port, late.reshape(source.data.shape)), _shift.bind(signal, late, carried)
+
+
+@kernel
+def _shift(signal: Array, late: Array, carried: Array, first: int, last: int) -> None:
+    runs, samples, size = signal.shape
+    for run in range(runs):
+        for t in range(first, last):
+            for i in range(size):
+                if t + 1 < samples:
+                    late[run, t + 1, i] = signal[run, t, i]
+                else:
+                    carried[run, i] = signal[run, t, i]

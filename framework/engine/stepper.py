@@ -1,0 +1,86 @@
+"""Running one stage over one frame, and finding where it went wrong."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import ticks_between
+from ..errors import EstiflowError, RunError
+from ..kernels import Step
+from .buffers import Buffers
+from .node import Node
+from .order import Stage
+
+
+class Failure(NamedTuple):
+    tick: int
+    """The first tick whose data cannot be kept."""
+    error: RunError
+
+
+class _Task(NamedTuple):
+    node: Node
+    period: int
+    step: Step
+
+
+def run_stage(stage: Stage, buffers: Buffers, doubt: Callable[[Node, str, int], None]) -> Failure | None:
+    """Fill the stage's outputs. After a failure the buffers end just before it."""
+    # Overflow is caught below, with its block and tick, so numpy need not warn of it.
+    with np.errstate(all="ignore"):
+        failure = _compute(stage, buffers)
+        if failure:
+            buffers.truncate(failure.tick)
+        # An overflow may be what made a later block of a loop raise, and it comes earlier.
+        for node in stage.nodes:
+            for name in node.ports:
+                port, data = buffers.output(node, name)
+                ticks = ticks_between(buffers.first, buffers.last, port.period)
+                if ticks and (index := port.first_not_finite(data)) is not None:
+                    cause = f"at tick {ticks[index]}, its output '{name}' overflowed or is not a number"
+                    failure = Failure(ticks[index], RunError(cause, place=node.entry.place, block=node.name))
+                    buffers.truncate(failure.tick)
+                    ticks, data = ticks[:index], buffers.output(node, name).data
+                if ticks and (found := port.first_doubt(data)):
+                    doubt(node, found[1], ticks[found[0]])
+    return failure
+
+
+def _compute(stage: Stage, buffers: Buffers) -> Failure | None:
+    first, last = buffers.first, buffers.last
+    node, tick = stage.nodes[0], first
+    try:
+        blocks, shifts = [], []
+        for node in stage.nodes:
+            frame, delayed = buffers.frame(node)
+            shifts += [_Task(node, *shift) for shift in delayed]
+            if len(frame.k):
+                blocks.append(_Task(node, node.period, node.block.prepare(frame)))
+        if not stage.is_loop:
+            for _, period, step in shifts + blocks:
+                step(0, len(ticks_between(first, last, period)))
+            return None
+        # Each tick ends by passing on the samples that the next one will see as delayed.
+        tasks = [(*task, ticks_between(first, last, task.period).start) for task in blocks + shifts]
+        for tick in range(first, last):
+            for node, period, step, start in tasks:  # noqa: B007 - the handler below names the node
+                if not tick % period:
+                    sample = (tick - start) // period
+                    step(sample, sample + 1)
+    except Exception as error:
+        when = f"at tick {tick}" if stage.is_loop or last == first + 1 else f"in ticks {first} to {last - 1}"
+        return Failure(tick, as_run_error(error, node, when))
+    return None
+
+
+def as_run_error(error: Exception, node: Node, when: str) -> RunError:
+    if isinstance(error, EstiflowError):
+        place, block = error.place or node.entry.place, error.block or node.name
+        failure = RunError(error.cause, place=place, block=block, parameter=error.parameter)
+    else:
+        failure = RunError(
+            f"{when}, {type(error).__name__}: {error}", place=node.entry.place, block=node.name
+        )
+    failure.__cause__ = error
+    return failure

@@ -1,0 +1,1 @@
+"""Numbers and matrices as users type them, evaluated without running their text as code."""

@@ -1,0 +1,113 @@
+"""Evaluation of a syntax tree from an allow-list, for many ticks at once."""
+
+import ast
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, plural
+from ..errors import InputError, blame, excerpt, unknown
+from . import algebra
+from .functions import CONSTANTS, FUNCTIONS
+from .syntax import parse
+
+_OPERATORS: dict[type[ast.operator], Callable[[Array, Array], Array]] = {
+    ast.Add: partial(algebra.entrywise, np.add),
+    ast.Sub: partial(algebra.entrywise, np.subtract),
+    ast.Div: partial(algebra.entrywise, np.divide),
+    ast.Pow: partial(algebra.entrywise, np.power),
+    ast.Mod: partial(algebra.entrywise, np.multiply),
+    ast.Mult: algebra.times,
+    ast.MatMult: algebra.product,
+}
+
+
+class Setting(NamedTuple):
+    """A value as it was typed, and where: 'graph.yaml:12' or '--set R'."""
+
+    text: str
+    place: str | None = None
+
+
+class Evaluation:
+    """Expressions at the ticks `k`. Each variable is worked out once."""
+
+    def __init__(self, variables: Mapping[str, Setting], k: Array) -> None:
+        self.uses_k = False
+        self._variables = variables
+        self._k = k.astype(float)
+        self._known: dict[str, Array] = {}
+        self._open: list[str] = []
+
+    def of(self, setting: Setting) -> Array:
+        """The value, with a leading axis over the ticks that has length 1 if it is constant."""
+        with blame(place=setting.place), np.errstate(all="ignore"):
+            try:
+                tree = parse(setting.text)
+            except InputError as error:
+                raise InputError(f"cannot read '{excerpt(setting.text)}': {error.cause}") from error
+            try:
+                return self._value(tree)
+            except RecursionError:
+                raise InputError("the expression is nested too deeply") from None
+
+    def _value(self, node: ast.expr) -> Array:
+        match node:
+            case ast.Constant(value=float(number)):
+                return np.array([number])
+            case ast.Name(id=name):
+                return self.variable(name[1:])
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                return -self._value(operand)
+            case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+                return self._value(operand)
+            case ast.BinOp(left=base, op=ast.Pow(), right=ast.UnaryOp(op=ast.Invert(), operand=exponent)):
+                return algebra.matrix_power(self._value(base), self._value(exponent))
+            case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
+                return _OPERATORS[type(operator)](self._value(left), self._value(right))
+            case ast.Attribute(value=value, attr="T"):
+                return algebra.transpose(self._value(value))
+            case ast.List(elts=entries):
+                return algebra.stack(self._values(entries))
+            case ast.Set(elts=rows):
+                return algebra.join_blocks([self._values(r.elts) for r in rows if isinstance(r, ast.Tuple)])
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                return self._call(name[1:], arguments)
+            case ast.Tuple(elts=[_, *_]):
+                raise InputError(
+                    "a list needs square brackets, as in [1, 2], and a decimal a point, as in 0.5"
+                )
+            case ast.Subscript():
+                raise InputError("an operator or a comma is missing before '['; expressions have no indexing")
+        raise InputError("an operator or a value is missing")
+
+    def _values(self, nodes: list[ast.expr]) -> list[Array]:
+        return [self._value(node) for node in nodes]
+
+    def variable(self, name: str) -> Array:
+        if name == "k":
+            self.uses_k = True
+            return self._k
+        if name not in self._variables:
+            if name in CONSTANTS:
+                return np.array([CONSTANTS[name]])
+            raise unknown("variable", name, [*self._variables, "k", *CONSTANTS])
+        if name in self._open:
+            circle = " -> ".join([*self._open[self._open.index(name) :], name])
+            raise InputError(f"variable '{name}' is defined by itself: {circle}")
+        if name not in self._known:
+            self._open.append(name)
+            self._known[name] = self.of(self._variables[name])
+            self._open.pop()
+        return self._known[name]
+
+    def _call(self, name: str, arguments: list[ast.expr]) -> Array:
+        if name not in FUNCTIONS:
+            raise unknown("function", name, FUNCTIONS)
+        apply, fewest, most = FUNCTIONS[name]
+        if not fewest <= len(arguments) <= most:
+            wanted = plural(most, "argument") if fewest == most else f"{fewest} to {most} arguments"
+            raise InputError(f"{name} takes {wanted}, not {len(arguments)}")
+        return apply(*self._values(arguments))

@@ -1,0 +1,91 @@
+"""The functions and constants that an expression may name."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Shape
+from ..errors import InputError
+from .algebra import as_count, as_matrix, check_size, entrywise, text_of
+
+
+class Function(NamedTuple):
+    apply: Callable[..., Array]
+    fewest: int = 1
+    most: int = 1
+
+
+def _each(operation: Callable[..., Array], arguments: int = 1) -> Function:
+    return Function(lambda *values: entrywise(operation, *values), arguments, arguments)
+
+
+def _shape(*sizes: Array) -> Shape:
+    shape = tuple(map(as_count, sizes))
+    check_size(shape)
+    return shape
+
+
+def _eye(rows: Array, columns: Array | None = None) -> Array:
+    height, width = _shape(rows, rows if columns is None else columns)
+    return np.eye(height, width)[None]
+
+
+def _diag(value: Array) -> Array:
+    matrix = as_matrix(value)
+    if min(matrix.shape[1:]) > 1:
+        return np.diagonal(matrix, axis1=1, axis2=2)
+    size = matrix[0].size
+    check_size((size, size))
+    return matrix.reshape(len(matrix), size, 1) * np.eye(size)
+
+
+def _blkdiag(*values: Array) -> Array:
+    blocks = [as_matrix(value) for value in values]
+    shape = (sum(block.shape[1] for block in blocks), sum(block.shape[2] for block in blocks))
+    check_size(shape)
+    result, top, left = np.zeros((max(map(len, blocks)), *shape)), 0, 0
+    for block in blocks:
+        bottom, right = top + block.shape[1], left + block.shape[2]
+        result[:, top:bottom, left:right] = block
+        top, left = bottom, right
+    return result
+
+
+def _kron(left: Array, right: Array) -> Array:
+    a, b = as_matrix(left), as_matrix(right)
+    shape = (a.shape[1] * b.shape[1], a.shape[2] * b.shape[2])
+    check_size(shape)
+    products: Array = a[:, :, None, :, None] * b[:, None, :, None, :]
+    return products.reshape(len(products), *shape)
+
+
+def _inv(value: Array) -> Array:
+    try:
+        return np.linalg.inv(as_matrix(value))
+    except np.linalg.LinAlgError:
+        raise InputError(f"inv was given a matrix ({text_of(value)}) that has no inverse") from None
+
+
+CONSTANTS = {"pi": math.pi}
+
+FUNCTIONS = {
+    **{
+        name: _each(getattr(np, name))
+        for name in ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
+        + ("exp", "log", "log10", "sqrt", "abs", "sign", "floor", "ceil")
+    },
+    "atan2": _each(np.atan2, 2),
+    "min": _each(np.minimum, 2),
+    "max": _each(np.maximum, 2),
+    "mod": _each(np.mod, 2),
+    "step": _each(lambda value: np.heaviside(value, 1.0)),
+    "eye": Function(_eye, 1, 2),
+    "zeros": Function(lambda *sizes: np.zeros((1, *_shape(*sizes))), 1, 2),
+    "ones": Function(lambda *sizes: np.ones((1, *_shape(*sizes))), 1, 2),
+    "diag": Function(_diag),
+    "blkdiag": Function(_blkdiag, 1, 1000),
+    "kron": Function(_kron, 2, 2),
+    "inv": Function(_inv),
+}

@@ -1,0 +1,69 @@
+"""A stretch of time as one block sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from .arrays import Array, tick_array, ticks_between
+from .ports import Port
+
+
+class Stream(NamedTuple):
+    """A port's description with its data for some ticks."""
+
+    port: Port
+    data: Any
+
+    def cut(self, start: int, first: int, last: int) -> Stream:
+        """The samples at ticks `first` up to `last`, given that the data begins at tick `start`."""
+        begin, end = (len(ticks_between(start, tick, self.port.period)) for tick in (first, last))
+        return Stream(self.port, self.port.map(lambda array: array[:, begin:end], self.data))
+
+
+class Frame:
+    """The inputs to read and the outputs to fill, by port name.
+
+    `frame["name"]` is the port's data, None if nothing is wired to it, or a dictionary by source if
+    the input takes many wires. A block's own samples are at the ticks `k`: the multiples of the
+    greatest common divisor of its ports' periods.
+    """
+
+    def __init__(
+        self, first: int, last: int, period: int, streams: Mapping[str, Stream | dict[str, Stream] | None]
+    ) -> None:
+        self._first, self._last, self._period = first, last, period
+        self._streams = streams
+
+    @cached_property
+    def k(self) -> Array:
+        return self.ticks(self._period)
+
+    def ticks(self, period: int) -> Array:
+        """The ticks of this frame at which a port of that period has its samples."""
+        return tick_array(ticks_between(self._first, self._last, period))
+
+    def rows(self, period: int) -> Array:
+        """For each tick of `k`, the row of a port of that period that falls on it, or -1."""
+        on_sample = self.k % period == 0
+        return on_sample.cumsum() * on_sample - 1
+
+    def __getitem__(self, name: str) -> Any:
+        stream = self._streams[name]
+        if isinstance(stream, dict):
+            return {source: each.data for source, each in stream.items()}
+        return None if stream is None else stream.data
+
+    def part(self, first: int, last: int) -> Frame:
+        """Samples `first` up to `last` of this frame, sharing its arrays."""
+        if (first, last) == (0, len(self.k)):
+            return self
+        span = int(self.k[first]), int(self.k[last - 1]) + 1
+        streams: dict[str, Stream | dict[str, Stream] | None] = {}
+        for name, stream in self._streams.items():
+            if isinstance(stream, dict):
+                streams[name] = {source: each.cut(self._first, *span) for source, each in stream.items()}
+            else:
+                streams[name] = stream and stream.cut(self._first, *span)
+        return Frame(*span, self._period, streams)

@@ -1,0 +1,1 @@
+"""The graph as a document, and its file."""

@@ -1,0 +1,77 @@
+"""The public face of a graph."""
+
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, unknown
+from ..expressions.evaluator import Setting
+from ..files import read_text, replacing
+from ..parameters.declaration import as_text
+from ..registry import registry
+from .document import BlockEntry, Document, End, Recording, Wire, check_name
+from .reader import read_document
+from .writer import write_document
+
+
+class Graph:
+    """Blocks, wires, variables and what to record. Get one from `load`, or build it up from empty.
+
+    Values may be numbers, lists, arrays, or text as it would be typed in a graph file.
+    """
+
+    def __init__(self) -> None:
+        self._document = Document()
+
+    def add(self, name: str, type_name: str, /, **parameters: Any) -> None:
+        """Add a block."""
+        check_name(name, "block")
+        if name in self._document.blocks:
+            raise InputError(f"there is already a block called '{name}'")
+        entry = BlockEntry(type_name, {key: Setting(as_text(value)) for key, value in parameters.items()})
+        self._document.blocks[name] = entry
+        for key in filter(entry.names_a_file, parameters):
+            self.set(f"{name}.{key}", parameters[key])
+
+    def connect(self, source: str, *targets: str) -> None:
+        """Wire an output to inputs, each written 'block.port' or just 'block'."""
+        self._document.wires += [Wire(End.parse(source), End.parse(target)) for target in targets]
+
+    def define(self, **variables: Any) -> None:
+        """Add variables for expressions to use."""
+        for name, value in variables.items():
+            check_name(name, "variable")
+            self._document.variables[name] = Setting(as_text(value))
+
+    def record(self, **sources: str) -> None:
+        """Keep outputs ('block.port') or reports ('block.report') in the result, under these names."""
+        for name, source in sources.items():
+            check_name(name, "recording")
+            self._document.recordings[name] = Recording(End.parse(source))
+
+    def set(self, name: str, value: Any) -> None:
+        """Change a variable or a 'block.parameter'. A relative path starts from the current folder."""
+        self._document.assign(name, Setting(as_text(value)))
+
+    def save(self, path: str | Path) -> None:
+        """Write the graph's file. One that was loaded keeps its comments and order."""
+        text = write_document(self._document, Path(path).absolute().parent)
+        with replacing(Path(path)) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+
+
+def load(graph: str | Path) -> Graph:
+    """Read a graph file, or the example of that name."""
+    name, path = str(graph), Path(graph)
+    examples = registry().examples
+    if isinstance(graph, str) and graph in examples and not path.is_file():
+        path = examples[graph]
+    elif name == path.stem and not path.exists():
+        raise unknown("graph file or example", name, examples)
+    loaded = Graph()
+    loaded._document = read_document(read_text(path), name, path.absolute().parent)
+    return loaded
+
+
+def document_of(graph: Graph | str | Path) -> Document:
+    """The inside of a graph, for the engine and the window."""
+    return (graph if isinstance(graph, Graph) else load(graph))._document

@@ -1,0 +1,32 @@
+"""What a package can add to estiflow. It names its module in the entry-point group `estiflow`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+import pluggy
+
+if TYPE_CHECKING:
+    from .block import Block
+    from .graph.graph import Graph
+
+GROUP = "estiflow"
+
+hookimpl = pluggy.HookimplMarker(GROUP)
+_hookspec = pluggy.HookspecMarker(GROUP)
+
+
+class Hooks(Protocol):
+    @_hookspec
+    def estiflow_blocks(self) -> Iterable[type[Block]]:
+        """The package's blocks."""
+
+    @_hookspec
+    def estiflow_examples(self) -> Iterable[Path]:
+        """The package's example graph files. Each is known by its name less the suffix."""
+
+    @_hookspec(firstresult=True)
+    def estiflow_window(self, graph: Graph | None, run: bool, screenshot: Path | None) -> int:
+        """Show a window until it is closed, and return the exit status."""

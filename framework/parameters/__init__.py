@@ -1,0 +1,1 @@
+"""Parameters: declared once on a block, read from what the user typed."""

@@ -1,0 +1,287 @@
+"""What wires carry.
+
+A `Port` describes a wire before the run: type, size and period. During the run its data is an array
+or a named tuple of arrays, each shaped `(runs, samples, ...)`. A field that is the same in every run
+has a runs axis of length 1. To add a type, subclass `Port`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from .arrays import Array, Shape, first_true
+
+
+class Packet(NamedTuple):
+    """Measurements after a network: `y` is NaN wherever `arrived` is false."""
+
+    y: Array
+    arrived: Array
+
+
+class Gaussian(NamedTuple):
+    """An estimate `x` and the covariance `P` of its error."""
+
+    x: Array
+    P: Array
+
+
+class Ellipsoid(NamedTuple):
+    """The states s with (s - x)' P^-1 (s - x) <= 1. `P` may be singular."""
+
+    x: Array
+    P: Array
+
+
+class Field(NamedTuple):
+    """One array of a port's data: the shape of a sample, and the type of its entries."""
+
+    shape: Shape
+    dtype: type = float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Port:
+    type_name: ClassVar[str] = "port"
+    colour: ClassVar[str] = "#888888"
+    data: ClassVar[Callable[..., Any]] = tuple
+    """Makes the data from its fields, in order."""
+    to_signal: ClassVar[str] = ""
+    """What to insert to get a signal, for the message that refuses a wire."""
+
+    period: int = 1
+    """Ticks between samples. The first sample is at tick 0."""
+    shared: frozenset[str] = frozenset()
+    """The fields that are the same in every run, and so are computed and kept once."""
+    labels: tuple[str, ...] = ()
+    """Names of the components, if they have any."""
+    caveat: str = ""
+    """Why a filter should not take these values for fresh measurements, if it should not."""
+
+    def fields(self) -> dict[str, Field]:
+        """Nothing, for a port that is fixed before the run."""
+        return {}
+
+    def arrays(self, data: Any) -> dict[str, Array]:
+        return dict(zip(self.fields(), data, strict=True))
+
+    def map(self, change: Callable[[Array], Array], data: Any) -> Any:
+        return self.assemble([change(array) for array in self.arrays(data).values()])
+
+    def assemble(self, arrays: list[Array]) -> Any:
+        return type(self).data(*arrays) if arrays else ()
+
+    def summary(self) -> str:
+        """The size in a few characters, to print beside a wire."""
+        return ""
+
+    def first_not_finite(self, data: Any) -> int | None:
+        """The first sample that holds an infinity or a NaN where it should not."""
+        found = [
+            first_true(~np.isfinite(array)) for array in self.arrays(data).values() if not _finite(array)
+        ]
+        return min((index for index in found if index is not None), default=None)
+
+    def first_doubt(self, data: Any) -> tuple[int, str] | None:
+        """The first sample that is finite but cannot be trusted, and why."""
+        return None
+
+    @classmethod
+    def adopt(cls, port: Port) -> Port | None:
+        """`port` as seen by an input of this type, or None if it does not fit one."""
+        return port if isinstance(port, cls) else None
+
+    def adopt_data(self, data: Any) -> Any:
+        """The data of a port of another type that `adopt` turned into this one, without a copy."""
+        raise NotImplementedError
+
+
+def _finite(array: Array) -> bool:
+    return bool(np.isfinite(array).all())
+
+
+@dataclass(frozen=True, kw_only=True)
+class SignalPort(Port):
+    """A vector or a matrix a sample. Its data is one array, and its field is called `value`."""
+
+    type_name = "signal"
+    colour = "#0072B2"
+
+    shape: Shape
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.shape))
+
+    def fields(self) -> dict[str, Field]:
+        return {"value": Field(self.shape)}
+
+    def arrays(self, data: Array) -> dict[str, Array]:
+        return {"value": data}
+
+    def assemble(self, arrays: list[Array]) -> Array:
+        return arrays[0]
+
+    def summary(self) -> str:
+        return "\u00d7".join(map(str, self.shape))
+
+    def as_packets(self) -> PacketPort:
+        """The same values as the packets of one node, all of which arrive."""
+        return PacketPort(
+            schedule=Schedule(nodes=(self.size,)),
+            period=self.period,
+            shared=frozenset({"y", "arrived"} if self.shared else {"arrived"}),
+            labels=self.labels,
+            caveat=self.caveat,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """How packets came to be sent and lost, so that a filter need not be told again."""
+
+    nodes: tuple[int, ...]
+    """The number of components that each node sends, in order."""
+    protocol: str = "all"
+    """'all' if every node sends every sample, 'random_access', or 'other' if no rule is known."""
+    probabilities: tuple[float, ...] = ()
+    """Under random access, each node's chance of getting the channel."""
+    delivery: float | None = 1.0
+    """The chance that a sample gets through, if that is fixed and independent of everything else."""
+
+    @classmethod
+    def unknown(cls, nodes: tuple[int, ...]) -> Schedule:
+        """For packets that follow no known rule, such as those of a log."""
+        return cls(nodes=nodes, protocol="other", delivery=None)
+
+    @property
+    def node_of_component(self) -> Array:
+        return np.repeat(np.arange(len(self.nodes)), self.nodes)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PacketPort(Port):
+    """Measurements of which some may be missing. A vector signal fits too: all of it arrives."""
+
+    type_name = "packet"
+    colour = "#D55E00"
+    data = Packet
+    to_signal = "a hold or a zero_fill"
+
+    schedule: Schedule
+
+    @property
+    def size(self) -> int:
+        return sum(self.schedule.nodes)
+
+    def fields(self) -> dict[str, Field]:
+        return {"y": Field((self.size,)), "arrived": Field((self.size,), bool)}
+
+    def summary(self) -> str:
+        return str(self.size)
+
+    def first_not_finite(self, data: Packet) -> int | None:
+        return first_true(data.arrived & ~np.isfinite(data.y))
+
+    @classmethod
+    def adopt(cls, port: Port) -> Port | None:
+        return (
+            port.as_packets()
+            if isinstance(port, SignalPort) and len(port.shape) == 1
+            else super().adopt(port)
+        )
+
+    def adopt_data(self, data: Array) -> Packet:
+        return Packet(data, np.ones((1, *data.shape[1:]), dtype=bool))
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimatePort(Port):
+    """A point `x` and a matrix `P` that says how far the state may be from it."""
+
+    type_name = "estimate"
+    colour = "#009E73"
+    to_signal = "an estimate_parts"
+
+    size: int
+
+    def fields(self) -> dict[str, Field]:
+        return {"x": Field((self.size,)), "P": Field((self.size, self.size))}
+
+    def summary(self) -> str:
+        return str(self.size)
+
+    def first_doubt(self, data: Gaussian | Ellipsoid) -> tuple[int, str] | None:
+        def swamped(x: Array, P: Array) -> Array:
+            spread = np.sqrt(np.abs(np.diagonal(P, axis1=2, axis2=3)))
+            return np.asarray((spread > 0) & (np.abs(x) * 1e-15 > spread))
+
+        # States grow this large for good, so the last sample tells whether to look at the rest.
+        if not swamped(data.x[:, -1:], data.P[:, -1:]).any():
+            return None
+        cause = "the estimate is so large that rounding outweighs its claimed error, so P no longer holds"
+        return first_true(swamped(*data)) or 0, cause
+
+
+@dataclass(frozen=True, kw_only=True)
+class GaussianPort(EstimatePort):
+    type_name = "gaussian"
+    data = Gaussian
+
+
+@dataclass(frozen=True, kw_only=True)
+class EllipsoidPort(EstimatePort):
+    type_name = "ellipsoid"
+    colour = "#CC79A7"
+    data = Ellipsoid
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelPort(Port):
+    """A description of a system, fixed before the run. Each kind of model is a subclass."""
+
+    type_name = "model"
+    colour = "#8A8F98"
+
+
+@dataclass(frozen=True)
+class Input:
+    """A block's input, and the type or types that fit it."""
+
+    accepts: type[Port] | tuple[type[Port], ...]
+    help: str = ""
+    optional: bool = False
+    many: bool = False
+    """It takes any number of wires."""
+    delayed: bool = False
+    """The block sees each signal one sample late, after a first of zeros. So it may close a loop."""
+
+    @property
+    def types(self) -> tuple[type[Port], ...]:
+        return _as_tuple(self.accepts)
+
+
+@dataclass(frozen=True)
+class Output:
+    """A block's output, and the type or types that it may have."""
+
+    carries: type[Port] | tuple[type[Port], ...]
+    help: str = ""
+    on_demand: bool = False
+    """Unless it is wired or recorded, its arrays have no runs, and need not be computed."""
+
+    @property
+    def types(self) -> tuple[type[Port], ...]:
+        return _as_tuple(self.carries)
+
+
+def _as_tuple(types: type[Port] | tuple[type[Port], ...]) -> tuple[type[Port], ...]:
+    return types if isinstance(types, tuple) else (types,)
+
+
+def types_text(port: Input | Output) -> str:
+    return " or ".join(kind.type_name for kind in port.types)

@@ -1,0 +1,82 @@
+"""Help for blocks, made from their declarations."""
+
+import inspect
+from collections.abc import Iterable
+from itertools import groupby
+
+from .block import Block
+from .parameters.declaration import REQUIRED, Parameter, as_text
+from .parameters.kinds import kind_text
+from .ports import Input, Output, types_text
+
+PORT_HEADINGS = ("Port", "Direction", "Type", "Meaning")
+PARAMETER_HEADINGS = ("Parameter", "Kind", "Default", "Meaning")
+
+
+def explanation(block: type[Block]) -> str:
+    return inspect.cleandoc(block.__doc__ or "")
+
+
+def summary(block: type[Block]) -> str:
+    return " ".join(explanation(block).split("\n\n")[0].split())
+
+
+def by_category(blocks: Iterable[type[Block]]) -> dict[str, list[type[Block]]]:
+    ordered = sorted(blocks, key=lambda block: (block.category, block.type_name))
+    return {category: list(group) for category, group in groupby(ordered, lambda block: block.category)}
+
+
+def port_rows(block: type[Block]) -> list[tuple[str, ...]]:
+    ports: dict[str, Input | Output] = {**block.inputs, **block.outputs}
+    return [(name, _direction(port), types_text(port), port.help) for name, port in ports.items()]
+
+
+def parameter_rows(block: type[Block]) -> list[tuple[str, ...]]:
+    return [(name, kind_text(each), _default(each), each.help) for name, each in block.parameters.items()]
+
+
+def markdown(blocks: Iterable[type[Block]]) -> str:
+    """The page docs/blocks.md."""
+    categories = by_category(blocks)
+    parts = [
+        "# Blocks",
+        "Generated from the declarations by `make docs`. `estiflow blocks NAME` prints the same.",
+    ]
+    index = [
+        (category, ", ".join(f"[{block.type_name}](#{block.type_name})" for block in group))
+        for category, group in categories.items()
+    ]
+    parts.append(_table(("Category", "Blocks"), index))
+    for category, group in categories.items():
+        parts.append(f"## {category}")
+        for block in group:
+            parts += [f"### {block.type_name}", explanation(block)]
+            for headings, rows in (
+                (PORT_HEADINGS, port_rows(block)),
+                (PARAMETER_HEADINGS, parameter_rows(block)),
+            ):
+                if rows:
+                    parts.append(_table(headings, [(f"`{name}`", *rest) for name, *rest in rows]))
+    return "\n\n".join(parts) + "\n"
+
+
+def _direction(port: Input | Output) -> str:
+    if isinstance(port, Output):
+        return "out"
+    notes = {"optional": port.optional, "many wires": port.many, "may close a loop": port.delayed}
+    return ", ".join(["in", *(note for note, holds in notes.items() if holds)])
+
+
+def _default(declared: Parameter) -> str:
+    return "required" if declared.default is REQUIRED else as_text(declared.default)
+
+
+def _table(headings: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
+    lines = [headings, ("---",) * len(headings), *rows]
+    return "\n".join("| " + " | ".join(cell.replace("|", "\\|") for cell in line) + " |" for line in lines)
+
+
+if __name__ == "__main__":
+    from .registry import registry
+
+    print(markdown(registry().blocks.values()), end="")

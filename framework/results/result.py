@@ -1,0 +1,75 @@
+"""The outcome of a run."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ..arrays import Array, tick_array, ticks_between
+from ..block import Report
+from ..errors import InputError, unknown
+from ..frame import Stream
+from ..scopes.figure import save_figure
+from ..scopes.pictures import Picture
+from .formats import FORMAT_VERSION, Contents, save_contents
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Mapping[str, Any]):
+    """What was recorded, by name.
+
+    A signal is an array shaped `(runs, samples, ...)`. Any other port is a named tuple of such
+    arrays, as in `result["estimate"].P`, and a report is a dictionary.
+    """
+
+    steps: int
+    """The ticks that were run."""
+    runs: int
+    seed: int
+    complete: bool
+    """False if the run failed or was interrupted."""
+    reports: dict[str, Report] = field(repr=False)
+    """Every block's metrics and findings, by the block's name, recorded or not."""
+    warnings: list[str]
+    _streams: dict[str, Stream] = field(repr=False)
+    _recorded_reports: dict[str, Report] = field(repr=False)
+    _pictures: list[Picture] = field(repr=False)
+    _graph_text: Callable[[], str] = field(repr=False)
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._streams and name not in self._recorded_reports:
+            raise KeyError(str(unknown("recording", name, self)))
+        return self._streams[name].data if name in self._streams else self._recorded_reports[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*self._streams, *self._recorded_reports])
+
+    def __len__(self) -> int:
+        return len(self._streams) + len(self._recorded_reports)
+
+    def ticks(self, name: str) -> Array:
+        """The tick of each sample of a recorded port."""
+        return tick_array(ticks_between(0, self.steps, self._streams[name].port.period))
+
+    def save(self, path: str | Path) -> None:
+        """Write what was recorded as .npz, .mat or .csv."""
+        origin = {
+            "format": FORMAT_VERSION,
+            "version": version("estiflow"),
+            "graph": self._graph_text(),
+            "steps": self.steps,
+            "runs": self.runs,
+            "seed": self.seed,
+            "complete": self.complete,
+            "warnings": "\n".join(self.warnings),
+        }
+        ticks = {name: self.ticks(name) for name in self._streams}
+        save_contents(Contents(self._streams, ticks, self._recorded_reports, origin), Path(path))
+
+    def plot(self, path: str | Path) -> None:
+        """Draw the graph's scopes as .png, .svg or .pdf."""
+        pictures = [picture for picture in self._pictures if picture.plots]
+        if not pictures:
+            raise InputError("there is nothing to plot: no scope drew anything")
+        save_figure(pictures, Path(path))

@@ -1,0 +1,79 @@
+"""What a scope emits for a frame. Traces with the same axes, label and class continue each other."""
+
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+from ..arrays import Array, plural
+from ..block import Block, Run
+from ..errors import InputError
+from ..frame import Frame
+from ..parameters.declaration import parameter
+
+
+@dataclass(frozen=True)
+class Axes:
+    """One plot of a scope, with the tick along the bottom. Plots stack downward within a column."""
+
+    label: str
+    _: KW_ONLY
+    column: int = 0
+    log: bool = False
+    rows: tuple[str, ...] = ()
+    """The names of a raster's rows, from the top."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    axes: Axes
+    label: str
+    k: Array
+    _: KW_ONLY
+    colour: int | None = None
+    """An index into the palette, or None for the colour of text."""
+    fit: bool = True
+    """Whether the plot's range should stretch to show it."""
+
+
+@dataclass(frozen=True)
+class Line(Trace):
+    """Values against the tick. NaN leaves a gap."""
+
+    y: Array
+    _: KW_ONLY
+    style: Literal["solid", "dashed", "points"] = "solid"
+
+
+@dataclass(frozen=True)
+class Band(Trace):
+    low: Array
+    high: Array
+
+
+@dataclass(frozen=True)
+class Raster(Trace):
+    """Marks at the ticks where `on`, shaped `(samples, rows)`, is true."""
+
+    on: Array
+    _: KW_ONLY
+    period: int = 1
+
+
+class Scope(Block):
+    """A block that draws. It needs no Qt, and costs nothing unless someone is looking."""
+
+    category = "Scopes"
+
+    title: str = parameter("", help="Heading; the block's name if empty")
+    run: int = parameter(0, at_least=0, help="The run to show, counting from 0")
+
+    def start(self, run: Run) -> None:
+        if self.run >= run.runs:
+            raise InputError(f"there is no run {self.run} in {plural(run.runs, 'run')}", parameter="run")
+
+    def draw(self, frame: Frame) -> Iterable[Trace]:
+        raise NotImplementedError
+
+    def shown(self, array: Array) -> Array:
+        """The chosen run of a port's array."""
+        return array[min(self.run, len(array) - 1), ...]

@@ -1,0 +1,20 @@
+"""Zou, Wang, Han and Zhou's filter for the random-access protocol. See docs/methods/random-access.md."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from ...framework import Block, hookimpl
+from .bounds_scope import RandomAccessBounds
+from .filter import RandomAccessFilter
+
+__all__: list[str] = []
+
+
+@hookimpl
+def estiflow_blocks() -> Iterable[type[Block]]:
+    return [RandomAccessFilter, RandomAccessBounds]
+
+
+@hookimpl
+def estiflow_examples() -> Iterable[Path]:
+    return (Path(__file__).parent / "examples").glob("*.yaml")

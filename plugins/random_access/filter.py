@@ -1,0 +1,70 @@
+"""The paper's filter as a block."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...blocks.kalman.base import LinearFilter
+from ...framework import Frame, GaussianPort, Output, Port, Run, SignalPort, Step, Wiring
+from .recursion import random_access_recursion
+from .system import System
+
+
+@dataclass(frozen=True, kw_only=True)
+class RandomAccessEstimatePort(GaussianPort):
+    """An estimate that says which system it was made for, so that its bounds need no other wire."""
+
+    system: System
+
+
+class RandomAccessFilter(LinearFilter):
+    """A filter for random access whose gain and covariance are known before the run (Zou et al., Theorem 1).
+
+        K = P C' F (sum_i p_i F_i (C P C' + R) F_i)^-1       F = sum_i p_i F_i
+        x = x + K F_s (y - C x)                              s is the node that spoke
+        P = sum_i p_i ((I - K F_i C) P (I - K F_i C)' + K F_i R F_i K')
+
+    F_i selects node i's components, and p_i comes from the protocol. P is the error's covariance
+    over all schedules, not given the one that happened: for that, use `kalman_filter`. It also
+    covers Bernoulli loss at a fixed rate, which scales each p_i.
+    """
+
+    outputs = {
+        "estimate": Output(GaussianPort, "x(k|k) and P(k|k)"),
+        "gain": Output(SignalPort, "K, which is zero at a tick with no sample", on_demand=True),
+    }
+
+    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
+        self._read_inputs(wiring)
+        model, schedule = self._model, self._packets.schedule
+        lone_node = schedule.protocol == "all" and len(schedule.nodes) == 1
+        if schedule.protocol != "random_access" and not lone_node:
+            cause = "this filter's theory needs the random_access protocol; a kalman_filter takes any packets"
+            raise wiring.refusal("packets", cause)
+        if schedule.delivery is None:
+            cause = (
+                "this filter's theory covers only losses of whole nodes at a fixed rate; use a kalman_filter"
+            )
+            raise wiring.refusal("packets", cause)
+        chances = schedule.delivery * np.array(schedule.probabilities or [1.0])
+        self._system = System(model, schedule.node_of_component, chances, self._packets.period)
+        return {
+            "estimate": RandomAccessEstimatePort(
+                size=model.states, period=model.period, shared=frozenset({"P"}), system=self._system
+            ),
+            "gain": SignalPort(
+                shape=(model.states, model.outputs), period=model.period, shared=frozenset({"value"})
+            ),
+        }
+
+    def start(self, run: Run) -> None:
+        self._reset(run.runs, 1)
+        chances = self._system.chances
+        if self._packets.schedule.delivery != 1:  # one more outcome, in which nothing arrives
+            chances = np.append(chances, max(0, 1 - chances.sum()))
+        self._outcomes = np.arange(len(chances))[:, None] == self._system.node_of_component, chances
+
+    def prepare(self, frame: Frame) -> Step:
+        gain = frame["gain"] if len(frame["gain"]) else np.empty((1, *frame["gain"].shape[1:]))
+        return random_access_recursion.bind(*self._arguments(frame), *self._outcomes, *frame["estimate"], gain)
