@@ -18,14 +18,7 @@ def estiflow_blocks() -> Iterable[type[Block]]:
     return [
         *(models.LinearModel, plant.Plant),
         *(sources.Expression, sources.GaussianNoise, logs.CsvLog),
-        *(
-            arithmetic.Gain,
-            arithmetic.Sum,
-            arithmetic.Delay,
-            routing.Split,
-            routing.Join,
-            routing.EstimateParts,
-        ),
+        *(arithmetic.Gain, arithmetic.Sum, arithmetic.Delay, routing.Split, routing.Join, routing.EstimateParts),
         *(sampling.Sampler, sampling.Hold, sampling.ZeroFill),
         *(network.RandomAccess, network.BernoulliLoss),
         KalmanFilter,

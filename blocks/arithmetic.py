@@ -84,9 +84,7 @@ class Sum(Block):
         total = flat(frame["output"])
         total[...] = 0
         signs = {"plus": 1.0, "minus": -1.0}
-        return in_turn(
-            _add.bind(signs[name], flat(term), total) for name in signs for term in frame[name].values()
-        )
+        return in_turn(_add.bind(signs[name], flat(term), total) for name in signs for term in frame[name].values())
 
 
 @kernel
@@ -111,9 +109,7 @@ class Delay(Block):
     initial: Array = parameter(0, help="Output until the first sample comes through")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._signal = wiring.optional("input", SignalPort) or SignalPort(
-            shape=self.initial.squeeze().shape or (1,)
-        )
+        self._signal = wiring.optional("input", SignalPort) or SignalPort(shape=self.initial.squeeze().shape or (1,))
         if self.initial.size > 1 and self.initial.squeeze().shape != self._signal.shape:
             cause = f"it is {size_text(self.initial.shape)}, but the input is {size_text(self._signal.shape)}"
             raise InputError(cause, parameter="initial")

@@ -94,16 +94,7 @@ class LinearModel(Block):
 
 
 def linear_model(
-    *,
-    A: Varying,
-    B: Varying,
-    C: Varying,
-    G: Varying | None,
-    Q: Varying,
-    R: Varying,
-    x0: Array,
-    P0: Array,
-    period: int,
+    *, A: Varying, B: Varying, C: Varying, G: Varying | None, Q: Varying, R: Varying, x0: Array, P0: Array, period: int
 ) -> LinearModelPort:
     """The model with every matrix at its full size, or an error that gives the sizes that clash."""
     n = A.matrix(1).shape[0]

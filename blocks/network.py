@@ -80,9 +80,7 @@ class RandomAccess(_Gate):
         )
 
     def _passing(self, k: Array) -> Array:
-        speaker = np.searchsorted(
-            np.cumsum(self._schedule.probabilities)[:-1], self._random.uniform(len(k)), "right"
-        )
+        speaker = np.searchsorted(np.cumsum(self._schedule.probabilities)[:-1], self._random.uniform(len(k)), "right")
         return np.asarray(speaker[:, :, None] == self._schedule.node_of_component)
 
 
@@ -111,9 +109,7 @@ class BernoulliLoss(_Gate):
 
 
 @kernel
-def _gate(
-    passing: Array, y: Array, arrived: Array, y_out: Array, arrived_out: Array, first: int, last: int
-) -> None:
+def _gate(passing: Array, y: Array, arrived: Array, y_out: Array, arrived_out: Array, first: int, last: int) -> None:
     runs, _, size = passing.shape
     for run in range(runs):
         for t in range(first, last):

@@ -32,24 +32,19 @@ class Plant(Dynamics):
 
     def start(self, run: Run) -> None:
         model = self._model
-        if self.initial is None:
-            draws = run.random("initial state").normal(model.states)
-            self._x = model.x0 + (square_root(model.P0) * draws[:, None, :]).sum(axis=2)
-        else:
-            self._x = np.tile(
-                Varying.fixed(self.initial, "initial").vector(model.states).first, (run.runs, 1)
-            )
         self._process_noise = run.random("process noise")
         self._measurement_noise = run.random("measurement noise")
+        draws = self._process_noise.normal(model.states)
+        self._x = model.x0 + (square_root(model.P0) * draws[:, None, :]).sum(axis=2)
+        if self.initial is not None:
+            self._x[...] = Varying.fixed(self.initial, "initial").vector(model.states).first
 
     def prepare(self, frame: Frame) -> Step:
         A, G, W, C, R = self._model.steps(frame.k)
         w = self._process_noise.normal(len(frame.k), W.shape[2])
         v = self._measurement_noise.normal(len(frame.k), self._model.outputs)
         u = self._previous_input(frame)
-        return simulate.bind(
-            A, G, W, C, square_root(R), frame.k, u, w, v, self._x, frame["state"], frame["output"]
-        )
+        return simulate.bind(A, G, W, C, square_root(R), frame.k, u, w, v, self._x, frame["state"], frame["output"])
 
 
 @kernel

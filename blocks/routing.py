@@ -66,9 +66,7 @@ def _part(port: SignalPort | PacketPort, start: int, stop: int) -> Port:
         return replace(port, shape=(stop - start,), labels=port.labels[start:stop])
     cuts = [start, *(cut for cut in accumulate(port.schedule.nodes) if start < cut < stop), stop]
     nodes = tuple(end - begin for begin, end in pairwise(cuts))
-    schedule = (
-        replace(port.schedule, nodes=nodes) if port.schedule.protocol == "all" else Schedule.unknown(nodes)
-    )
+    schedule = replace(port.schedule, nodes=nodes) if port.schedule.protocol == "all" else Schedule.unknown(nodes)
     return replace(port, schedule=schedule, labels=port.labels[start:stop])
 
 
@@ -99,9 +97,7 @@ class Join(Block):
             self._output = SignalPort(shape=(sum(part.size for part in parts),))
         else:
             parts = [part.as_packets() if isinstance(part, SignalPort) else part for part in parts]
-            nodes = tuple(
-                size for part in parts if isinstance(part, PacketPort) for size in part.schedule.nodes
-            )
+            nodes = tuple(size for part in parts if isinstance(part, PacketPort) for size in part.schedule.nodes)
             self._output = PacketPort(schedule=Schedule.unknown(nodes))
         shared = frozenset.intersection(*(part.shared for part in parts))
         self._output = replace(self._output, period=period, shared=shared, labels=labels, caveat=caveat)
@@ -133,9 +129,7 @@ class EstimateParts(Block):
         self._estimate = port = wiring.one("estimate", EstimatePort)
         return {
             name: SignalPort(
-                shape=field.shape,
-                period=port.period,
-                shared=frozenset({"value"} if name in port.shared else ()),
+                shape=field.shape, period=port.period, shared=frozenset({"value"} if name in port.shared else ())
             )
             for name, field in port.fields().items()
         }
@@ -166,6 +160,4 @@ def copy_samples(
         for t in range(first, last):
             if rows_in[t] >= 0 and rows_out[t] >= 0:
                 for i in range(min(source.shape[2], target.shape[2])):
-                    target[run, rows_out[t], target_start + i] = source[
-                        pick(source, run), rows_in[t], source_start + i
-                    ]
+                    target[run, rows_out[t], target_start + i] = source[pick(source, run), rows_in[t], source_start + i]

@@ -83,15 +83,13 @@ class EstimateScope(_ComponentScope):
     """
 
     inputs = {
-        "estimate": Input(EstimatePort, "One or more estimates of the same state", many=True),
         "truth": Input(SignalPort, "The true state", optional=True),
+        "estimate": Input(EstimatePort, "One or more estimates of the same state", many=True),
         "packets": Input(PacketPort, "Measurements to mark", optional=True),
         "model": Input(LinearModelPort, "Says which state each measurement reads", optional=True),
     }
 
-    show: Literal["estimate", "error", "both"] = parameter(
-        "estimate", help="The error is estimate less truth"
-    )
+    show: Literal["estimate", "error", "both"] = parameter("estimate", help="The error is estimate less truth")
     sigmas: float = parameter(2, above=0, help="Half-width of a Gaussian's band")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
@@ -107,18 +105,16 @@ class EstimateScope(_ComponentScope):
         """Component, state and scale of each measurement that is a multiple of one state."""
         model = wiring.optional("model", LinearModelPort)
         if model is None or model.C.shape != (packets.size, self._estimates.size):
-            raise wiring.refusal(
-                "packets", "to mark measurements, wire the model that they come from to 'model'"
-            )
+            raise wiring.refusal("packets", "to mark measurements, wire the model that they come from to 'model'")
         C = model.C.first
         direct = model.C.constant & (np.count_nonzero(C, axis=1) == 1)
-        return [
-            (int(j), int(i), float(C[j, i])) for j, i in np.argwhere(C) if direct[j] and i in self._states
-        ]
+        return [(int(j), int(i), float(C[j, i])) for j, i in np.argwhere(C) if direct[j] and i in self._states]
 
     def draw(self, frame: Frame) -> Iterator[Trace]:
-        values = {i: Axes(f"x{i + 1}") for i in self._states if self.show != "error"}
-        errors = {i: Axes(f"error in x{i + 1}", column=1) for i in self._states if self.show != "estimate"}
+        values = {i: Axes(f"x{i + 1}", settles=True) for i in self._states if self.show != "error"}
+        errors = {
+            i: Axes(f"error in x{i + 1}", column=1, settles=True) for i in self._states if self.show != "estimate"
+        }
         for colour, (source, k, x, P, truth) in enumerate(self._estimates.align(frame)):
             assert P is not None
             gaussian = isinstance(self._estimates.ports[source], GaussianPort)
@@ -135,9 +131,7 @@ class EstimateScope(_ComponentScope):
                 yield Band(axes, band, k, -reach[:, i], reach[:, i], colour=colour)
         if self._estimates.truth:
             k = frame.ticks(self._estimates.truth.period)
-            yield from (
-                Line(axes, "truth", k, self.shown(frame["truth"])[:, i]) for i, axes in values.items()
-            )
+            yield from (Line(axes, "truth", k, self.shown(frame["truth"])[:, i]) for i, axes in values.items())
         if self._packets and values:
             k, y = frame.ticks(self._packets.period), self.shown(frame["packets"].y)
             for j, i, scale in self._readings:

@@ -18,14 +18,10 @@ class Expression(Block):
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         if len(self.value.shape) > 2:
-            raise InputError(
-                "a signal is a number, a vector or a matrix, not a list of matrices", parameter="value"
-            )
+            raise InputError("a signal is a number, a vector or a matrix, not a list of matrices", parameter="value")
         is_matrix = len(self.value.shape) == 2 and min(self.value.shape) > 1
         self._value = self.value if is_matrix else self.value.vector()
-        return {
-            "output": SignalPort(shape=self._value.shape, period=self.period, shared=frozenset({"value"}))
-        }
+        return {"output": SignalPort(shape=self._value.shape, period=self.period, shared=frozenset({"value"}))}
 
     def process(self, frame: Frame) -> None:
         frame["output"][0] = self._value.at(frame.k)

@@ -52,9 +52,7 @@ class EstiflowWarning(UserWarning):
 
 
 @contextmanager
-def blame(
-    *, place: str | None = None, block: str | None = None, parameter: str | None = None
-) -> Iterator[None]:
+def blame(*, place: str | None = None, block: str | None = None, parameter: str | None = None) -> Iterator[None]:
     """Add context to an error raised inside. What the error already says wins."""
     try:
         yield

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .arrays import Array, tick_array, ticks_between
 from .ports import Port
 
@@ -47,7 +49,7 @@ class Frame:
     def rows(self, period: int) -> Array:
         """For each tick of `k`, the row of a port of that period that falls on it, or -1."""
         on_sample = self.k % period == 0
-        return on_sample.cumsum() * on_sample - 1
+        return np.where(on_sample, on_sample.cumsum() - 1, -1)
 
     def __getitem__(self, name: str) -> Any:
         stream = self._streams[name]

@@ -19,37 +19,47 @@ class Kernel(Generic[P, R]):
 
     def __init__(self, function: Callable[P, R]) -> None:
         self._function = cast(FunctionType, function)
+        self._specialised: dict[tuple[int, ...], Any] = {}
         update_wrapper(self, function)
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
-        return cast(R, self._compiled(*args, **kwargs))
+        return cast(R, self._entry(*args, **kwargs))
 
     def bind(self, *args: Any) -> Step:
         """The step that calls this kernel with `args`, then `first` and `last`, with no Python between."""
-        return partial(self._compiled, *args)
+        return partial(self._entry, *args)
+
+    def bind_specialised(self, sizes: tuple[int, ...], *args: Any) -> Step:
+        """`bind`, with the first argument compiled in so that small loops unroll. Results are the same."""
+        if sizes not in self._specialised:
+            source = cast(FunctionType, _with_sizes)
+            function = FunctionType(source.__code__, {"_KERNEL": self._entry, "_SIZES": sizes, "__name__": __name__})
+            name = "_".join([self._function.__name__, *map(str, sizes), self._digest])
+            self._specialised[sizes] = _compile(function, name, cache=True)
+        return partial(self._specialised[sizes], *args)
 
     @cached_property
-    def _compiled(self) -> Any:
-        import numba
-
-        source = self._function
-        names = source.__globals__ | {name: callee._compiled for name, callee in self._callees()}
-        function = FunctionType(source.__code__, names, source.__name__, source.__defaults__)
+    def _entry(self) -> Any:
         # numba renews its cache when the kernel's own file changes, but not when a callee's does.
         # It names cache files after the function, so a digest in the name covers those too.
-        function.__qualname__ = f"{source.__qualname__}_{self._digest}"
-        compiler = partial(numba.njit, error_model="numpy", forceinline=True, no_cfunc_wrapper=True)
-        try:
-            return compiler(function, cache=True)
-        except RuntimeError:  # defined at a prompt, or no folder can be written
-            return compiler(function)
+        return _compile(self._resolved(), f"{self._function.__qualname__}_{self._digest}", cache=True)
+
+    @cached_property
+    def _inner(self) -> Any:
+        """The form that other kernels call. With no way in from Python, it compiles sooner."""
+        return _compile(self._resolved(), self._function.__qualname__, no_cpython_wrapper=True)
+
+    def _resolved(self) -> FunctionType:
+        source = self._function
+        names = source.__globals__ | {name: callee._inner for name, callee in self._callees()}
+        return FunctionType(source.__code__, names, source.__name__, source.__defaults__, source.__closure__)
 
     @cached_property
     def _digest(self) -> str:
-        digest = hashlib.sha256()
+        file = Path(self._function.__code__.co_filename)
+        digest = hashlib.sha256(file.read_bytes() if file.is_file() else b"")
         for _, callee in self._callees():
-            file = Path(callee._function.__code__.co_filename)
-            digest.update(callee._digest.encode() + (file.read_bytes() if file.is_file() else b""))
+            digest.update(callee._digest.encode())
         return digest.hexdigest()[:8]
 
     def _callees(self) -> Iterator[tuple[str, "Kernel[..., Any]"]]:
@@ -57,6 +67,25 @@ class Kernel(Generic[P, R]):
             callee = self._function.__globals__.get(name)
             if isinstance(callee, Kernel):
                 yield name, callee
+
+
+_KERNEL: Any = None  # each specialised copy of the function below gets its own two globals
+_SIZES: Any = None
+
+
+def _with_sizes(*args: Any) -> None:
+    _KERNEL(_SIZES, *args)
+
+
+def _compile(function: FunctionType, name: str, **options: bool) -> Any:
+    import numba
+
+    function.__qualname__ = name
+    compiler = partial(numba.njit, error_model="numpy", forceinline=True, no_cfunc_wrapper=True)
+    try:
+        return compiler(function, **options)
+    except RuntimeError:  # nowhere to cache: it was defined at a prompt, or no folder can be written
+        return compiler(function)
 
 
 def kernel(function: Callable[P, R]) -> Kernel[P, R]:

@@ -81,9 +81,7 @@ class Port:
 
     def first_not_finite(self, data: Any) -> int | None:
         """The first sample that holds an infinity or a NaN where it should not."""
-        found = [
-            first_true(~np.isfinite(array)) for array in self.arrays(data).values() if not _finite(array)
-        ]
+        found = [first_true(~np.isfinite(array)) for array in self.arrays(data).values() if not _finite(array)]
         return min((index for index in found if index is not None), default=None)
 
     def first_doubt(self, data: Any) -> tuple[int, str] | None:
@@ -189,11 +187,7 @@ class PacketPort(Port):
 
     @classmethod
     def adopt(cls, port: Port) -> Port | None:
-        return (
-            port.as_packets()
-            if isinstance(port, SignalPort) and len(port.shape) == 1
-            else super().adopt(port)
-        )
+        return port.as_packets() if isinstance(port, SignalPort) and len(port.shape) == 1 else super().adopt(port)
 
     def adopt_data(self, data: Array) -> Packet:
         return Packet(data, np.ones((1, *data.shape[1:]), dtype=bool))

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +17,8 @@ class RandomStream:
     """
 
     def __init__(self, seed: int, name: str, runs: range) -> None:
-        self._generators = [
-            np.random.Generator(np.random.SFC64(_Key(f"{seed} {name} {run}"))) for run in runs
-        ]
+        keys: list[Any] = [_Key(f"{seed} {name} {run}") for run in runs]
+        self._generators = [np.random.Generator(np.random.SFC64(key)) for key in keys]
 
     def normal(self, *shape: int) -> Array:
         return self._draw(np.random.Generator.standard_normal, shape)
@@ -40,6 +40,6 @@ class _Key(np.random.bit_generator.ISeedSequence):
     def __init__(self, text: str) -> None:
         self._hash = hashlib.shake_128(text.encode())
 
-    def generate_state(self, n_words: int, dtype: object = np.uint32) -> Array:
-        word = np.dtype(dtype).newbyteorder("<")  # type: ignore[call-overload]
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Array:
+        word = np.dtype(dtype).newbyteorder("<")
         return np.frombuffer(self._hash.digest(n_words * word.itemsize), word).astype(word.type)

@@ -38,10 +38,7 @@ def parameter_rows(block: type[Block]) -> list[tuple[str, ...]]:
 def markdown(blocks: Iterable[type[Block]]) -> str:
     """The page docs/blocks.md."""
     categories = by_category(blocks)
-    parts = [
-        "# Blocks",
-        "Generated from the declarations by `make docs`. `estiflow blocks NAME` prints the same.",
-    ]
+    parts = ["# Blocks", "Generated from the declarations by `make docs`. `estiflow blocks NAME` prints the same."]
     index = [
         (category, ", ".join(f"[{block.type_name}](#{block.type_name})" for block in group))
         for category, group in categories.items()
@@ -51,10 +48,7 @@ def markdown(blocks: Iterable[type[Block]]) -> str:
         parts.append(f"## {category}")
         for block in group:
             parts += [f"### {block.type_name}", explanation(block)]
-            for headings, rows in (
-                (PORT_HEADINGS, port_rows(block)),
-                (PARAMETER_HEADINGS, parameter_rows(block)),
-            ):
+            for headings, rows in ((PORT_HEADINGS, port_rows(block)), (PARAMETER_HEADINGS, parameter_rows(block))):
                 if rows:
                     parts.append(_table(headings, [(f"`{name}`", *rest) for name, *rest in rows]))
     return "\n\n".join(parts) + "\n"

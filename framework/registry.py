@@ -61,8 +61,6 @@ class Registry:
 def registry() -> Registry:
     found = Registry()
     # Ours first, so that a stranger's package cannot take a built-in name.
-    for entry in sorted(
-        entry_points(group=GROUP), key=lambda e: (not e.module.startswith("estiflow."), e.name)
-    ):
+    for entry in sorted(entry_points(group=GROUP), key=lambda e: (not e.module.startswith("estiflow."), e.name)):
         found.try_to_add(entry.name, entry.load)
     return found

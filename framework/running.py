@@ -63,9 +63,7 @@ def check(graph: Graph | str | Path) -> None:
 
 def _with_options(graph: Graph | str | Path, **options: int | None) -> Document:
     document = copy.deepcopy(document_of(graph))  # the result keeps it, whatever is set afterwards
-    document.options |= {
-        name: Setting(as_text(value)) for name, value in options.items() if value is not None
-    }
+    document.options |= {name: Setting(as_text(value)) for name, value in options.items() if value is not None}
     return document
 
 

@@ -37,14 +37,10 @@ class Wiring:
             raise NotYetKnownError
         return port
 
-    def optional(
-        self, name: str, kind: type[P], *, period: int | None = None, shape: Shape | None = None
-    ) -> P | None:
+    def optional(self, name: str, kind: type[P], *, period: int | None = None, shape: Shape | None = None) -> P | None:
         return next(iter(self.many(name, kind, period=period, shape=shape).values()), None)
 
-    def many(
-        self, name: str, kind: type[P], *, period: int | None = None, shape: Shape | None = None
-    ) -> dict[str, P]:
+    def many(self, name: str, kind: type[P], *, period: int | None = None, shape: Shape | None = None) -> dict[str, P]:
         """The wires into an input, by the name of their source."""
         ports = {}
         for link in self._links[name]:

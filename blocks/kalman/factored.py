@@ -12,6 +12,8 @@ import numpy as np
 from ...framework import Array, kernel
 from ..linalg import ROUNDING, ldl, pick, square_root
 
+_TINY = 1e-300  # a variance below this has no reciprocal, and counts as zero
+
 
 class Update(NamedTuple):
     """A measurement update, as it applies to any mean. Each array has a row for each component."""
@@ -59,9 +61,7 @@ def triangularize(columns: Array, weights: Array, U: Array, D: Array) -> None:
 
 
 @kernel
-def predict_covariance(
-    A: Array, W: Array, t: int, U: Array, D: Array, columns: Array, weights: Array
-) -> None:
+def predict_covariance(A: Array, W: Array, t: int, U: Array, D: Array, columns: Array, weights: Array) -> None:
     """P becomes A P A' + W W', with the matrices of sample `t`. The last two arguments are scratch."""
     n, count = columns.shape
     at, wt = pick(A, t), pick(W, t)
@@ -105,17 +105,17 @@ def update_covariance(C: Array, R: Array, t: int, used: Array, U: Array, D: Arra
                 f = 0.0
             v, before = D[j] * f, variance
             variance += f * v
-            if variance > 0:
-                D[j] *= before / variance
+            D[j] *= before / variance if variance > 0 else 1.0
+            pull = f / before if before > _TINY else 0.0
             for i in range(j):
                 u = U[i, j]
-                if before > 0:
-                    U[i, j] = u - gains[a, i] / before * f
+                U[i, j] = u - gains[a, i] * pull
                 gains[a, i] += u * v
             gains[a, j] = v
-        variances[a] = variance
+        variances[a] = variance if variance > _TINY else 0.0
+        inverse = 1 / variance if variance > _TINY else 0.0
         for j in range(n):
-            gains[a, j] = gains[a, j] / variance if variance > 0 else 0.0
+            gains[a, j] *= inverse
 
 
 @kernel

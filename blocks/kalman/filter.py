@@ -4,21 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...framework import (
-    Frame,
-    GaussianPort,
-    Output,
-    PacketPort,
-    Port,
-    Report,
-    Run,
-    Schedule,
-    SignalPort,
-    Step,
-    Wiring,
-)
+from ...framework import Frame, GaussianPort, Output, PacketPort, Port, Report, Run, Schedule, SignalPort, Step, Wiring
 from .base import LinearFilter
-from .recursion import kalman_recursion
+from .recursion import bind_recursion
 
 
 class InnovationPort(PacketPort):
@@ -54,9 +42,7 @@ class KalmanFilter(LinearFilter):
             fields = ((means, self._same_means), (covariances, self._same_covariances))
             return frozenset(name for name, same in fields if name and same)
 
-        estimate = GaussianPort(
-            size=self._model.states, period=period, shared=shared(means="x", covariances="P")
-        )
+        estimate = GaussianPort(size=self._model.states, period=period, shared=shared(means="x", covariances="P"))
         innovation = InnovationPort(
             schedule=Schedule.unknown(self._packets.schedule.nodes),
             period=period,
@@ -64,20 +50,16 @@ class KalmanFilter(LinearFilter):
             labels=self._packets.labels,
         )
         likelihood = SignalPort(shape=(1,), period=period, shared=shared(means="value"))
-        return {
-            "estimate": estimate,
-            "prediction": estimate,
-            "innovation": innovation,
-            "likelihood": likelihood,
-        }
+        return {"estimate": estimate, "prediction": estimate, "innovation": innovation, "likelihood": likelihood}
 
     def start(self, run: Run) -> None:
         self._reset(1 if self._same_means else run.runs, 1 if self._same_covariances else run.runs)
+        self._updates = len(self._U) * run.steps // self._model.period
         self._likelihood = np.zeros(len(self._x))
 
     def prepare(self, frame: Frame) -> Step:
         outputs = *frame["estimate"], *frame["prediction"], *frame["innovation"], frame["likelihood"]
-        return kalman_recursion.bind(*self._arguments(frame), self._likelihood, *outputs)
+        return bind_recursion(self._model, self._updates, *self._arguments(frame), self._likelihood, *outputs)
 
     def report(self) -> Report:
         return {"log_likelihood": float(self._likelihood.mean())}

@@ -7,18 +7,11 @@ from ...framework import Array, Gaussian, GaussianPort, InputError, RunError, Va
 from ...framework.arrays import plural, size_text
 from ..models import linear_model
 from .factored import initial_factors
-from .recursion import kalman_recursion
+from .recursion import bind_recursion
 
 
 def kalman_filter(
-    y: ArrayLike,
-    *,
-    A: ArrayLike,
-    C: ArrayLike,
-    Q: ArrayLike,
-    R: ArrayLike,
-    x0: ArrayLike = 0,
-    P0: ArrayLike = 1,
+    y: ArrayLike, *, A: ArrayLike, C: ArrayLike, Q: ArrayLike, R: ArrayLike, x0: ArrayLike = 0, P0: ArrayLike = 1
 ) -> Gaussian:
     """x(k|k) and P(k|k) for measurements y, with NaN wherever one is missing.
 
@@ -41,18 +34,15 @@ def kalman_filter(
         given.reshape(1, -1, 1) if given.ndim == 1 else given[None] if given.ndim == 2 else given
     )
     if data.ndim != 3 or data.shape[2] != model.outputs or not data.size:
-        raise InputError(
-            f"y is {size_text(given.shape)}, but C has {plural(model.outputs, 'row')}", parameter="y"
-        )
+        raise InputError(f"y is {size_text(given.shape)}, but C has {plural(model.outputs, 'row')}", parameter="y")
 
     (runs, samples, _), n = data.shape, model.states
     k, x = np.arange(samples), np.tile(model.x0, (runs, 1))
     estimate = Gaussian(np.empty((runs, samples, n)), np.empty((runs, samples, n, n)))
     inputs = *model.steps(k), k, k, np.empty((1, samples, 0)), data, ~np.isnan(data)
     unwanted = *(part[:0] for part in estimate), data[:0], np.empty((0, 0, 0), dtype=bool), data[:0]
-    kalman_recursion.bind(*inputs, x, *initial_factors(model.P0, runs), np.zeros(runs), *estimate, *unwanted)(
-        0, samples
-    )
+    state = x, *initial_factors(model.P0, runs), np.zeros(runs)
+    bind_recursion(model, runs * samples, *inputs, *state, *estimate, *unwanted)(0, samples)
     # Once a value is not finite it stays so, which saves looking at every sample.
     if not all(np.isfinite(part[:, -1]).all() for part in estimate):
         sample = GaussianPort(size=n).first_not_finite(estimate)

@@ -1,19 +1,32 @@
 """The Kalman recursion over a frame."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ...framework import Array, kernel
+from ...framework import Array, Step, kernel
 from ..dynamics import advance
 from ..linalg import pick
+from ..models import LinearModelPort
 from .factored import new_update, predict_covariance, store_covariance, update_covariance, update_mean
 
 _LOG_2PI = math.log(2 * math.pi)
+_LONG_JOB = 20_000  # shorter jobs are not worth compiling again for their sizes
+_LARGEST_UNROLLED = 8
+
+
+def bind_recursion(model: LinearModelPort, updates: int, *arguments: Any) -> Step:
+    """The recursion's step, for a job with this many covariance updates in all."""
+    sizes = model.states, model.outputs, model.B.shape[1]
+    if updates >= _LONG_JOB and max(sizes) <= _LARGEST_UNROLLED:
+        return _recursion.bind_specialised(sizes, *arguments)
+    return _recursion.bind(sizes, *arguments)
 
 
 @kernel
-def kalman_recursion(
+def _recursion(
+    sizes: tuple[int, int, int],
     A: Array, G: Array, W: Array, C: Array, R: Array, k: Array, rows: Array, u: Array, y: Array, arrived: Array,
     x: Array, Us: Array, Ds: Array, likelihood: Array,
     filtered_x: Array, filtered_P: Array, predicted_x: Array, predicted_P: Array,
@@ -24,8 +37,8 @@ def kalman_recursion(
     x, Us, Ds and likelihood carry the state on. There is a covariance for each run, or one for all.
     Outputs after the filtered ones are skipped if they have no runs.
     """
-    n, m = x.shape[1], y.shape[2]
-    columns, weights = np.empty((n, n + W.shape[2])), np.empty(n + W.shape[2])
+    n, m, q = sizes
+    columns, weights = np.empty((n, n + q)), np.empty(n + q)
     U, D, scratch = np.empty((n, n)), np.empty(n), np.empty(n)
     used, sample, innovations = np.empty(m, np.bool_), np.empty(m), np.empty(m)
     update = new_update(n, m)

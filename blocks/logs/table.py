@@ -69,9 +69,7 @@ def _split(text: str, path: Path) -> tuple[str, list[_Row]]:
     else:
         first_line = re.sub(r'"[^"]*"', "", body.partition("\n")[0])
         delimiter = next((each for each in _DELIMITERS if each in first_line), ";")
-    reader = csv.reader(
-        io.StringIO(body.rstrip("\n ")), delimiter=delimiter, skipinitialspace=True, strict=True
-    )
+    reader = csv.reader(io.StringIO(body.rstrip("\n ")), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         rows = [_Row(reader.line_num + skipped, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
@@ -89,11 +87,7 @@ def _header(rows: list[_Row]) -> list[str]:
 
 def _filled_columns(names: list[str], rows: list[_Row]) -> list[int]:
     """Every column but those that a delimiter at the end of each line leaves."""
-    return [
-        i
-        for i, name in enumerate(names)
-        if name or any(cells[i : i + 1] != [""] for _, cells in rows if cells)
-    ]
+    return [i for i, name in enumerate(names) if name or any(cells[i : i + 1] != [""] for _, cells in rows if cells)]
 
 
 def _find(name: str, names: list[str]) -> int:

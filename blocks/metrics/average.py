@@ -75,9 +75,7 @@ def _accumulate(values: Array, weights: Array, count: int, width: int, sums: Arr
             if stretch == stretches:
                 for part in range(2):
                     for i in range(stretches):
-                        merged = (
-                            sums[part, run, 2 * i] + sums[part, run, 2 * i + 1] if 2 * i < stretches else 0.0
-                        )
+                        merged = sums[part, run, 2 * i] + sums[part, run, 2 * i + 1] if 2 * i < stretches else 0.0
                         sums[part, run, i] = merged
                 stretch, wider = stretches // 2, 2 * wider
             sums[0, run, stretch] += values[run, t]

@@ -31,14 +31,14 @@ _set_option = click.option(
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="estiflow", message="estiflow %(version)s")
 @debug_option
-def main() -> None:
+def estiflow() -> None:
     """State estimation over networks, as block diagrams.
 
     GRAPH is a graph file or an example's name. To begin: estiflow run random-access
     """
 
 
-@main.command()
+@estiflow.command()
 @click.argument("graph")
 @click.option("--steps", type=click.IntRange(min=1), metavar="N", help="Base ticks to run.")
 @click.option("--runs", type=click.IntRange(min=1), metavar="N", help="Monte Carlo runs.")
@@ -49,12 +49,7 @@ def main() -> None:
 @click.option("--json", "in_json", is_flag=True, help="Print the reports as one JSON object.")
 @debug_option
 def run(
-    graph: str,
-    settings: tuple[str, ...],
-    out: Path | None,
-    plot: Path | None,
-    in_json: bool,
-    **options: int | None,
+    graph: str, settings: tuple[str, ...], out: Path | None, plot: Path | None, in_json: bool, **options: int | None
 ) -> None:
     """Run a graph and print its metrics and reports."""
     loaded = _load(graph, settings)
@@ -64,13 +59,7 @@ def run(
         with progress_bar() as progress:
             steps, runs, seed = options["steps"], options["runs"], options["seed"]
             result = running.run(
-                loaded,
-                steps=steps,
-                runs=runs,
-                seed=seed,
-                record=bool(out),
-                scopes=bool(plot),
-                progress=progress,
+                loaded, steps=steps, runs=runs, seed=seed, record=bool(out), scopes=bool(plot), progress=progress
             )
     except (RunError, Interrupted) as error:
         stop, result = error, error.result
@@ -117,7 +106,7 @@ def _print_result(graph: str, result: Result, in_json: bool) -> None:
         printing.print_reports(graph, result)
 
 
-@main.command()
+@estiflow.command()
 @click.argument("graph", required=False)
 @_set_option
 @click.option("--run", "start", is_flag=True, help="Start running at once.")
@@ -136,7 +125,7 @@ def gui(graph: str | None, settings: tuple[str, ...], start: bool, screenshot: P
     sys.exit(status)
 
 
-@main.command()
+@estiflow.command()
 @click.argument("graph")
 @_set_option
 @debug_option
@@ -147,7 +136,7 @@ def check(graph: str, settings: tuple[str, ...]) -> None:
     click.echo(f"{graph}: no mistakes found")
 
 
-@main.command()
+@estiflow.command()
 @click.argument("name", required=False)
 @debug_option
 def blocks(name: str | None) -> None:
@@ -158,7 +147,7 @@ def blocks(name: str | None) -> None:
         printing.print_block(registry().block(name))
 
 
-@main.command()
+@estiflow.command()
 @click.argument("name", required=False)
 @debug_option
 def examples(name: str | None) -> None:

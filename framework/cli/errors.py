@@ -17,9 +17,7 @@ def _note_debug(context: click.Context, _: click.Parameter, given: bool) -> None
         context.meta[_DEBUG] = True
 
 
-debug_option = click.option(
-    "--debug", is_flag=True, expose_value=False, callback=_note_debug, help="Show tracebacks."
-)
+debug_option = click.option("--debug", is_flag=True, expose_value=False, callback=_note_debug, help="Show tracebacks.")
 
 
 class Commands(click.Group):
@@ -41,9 +39,7 @@ class Commands(click.Group):
 
 def _explain(error: BaseException) -> tuple[int, str]:
     if isinstance(error, KeyboardInterrupt):
-        return 130, f"{error}; everything before it was kept" if isinstance(
-            error, Interrupted
-        ) else "interrupted"
+        return 130, f"{error}; everything before it was kept" if isinstance(error, Interrupted) else "interrupted"
     if isinstance(error, EstiflowError):
         return 2 if isinstance(error, InputError) else 1, f"error: {error}"
     return 1, f"error: {type(error).__name__}: {error} (--debug shows where)"

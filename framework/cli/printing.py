@@ -23,16 +23,11 @@ def print_table(rows: Iterable[Sequence[str]], headings: Sequence[str] = ()) -> 
         column.overflow = "fold"
         column.no_wrap = index == 0
     if table.row_count:
-        Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 160).print(
-            table
-        )
+        Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 160).print(table)
 
 
 def print_reports(graph: str, result: Result) -> None:
-    click.secho(
-        f"{graph}: {plural(result.steps, 'step')}, {plural(result.runs, 'run')}, seed {result.seed}",
-        bold=True,
-    )
+    click.secho(f"{graph}: {plural(result.steps, 'step')}, {plural(result.runs, 'run')}, seed {result.seed}", bold=True)
     print_table(
         ("" if index else block, *row)
         for block, report in result.reports.items()

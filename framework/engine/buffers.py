@@ -13,7 +13,7 @@ from .plan import Plan, varying_values
 
 
 def allocate(port: Port, runs: int, samples: int) -> Stream:
-    arrays = [
+    arrays: list[Array] = [
         np.empty((min(runs, 1) if name in port.shared else runs, samples, *field.shape), field.dtype)
         for name, field in port.fields().items()
     ]
@@ -31,9 +31,7 @@ def bytes_per_tick(port: Port, runs: int) -> float:
 def frame_bytes_per_tick(plan: Plan) -> float:
     total = 0.0
     for node in plan.nodes.values():
-        total += sum(
-            bytes_per_tick(port, _runs_of(node, name, plan.runs)) for name, port in node.ports.items()
-        )
+        total += sum(bytes_per_tick(port, _runs_of(node, name, plan.runs)) for name, port in node.ports.items())
         total += sum(8 * math.prod(value.shape) for value in varying_values(node))
     return total
 
@@ -49,11 +47,12 @@ class Buffers:
         self.first = self.last = 0
         self._runs = runs
         self._outputs: dict[tuple[Node, str], Stream] = {}
+        self._spent: dict[tuple[Node, str], Stream] = {}
         self._carried: dict[Edge, Array] = {}
 
     def begin(self, first: int, last: int) -> None:
         self.first, self.last = first, last
-        self._outputs.clear()
+        self._spent, self._outputs = self._outputs, {}
 
     def truncate(self, last: int) -> None:
         """Drop the ticks from `last` on, so that later blocks see only sound data."""
@@ -64,6 +63,8 @@ class Buffers:
 
     def output(self, node: Node, name: str) -> Stream:
         if (node, name) not in self._outputs:
+            # Freed one at a time, the last frame's memory is reused. Freed at once, it goes back to the system.
+            self._spent.pop((node, name), None)
             port = node.ports[name]
             samples = len(ticks_between(self.first, self.last, port.period))
             self._outputs[node, name] = allocate(port, _runs_of(node, name, self._runs), samples)

@@ -15,9 +15,7 @@ def connect(nodes: Mapping[str, Node], wires: list[Wire]) -> None:
             if output == REPORT:
                 raise InputError(f"{wire}: a report can be recorded, but not wired")
             target = _find_node(nodes, wire.target)
-            _attach(
-                Edge(source, output, target, _find_input(target, wire, source.outputs[output]), wire.place)
-            )
+            _attach(Edge(source, output, target, _find_input(target, wire, source.outputs[output]), wire.place))
     for node in nodes.values():
         wired = {edge.input for edge in node.edges}
         for name, port in node.inputs.items():

@@ -25,9 +25,7 @@ def describe_stage(stage: Stage) -> None:
 
 def _guess(nodes: list[Node]) -> None:
     # A block that needs its delayed input, such as a delay, can only fall back on a default: try it last.
-    for node in sorted(
-        nodes, key=lambda n: any(e.delayed and not n.inputs[e.input].optional for e in n.edges)
-    ):
+    for node in sorted(nodes, key=lambda n: any(e.delayed and not n.inputs[e.input].optional for e in n.edges)):
         try:
             # What is left out may differ from run to run.
             node.ports = {name: replace(port, shared=frozenset()) for name, port in _describe(node).items()}
@@ -35,9 +33,7 @@ def _guess(nodes: list[Node]) -> None:
             continue
         return
     names = ", ".join(node.name for node in nodes)
-    raise InputError(
-        f"the sizes in the loop through {names} cannot be worked out", place=nodes[0].entry.place
-    )
+    raise InputError(f"the sizes in the loop through {names} cannot be worked out", place=nodes[0].entry.place)
 
 
 def _confirm(node: Node, name: str, guess: Port) -> None:
@@ -59,9 +55,7 @@ def _describe(node: Node) -> dict[str, Port]:
     with node.blame():
         ports = dict(node.block.describe(Wiring(links)))
     if ports.keys() != node.outputs.keys():
-        raise TypeError(
-            f"block '{node.name}' has the outputs {list(node.outputs)} but described {list(ports)}"
-        )
+        raise TypeError(f"block '{node.name}' has the outputs {list(node.outputs)} but described {list(ports)}")
     return ports
 
 

@@ -84,9 +84,7 @@ class Node:
             try:
                 yield
             except EstiflowError as error:
-                error.place = error.place or self.context.place_of(
-                    self.entry.settings.get(error.parameter or "")
-                )
+                error.place = error.place or self.context.place_of(self.entry.settings.get(error.parameter or ""))
                 raise
 
 

@@ -47,8 +47,7 @@ def make_plan(document: Document, warn: Callable[[str], None]) -> Plan:
             variables.variable(name)
         context = Context(document.variables, document.folder)
         steps, runs, seed = (
-            read_parameter(name, declared, document.options.get(name), context)
-            for name, declared in _OPTIONS.items()
+            read_parameter(name, declared, document.options.get(name), context) for name, declared in _OPTIONS.items()
         )
         nodes = {name: make_node(name, document, warn) for name in document.blocks}
         connect(nodes, document.wires)
@@ -64,9 +63,7 @@ def make_plan(document: Document, warn: Callable[[str], None]) -> Plan:
 def varying_values(node: Node) -> Iterator[Varying]:
     """What a block, or a model that it offers, holds that changes with k."""
     for owner in (node.block, *node.ports.values()):
-        yield from (
-            value for value in vars(owner).values() if isinstance(value, Varying) and not value.constant
-        )
+        yield from (value for value in vars(owner).values() if isinstance(value, Varying) and not value.constant)
 
 
 def _steps_to_run(asked: int | None, nodes: dict[str, Node], warn: Callable[[str], None]) -> int:
@@ -96,8 +93,6 @@ def _recordings(document: Document, nodes: dict[str, Node]) -> dict[str, tuple[N
             if output == REPORT and type(node.block).report is Block.report:
                 raise InputError("it makes no report to record", block=node.name)
             if output != REPORT and not node.ports[output].fields():
-                raise InputError(
-                    f"'{output}' is fixed before the run, so it cannot be recorded", block=node.name
-                )
+                raise InputError(f"'{output}' is fixed before the run, so it cannot be recorded", block=node.name)
         node.used.add(output)
     return found

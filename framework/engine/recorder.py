@@ -42,9 +42,7 @@ class Recorder:
         """The first `steps` ticks. What all runs share is repeated along the runs axis, with no copy."""
 
         def for_every_run(array: Array) -> Array:
-            return (
-                array if len(array) == self._runs else np.broadcast_to(array, (self._runs, *array.shape[1:]))
-            )
+            return array if len(array) == self._runs else np.broadcast_to(array, (self._runs, *array.shape[1:]))
 
         cut = {name: stream.cut(0, 0, steps) for name, stream in self._kept.items()}
         return {name: Stream(port, port.map(for_every_run, data)) for name, (port, data) in cut.items()}

@@ -17,14 +17,12 @@ from .plan import make_plan
 from .recorder import Recorder
 from .stepper import as_run_error, run_stage
 
-_FRAME_BYTES = 32e6
+_FRAME_BYTES = 16e6
 _LONGEST_FRAME = 4096  # keeps one run's frame in the processor's cache, and the progress bar moving
 
 
 class Simulation:
-    def __init__(
-        self, document: Document, *, record: bool, scopes: bool, warn: Callable[[str], None]
-    ) -> None:
+    def __init__(self, document: Document, *, record: bool, scopes: bool, warn: Callable[[str], None]) -> None:
         self.tick = 0
         """Every tick before this one is complete."""
         self._warn = warn
@@ -35,9 +33,7 @@ class Simulation:
         self.frame_size = int(max(1, min(_LONGEST_FRAME, _FRAME_BYTES / (frame_bytes_per_tick(plan) + 1))))
         self._buffers = Buffers(plan.runs)
         self._recorder = Recorder(plan, record)
-        self._histories = {
-            node: History() for node in plan.nodes.values() if scopes and isinstance(node.block, Scope)
-        }
+        self._histories = {node: History() for node in plan.nodes.values() if scopes and isinstance(node.block, Scope)}
         for node in plan.nodes.values():
             with node.blame():
                 node.block.start(Run(plan.steps, plan.runs, plan.seed, node.name))
@@ -76,9 +72,7 @@ class Simulation:
     def result(self) -> Result:
         plan, reports = self.plan, self.reports()
         recorded = {
-            name: reports.get(node.name, {})
-            for name, (node, output) in plan.recordings.items()
-            if output == REPORT
+            name: reports.get(node.name, {}) for name, (node, output) in plan.recordings.items() if output == REPORT
         }
         return Result(
             steps=self.tick,

@@ -79,8 +79,6 @@ def as_run_error(error: Exception, node: Node, when: str) -> RunError:
         place, block = error.place or node.entry.place, error.block or node.name
         failure = RunError(error.cause, place=place, block=block, parameter=error.parameter)
     else:
-        failure = RunError(
-            f"{when}, {type(error).__name__}: {error}", place=node.entry.place, block=node.name
-        )
+        failure = RunError(f"{when}, {type(error).__name__}: {error}", place=node.entry.place, block=node.name)
     failure.__cause__ = error
     return failure

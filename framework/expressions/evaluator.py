@@ -76,9 +76,7 @@ class Evaluation:
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 return self._call(name[1:], arguments)
             case ast.Tuple(elts=[_, *_]):
-                raise InputError(
-                    "a list needs square brackets, as in [1, 2], and a decimal a point, as in 0.5"
-                )
+                raise InputError("a list needs square brackets, as in [1, 2], and a decimal a point, as in 0.5")
             case ast.Subscript():
                 raise InputError("an operator or a comma is missing before '['; expressions have no indexing")
         raise InputError("an operator or a value is missing")

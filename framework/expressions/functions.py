@@ -70,12 +70,10 @@ def _inv(value: Array) -> Array:
 
 CONSTANTS = {"pi": math.pi}
 
+_AS_IN_NUMPY = "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs sign floor ceil"
+
 FUNCTIONS = {
-    **{
-        name: _each(getattr(np, name))
-        for name in ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
-        + ("exp", "log", "log10", "sqrt", "abs", "sign", "floor", "ceil")
-    },
+    **{name: _each(getattr(np, name)) for name in _AS_IN_NUMPY.split()},
     "atan2": _each(np.atan2, 2),
     "min": _each(np.minimum, 2),
     "max": _each(np.maximum, 2),

@@ -58,9 +58,7 @@ class BlockEntry:
 
     def names_a_file(self, parameter: str) -> bool:
         block = registry().blocks.get(self.type_name)
-        return (
-            block is not None and parameter in block.parameters and block.parameters[parameter].kind is Path
-        )
+        return block is not None and parameter in block.parameters and block.parameters[parameter].kind is Path
 
 
 @dataclass
@@ -124,16 +122,11 @@ def check_name(name: str, what: str) -> None:
 
 def parse_wires(text: str, place: str | None = None) -> list[Wire]:
     """The wires of one line: 'a -> b', 'a -> b, c' or 'a -> b -> c'."""
-    stages = (
-        [[End.parse(end) for end in stage.split(",")] for stage in text.split("->")] if "->" in text else []
-    )
+    stages = [[End.parse(end) for end in stage.split(",")] for stage in text.split("->")] if "->" in text else []
     if not stages:
         raise InputError(f"expected a wire such as 'plant.output -> filter.packets', not '{excerpt(text)}'")
     if any(end.port for stage in stages[1:-1] for end in stage):
         raise InputError("a block in the middle of a chain cannot name a port: write one wire a line")
     return [
-        Wire(source, target, place)
-        for sources, targets in pairwise(stages)
-        for source in sources
-        for target in targets
+        Wire(source, target, place) for sources, targets in pairwise(stages) for source in sources for target in targets
     ]

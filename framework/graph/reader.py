@@ -13,16 +13,7 @@ from ruamel.yaml.nodes import MappingNode, ScalarNode, SequenceNode
 
 from ..errors import InputError, blame, excerpt, unknown
 from ..expressions.evaluator import Setting
-from .document import (
-    FORMAT_VERSION,
-    RUN_OPTIONS,
-    BlockEntry,
-    Document,
-    End,
-    Recording,
-    check_name,
-    parse_wires,
-)
+from .document import FORMAT_VERSION, RUN_OPTIONS, BlockEntry, Document, End, Recording, check_name, parse_wires
 
 KEYS = ("estiflow", "title", "description", *RUN_OPTIONS, "variables", "blocks", "wires", "record")
 

@@ -31,9 +31,7 @@ def as_covariances(matrices: Array, k: Array | None) -> Array:
 
     scaled = correlation(padded)[1]
     skew = np.abs(matrices - matrices.swapaxes(1, 2))
-    asymmetric = (np.abs(scaled - scaled.swapaxes(1, 2)) > _ROUNDING) & (
-        skew > 1e-13 * np.minimum(largest, 1e4)
-    )
+    asymmetric = (np.abs(scaled - scaled.swapaxes(1, 2)) > _ROUNDING) & (skew > 1e-13 * np.minimum(largest, 1e4))
     refuse_where(asymmetric, k, "it is not a covariance: it is not symmetric")
 
     symmetric = _symmetric(matrices)

@@ -57,9 +57,7 @@ def declared_parameters(owner: type) -> dict[str, Parameter]:
     }
     hints = typing.get_type_hints(owner) if declared else {}
     for name in declared.keys() - hints.keys():
-        raise TypeError(
-            f"{owner.__name__}.{name} needs an annotation, as in '{name}: float = parameter(...)'"
-        )
+        raise TypeError(f"{owner.__name__}.{name} needs an annotation, as in '{name}: float = parameter(...)'")
     return {name: replace(value, kind=_without_none(hints[name])) for name, value in declared.items()}
 
 

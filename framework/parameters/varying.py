@@ -17,9 +17,7 @@ class Varying:
     As a parameter's annotation, it lets the user's expression name `k`.
     """
 
-    def __init__(
-        self, evaluate: Callable[[Array], Array], constant: bool, origin: Mapping[str, str | None]
-    ) -> None:
+    def __init__(self, evaluate: Callable[[Array], Array], constant: bool, origin: Mapping[str, str | None]) -> None:
         self.constant = constant
         self._evaluate = evaluate
         self._origin = origin  # place, block and parameter, for errors

@@ -72,9 +72,7 @@ def _write_mat(contents: Contents, path: Path) -> None:
             raise InputError(f"'{name}' cannot become a variable in a .mat file: rename it, or write .npz")
         if array.nbytes >= 2**31:
             raise InputError(f"'{name}' is over the 2 GB that a .mat variable can hold: write .npz")
-        variables[legal] = (
-            array.astype(float) if name.endswith(".k") else array
-        )  # MATLAB's integers do not mix
+        variables[legal] = array.astype(float) if name.endswith(".k") else array  # MATLAB's integers do not mix
     with path.open("wb") as file:
         savemat(file, variables)
 
@@ -101,7 +99,7 @@ def _write_csv(contents: Contents, path: Path) -> None:
 def _cells(samples: Array, ticks: Array, k: Array) -> Array:
     rows = np.searchsorted(ticks, k).clip(max=len(ticks) - 1)
     values = samples[rows].reshape(len(k), -1)
-    cells = (values.astype(int) if values.dtype == bool else values).astype(object)
+    cells: Array = (values.astype(int) if values.dtype == bool else values).astype(object)
     cells[(ticks[rows] != k)[:, None] | np.isnan(values)] = None
     return cells
 

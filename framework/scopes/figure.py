@@ -64,7 +64,7 @@ def _dress(axes: Any, plot: Plot) -> None:
             FuncFormatter(lambda value, _: f"{value:g}" if decades < 300 and f"{value:e}"[0] in "25" else "")
         )
     axes.set_ylim(*plot.limits)
-    axes.margins(x=0)
+    axes.margins(x=0.005)
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if plot.axes.rows:
         every = 1 + len(plot.axes.rows) // 20

@@ -18,52 +18,59 @@ _LARGEST = 1e300  # painters overflow beyond this
 
 class History:
     def __init__(self) -> None:
-        self._tracks: dict[Axes, dict[tuple[str, type, int], _Track]] = {}
+        self._tracks: dict[Axes, dict[tuple[str, type, int | None], _Track]] = {}
 
     def add(self, traces: Iterable[Trace]) -> None:
         for trace in traces:
             tracks = self._tracks.setdefault(trace.axes, {})
             if len(trace.k):
-                tracks.setdefault((trace.label, type(trace), trace.colour or 0), _Track()).add(trace)
+                tracks.setdefault((trace.label, type(trace), trace.colour), _Track()).add(trace)
 
     def plots(self) -> list[Plot]:
-        return [
-            Plot(
-                axes,
-                [curve for track in tracks.values() for curve in track.curves()],
-                _limits(axes, tracks.values()),
-            )
-            for axes, tracks in self._tracks.items()
-        ]
+        plots = []
+        for axes, tracks in self._tracks.items():
+            curves = [curve for track in tracks.values() for curve in track.curves()]
+            plots.append(Plot(axes, curves, _limits(axes, list(tracks.values()))))
+        return plots
 
 
 class _Track:
-    """One trace's buckets: first and last tick, and two values that merge by `_merges`."""
+    """One trace's buckets: first tick, last tick, and lowest and highest value (for a raster, marks and samples)."""
 
     def __init__(self) -> None:
         self._width = 1
+        self._samples = 0
         self._columns: list[Array] = []
 
     def add(self, trace: Trace) -> None:
         self.trace = trace
-        merges: tuple[np.ufunc, ...] = (np.minimum, np.maximum, np.fmin, np.fmax)
+        self._merges: tuple[np.ufunc, ...] = (np.minimum, np.maximum, np.fmin, np.fmax)
         if isinstance(trace, Raster):
             values = [trace.on.astype(float), np.ones(len(trace.k))]
-            merges = (np.minimum, np.maximum, np.add, np.add)
+            self._merges = (np.minimum, np.maximum, np.add, np.add)
         elif isinstance(trace, Band):
             values = [trace.low, trace.high]
         elif isinstance(trace, Line):
             values = [trace.y, trace.y]
         else:
             raise TypeError(f"{type(trace).__name__} is not a trace that can be drawn")
-        columns = [trace.k, trace.k, *values]
-        if self._columns:
-            columns = [np.concatenate(pair) for pair in zip(self._columns, columns, strict=True)]
-        while len(starts := np.flatnonzero(np.diff(columns[0] // self._width, prepend=-1))) > _ROOM:
+        new = [trace.k, trace.k, *values]
+        old = self._columns or [column[:0] for column in new]
+        while self._samples + len(trace.k) > _ROOM * self._width:
             self._width *= 2
-        self._columns = [
-            merge.reduceat(column, starts) for merge, column in zip(merges, columns, strict=True)
-        ]
+            old = self._merge(old, np.arange(0, len(old[0]), 2))
+
+        # The last bucket may be part full: it goes in again, ahead of the new samples.
+        full, filled = divmod(self._samples, self._width)
+        starts = np.arange(
+            self._width + 1 - filled if filled else self._width, len(trace.k) + bool(filled), self._width
+        )
+        new = self._merge([np.concatenate([a[full:], b]) for a, b in zip(old, new, strict=True)], np.append(0, starts))
+        self._columns = [np.concatenate([a[:full], b]) for a, b in zip(old, new, strict=True)]
+        self._samples += len(trace.k)
+
+    def _merge(self, columns: list[Array], starts: Array) -> list[Array]:
+        return [merge.reduceat(column, starts) for merge, column in zip(self._merges, columns, strict=True)]
 
     def curves(self) -> Iterator[Curve]:
         trace, (first, last, low, high) = self.trace, self._columns
@@ -74,38 +81,40 @@ class _Track:
                 half = np.repeat(0.4 * share, 2)
                 yield Curve("marks", trace.label, colour, x, -row - half, -row + half)
             return
-        x, low, high = first.astype(float), low.clip(-_LARGEST, _LARGEST), high.clip(-_LARGEST, _LARGEST)
+        thinned = self._width > 1
+        x = _weave(first, last) if thinned else first.astype(float)
+        low, high = low.clip(-_LARGEST, _LARGEST), high.clip(-_LARGEST, _LARGEST)
         if isinstance(trace, Line):
-            if self._width > 1:
-                x, low = _weave(first, last), _weave(low, high)
-            yield Curve(trace.style, trace.label, colour, x, low)
+            yield Curve(trace.style, trace.label, colour, x, _weave(low, high) if thinned else low)
         else:
-            if self._width > 1:
-                x, low, high = _weave(first, last), np.repeat(low, 2), np.repeat(high, 2)
-            yield Curve("band", trace.label, colour, x, low, high)
+            yield Curve("band", trace.label, colour, x, low.repeat(1 + thinned), high.repeat(1 + thinned))
 
-    def extremes(self) -> Array:
-        """The values that the plot should have room for."""
+    def values(self, settled: bool) -> Array:
         low, high = self._columns[2:]
-        if isinstance(self.trace, Band) and len(low) > 10:
-            # A vague prior would otherwise flatten all that follows it.
-            settled = max(3, len(low) // 50)
-            low, high = low[settled:], high[settled:]
-        return np.concatenate([low, high])
+        skipped = max(4, len(low) // 50) if settled and len(low) > 12 else 0
+        return np.concatenate([low[skipped:], high[skipped:]])
 
 
 def _weave(even: Array, odd: Array) -> Array:
     return np.column_stack([even, odd]).ravel().astype(float)
 
 
-def _limits(axes: Axes, tracks: Iterable[_Track]) -> tuple[float, float]:
+def _limits(axes: Axes, tracks: list[_Track]) -> tuple[float, float]:
     if axes.rows:
         return 0.5 - len(axes.rows), 0.5
-    values = np.concatenate([np.empty(0), *(track.extremes() for track in tracks if track.trace.fit)])
-    values = values[np.isfinite(values)].clip(-_LARGEST, _LARGEST)
-    if axes.log:
-        values = np.log10(values[values > 0])
-    low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
+    low, high = _span(axes, tracks, settled=False)
+    if axes.settles:
+        bottom, top = _span(axes, tracks, settled=True)
+        if top > bottom:
+            low, high = max(low, bottom - (top - bottom) / 5), min(high, top + (top - bottom) / 5)
     margin = max(0.06 * (high - low), 1e-9 * abs(high)) if high > low else 0.1 * abs(high) or 1.0
     low, high = low - margin, high + margin
     return (10 ** max(low, -300), 10 ** min(high, 301)) if axes.log else (low, high)
+
+
+def _span(axes: Axes, tracks: list[_Track], settled: bool) -> tuple[float, float]:
+    values = np.concatenate([np.empty(0), *(track.values(settled) for track in tracks if track.trace.fit)])
+    values = values[np.isfinite(values)].clip(-_LARGEST, _LARGEST)
+    if axes.log:
+        values = np.log10(values[values > 0])
+    return (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)

@@ -19,6 +19,8 @@ class Axes:
     _: KW_ONLY
     column: int = 0
     log: bool = False
+    settles: bool = False
+    """Choose the range with little regard for the first samples, where a vague prior would flatten the rest."""
     rows: tuple[str, ...] = ()
     """The names of a raster's rows, from the top."""
 

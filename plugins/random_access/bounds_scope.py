@@ -5,20 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...framework import (
-    Axes,
-    Frame,
-    GaussianPort,
-    Input,
-    Line,
-    Port,
-    Report,
-    Run,
-    Scope,
-    Trace,
-    Wiring,
-    parameter,
-)
+from ...framework import Axes, Frame, GaussianPort, Input, Line, Port, Report, Run, Scope, Trace, Wiring, parameter
 from .bounds import Constants, assumption_constants, lower_bound, uniform_upper_bound, upper_bounds
 from .certificate import Certificate
 from .filter import RandomAccessEstimatePort
@@ -36,9 +23,7 @@ class RandomAccessBounds(Scope):
 
     inputs = {"estimate": Input(GaussianPort, "From a random_access_filter")}
 
-    sigma: float | None = parameter(
-        None, above=0, help="The bound for Theorem 4 to check; the smallest if empty"
-    )
+    sigma: float | None = parameter(None, above=0, help="The bound for Theorem 4 to check; the smallest if empty")
     m: int = parameter(2, at_least=1, at_most=100, help="Theorem 4 looks back over m + 1 samples")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
@@ -76,13 +61,9 @@ class RandomAccessBounds(Scope):
             if sigma:
                 gramian = certificate.gramian(sigma)
                 if sigma * gramian < 1:
-                    fault = f"the gramian is below 1/sigma = {1 / sigma:.5g}" + (
-                        "" if smallest else f", and {fault}"
-                    )
+                    fault = f"the gramian is below 1/sigma = {1 / sigma:.5g}" + ("" if smallest else f", and {fault}")
                 elif sigma < certificate.early_bound:
-                    fault = (
-                        f"Theorem 3 allows {certificate.early_bound:.5g} in the first {self.m + 1} samples"
-                    )
+                    fault = f"Theorem 3 allows {certificate.early_bound:.5g} in the first {self.m + 1} samples"
                 else:
                     fault = ""
         return {
@@ -102,9 +83,7 @@ class RandomAccessBounds(Scope):
         yield Line(_AXES, "largest eigenvalue", k, eigenvalues[:, -1], colour=0)
         yield Line(_AXES, "smallest eigenvalue", k, eigenvalues[:, 0], colour=5)
         upper = report["upper"][k // self._system.model.period]
-        yield Line(
-            _AXES, "Theorem 3", k, upper, colour=1, style="dashed", fit=report["uniform_upper"] is not None
-        )
+        yield Line(_AXES, "Theorem 3", k, upper, colour=1, style="dashed", fit=report["uniform_upper"] is not None)
         levels = (
             ("Theorem 2", report["lower"], 2, k > 0),
             ("Proposition 1", report["uniform_upper"], 4, k > 0),

@@ -43,9 +43,7 @@ class RandomAccessFilter(LinearFilter):
             cause = "this filter's theory needs the random_access protocol; a kalman_filter takes any packets"
             raise wiring.refusal("packets", cause)
         if schedule.delivery is None:
-            cause = (
-                "this filter's theory covers only losses of whole nodes at a fixed rate; use a kalman_filter"
-            )
+            cause = "this filter's theory covers only losses of whole nodes at a fixed rate; use a kalman_filter"
             raise wiring.refusal("packets", cause)
         chances = schedule.delivery * np.array(schedule.probabilities or [1.0])
         self._system = System(model, schedule.node_of_component, chances, self._packets.period)
@@ -53,9 +51,7 @@ class RandomAccessFilter(LinearFilter):
             "estimate": RandomAccessEstimatePort(
                 size=model.states, period=model.period, shared=frozenset({"P"}), system=self._system
             ),
-            "gain": SignalPort(
-                shape=(model.states, model.outputs), period=model.period, shared=frozenset({"value"})
-            ),
+            "gain": SignalPort(shape=(model.states, model.outputs), period=model.period, shared=frozenset({"value"})),
         }
 
     def start(self, run: Run) -> None:
