@@ -10,7 +10,7 @@ MODEL = Input(LinearModelPort, "The system")
 KNOWN_INPUT = Input(SignalPort, "Known input u; zero if not wired", optional=True, delayed=True)
 
 
-class Dynamics(Block):
+class Dynamics(Block, base=True):
     """Base of the blocks with the inputs `model` and `input`."""
 
     def _read_model(self, wiring: Wiring) -> SignalPort | None:

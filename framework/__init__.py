@@ -2,6 +2,7 @@
 
 from .arrays import Array
 from .block import Block, Report, Run
+from .discovery import blocks_in
 from .errors import EstiflowError, EstiflowWarning, InputError, Interrupted, RunError
 from .frame import Frame
 from .graph.graph import Graph, load
@@ -27,7 +28,7 @@ from .ports import (
 )
 from .results.result import Result
 from .running import check, run
-from .scopes.traces import Axes, Band, Line, Raster, Scope, Trace
+from .scopes.traces import Axes, Band, Drawing, Line, Raster, Scope, Trace
 from .wiring import Wiring
 
 __all__ = [  # noqa: RUF022 - grouped by purpose
@@ -36,9 +37,9 @@ __all__ = [  # noqa: RUF022 - grouped by purpose
     "EstiflowError", "InputError", "RunError", "Interrupted", "EstiflowWarning",
     # Writing blocks
     "Block", "parameter", "Array", "Varying", "Input", "Output", "Wiring", "Run", "Frame", "Step", "Report",
-    "kernel", "hookimpl",
+    "kernel", "hookimpl", "blocks_in",
     "Port", "Field", "SignalPort", "PacketPort", "Schedule", "EstimatePort", "GaussianPort", "EllipsoidPort",
     "ModelPort",
     # Writing scopes
-    "Scope", "Axes", "Trace", "Line", "Band", "Raster",
+    "Scope", "Axes", "Trace", "Line", "Band", "Raster", "Drawing",
 ]  # fmt: skip

@@ -27,6 +27,8 @@ class Run:
     runs: int
     _seed: int
     _block: str
+    progress: Callable[[str, int, int], None]
+    """Shows how far some long work in `start` has come: what it is, the parts done, and their total."""
 
     def random(self, purpose: str) -> RandomStream:
         """This block's own random numbers. Use a separate stream for each purpose."""
@@ -38,6 +40,7 @@ class Block:
 
     The engine makes a new instance for each simulation. It calls `describe`, then `start`, then
     `prepare` for each frame, then `report`. A block overrides `process`, or else `prepare`.
+    A class that is only there to be extended says so: `class Gate(Block, base=True)`.
     """
 
     type_name: ClassVar[str]
@@ -46,8 +49,14 @@ class Block:
     inputs: ClassVar[Mapping[str, Input]] = {}
     outputs: ClassVar[Mapping[str, Output]] = {}
     parameters: ClassVar[Mapping[str, Parameter]] = {}
+    live: ClassVar[bool] = False
+    """It exchanges samples with the outside world as they happen, so every frame is one tick."""
+    sees_future: ClassVar[bool] = False
+    """Its outputs depend on later samples, so the whole run is one frame."""
+    _is_base: ClassVar[bool] = True
 
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, base: bool = False) -> None:
+        cls._is_base = base or cls.__name__.startswith("_")
         if "type_name" not in vars(cls):
             cls.type_name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
         cls.parameters = declared_parameters(cls)
@@ -68,6 +77,7 @@ class Block:
         """Check the inputs and the parameters, raising `InputError`, and describe each output.
 
         In a feedback loop this is first called with some wires left out, and then with all of them.
+        The editor calls it after every edit, so long work belongs in `start`.
         """
         return {}
 
@@ -77,6 +87,12 @@ class Block:
 
     def start(self, run: Run) -> None:
         """Set the initial state."""
+
+    def open(self) -> None:
+        """Take hold of anything outside, such as a socket. Only a real run does this, never a check."""
+
+    def close(self) -> None:
+        """Let go of what `open` took, however the run ended."""
 
     def process(self, frame: Frame) -> None:
         """Fill the frame's outputs from its inputs. In a feedback loop a frame has one sample."""

@@ -5,7 +5,7 @@ import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from .engine.simulation import Simulation
@@ -40,7 +40,7 @@ def run(
         raise InputError(f"frame_size must be at least 1, not {frame_size}")
     document = _with_options(graph, steps=steps, runs=runs, seed=seed)
     simulation = Simulation(document, record=record, scopes=scopes, warn=_warn)
-    with _watching_for_ctrl_c() as pressed:
+    with closing(simulation), _watching_for_ctrl_c() as pressed:
         try:
             while not (simulation.finished or pressed.is_set()):
                 simulation.advance(frame_size)

@@ -10,7 +10,7 @@ from ..dynamics import KNOWN_INPUT, MODEL, Dynamics
 from .factored import initial_factors
 
 
-class LinearFilter(Dynamics):
+class LinearFilter(Dynamics, base=True):
     """Base of the filters that step with their model, and use a packet whenever one falls due."""
 
     category = "Filters"

@@ -28,7 +28,7 @@ from .errors import normalised_errors, squared_errors
 _TRUTH = Input(SignalPort, "The true state")
 
 
-class _Metric(Block):
+class Metric(Block, base=True):
     """Base of the blocks that report one average for each wire."""
 
     category = "Metrics"
@@ -55,7 +55,7 @@ class _Metric(Block):
         raise NotImplementedError
 
 
-class Rmse(_Metric):
+class Rmse(Metric):
     """Root mean square of the error's length, over runs and time, with a confidence interval."""
 
     inputs = {"truth": _TRUTH, "estimate": Input((EstimatePort, SignalPort), "Estimates of it", many=True)}
@@ -75,7 +75,7 @@ class Rmse(_Metric):
         return {"rmse": average.mean**0.5, "rmse_interval": None if interval is None else np.sqrt(interval)}
 
 
-class _Consistency(_Metric):
+class _Consistency(Metric):
     """Base of the metrics whose weights are degrees of freedom, so that an honest filter averages 1."""
 
     def _summary(self, source: str) -> Report:

@@ -13,6 +13,7 @@ from ..expressions.evaluator import Evaluation
 from ..graph.document import Document
 from ..parameters.declaration import Parameter
 from ..parameters.kinds import Context, read_parameter
+from ..parameters.tuning import Tuner
 from ..parameters.varying import Varying
 from .connections import connect, find_output
 from .describe import describe_stage
@@ -36,9 +37,11 @@ class Plan:
     steps: int
     runs: int
     seed: int
+    fixed_frame: int | None
+    """The ticks in a frame, if some block leaves no choice."""
 
 
-def make_plan(document: Document, warn: Callable[[str], None]) -> Plan:
+def make_plan(document: Document, warn: Callable[[str], None], tuner: Tuner | None = None) -> Plan:
     with blame(place=document.name):
         if not document.blocks:
             raise InputError("the graph has no blocks")
@@ -57,7 +60,9 @@ def make_plan(document: Document, warn: Callable[[str], None]) -> Plan:
         steps = _steps_to_run(steps, nodes, warn)
         for node in nodes.values():
             _check_ahead(node, steps)
-        return Plan(document, nodes, stages, _recordings(document, nodes), steps, runs, seed)
+        return Plan(
+            document, nodes, stages, _recordings(document, nodes), steps, runs, seed, _fixed_frame(stages, steps)
+        )
 
 
 def varying_values(node: Node) -> Iterator[Varying]:
@@ -76,6 +81,17 @@ def _steps_to_run(asked: int | None, nodes: dict[str, Node], warn: Callable[[str
     if ends[first] < (asked or max(ends.values())):
         warn(f"block '{first}': it ends after {ends[first]:,} ticks, so the run does too")
     return min(ends[first], asked or ends[first])
+
+
+def _fixed_frame(stages: list[Stage], steps: int) -> int | None:
+    live = next((node for stage in stages for node in stage.nodes if node.block.live), None)
+    seers = [(node, stage) for stage in stages for node in stage.nodes if node.block.sees_future]
+    for node, stage in seers:
+        if stage.is_loop or live:
+            where = f"beside the live block '{live.name}'" if live else "inside a loop"
+            with node.blame():
+                raise InputError(f"it needs the whole run before it can answer, so it cannot be {where}")
+    return steps if seers else 1 if live else None
 
 
 def _check_ahead(node: Node, steps: int) -> None:

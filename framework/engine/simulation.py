@@ -1,12 +1,15 @@
 """A graph in motion, advanced one frame at a time."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 
 from ..block import Report, Run
 from ..errors import RunError
+from ..frame import Stream
 from ..graph.document import Document
 from ..graph.writer import write_document
+from ..parameters.tuning import Tuner
 from ..results.result import Result
 from ..scopes.history import History
 from ..scopes.pictures import Picture
@@ -22,21 +25,32 @@ _LONGEST_FRAME = 4096  # keeps one run's frame in the processor's cache, and the
 
 
 class Simulation:
-    def __init__(self, document: Document, *, record: bool, scopes: bool, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        document: Document,
+        *,
+        record: bool,
+        scopes: bool,
+        warn: Callable[[str], None],
+        preparing: Callable[[str, int, int], None] = lambda *_: None,
+        tuner: Tuner | None = None,
+    ) -> None:
+        """`preparing` follows the long work that a block may do before the first tick."""
         self.tick = 0
         """Every tick before this one is complete."""
         self._warn = warn
         self._warnings: list[str] = []
         self._doubted: set[tuple[Node, str]] = set()
         self._failed = False
-        self.plan = plan = make_plan(document, self._warn_once)
+        self._opened = ExitStack()
+        self.plan = plan = make_plan(document, self._warn_once, tuner)
         self.frame_size = int(max(1, min(_LONGEST_FRAME, _FRAME_BYTES / (frame_bytes_per_tick(plan) + 1))))
         self._buffers = Buffers(plan.runs)
         self._recorder = Recorder(plan, record)
         self._histories = {node: History() for node in plan.nodes.values() if scopes and isinstance(node.block, Scope)}
         for node in plan.nodes.values():
             with node.blame():
-                node.block.start(Run(plan.steps, plan.runs, plan.seed, node.name))
+                node.block.start(Run(plan.steps, plan.runs, plan.seed, node.name, preparing))
 
     @property
     def finished(self) -> bool:
@@ -45,17 +59,29 @@ class Simulation:
     def advance(self, ticks: int | None = None) -> None:
         """Run one frame. On a failure, keep every tick before it and raise `RunError`."""
         buffers, error = self._buffers, None
-        buffers.begin(self.tick, min(self.tick + (ticks or self.frame_size), self.plan.steps))
+        if not self.tick:
+            self._open()
+        buffers.begin(self.tick, min(self.tick + (self.plan.fixed_frame or ticks or self.frame_size), self.plan.steps))
         for stage in self.plan.stages:
             failure = run_stage(stage, buffers, self._doubt)
             error = failure.error if failure else error
         self._recorder.keep(buffers)
         error = self._draw() or error
         self.tick = buffers.last
+        self._failed = error is not None
+        if self.finished:
+            self.close()
         if error:
-            self._failed = True
             error.result = self.result()
             raise error
+
+    def close(self) -> None:
+        """For a run that is left before its end."""
+        self._opened.close()
+
+    def latest(self, node: Node, output: str) -> Stream:
+        """What an output carried in the last frame."""
+        return self._buffers.output(node, output)
 
     def pictures(self) -> list[Picture]:
         return [
@@ -86,6 +112,12 @@ class Simulation:
             _pictures=self.pictures(),
             _graph_text=partial(write_document, plan.document, plan.document.folder),
         )
+
+    def _open(self) -> None:
+        for node in self.plan.nodes.values():
+            with node.blame():
+                node.block.open()
+            self._opened.callback(node.block.close)
 
     def _draw(self) -> RunError | None:
         for node, history in self._histories.items():

@@ -41,6 +41,11 @@ class Evaluation:
         self._known: dict[str, Array] = {}
         self._open: list[str] = []
 
+    @property
+    def used(self) -> set[str]:
+        """The variables that have been read, directly or through others."""
+        return set(self._known)
+
     def of(self, setting: Setting) -> Array:
         """The value, with a leading axis over the ticks that has length 1 if it is constant."""
         with blame(place=setting.place), np.errstate(all="ignore"):

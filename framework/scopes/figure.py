@@ -37,15 +37,20 @@ def save_figure(pictures: Sequence[Picture], path: Path) -> None:
 def _paint_picture(panel: Any, picture: Picture) -> None:
     panel.suptitle(picture.title, x=0.01, ha="left", fontweight="bold", fontsize=11)
     columns = picture.columns()
-    grid = panel.add_gridspec(max(map(len, columns)), len(columns))
+    grid = panel.add_gridspec(1, len(columns))
     handles: dict[str, Any] = {}
+    timeline = None
     for number, column in enumerate(columns):
+        cells = grid[0, number].subgridspec(len(column), 1, height_ratios=[plot.height() for plot in column])
         for row, plot in enumerate(column):
-            axes = panel.add_subplot(grid[row, number], sharex=panel.axes[0] if panel.axes else None)
+            axes = panel.add_subplot(cells[row], sharex=None if plot.across else timeline)
+            timeline = timeline if plot.across else timeline or axes
             handles |= {curve.label: _paint_curve(axes, curve) for curve in plot.curves}
             _dress(axes, plot)
-            axes.tick_params(labelbottom=plot is column[-1])
-        axes.set_xlabel(TICK_LABEL)
+            if plot.across or plot is column[-1]:
+                axes.set_xlabel(plot.axes.across if plot.across else TICK_LABEL)
+            else:
+                axes.tick_params(labelbottom=False)
     labels = [curve.label for curve in picture.legend()]
     if labels:
         artists = [handles[label] for label in labels]
@@ -64,9 +69,15 @@ def _dress(axes: Any, plot: Plot) -> None:
             FuncFormatter(lambda value, _: f"{value:g}" if decades < 300 and f"{value:e}"[0] in "25" else "")
         )
     axes.set_ylim(*plot.limits)
-    axes.margins(x=0.005)
-    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    if plot.axes.rows:
+    if plot.across:
+        axes.set_xlim(*plot.across)
+        axes.set_aspect("equal" if plot.axes.equal else "auto")
+    else:
+        axes.margins(x=0.005)
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    if plot.axes.bare:
+        axes.set_axis_off()
+    elif plot.axes.rows:
         every = 1 + len(plot.axes.rows) // 20
         axes.set_yticks(range(0, -len(plot.axes.rows), -every), plot.axes.rows[::every])
     else:
@@ -77,6 +88,14 @@ def _paint_curve(axes: Any, curve: Curve) -> Any:
     colour = curve.colour or _INK
     if curve.top is not None:
         return axes.fill_between(curve.x, curve.y, curve.top, color=colour, alpha=OPACITY[curve.style], lw=0)
+    if curve.style == "area":
+        return axes.fill(curve.x, curve.y, color=colour, alpha=OPACITY["area"], lw=0)[0]
+    if curve.style == "text":
+        for x, y, text in zip(curve.x, curve.y, curve.texts, strict=True):
+            axes.text(x, y, text, color=colour, ha="center", va="center")
+        return None
+    if curve.style == "marked":
+        return axes.plot(curve.x, curve.y, "x", color=colour, markersize=5, zorder=3)[0]
     if curve.style == "points":
         return axes.plot(curve.x, curve.y, ".", color=colour, markersize=3.5)[0]
     return axes.plot(curve.x, curve.y, color=colour, linestyle=curve.style, linewidth=1.1)[0]

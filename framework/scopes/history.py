@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from .pictures import Curve, Plot, palette_colour
-from .traces import Axes, Band, Line, Raster, Trace
+from .traces import Axes, Band, Drawing, Line, Raster, Trace
 
 _ROOM = 1500  # buckets: about a screen's width
 _LARGEST = 1e300  # painters overflow beyond this
@@ -19,16 +19,22 @@ _LARGEST = 1e300  # painters overflow beyond this
 class History:
     def __init__(self) -> None:
         self._tracks: dict[Axes, dict[tuple[str, type, int | None], _Track]] = {}
+        self._drawings: dict[Axes, dict[tuple[str, str, int | None], Drawing]] = {}
 
     def add(self, traces: Iterable[Trace]) -> None:
         for trace in traces:
             tracks = self._tracks.setdefault(trace.axes, {})
-            if len(trace.k):
+            if isinstance(trace, Drawing):
+                self._drawings.setdefault(trace.axes, {})[trace.label, trace.style, trace.colour] = trace
+            elif len(trace.k):
                 tracks.setdefault((trace.label, type(trace), trace.colour), _Track()).add(trace)
 
     def plots(self) -> list[Plot]:
         plots = []
         for axes, tracks in self._tracks.items():
+            if axes in self._drawings:
+                plots.append(_plane(axes, list(self._drawings[axes].values())))
+                continue
             curves = [curve for track in tracks.values() for curve in track.curves()]
             plots.append(Plot(axes, curves, _limits(axes, list(tracks.values()))))
         return plots
@@ -83,7 +89,7 @@ class _Track:
             return
         thinned = self._width > 1
         x = _weave(first, last) if thinned else first.astype(float)
-        low, high = low.clip(-_LARGEST, _LARGEST), high.clip(-_LARGEST, _LARGEST)
+        low, high = _finite(low, high)
         if isinstance(trace, Line):
             yield Curve(trace.style, trace.label, colour, x, _weave(low, high) if thinned else low)
         else:
@@ -99,22 +105,41 @@ def _weave(even: Array, odd: Array) -> Array:
     return np.column_stack([even, odd]).ravel().astype(float)
 
 
+def _plane(axes: Axes, drawings: list[Drawing]) -> Plot:
+    curves = [
+        Curve(each.style, each.label, palette_colour(each.colour), *_finite(each.x, each.y), texts=each.texts)
+        for each in drawings
+    ]
+    fitted = [each for each in drawings if each.fit]
+    upright = _padded(*_span([each.y for each in fitted], axes.log), axes.log)
+    return Plot(axes, curves, upright, _padded(*_span([each.x for each in fitted], False), False))
+
+
+def _finite(x: Array, y: Array) -> tuple[Array, Array]:
+    return np.clip(x, -_LARGEST, _LARGEST, dtype=float), np.clip(y, -_LARGEST, _LARGEST, dtype=float)
+
+
 def _limits(axes: Axes, tracks: list[_Track]) -> tuple[float, float]:
     if axes.rows:
         return 0.5 - len(axes.rows), 0.5
-    low, high = _span(axes, tracks, settled=False)
+    fitted = [track for track in tracks if track.trace.fit]
+    low, high = _span([track.values(settled=False) for track in fitted], axes.log)
     if axes.settles:
-        bottom, top = _span(axes, tracks, settled=True)
+        bottom, top = _span([track.values(settled=True) for track in fitted], axes.log)
         if top > bottom:
             low, high = max(low, bottom - (top - bottom) / 5), min(high, top + (top - bottom) / 5)
+    return _padded(low, high, axes.log)
+
+
+def _padded(low: float, high: float, log: bool) -> tuple[float, float]:
     margin = max(0.06 * (high - low), 1e-9 * abs(high)) if high > low else 0.1 * abs(high) or 1.0
     low, high = low - margin, high + margin
-    return (10 ** max(low, -300), 10 ** min(high, 301)) if axes.log else (low, high)
+    return (10 ** max(low, -300), 10 ** min(high, 301)) if log else (low, high)
 
 
-def _span(axes: Axes, tracks: list[_Track], settled: bool) -> tuple[float, float]:
-    values = np.concatenate([np.empty(0), *(track.values(settled) for track in tracks if track.trace.fit)])
+def _span(arrays: list[Array], log: bool) -> tuple[float, float]:
+    values = np.concatenate([np.empty(0), *arrays])
     values = values[np.isfinite(values)].clip(-_LARGEST, _LARGEST)
-    if axes.log:
+    if log:
         values = np.log10(values[values > 0])
     return (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)

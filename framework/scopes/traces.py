@@ -13,7 +13,7 @@ from ..parameters.declaration import parameter
 
 @dataclass(frozen=True)
 class Axes:
-    """One plot of a scope, with the tick along the bottom. Plots stack downward within a column."""
+    """One plot of a scope. Plots stack downward within a column."""
 
     label: str
     _: KW_ONLY
@@ -23,6 +23,12 @@ class Axes:
     """Choose the range with little regard for the first samples, where a vague prior would flatten the rest."""
     rows: tuple[str, ...] = ()
     """The names of a raster's rows, from the top."""
+    across: str | None = None
+    """For a plot of `Drawing`s, what runs along the bottom in place of the tick."""
+    equal: bool = False
+    """Use one scale both ways, as on a map."""
+    bare: bool = False
+    """Leave out the axes and the grid, as for a diagram."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,8 @@ class Line(Trace):
 
     y: Array
     _: KW_ONLY
-    style: Literal["solid", "dashed", "points"] = "solid"
+    style: Literal["solid", "dashed", "points", "marked"] = "solid"
+    """`marked` points stand out, for what has gone wrong."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +68,21 @@ class Raster(Trace):
     period: int = 1
 
 
-class Scope(Block):
+@dataclass(frozen=True)
+class Drawing(Trace):
+    """Points in a plane, which replace those of the last frame. NaN lifts the pen.
+
+    `area` fills the outline, and `text` writes one of `texts` at each point.
+    """
+
+    x: Array
+    y: Array
+    _: KW_ONLY
+    style: Literal["solid", "dashed", "points", "marked", "area", "text"] = "solid"
+    texts: tuple[str, ...] = ()
+
+
+class Scope(Block, base=True):
     """A block that draws. It needs no Qt, and costs nothing unless someone is looking."""
 
     category = "Scopes"

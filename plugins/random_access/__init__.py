@@ -3,16 +3,14 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...framework import Block, hookimpl
-from .bounds_scope import RandomAccessBounds
-from .filter import RandomAccessFilter
+from ...framework import Block, blocks_in, hookimpl
 
 __all__: list[str] = []
 
 
 @hookimpl
 def estiflow_blocks() -> Iterable[type[Block]]:
-    return [RandomAccessFilter, RandomAccessBounds]
+    return blocks_in(__name__)
 
 
 @hookimpl

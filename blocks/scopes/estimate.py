@@ -1,12 +1,11 @@
-"""Scopes for signals, estimates and schedules."""
+"""Estimates, their bands and their errors over time."""
 
 from collections.abc import Iterator, Mapping
 from typing import Literal
 
 import numpy as np
 
-from ..framework import (
-    Array,
+from ...framework import (
     Axes,
     Band,
     EstimatePort,
@@ -17,65 +16,17 @@ from ..framework import (
     Line,
     PacketPort,
     Port,
-    Raster,
-    Scope,
     SignalPort,
     Trace,
     Wiring,
     parameter,
 )
-from ..framework.arrays import plural
-from .models import LinearModelPort
-from .signals import flat
-from .truth import Estimates
-
-_SHOWN_BY_DEFAULT = 8
-_LOST_COLOUR = 3
+from ..models import LinearModelPort
+from ..truth import Estimates
+from .components import ComponentScope
 
 
-class _ComponentScope(Scope):
-    components: list[int] | None = parameter(
-        None, at_least=1, help=f"Which to show, counting from 1; the first {_SHOWN_BY_DEFAULT} if empty"
-    )
-
-    def _chosen(self, size: int) -> list[int]:
-        if self.components is None:
-            return list(range(min(size, _SHOWN_BY_DEFAULT)))
-        if max(self.components) > size:
-            raise InputError(f"the input has only {plural(size, 'component')}", parameter="components")
-        return [number - 1 for number in dict.fromkeys(self.components)]
-
-
-class SignalScope(_ComponentScope):
-    """Signals as lines and packets as points, in one plot."""
-
-    inputs = {"input": Input((SignalPort, PacketPort), "What to show", many=True)}
-
-    label: str = parameter("value", help="Label of the vertical axis")
-    log: bool = parameter(False, help="Logarithmic vertical axis")
-
-    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._ports = wiring.many("input", Port)
-        self._lines = [
-            (source, i, port.labels[i] if port.labels else f"{source} {i + 1}" if port.size > 1 else source)
-            for source, port in self._ports.items()
-            if isinstance(port, SignalPort | PacketPort)
-            for i in self._chosen(port.size)
-        ]
-        return {}
-
-    def draw(self, frame: Frame) -> Iterator[Trace]:
-        axes = Axes(self.label, log=self.log)
-        for colour, (source, i, label) in enumerate(self._lines):
-            port, data = self._ports[source], frame["input"][source]
-            k = frame.ticks(port.period)
-            if isinstance(port, PacketPort):
-                yield Line(axes, label, k, self.shown(data.y)[:, i], colour=colour, style="points")
-            else:
-                yield Line(axes, label, k, self.shown(flat(data))[:, i], colour=colour)
-
-
-class EstimateScope(_ComponentScope):
+class EstimateScope(ComponentScope):
     """Estimates with their bands, and the truth, in one plot for each state.
 
     A Gaussian's band is `sigmas` standard deviations to each side; an ellipsoid's is its exact
@@ -137,31 +88,3 @@ class EstimateScope(_ComponentScope):
             for j, i, scale in self._readings:
                 label = self._packets.labels[j] if self._packets.labels else f"y{j + 1}"
                 yield Line(values[i], label, k, y[:, j] / scale, style="points")
-
-
-class ScheduleScope(Scope):
-    """Which node got through at each tick. Over a long run, a mark's height is its share of the ticks."""
-
-    inputs = {
-        "packets": Input(PacketPort, "What arrived"),
-        "sent": Input(PacketPort, "What went into the channel, to mark the losses", optional=True),
-    }
-
-    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._packets = packets = wiring.one("packets", PacketPort)
-        wiring.optional("sent", PacketPort, period=packets.period, shape=(packets.size,))
-        nodes = len(packets.schedule.nodes)
-        names = packets.labels if len(packets.labels) == nodes else [f"node {i + 1}" for i in range(nodes)]
-        self._axes = Axes("", rows=tuple(names))
-        return {}
-
-    def draw(self, frame: Frame) -> Iterator[Trace]:
-        period, arrived = self._packets.period, self._by_node(frame["packets"].arrived)
-        yield Raster(self._axes, "arrived", frame.k, arrived, colour=0, period=period)
-        if frame["sent"]:
-            lost = self._by_node(frame["sent"].arrived) & ~arrived
-            yield Raster(self._axes, "lost", frame.k, lost, colour=_LOST_COLOUR, period=period)
-
-    def _by_node(self, arrived: Array) -> Array:
-        starts = np.cumsum([0, *self._packets.schedule.nodes[:-1]])
-        return np.logical_or.reduceat(self.shown(arrived), starts, axis=1)

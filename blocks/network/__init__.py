@@ -1,0 +1,1 @@
+"""Protocols, which choose who sends, and channels, which lose what was sent."""

@@ -1,0 +1,38 @@
+"""The random-access protocol."""
+
+import numpy as np
+
+from ...framework import Array, InputError, PacketPort, Schedule, parameter
+from ...framework.arrays import plural
+from ..signals import check_parts
+from .gate import Gate
+
+
+class RandomAccess(Gate):
+    """At each sample one node, drawn at random, gets the channel. The others stay silent."""
+
+    probabilities: list[float] | None = parameter(None, at_least=0, help="Each node's chance; equal if empty")
+    nodes: list[int] | None = parameter(None, at_least=1, help="Components of each node; one each if empty")
+
+    def _reschedule(self, packets: PacketPort) -> Schedule:
+        nodes = tuple(self.nodes or [1] * packets.size)
+        check_parts(nodes, packets.size, "nodes")
+        chances = np.array(self.probabilities or [1 / len(nodes)] * len(nodes))
+        if len(chances) != len(nodes):
+            cause = f"it has {plural(len(chances), 'number')}, for {plural(len(nodes), 'node')}"
+            raise InputError(cause, parameter="probabilities")
+        if abs(chances.sum() - 1) > 1e-6:
+            raise InputError(f"they add up to {chances.sum():.7g}, not 1", parameter="probabilities")
+        # An earlier loss still has a fixed rate if it takes each of these nodes whole.
+        before = packets.schedule
+        whole = before.protocol == "all" and set(np.cumsum(before.nodes)) <= set(np.cumsum(nodes))
+        return Schedule(
+            nodes=nodes,
+            protocol="random_access",
+            probabilities=tuple((chances / chances.sum()).tolist()),
+            delivery=before.delivery if whole else None,
+        )
+
+    def _passing(self, k: Array) -> Array:
+        speaker = np.searchsorted(np.cumsum(self._schedule.probabilities)[:-1], self._random.uniform(len(k)), "right")
+        return np.asarray(speaker[:, :, None] == self._schedule.node_of_component)
