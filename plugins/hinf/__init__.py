@@ -1,0 +1,1 @@
+"""H-infinity filtering over a fast random network."""

@@ -1,0 +1,1 @@
+"""Robust estimation under packet loss."""
