@@ -25,12 +25,22 @@ from ..models import LinearModelPort
 from ..truth import Estimates
 from .components import ComponentScope
 
+_ROUNDING = 1e-9
+
+
+def band_of(source: str, port: Port, sigmas: float) -> tuple[float, str]:
+    """How many times the root of P an estimate's band reaches, and its name in a legend."""
+    if isinstance(port, GaussianPort):
+        return sigmas, f"{source} \u00b1{sigmas:g}\u03c3"
+    return 1, f"{source} bound"
+
 
 class EstimateScope(ComponentScope):
     """Estimates with their bands, and the truth, in one plot for each state.
 
     A Gaussian's band is `sigmas` standard deviations to each side; an ellipsoid's is its exact
-    extent. Given the packets and the model, it marks the measurements that read one state directly.
+    extent. An error outside its band gets a cross. Given the packets and the model, it marks the
+    measurements that read one state directly.
     """
 
     inputs = {
@@ -68,18 +78,21 @@ class EstimateScope(ComponentScope):
         }
         for colour, (source, k, x, P, truth) in enumerate(self._estimates.align(frame)):
             assert P is not None
-            gaussian = isinstance(self._estimates.ports[source], GaussianPort)
-            variances = np.diagonal(self.shown(P), axis1=1, axis2=2).clip(min=0)
-            reach = np.sqrt(variances) * (self.sigmas if gaussian else 1)
-            band = f"{source} \u00b1{self.sigmas:g}\u03c3" if gaussian else f"{source} bound"
+            scale, band = band_of(source, self._estimates.ports[source], self.sigmas)
+            reach = scale * np.sqrt(np.diagonal(self.shown(P), axis1=1, axis2=2).clip(min=0))
             for i, axes in values.items():
                 centre = self.shown(x)[:, i]
                 yield Line(axes, source, k, centre, colour=colour)
                 yield Band(axes, band, k, centre - reach[:, i], centre + reach[:, i], colour=colour)
             for i, axes in errors.items():
                 assert truth is not None
-                yield Line(axes, source, k, self.shown(x)[:, i] - self.shown(truth)[:, i], colour=colour)
+                error = self.shown(x)[:, i] - self.shown(truth)[:, i]
+                yield Line(axes, source, k, error, colour=colour)
                 yield Band(axes, band, k, -reach[:, i], reach[:, i], colour=colour)
+                outside = np.abs(error) > reach[:, i] + _ROUNDING * (reach[:, i] + np.abs(self.shown(truth)[:, i]))
+                yield Line(
+                    axes, f"{source} outside", k, np.where(outside, error, np.nan), colour=colour, style="marked"
+                )
         if self._estimates.truth:
             k = frame.ticks(self._estimates.truth.period)
             yield from (Line(axes, "truth", k, self.shown(frame["truth"])[:, i]) for i, axes in values.items())

@@ -2,6 +2,8 @@
 
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from ..arrays import Array
 from .traces import Axes
 
@@ -46,6 +48,7 @@ class Picture(NamedTuple):
     def legend(self) -> list[Curve]:
         """One curve for each label, in order of first use."""
         curves = [curve for plot in self.plots for curve in plot.curves if curve.label and curve.style != "text"]
+        curves = [curve for curve in curves if curve.style != "marked" or np.isfinite(curve.y).any()]
         return list({curve.label: curve for curve in curves}.values())
 
     def height(self) -> float:
