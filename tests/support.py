@@ -43,3 +43,9 @@ def write_log(path, y):
 def random_covariance(random, size):
     root = random.normal(size=(size, size))
     return root @ root.T + 0.1 * np.eye(size)
+
+
+def curves(result, scope, axes):
+    """What a scope drew in the plot with that label, by the curves' labels."""
+    picture = next(picture for picture in result._pictures if picture.name == scope)
+    return {curve.label: curve for plot in picture.plots if plot.axes.label == axes for curve in plot.curves}

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+
+from estiflow.framework import run
+from support import build
+
+MODEL = {"A": [[0.95, 0.2], [0, 0.9]], "Q": 0.1, "R": 1}
+
+
+def study(assumed=None, **model):
+    model = MODEL | model
+    return build(
+        {
+            "model": ("linear_model", model),
+            "assumed": ("linear_model", model | (assumed or {})),
+            "plant": "plant",
+            "link": ("bernoulli_loss", {"each": "component"}),
+            "filter": "kalman_filter",
+            **{name: name for name in ("rmse", "nees", "nis")},
+        },
+        [
+            *("model -> plant", "assumed -> filter", "plant.output -> link", "link -> filter"),
+            *("plant.state -> rmse.truth, nees.truth", "filter -> rmse.estimate, nees", "filter.innovation -> nis"),
+        ],
+        state="plant.state",
+        estimate="filter",
+        prediction="filter.prediction",
+        packets="link",
+    )
+
+
+def test_the_metrics_equal_their_definitions():
+    graph = study()
+    graph.set("rmse.from_tick", 10)
+    result = run(graph, steps=50, runs=3, frame_size=7)
+    reports, error = result.reports, result["state"] - result["estimate"].x
+    assert reports["rmse"]["filter"]["rmse"] == pytest.approx(np.sqrt(np.square(error[:, 10:]).sum(axis=2).mean()))
+    nees = np.einsum("rki,rkij,rkj->rk", error, np.linalg.inv(result["estimate"].P), error)
+    assert reports["nees"]["filter"]["nees"] == pytest.approx(nees.mean())
+    squares = []
+    for y, arrived, x, P in zip(*map(np.concatenate, (*result["packets"], *result["prediction"])), strict=True):
+        if arrived.any():
+            v = (y - x)[arrived]
+            squares.append(v @ np.linalg.solve((P + np.eye(2))[arrived][:, arrived], v))
+    assert reports["nis"]["filter"]["nis"] == pytest.approx(np.mean(squares))
+
+
+@pytest.mark.parametrize(("R", "verdict"), [(1, "consistent"), (0.5, "overconfident"), (2, "underconfident")])
+def test_the_verdict_finds_a_wrong_model(R, verdict):
+    reports = run(study({"R": R}), steps=200, runs=50).reports
+    assert reports["nees"]["filter"]["verdict"] == reports["nis"]["filter"]["verdict"] == verdict
+
+
+@pytest.mark.parametrize(("runs", "steps"), [(1, 1500), (20, 50)])
+def test_the_interval_covers_an_honest_filter_as_often_as_it_says(runs, steps):
+    graph = study()
+    graph.set("nees.confidence", 0.9)
+    reports = [run(graph, steps=steps, runs=runs, seed=seed, record=False).reports for seed in range(200)]
+    covered = np.mean([report["nees"]["filter"]["verdict"] == "consistent" for report in reports])
+    assert 0.84 < covered < 0.97
+
+
+def test_a_singular_P_expects_its_rank():
+    report = run(study(Q=[1, 0], P0=[1, 0]), steps=100, runs=50).reports["nees"]["filter"]
+    assert (report["expected"], report["verdict"]) == (1, "consistent")
+
+
+def test_an_error_that_P_rules_out_is_overconfidence():
+    report = run(study({"Q": [1, 0], "P0": [1, 0]}), steps=20).reports["nees"]["filter"]
+    assert (report["nees"], report["verdict"]) == (np.inf, "overconfident")
+
+
+def test_too_short_a_run_gets_no_verdict():
+    assert run(study(), steps=3).reports["nees"]["filter"]["verdict"].startswith("undecided")

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from estiflow.framework import InputError
+from estiflow.framework.expressions.evaluator import Evaluation, Setting
+
+A = np.array([[1.0, 2.0], [3.0, 4.0]])
+VARIABLES = {"A": "[1 2; 3 4]", "lambda": "2*half", "half": "0.5", "a": "b", "b": "a + 1"}
+
+
+def value(text, k=(0,)):
+    return Evaluation({name: Setting(each) for name, each in VARIABLES.items()}, np.array(k)).of(Setting(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("[[1, 2], [3, 4]]", A),
+        ("[1, 2; 3, 4]", A),
+        ("[1 2\n3 4]", A),
+        ("[1 -2]", [1, -2]),
+        ("[1 - 2]", [-1]),
+        ("[1 \u22122]", [1, -2]),
+        ("[A [5; 6]; zeros(1, 2) 1]", [[1, 2, 5], [3, 4, 6], [0, 0, 1]]),
+        ("A'", A.T),
+        ("A.T @ A", A.T @ A),
+        ("A^2", A @ A),
+        ("A**2", A * A),
+        ("A .* A ./ A", A),
+        ("A @ [1, 1]", [3, 7]),
+        ("-2^2", -4),
+        ("2^-1", 0.5),
+        ("010 + 1e1 + .5", 20.5),
+        ("lambda", 1),
+        ("inv(A)", np.linalg.inv(A)),
+        ("kron(eye(2), A)", np.kron(np.eye(2), A)),
+        ("blkdiag(A, 5)", [[1, 2, 0], [3, 4, 0], [0, 0, 5]]),
+        ("diag(diag(A))", [[1, 0], [0, 4]]),
+        ("atan2(1, 1) - pi/4 + mod(-1, 3) + step(0)", 3),
+    ],
+)
+def test_values(text, expected):
+    assert_allclose(value(text)[0], expected, strict=False)
+    assert value(text)[0].shape == np.shape(expected)
+
+
+def test_a_frame_of_ticks_equals_one_at_a_time():
+    text = "[sin(k) 1; 0 k] @ A + diag([k, 1])'"
+    assert_allclose(value(text, range(5)), [value(text, [k])[0] for k in range(5)])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("A * A", "ambiguous"),
+        ("[1 2; 3]", "rows differ in length: 2 and 1"),
+        ("A + [1, 2, 3]", "2 by 2 and a vector of 3"),
+        ("0,5", "a decimal a point"),
+        ("lamda", "did you mean 'lambda'"),
+        ("a", "a -> b -> a"),
+        ("sin(1, 2)", "takes 1 argument"),
+        ("[1 2", "never closed"),
+        ("zeros(1e6, 1e6)", "too large"),
+        ("inv(ones(2, 2))", "no inverse"),
+        ("(" * 200 + "1" + ")" * 200, "too deeply"),
+    ],
+)
+def test_mistakes_are_named(text, cause):
+    with pytest.raises(InputError, match=cause):
+        value(text)
+
+
+@pytest.mark.parametrize(
+    "text", ["__import__(1)", "A.__class__", "open('x')", "lambda: 1", "[x for x in A]", "A[0]", "exec(1)", "f'{1}'"]
+)
+def test_python_is_not_run(text):
+    with pytest.raises(InputError):
+        value(text)
