@@ -16,7 +16,15 @@ Qt = PySide6.QtCore.Qt
 
 _AXIS_WIDTH = 58
 _SMOOTH_UP_TO = 1500  # points; beyond this, smoothing costs more than a frame
-_GLYPHS = {"solid": "\u2501", "dashed": "\u254d", "points": "\u25cf", "band": "\u2588", "marks": "\u2588"}
+_GLYPHS = {
+    "solid": "\u2501",
+    "dashed": "\u254d",
+    "points": "\u25cf",
+    "band": "\u2588",
+    "marks": "\u2588",
+    "marked": "\u00d7",
+    "area": "\u2588",
+}
 
 
 class ScopeView(QWidget):

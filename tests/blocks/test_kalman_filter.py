@@ -151,11 +151,11 @@ def test_it_matches_statsmodels_on_random_varying_models(seed):
     graph.connect("u", "plant.input", "filter.input")
     result = run(graph, steps=steps, seed=seed)
 
-    peer = Statsmodels(m, n, q, tolerance=0)
+    peer = Statsmodels(m, n, n, tolerance=0)  # it allows no more noises than states, so B goes into Q
     peer.bind(result["packets"].y[0].copy())
-    for name, value in {"transition": A, "design": C, "state_cov": Q, "obs_cov": R}.items():
+    for name, value in {"transition": A, "design": C, "state_cov": B @ Q @ B.T, "obs_cov": R}.items():
         peer[name] = value[:, :, None] * wave
-    peer["selection"], peer["state_intercept"] = B, np.outer(G @ weights, wave * np.cos(np.arange(steps)))
+    peer["selection"], peer["state_intercept"] = np.eye(n), np.outer(G @ weights, wave * np.cos(np.arange(steps)))
     peer.initialize_known(x0, P0)
     expected = peer.filter()
     assert_allclose(result["estimate"].x[0], expected.filtered_state.T, atol=1e-9)

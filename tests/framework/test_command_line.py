@@ -92,8 +92,8 @@ def test_blocks_lists_and_explains(command):
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")
 def test_ctrl_c_stops_a_long_run_and_saves_it(tmp_path):
     (tmp_path / "long.yaml").write_text(
-        "estiflow: 1\nsteps: 1e11\nblocks:\n  a: {type: expression, value: k}\n  b: {type: expression, value: k, period: 1e6}\n"
-        "record: {out: b}\n"
+        "estiflow: 1\nsteps: 1e11\nblocks:\n  a: {type: expression, value: k}\n"
+        "  b: {type: expression, value: k, period: 1e6}\nrecord: {out: b}\n"
     )
     arguments = [sys.executable, "-m", "estiflow.framework", "run", "long.yaml", "--out", "x.npz"]
     with subprocess.Popen(

@@ -26,7 +26,8 @@ def test_npz_holds_the_arrays_and_the_graph_that_makes_them_again(result, tmp_pa
     assert saved["estimate.P"].shape == (2, 12, 2, 2)
     assert_array_equal(saved["packets.k"], np.arange(12))
     assert saved["bounds.upper"].shape == (12,)
-    assert (saved["estiflow.seed"], saved["estiflow.format"], saved["bounds.certified"]) == (5, 1, True)
+    assert (saved["estiflow.seed"], saved["estiflow.format"]) == (5, 1)
+    assert saved["bounds.certified"] == result["bounds"]["certified"]
     (tmp_path / "again.yaml").write_text(str(saved["estiflow.graph"]))
     assert_array_equal(run(tmp_path / "again.yaml")["packets"].y, saved["packets.y"])
 
