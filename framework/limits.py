@@ -1,0 +1,32 @@
+"""How much a graph or a file may ask for. Each limit is well above real use; docs/limits.md explains them.
+
+Past one, the answer is an `InputError` that names it, raised before the time or the memory is spent.
+"""
+
+from .errors import InputError
+
+GRAPH_FILE_BYTES = 2_000_000
+YAML_NESTING = 16
+"""Lists and mappings inside one another."""
+BLOCKS = 2_000
+WIRES = 20_000
+"""Counted singly: 'a, b -> c, d' is four."""
+
+LOG_FILE_BYTES = 2_000_000_000
+"""On disk, and also once unpacked if the format is compressed."""
+LOG_CELLS = 250_000_000
+"""Ticks times chosen columns, once the rows are on their ticks."""
+
+EXPRESSION_CHARACTERS = 1_000_000
+EXPRESSION_NESTING = 50
+"""Brackets inside one another."""
+EXPRESSION_OPERATIONS = 2_000_000_000
+"""The arithmetic for one value at one tick, with that of the variables that it names."""
+MATRIX_ENTRIES = 4_000_000
+"""In any one value, typed or worked out on the way."""
+
+
+def refuse_above(limit: int, amount: int, subject: str, unit: str) -> None:
+    """`refuse_above(BLOCKS, count, "the graph", "blocks")` says what was asked for and what is allowed."""
+    if amount > limit:
+        raise InputError(f"{subject} has {amount:,} {unit}; the limit is {limit:,}")
