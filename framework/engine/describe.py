@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from ..errors import InputError
-from ..ports import PacketPort, Port, SignalPort, types_text
+from ..ports import Port
 from ..wiring import Link, NotYetKnownError, Wiring
+from .connections import type_fault
 from .node import Edge, Node
 from .order import Stage
 
@@ -63,10 +64,5 @@ def _fitting_port(edge: Edge) -> Port:
     port = edge.port()
     if port is not None:
         return port
-    offered, wanted = edge.source.ports[edge.output], edge.target.inputs[edge.input]
-    cause = f"{offered.type_name} into {types_text(wanted)}"
-    if isinstance(offered, SignalPort) and PacketPort in wanted.types:
-        cause += ": packets carry vectors, and this signal is a matrix"
-    elif SignalPort in wanted.types and offered.to_signal:
-        cause += f": insert {offered.to_signal}"
+    cause = type_fault(type(edge.source.ports[edge.output]), edge.target.inputs[edge.input])
     raise InputError(f"{edge}: {cause}", place=edge.place)

@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from ..block import Block
-from ..errors import EstiflowError, blame, unknown
-from ..graph.document import BlockEntry, Document
-from ..parameters.kinds import Context, read_parameter
+from ..errors import EstiflowError, blame
+from ..graph.document import BlockEntry
+from ..parameters.kinds import Context
 from ..ports import Input, Output, Port
-from ..registry import registry
 
+if TYPE_CHECKING:
+    from .sheet import Sheet
+
+INSIDE = "/"
+"""Joins a subgraph's name to that of a block inside it."""
+UNNAMED = ""
+"""The port of a block of unknown type that a wire does not name."""
 REPORT = "report"
 """Stands for a block's report wherever a recording names a port."""
 
@@ -67,6 +74,13 @@ class Node:
     """Its outputs, once they are described."""
     used: set[str] = field(default_factory=set)
     """The outputs that are wired or recorded."""
+    inner: Sheet | None = None
+    """What is inside a subgraph."""
+    disabled: bool = False
+    bypassed: bool = False
+    broken: bool = False
+    """It has a mistake. Only the editor, which collects them, ever sees such a node."""
+    ports_known: bool = False
 
     @property
     def period(self) -> int:
@@ -86,23 +100,3 @@ class Node:
             except EstiflowError as error:
                 error.place = error.place or self.context.place_of(self.entry.settings.get(error.parameter or ""))
                 raise
-
-
-def make_node(name: str, document: Document, warn: Callable[[str], None]) -> Node:
-    entry = document.blocks[name]
-    context = Context(document.variables, document.folder, name)
-    with blame(place=entry.place, block=name):
-        kind = registry().block(entry.type_name)
-        for parameter, setting in entry.settings.items():
-            if parameter not in kind.parameters:
-                with blame(place=setting.place):
-                    raise unknown("parameter", parameter, kind.parameters)
-        values = {
-            parameter: read_parameter(parameter, declared, entry.settings.get(parameter), context)
-            for parameter, declared in kind.parameters.items()
-        }
-    node = Node(name, kind(values, lambda message: warn(f"block '{name}': {message}")), entry, context)
-    with node.blame():
-        node.inputs = dict(node.block.input_ports())
-        node.outputs = dict(node.block.output_ports())
-    return node

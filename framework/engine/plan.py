@@ -10,17 +10,20 @@ from ..arrays import tick_array, ticks_between
 from ..block import Block
 from ..errors import InputError, blame
 from ..expressions.evaluator import Evaluation
-from ..graph.document import Document
+from ..graph.document import Document, End
 from ..parameters.declaration import Parameter
 from ..parameters.kinds import Context, read_parameter
 from ..parameters.tuning import Tuner
 from ..parameters.varying import Varying
-from .connections import connect, find_output
+from .connections import find_output
 from .describe import describe_stage
-from .node import REPORT, Node, make_node
+from .faults import Faults
+from .node import REPORT, Node
 from .order import Stage, order_stages
+from .sheet import Sheet, make_sheet
+from .splice import Splice
 
-_OPTIONS = {
+OPTIONS = {
     "steps": Parameter(None, "Base ticks to run", at_least=1, kind=int),
     "runs": Parameter(1, "Monte Carlo runs", at_least=1, at_most=1e6, kind=int),
     "seed": Parameter(0, "Seed of all random numbers", at_least=0, kind=int),
@@ -31,7 +34,10 @@ _ENTRIES_CHECKED_AHEAD = 100_000
 @dataclass
 class Plan:
     document: Document
+    sheet: Sheet
+    splice: Splice
     nodes: dict[str, Node]
+    """The blocks that run."""
     stages: list[Stage]
     recordings: dict[str, tuple[Node, str]]
     steps: int
@@ -42,27 +48,52 @@ class Plan:
 
 
 def make_plan(document: Document, warn: Callable[[str], None], tuner: Tuner | None = None) -> Plan:
+    """Raises `InputError` at the first mistake."""
     with blame(place=document.name):
         if not document.blocks:
             raise InputError("the graph has no blocks")
-        variables = Evaluation(document.variables, np.zeros(1))
-        for name in document.variables:
+        return survey(document, warn, Faults(collect=False), tuner)
+
+
+def survey(document: Document, warn: Callable[[str], None], faults: Faults, tuner: Tuner | None = None) -> Plan:
+    """As much of a plan as the graph's mistakes allow, if `faults` collects them."""
+    variables = Evaluation(document.variables, np.zeros(1))
+    for name in document.variables:
+        with faults.catching(), blame(parameter=name if faults.collects else None):
             variables.variable(name)
-        context = Context(document.variables, document.folder)
-        steps, runs, seed = (
-            read_parameter(name, declared, document.options.get(name), context) for name, declared in _OPTIONS.items()
-        )
-        nodes = {name: make_node(name, document, warn) for name in document.blocks}
-        connect(nodes, document.wires)
-        stages = order_stages(list(nodes.values()))
-        for stage in stages:
-            describe_stage(stage)
-        steps = _steps_to_run(steps, nodes, warn)
-        for node in nodes.values():
-            _check_ahead(node, steps)
-        return Plan(
-            document, nodes, stages, _recordings(document, nodes), steps, runs, seed, _fixed_frame(stages, steps)
-        )
+    context, options = Context(document.variables, document.folder, tuner=tuner), {}
+    for name, declared in OPTIONS.items():
+        with faults.catching():
+            options[name] = read_parameter(name, declared, document.options.get(name), context)
+    sheet = make_sheet(document, warn, faults, tuner)
+    splice = Splice(sheet, faults)
+    plan = Plan(document, sheet, splice, splice.nodes, [], {}, 1, options.get("runs", 1), options.get("seed", 0), None)
+    with faults.catching():
+        plan.stages = order_stages(list(plan.nodes.values()))
+    sound = _describe(plan.stages, faults)
+    with faults.catching():
+        if options.get("steps") or len(sound) == len(plan.nodes):
+            plan.steps = _steps_to_run(options.get("steps"), sound, warn)
+        plan.fixed_frame = _fixed_frame(plan.stages, plan.steps)
+    for node in [] if tuner else sound.values():  # to a tuner, looking ahead is using a slider's value
+        with faults.catching(node.name):
+            _check_ahead(node, plan.steps)
+    for name, recording in document.recordings.items():
+        with faults.catching(), blame(place=recording.place):
+            _add_recording(plan, name, recording.source, warn)
+    return plan
+
+
+def _describe(stages: list[Stage], faults: Faults) -> dict[str, Node]:
+    """Returns the blocks that were described. One that follows a mistake cannot be."""
+    sound: dict[str, Node] = {}
+    for stage in stages:
+        sources = {edge.source for node in stage.nodes for edge in node.edges} - set(stage.nodes)
+        if all(source.name in sound for source in sources) and not any(node.broken for node in stage.nodes):
+            with faults.catching(stage.nodes[0].name):
+                describe_stage(stage)
+                sound |= {node.name: node for node in stage.nodes}
+    return sound
 
 
 def varying_values(node: Node) -> Iterator[Varying]:
@@ -101,14 +132,15 @@ def _check_ahead(node: Node, steps: int) -> None:
         value.at(tick_array(ticks))
 
 
-def _recordings(document: Document, nodes: dict[str, Node]) -> dict[str, tuple[Node, str]]:
-    found = {}
-    for name, recording in document.recordings.items():
-        with blame(place=recording.place):
-            node, output = found[name] = find_output(nodes, recording.source)
-            if output == REPORT and type(node.block).report is Block.report:
-                raise InputError("it makes no report to record", block=node.name)
-            if output != REPORT and not node.ports[output].fields():
-                raise InputError(f"'{output}' is fixed before the run, so it cannot be recorded", block=node.name)
-        node.used.add(output)
-    return found
+def _add_recording(plan: Plan, name: str, end: End, warn: Callable[[str], None]) -> None:
+    node, output = find_output(plan.sheet.nodes, end)
+    if output == REPORT and type(node.block).report is Block.report and not (node.broken or node.disabled):
+        raise InputError("it makes no report to record", block=node.name)
+    sources = [(node, output)] if output == REPORT else plan.splice.sources(node, output)
+    if not sources or sources[0][0].name not in plan.nodes:
+        warn(f"'{name}' is not recorded, because block '{node.name}' does not run")
+        return
+    node, output = plan.recordings[name] = sources[0]
+    if output in node.ports and not node.ports[output].fields():
+        raise InputError(f"'{output}' is fixed before the run, so it cannot be recorded", block=node.name)
+    node.used.add(output)

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import os
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+from .. import limits
 from ..errors import InputError, blame, excerpt, unknown
 from ..expressions.evaluator import Setting
-from ..registry import registry
+from .subgraphs import block_class
 
 FORMAT_VERSION = 1
 RUN_OPTIONS = ("steps", "runs", "seed")
 
+Point = tuple[float, float]
+
 _NAME = re.compile(r"[^\W\d]\w*")
-_RESERVED = {"variable": "k", "recording": "estiflow"}
+_RESERVED = {"variable": ("k",), "recording": ("estiflow",), "subgraph parameter": ("k", "type")}
 
 
 class End(NamedTuple):
@@ -56,19 +61,29 @@ class BlockEntry:
     settings: dict[str, Setting]
     place: str | None = None
 
-    def names_a_file(self, parameter: str) -> bool:
-        block = registry().blocks.get(self.type_name)
-        return block is not None and parameter in block.parameters and block.parameters[parameter].kind is Path
-
 
 @dataclass
-class Document:
-    title: str = ""
+class Diagram:
+    """What one canvas shows: the graph itself, or a subgraph, whose variables are its parameters."""
+
     description: str = ""
-    options: dict[str, Setting] = field(default_factory=dict)
     variables: dict[str, Setting] = field(default_factory=dict)
     blocks: dict[str, BlockEntry] = field(default_factory=dict)
     wires: list[Wire] = field(default_factory=list)
+    disabled: list[str] = field(default_factory=list)
+    bypassed: list[str] = field(default_factory=list)
+    notes: dict[str, str] = field(default_factory=dict)
+    layout: dict[str, Point] = field(default_factory=dict)
+    """The top left corner of each block and note that has been placed."""
+
+
+@dataclass
+class Document(Diagram):
+    title: str = ""
+    options: dict[str, Setting] = field(default_factory=dict)
+    sliders: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """The ends of each variable's slider."""
+    subgraphs: dict[str, Diagram] = field(default_factory=dict)
     recordings: dict[str, Recording] = field(default_factory=dict)
     name: str | None = None
     """What messages call the file."""
@@ -77,13 +92,28 @@ class Document:
     source: str = ""
     """The text that it was read from, for its comments and order."""
 
+    def file_settings(self) -> Iterator[tuple[BlockEntry, str]]:
+        """Each block and parameter that names a file."""
+        for diagram in (self, *self.subgraphs.values()):
+            for entry in diagram.blocks.values():
+                for name, setting in entry.settings.items():
+                    if setting.text.strip() and self._names_a_file(entry, name):
+                        yield entry, name
+
     def files_read(self) -> list[Path]:
         return [
-            self.folder / Path(setting.text.strip()).expanduser()
-            for entry in self.blocks.values()
-            for name, setting in entry.settings.items()
-            if entry.names_a_file(name)
+            self.folder / Path(entry.settings[name].text.strip()).expanduser() for entry, name in self.file_settings()
         ]
+
+    def move_to(self, folder: Path) -> None:
+        """Make relative paths start from `folder`, and still lead to the same files."""
+        if folder == self.folder:
+            return
+        for entry, name in self.file_settings():
+            setting = entry.settings[name]
+            if not Path(setting.text.strip()).expanduser().is_absolute():
+                entry.settings[name] = setting._replace(text=path_text(self.folder / setting.text.strip(), folder))
+        self.folder = folder
 
     def assign(self, name: str, setting: Setting) -> None:
         """Change a variable or a 'block.parameter'."""
@@ -103,20 +133,33 @@ class Document:
             raise unknown("block", block, self.blocks)
         entry = self.blocks[block]
         with blame(place=entry.place, block=block):
-            declared = registry().block(entry.type_name).parameters
+            declared = block_class(entry.type_name, self.subgraphs).parameters
         if parameter not in declared:
             with blame(block=block):
                 raise unknown("parameter", parameter, declared)
-        if entry.names_a_file(parameter) and setting.text.strip():
+        if self._names_a_file(entry, parameter) and setting.text.strip():
             # Whoever types a path now means it from the current folder, not from the graph's.
             setting = setting._replace(text=str(Path(setting.text.strip()).expanduser().absolute()))
         entry.settings[parameter] = setting
+
+    def _names_a_file(self, entry: BlockEntry, parameter: str) -> bool:
+        try:
+            declared = block_class(entry.type_name, self.subgraphs).parameters.get(parameter)
+        except InputError:  # its plugin is missing
+            return False
+        return declared is not None and declared.kind is Path
+
+
+def path_text(path: Path, folder: Path) -> str:
+    """A path as a graph in `folder` should name it: relative if the file would move with the graph."""
+    path = Path(os.path.normpath(path))
+    return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else str(path)
 
 
 def check_name(name: str, what: str) -> None:
     if not _NAME.fullmatch(name):
         raise InputError(f"'{excerpt(name)}' cannot name a {what}: use letters, digits and _, a letter first")
-    if name == _RESERVED.get(what):
+    if name in _RESERVED.get(what, ()):
         raise InputError(f"'{name}' cannot name a {what}: it is reserved")
 
 
@@ -127,6 +170,8 @@ def parse_wires(text: str, place: str | None = None) -> list[Wire]:
         raise InputError(f"expected a wire such as 'plant.output -> filter.packets', not '{excerpt(text)}'")
     if any(end.port for stage in stages[1:-1] for end in stage):
         raise InputError("a block in the middle of a chain cannot name a port: write one wire a line")
+    count = sum(len(sources) * len(targets) for sources, targets in pairwise(stages))
+    limits.refuse_above(limits.WIRES, count, "the line", "wires")
     return [
         Wire(source, target, place) for sources, targets in pairwise(stages) for source in sources for target in targets
     ]

@@ -3,14 +3,15 @@
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, unknown
+from .. import limits
+from ..errors import InputError, blame, unknown
 from ..expressions.evaluator import Setting
-from ..files import read_text, replacing
+from ..files import read_text
 from ..parameters.declaration import as_text
 from ..registry import registry
 from .document import BlockEntry, Document, End, Recording, Wire, check_name
 from .reader import read_document
-from .writer import write_document
+from .writer import save_document
 
 
 class Graph:
@@ -29,7 +30,7 @@ class Graph:
             raise InputError(f"there is already a block called '{name}'")
         entry = BlockEntry(type_name, {key: Setting(as_text(value)) for key, value in parameters.items()})
         self._document.blocks[name] = entry
-        for key in filter(entry.names_a_file, parameters):
+        for key in [key for owner, key in self._document.file_settings() if owner is entry]:
             self.set(f"{name}.{key}", parameters[key])
 
     def connect(self, source: str, *targets: str) -> None:
@@ -54,9 +55,7 @@ class Graph:
 
     def save(self, path: str | Path) -> None:
         """Write the graph's file. One that was loaded keeps its comments and order."""
-        text = write_document(self._document, Path(path).absolute().parent)
-        with replacing(Path(path)) as scratch:
-            scratch.write_text(text, encoding="utf-8")
+        save_document(self._document, Path(path))
 
 
 def load(graph: str | Path) -> Graph:
@@ -67,6 +66,9 @@ def load(graph: str | Path) -> Graph:
         path = examples[graph]
     elif name == path.stem and not path.exists():
         raise unknown("graph file or example", name, examples)
+    if path.is_file():
+        with blame(place=name):
+            limits.refuse_above(limits.GRAPH_FILE_BYTES, path.stat().st_size, "the file", "bytes")
     loaded = Graph()
     loaded._document = read_document(read_text(path), name, path.absolute().parent)
     return loaded

@@ -1,106 +1,107 @@
-"""From a document to a graph file's text. Only what changed is rewritten, so comments survive."""
+"""From a document to a graph file. Only what changed is rewritten."""
 
-import io
-import os
-from collections.abc import Mapping
+import copy
+from contextlib import suppress
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML
-from ruamel.yaml.comments import CommentedMap
-
+from ..errors import InputError
 from ..expressions.evaluator import Setting
-from .document import FORMAT_VERSION, BlockEntry, Document, parse_wires
-from .reader import KEYS, read_document
+from ..files import replacing
+from .document import FORMAT_VERSION, RUN_OPTIONS, Diagram, Document, Point, Wire
+from .patching import Inline, Line, patch
+from .reader import read_document
+
+
+def save_document(document: Document, path: Path) -> None:
+    """Whole or not at all. A file that had Windows line ends keeps them."""
+    text, newline = write_document(document, path.absolute().parent), "\n"
+    with suppress(OSError), path.open("rb") as existing:
+        newline = "\r\n" if existing.readline(10_000).endswith(b"\r\n") else "\n"
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline=newline)
 
 
 def write_document(document: Document, folder: Path) -> str:
     """The text of a file in `folder`. Relative paths in it still lead to the same files."""
-    source = document.source or f"estiflow: {FORMAT_VERSION}\n"
-    before = read_document(source, document.name, document.folder)
-    yaml = YAML()
-    yaml.preserve_quotes = True
-    yaml.width = 10**9
-    yaml.indent(mapping=2, sequence=4, offset=2)
-    root = yaml.load(source)
-
-    old, new = _sections(before, before.folder), _sections(document, folder)
-    for key in KEYS:
-        if old.get(key) == new.get(key):
-            continue
-        if key not in root:
-            root.insert(sum(KEYS.index(other) < KEYS.index(key) for other in root), key, None)
-        if key == "wires":
-            _update_wires(root, new[key])
-        else:
-            _update(root, key, old.get(key), new.get(key))
-
-    text = io.StringIO()
-    yaml.dump(root, text)
-    return text.getvalue()
+    if folder != document.folder:
+        document = copy.deepcopy(document)
+        document.move_to(folder)
+    wanted = _sections(document)
+    if document.source:
+        before = _sections(read_document(document.source, document.name, folder))
+        if before == wanted:
+            return document.source
+        # Rare spellings of YAML defeat the patch. Then the comments go, and never the graph.
+        with suppress(InputError, KeyError, ValueError):
+            text = patch(document.source, before, wanted)
+            if _meaning(_sections(read_document(text, None, folder))) == _meaning(wanted):
+                return text
+    return patch(f"estiflow: {FORMAT_VERSION}\n", _sections(Document()), wanted)
 
 
-def _sections(document: Document, folder: Path) -> dict[str, Any]:
-    def block(entry: BlockEntry) -> dict[str, str]:
-        texts = _texts(entry.settings)
-        for name, text in texts.items():
-            if folder != document.folder and entry.names_a_file(name):
-                texts[name] = _moved(text, document.folder, folder)
-        return {"type": entry.type_name, **texts}
-
-    return {
+def _sections(document: Document) -> dict[str, Any]:
+    diagram = _diagram_sections(document, "variables")
+    sections = {
+        "estiflow": str(FORMAT_VERSION),
         "title": document.title,
-        "description": document.description,
-        **_texts(document.options),
-        "variables": _texts(document.variables),
-        "blocks": {name: block(entry) for name, entry in document.blocks.items()},
-        "wires": list(map(str, document.wires)),
+        "description": diagram.pop("description"),
+        **{name: document.options[name].text for name in RUN_OPTIONS if name in document.options},
+        "variables": diagram.pop("variables"),
+        "sliders": _pairs(document.sliders),
+        "subgraphs": {
+            name: _filled(_diagram_sections(each, "parameters")) for name, each in document.subgraphs.items()
+        },
+        "blocks": diagram.pop("blocks"),
+        "wires": diagram.pop("wires"),
         "record": {name: str(recording.source) for name, recording in document.recordings.items()},
+    }
+    return _filled(sections | diagram)
+
+
+def _diagram_sections(diagram: Diagram, variables: str) -> dict[str, Any]:
+    return {
+        "description": diagram.description,
+        variables: _texts(diagram.variables),
+        "blocks": {name: Inline(type=e.type_name, **_texts(e.settings)) for name, e in diagram.blocks.items()},
+        "wires": _wire_lines(diagram.wires),
+        "disabled": _names(diagram.disabled),
+        "bypassed": _names(diagram.bypassed),
+        "notes": diagram.notes,
+        "layout": _pairs(diagram.layout),
     }
 
 
-def _texts(settings: Mapping[str, Setting]) -> dict[str, str]:
+def _filled(sections: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in sections.items() if value}
+
+
+def _texts(settings: dict[str, Setting]) -> dict[str, str]:
     return {name: setting.text for name, setting in settings.items()}
 
 
-def _moved(text: str, old: Path, new: Path) -> str:
-    if not text.strip() or Path(text).expanduser().is_absolute():
-        return text
-    path = Path(os.path.normpath(old / text))
-    return path.relative_to(new).as_posix() if path.is_relative_to(new) else str(path)
+def _names(names: list[str]) -> str:
+    return f"[{', '.join(names)}]" if names else ""
 
 
-def _update(parent: Any, key: str, old: Any, new: Any) -> None:
-    if new is None:
-        del parent[key]
-    elif isinstance(new, str):
-        parent[key] = _scalar(new)
-    else:
-        if parent.get(key) is None:
-            parent[key] = CommentedMap()
-        for name in {**(old or {}), **new}:
-            if (old or {}).get(name) != new.get(name):
-                _update(parent[key], name, (old or {}).get(name), new.get(name))
+def _pairs(pairs: dict[str, Point]) -> dict[str, str]:
+    return {name: f"[{first:.15g}, {second:.15g}]" for name, (first, second) in pairs.items()}
 
 
-def _scalar(text: str) -> object:
-    """A number where that reads back as the same text, so that it needs no quotes."""
-    for kind in (int, float):
-        try:
-            if str(kind(text)) == text and text[-1].isdigit() and "e" not in text:
-                return kind(text)
-        except ValueError:
-            continue
-    return {"true": True, "false": False}.get(text, text)
+def _wire_lines(wires: list[Wire]) -> list[Line]:
+    """A wire stays on the line that it was read from."""
+    lines = []
+    for place, on_line in groupby(wires, lambda wire: wire.place):
+        by_source = groupby(on_line, lambda wire: wire.source)
+        texts = tuple(f"{source} -> {', '.join(str(wire.target) for wire in each)}" for source, each in by_source)
+        lines.append(Line(int(place.rpartition(":")[2]) if place else None, texts))
+    return lines
 
 
-def _update_wires(root: Any, wires: list[str]) -> None:
-    lines = root["wires"] = root["wires"] or []
-    unwritten = list(wires)
-    for index in reversed(range(len(lines))):
-        written = list(map(str, parse_wires(lines[index])))
-        if all(wire in unwritten for wire in written):
-            unwritten = [wire for wire in unwritten if wire not in written]
-        else:
-            del lines[index]
-    lines.extend(unwritten)
+def _meaning(value: Any) -> Any:
+    """Sections without what only says where things were written."""
+    if isinstance(value, list):
+        ends = [text.split(" -> ") for line in value for text in line.texts]
+        return [(source, target) for source, targets in ends for target in targets.split(", ")]
+    return {name: _meaning(each) for name, each in value.items()} if isinstance(value, dict) else value

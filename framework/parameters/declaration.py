@@ -20,6 +20,7 @@ class Parameter:
     at_most: float | None = None
     above: float | None = None
     below: float | None = None
+    example: Any = None
     kind: Any = None
     """The annotation, less any `| None`."""
 
@@ -37,14 +38,16 @@ def parameter(
     at_most: float | None = None,
     above: float | None = None,
     below: float | None = None,
+    example: Any = None,
 ) -> Any:
     """Declare a block's parameter: `gain: float = parameter(1, at_least=0, help="...")`.
 
     The annotation gives its kind: `float`, `int`, `bool`, `str`, `Path`, `Literal[...]`, `list[float]`,
     `list[int]`, `list[str]`, `Array` (fixed) or `Varying` (may name `k`). With no default it is
-    required; with the default `None` it may be left out.
+    required; with the default `None` it may be left out. `example` is what a block that is new in
+    the editor starts with, so that it runs before anything has been typed.
     """
-    return Parameter(default, help, at_least, at_most, above, below)
+    return Parameter(default, help, at_least, at_most, above, below, example)
 
 
 def declared_parameters(owner: type) -> dict[str, Parameter]:

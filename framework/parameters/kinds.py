@@ -1,5 +1,6 @@
 """Reading typed text as each kind of parameter."""
 
+import math
 import operator
 import typing
 from collections.abc import Callable, Mapping
@@ -13,6 +14,7 @@ from ..errors import InputError, blame, excerpt, unknown
 from ..expressions.evaluator import Evaluation, Setting
 from .checks import refuse_where
 from .declaration import REQUIRED, Parameter, as_text
+from .tuning import Tuner
 from .varying import Varying
 
 _COMPARISONS = {"at least": operator.ge, "above": operator.gt, "at most": operator.le, "below": operator.lt}
@@ -24,6 +26,7 @@ class Context(NamedTuple):
     folder: Path
     """Where relative paths start."""
     block: str | None = None
+    tuner: Tuner | None = None
 
     def place_of(self, setting: Setting | None) -> str | None:
         """Where to mend a value. If it only names a variable, that is where the variable is set."""
@@ -58,10 +61,18 @@ def kind_text(declared: Parameter) -> str:
     return ", ".join([words, *(f"{relation} {limit:g}" for relation, limit in declared.limits.items())])
 
 
-def _varying(typed: _Typed) -> Varying:
+def is_expression(declared: Parameter) -> bool:
+    """Whether its text may name variables."""
+    return _kind(declared).read not in (_bool, _text, _path, _names, _choice)
+
+
+def _varying(typed: _Typed, follows_sliders: bool = True) -> Varying:
+    tuner = typed.context.tuner or Tuner(())
+
     def evaluate(k: Array) -> Array:
         evaluation = Evaluation(typed.context.variables, k)
         values = evaluation.of(typed.setting)
+        tuner.note_reading(evaluation.used, k.max(initial=0) if follows_sliders else math.inf)
         ticks = k if evaluation.uses_k else None
         refuse_where(~np.isfinite(values), ticks, f"'{excerpt(typed.setting.text)}' is not finite")
         for relation, limit in typed.declared.limits.items():
@@ -72,11 +83,15 @@ def _varying(typed: _Typed) -> Varying:
 
     probe = Evaluation(typed.context.variables, np.zeros(1))
     probe.of(typed.setting)
+    if follows_sliders and tuner.follows(probe.used):
+        return Varying(
+            lambda k: np.broadcast_to(values := evaluate(k), (len(k), *values.shape[1:])), False, typed.origin
+        )
     return Varying(evaluate, not probe.uses_k, typed.origin)
 
 
 def _array(typed: _Typed) -> Array:
-    value = _varying(typed)
+    value = _varying(typed, follows_sliders=False)
     if not value.constant:
         raise InputError("it is fixed for the run, so it cannot depend on k")
     return value.first
@@ -119,6 +134,13 @@ def _text(typed: _Typed) -> str:
     return typed.setting.text.strip()
 
 
+def _path(typed: _Typed) -> Path:
+    try:
+        return typed.context.folder / Path(_text(typed)).expanduser()
+    except RuntimeError as error:
+        raise InputError(f"there is no home folder for '{excerpt(_text(typed))}'") from error
+
+
 def _names(typed: _Typed) -> list[str]:
     text = _text(typed)
     if text.startswith("[") and text.endswith("]"):
@@ -143,7 +165,7 @@ _KINDS: dict[Any, _Kind] = {
     int: _Kind("whole number", _int),
     bool: _Kind("true or false", _bool),
     str: _Kind("text", _text),
-    Path: _Kind("file", lambda typed: typed.context.folder / Path(_text(typed)).expanduser()),
+    Path: _Kind("file", _path),
     list[float]: _Kind("numbers", _floats),
     list[int]: _Kind("whole numbers", lambda typed: [_whole(number) for number in _floats(typed)]),
     list[str]: _Kind("names, comma-separated", _names),

@@ -75,7 +75,7 @@ class Varying:
 
     def _at(self, k: Array) -> Array:
         with blame(**self._origin):
-            return np.ascontiguousarray(self._evaluate(k), dtype=float)
+            return np.require(self._evaluate(k), float, ["C", "W"])
 
     def _misfit(self, needed: Shape, because: str) -> InputError:
         cause = f"it is {size_text(self.shape)}, but {size_text(needed)} is needed"

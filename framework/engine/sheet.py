@@ -1,0 +1,139 @@
+"""A diagram as it is drawn: its blocks with their ports, and its wires with both ends found.
+
+A subgraph's node holds a sheet of its own. `splice.py` turns sheets into the graph that runs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+from .. import limits
+from ..block import Block
+from ..errors import InputError, blame, unknown
+from ..expressions.evaluator import Setting
+from ..graph.document import BlockEntry, Diagram, Document
+from ..graph.subgraphs import BOUNDARIES, Inlet, Outlet, Subgraph, arguments_of, block_class, substitute
+from ..parameters.kinds import Context, read_parameter
+from ..parameters.tuning import Tuner
+from ..ports import Input, Output, Port
+from .connections import find_edge
+from .faults import Faults
+from .node import INSIDE, UNNAMED, Edge, Node
+
+
+class Placeholder(Block, base=True):
+    """This block's type is not installed. Its parameters and wires are kept."""
+
+
+@dataclass(eq=False)
+class Sheet:
+    diagram: Diagram
+    arguments: Mapping[str, Setting]
+    """For a subgraph, what its parameters stand for in this use of it."""
+    nodes: dict[str, Node] = field(default_factory=dict)
+    edges: list[Edge | None] = field(default_factory=list)
+    """One for each of the diagram's wires; None if an end of it cannot be found."""
+
+    def walk(self) -> Iterator[Sheet]:
+        yield self
+        for node in self.nodes.values():
+            if node.inner:
+                yield from node.inner.walk()
+
+
+def make_sheet(document: Document, warn: Callable[[str], None], faults: Faults, tuner: Tuner | None = None) -> Sheet:
+    return _Builder(document, warn, tuner).sheet(document, {}, "", (), faults)
+
+
+class _Builder:
+    def __init__(self, document: Document, warn: Callable[[str], None], tuner: Tuner | None) -> None:
+        self._document, self._warn, self._tuner = document, warn, tuner
+        self._blocks = self._wires = 0
+
+    def sheet(
+        self, diagram: Diagram, arguments: Mapping[str, Setting], prefix: str, within: tuple[str, ...], faults: Faults
+    ) -> Sheet:
+        """`within` names the subgraphs that this one is inside."""
+        self._blocks += len(diagram.blocks)
+        self._wires += len(diagram.wires)
+        limits.refuse_above(limits.BLOCKS, self._blocks, "the graph", "blocks")
+        limits.refuse_above(limits.WIRES, self._wires, "the graph", "wires")
+        sheet, ignored = Sheet(diagram, arguments), Faults(collect=True)
+        for name, entry in diagram.blocks.items():
+            idle = name in diagram.disabled or name in diagram.bypassed
+            sheet.nodes[name] = node = self._node(prefix + name, entry, sheet, within, ignored if idle else faults)
+            node.disabled, node.bypassed = name in diagram.disabled, name in diagram.bypassed
+            if not node.ports_known:
+                _take_ports_from_wires(node, name, diagram)
+        for wire in diagram.wires:
+            edge = None
+            unused = wire.source.block in diagram.disabled or wire.target.block in diagram.disabled
+            with (ignored if unused else faults).catching(prefix + wire.target.block):
+                edge = find_edge(sheet.nodes, wire)
+            sheet.edges.append(edge)
+        return sheet
+
+    def _node(self, name: str, entry: BlockEntry, sheet: Sheet, within: tuple[str, ...], faults: Faults) -> Node:
+        document, found = self._document, len(faults.found)
+        context = Context(document.variables, document.folder, name, self._tuner)
+        node = Node(name, Placeholder({}, self._warn), entry, context)
+        with faults.catching(), node.blame():
+            kind = block_class(entry.type_name, document.subgraphs)
+            if kind in BOUNDARIES.values() and not within:
+                raise InputError(f"an {entry.type_name} is a port of a subgraph, and belongs inside one")
+            node.block, node.inputs, node.outputs = kind({}, self._warn), dict(kind.inputs), dict(kind.outputs)
+            settings = {}
+            for parameter, setting in entry.settings.items():
+                with faults.catching(name), blame(place=setting.place, block=name):
+                    if parameter not in kind.parameters:
+                        raise unknown("parameter", parameter, kind.parameters)
+                    settings[parameter] = substitute(setting, sheet.arguments, kind.parameters[parameter])
+            node.entry = replace(entry, settings=settings)
+            if issubclass(kind, Subgraph):
+                self._fill(node, within, faults)
+                found = len(faults.found)  # what is wrong inside is no fault of this node
+            else:
+                self._read(node, kind, faults)
+        node.broken = len(faults.found) > found
+        return node
+
+    def _read(self, node: Node, kind: type[Block], faults: Faults) -> None:
+        values = {}
+        for name, declared in kind.parameters.items():
+            with faults.catching(node.name), blame(place=node.entry.place):
+                values[name] = read_parameter(name, declared, node.entry.settings.get(name), node.context)
+        fixed_ports = kind.input_ports is Block.input_ports and kind.output_ports is Block.output_ports
+        if len(values) == len(kind.parameters) or fixed_ports:
+            node.block = kind(values, lambda message: self._warn(f"block '{node.name}': {message}"))
+            node.inputs, node.outputs = dict(node.block.input_ports()), dict(node.block.output_ports())
+            node.ports_known = True
+
+    def _fill(self, node: Node, within: tuple[str, ...], faults: Faults) -> None:
+        name = node.entry.type_name
+        if name in within:
+            raise InputError(f"the subgraph '{name}' is used inside itself")
+        limits.refuse_above(limits.YAML_NESTING, len(within) + 1, "the graph", "levels of subgraphs")
+        diagram = self._document.subgraphs[name]
+        arguments = arguments_of(diagram, node.entry.settings)
+        node.inner = inner = self.sheet(diagram, arguments, node.name + INSIDE, (*within, name), faults)
+        edges = [edge for edge in inner.edges if edge]
+        # A port has the type of what it is wired to inside.
+        for port, boundary in inner.nodes.items():
+            if isinstance(boundary.block, Inlet):
+                fed = [edge.target.inputs[edge.input] for edge in edges if edge.source is boundary]
+                node.inputs[port] = replace(fed[0], many=all(each.many for each in fed)) if fed else Input(Port)
+            elif isinstance(boundary.block, Outlet):
+                feeding = [edge.source.outputs[edge.output] for edge in edges if edge.target is boundary]
+                node.outputs[port] = replace(feeding[0], on_demand=False) if feeding else Output(Port)
+        node.ports_known = True
+
+
+def _take_ports_from_wires(node: Node, name: str, diagram: Diagram) -> None:
+    """So that a block that cannot be made still shows, and keeps, its wires."""
+    unknown_type = isinstance(node.block, Placeholder)
+    for source, target, _ in diagram.wires:
+        if source.block == name and (source.port or unknown_type):
+            node.outputs.setdefault(source.port or UNNAMED, Output(Port))
+        if target.block == name and (target.port or unknown_type):
+            node.inputs.setdefault(target.port or UNNAMED, Input(Port, optional=True, many=True))
