@@ -20,10 +20,16 @@ LOG_CELLS = 250_000_000
 EXPRESSION_CHARACTERS = 1_000_000
 EXPRESSION_NESTING = 50
 """Brackets inside one another."""
-EXPRESSION_OPERATIONS = 2_000_000_000
-"""The arithmetic for one value at one tick, with that of the variables that it names."""
+EXPRESSION_OPERATIONS = 50_000_000
+"""For one value at one tick, with the variables that it names. expressions/cost.py says what counts."""
+GRAPH_OPERATIONS = 300_000_000
+"""The same, for reading all the values of a graph."""
+FORMULA_OPERATIONS = 300_000
+"""The arithmetic on single numbers in a function of the state, with its derivatives."""
 MATRIX_ENTRIES = 4_000_000
 """In any one value, typed or worked out on the way."""
+PARTICLE_ENTRIES = 100_000_000
+"""Runs times particles times states, in one filter."""
 
 
 def refuse_above(limit: int, amount: int, subject: str, unit: str) -> None:

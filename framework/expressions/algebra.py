@@ -2,22 +2,26 @@
 
 Every value has a leading axis over the ticks asked for, of length 1 if it does not depend on `k`.
 So a number is `(ticks,)`, a vector `(ticks, n)` and a matrix `(ticks, rows, columns)`.
+A value that depends on a formula's arguments is an array of objects: numbers and `Term`s.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Array, Shape, size_text
 from ..errors import InputError
-
-MAX_ENTRIES = 4_000_000
+from .cost import spend_on_products
+from .terms import apply_to_each, is_symbolic
 
 
 def check_size(shape: Shape) -> None:
-    if math.prod(shape) > MAX_ENTRIES or len(shape) > 4:
-        raise InputError(f"{size_text(shape)} is too large; the limit is {MAX_ENTRIES:,} entries")
+    if len(shape) > 4:
+        raise InputError(f"{size_text(shape)} has too many axes; the limit is 4")
+    if math.prod(max(length, 1) for length in shape) > limits.MATRIX_ENTRIES:
+        raise InputError(f"{size_text(shape)} is too large; the limit is {limits.MATRIX_ENTRIES:,} entries")
 
 
 def text_of(value: Array) -> str:
@@ -32,19 +36,21 @@ def as_matrix(value: Array) -> Array:
 
 
 def as_count(value: Array) -> int:
-    if value.shape != (1,) or not float(value[0]).is_integer() or value[0] < 0:
+    if value.shape != (1,) or is_symbolic(value) or not float(value[0]).is_integer() or value[0] < 0:
         raise InputError("a size or a matrix power must be a fixed whole number, 0 or more")
+    if value[0] > 2**53:
+        raise InputError(f"{value[0]:g} is too large for a size or a matrix power")
     return int(value[0])
 
 
-def entrywise(operation: Callable[..., Array], *values: Array) -> Array:
+def entrywise(operation: np.ufunc, *values: Array) -> Array:
     aligned = [_with_axes(value, max(each.ndim for each in values)) for value in values]
     try:
         shape = np.broadcast_shapes(*(value.shape[1:] for value in aligned))
     except ValueError:
         raise InputError(f"sizes do not fit: {' and '.join(map(text_of, values))}") from None
     check_size(shape)
-    return np.asarray(operation(*aligned), dtype=float)
+    return apply_to_each(operation, *aligned)
 
 
 def times(left: Array, right: Array) -> Array:
@@ -64,6 +70,7 @@ def product(left: Array, right: Array) -> Array:
     if first.shape[2] != second.shape[1]:
         raise InputError(f"sizes do not fit: {text_of(left)} @ {text_of(right)}")
     check_size((first.shape[1], second.shape[2]))
+    spend_on_products(math.prod(first.shape[1:]) * second.shape[2], first, second)
     result: Array = first @ second
     if right_is_column:
         result = result[..., 0]
@@ -75,7 +82,9 @@ def matrix_power(base: Array, exponent: Array) -> Array:
         return entrywise(np.power, base, exponent)
     if base.ndim != 3 or base.shape[1] != base.shape[2]:
         raise InputError("'^' needs a number or a square matrix: write ** to raise each entry")
-    return np.linalg.matrix_power(base, as_count(exponent))
+    power = as_count(exponent)
+    spend_on_products(2 * power.bit_length() * base.shape[1] ** 3, base)
+    return np.linalg.matrix_power(base[0], power)[None] if is_symbolic(base) else np.linalg.matrix_power(base, power)
 
 
 def transpose(value: Array) -> Array:
@@ -110,7 +119,7 @@ def _concatenate(parts: Sequence[Array], axis: int) -> Array:
     shape = [max(len(part) for part in parts), *parts[0].shape[1:]]
     shape[axis] = sum(part.shape[axis] for part in parts)
     check_size(tuple(shape[1:]))
-    result, start = np.empty(shape), 0
+    result, start = np.empty(shape, object if is_symbolic(*parts) else float), 0
     for part in parts:
         result[(slice(None),) * axis + (slice(start, start + part.shape[axis]),)] = part
         start += part.shape[axis]

@@ -1,6 +1,7 @@
 """Evaluation of a syntax tree from an allow-list, for many ticks at once."""
 
 import ast
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
@@ -10,8 +11,9 @@ import numpy as np
 from ..arrays import Array, plural
 from ..errors import InputError, blame, excerpt, unknown
 from . import algebra
+from .cost import Meter
 from .functions import CONSTANTS, FUNCTIONS
-from .syntax import parse
+from .syntax import CHAIN_TOO_LONG, parse
 
 _OPERATORS: dict[type[ast.operator], Callable[[Array, Array], Array]] = {
     ast.Add: partial(algebra.entrywise, np.add),
@@ -32,10 +34,15 @@ class Setting(NamedTuple):
 
 
 class Evaluation:
-    """Expressions at the ticks `k`. Each variable is worked out once."""
+    """Expressions at the ticks `k`. Each variable is worked out once.
 
-    def __init__(self, variables: Mapping[str, Setting], k: Array) -> None:
+    `arguments` are further names with their values, which a formula uses for the state.
+    """
+
+    def __init__(self, variables: Mapping[str, Setting], k: Array, arguments: Mapping[str, Array] = {}) -> None:
         self.uses_k = False
+        self._meter = Meter()
+        self._arguments = arguments
         self._variables = variables
         self._k = k.astype(float)
         self._known: dict[str, Array] = {}
@@ -46,9 +53,14 @@ class Evaluation:
         """The variables that have been read, directly or through others."""
         return set(self._known)
 
+    @property
+    def cost(self) -> int:
+        """The operations so far, for one tick."""
+        return self._meter.operations
+
     def of(self, setting: Setting) -> Array:
         """The value, with a leading axis over the ticks that has length 1 if it is constant."""
-        with blame(place=setting.place), np.errstate(all="ignore"):
+        with blame(place=setting.place), np.errstate(all="ignore"), self._meter.running():
             try:
                 tree = parse(setting.text)
             except InputError as error:
@@ -56,47 +68,52 @@ class Evaluation:
             try:
                 return self._value(tree)
             except RecursionError:
-                raise InputError("the expression is nested too deeply") from None
+                raise InputError(f"cannot work out '{excerpt(setting.text)}': {CHAIN_TOO_LONG}") from None
 
     def _value(self, node: ast.expr) -> Array:
         match node:
             case ast.Constant(value=float(number)):
-                return np.array([number])
+                value = np.array([number])
             case ast.Name(id=name):
-                return self.variable(name[1:])
+                value = self.variable(name[1:])
             case ast.UnaryOp(op=ast.USub(), operand=operand):
-                return -self._value(operand)
+                value = -self._value(operand)
             case ast.UnaryOp(op=ast.UAdd(), operand=operand):
-                return self._value(operand)
+                value = self._value(operand)
             case ast.BinOp(left=base, op=ast.Pow(), right=ast.UnaryOp(op=ast.Invert(), operand=exponent)):
-                return algebra.matrix_power(self._value(base), self._value(exponent))
+                value = algebra.matrix_power(self._value(base), self._value(exponent))
             case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
-                return _OPERATORS[type(operator)](self._value(left), self._value(right))
+                value = _OPERATORS[type(operator)](self._value(left), self._value(right))
             case ast.Attribute(value=value, attr="T"):
-                return algebra.transpose(self._value(value))
+                value = algebra.transpose(self._value(value))
             case ast.List(elts=entries):
-                return algebra.stack(self._values(entries))
+                value = algebra.stack(self._values(entries))
             case ast.Set(elts=rows):
-                return algebra.join_blocks([self._values(r.elts) for r in rows if isinstance(r, ast.Tuple)])
+                value = algebra.join_blocks([self._values(r.elts) for r in rows if isinstance(r, ast.Tuple)])
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-                return self._call(name[1:], arguments)
+                value = self._call(name[1:], arguments)
             case ast.Tuple(elts=[_, *_]):
                 raise InputError("a list needs square brackets, as in [1, 2], and a decimal a point, as in 0.5")
             case ast.Subscript():
                 raise InputError("an operator or a comma is missing before '['; expressions have no indexing")
-        raise InputError("an operator or a value is missing")
+            case _:
+                raise InputError("an operator or a value is missing")
+        self._meter.count_value(1 if isinstance(node, ast.Name) else math.prod(value.shape[1:]), value)
+        return value
 
     def _values(self, nodes: list[ast.expr]) -> list[Array]:
         return [self._value(node) for node in nodes]
 
     def variable(self, name: str) -> Array:
+        if name in self._arguments:
+            return self._arguments[name]
         if name == "k":
             self.uses_k = True
             return self._k
         if name not in self._variables:
             if name in CONSTANTS:
                 return np.array([CONSTANTS[name]])
-            raise unknown("variable", name, [*self._variables, "k", *CONSTANTS])
+            raise unknown("variable", name, dict.fromkeys([*self._arguments, *self._variables, "k", *CONSTANTS]))
         if name in self._open:
             circle = " -> ".join([*self._open[self._open.index(name) :], name])
             raise InputError(f"variable '{name}' is defined by itself: {circle}")

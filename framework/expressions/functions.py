@@ -9,6 +9,8 @@ import numpy as np
 from ..arrays import Array, Shape
 from ..errors import InputError
 from .algebra import as_count, as_matrix, check_size, entrywise, text_of
+from .cost import spend_on_products
+from .terms import inverse_of_terms, is_symbolic
 
 
 class Function(NamedTuple):
@@ -17,8 +19,8 @@ class Function(NamedTuple):
     most: int = 1
 
 
-def _each(operation: Callable[..., Array], arguments: int = 1) -> Function:
-    return Function(lambda *values: entrywise(operation, *values), arguments, arguments)
+def _each(operation: np.ufunc) -> Function:
+    return Function(lambda *values: entrywise(operation, *values), operation.nin, operation.nin)
 
 
 def _shape(*sizes: Array) -> Shape:
@@ -45,7 +47,8 @@ def _blkdiag(*values: Array) -> Array:
     blocks = [as_matrix(value) for value in values]
     shape = (sum(block.shape[1] for block in blocks), sum(block.shape[2] for block in blocks))
     check_size(shape)
-    result, top, left = np.zeros((max(map(len, blocks)), *shape)), 0, 0
+    result = np.full((max(map(len, blocks)), *shape), 0.0, object if is_symbolic(*blocks) else float)
+    top = left = 0
     for block in blocks:
         bottom, right = top + block.shape[1], left + block.shape[2]
         result[:, top:bottom, left:right] = block
@@ -62,8 +65,12 @@ def _kron(left: Array, right: Array) -> Array:
 
 
 def _inv(value: Array) -> Array:
+    matrix = as_matrix(value)
+    if is_symbolic(matrix) and matrix.shape[1] == matrix.shape[2]:
+        return inverse_of_terms(matrix[0])[None]
+    spend_on_products(2 * min(matrix.shape[1:]) ** 3, matrix)
     try:
-        return np.linalg.inv(as_matrix(value))
+        return np.linalg.inv(matrix)
     except np.linalg.LinAlgError:
         raise InputError(f"inv was given a matrix ({text_of(value)}) that has no inverse") from None
 
@@ -74,11 +81,11 @@ _AS_IN_NUMPY = "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs
 
 FUNCTIONS = {
     **{name: _each(getattr(np, name)) for name in _AS_IN_NUMPY.split()},
-    "atan2": _each(np.atan2, 2),
-    "min": _each(np.minimum, 2),
-    "max": _each(np.maximum, 2),
-    "mod": _each(np.mod, 2),
-    "step": _each(lambda value: np.heaviside(value, 1.0)),
+    "atan2": _each(np.atan2),
+    "min": _each(np.minimum),
+    "max": _each(np.maximum),
+    "mod": _each(np.mod),
+    "step": Function(lambda value: entrywise(np.heaviside, value, np.ones(1))),
     "eye": Function(_eye, 1, 2),
     "zeros": Function(lambda *sizes: np.zeros((1, *_shape(*sizes))), 1, 2),
     "ones": Function(lambda *sizes: np.ones((1, *_shape(*sizes))), 1, 2),

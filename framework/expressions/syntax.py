@@ -14,9 +14,10 @@ import re
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+from .. import limits
 from ..errors import InputError
 
-MAX_LENGTH = 1_000_000
+CHAIN_TOO_LONG = "it has too long a chain of operators or variables: group them in brackets, or use a matrix"
 
 _TOKEN = re.compile(
     r"""(?P<space>[^\S\n]*)(?:
@@ -59,14 +60,13 @@ class _Group:
 def parse(text: str) -> ast.expr:
     if not text.strip():
         raise InputError("the value is empty")
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"it is longer than {MAX_LENGTH:,} characters")
+    limits.refuse_above(limits.EXPRESSION_CHARACTERS, len(text), "it", "characters")
     try:
         return ast.parse(_as_python(text.translate(_TYPOGRAPHY).strip()), mode="eval").body
     except SyntaxError as error:
         raise InputError("an operator or a value is missing") from error
     except (RecursionError, MemoryError) as error:
-        raise InputError("it is nested too deeply") from error
+        raise InputError(CHAIN_TOO_LONG) from error
 
 
 def _as_python(text: str) -> str:
@@ -85,8 +85,8 @@ def _as_python(text: str) -> str:
             group.matlab = True
 
         if token in ("(", "["):
-            if len(groups) > 50:
-                raise RecursionError
+            if len(groups) > limits.EXPRESSION_NESTING:
+                raise InputError(f"its brackets are nested too deeply; the limit is {limits.EXPRESSION_NESTING}")
             groups.append(_Group(token))
         elif token in (")", "]"):
             if group.opener + token not in ("()", "[]"):

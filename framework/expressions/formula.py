@@ -1,0 +1,32 @@
+"""An expression that is a function of arguments which its block names, such as the state."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import blame
+from .evaluator import Evaluation, Setting
+
+
+class Formula:
+    """As a parameter's annotation, it leaves the user's expression for the block to evaluate."""
+
+    def __init__(
+        self,
+        setting: Setting,
+        variables: Mapping[str, Setting],
+        origin: Mapping[str, str | None],
+        note_reading: Callable[[set[str]], None] = lambda _: None,
+    ) -> None:
+        self.variables = variables.keys()
+        """The names that the graph has taken."""
+        self._setting, self._variables, self._origin, self._note_reading = setting, variables, origin, note_reading
+
+    def of(self, arguments: Mapping[str, Array]) -> Array:
+        """Its value for these numbers or `Term`s, which must include `k`."""
+        evaluation = Evaluation(self._variables, np.zeros(1), {name: value[None] for name, value in arguments.items()})
+        with blame(**self._origin):
+            value = evaluation.of(self._setting)
+        self._note_reading(evaluation.used)
+        return value[0, ...]
