@@ -18,14 +18,16 @@ from .terms import is_symbolic
 _PRODUCTS_IN_AN_OPERATION = 100
 _PYTHON = 50  # the operations that take as long as a step in Python does
 _ENTRIES_AT_ONCE = 10_000_000
-_OPERATIONS_AHEAD = 2_000_000
+_AHEAD_IN_A_GRAPH = 100_000_000
+_AHEAD_IN_A_VALUE = 2_000_000
 
 
 class Meter:
-    """The operations of one evaluation, at one tick."""
+    """The operations of one evaluation, at one tick, or else of a whole graph."""
 
     def __init__(self) -> None:
         self.operations = 0
+        self.ahead = _AHEAD_IN_A_GRAPH
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -78,6 +80,9 @@ def in_batches(evaluate: Callable[[Array], Array], k: Array, cost: int) -> Array
     return np.concatenate([evaluate(k[start : start + size]) for start in range(0, len(k), size)])
 
 
-def ticks_worth_checking(cost: int) -> int:
-    """How many ticks of a value can be evaluated before the run with no wait to speak of."""
-    return _OPERATIONS_AHEAD // max(cost, 1) + 1
+def worth_checking(ticks: range, cost: int) -> range:
+    """As many of these ticks as a value can be evaluated at before the run, with no wait to speak of."""
+    graph = _graph.get() or Meter()
+    affordable = min(_AHEAD_IN_A_VALUE, graph.ahead) // max(cost, 1)
+    graph.ahead -= len(ticks[:affordable]) * cost
+    return ticks[: affordable + 1]
