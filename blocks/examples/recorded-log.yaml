@@ -15,7 +15,7 @@ variables:
 
 blocks:
   model:    {type: linear_model, A: A, C: C, Q: Q, R: R, x0: x0, P0: P0}
-  log:      {type: csv_log, file: simulated-level.csv}
+  log:      {type: log_file, file: simulated-level.csv}
   filter:   {type: kalman_filter}
   nis:      {type: nis}
   scope:    {type: estimate_scope, title: Estimate}

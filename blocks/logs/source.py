@@ -10,7 +10,7 @@ from ...framework import Block, Frame, Output, PacketPort, Port, Schedule, Wirin
 from .table import read_table
 
 
-class CsvLog(Block):
+class LogFile(Block):
     """Measurements from a CSV file, one row a sample. The run ends where the log does.
 
     An empty cell, or NaN, NA, N/A, #N/A, null, None or -, is a missing sample. The first row names

@@ -16,7 +16,7 @@ NAN = np.nan
 def log_graph(path, **model):
     model = {"A": 1, "C": 1, "Q": 1, "R": 1, **model}
     return build(
-        {"model": ("linear_model", model), "log": ("csv_log", {"file": path}), "filter": "kalman_filter"},
+        {"model": ("linear_model", model), "log": ("log_file", {"file": path}), "filter": "kalman_filter"},
         ["model -> filter", "log -> filter"],
         estimate="filter",
         prediction="filter.prediction",
@@ -248,7 +248,7 @@ def test_it_matches_kfas_with_parts_of_samples_missing():
 def test_it_matches_a_matlab_filter_with_a_known_input():
     folder, model, columns = stored("robot")
     graph = log_graph(folder / "input.csv", **model, G=1)
-    graph.add("offsets", "csv_log", file=folder / "offsets.csv")
+    graph.add("offsets", "log_file", file=folder / "offsets.csv")
     graph.add("u", "zero_fill")
     graph.connect("offsets", "u")
     graph.connect("u", "filter.input")
