@@ -1,0 +1,136 @@
+"""The smallest-trace ellipsoid round a sum of balls, and the gain that makes it smallest.
+
+An error is e = (M - K H) z. The entries of z fall into groups, each within a unit ball: column c
+belongs to ball number `ball[c]`. With Pi = M - K H, any positive sizes s give the sound bound
+
+    P = (sum_j s_j) sum_j Pi_j Pi_j' / s_j
+
+and its trace is least, (sum_j |Pi_j|)^2, when s_j is the Frobenius norm |Pi_j|. So the bound holds
+for whatever gain is found, and needs no solver's word. All functions here can be called from kernels.
+"""
+
+import numpy as np
+
+from ...framework import Array, kernel
+
+_GAP = 1e-5  # between the sum of norms and its dual bound
+_MOST_ROUNDS = 300
+_SMALLEST_SHARE = 1e-12
+_DEPENDENT = 1e-26  # the share of a row's squared length below which the rest is rounding
+
+
+@kernel
+def residual(M: Array, K: Array, H: Array) -> Array:
+    """M - K H."""
+    Pi = np.empty(M.shape)
+    for i in range(len(M)):
+        for c in range(M.shape[1]):
+            Pi[i, c] = M[i, c]
+        for a in range(len(H)):
+            for c in range(M.shape[1]):
+                Pi[i, c] -= K[i, a] * H[a, c]
+    return Pi
+
+
+@kernel
+def ball_sizes(Pi: Array, ball: Array, balls: int) -> Array:
+    """The Frobenius norm of each ball's columns. For a weighted trace, pass the weight's root times Pi."""
+    sizes = np.zeros(balls)
+    for i in range(len(Pi)):
+        for c in range(len(ball)):
+            sizes[ball[c]] += Pi[i, c] ** 2
+    for j in range(balls):
+        sizes[j] = np.sqrt(sizes[j])
+    return sizes
+
+
+@kernel
+def cover(Pi: Array, ball: Array, sizes: Array) -> Array:
+    """Columns X with P = X X'. A ball's size may be zero only if its columns are."""
+    X, total = np.zeros(Pi.shape), 0.0
+    for size in sizes:
+        total += size
+    for c in range(len(ball)):
+        if sizes[ball[c]] != 0:
+            stretch = np.sqrt(total / sizes[ball[c]])
+            for i in range(len(Pi)):
+                X[i, c] = stretch * Pi[i, c]
+    return X
+
+
+@kernel
+def orthogonalise(rows: Array, weights: Array, pivots: int, shares: Array) -> None:
+    """Weighted Gram-Schmidt in place: take each of the first `pivots` rows out of all the rows below it.
+
+    `shares[i, a]` is how much of row a was taken from row i, and `shares[a, a]` is row a's squared
+    length. That is zero for a row that depends on earlier ones.
+    """
+    for a in range(pivots):
+        length, whole = 0.0, 0.0
+        for c in range(len(weights)):
+            length += weights[c] * rows[a, c] ** 2
+        for b in range(a):
+            whole += shares[a, b] ** 2 * shares[b, b]
+        shares[a, a] = 0.0 if length < _DEPENDENT * whole else length
+        for i in range(a + 1, len(rows)):
+            share = 0.0
+            if shares[a, a] != 0:
+                for c in range(len(weights)):
+                    share += weights[c] * rows[a, c] * rows[i, c]
+                share /= length
+                for c in range(len(weights)):
+                    rows[i, c] -= share * rows[a, c]
+            shares[i, a] = share
+
+
+@kernel
+def compact_root(X: Array) -> Array:
+    """The lower triangular L with L L' = X X', found without squaring X. X is overwritten."""
+    n = len(X)
+    L = np.zeros((n, n))
+    orthogonalise(X, np.ones(X.shape[1]), n, L)
+    for a in range(n):
+        L[a, a] = np.sqrt(L[a, a])
+        for i in range(a + 1, n):
+            L[i, a] *= L[a, a]
+    return L
+
+
+@kernel
+def best_gain(M: Array, H: Array, ball: Array, balls: int) -> Array:
+    """The K that minimises sum_j |M_j - K H_j|, by reweighted least squares. H's rows may be dependent.
+
+    For a weighted trace, pass T M, where T' T is the weight: the result is then T K.
+    """
+    (n, d), m = M.shape, len(H)
+    rows, shares, weights = np.empty((m + n, d)), np.zeros((m + n, m)), np.ones(d)
+    sizes, seen = np.ones(balls), np.zeros(balls, np.bool_)
+    for a in range(m):
+        for c in range(d):
+            seen[ball[c]] |= H[a, c] != 0
+    for _ in range(_MOST_ROUNDS):
+        for c in range(d):
+            weights[c] = 1 / sizes[ball[c]]
+            for i in range(m + n):
+                rows[i, c] = H[i, c] if i < m else M[i - m, c]
+        orthogonalise(rows, weights, m, shares)
+        found = ball_sizes(rows[m:], ball, balls)
+        # Pi_j / s_j, shrunk until no block is longer than 1, is a point of the dual problem.
+        total, primal, dual, longest = 0.0, 0.0, 0.0, 0.0
+        for j in range(balls):
+            total += found[j]
+            if seen[j]:
+                primal += found[j]
+                dual += found[j] ** 2 / sizes[j]
+                longest = max(longest, found[j] / sizes[j])
+        if not primal - dual / longest > _GAP * total:
+            break
+        for j in range(balls):
+            sizes[j] = max(found[j] / total, _SMALLEST_SHARE)
+    K = np.empty((n, m))
+    for i in range(n):
+        for a in range(m - 1, -1, -1):
+            K[i, a] = shares[m + i, a]
+            for b in range(a + 1, m):
+                K[i, a] -= K[i, b] * shares[b, a]
+    return K
