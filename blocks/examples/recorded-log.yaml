@@ -1,5 +1,5 @@
 estiflow: 1
-title: A Kalman filter on a recorded log
+title: A Kalman filter and smoother on a recorded log
 description: >-
   Filters a CSV file, one row a tick, to its end. Empty cells are missing samples.
   Use your own with --set log.file=FILE --set log.columns=NAMES, and set the model to suit.
@@ -17,17 +17,19 @@ blocks:
   model:    {type: linear_model, A: A, C: C, Q: Q, R: R, x0: x0, P0: P0}
   log:      {type: log_file, file: simulated-level.csv}
   filter:   {type: kalman_filter}
+  smoother: {type: kalman_smoother}
   nis:      {type: nis}
   scope:    {type: estimate_scope, title: Estimate}
   residual: {type: signal_scope, title: Innovations, label: standard deviations}
   arrivals: {type: schedule_scope, title: Samples in the log}
 
 wires:
-  - model -> filter.model, scope.model
-  - log -> filter.packets, scope.packets, arrivals
-  - filter.estimate -> scope.estimate
+  - model -> filter.model, smoother.model, scope.model
+  - log -> filter.packets, smoother.packets, scope.packets, arrivals
+  - filter.estimate, smoother.estimate -> scope.estimate
   - filter.innovation -> nis, residual
 
 record:
   packets: log
   estimate: filter.estimate
+  smoothed: smoother.estimate

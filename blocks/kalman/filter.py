@@ -1,6 +1,7 @@
 """The Kalman filter's block."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,34 @@ class InnovationPort(PacketPort):
     type_name = "innovation packet"
 
 
+OUTPUTS = {
+    "estimate": Output(GaussianPort, "x(k|k) and P(k|k)"),
+    "prediction": Output(GaussianPort, "x(k|k-1) and P(k|k-1)", on_demand=True),
+    "innovation": Output(InnovationPort, "Innovations, scaled to be independent N(0, 1)", on_demand=True),
+    "likelihood": Output(SignalPort, "Log-likelihood of the measurements so far", on_demand=True),
+}
+
+
+def describe_outputs(
+    estimate: GaussianPort, packets: PacketPort, same_means: bool, same_covariances: bool
+) -> dict[str, Port]:
+    """The ports of `OUTPUTS`. The flags say what is the same in every run."""
+
+    def shared(*, means: str, covariances: str = "") -> frozenset[str]:
+        fields = ((means, same_means), (covariances, same_covariances))
+        return frozenset(name for name, same in fields if name and same)
+
+    estimate = replace(estimate, shared=shared(means="x", covariances="P"))
+    innovation = InnovationPort(
+        schedule=Schedule.unknown(packets.schedule.nodes),
+        period=estimate.period,
+        shared=shared(means="y", covariances="arrived"),
+        labels=packets.labels,
+    )
+    likelihood = SignalPort(shape=(1,), period=estimate.period, shared=shared(means="value"))
+    return {"estimate": estimate, "prediction": estimate, "innovation": innovation, "likelihood": likelihood}
+
+
 class KalmanFilter(LinearFilter):
     """The optimal filter for a linear model, on exactly the components that arrived.
 
@@ -26,31 +55,13 @@ class KalmanFilter(LinearFilter):
     measurements, as a mean over the runs.
     """
 
-    outputs = {
-        "estimate": Output(GaussianPort, "x(k|k) and P(k|k)"),
-        "prediction": Output(GaussianPort, "x(k|k-1) and P(k|k-1)", on_demand=True),
-        "innovation": Output(InnovationPort, "Innovations, scaled to be independent N(0, 1)", on_demand=True),
-        "likelihood": Output(SignalPort, "Log-likelihood of the measurements so far", on_demand=True),
-    }
+    outputs = OUTPUTS
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._same_means = self._read_inputs(wiring)
         self._same_covariances = "arrived" in self._packets.shared
-        period = self._model.period
-
-        def shared(*, means: str, covariances: str = "") -> frozenset[str]:
-            fields = ((means, self._same_means), (covariances, self._same_covariances))
-            return frozenset(name for name, same in fields if name and same)
-
-        estimate = GaussianPort(size=self._model.states, period=period, shared=shared(means="x", covariances="P"))
-        innovation = InnovationPort(
-            schedule=Schedule.unknown(self._packets.schedule.nodes),
-            period=period,
-            shared=shared(means="y", covariances="arrived"),
-            labels=self._packets.labels,
-        )
-        likelihood = SignalPort(shape=(1,), period=period, shared=shared(means="value"))
-        return {"estimate": estimate, "prediction": estimate, "innovation": innovation, "likelihood": likelihood}
+        estimate = GaussianPort(size=self._model.states, period=self._model.period)
+        return describe_outputs(estimate, self._packets, self._same_means, self._same_covariances)
 
     def start(self, run: Run) -> None:
         self._reset(1 if self._same_means else run.runs, 1 if self._same_covariances else run.runs)
