@@ -27,6 +27,7 @@ from .ports import (
     SignalPort,
 )
 from .results.result import Result
+from .results.tallies import Derived, Largest, Mean, Smallest, Tally, Total
 from .running import check, run
 from .scopes.traces import Axes, Band, Drawing, Line, Raster, Scope, Trace
 from .wiring import Wiring
@@ -40,6 +41,8 @@ __all__ = [  # noqa: RUF022 - grouped by purpose
     "kernel", "hookimpl", "blocks_in",
     "Port", "Field", "SignalPort", "PacketPort", "Schedule", "EstimatePort", "GaussianPort", "EllipsoidPort",
     "ModelPort",
+    # Reports that add up over batches of runs
+    "Tally", "Mean", "Total", "Largest", "Smallest", "Derived",
     # Writing scopes
     "Scope", "Axes", "Trace", "Line", "Band", "Raster", "Drawing",
 ]  # fmt: skip

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar, TypeAlias
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, TypeAlias, TypeVar, cast
 
 from .arrays import Array
 from .frame import Frame
@@ -13,26 +14,44 @@ from .kernels import Step
 from .parameters.declaration import Parameter, declared_parameters
 from .ports import Input, Output, Port
 from .randomness import RandomStream
+from .results.tallies import Tally
 from .wiring import Wiring
 
-Report: TypeAlias = Mapping[str, "float | int | bool | str | Array | Report | None"]
-"""What a block worked out about the whole run. None marks a value that does not apply."""
+Report: TypeAlias = Mapping[str, "float | int | bool | str | Array | Tally | Report | None"]
+"""What a block worked out about the whole run. None marks a value that does not apply.
+
+A value that depends on the runs is given as a `Tally`, such as `Mean`, so that batches can be merged.
+"""
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Run:
-    """What a block is told as a run starts."""
+    """What a block is told as a run starts. Many runs are made in batches, each with blocks of its own."""
 
     steps: int
     runs: int
+    """The runs of this batch: the length of the runs axis."""
     _seed: int
     _block: str
     progress: Callable[[str, int, int], None]
     """Shows how far some long work in `start` has come: what it is, the parts done, and their total."""
+    first: int = 0
+    """The number of this batch's first run, counting from 0."""
+    folder: Path = Path()
+    """Where a block may create files."""
+    _kept: dict[tuple[str, str], Any] = field(default_factory=dict)
 
     def random(self, purpose: str) -> RandomStream:
         """This block's own random numbers. Use a separate stream for each purpose."""
-        return RandomStream(self._seed, f"{self._block} {purpose}", range(self.runs))
+        return RandomStream(self._seed, f"{self._block} {purpose}", range(self.first, self.first + self.runs))
+
+    def once(self, purpose: str, work: Callable[[], T]) -> T:
+        """The answer of long `work` that is the same in every run. Later batches reuse it, so do not change it."""
+        if (self._block, purpose) not in self._kept:
+            self._kept[self._block, purpose] = work()
+        return cast(T, self._kept[self._block, purpose])
 
 
 class Block:

@@ -11,6 +11,7 @@ from ..graph.document import Document
 from ..graph.writer import write_document
 from ..parameters.tuning import Tuner
 from ..results.result import Result
+from ..results.tallies import settled
 from ..scopes.history import History
 from ..scopes.pictures import Picture
 from ..scopes.traces import Scope
@@ -93,7 +94,7 @@ class Simulation:
     def reports(self) -> dict[str, Report]:
         # After a failure only the sinks can report: the others had run on past it.
         nodes = [node for node in self.plan.nodes.values() if not (self._failed and node.outputs)]
-        return {node.name: report for node in nodes if self.tick and (report := node.block.report())}
+        return {node.name: settled(report) for node in nodes if self.tick and (report := node.block.report())}
 
     def result(self) -> Result:
         plan, reports = self.plan, self.reports()

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..block import Report
-
-_INTERVAL = "_interval"
+from .tallies import INTERVAL
 
 
 def flatten(report: Report, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -36,9 +35,9 @@ def as_rows(report: Report) -> list[tuple[str, str]]:
     values = dict(flatten(report))
     rows = []
     for name, value in values.items():
-        if value is None or (name.endswith(_INTERVAL) and name.removesuffix(_INTERVAL) in values):
+        if value is None or (name.endswith(INTERVAL) and name.removesuffix(INTERVAL) in values):
             continue
-        interval = values.get(name + _INTERVAL)
+        interval = values.get(name + INTERVAL)
         beside = "" if interval is None else f"  ({_text(interval[0])} to {_text(interval[1])})"
         rows.append((name, _text(value) + beside))
     return rows
