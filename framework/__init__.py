@@ -10,6 +10,7 @@ from .hooks import hookimpl
 from .kernels import Step, kernel
 from .parameters.declaration import parameter
 from .parameters.varying import Varying
+from .plugin_files import plugin_folder
 from .ports import (
     Ellipsoid,
     EllipsoidPort,
@@ -26,6 +27,7 @@ from .ports import (
     Schedule,
     SignalPort,
 )
+from .registry import load_plugin
 from .results.result import Result
 from .results.tallies import Derived, Largest, Mean, Smallest, Tally, Total
 from .running import check, run
@@ -36,6 +38,8 @@ __all__ = [  # noqa: RUF022 - grouped by purpose
     # Running graphs
     "Graph", "load", "check", "run", "Result", "Packet", "Gaussian", "Ellipsoid",
     "EstiflowError", "InputError", "RunError", "Interrupted", "EstiflowWarning",
+    # Plugins
+    "load_plugin", "plugin_folder",
     # Writing blocks
     "Block", "parameter", "Array", "Varying", "Input", "Output", "Wiring", "Run", "Frame", "Step", "Report",
     "kernel", "hookimpl", "blocks_in",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -61,6 +62,26 @@ def blame(*, place: str | None = None, block: str | None = None, parameter: str 
         error.block = error.block or block
         error.parameter = error.parameter or parameter
         raise
+
+
+def explain(error: BaseException, modules: Iterable[str]) -> str:
+    """An exception in one line, with the last line that it passed in the packages of a plugin's author."""
+    if isinstance(error, SyntaxError) and error.filename:
+        return f"{type(error).__name__}: {error.msg} ({error.filename}, line {error.lineno})"
+    packages = {module.partition(".")[0] for module in modules} - {"estiflow", "builtins"}
+    where = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        if frame.f_globals.get("__name__", "").partition(".")[0] in packages:
+            code = traceback.FrameSummary(frame.f_code.co_filename, line, "").line
+            where = f" ({frame.f_code.co_filename}, line {line}{f': {excerpt(code, 100)}' if code else ''})"
+    if isinstance(error, EstiflowError):
+        return f"{error}{where}"
+    return f"{type(error).__name__}{': ' if str(error) else ''}{excerpt(str(error), 400)}{where}"
+
+
+def explain_in(block: object, error: BaseException) -> str:
+    """`explain`, for an exception that a block's code raised."""
+    return explain(error, [base.__module__ for base in type(block).__mro__])
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:

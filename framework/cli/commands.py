@@ -20,6 +20,7 @@ from ..scopes.figure import FIGURE_SUFFIXES
 from ..scopes.traces import Scope
 from . import printing
 from .errors import Commands, debug_option
+from .plugins import plugin_option
 from .progress import progress_bar
 
 _FILE = click.Path(path_type=Path)
@@ -30,6 +31,7 @@ _set_option = click.option(
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="estiflow", message="estiflow %(version)s")
+@plugin_option
 @debug_option
 def estiflow() -> None:
     """State estimation over networks, as block diagrams.
@@ -47,6 +49,7 @@ def estiflow() -> None:
 @click.option("--out", type=_FILE, metavar="FILE", help="Save what is recorded: .npz, .csv or .mat.")
 @click.option("--plot", type=_FILE, metavar="FILE", help="Draw the scopes: .png, .svg or .pdf.")
 @click.option("--json", "in_json", is_flag=True, help="Print the reports as one JSON object.")
+@plugin_option
 @debug_option
 def run(
     graph: str, settings: tuple[str, ...], out: Path | None, plot: Path | None, in_json: bool, **options: int | None
@@ -111,6 +114,7 @@ def _print_result(graph: str, result: Result, in_json: bool) -> None:
 @_set_option
 @click.option("--run", "start", is_flag=True, help="Start running at once.")
 @click.option("--screenshot", type=_FILE, metavar="FILE.png", help="Save a picture of the window, and exit.")
+@plugin_option
 @debug_option
 def gui(graph: str | None, settings: tuple[str, ...], start: bool, screenshot: Path | None) -> None:
     """Watch a graph run in a window."""
@@ -128,6 +132,7 @@ def gui(graph: str | None, settings: tuple[str, ...], start: bool, screenshot: P
 @estiflow.command()
 @click.argument("graph")
 @_set_option
+@plugin_option
 @debug_option
 def check(graph: str, settings: tuple[str, ...]) -> None:
     """Find the mistakes in a graph without running it."""
@@ -138,6 +143,7 @@ def check(graph: str, settings: tuple[str, ...]) -> None:
 
 @estiflow.command()
 @click.argument("name", required=False)
+@plugin_option
 @debug_option
 def blocks(name: str | None) -> None:
     """List the blocks, or explain one."""
@@ -149,6 +155,7 @@ def blocks(name: str | None) -> None:
 
 @estiflow.command()
 @click.argument("name", required=False)
+@plugin_option
 @debug_option
 def examples(name: str | None) -> None:
     """List the examples, or print one's file."""

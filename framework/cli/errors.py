@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from ..errors import EstiflowError, EstiflowWarning, InputError, Interrupted
+from .plugins import load_plugins
 
 _DEBUG = "estiflow.debug"
 
@@ -26,6 +27,7 @@ class Commands(click.Group):
             warnings.simplefilter("always", EstiflowWarning)
             warnings.showwarning = _show_warning
             try:
+                load_plugins(ctx)  # those given before the command's name
                 return super().invoke(ctx)
             except (click.ClickException, click.exceptions.Exit, BrokenPipeError):
                 raise
