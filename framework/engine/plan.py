@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import tick_array, ticks_between
 from ..block import Block
 from ..errors import InputError, blame
+from ..expressions.cost import graph_allowance, worth_checking
 from ..expressions.evaluator import Evaluation
 from ..graph.document import Document, End
 from ..parameters.declaration import Parameter
@@ -55,6 +56,7 @@ def make_plan(document: Document, warn: Callable[[str], None], tuner: Tuner | No
         return survey(document, warn, Faults(collect=False), tuner)
 
 
+@graph_allowance()
 def survey(document: Document, warn: Callable[[str], None], faults: Faults, tuner: Tuner | None = None) -> Plan:
     """As much of a plan as the graph's mistakes allow, if `faults` collects them."""
     variables = Evaluation(document.variables, np.zeros(1))
@@ -129,7 +131,7 @@ def _check_ahead(node: Node, steps: int) -> None:
     """Evaluate the first ticks now, so that `1/k` or a covariance that goes negative stops no run."""
     for value in varying_values(node):
         ticks = ticks_between(0, steps, node.period)[: _ENTRIES_CHECKED_AHEAD // math.prod(value.shape) + 1]
-        value.at(tick_array(ticks))
+        value.at(tick_array(worth_checking(ticks, value._cost)))
 
 
 def _add_recording(plan: Plan, name: str, end: End, warn: Callable[[str], None]) -> None:

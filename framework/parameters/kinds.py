@@ -11,7 +11,9 @@ import numpy as np
 
 from ..arrays import Array, size_text
 from ..errors import InputError, blame, excerpt, unknown
+from ..expressions.cost import in_batches
 from ..expressions.evaluator import Evaluation, Setting
+from ..expressions.formula import Formula
 from .checks import refuse_where
 from .declaration import REQUIRED, Parameter, as_text
 from .tuning import Tuner
@@ -83,11 +85,18 @@ def _varying(typed: _Typed, follows_sliders: bool = True) -> Varying:
 
     probe = Evaluation(typed.context.variables, np.zeros(1))
     probe.of(typed.setting)
-    if follows_sliders and tuner.follows(probe.used):
-        return Varying(
-            lambda k: np.broadcast_to(values := evaluate(k), (len(k), *values.shape[1:])), False, typed.origin
-        )
-    return Varying(evaluate, not probe.uses_k, typed.origin)
+    cost, constant = probe.cost, not (probe.uses_k or (follows_sliders and tuner.follows(probe.used)))
+
+    def at_each(k: Array) -> Array:
+        values = evaluate(k)
+        return np.broadcast_to(values, (len(k), *values.shape[1:]))
+
+    return Varying(evaluate if constant else lambda k: in_batches(at_each, k, cost), constant, typed.origin, cost)
+
+
+def _formula(typed: _Typed) -> Formula:
+    tuner = typed.context.tuner or Tuner(())
+    return Formula(typed.setting, typed.context.variables, typed.origin, tuner.note_reading)
 
 
 def _array(typed: _Typed) -> Array:
@@ -171,6 +180,7 @@ _KINDS: dict[Any, _Kind] = {
     list[str]: _Kind("names, comma-separated", _names),
     Array: _Kind("array", _array),
     Varying: _Kind("array, may use k", _varying),
+    Formula: _Kind("formula", _formula),
     Literal: _Kind("", _choice),
 }
 

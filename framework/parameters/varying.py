@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array, Shape, size_text
 from ..errors import InputError, blame
+from ..expressions.algebra import check_size
 from .checks import as_covariances
 
 
@@ -17,8 +18,11 @@ class Varying:
     As a parameter's annotation, it lets the user's expression name `k`.
     """
 
-    def __init__(self, evaluate: Callable[[Array], Array], constant: bool, origin: Mapping[str, str | None]) -> None:
+    def __init__(
+        self, evaluate: Callable[[Array], Array], constant: bool, origin: Mapping[str, str | None], cost: int = 1
+    ) -> None:
         self.constant = constant
+        self._cost = cost  # operations a tick
         self._evaluate = evaluate
         self._origin = origin  # place, block and parameter, for errors
         self._first = self._at(np.zeros(1, dtype=int))
@@ -40,7 +44,7 @@ class Varying:
 
     def map(self, change: Callable[[Array], Array]) -> Varying:
         """The result of `change`, which is given the values at many ticks along a first axis."""
-        return Varying(lambda k: change(self.at(k)), self.constant, self._origin)
+        return Varying(lambda k: change(self.at(k)), self.constant, self._origin, self._cost)
 
     def vector(self, size: int | None = None, because: str = "") -> Varying:
         """As a vector. A single number stands for every one of `size` entries."""
@@ -56,13 +60,13 @@ class Varying:
         if len(self.shape) > 2 or 0 in self.shape:
             raise self._refusal(f"expected a matrix, not {size_text(self.shape)}")
         if not self.shape:
-            return self.map(lambda values: values[:, None, None] * np.eye(size))
+            return self.map(lambda values: values[:, None, None] * _identity(size))
         return self.map(lambda values: values[:, None, :]) if len(self.shape) == 1 else self
 
     def covariance(self, size: int, because: str = "") -> Varying:
         """As a covariance. A number is that multiple of the identity, and a vector is the diagonal."""
         if self._first.size == 1 or self.shape in ((size,), (size, 1), (1, size)):
-            square = self.vector(size).map(lambda diagonals: diagonals[:, :, None] * np.eye(size))
+            square = self.vector(size).map(lambda diagonals: diagonals[:, :, None] * _identity(size))
         elif self.shape == (size, size):
             square = self
         else:
@@ -71,7 +75,7 @@ class Varying:
         def checked(k: Array) -> Array:
             return as_covariances(square.at(k), None if self.constant else k)
 
-        return Varying(checked, self.constant, self._origin)
+        return Varying(checked, self.constant, self._origin, self._cost)
 
     def _at(self, k: Array) -> Array:
         with blame(**self._origin):
@@ -83,3 +87,8 @@ class Varying:
 
     def _refusal(self, cause: str) -> InputError:
         return InputError(cause, **self._origin)
+
+
+def _identity(size: int) -> Array:
+    check_size((size, size))
+    return np.eye(size)
