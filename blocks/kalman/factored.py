@@ -5,6 +5,7 @@ no digits. Time updates are Thornton's weighted Gram-Schmidt; measurement update
 component at a time.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from ...framework import Array, kernel
 from ..linalg import ROUNDING, ldl, pick, square_root
 
+_LOG_2PI = math.log(2 * math.pi)
 _TINY = 1e-300  # a variance below this has no reciprocal, and counts as zero
 
 
@@ -135,6 +137,32 @@ def update_mean(update: Update, used: Array, y: Array, x: Array, run: int, innov
         for j in range(n):
             x[run, j] += gains[a, j] * innovation
         innovations[a] = innovation
+
+
+@kernel
+def log_normaliser(update: Update, used: Array) -> float:
+    """log det(2 pi S), over the components that carry information."""
+    total = 0.0
+    for a in range(len(used)):
+        if used[a] and update.variances[a] > 0:
+            total += _LOG_2PI + math.log(update.variances[a])
+    return total
+
+
+@kernel
+def whiten(
+    update: Update, used: Array, innovations: Array, whitened: Array, informative: Array, run: int, group: int, t: int
+) -> float:
+    """The sum of the squared innovations over their variances. If `whitened` has runs, it gets their roots."""
+    squares = 0.0
+    for a in range(len(used)):
+        counts = used[a] and update.variances[a] > 0
+        z = innovations[a] / math.sqrt(update.variances[a]) if counts else np.nan
+        if counts:
+            squares += z * z
+        if len(whitened):
+            whitened[run, t, a], informative[group, t, a] = z, counts
+    return squares
 
 
 @kernel

@@ -1,6 +1,5 @@
 """The Kalman recursion over a frame."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,16 @@ from ...framework import Array, Step, kernel
 from ..dynamics import advance
 from ..linalg import pick
 from ..models import LinearModelPort
-from .factored import new_update, predict_covariance, store_covariance, update_covariance, update_mean
+from .factored import (
+    log_normaliser,
+    new_update,
+    predict_covariance,
+    store_covariance,
+    update_covariance,
+    update_mean,
+    whiten,
+)
 
-_LOG_2PI = math.log(2 * math.pi)
 _LONG_JOB = 20_000  # shorter jobs are not worth compiling again for their sizes
 _LARGEST_UNROLLED = 8
 
@@ -58,10 +64,7 @@ def _recursion(
                 used[a] = rows[t] >= 0 and arrived[pick(arrived, group), rows[t], a]
             update_covariance(C, R, t, used, U, D, update)
             store_covariance(U, D, filtered_P, group, t)
-            normaliser = 0.0
-            for a in range(m):
-                if used[a] and update.variances[a] > 0:
-                    normaliser += _LOG_2PI + math.log(update.variances[a])
+            normaliser = log_normaliser(update, used)
 
             for run in range(group * sharing, (group + 1) * sharing):
                 if k[t] > 0:
@@ -74,16 +77,8 @@ def _recursion(
                 update_mean(update, used, sample, x, run, innovations)
                 for i in range(n):
                     filtered_x[run, t, i] = x[run, i]
-                surprise = normaliser
-                for a in range(m):
-                    counts = used[a] and update.variances[a] > 0
-                    z = innovations[a] / math.sqrt(update.variances[a]) if counts else np.nan
-                    if counts:
-                        surprise += z * z
-                    if len(whitened):
-                        whitened[run, t, a] = z
-                        informative[group, t, a] = counts
-                likelihood[run] -= surprise / 2
+                squares = whiten(update, used, innovations, whitened, informative, run, group, t)
+                likelihood[run] -= (normaliser + squares) / 2
                 if len(likelihoods):
                     likelihoods[run, t, 0] = likelihood[run]
         for i in range(n):
