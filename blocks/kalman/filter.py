@@ -5,7 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...framework import Frame, GaussianPort, Output, PacketPort, Port, Report, Run, Schedule, SignalPort, Step, Wiring
+from ...framework import (
+    Frame,
+    GaussianPort,
+    Mean,
+    Output,
+    PacketPort,
+    Port,
+    Report,
+    Run,
+    Schedule,
+    SignalPort,
+    Step,
+    Wiring,
+)
 from .base import LinearFilter
 from .recursion import bind_recursion
 
@@ -73,4 +86,4 @@ class KalmanFilter(LinearFilter):
         return bind_recursion(self._model, self._updates, *self._arguments(frame), self._likelihood, *outputs)
 
     def report(self) -> Report:
-        return {"log_likelihood": float(self._likelihood.mean())}
+        return {"log_likelihood": Mean(self._likelihood)}

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...blocks.kalman.factored import initial_factors
 from ...blocks.kalman.filter import OUTPUTS, describe_outputs
-from ...framework import Frame, InputError, Port, Report, Run, Step, Wiring, parameter
+from ...framework import Frame, InputError, Mean, Port, Report, Run, Step, Wiring, parameter
 from .base import NonlinearFilter
 from .derivatives import jacobian
 from .linearise import Rule, unscented_rule
@@ -47,7 +47,7 @@ class _Linearising(NonlinearFilter):
         return step
 
     def report(self) -> Report:
-        return {"log_likelihood": float(self._likelihood.mean())}
+        return {"log_likelihood": Mean(self._likelihood)}
 
     def _choose_rule(self) -> Rule:
         raise NotImplementedError

@@ -11,12 +11,15 @@ from ...framework import (
     Frame,
     GaussianPort,
     InputError,
+    Mean,
     Output,
     Port,
     Report,
     Run,
     SignalPort,
+    Smallest,
     Step,
+    Total,
     Wiring,
     limits,
     parameter,
@@ -38,7 +41,8 @@ class ParticleFilter(NonlinearFilter):
     Each particle moves by f with noise of its own, and is weighted by the likelihood of the
     components that arrived. One at which f or h has no value gets no weight. The estimate is the
     weighted mean and covariance, so its band shows the spread but not the shape of the cloud. It
-    warns if so few particles hold the weight that they cannot span a covariance.
+    reports, and warns of, `collapses`: samples at which so few particles hold the weight that they
+    cannot span a covariance.
     """
 
     outputs = {
@@ -75,7 +79,8 @@ class ParticleFilter(NonlinearFilter):
         self._clouds = np.tile(model.x0[:, None], (run.runs, 1, self.particles))
         self._weights = np.full((run.runs, self.particles), 1 / self.particles)
         self._noise, self._offsets = run.random("process noise"), run.random("resampling")
-        self._likelihood, self._fewest = np.zeros(run.runs), float(self.particles)
+        self._likelihood, self._collapses, self._dead = np.zeros(run.runs), 0, run.steps
+        self._first_collapse: int | None = None
 
     def prepare(self, frame: Frame) -> Step:
         self._refuse_exact_sensors(self._model.R.at(frame.k))
@@ -96,20 +101,23 @@ class ParticleFilter(NonlinearFilter):
         return step
 
     def report(self) -> Report:
-        return {"log_likelihood": float(self._likelihood.mean()), "fewest_effective": self._fewest}
+        return {
+            "log_likelihood": Mean(self._likelihood),
+            "collapses": Total(self._collapses),
+            "first_collapse": Smallest(self._first_collapse),
+        }
 
     def _watch(self, k: Array, effective: Array) -> None:
         enough = self._model.states + 1
-        collapsed = first_true(~(effective >= enough))
-        if collapsed is not None and self._fewest >= enough:
-            if np.isnan(effective[:, collapsed]).any():
-                self.warn(f"at tick {k[collapsed]}, f or h is not finite at any particle")
-            else:
-                runs, hit = len(effective), np.count_nonzero(effective[:, collapsed] < enough)
-                when = f"at tick {k[collapsed]}" + (f" in {hit} of {runs} runs" if runs > 1 else "")
-                cure = "use more particles, a smaller P0 or a larger R"
-                self.warn(f"{when}, under {enough} particles hold the weight, so P does not hold: {cure}")
-        self._fewest = min(self._fewest, float(np.nan_to_num(effective).min()))
+        collapsed = effective < enough
+        self._collapses += int(collapsed.sum())
+        if self._first_collapse is None and collapsed.any():
+            self._first_collapse = int(k[first_true(collapsed)])
+            cure = "use more particles, a smaller P0 or a larger R"
+            self.warn(f"at times under {enough} particles hold the weight, and P does not hold after that: {cure}")
+        if (dead := first_true(np.isnan(effective))) is not None:  # the run is about to stop, and cannot tell why
+            self._dead = min(self._dead, int(k[dead]))
+            self.warn(f"at tick {self._dead}, f or h is not finite at any particle")
 
     @staticmethod
     def _refuse_exact_sensors(R: Array) -> None:

@@ -206,8 +206,9 @@ def test_a_formula_with_no_value_stops_the_run_and_is_named(tmp_path, kind, mode
 
 
 def test_particles_warn_when_they_cannot_be_trusted(tmp_path):
-    with pytest.warns(EstiflowWarning, match="at tick 1, under 2 particles hold the weight"):
-        assert np.isfinite(run(on_log(tmp_path, PARTICLE, [0, 1e4, 1e4]))["estimate"].x).all()
+    with pytest.warns(EstiflowWarning, match="under 2 particles hold the weight"):
+        report = run(on_log(tmp_path, PARTICLE, [0, 1e4, 1e4]), runs=2).reports["filter"]
+    assert (report["collapses"], report["first_collapse"]) == (4, 1)
     with pytest.warns(EstiflowWarning, match="nothing moves 'a'"):
         run(on_log(tmp_path, PARTICLE, [0], Q=0))
 
