@@ -47,7 +47,7 @@ class Split(Block):
         return {f"out{number + 1}": Output(_VECTORS) for number in range(len(self.sizes))}
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._input = port = _vector(wiring, "input")
+        self._input = port = vector_port(wiring, "input")
         check_parts(self.sizes, port.size, "sizes")
         self._spans = dict(zip(self.output_ports(), pairwise([0, *accumulate(self.sizes)]), strict=True))
         return {name: _part(port, *span) for name, span in self._spans.items()}
@@ -87,7 +87,7 @@ class Join(Block):
         return {f"in{number + 1}": Input(_VECTORS) for number in range(self.count)}
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._parts = {name: _vector(wiring, name) for name in self.input_ports()}
+        self._parts = {name: vector_port(wiring, name) for name in self.input_ports()}
         parts = list(self._parts.values())
         period = math.gcd(*(part.period for part in parts))
         labels = sum((part.labels for part in parts), ()) if all(part.labels for part in parts) else ()
@@ -143,7 +143,7 @@ class EstimateParts(Block):
         )
 
 
-def _vector(wiring: Wiring, name: str) -> SignalPort | PacketPort:
+def vector_port(wiring: Wiring, name: str) -> SignalPort | PacketPort:
     port = wiring.one(name, Port)
     if isinstance(port, PacketPort) or (isinstance(port, SignalPort) and len(port.shape) == 1):
         return port

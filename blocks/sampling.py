@@ -8,6 +8,7 @@ import numpy as np
 from ..framework import (
     Array,
     Block,
+    EstimatePort,
     Frame,
     Input,
     InputError,
@@ -26,29 +27,40 @@ from .routing import copy_samples
 from .signals import flat, in_turn
 
 
-class Sampler(Block):
-    """Keeps the samples at ticks 0, period, 2 period, ... of a signal or of packets."""
+class Thinner(Block, base=True):
+    """Base of the blocks that keep some of a port's samples and change nothing else."""
 
     category = "Sampling"
-    inputs = {"input": Input((SignalPort, PacketPort))}
-    outputs = {"output": Output((SignalPort, PacketPort), "The same type, less often")}
+    inputs = {"input": Input((SignalPort, PacketPort, EstimatePort))}
+    outputs = {"output": Output((SignalPort, PacketPort, EstimatePort), "The same type, less often")}
 
-    period: int = parameter(at_least=1, help="Ticks between the samples that are kept")
+    def _period(self, port: Port) -> int:
+        raise NotImplementedError
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._input = port = wiring.one("input", Port)
-        if self.period % port.period:
-            cause = f"{self.period} is not a multiple of the input's period, {port.period}: insert a hold before it"
-            raise InputError(cause, parameter="period")
-        return {"output": replace(port, period=self.period)}
+        self._input = wiring.one("input", Port)
+        self._output = replace(self._input, period=self._period(self._input))
+        return {"output": self._output}
 
     def prepare(self, frame: Frame) -> Step:
-        rows = frame.rows(self._input.period), frame.rows(self.period)
+        rows = frame.rows(self._input.period), frame.rows(self._output.period)
         sources, targets = (self._input.arrays(frame[name]).values() for name in ("input", "output"))
         return in_turn(
             copy_samples.bind(flat(source), 0, flat(target), 0, *rows)
             for source, target in zip(sources, targets, strict=True)
         )
+
+
+class Sampler(Thinner):
+    """Keeps the samples at ticks 0, period, 2 period, ... of a signal, of packets or of an estimate."""
+
+    period: int = parameter(at_least=1, help="Ticks between the samples that are kept", example=2)
+
+    def _period(self, port: Port) -> int:
+        if self.period % port.period:
+            cause = f"{self.period} is not a multiple of the input's period, {port.period}: insert a hold before it"
+            raise InputError(cause, parameter="period")
+        return self.period
 
 
 class _Filler(Block):

@@ -13,7 +13,7 @@ class Expression(Block):
     category = "Sources"
     outputs = {"output": Output(SignalPort, "The value at each sample")}
 
-    value: Varying = parameter(help="A number, vector or matrix, such as sin(0.1*k)")
+    value: Varying = parameter(help="A number, vector or matrix, such as sin(0.1*k)", example="sin(0.1*k)")
     period: int = parameter(1, at_least=1, help="Ticks between samples")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
