@@ -4,36 +4,54 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...framework import Array, Block, EllipsoidPort, Frame, Input, Port, Report, Run, SignalPort, Wiring, parameter
+from ...framework import (
+    Array,
+    Block,
+    EllipsoidPort,
+    Frame,
+    Input,
+    Largest,
+    Mean,
+    Port,
+    Report,
+    Run,
+    SignalPort,
+    Smallest,
+    Total,
+    Wiring,
+    parameter,
+)
 from ...framework.arrays import first_true
-from ..metrics.average import Average
 from ..truth import Estimates
 from .levels import SURFACE, levels
 
 
-class _Tally:
-    def __init__(self) -> None:
-        self._samples = self._escapes = 0
+class _Counts:
+    """What one wire has shown so far, run by run."""
+
+    def __init__(self, runs: int) -> None:
+        self._samples = 0
+        self._escapes, self._traces = np.zeros(runs, int), np.zeros((runs, 1))
         self._first_escape: int | None = None
         self._largest = 0.0
-        self._trace = Average()
 
-    def add(self, k: Array, level: Array, trace: Array, runs: int) -> None:
+    def add(self, k: Array, level: Array, trace: Array) -> None:
         outside = ~(level <= SURFACE)
-        self._samples += runs * len(k)
-        self._escapes += int(outside.sum()) * (runs // len(level))
+        self._samples += len(k)
+        self._escapes += outside.sum(axis=1)
         if self._first_escape is None and (index := first_true(outside)) is not None:
             self._first_escape = int(k[index])
         self._largest = max(self._largest, float(level.max()))
-        self._trace.add(trace, np.ones((1, len(k))))
+        # Summed in order, so that the frame size cannot change the rounding.
+        self._traces = np.hstack([self._traces, trace * np.ones_like(self._traces)]).cumsum(axis=1)[:, -1:]
 
     def report(self) -> Report:
         return {
-            "escapes": self._escapes,
-            "samples": self._samples,
-            "first_escape": self._first_escape,
-            "largest_level": self._largest,
-            "mean_trace": self._trace.mean,
+            "escapes": Total(self._escapes),
+            "samples": Total(self._samples * len(self._escapes)),
+            "first_escape": Smallest(self._first_escape),
+            "largest_level": Largest(self._largest),
+            "mean_trace": Mean(self._traces[:, 0] / self._samples),
         }
 
 
@@ -58,7 +76,7 @@ class Containment(Block):
 
     def start(self, run: Run) -> None:
         self._runs = run.runs
-        self._tallies: dict[str, _Tally] = {}
+        self._counts: dict[str, _Counts] = {}
         if self.from_tick >= run.steps:
             self.warn(f"the run ends before from_tick, {self.from_tick}, so there is nothing to measure")
 
@@ -68,7 +86,7 @@ class Containment(Block):
             early = int(np.searchsorted(k, self.from_tick))
             if early < len(k):
                 level, trace = levels(truth, x, P)[:, early:], np.trace(P[:, early:], axis1=2, axis2=3)
-                self._tallies.setdefault(source, _Tally()).add(k[early:], level, trace, self._runs)
+                self._counts.setdefault(source, _Counts(self._runs)).add(k[early:], level, trace)
 
     def report(self) -> Report:
-        return {source: tally.report() for source, tally in self._tallies.items()}
+        return {source: counts.report() for source, counts in self._counts.items()}

@@ -1,4 +1,4 @@
-"""The smallest-trace ellipsoid round a sum of balls, and the gain that makes it smallest.
+"""The smallest-trace ellipsoid round a sum of balls.
 
 An error is e = (M - K H) z. The entries of z fall into groups, each within a unit ball: column c
 belongs to ball number `ball[c]`. With Pi = M - K H, any positive sizes s give the sound bound
@@ -13,9 +13,6 @@ import numpy as np
 
 from ...framework import Array, kernel
 
-_GAP = 1e-5  # between the sum of norms and its dual bound
-_MOST_ROUNDS = 300
-_SMALLEST_SHARE = 1e-12
 _DEPENDENT = 1e-26  # the share of a row's squared length below which the rest is rounding
 
 
@@ -97,38 +94,11 @@ def compact_root(X: Array) -> Array:
 
 
 @kernel
-def best_gain(M: Array, H: Array, ball: Array, balls: int) -> Array:
-    """The K that minimises sum_j |M_j - K H_j|, by reweighted least squares. H's rows may be dependent.
-
-    For a weighted trace, pass T M, where T' T is the weight: the result is then T K.
-    """
-    (n, d), m = M.shape, len(H)
-    rows, shares, weights = np.empty((m + n, d)), np.zeros((m + n, m)), np.ones(d)
-    sizes, seen = np.ones(balls), np.zeros(balls, np.bool_)
-    for a in range(m):
-        for c in range(d):
-            seen[ball[c]] |= H[a, c] != 0
-    for _ in range(_MOST_ROUNDS):
-        for c in range(d):
-            weights[c] = 1 / sizes[ball[c]]
-            for i in range(m + n):
-                rows[i, c] = H[i, c] if i < m else M[i - m, c]
-        orthogonalise(rows, weights, m, shares)
-        found = ball_sizes(rows[m:], ball, balls)
-        # Pi_j / s_j, shrunk until no block is longer than 1, is a point of the dual problem.
-        total, primal, dual, longest = 0.0, 0.0, 0.0, 0.0
-        for j in range(balls):
-            total += found[j]
-            if seen[j]:
-                primal += found[j]
-                dual += found[j] ** 2 / sizes[j]
-                longest = max(longest, found[j] / sizes[j])
-        if not primal - dual / longest > _GAP * total:
-            break
-        for j in range(balls):
-            sizes[j] = max(found[j] / total, _SMALLEST_SHARE)
-    K = np.empty((n, m))
-    for i in range(n):
+def gain_from(shares: Array) -> Array:
+    """The K for which the rows that `orthogonalise` left of [H; M] are M - K H."""
+    m = shares.shape[1]
+    K = np.empty((len(shares) - m, m))
+    for i in range(len(K)):
         for a in range(m - 1, -1, -1):
             K[i, a] = shares[m + i, a]
             for b in range(a + 1, m):

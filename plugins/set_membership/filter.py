@@ -1,0 +1,98 @@
+"""The set-membership filter as a block."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...blocks.bounded.model import BoundedModelPort
+from ...blocks.dynamics import KNOWN_INPUT
+from ...blocks.kalman.base import PACKETS, read_packets
+from ...blocks.network.turns import TryOnceDiscardSchedule
+from ...framework import Block, EllipsoidPort, Frame, Input, InputError, Output, Port, Run, Step, Wiring, parameter
+from ...framework.arrays import plural
+from .inequality import LARGEST_INEQUALITY
+from .layout import Method
+from .problem import CONTRADICTED, REFUSED
+from .recursion import Recursion, Setting, Solver
+
+
+class BoundedFilter(Block, base=True):
+    """Base of the blocks that run the recursion."""
+
+    category = "Filters"
+    inputs = {"model": Input(BoundedModelPort, "The system"), "packets": PACKETS, "input": KNOWN_INPUT}
+    outputs = {"estimate": Output(EllipsoidPort, "An ellipsoid that holds x(k), from the samples before k")}
+
+    def _describe(self, wiring: Wiring, method: Method, solver: Solver) -> Mapping[str, Port]:
+        model = wiring.one("model", BoundedModelPort)
+        known_input = model.known_input(wiring)
+        because = f"the model's C has {plural(model.outputs, 'row')}"
+        packets = read_packets(wiring, model.outputs, because, model.period, self.warn)
+        rule = packets.schedule
+        followed = rule if isinstance(rule, TryOnceDiscardSchedule) and rule.period == packets.period else None
+        self._setting, self._solver, self._packet_period = Setting(model, method, followed), solver, packets.period
+        size = 1 + len(self._setting.layout.ball) + model.states
+        if solver == "cvxpy" and size > LARGEST_INEQUALITY:
+            raise InputError(f"the inequality has {size:,} rows; the limit for cvxpy is {LARGEST_INEQUALITY}")
+        shared: set[str] = set()
+        if {"y", "arrived"} <= packets.shared and (known_input is None or known_input.shared):
+            shared = {"x", "P"}
+        elif method == "paper" and followed is None and "arrived" in packets.shared:
+            shared = {"P"}
+        self._shared = frozenset(shared)
+        return {"estimate": EllipsoidPort(size=model.states, period=model.period, shared=self._shared)}
+
+    def start(self, run: Run) -> None:
+        runs, shapes = (1 if name in self._shared else run.runs for name in ("x", "P"))
+        self._recursion = Recursion(self._setting, self._solver, runs, shapes)
+        self._contradicted = self._stopped = False
+
+    def prepare(self, frame: Frame) -> Step:
+        model, recursion, ticks = self._setting.model, self._recursion, frame.k.tolist()
+        steps, (x, P) = model.steps(frame.k), frame["estimate"]
+        u = np.zeros((1, len(ticks), model.known_inputs)) if frame["input"] is None else frame["input"]
+        move = recursion.motion(steps, u)
+        observe = recursion.observation(steps, frame["packets"], frame.rows(self._packet_period), x, P)
+
+        def step(first: int, last: int) -> None:
+            for t in range(first, last):
+                count = ticks[t] // model.period
+                if count and not self._stopped:
+                    move(t, count)
+                    self._bound(ticks[t])
+                if self._stopped:  # the engine ends the run at the first NaN, and keeps all before it
+                    P[:, t:] = np.nan
+                    return
+                for call in observe:
+                    call(t, count)
+
+        return step
+
+    def _bound(self, tick: int) -> None:
+        verdict = self._recursion.solve()
+        if verdict == REFUSED:
+            self._stopped = True
+            self.warn(f"at tick {tick}, the solver found nothing that passes the check, so the bound is refused")
+        elif verdict == CONTRADICTED and not self._contradicted:
+            self._contradicted = True
+            cause = "the measurements fit no state that the model allows: a noise or the initial state left its bound"
+            when = tick - self._setting.model.period
+            self.warn(f"at tick {when}, {cause}, and the guarantee is void")
+
+
+class SetMembershipFilter(BoundedFilter):
+    """An ellipsoid that is sure to hold the state, for a bounded model and any packets (Zou, Wang and Gao).
+
+        x(k+1) = A x(k) + E x(k - tau1) + F sum_i mu_i x(k - i) + G u(k) + K(k) (y(k) - C x(k))
+
+    At each step K minimises the trace of the next ellipsoid. Method `paper` is Corollary 1 after
+    `try_once_discard`, and Corollary 2 after anything else. Method `tight` gives each lag and each
+    noise a multiplier of its own, and also uses the measured values: it is smaller, and it warns
+    when they contradict the model. Every bound is worked out from the solver's answer and checked.
+    """
+
+    method: Method = parameter("tight", help="Ours, or the problem as printed")
+    solver: Solver = parameter("structured", help="Compiled, or the matrix inequality through cvxpy")
+
+    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
+        return self._describe(wiring, self.method, self.solver)

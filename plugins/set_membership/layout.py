@@ -1,0 +1,95 @@
+"""The unknowns of one step, and which of them share a multiplier. This is where the two methods differ most.
+
+Every unknown is scaled into a unit ball, and they are stacked in one vector z. First come those that
+a measurement can see, so that the solvers can leave the rest out of their inner loops.
+"""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ...blocks.bounded.model import BoundedModelPort
+from ...framework import Array, Varying
+
+Method: TypeAlias = Literal["tight", "paper"]
+
+NOWHERE = -1
+"""The first column of an unknown that a method does not have."""
+
+
+class Columns(NamedTuple):
+    """Where each kind of unknown begins in z. The present error is at 0, and the held outputs' follows it."""
+
+    v: int
+    silence: int
+    sample_rounding: int
+    w: int
+    state_rounding: int
+
+
+class Layout(NamedTuple):
+    ball: Array
+    """For each column, the ball that it belongs to."""
+    columns: Columns
+    terms: Array
+    """A row for each state that enters the step: how many steps old it is, and its first column."""
+    mixes: Array
+    """For each term: the multiples of A, E and F that it enters by, and the radius of its ball."""
+    noise_radius: float
+
+    @property
+    def balls(self) -> int:
+        return int(self.ball.max()) + 1
+
+
+def paper_layout(model: BoundedModelPort, held: int) -> Layout:
+    """Inequality (20): one ball for x(k), one for x(k - tau1), one for all distributed lags, one for both noises."""
+    n, tau2 = model.states, len(model.mu)
+    stack = _Stack()
+    terms = [(0, stack.add(n + held, "present"), 1.0, 0.0, 0.0, 1.0)]
+    v, w = stack.add(model.R.shape[0], "noise"), stack.add(model.S.shape[0], "noise")
+    if _enters(model.E):
+        terms.append((model.tau1, stack.add(n, "discrete"), 0.0, 1.0, 0.0, 1.0))
+    for lag, weight in _distributed(model).items():
+        terms.append((lag, stack.add(n, "distributed"), 0.0, 0.0, weight, tau2**0.5))
+    return stack.layout(Columns(v, NOWHERE, NOWHERE, w, NOWHERE), terms, 2**0.5)
+
+
+def tight_layout(model: BoundedModelPort, contestants: tuple[int, ...]) -> Layout:
+    """A ball for each distinct lag, for each noise, for each node that may lose a contest, and two for rounding."""
+    n, stack = model.states, _Stack()
+    present, v = stack.add(n, 0), stack.add(model.R.shape[0], "v")
+    silence = [stack.add(size, f"node {node}") for node, size in enumerate(contestants)]
+    sample_rounding, w = stack.add(model.outputs, "sample rounding"), stack.add(model.S.shape[0], "w")
+    distributed, discrete = _distributed(model), {model.tau1} if _enters(model.E) else set()
+    terms = [
+        (lag, stack.add(n, lag) if lag else present, float(lag == 0), float(lag in discrete), weight, 1.0)
+        for lag in sorted({0, *discrete, *distributed})
+        for weight in [distributed.get(lag, 0.0)]
+    ]
+    columns = Columns(v, min(silence, default=NOWHERE), sample_rounding, w, stack.add(n, "state rounding"))
+    return stack.layout(columns, terms, 1.0)
+
+
+def _enters(matrix: Varying) -> bool:
+    return not matrix.constant or bool(matrix.first.any())
+
+
+def _distributed(model: BoundedModelPort) -> dict[int, float]:
+    return {lag: float(weight) for lag, weight in enumerate(model.mu, 1) if weight and _enters(model.F)}
+
+
+class _Stack:
+    def __init__(self) -> None:
+        self._numbers: dict[object, int] = {}
+        self._ball: list[int] = []
+
+    def add(self, size: int, ball: object) -> int:
+        """Append columns to the ball of that name, and return the first of them."""
+        self._ball += [self._numbers.setdefault(ball, len(self._numbers))] * size
+        return len(self._ball) - size
+
+    def layout(self, columns: Columns, terms: Sequence[tuple[float, ...]], noise: float) -> Layout:
+        table = np.array(terms)
+        return Layout(np.array(self._ball), columns, table[:, :2].astype(int), table[:, 2:].copy(), noise)

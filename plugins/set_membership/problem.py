@@ -1,0 +1,144 @@
+"""One step of the filter as a problem in the unknowns z, and the kernels that pose it.
+
+    x(k+1) = prediction + M z        H z = r        |z_j| <= 1 for each ball j
+
+A solution is a gain K and the multipliers. Every array has a first axis over the runs, of length 1
+where they all share one value.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...blocks.linalg import ROUNDING, pick, row_times
+from ...framework import Array, kernel
+from .layout import NOWHERE
+
+SOUND, CONTRADICTED, REFUSED = range(3)
+"""What the check of a solution finds."""
+
+
+class Problem(NamedTuple):
+    prediction: Array
+    M: Array
+    """It has an extra row of zeros on top: the probe of `best_gain_given`."""
+    H: Array
+    """A row for each output; zero if the sample says nothing about it."""
+    r: Array
+    drift: Array
+    """Under Theorem 1: Q^(1/2) (y - last sent) is this times [1; z], for the leading columns of z."""
+    speaker: Array
+    """Under Theorem 1: the node that won the contest."""
+    sliced: Array
+    """Whether the bound may use the value of r, and not only that it will be known."""
+
+
+class Solution(NamedTuple):
+    K: Array
+    multipliers: Array
+    """One for each ball; under Theorem 1, then one for each node."""
+
+
+class Bound(NamedTuple):
+    """The ellipsoid of the points centre + root z, with |z| <= 1."""
+
+    centre: Array
+    root: Array
+    verdict: Array
+
+
+@kernel
+def pose_motion(
+    A: Array, E: Array, F: Array, G: Array, W: Array, u: Array, terms: Array, mixes: Array, noise_radius: float,
+    w_column: int, rounding_column: int, centres: Array, roots: Array, prediction: Array, M: Array, t: int, count: int,
+) -> None:  # fmt: skip
+    """The step to sample `t`, the `count`-th of the run. `centres` and `roots` are rings of the past bounds."""
+    runs, ring, n = centres.shape
+    for run in range(runs):
+        for i in range(n):
+            value = row_times(G, t, i, u, run, t)
+            magnitude = abs(value)
+            for term in range(len(terms)):
+                past, column = (count - 1 - terms[term, 0]) % ring, terms[term, 1]
+                if run < len(M):
+                    for c in range(n):
+                        M[run, i + 1, column + c] = 0.0
+                for j in range(n):
+                    entry = mixes[term, 0] * A[pick(A, t), i, j] + mixes[term, 1] * E[pick(E, t), i, j]
+                    entry += mixes[term, 2] * F[pick(F, t), i, j]
+                    value += entry * centres[run, past, j]
+                    magnitude += abs(entry * centres[run, past, j])
+                    if run < len(M):
+                        for c in range(n):
+                            reach = mixes[term, 3] * entry * roots[run, past, j, c]
+                            M[run, i + 1, column + c] += reach
+                            magnitude += abs(reach)
+            prediction[run, i] = value
+            if run < len(M):
+                for c in range(W.shape[2]):
+                    M[run, i + 1, w_column + c] = noise_radius * W[pick(W, t), i, c]
+                    magnitude += abs(W[pick(W, t), i, c])
+                if rounding_column != NOWHERE:
+                    M[run, i + 1, rounding_column + i] = ROUNDING * magnitude
+
+
+@kernel
+def pose_outputs(
+    C: Array, V: Array, noise_radius: float, v_column: int, rounding_column: int, centre: Array, root: Array,
+    expected: Array, H: Array, t: int, count: int,
+) -> None:  # fmt: skip
+    """y = expected + H z at sample `t`, for every output, whether it will arrive or not."""
+    (runs, n), m = centre.shape, H.shape[1]
+    for run in range(runs):
+        for a in range(m):
+            expected[run, a], magnitude = 0.0, 0.0
+            for j in range(n):
+                expected[run, a] += C[pick(C, t), a, j] * centre[run, j]
+                magnitude += abs(C[pick(C, t), a, j] * centre[run, j])
+            if run < len(H):
+                for c in range(H.shape[2]):
+                    H[run, a, c] = 0.0
+                for j in range(n):
+                    for c in range(n):
+                        H[run, a, c] += C[pick(C, t), a, j] * root[run, j, c]
+                        magnitude += abs(C[pick(C, t), a, j] * root[run, j, c])
+                for c in range(V.shape[2]):
+                    H[run, a, v_column + c] = noise_radius * V[pick(V, t), a, c]
+                    magnitude += abs(V[pick(V, t), a, c])
+                if rounding_column != NOWHERE:
+                    H[run, a, rounding_column + a] = ROUNDING * magnitude
+
+
+@kernel
+def pose_sample(
+    y: Array, arrived: Array, rows: Array, implied: Array, expected: Array, H: Array, r: Array, t: int, count: int
+) -> None:
+    """Keep the rows of the outputs that arrived, or whose value is `implied`, and blank the others."""
+    for run in range(len(r)):
+        for a in range(r.shape[1]):
+            value = implied[pick(implied, run), a]
+            if rows[t] >= 0 and arrived[pick(arrived, run), rows[t], a]:
+                value = y[pick(y, run), rows[t], a]
+            r[run, a] = 0.0 if np.isnan(value) else value - expected[run, a]
+            if np.isnan(value) and run < len(H):
+                for c in range(H.shape[2]):
+                    H[run, a, c] = 0.0
+
+
+@kernel
+def keep_bound(
+    centre: Array, root: Array, centres: Array, roots: Array, x: Array, P: Array, t: int, count: int
+) -> None:
+    """Put a bound in the rings, and in the outputs at sample `t`."""
+    n, now = centre.shape[1], count % centres.shape[1]
+    for run in range(len(x)):
+        for i in range(n):
+            x[run, t, i] = centres[pick(centres, run), now, i] = centre[pick(centre, run), i]
+    for run in range(len(P)):
+        source = pick(root, run)
+        for i in range(n):
+            for j in range(n):
+                roots[source, now, i, j], total = root[source, i, j], 0.0
+                for c in range(n):
+                    total += root[source, i, c] * root[source, j, c]
+                P[run, t, i, j] = total

@@ -1,0 +1,134 @@
+"""The filter's loop: pose a step, solve it, check the solution, keep the bound."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ...blocks.bounded.model import BoundedModelPort, BoundedSteps
+from ...blocks.linalg import square_root
+from ...blocks.network.turns import TryOnceDiscardSchedule
+from ...framework import Array, Packet, Step
+from .balls import check_balls, solve_balls
+from .barrier import solve_contest
+from .contest import check_contest
+from .inequality import solve_inequality
+from .layout import Layout, Method, paper_layout, tight_layout
+from .problem import CONTRADICTED, Bound, Problem, Solution, keep_bound, pose_motion, pose_outputs, pose_sample
+from .silence import pose_contest, pose_silence
+
+Solver: TypeAlias = Literal["structured", "cvxpy"]
+
+
+class Setting(NamedTuple):
+    model: BoundedModelPort
+    method: Method
+    rule: TryOnceDiscardSchedule | None
+    """The contest that decides who sends, if the filter can follow it."""
+
+    @property
+    def by_theorem_1(self) -> bool:
+        return self.method == "paper" and self.rule is not None
+
+    @property
+    def held(self) -> int:
+        """How many held outputs are unknowns of the first step, as they are in the paper."""
+        y0 = self.model.y0
+        return len(y0) if self.method == "paper" and (self.rule is None or self.rule.held == tuple(y0)) else 0
+
+    @property
+    def layout(self) -> Layout:
+        if self.method == "paper":
+            return paper_layout(self.model, self.held)
+        return tight_layout(self.model, self.rule.nodes if self.rule else ())
+
+
+class Recursion:
+    """The state of the filter in `runs` runs, which have `shapes` different shapes among them: 1, or one each."""
+
+    def __init__(self, setting: Setting, solver: Solver, runs: int, shapes: int) -> None:
+        self._setting, self._layout = setting, setting.layout
+        model, rule, layout = setting.model, setting.rule, self._layout
+        n, m, d, held = model.states, model.outputs, len(layout.ball), setting.held
+        self._node = rule.node_of_component if rule and setting.by_theorem_1 else np.zeros(0, int)
+        self._problem = problem = Problem(
+            prediction=np.zeros((runs, n)),
+            M=np.zeros((shapes, n + 1, d)),
+            H=np.zeros((shapes, m, d)),
+            r=np.zeros((runs, m)),
+            drift=np.zeros((shapes, len(self._node), 1 + layout.columns.w)),
+            speaker=np.zeros(shapes, int),
+            sliced=np.full(shapes, setting.method == "tight"),
+        )
+        multipliers = layout.balls + len(np.unique(self._node))
+        self._solution = solution = Solution(np.zeros((shapes, n + 1, m)), np.zeros((shapes, multipliers)))
+
+        # A triangular root, so that the state's rows need none of the held outputs' columns.
+        root = np.linalg.qr(square_root(model.joint_P0[: n + held, : n + held]).T).R.T
+        self._held_rows = np.ascontiguousarray(np.pad(root[n:], ((0, 0), (0, d - n - held))))
+        self.bound = Bound(np.tile(model.x0, (runs, 1)), root[:n, :n] * np.ones((shapes, 1, 1)), np.zeros(shapes, int))
+        self._past = [np.repeat(each[:, None], model.memory + 1, axis=1) for each in self.bound[:2]]
+        self._expected, self._implied = np.zeros((runs, m)), np.full((runs, m), np.nan)
+        self._sent = np.tile(rule.held if rule else (), (runs, 1))
+
+        M, H, r = problem.M, problem.H, problem.r
+        if setting.by_theorem_1:
+            groups, contest = (layout.ball, self._node), (problem.drift, problem.speaker)
+            solve = partial(solve_contest, *groups, M, H, *contest, *solution)
+            self._check = partial(check_contest, *groups, *problem[:4], *contest, *solution, *self.bound)
+        else:
+            solve = partial(solve_balls, layout.ball, M, H, r, problem.sliced, *solution)
+            self._check = partial(check_balls, layout.ball, *problem[:4], *solution, *self.bound)
+        self._solve: Callable[[], None] = solve if solver == "structured" else self._by_cvxpy
+        self.demand: Array | None = None
+        """The root of a P that the next bound should fit in, rather than have the least trace. It needs cvxpy."""
+
+    def _by_cvxpy(self) -> None:
+        solve_inequality(self._layout.ball, self._node, self._problem, self._solution, self.demand)
+
+    def motion(self, steps: BoundedSteps, u: Array) -> Step:
+        """Called with a sample of the frame and its number in the run, this poses the step that leads to it."""
+        layout, columns = self._layout, self._layout.columns
+        shape = layout.terms, layout.mixes, layout.noise_radius, columns.w, columns.state_rounding
+        return pose_motion.bind(*steps[:5], u, *shape, *self._past, self._problem.prediction, self._problem.M)
+
+    def solve(self) -> int:
+        """Put the posed step's result in `bound`, and return the worst verdict of any run."""
+        self._solve()
+        verdict = self._check()
+        if verdict == CONTRADICTED:
+            # No state fits the data. Go on with the bound that does not depend on their values.
+            self._problem.sliced[self.bound.verdict == CONTRADICTED] = False
+            self._solve()
+            verdict = max(verdict, self._check())
+            self._problem.sliced[:] = True
+        return verdict
+
+    def observation(self, steps: BoundedSteps, packets: Packet, rows: Array, x: Array, P: Array) -> list[Step]:
+        """Called like `motion`, these keep the bound, write it to `x` and `P`, and take in the sample."""
+        problem, columns, rule, sample = self._problem, self._layout.columns, self._setting.rule, (*packets, rows)
+        centre, root, _ = self.bound
+        shape = self._layout.noise_radius, columns.v, columns.sample_rounding
+        calls = [
+            keep_bound.bind(centre, root, *self._past, x, P),
+            pose_outputs.bind(steps.C, steps.V, *shape, centre, root, self._expected, problem.H),
+        ]
+        if rule:
+            weight_root = np.ascontiguousarray(np.linalg.cholesky(rule.weights).T)
+            contest = *sample, rule.node_of_component, weight_root
+            if self._setting.by_theorem_1:
+                results = self._expected, problem.H, problem.drift, problem.speaker
+                calls.append(pose_contest.bind(*contest, self._held_rows, self._sent, *results))
+            else:
+                spread = np.linalg.inv(weight_root), columns.silence
+                calls.append(pose_silence.bind(*contest, *spread, self._sent, self._implied, problem.H))
+        calls.append(pose_sample.bind(*sample, self._implied, self._expected, problem.H, problem.r))
+        return [*calls, self._read_held] if len(self._held_rows) else calls
+
+    def _read_held(self, t: int, count: int) -> None:
+        """At tick 0 an output that is not sent shows its held value, which P0 may tie to the state."""
+        if count == 0:
+            silent = np.count_nonzero(self._problem.H, axis=2) == 0
+            self._problem.H[...] += silent[:, :, None] * self._held_rows
+            self._problem.r[...] = np.where(silent, self._setting.model.y0, self._problem.r)
