@@ -1,46 +1,65 @@
-"""Reading text as people save it, and writing files whole or not at all."""
+"""Reading files within a limit, and writing them whole, or without harm to others."""
 
-import codecs
 import os
+import re
 import secrets
+import stat
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TextIO
 
-from .errors import InputError
+from . import limits
+from .decoding import as_utf8
+from .errors import InputError, excerpt
 
-# UTF-32 comes first: its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_FORMULA = re.compile(r"[\t\r]|\s*[-+=@\uff0b\uff0d\uff1d\uff20]")
+_SIGNED_NUMBER = re.compile(r"[-+]([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """A file's content. One over `limit` bytes is refused unread, as is a device or a pipe, which may never end."""
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"cannot read {path}: it is {'a folder' if path.is_dir() else 'not an ordinary file'}")
+        limits.refuse_above(limit, status.st_size, str(path), "bytes")
+        with path.open("rb") as file:
+            return file.read(status.st_size)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from error
 
 
 def read_text(path: Path) -> str:
-    """A text file's content with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    """A graph's text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
+    return as_utf8(read_bytes(path, limits.GRAPH_FILE_BYTES), path)[0].decode()
+
+
+def csv_text(text: str) -> str:
+    """Text for a cell of a CSV file, such that a spreadsheet will not take it for a formula."""
+    return f"'{text}" if _FORMULA.match(text) and not _SIGNED_NUMBER.fullmatch(text) else text
+
+
+def check_bare_name(name: str, suffix: str) -> None:
+    """Refuse a name, given by a graph, that could lead out of the output folder."""
+    if not re.fullmatch(r"\w[\w .+-]{0,199}", name) or not name.lower().endswith(suffix):
+        raise InputError(f"'{excerpt(name)}' must be a plain name that ends in {suffix}, with no folder")
+
+
+def create_new(folder: Path, name: str) -> TextIO:
+    """A new text file in `folder`. If the name is taken, even by a link, it gets a number: 'run-2.csv'."""
+    path = folder / name
+    check_bare_name(name, path.suffix.lower())
     try:
-        data = path.read_bytes()
+        folder.mkdir(parents=True, exist_ok=True)
+        number = 1
+        while True:
+            with suppress(FileExistsError):
+                return path.open("x", encoding="utf-8", newline="")
+            number += 1
+            path = folder / f"{Path(name).stem}-{number}{path.suffix}"
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
-    for encoding in _encodings(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeError:
-            continue
-        if "\0" not in text:
-            return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path} is not a text file in an encoding that can be read; save it as UTF-8")
-
-
-def _encodings(data: bytes) -> list[str]:
-    marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
-    if marked:
-        return marked[:1]
-    if data[:2].count(0) == 1:  # an ASCII character in UTF-16 with no mark
-        return ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    return ["utf-8", "cp1252"]
+        raise InputError(f"cannot write {path}: {error.strerror}") from error
 
 
 def check_destination(path: Path, suffixes: Collection[str]) -> None:
