@@ -2,39 +2,49 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal
+from typing import ClassVar
 
 import numpy as np
 
-from ...framework import Block, Frame, Output, PacketPort, Port, Schedule, Wiring, parameter
-from .table import read_table
+from ...framework import Frame, Output, PacketPort, Port, Report, Schedule, Wiring, parameter
+from .formats import SUFFIXES
+from .preview import Preview, preview
+from .reader import LogReader
 
 
-class LogFile(Block):
-    """Measurements from a CSV file, one row a sample. The run ends where the log does.
+class LogFile(LogReader):
+    """Measurements from a file: CSV or other text, .xlsx, .mat or .npz. The run ends where the log does.
 
-    An empty cell, or NaN, NA, N/A, #N/A, null, None or -, is a missing sample. The first row names
-    the columns; if it holds only numbers, they are called 1, 2, ... Commas, semicolons or tabs may
-    separate the cells.
+    With a `time` column each row goes to its nearest tick, and gaps become missing samples. Without
+    one, each row is a sample. The report gives each sensor's loss rate and bursts, and what was dropped.
     """
 
     category = "Sources"
-    outputs = {"packets": Output(PacketPort, "The chosen columns, each a node of its own")}
+    outputs = {"packets": Output(PacketPort, "The chosen columns; with `node`, those of each node in turn")}
+    opens: ClassVar[tuple[str, ...]] = SUFFIXES
 
-    file: Path = parameter(help="The file; in a graph file, relative to that file's folder")
-    columns: list[str] = parameter("", help="The columns to read, in order; all if empty")
-    decimal: Literal["auto", "point", "comma"] = parameter("auto", help="The decimal mark")
-    every: int = parameter(1, at_least=1, help="Ticks between rows")
+    every: int = parameter(1, at_least=1, help="Ticks between samples")
+
+    @classmethod
+    def preview(cls, path: Path) -> Preview:
+        """The column names, the first rows, and the parameters that seem to suit the file."""
+        return preview(Path(path))
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        names, self._values = read_table(self.file, self.columns, self.decimal, self.warn)
-        schedule, shared = Schedule.unknown((1,) * len(names)), frozenset({"y", "arrived"})
-        return {"packets": PacketPort(schedule=schedule, period=self.every, shared=shared, labels=names)}
+        self._log = log = self.read()
+        schedule, shared = Schedule.unknown(log.nodes), frozenset({"y", "arrived"})
+        labels = tuple(sensor.name for sensor in log.sensors)
+        return {"packets": PacketPort(schedule=schedule, period=self.every, shared=shared, labels=labels)}
 
     def length(self) -> int:
-        return len(self._values) * self.every
+        return self._log.length * self.every
 
     def process(self, frame: Frame) -> None:
         y, arrived = frame["packets"]
-        y[0] = self._values[frame.k // self.every]
-        arrived[...] = ~np.isnan(y)
+        if len(frame.k):
+            first = int(frame.k[0]) // self.every
+            y[0] = self._log.values(first, first + len(frame.k))
+            arrived[...] = ~np.isnan(y)
+
+    def report(self) -> Report:
+        return self._log.report

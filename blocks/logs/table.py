@@ -1,136 +1,110 @@
-"""Columns of numbers from a CSV file. What cannot be read for certain is refused."""
+"""A file's columns, whatever its format."""
 
-import csv
-import io
 import math
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from ...framework import Array, InputError
-from ...framework.arrays import plural
-from ...framework.errors import blame, excerpt, unknown
-from ...framework.files import read_text
+from ...framework.errors import blame, excerpt
+from .names import find, matches
+from .numbers import first_doubtful, is_missing, is_number, parse_number, shown_mark
+from .options import Options
 
-_MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-"})
-_NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
-_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_DELIMITERS = "\t;,"
+MOST_COLUMNS = 16_384  # as in a spreadsheet
 
 
-class Table(NamedTuple):
-    names: tuple[str, ...]
-    values: Array
-    """One row for each row of the file, with NaN for a missing sample."""
+class Table:
+    """Each format fills in `names` and `sample` when it is opened, and `cells` and `lines` in `load`."""
 
+    commas_likely = False
+    """The file has the look of a country that writes decimal commas."""
 
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
+    def __init__(self, path: Path, options: Options) -> None:
+        self.path, self.options = path, options
+        self.names: list[str] = []
+        self.sample: list[list[str]] = []
+        """The first rows of measurements, as text."""
+        self.cells: dict[int, Array] = {}
+        """The loaded columns: numbers with NaN where they are missing, or else cells as they were written."""
+        self.lines: Array = np.empty(0, dtype=int)
+        """The number in the file of each loaded row."""
+        self.warnings: list[str] = []
+        self.skipped = 0
+        """The rows among the measurements that hold none: comments, repeated headers and the like."""
+        self.mark = {"point": ".", "comma": ","}.get(options.decimal, "")
+        self.missing = frozenset(word.casefold() for word in options.missing)
 
+    def load(self, columns: Sequence[int], as_text: Sequence[int]) -> None:
+        """Read these columns to the end of the file. Those `as_text` are known not to hold numbers."""
+        raise NotImplementedError
 
-def read_table(path: Path, columns: Sequence[str], decimal: str, warn: Callable[[str], None]) -> Table:
-    """The named columns, or all. `decimal` is 'point', 'comma' or 'auto'."""
-    delimiter, rows = _split(read_text(path), path)
-    if not rows:
-        raise InputError("the file is empty", place=str(path))
-    names = _header(rows)
-    with blame(place=str(path)):
-        chosen = [_find(name, names) for name in columns] if columns else _filled_columns(names, rows)
-    rows = _without_blank_lines(rows, len(names), path, warn)
-    if not rows:
-        raise InputError("it has a header but no measurements", place=str(path))
-    for line, cells in rows:
-        if len(cells) < len(names) or any(cells[len(names) :]):
-            cause = f"this row has {plural(len(cells), 'cell')}, but the first has {len(names)}"
-            raise InputError(cause, place=f"{path}:{line}")
+    def find(self, name: str) -> list[int]:
+        """The column of that name or number. In some formats one name stands for several."""
+        if not matches(name, self.names) and name.isdecimal() and len(name) < 9 and 0 < int(name) <= len(self.names):
+            return [int(name) - 1]
+        with blame(place=str(self.path)):
+            return [find("column", name, self.names)]
 
-    if decimal == "auto":
-        decimal = "point" if delimiter == "," else _decimal_mark(rows, chosen, delimiter, path)
-    values = np.empty((len(rows), len(chosen)))
-    for index, (line, cells) in enumerate(rows):
-        try:
-            values[index] = [_number(cells[column], names[column], decimal) for column in chosen]
-        except InputError as error:
-            error.place = f"{path}:{line}"
-            raise
-    return Table(tuple(names[column] for column in chosen), values)
+    def every_column(self) -> list[int]:
+        return list(range(len(self.names)))
 
+    def warn(self, line: int, message: str) -> None:
+        self.warnings.append(f"{self.path}:{line}: {message}")
 
-def _split(text: str, path: Path) -> tuple[str, list[_Row]]:
-    """The delimiter, and the rows from the first to the last that is not a blank line."""
-    body = text.lstrip("\n ")
-    skipped = text[: len(text) - len(body)].count("\n")
-    if hint := re.match(r"sep=(.)\n", body):  # Excel's own way of saying
-        delimiter, body, skipped = hint[1], body[hint.end() :], skipped + 1
-    else:
-        first_line = re.sub(r'"[^"]*"', "", body.partition("\n")[0])
-        delimiter = next((each for each in _DELIMITERS if each in first_line), ";")
-    reader = csv.reader(io.StringIO(body.rstrip("\n ")), delimiter=delimiter, skipinitialspace=True, strict=True)
-    try:
-        rows = [_Row(reader.line_num + skipped, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"not valid CSV: {error}", place=f"{path}:{reader.line_num + skipped}") from error
-    return delimiter, rows
+    def error(self, line: int, cause: str) -> InputError:
+        return InputError(cause, place=f"{self.path}:{line}")
 
+    def refusal(self, row: int, column: int, cause: str) -> InputError:
+        """The error for a cell, with its row, column and text."""
+        cell, line = self.cells[column][row], int(self.lines[row])
+        text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+        text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in excerpt(text))
+        return self.error(line, f"row {line}, column '{excerpt(self.names[column])}' holds '{text}', {cause}")
 
-def _header(rows: list[_Row]) -> list[str]:
-    """Take the names off the top. A file that starts with numbers has its columns numbered."""
-    first = [cell.replace("\u2212", "-") for cell in rows[0].cells]
-    if all(_NUMBER.fullmatch(cell) or cell.lower() in _MISSING for cell in first):
-        return [str(number + 1) for number in range(len(first))]
-    return rows.pop(0).cells
+    def keep(self, rows: Array) -> None:
+        """Forget the other rows."""
+        if not rows.all():
+            self.cells = {column: cells[rows] for column, cells in self.cells.items()}
+            self.lines = self.lines[rows]
 
+    def numbers(self, columns: Sequence[int]) -> list[Array]:
+        """Loaded columns as floats, NaN where missing."""
+        written = [column for column in columns if self.cells[column].dtype == object]
+        mark = self.mark or shown_mark(chain.from_iterable(self.cells[column] for column in written))
+        for column in [] if mark else written:
+            if (row := first_doubtful(self.cells[column], self.commas_likely)) is not None:
+                cause = "whose mark may be for decimals or for thousands: set 'decimal' to point or comma"
+                raise self.refusal(row, column, cause)
+        return [self._numbers(column, mark or ".") for column in columns]
 
-def _filled_columns(names: list[str], rows: list[_Row]) -> list[int]:
-    """Every column but those that a delimiter at the end of each line leaves."""
-    return [i for i, name in enumerate(names) if name or any(cells[i : i + 1] != [""] for _, cells in rows if cells)]
+    def _numbers(self, column: int, mark: str) -> Array:
+        cells = self.cells[column]
+        values = cells.astype(float, copy=False) if cells.dtype != object else self._parsed(column, mark)
+        codes = [code for word in self.missing if (code := parse_number(word, ".")) is not None]
+        if codes:
+            values = np.where(np.isin(values, codes), np.nan, values)
+        infinite = np.isinf(values)
+        if infinite.any():
+            if "inf" not in self.missing:
+                raise self.refusal(int(infinite.argmax()), column, "which is not a finite number")
+            values = np.where(infinite, np.nan, values)
+        return values
 
+    def _parsed(self, column: int, mark: str) -> Array:
+        values: list[float] = []
+        for cell in self.cells[column].tolist():
+            value = parse_number(cell, mark) if isinstance(cell, str) else cell
+            if value is None and not is_missing(cell, self.missing):
+                raise self.refusal(len(values), column, self._why_not(cell, mark, len(values)))
+            values.append(math.nan if value is None else value)
+        return np.array(values, dtype=float)
 
-def _find(name: str, names: list[str]) -> int:
-    for same in (str.__eq__, lambda a, b: a.casefold() == b.casefold()):
-        matches = [index for index, each in enumerate(names) if same(each, name)]
-        if len(matches) > 1:
-            raise InputError(f"{len(matches)} columns are called '{name}'")
-        if matches:
-            return matches[0]
-    raise unknown("column", name, names)
-
-
-def _without_blank_lines(rows: list[_Row], width: int, path: Path, warn: Callable[[str], None]) -> list[_Row]:
-    blank = [line for line, cells in rows if not cells]
-    if width > 1:
-        return [row for row in rows if row.cells]
-    if blank:  # a spreadsheet writes an empty cell of a lone column so
-        warn(f"{path}:{blank[0]}: each blank line is taken as a missing sample ({len(blank):,} in all)")
-    return [_Row(line, cells or [""]) for line, cells in rows]
-
-
-def _decimal_mark(rows: list[_Row], chosen: list[int], delimiter: str, path: Path) -> str:
-    """The mark of the first number that shows which it is. `1,234` and `1.234` do not."""
-    doubtful = None
-    for line, cells in rows:
-        for cell in (cells[column] for column in chosen):
-            if _THOUSANDS.fullmatch(cell):
-                if "," in cell or (delimiter == ";" and len(cells) > 1):
-                    doubtful = doubtful or (line, cell)
-            elif _NUMBER.fullmatch(cell) and ("," in cell or "." in cell):
-                return "comma" if "," in cell else "point"
-    if doubtful:
-        cause = f"'{doubtful[1]}' may be a decimal or thousands: set 'decimal' to point or comma"
-        raise InputError(cause, place=f"{path}:{doubtful[0]}")
-    return "point"
-
-
-def _number(cell: str, column: str, decimal: str) -> float:
-    text = cell.replace("\u2212", "-")
-    if _NUMBER.fullmatch(text) and ("." if decimal == "comma" else ",") not in text:
-        if math.isfinite(value := float(text.replace(",", "."))):
-            return value
-    elif cell.lower() in _MISSING:
-        return math.nan
-    marked = f" with a decimal {decimal}" if "," in cell or "." in cell else ""
-    raise InputError(f"column '{column}' holds '{excerpt(cell)}', which is not a finite number{marked}")
+    def _why_not(self, cell: str, mark: str, row: int) -> str:
+        if is_number(cell):
+            return f"which is not a number with a decimal {'point' if mark == '.' else 'comma'}"
+        if row:
+            return "which is not a finite number; if it marks a lost sample, name it in 'missing'"
+        return "which is not a finite number: check 'columns', or set 'first_row' to where the measurements begin"

@@ -1,0 +1,92 @@
+"""Finding what separates the cells of a text file, and splitting its lines."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+from .layout import is_comment, is_value
+from .numbers import is_number
+
+NAMED = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
+NONE = "\x1f"
+"""For a file of one column."""
+DATED_SPACE = "  "
+"""Spaces, except the one between a date and its time."""
+
+_WORD = r'"([^"]*)"(?!\S)|({}[^\s(\[]\S*(?: [(\[][^\s()\[\]]*[)\]](?!\S))?|\S+)'
+_WORDS = {
+    " ": re.compile(_WORD.format(""), re.ASCII),
+    DATED_SPACE: re.compile(_WORD.format(r"\d+[-/.]\d+[-/.]\d+ \d+:\S+|"), re.ASCII),
+}
+
+
+class SplitError(ValueError):
+    def __init__(self, line: int, cause: str) -> None:
+        self.line, self.cause = line, cause
+
+
+def split(lines: Iterable[str], delimiter: str, first: int = 1) -> Iterator[tuple[int, list[str]]]:
+    """Each row's line number and trimmed cells. A line of spaces has none."""
+    if delimiter in _WORDS:
+        for number, line in enumerate(lines, first):
+            yield number, [quoted.strip() or bare for quoted, bare in _WORDS[delimiter].findall(line)]
+        return
+    quoted = False
+
+    def watched() -> Iterator[str]:
+        nonlocal quoted
+        for line in lines:
+            quoted = '"' in line
+            if quoted:  # a lone quote in a comment must not swallow the rows below, nor a space after one fail
+                line = line.replace('"', "") if is_comment([line]) else after_quote.sub('"', line)
+            yield line
+
+    after_quote = re.compile(f'" +(?={re.escape(delimiter)}|$)')
+    reader, number = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True, strict=True), first
+    try:
+        for cells in reader:
+            cells = list(map(str.strip, cells))
+            yield number, cells if quoted or cells != [""] else []
+            number = first + reader.line_num
+    except csv.Error as error:
+        cause = "a quote that is not closed where its cell ends"
+        raise SplitError(number, cause if "limit" not in str(error) else f"{cause}, or a huge cell") from error
+
+
+def find_delimiter(head: Sequence[str]) -> str:
+    lines = [line.strip(" \n")[:10_000] for line in head if line.strip(" \n") and not is_comment([line])]
+    measured = [line for line in lines if re.search("[0-9]", line)][-50:] or lines
+    if _is_one_column(lines, measured):
+        return NONE
+    unquoted = [re.sub(r'"[^"]*"', "q", line) for line in measured]
+    usual = [each for each in "\t;|, " if 2 * sum(each in line for line in unquoted) >= len(measured)]
+    if " " in usual and len(usual) > 1:
+        # Spaces win only over commas that are all inside numbers.
+        with_comma = [word for line in unquoted for word in line.split() if "," in word]
+        usual = [" "] if usual == [",", " "] and all(map(is_number, with_comma)) else usual[:-1]
+    if usual == [" "]:
+        return _kind_of_space(lines, measured[-1])
+    return max(usual, key=lambda each: _digits_in_values(unquoted, each), default=NONE)
+
+
+def _is_one_column(lines: list[str], measured: list[str]) -> bool:
+    """`1,5` is one number if the line above the numbers has no comma."""
+    single = [line for line in measured if is_number(line.strip('"')) and "\t" not in line]
+    if 2 * len(single) <= len(measured):
+        return not measured
+    inside = [each for each in ", " if any(each in line.strip('"') and '"' not in line for line in single)]
+    first = next(index for index, line in enumerate(lines) if is_number(line.strip('"')))
+    if first:
+        return not any(each in re.sub(r'"[^"]*"', "", lines[first - 1]) for each in inside)
+    return not inside or not all(inside[0] in line for line in single)
+
+
+def _digits_in_values(lines: list[str], delimiter: str) -> int:
+    cells = (cell.strip() for line in lines for cell in line.split(delimiter)[:100])
+    return sum(sum(map(str.isdigit, cell)) for cell in cells if is_value(cell))
+
+
+def _kind_of_space(lines: list[str], measured: str) -> str:
+    apart, together = (len(pattern.findall(measured)) for pattern in _WORDS.values())
+    labels = (words for _, words in split(lines, " ") if not any(map(is_value, words)))
+    return " " if apart == together or any(len(words) == apart for words in labels) else DATED_SPACE

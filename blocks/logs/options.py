@@ -1,0 +1,33 @@
+"""What the user said about a log."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Options:
+    """The parameters of `LogReader`, which explains each. Hashable, so that a log is read once."""
+
+    columns: tuple[str, ...] = ()
+    time: str = ""
+    period: float | None = None
+    node: str = ""
+    nodes: tuple[str, ...] = ()
+    held: tuple[str, ...] = ()
+    conflicts: str = "warn"
+    start_time: str = ""
+    time_unit: str = "auto"
+    dates: str = "auto"
+    zone: str = ""
+    missing: tuple[str, ...] = ()
+    decimal: str = "auto"
+    delimiter: str = "auto"
+    header: int | None = None
+    first_row: int | None = None
+    blank_rows: str = "auto"
+    encoding: str = ""
+    sheet: str = ""
+
+    @property
+    def names(self) -> list[str]:
+        """Every column name that the user expects the file to have."""
+        return [name for name in (*self.columns, *self.time.split("+"), self.node) if name.strip()]

@@ -1,0 +1,165 @@
+"""From a file and the user's choices to a `Log`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...framework import Array, InputError, limits
+from ...framework.arrays import plural
+from ...framework.errors import blame
+from .formats import open_table
+from .log import Log, Sensor
+from .names import matches
+from .nodes import senders
+from .options import Options
+from .placing import changes, nearest_ticks, place
+from .table import Table
+from .times import Times, from_dates, from_numbers, holds_dates, lacks_time
+
+
+class _Chosen(NamedTuple):
+    values: list[int]
+    time: list[int]
+    node: list[int]
+
+
+def read_log(path: Path, options: Options) -> Log:
+    _check_together(options)
+    table = open_table(path, options)
+    chosen = _choose(table)
+    values, times = _load(table, chosen)
+    facts: dict[str, Any] = {"rows": len(table.lines), "skipped_rows": table.skipped}
+    position = times.position if times else np.arange(len(table.lines))
+    ticks = nearest_ticks(position) if times else position
+    length = int(ticks.max()) + 1
+    if length < 1:
+        raise InputError("it is after the log's last row", parameter="start_time")
+    names, sender = [""], None
+    if chosen.node:
+        names, sender = senders(table, chosen.node[0], ~np.all([np.isnan(each) for each in values], axis=0))
+        facts["other_nodes"] = int((sender < 0).sum())
+    limits.refuse_above(limits.LOG_CELLS, length * len(names) * len(values), f"{path}, on its ticks,", "cells")
+
+    order: Array | slice = slice(None)
+    if times:
+        in_order = bool((position[1:] >= position[:-1]).all())
+        late = 0 if in_order else int((position < np.maximum.accumulate(position)).sum())
+        order = order if in_order else np.argsort(position, kind="stable")
+        facts |= {"ticks": length, "period": times.period, "period_unit": times.unit or None, "late_rows": late}
+        if options.start_time:
+            facts["before_start"] = int((ticks < 0).sum())
+    sensors: list[Sensor] = []
+    for node, rows in zip(names, _rows_of_nodes(order, sender, len(names)), strict=True):
+        sensors += _sensors(table, chosen, node, [each[rows] for each in values], position[rows], ticks[rows], rows)
+    if not sensors:
+        raise InputError("it has no measurements", place=str(path))
+    if times:
+        _check_fit(table, sensors, length, times)
+    nodes = (len(values),) * len(names) if chosen.node else (1,) * len(values)
+    return Log(sensors, nodes, length, facts, table.warnings)
+
+
+def _check_together(options: Options) -> None:
+    for name in ("node", "start_time"):
+        if getattr(options, name) and not options.time:
+            raise InputError("it needs a time column: set 'time'", parameter=name)
+    if options.nodes and not options.node:
+        raise InputError("it needs the column that names each row's node: set 'node'", parameter="nodes")
+
+
+def _find(table: Table, parameter: str, text: str, most: int) -> list[int]:
+    """The columns that `a+b` names."""
+    with blame(parameter=parameter):
+        names = [text] if "+" not in text or matches(text, table.names) else text.split("+")
+        found = [column for name in names for column in table.find(name.strip())] if text else []
+        if len(found) > most:
+            raise InputError(f"'{text}' is {len(found)} columns")
+        return found
+
+
+def _choose(table: Table) -> _Chosen:
+    options = table.options
+    time, node = _find(table, "time", options.time, 2), _find(table, "node", options.node, 1)
+    with blame(parameter="columns"):
+        values = [column for name in options.columns for column in table.find(name)]
+    values = values or [column for column in table.every_column() if column not in time + node]
+    if not values:
+        raise InputError("it has no column of measurements", place=str(table.path))
+    for column in {*node} & {*time, *values} | ({*time} & {*values} if time and holds_dates(table, time) else set()):
+        raise InputError(f"column '{table.names[column]}' is chosen for two purposes", place=str(table.path))
+    return _Chosen(values, time, node)
+
+
+def _load(table: Table, chosen: _Chosen) -> tuple[list[Array], Times | None]:
+    dated = bool(chosen.time) and holds_dates(table, chosen.time)
+    table.load(list(dict.fromkeys(chosen.values + chosen.time + chosen.node)), chosen.node + chosen.time * dated)
+    values = table.numbers(chosen.values + chosen.time * (not dated))
+    if chosen.time:
+        if not dated:
+            table.cells[chosen.time[0]] = values.pop()
+        untimed = lacks_time(table, chosen.time[0])
+        if untimed.any():
+            stranded = untimed & ~np.all([np.isnan(each) for each in values], axis=0)
+            if stranded.any():
+                line = int(table.lines[stranded.argmax()])
+                raise table.error(line, f"row {line} has a value, but no time in '{table.names[chosen.time[0]]}'")
+            table.keep(~untimed)
+            table.skipped += int(untimed.sum())
+            values = [each[~untimed] for each in values]
+    if not len(table.lines):
+        raise InputError("it has a header but no measurements", place=str(table.path))
+    if not chosen.time:
+        return values, None
+    return values, from_dates(table, chosen.time) if dated else from_numbers(table, table.cells[chosen.time[0]])
+
+
+def _rows_of_nodes(order: Array | slice, sender: Array | None, count: int) -> list[Array | slice]:
+    """Each node's rows in order of time. A slice spares a log that is in order a copy of each column."""
+    if sender is None:
+        return [order]
+    rows = np.arange(len(sender))[order]
+    rows = rows[np.argsort(sender[rows].astype(np.int16), kind="stable")]
+    return [*np.split(rows, np.searchsorted(sender[rows], np.arange(count)))[1:]]
+
+
+def _sensors(
+    table: Table, chosen: _Chosen, node: str, values: list[Array], position: Array, ticks: Array, rows: Array | slice
+) -> Iterator[Sensor]:
+    fresh: dict[int, Array] = {}
+    for group in table.options.held:
+        columns = _find(table, "held", group, len(table.names))
+        for column in set(columns) - set(chosen.values):
+            raise InputError(f"'{table.names[column]}' is not among the columns that are read", parameter="held")
+        fresh |= dict.fromkeys(columns, changes([values[chosen.values.index(column)] for column in columns]))
+    lines, started = table.lines[rows], ticks >= 0
+    for column, readings in zip(chosen.values, values, strict=True):
+        present = started & ~np.isnan(readings)
+        used = present & fresh[column] if column in fresh else present
+        kept = slice(None) if used.all() else np.flatnonzero(used)
+        placed = place(position[kept], ticks[kept], readings[kept], lines[kept], table.options.conflicts)
+        name = ".".join(filter(None, (node, "" if node and len(values) == 1 else table.names[column])))
+        if not len(placed.ticks):
+            table.warnings.append(f"{table.path}: '{name}' has no values")
+        yield Sensor(name, placed, int(np.count_nonzero(present) - np.count_nonzero(used)))
+
+
+def _check_fit(table: Table, sensors: list[Sensor], length: int, times: Times) -> None:
+    """Say so if rows fight over ticks, or leave nearly all of them empty."""
+    samples = max(len(sensor.placed.ticks) for sensor in sensors)
+    if length > 100 * samples > 0:
+        table.warnings.append(f"{table.path}: no sensor fills more than {samples:,} of {length:,} ticks; {times.hint}")
+    rule, lost = table.options.conflicts, sum(sensor.placed.conflicts for sensor in sensors)
+    for name, placed, _ in sensors:
+        if placed.first_conflict and rule in ("warn", "refuse"):
+            first, second = placed.first_conflict
+            cause = f"rows {first} and {second} conflict: both give '{name}' a value on one tick"
+            if 3 * placed.conflicts > samples:
+                packets = "" if table.options.node else "; if each row is a packet, set 'node'"
+                cause += f" ({times.hint}{packets})"
+            if rule == "refuse":
+                raise table.error(second, cause)
+            kept = f"The nearest to each tick is kept and {plural(lost, 'value')} dropped: set 'conflicts' to choose"
+            table.warn(second, f"{cause}. {kept}")
+            return
