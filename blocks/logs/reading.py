@@ -140,8 +140,6 @@ def _sensors(
         kept = slice(None) if used.all() else np.flatnonzero(used)
         placed = place(position[kept], ticks[kept], readings[kept], lines[kept], table.options.conflicts)
         name = ".".join(filter(None, (node, "" if node and len(values) == 1 else table.names[column])))
-        if not len(placed.ticks):
-            table.warnings.append(f"{table.path}: '{name}' has no values")
         yield Sensor(name, placed, int(np.count_nonzero(present) - np.count_nonzero(used)))
 
 
