@@ -7,9 +7,12 @@ import numpy as np
 
 from ..framework import Array, Block, InputError, Output, Port, Varying, Wiring, parameter
 from ..framework.arrays import size_text
+from ..framework.expressions.cost import spend_on_matrix
 from ..framework.parameters.checks import refuse_where
 from .discretise import gathered_noise, held_input, transition
 from .models import LinearModelPort, linear_model
+
+_LARGEST = 1e30  # each factor of 2 costs a doubling
 
 
 class ContinuousModel(Block):
@@ -41,6 +44,7 @@ class ContinuousModel(Block):
         given = linear_model(**{name: getattr(self, name) for name in self.parameters if name != "dt"})
         if self.dt.first.size != 1:
             raise InputError(f"expected a number, not {size_text(self.dt.shape)}", parameter="dt")
+        spend_on_matrix(given.states, products=50)
 
         def noise(A: Array, B: Array, Q: Array, h: Array) -> Array:
             return gathered_noise(A, B @ Q @ B.swapaxes(1, 2), h)
@@ -58,10 +62,14 @@ class ContinuousModel(Block):
         constant = all(value.constant for value in (*matrices, self.dt))
 
         def evaluate(k: Array) -> Array:
+            A, *others = (matrix.at(k) for matrix in matrices)
             with np.errstate(all="ignore"):
-                values = discretise(*(matrix.at(k) for matrix in matrices), self.period * self.dt.at(k).ravel())
+                h, ticks = self.period * self.dt.at(k).ravel(), None if constant else k
+                cause = f"A times the step is too large; the limit is {_LARGEST:g}: check their units"
+                refuse_where(~(np.abs(h[:, None, None] * A) <= _LARGEST), ticks, cause)
+                values = discretise(A, *others, h)
             cause = "the system grows so much in one step that it overflows: check the units of A and dt"
-            refuse_where(~np.isfinite(values), None if constant else k, cause)
+            refuse_where(~np.isfinite(values), ticks, cause)
             return values
 
         return Varying(evaluate, constant, {"parameter": "dt"})

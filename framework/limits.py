@@ -8,6 +8,8 @@ from .errors import InputError
 GRAPH_FILE_BYTES = 2_000_000
 YAML_NESTING = 16
 """Lists and mappings inside one another."""
+YAML_VALUES = 100_000
+"""Keys, values and lists. A value in quotes is one, however long."""
 BLOCKS = 2_000
 WIRES = 20_000
 """Counted singly: 'a, b -> c, d' is four."""

@@ -44,11 +44,7 @@ class Meter:
         self.operations += operations
         if self.operations > limits.EXPRESSION_OPERATIONS:
             raise InputError(f"it takes too much arithmetic; the limit is {limits.EXPRESSION_OPERATIONS:,} operations")
-        if graph := _graph.get():
-            graph.operations += operations + overhead
-            if graph.operations > limits.GRAPH_OPERATIONS:
-                limit = f"the limit is {limits.GRAPH_OPERATIONS:,} operations"
-                raise InputError(f"by here, the graph's values together take too much arithmetic; {limit}")
+        _spend_on_graph(operations + overhead)
 
 
 _expression: ContextVar[Meter | None] = ContextVar("expression", default=None)
@@ -70,6 +66,19 @@ def spend_on_products(multiplications: int, *operands: Array) -> None:
     if meter := _expression.get():
         slow = is_symbolic(*operands)
         meter.spend(multiplications * _PYTHON if slow else multiplications // _PRODUCTS_IN_AN_OPERATION)
+
+
+def spend_on_matrix(size: int, products: int = 1) -> None:
+    """Count, towards the graph's allowance, work on a square matrix that no expression shows."""
+    _spend_on_graph(size**2 + products * size**3 // _PRODUCTS_IN_AN_OPERATION)
+
+
+def _spend_on_graph(operations: int) -> None:
+    if graph := _graph.get():
+        graph.operations += operations
+        if graph.operations > limits.GRAPH_OPERATIONS:
+            limit = f"the limit is {limits.GRAPH_OPERATIONS:,} operations"
+            raise InputError(f"by here, the graph's values together take too much arithmetic; {limit}")
 
 
 def in_batches(evaluate: Callable[[Array], Array], k: Array, cost: int) -> Array:

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from .. import limits
-from ..errors import InputError
+from ..errors import InputError, excerpt
 
 CHAIN_TOO_LONG = "it has too long a chain of operators or variables: group them in brackets, or use a matrix"
 
@@ -123,7 +123,7 @@ def _starts_entry(match: re.Match[str]) -> bool:
 def _spell(kind: str | None, token: str) -> str:
     if kind == "number":
         if float(token) == float("inf"):
-            raise InputError(f"{token} is too large a number")
+            raise InputError(f"{excerpt(token)} is too large a number")
         return repr(float(token))
     if kind == "name":
         return f"_{token}"

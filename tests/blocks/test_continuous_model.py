@@ -75,7 +75,7 @@ def test_a_stationary_process_stays_so_whatever_the_steps():
         ({"dt": 0}, "parameter 'dt': it must be above 0"),
         ({"dt": [1, 2]}, "parameter 'dt': expected a number"),
         ({"A": 1e6}, "overflows: check the units"),
-        ({"A": 1e300, "dt": 1e300}, "overflows: check the units"),
+        ({"A": 1e300, "dt": 1e300}, "A times the step is too large"),
         ({"A": "100*k"}, "at k = 4, the system grows"),
         ({"C": [1, 2]}, "C has 2 columns, but A is 1 by 1"),
     ],

@@ -23,7 +23,7 @@ blocks:
     Q: "[0.2, 0.2, 0.03]**2"
     R: "[range_sd, bearing_sd]**2"
     x0: [-15, 25, -pi]
-    P0: "[3, 3, 0.3]**2"
+    P0: "[2, 2, 0.2]**2"
   plant:     {type: nonlinear_plant}
   link:      {type: bernoulli_loss, probability: loss, each: component}
   extended:  {type: extended_kalman_filter}
