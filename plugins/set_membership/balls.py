@@ -7,7 +7,6 @@ import numpy as np
 
 from ...blocks.bounded.cover import ball_sizes, compact_root, cover, residual
 from ...blocks.bounded.gain import SLACK, best_gain_given
-from ...blocks.linalg import pick
 from ...framework import Array, kernel
 from .problem import CONTRADICTED, REFUSED, SOUND
 
@@ -35,28 +34,23 @@ def check_balls(
     The error M - K H has a first entry whose value is known, -K r, so the cover is sliced there.
     """
     n, worst = centre.shape[1], SOUND
-    L = np.empty((n + 1, n + 1))
-    for run in range(len(centre)):
-        own = pick(M, run)
-        if own == run:
-            Pi = residual(M[run], K[run], H[run])
-            verdict[run] = SOUND
-            for c in range(len(ball)):
-                for i in range(n + 1):
-                    if multipliers[run, ball[c]] < 0 or (multipliers[run, ball[c]] == 0 and Pi[i, c] ** 2 > 0):
-                        verdict[run] = REFUSED
-            L = compact_root(cover(Pi, ball, multipliers[run]))
+    for run in range(len(M)):
+        Pi = residual(M[run], K[run], H[run])
+        L = compact_root(cover(Pi, ball, multipliers[run]))
         known = 0.0
         for a in range(r.shape[1]):
-            known -= K[own, 0, a] * r[run, a]
+            known -= K[run, 0, a] * r[run, a]
         height = known / L[0, 0] if L[0, 0] > 0 else 0.0
-        if height**2 > SLACK and verdict[own] == SOUND:
-            verdict[own] = CONTRADICTED
+        verdict[run] = CONTRADICTED if height**2 > SLACK else SOUND
+        for c in range(len(ball)):
+            for i in range(n + 1):
+                if multipliers[run, ball[c]] < 0 or (multipliers[run, ball[c]] == 0 and Pi[i, c] ** 2 > 0):
+                    verdict[run] = REFUSED
+        worst = max(worst, verdict[run])
         for i in range(n):
             centre[run, i] = prediction[run, i] + L[i + 1, 0] * height
             for a in range(r.shape[1]):
-                centre[run, i] += K[own, i + 1, a] * r[run, a]
-            for j in range(n if own == run else 0):
+                centre[run, i] += K[run, i + 1, a] * r[run, a]
+            for j in range(n):
                 root[run, i, j] = np.sqrt(SLACK - height**2) * L[i + 1, j + 1]
-        worst = max(worst, verdict[own])
     return worst

@@ -34,17 +34,12 @@ class BoundedFilter(Block, base=True):
         size = 1 + len(self._setting.layout.ball) + model.states
         if solver == "cvxpy" and size > LARGEST_INEQUALITY:
             raise InputError(f"the inequality has {size:,} rows; the limit for cvxpy is {LARGEST_INEQUALITY}")
-        shared: set[str] = set()
-        if {"y", "arrived"} <= packets.shared and (known_input is None or known_input.shared):
-            shared = {"x", "P"}
-        elif method == "paper" and followed is None and "arrived" in packets.shared:
-            shared = {"P"}
-        self._shared = frozenset(shared)
-        return {"estimate": EllipsoidPort(size=model.states, period=model.period, shared=self._shared)}
+        self._same = {"y", "arrived"} <= packets.shared and (known_input is None or bool(known_input.shared))
+        shared = frozenset({"x", "P"} if self._same else ())
+        return {"estimate": EllipsoidPort(size=model.states, period=model.period, shared=shared)}
 
     def start(self, run: Run) -> None:
-        runs, shapes = (1 if name in self._shared else run.runs for name in ("x", "P"))
-        self._recursion = Recursion(self._setting, self._solver, runs, shapes)
+        self._recursion = Recursion(self._setting, self._solver, 1 if self._same else run.runs)
         self._contradicted = self._stopped = False
 
     def prepare(self, frame: Frame) -> Step:

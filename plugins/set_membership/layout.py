@@ -1,7 +1,8 @@
 """The unknowns of one step, and which of them share a multiplier. This is where the two methods differ most.
 
 Every unknown is scaled into a unit ball, and they are stacked in one vector z. First come those that
-a measurement can see, so that the solvers can leave the rest out of their inner loops.
+a measurement can see, so that the solvers can leave the rest out of their inner loops. Rounding is
+an unknown too: without it, a bound that shrinks to nothing would lose the state.
 """
 
 from collections.abc import Sequence
@@ -14,16 +15,13 @@ from ...framework import Array, Varying
 
 Method: TypeAlias = Literal["tight", "paper"]
 
-NOWHERE = -1
-"""The first column of an unknown that a method does not have."""
-
 
 class Columns(NamedTuple):
     """Where each kind of unknown begins in z. The present error is at 0, and the held outputs' follows it."""
 
     v: int
-    silence: int
     sample_rounding: int
+    silence: int
     w: int
     state_rounding: int
 
@@ -45,30 +43,31 @@ class Layout(NamedTuple):
 
 def paper_layout(model: BoundedModelPort, held: int) -> Layout:
     """Inequality (20): one ball for x(k), one for x(k - tau1), one for all distributed lags, one for both noises."""
-    n, tau2 = model.states, len(model.mu)
-    stack = _Stack()
+    n, tau2, stack = model.states, len(model.mu), _Stack()
     terms = [(0, stack.add(n + held, "present"), 1.0, 0.0, 0.0, 1.0)]
-    v, w = stack.add(model.R.shape[0], "noise"), stack.add(model.S.shape[0], "noise")
+    v, sample_rounding = stack.add(model.R.shape[0], "noise"), stack.add(model.outputs, "rounding")
+    w = stack.add(model.S.shape[0], "noise")
     if _enters(model.E):
         terms.append((model.tau1, stack.add(n, "discrete"), 0.0, 1.0, 0.0, 1.0))
     for lag, weight in _distributed(model).items():
         terms.append((lag, stack.add(n, "distributed"), 0.0, 0.0, weight, tau2**0.5))
-    return stack.layout(Columns(v, NOWHERE, NOWHERE, w, NOWHERE), terms, 2**0.5)
+    return stack.layout(Columns(v, sample_rounding, w, w, stack.add(n, "rounding")), terms, 2**0.5)
 
 
 def tight_layout(model: BoundedModelPort, contestants: tuple[int, ...]) -> Layout:
-    """A ball for each distinct lag, for each noise, for each node that may lose a contest, and two for rounding."""
+    """A ball for each distinct lag, for each noise, and for each node that may lose a contest."""
     n, stack = model.states, _Stack()
     present, v = stack.add(n, 0), stack.add(model.R.shape[0], "v")
-    silence = [stack.add(size, f"node {node}") for node, size in enumerate(contestants)]
-    sample_rounding, w = stack.add(model.outputs, "sample rounding"), stack.add(model.S.shape[0], "w")
+    sample_rounding = stack.add(model.outputs, "rounding")
+    for node, size in enumerate(contestants):
+        stack.add(size, f"node {node}")
+    w = stack.add(model.S.shape[0], "w")
     distributed, discrete = _distributed(model), {model.tau1} if _enters(model.E) else set()
-    terms = [
-        (lag, stack.add(n, lag) if lag else present, float(lag == 0), float(lag in discrete), weight, 1.0)
-        for lag in sorted({0, *discrete, *distributed})
-        for weight in [distributed.get(lag, 0.0)]
-    ]
-    columns = Columns(v, min(silence, default=NOWHERE), sample_rounding, w, stack.add(n, "state rounding"))
+    terms = []
+    for lag in sorted({0, *discrete, *distributed}):
+        column = stack.add(n, lag) if lag else present
+        terms.append((lag, column, lag == 0, lag in discrete, distributed.get(lag, 0.0), 1.0))
+    columns = Columns(v, sample_rounding, sample_rounding + model.outputs, w, stack.add(n, "rounding"))
     return stack.layout(columns, terms, 1.0)
 
 

@@ -2,17 +2,15 @@
 
     x(k+1) = prediction + M z        H z = r        |z_j| <= 1 for each ball j
 
-A solution is a gain K and the multipliers. Every array has a first axis over the runs, of length 1
-where they all share one value.
+A solution is a gain K and the multipliers. Every array has a first axis over the runs.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.linalg import ROUNDING, pick, row_times
+from ...blocks.linalg import ROUNDING, pick
 from ...framework import Array, kernel
-from .layout import NOWHERE
 
 SOUND, CONTRADICTED, REFUSED = range(3)
 """What the check of a solution finds."""
@@ -56,30 +54,27 @@ def pose_motion(
     runs, ring, n = centres.shape
     for run in range(runs):
         for i in range(n):
-            value = row_times(G, t, i, u, run, t)
-            magnitude = abs(value)
+            value, magnitude = 0.0, 0.0
+            for j in range(G.shape[2]):
+                push = G[pick(G, t), i, j] * u[pick(u, run), t, j]
+                value, magnitude = value + push, magnitude + abs(push)
             for term in range(len(terms)):
                 past, column = (count - 1 - terms[term, 0]) % ring, terms[term, 1]
-                if run < len(M):
-                    for c in range(n):
-                        M[run, i + 1, column + c] = 0.0
+                for c in range(n):
+                    M[run, i + 1, column + c] = 0.0
                 for j in range(n):
                     entry = mixes[term, 0] * A[pick(A, t), i, j] + mixes[term, 1] * E[pick(E, t), i, j]
                     entry += mixes[term, 2] * F[pick(F, t), i, j]
-                    value += entry * centres[run, past, j]
-                    magnitude += abs(entry * centres[run, past, j])
-                    if run < len(M):
-                        for c in range(n):
-                            reach = mixes[term, 3] * entry * roots[run, past, j, c]
-                            M[run, i + 1, column + c] += reach
-                            magnitude += abs(reach)
-            prediction[run, i] = value
-            if run < len(M):
-                for c in range(W.shape[2]):
-                    M[run, i + 1, w_column + c] = noise_radius * W[pick(W, t), i, c]
-                    magnitude += abs(W[pick(W, t), i, c])
-                if rounding_column != NOWHERE:
-                    M[run, i + 1, rounding_column + i] = ROUNDING * magnitude
+                    push = entry * centres[run, past, j]
+                    value, magnitude = value + push, magnitude + abs(push)
+                    for c in range(n):
+                        reach = mixes[term, 3] * entry * roots[run, past, j, c]
+                        M[run, i + 1, column + c] += reach
+                        magnitude += abs(reach)
+            for c in range(W.shape[2]):
+                M[run, i + 1, w_column + c] = noise_radius * W[pick(W, t), i, c]
+                magnitude += abs(W[pick(W, t), i, c])
+            prediction[run, i], M[run, i + 1, rounding_column + i] = value, ROUNDING * magnitude
 
 
 @kernel
@@ -88,25 +83,22 @@ def pose_outputs(
     expected: Array, H: Array, t: int, count: int,
 ) -> None:  # fmt: skip
     """y = expected + H z at sample `t`, for every output, whether it will arrive or not."""
-    (runs, n), m = centre.shape, H.shape[1]
+    runs, n = centre.shape
     for run in range(runs):
-        for a in range(m):
-            expected[run, a], magnitude = 0.0, 0.0
+        for a in range(H.shape[1]):
+            value, magnitude = 0.0, 0.0
+            for c in range(H.shape[2]):
+                H[run, a, c] = 0.0
             for j in range(n):
-                expected[run, a] += C[pick(C, t), a, j] * centre[run, j]
-                magnitude += abs(C[pick(C, t), a, j] * centre[run, j])
-            if run < len(H):
-                for c in range(H.shape[2]):
-                    H[run, a, c] = 0.0
-                for j in range(n):
-                    for c in range(n):
-                        H[run, a, c] += C[pick(C, t), a, j] * root[run, j, c]
-                        magnitude += abs(C[pick(C, t), a, j] * root[run, j, c])
-                for c in range(V.shape[2]):
-                    H[run, a, v_column + c] = noise_radius * V[pick(V, t), a, c]
-                    magnitude += abs(V[pick(V, t), a, c])
-                if rounding_column != NOWHERE:
-                    H[run, a, rounding_column + a] = ROUNDING * magnitude
+                entry = C[pick(C, t), a, j]
+                value, magnitude = value + entry * centre[run, j], magnitude + abs(entry * centre[run, j])
+                for c in range(n):
+                    H[run, a, c] += entry * root[run, j, c]
+                    magnitude += abs(entry * root[run, j, c])
+            for c in range(V.shape[2]):
+                H[run, a, v_column + c] = noise_radius * V[pick(V, t), a, c]
+                magnitude += abs(V[pick(V, t), a, c])
+            expected[run, a], H[run, a, rounding_column + a] = value, ROUNDING * magnitude
 
 
 @kernel
@@ -116,11 +108,12 @@ def pose_sample(
     """Keep the rows of the outputs that arrived, or whose value is `implied`, and blank the others."""
     for run in range(len(r)):
         for a in range(r.shape[1]):
-            value = implied[pick(implied, run), a]
+            value = implied[run, a]
             if rows[t] >= 0 and arrived[pick(arrived, run), rows[t], a]:
                 value = y[pick(y, run), rows[t], a]
-            r[run, a] = 0.0 if np.isnan(value) else value - expected[run, a]
-            if np.isnan(value) and run < len(H):
+            r[run, a] = value - expected[run, a]
+            if np.isnan(value):
+                r[run, a] = 0.0
                 for c in range(H.shape[2]):
                     H[run, a, c] = 0.0
 
@@ -132,13 +125,11 @@ def keep_bound(
     """Put a bound in the rings, and in the outputs at sample `t`."""
     n, now = centre.shape[1], count % centres.shape[1]
     for run in range(len(x)):
+        own = pick(centre, run)
         for i in range(n):
-            x[run, t, i] = centres[pick(centres, run), now, i] = centre[pick(centre, run), i]
-    for run in range(len(P)):
-        source = pick(root, run)
-        for i in range(n):
+            x[run, t, i] = centres[own, now, i] = centre[own, i]
             for j in range(n):
-                roots[source, now, i, j], total = root[source, i, j], 0.0
+                roots[own, now, i, j], total = root[own, i, j], 0.0
                 for c in range(n):
-                    total += root[source, i, c] * root[source, j, c]
+                    total += root[own, i, c] * root[own, j, c]
                 P[run, t, i, j] = total

@@ -45,29 +45,29 @@ class Setting(NamedTuple):
 
 
 class Recursion:
-    """The state of the filter in `runs` runs, which have `shapes` different shapes among them: 1, or one each."""
+    """The state of the filter in each of `runs` runs."""
 
-    def __init__(self, setting: Setting, solver: Solver, runs: int, shapes: int) -> None:
+    def __init__(self, setting: Setting, solver: Solver, runs: int) -> None:
         self._setting, self._layout = setting, setting.layout
         model, rule, layout = setting.model, setting.rule, self._layout
         n, m, d, held = model.states, model.outputs, len(layout.ball), setting.held
         self._node = rule.node_of_component if rule and setting.by_theorem_1 else np.zeros(0, int)
         self._problem = problem = Problem(
             prediction=np.zeros((runs, n)),
-            M=np.zeros((shapes, n + 1, d)),
-            H=np.zeros((shapes, m, d)),
+            M=np.zeros((runs, n + 1, d)),
+            H=np.zeros((runs, m, d)),
             r=np.zeros((runs, m)),
-            drift=np.zeros((shapes, len(self._node), 1 + layout.columns.w)),
-            speaker=np.zeros(shapes, int),
-            sliced=np.full(shapes, setting.method == "tight"),
+            drift=np.zeros((runs, len(self._node), 1 + layout.columns.w)),
+            speaker=np.zeros(runs, int),
+            sliced=np.full(runs, setting.method == "tight"),
         )
         multipliers = layout.balls + len(np.unique(self._node))
-        self._solution = solution = Solution(np.zeros((shapes, n + 1, m)), np.zeros((shapes, multipliers)))
+        self._solution = solution = Solution(np.zeros((runs, n + 1, m)), np.zeros((runs, multipliers)))
 
         # A triangular root, so that the state's rows need none of the held outputs' columns.
         root = np.linalg.qr(square_root(model.joint_P0[: n + held, : n + held]).T).R.T
         self._held_rows = np.ascontiguousarray(np.pad(root[n:], ((0, 0), (0, d - n - held))))
-        self.bound = Bound(np.tile(model.x0, (runs, 1)), root[:n, :n] * np.ones((shapes, 1, 1)), np.zeros(shapes, int))
+        self.bound = Bound(np.tile(model.x0, (runs, 1)), root[:n, :n] * np.ones((runs, 1, 1)), np.zeros(runs, int))
         self._past = [np.repeat(each[:, None], model.memory + 1, axis=1) for each in self.bound[:2]]
         self._expected, self._implied = np.zeros((runs, m)), np.full((runs, m), np.nan)
         self._sent = np.tile(rule.held if rule else (), (runs, 1))
