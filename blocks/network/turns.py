@@ -26,18 +26,21 @@ from ...framework.arrays import plural
 from ..linalg import pick
 from ..signals import check_parts
 
+EVERYONE, _NO_ONE = -1, -2
+
 
 @dataclass(frozen=True, kw_only=True)
 class RoundRobinSchedule(Schedule):
     protocol: str = "round_robin"
     first: int
-    """The node that sends at tick 0, counting from 0."""
+    """The node whose turn it is at tick 0, counting from 0."""
+    all_at_first: bool
     period: int
     """Ticks between turns. It differs from the port's if samples were dropped afterwards."""
 
     def speaker(self, k: Array) -> Array:
-        """The node whose turn it is at each tick, counting from 0."""
-        return np.asarray((k // self.period + self.first) % len(self.nodes))
+        """The node that sends at each tick, counting from 0, or `EVERYONE`."""
+        return np.where(self.all_at_first & (k == 0), EVERYONE, (k // self.period + self.first) % len(self.nodes))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +75,7 @@ class RoundRobin(_Protocol):
     """The nodes send in turn, one at each sample. By default node 1 sends at sample 1, and the last at sample 0."""
 
     first: int | None = parameter(None, at_least=1, help="The node that sends at tick 0; the last if empty")
+    all_at_first: bool = parameter(False, help="Every node sends at tick 0, so the receiver starts with every value")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         packets = wiring.one("input", PacketPort)
@@ -80,7 +84,9 @@ class RoundRobin(_Protocol):
         if first > len(nodes):
             raise InputError(f"there is no node {first} among {plural(len(nodes), 'node')}", parameter="first")
         delivery = 1.0 if _complete(packets) else None
-        self._schedule = RoundRobinSchedule(nodes=nodes, first=first - 1, period=packets.period, delivery=delivery)
+        self._schedule = RoundRobinSchedule(
+            nodes=nodes, first=first - 1, all_at_first=self.all_at_first, period=packets.period, delivery=delivery
+        )
         return {"output": replace(packets, schedule=self._schedule)}
 
     def prepare(self, frame: Frame) -> Step:
@@ -138,7 +144,7 @@ def _send(
     speaker: int, node: Array, y: Array, arrived: Array, y_out: Array, arrived_out: Array, run: int, t: int
 ) -> None:
     for i in range(len(node)):
-        arrives = node[i] == speaker and arrived[pick(arrived, run), t, i]
+        arrives = speaker in (node[i], EVERYONE) and arrived[pick(arrived, run), t, i]
         arrived_out[pick(arrived_out, run), t, i] = arrives
         y_out[pick(y_out, run), t, i] = y[pick(y, run), t, i] if arrives else np.nan
 
@@ -161,7 +167,7 @@ def _contest(
     drift = np.empty(size)
     for run in range(len(y_out)):
         for t in range(first, last):
-            speaker, best, score, begin = -1, -1.0, 0.0, 0
+            speaker, best, score, begin = _NO_ONE, -1.0, 0.0, 0
             for i in range(size):
                 drift[i] = y[pick(y, run), t, i] - sent[run, i]  # NaN if it is missing, and NaN never wins
                 score += Q[i, i] * drift[i] ** 2
