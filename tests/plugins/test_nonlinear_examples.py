@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-
 import simulated_drive
+
 from estiflow.framework import load, run
 from support import shared_data
 
