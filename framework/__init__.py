@@ -32,12 +32,15 @@ from .results.result import Result
 from .results.tallies import Derived, Largest, Mean, Smallest, Tally, Total
 from .running import check, run
 from .scopes.traces import Axes, Band, Drawing, Line, Raster, Scope, Trace
+from .studies.sweeping import SweepInterrupted, sweep
+from .studies.table import Table
 from .wiring import Wiring
 
 __all__ = [  # noqa: RUF022 - grouped by purpose
     # Running graphs
     "Graph", "load", "check", "run", "Result", "Packet", "Gaussian", "Ellipsoid",
     "EstiflowError", "InputError", "RunError", "Interrupted", "EstiflowWarning",
+    "sweep", "Table", "SweepInterrupted",
     # Plugins
     "load_plugin", "plugin_folder",
     # Writing blocks

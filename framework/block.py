@@ -39,6 +39,8 @@ class Run:
     """Shows how far some long work in `start` has come: what it is, the parts done, and their total."""
     first: int = 0
     """The number of this batch's first run, counting from 0."""
+    total: int = 1
+    """The runs of all the batches."""
     folder: Path = Path()
     """Where a block may create files."""
     _kept: dict[tuple[str, str], Any] = field(default_factory=dict)

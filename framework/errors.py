@@ -40,11 +40,19 @@ class RunError(EstiflowError):
     result: Result
 
 
+class SampleError(Exception):
+    """Raised from a block's own exception, to say at which tick of the frame it happened."""
+
+    def __init__(self, tick: int) -> None:
+        self.tick = tick
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a run. `result` holds everything up to that moment."""
 
-    def __init__(self, result: Result) -> None:
-        super().__init__(f"interrupted at tick {result.steps}")
+    def __init__(self, result: Result, runs: int = 0) -> None:
+        batches = f" of the first {result.runs:,} of {runs:,} runs" if 0 < result.runs < runs else ""
+        super().__init__(f"interrupted at tick {result.steps}{batches}")
         self.result = result
 
 

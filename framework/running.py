@@ -1,20 +1,22 @@
 """`run` and `check`: what the command line does, for Python."""
 
 import copy
-import signal
-import threading
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable
 from pathlib import Path
 
-from .engine.simulation import Simulation
-from .errors import EstiflowWarning, InputError, Interrupted
+from .engine.batches import divide
+from .engine.simulation import Planned, Simulation
+from .errors import EstiflowWarning, InputError, Interrupted, RunError
 from .expressions.evaluator import Setting
 from .graph.document import Document
 from .graph.graph import Graph, document_of
 from .parameters.declaration import as_text
 from .results.result import Result
+from .studies.cluster import hire
+from .studies.interrupts import watching_for_ctrl_c
+from .studies.study import Study, refuse_outside_blocks
+from .studies.tasks import Here, Job, Workers
 
 
 def run(
@@ -26,66 +28,90 @@ def run(
     record: bool = True,
     scopes: bool = True,
     frame_size: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    folder: str | Path = ".",
     progress: Callable[[int, int], None] | None = None,
+    preparing: Callable[[str, int, int], None] | None = None,
 ) -> Result:
     """Run a graph, a graph file or an example to its end.
 
     `steps`, `runs` and `seed` override the graph's. `record=False` keeps no ports, and `scopes=False`
-    no pictures. `frame_size` (ticks) trades memory for speed and never changes the result. `progress`
-    is called with the ticks done and their total after each frame.
+    no pictures. `frame_size` (ticks) trades memory for speed. `workers` starts that many processes
+    on this machine, and `scheduler` is the address of a Dask cluster. None of those three changes
+    the result. Blocks that write files put them in `folder`.
+
+    `progress` is called with the ticks done, as a mean over the runs, and their total. `preparing`
+    is called with what a block is doing before the first tick, the parts done, and their total.
 
     Raises `InputError` before the run, and `RunError` or `Interrupted` during it.
     """
     if frame_size is not None and frame_size < 1:
         raise InputError(f"frame_size must be at least 1, not {frame_size}")
-    document = _with_options(graph, steps=steps, runs=runs, seed=seed)
-    simulation = Simulation(document, record=record, scopes=scopes, warn=_warn)
-    with closing(simulation), _watching_for_ctrl_c() as pressed:
-        try:
-            while not (simulation.finished or pressed.is_set()):
-                simulation.advance(frame_size)
-                if progress:
-                    progress(simulation.tick, simulation.plan.steps)
-        except KeyboardInterrupt:
-            pressed.set()
-        except Exception:
-            if not pressed.is_set():
-                raise
-    if pressed.is_set():
-        raise Interrupted(simulation.result())
-    return simulation.result()
+    warner = Warner()
+    planned = Planned(with_options(graph, steps=steps, runs=runs, seed=seed), warner)
+    plan, here = planned.plan, Here(preparing or (lambda *_: None))
+    if workers is not None or scheduler is not None:
+        refuse_outside_blocks(plan, "sent to workers")
+    job = Job(plan.document, record, scopes, frame_size, Path(folder))
+    study = Study(job, plan, pieces=1)  # refuses a recording that is too large, before any worker is started
+
+    def show(ticks: int = 0) -> None:
+        if progress:
+            progress((study.runs_done * plan.steps + ticks) // plan.runs, plan.steps)
+
+    def complete(hired: Workers) -> None:
+        for _, part in hired.perform(study.tasks()):
+            study.add(part)
+            if hired is not here:
+                show()
+
+    here.on_frame = lambda task, tick: show(len(task.runs) * tick)
+    try:
+        with watching_for_ctrl_c(), hire(workers, scheduler, here, [plan.document], warner) as hired:
+            if hired.slots > 1:
+                study = Study(job, plan, hired.slots)
+            here.planned = planned if len(study.batches) == 1 else None
+            complete(hired)
+            error = study.error
+            if study.failed and isinstance(error, RunError) and len(study.batches) > 1:
+                # Batches ended at different ticks, and what they added up cannot be cut back.
+                study = Study(job, plan, hired.slots, end=study.failed.steps)
+                complete(hired)
+    except KeyboardInterrupt:
+        if here.simulation and not study.gathering.whole.runs:
+            study.gathering.add(here.simulation.part())
+        raise Interrupted(study.gathering.result(), plan.runs) from None
+    if error and not isinstance(error, RunError):
+        raise error
+    result = study.gathering.result()
+    for message in result.warnings:
+        warner(message)
+    if isinstance(error, RunError):
+        error.result = result
+        raise error
+    return result
 
 
 def check(graph: Graph | str | Path) -> None:
     """Do all that comes before a run, and raise `InputError` at the first mistake."""
-    Simulation(document_of(graph), record=False, scopes=False, warn=_warn)
+    planned = Planned(document_of(graph), Warner())
+    Simulation(planned, record=False, scopes=False, runs=next(divide(planned.plan, scopes=False)))
 
 
-def _with_options(graph: Graph | str | Path, **options: int | None) -> Document:
+def with_options(graph: Graph | str | Path, **options: int | None) -> Document:
     document = copy.deepcopy(document_of(graph))  # the result keeps it, whatever is set afterwards
     document.options |= {name: Setting(as_text(value)) for name, value in options.items() if value is not None}
     return document
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, EstiflowWarning, stacklevel=2)
+class Warner:
+    """Gives each message as an `EstiflowWarning`, once."""
 
+    def __init__(self) -> None:
+        self._given: set[str] = set()
 
-@contextmanager
-def _watching_for_ctrl_c() -> Iterator[threading.Event]:
-    """Note Ctrl-C as well as raising it: a compiler at work can swallow or disguise the exception."""
-    pressed = threading.Event()
-
-    def handle(*_: object) -> None:
-        pressed.set()
-        raise KeyboardInterrupt
-
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield pressed
-        return
-    signal.signal(signal.SIGINT, handle)
-    try:
-        yield pressed
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+    def __call__(self, message: str) -> None:
+        if message not in self._given:
+            self._given.add(message)
+            warnings.warn(message, EstiflowWarning, stacklevel=2)

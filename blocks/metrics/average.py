@@ -6,10 +6,13 @@ otherwise between long stretches of each run. Memory does not grow with the numb
 """
 
 import math
+from fractions import Fraction
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...framework import Array, kernel
+from ...framework import Array, Tally, kernel
+from ...framework.results.tallies import as_float, exact_dot
 from ..linalg import pick
 
 _ENOUGH_RUNS = 10
@@ -17,61 +20,108 @@ _STRETCHES = 32
 _FEWEST_INDEPENDENT = 4
 
 
+class Averaged(NamedTuple):
+    mean: float
+    interval: Array | None
+    """None if too few of the samples are independent to tell."""
+    weight: float
+    """The total weight of one run, on average."""
+
+
 class Average:
     """The sum of some values that are not negative, over the sum of their weights."""
 
     def __init__(self) -> None:
-        self._sums = np.zeros((2, 0, 0))  # values and weights, by run and stretch
+        self._totals = np.zeros((2, 0))  # values and weights, by run
+        self._sums = np.zeros((2, 0, 0))  # and by stretch too, if the runs are few
         self._count = 0
         self._width = 1
 
     def add(self, values: Array, weights: Array) -> None:
         """Take the next samples, shaped `(runs, samples)`. The weights may be shared by all runs."""
         if not self._count:
-            self._sums = np.zeros((2, len(values), 1 if len(values) >= _ENOUGH_RUNS else _STRETCHES))
+            self._totals = np.zeros((2, len(values)))
+            self._sums = np.zeros((2, len(values), 0 if len(values) >= _ENOUGH_RUNS else _STRETCHES))
         values, weights = (np.ascontiguousarray(array, dtype=float) for array in (values, weights))
-        self._width = _accumulate(values, weights, self._count, self._width, self._sums)
+        self._width = _accumulate(values, weights, self._count, self._width, self._totals, self._sums)
         self._count += values.shape[1]
 
     @property
-    def weight(self) -> float:
-        """The total weight of one run, on average."""
-        return float(self._sums[1].sum()) / max(1, self._sums.shape[1])
-
-    @property
     def mean(self) -> float:
-        with np.errstate(over="ignore"):
-            return float(self._sums[0].sum()) / float(self._sums[1].sum())
+        return float(self.tally().value().mean)
 
-    def interval(self, confidence: float) -> Array | None:
-        """None if too few of the samples are independent to tell."""
+    def tally(self, confidence: float = 0.99) -> Tally:
+        """For `Derived`, whose function gets it as an `Averaged`."""
+        return _Sums(self._totals, self._sums.copy(), confidence)
+
+
+class _Sums(Tally):
+    def __init__(self, totals: Array, stretches: Array, confidence: float) -> None:
+        v, w = totals
+        ones = np.ones(len(v))
+        self._runs = len(v)
+        self._moments = [exact_dot(a, b) for a, b in ((v, ones), (w, ones), (v, v), (v, w), (w, w))]
+        self._stretches = stretches
+        self._confidence = confidence
+
+    def merged(self, later: Self) -> Self:
+        if self._runs == 1:  # a batch has at least two runs, so this row stands for every run
+            return self
+        runs = self._runs + later._runs
+        return self._with(
+            _runs=runs,
+            _moments=[a + b for a, b in zip(self._moments, later._moments, strict=True)],
+            _stretches=np.hstack([self._stretches, later._stretches]) if runs < _ENOUGH_RUNS else None,
+        )
+
+    def value(self) -> Averaged:
+        values, weights = self._moments[:2]
+        if not weights:
+            return Averaged(math.nan, None, 0.0)
+        mean = as_float(values / weights)
+        return Averaged(mean, self._interval(mean), as_float(weights / self._runs))
+
+    def _interval(self, mean: float) -> Array | None:
         from scipy.special import stdtrit
 
-        mean = self.mean
-        if mean == 0 or math.isinf(mean):
+        if mean == 0 or not math.isfinite(mean):
             return np.array([mean, mean])
-        values, weights = self._sums[:, :, self._sums[1].any(axis=0)]
+        error, independent = self._between_runs() if self._runs >= _ENOUGH_RUNS else self._between_stretches(mean)
+        if independent < _FEWEST_INDEPENDENT:
+            return None
+        # Means of squares are skewed, and their logarithms much less so.
+        reach = float(stdtrit(independent - 1, (1 + self._confidence) / 2)) * error
+        with np.errstate(over="ignore"):
+            return np.asarray(mean * np.exp([-reach, reach]))
+
+    def _between_runs(self) -> tuple[float, float]:
+        """The standard error relative to the mean, and how many independent samples it rests on."""
+        v, w, vv, vw, ww = (Fraction(moment) for moment in self._moments)
+        spread = vv / v**2 - 2 * vw / (v * w) + ww / w**2
+        # The last is the number of runs, if they weigh the same, and less if a few carry all the weight.
+        return math.sqrt(spread * self._runs / (self._runs - 1)), float(w**2 / ww)
+
+    def _between_stretches(self, mean: float) -> tuple[float, float]:
+        values, weights = self._stretches[:, :, self._stretches[1].any(axis=0)]
         residuals = (values / mean - weights) / weights.mean()
         spread = float(np.square(residuals).sum())
         # Stretches that still follow one another count for less, as in a first-order autoregression.
         follows = max(0.0, float((residuals[:, 1:] * residuals[:, :-1]).sum()) / spread) if spread else 0.0
-        independent = np.count_nonzero(weights) * (1 - follows) / (1 + follows)
-        if independent < _FEWEST_INDEPENDENT:
-            return None
-        error = math.sqrt(spread / (residuals.size - 1) / residuals.size * (1 + follows) / (1 - follows))
-        # Means of squares are skewed, and their logarithms much less so.
-        reach = float(stdtrit(independent - 1, (1 + confidence) / 2)) * error
-        return np.asarray(mean * np.exp([-reach, reach]))
+        variance = spread / max(1, residuals.size - 1) / residuals.size * (1 + follows) / (1 - follows)
+        return math.sqrt(variance), float(np.count_nonzero(weights)) * (1 - follows) / (1 + follows)
 
 
 @kernel
-def _accumulate(values: Array, weights: Array, count: int, width: int, sums: Array) -> int:
+def _accumulate(values: Array, weights: Array, count: int, width: int, totals: Array, sums: Array) -> int:
     """Add the samples to their stretches, which merge in pairs when all are full. Returns the new width."""
     stretches, wider = sums.shape[2], width
     for run in range(len(values)):
         wider = width
-        stretch, filled = divmod(count, width) if stretches > 1 else (0, 0)
+        stretch, filled = divmod(count, width)
         for t in range(values.shape[1]):
+            totals[0, run] += values[run, t]
+            totals[1, run] += weights[pick(weights, run), t]
+        for t in range(values.shape[1] if stretches else 0):
             if stretch == stretches:
                 for part in range(2):
                     for i in range(stretches):
@@ -81,6 +131,6 @@ def _accumulate(values: Array, weights: Array, count: int, width: int, sums: Arr
             sums[0, run, stretch] += values[run, t]
             sums[1, run, stretch] += weights[pick(weights, run), t]
             filled += 1
-            if filled == wider and stretches > 1:
+            if filled == wider:
                 stretch, filled = stretch + 1, 0
     return wider

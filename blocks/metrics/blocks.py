@@ -8,21 +8,24 @@ import numpy as np
 from ...framework import (
     Array,
     Block,
+    Derived,
     EstimatePort,
     Frame,
     GaussianPort,
     Input,
+    Mean,
     PacketPort,
     Port,
     Report,
     Run,
     SignalPort,
+    Tally,
     Wiring,
     parameter,
 )
 from ..kalman.filter import InnovationPort
 from ..truth import Estimates
-from .average import Average
+from .average import Average, Averaged
 from .errors import normalised_errors, squared_errors
 
 _TRUTH = Input(SignalPort, "The true state")
@@ -38,20 +41,24 @@ class Metric(Block, base=True):
 
     def start(self, run: Run) -> None:
         self._averages: dict[str, Average] = defaultdict(Average)
-        self._samples: dict[str, float] = defaultdict(float)
+        self._samples: dict[str, Array] = defaultdict(lambda: np.zeros(1, dtype=int))
         if self.from_tick >= run.steps:
             self.warn(f"the run ends before from_tick, {self.from_tick}, so there is nothing to measure")
 
     def report(self) -> Report:
-        return {source: self._summary(source) for source, average in self._averages.items() if average.weight}
+        return {
+            source: self._summary(average.tally(self.confidence), Mean(self._samples[source]))
+            for source, average in self._averages.items()
+        }
 
     def _add(self, source: str, k: Array, values: Array, weights: Array) -> None:
         early = int(np.searchsorted(k, self.from_tick))
         if early < len(k):
             self._averages[source].add(values[:, early:], weights[:, early:])
-            self._samples[source] += np.count_nonzero(weights[:, early:]) / len(weights)
+            self._samples[source] = self._samples[source] + np.count_nonzero(weights[:, early:], axis=1)
 
-    def _summary(self, source: str) -> Report:
+    def _summary(self, average: Tally, samples: Tally) -> Tally:
+        """One wire's part of the report. `samples` is how many of a run's had any weight."""
         raise NotImplementedError
 
 
@@ -69,31 +76,37 @@ class Rmse(Metric):
             assert truth is not None
             self._add(source, k, squared_errors(truth, x), np.ones((1, len(k))))
 
-    def _summary(self, source: str) -> Report:
-        average = self._averages[source]
-        interval = average.interval(self.confidence)
-        return {"rmse": average.mean**0.5, "rmse_interval": None if interval is None else np.sqrt(interval)}
+    def _summary(self, average: Tally, samples: Tally) -> Tally:
+        return Derived(_root, average=average)
+
+
+def _root(average: Averaged) -> Report:
+    return {"rmse": average.mean**0.5, "rmse_interval": None if average.interval is None else np.sqrt(average.interval)}
 
 
 class _Consistency(Metric):
     """Base of the metrics whose weights are degrees of freedom, so that an honest filter averages 1."""
 
-    def _summary(self, source: str) -> Report:
-        average = self._averages[source]
-        expected = round(average.weight / self._samples[source], 9)
-        interval = average.interval(self.confidence)
-        if interval is None:
-            verdict = "undecided: too few independent samples"
-        elif interval[0] > 1:
-            verdict = "overconfident"
-        else:
-            verdict = "underconfident" if interval[1] < 1 else "consistent"
-        return {
-            self.type_name: average.mean * expected,
-            f"{self.type_name}_interval": None if interval is None else interval * expected,
-            "expected": expected,
-            "verdict": verdict,
-        }
+    def _summary(self, average: Tally, samples: Tally) -> Tally:
+        return Derived(_verdict, name=self.type_name, average=average, samples=samples)
+
+
+def _verdict(name: str, average: Averaged, samples: float) -> Report | None:
+    if not average.weight:
+        return None
+    expected, interval = round(average.weight / samples, 9), average.interval
+    if interval is None:
+        verdict = "undecided: too few independent samples"
+    elif interval[0] > 1:
+        verdict = "overconfident"
+    else:
+        verdict = "underconfident" if interval[1] < 1 else "consistent"
+    return {
+        name: average.mean * expected,
+        f"{name}_interval": None if interval is None else interval * expected,
+        "expected": expected,
+        "verdict": verdict,
+    }
 
 
 class Nees(_Consistency):

@@ -1,6 +1,7 @@
 """The error across runs, beside what each filter claims."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -30,6 +31,7 @@ class MseScope(Scope):
     ellipsoid's stays below it.
     """
 
+    pools = "mean"
     inputs = {
         "truth": Input(SignalPort, "The true state"),
         "estimate": Input((EstimatePort, SignalPort), "One or more estimates of it", many=True),
@@ -59,10 +61,13 @@ class MseScope(Scope):
                 for axes, y in self._plotted(np.diagonal(P, axis1=2, axis2=3)):
                     yield Line(axes, f"{source}'s {claim}", k, y, colour=colour, style="dashed")
 
+    def finish(self, trace: Trace) -> Trace:
+        if self.scale == "decibels" and isinstance(trace, Line):
+            return replace(trace, y=10 * np.log10(np.where(trace.y > 0, trace.y, np.nan)))
+        return trace
+
     def _plotted(self, squares: Array) -> Iterator[tuple[Axes, Array]]:
         means = squares.mean(axis=0)
         if not self.each_component:
             means = means.sum(axis=1, keepdims=True)
-        if self.scale == "decibels":
-            means = 10 * np.log10(np.where(means > 0, means, np.nan))
         return zip(self._axes, means.T, strict=True)

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from ..errors import EstiflowError, EstiflowWarning, InputError, Interrupted
+from ..studies.sweeping import SweepInterrupted
 from .plugins import load_plugins
 
 _DEBUG = "estiflow.debug"
@@ -41,6 +42,8 @@ class Commands(click.Group):
 
 def _explain(error: BaseException) -> tuple[int, str]:
     if isinstance(error, KeyboardInterrupt):
+        if isinstance(error, SweepInterrupted):
+            return 130, f"{error}; the same command carries on from them"
         return 130, f"{error}; everything before it was kept" if isinstance(error, Interrupted) else "interrupted"
     if isinstance(error, EstiflowError):
         return 2 if isinstance(error, InputError) else 1, f"error: {error}"

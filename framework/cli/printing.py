@@ -1,29 +1,39 @@
 """Tables on standard output."""
 
+import shutil
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 
 import click
 
 from .. import reference
 from ..arrays import plural
 from ..block import Block
+from ..errors import excerpt
 from ..results.reports import as_rows
 from ..results.result import Result
+from ..studies.table import Table, cells_of, metric_names, origin_of
+from ..studies.table_files import shown_names, shown_value
+
+
+def aside(in_json: bool) -> AbstractContextManager[object]:
+    """Keeps what a plugin prints out of the JSON."""
+    return redirect_stdout(sys.stderr) if in_json else nullcontext()
 
 
 def print_table(rows: Iterable[Sequence[str]], headings: Sequence[str] = ()) -> None:
     from rich.console import Console
-    from rich.table import Table
+    from rich.table import Table as Layout
 
-    table = Table(*headings, box=None, show_header=bool(headings), pad_edge=False)
+    table = Layout(*headings, box=None, show_header=bool(headings), pad_edge=False)
     for row in rows:
         table.add_row(*row)
     for index, column in enumerate(table.columns):
         column.overflow = "fold"
         column.no_wrap = index == 0
     if table.row_count:
-        Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 160).print(table)
+        Console(markup=False, emoji=False, highlight=False, width=_width()).print(table)
 
 
 def print_reports(graph: str, result: Result) -> None:
@@ -33,6 +43,31 @@ def print_reports(graph: str, result: Result) -> None:
         for block, report in result.reports.items()
         for index, row in enumerate(as_rows(report))
     )
+
+
+def print_sweep(graph: str, table: Table) -> None:
+    """As many metrics abreast as fit, and the rest below, each time with the swept values."""
+    cells, origin = cells_of(table), origin_of(table)
+    sizes = [plural(origin[f"{noun}s"], noun) for noun in ("step", "run") if f"{noun}s" in origin]
+    seed = [f"seed {origin['seed']}"] if "seed" in origin else []
+    click.secho(f"{graph}: {', '.join([plural(len(cells), 'cell'), *sizes, *seed])}", bold=True)
+    keys = [[name, *(excerpt(cell.values[i], 30) for cell in cells)] for i, name in enumerate(table.over)]
+    if not table.complete:
+        keys.append(["status", *(cell.status for cell in cells)])
+    pages = [keys]
+    for name in shown_names(metric_names(cells)):
+        column = [name, *(shown_value(cell, name) for cell in cells)]
+        if len(pages[-1]) > len(keys) and sum(max(map(len, each)) + 2 for each in (*pages[-1], column)) > _width():
+            pages.append(keys)
+        pages[-1] = [*pages[-1], column] if any(column[1:]) else pages[-1]
+    for page in pages:
+        headings, *rows = zip(*page, strict=True)
+        click.echo()
+        print_table(rows, headings)
+
+
+def _width() -> int:
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else 160
 
 
 def print_catalogue(categories: Mapping[str, Sequence[type[Block]]]) -> None:

@@ -28,10 +28,10 @@ def bytes_per_tick(port: Port, runs: int) -> float:
     return sum(sizes) / port.period
 
 
-def frame_bytes_per_tick(plan: Plan) -> float:
+def frame_bytes_per_tick(plan: Plan, runs: int) -> float:
     total = 0.0
     for node in plan.nodes.values():
-        total += sum(bytes_per_tick(port, _runs_of(node, name, plan.runs)) for name, port in node.ports.items())
+        total += sum(bytes_per_tick(port, _runs_of(node, name, runs)) for name, port in node.ports.items())
         total += sum(8 * math.prod(value.shape) for value in varying_values(node))
     return total
 
@@ -67,7 +67,11 @@ class Buffers:
             self._spent.pop((node, name), None)
             port = node.ports[name]
             samples = len(ticks_between(self.first, self.last, port.period))
-            self._outputs[node, name] = allocate(port, _runs_of(node, name, self._runs), samples)
+            self._outputs[node, name] = stream = allocate(port, _runs_of(node, name, self._runs), samples)
+            if not type(node.block).__module__.startswith("estiflow."):
+                # So what a new block forgets to fill is caught, and does not pass for data.
+                for array in port.arrays(stream.data).values():
+                    array.fill(np.nan if array.dtype.kind == "f" else 1)
         return self._outputs[node, name]
 
     def frame(self, node: Node) -> tuple[Frame, list[tuple[int, Step]]]:

@@ -54,9 +54,9 @@ def _describe(node: Node) -> dict[str, Port]:
         port = _fitting_port(edge) if edge.source.ports else None
         links[edge.input].append(Link(edge.label, str(edge), edge.place, port))
     with node.blame():
-        ports = dict(node.block.describe(Wiring(links)))
-    if ports.keys() != node.outputs.keys():
-        raise TypeError(f"block '{node.name}' has the outputs {list(node.outputs)} but described {list(ports)}")
+        ports = dict(node.block.describe(Wiring(links)) or {})
+        if ports.keys() != node.outputs.keys() or not all(isinstance(port, Port) for port in ports.values()):
+            raise InputError(f"its `describe` must return a Port for each of its outputs, {list(node.outputs)}")
     return ports
 
 

@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from ..block import Block
-from ..errors import EstiflowError, blame
+from ..errors import EstiflowError, InputError, blame, explain_in
 from ..graph.document import BlockEntry
 from ..parameters.kinds import Context
 from ..ports import Input, Output, Port
+from ..wiring import NotYetKnownError
 
 if TYPE_CHECKING:
     from .sheet import Sheet
@@ -100,3 +101,7 @@ class Node:
             except EstiflowError as error:
                 error.place = error.place or self.context.place_of(self.entry.settings.get(error.parameter or ""))
                 raise
+            except (NotYetKnownError, MemoryError, Warning):
+                raise
+            except Exception as error:
+                raise InputError(explain_in(self.block, error)) from error

@@ -1,22 +1,33 @@
 """Running one stage over one frame, and finding where it went wrong."""
 
+import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..arrays import ticks_between
-from ..errors import EstiflowError, RunError
+from ..errors import EstiflowError, RunError, SampleError, explain_in
 from ..kernels import Step
 from .buffers import Buffers
 from .node import Node
 from .order import Stage
+
+E = TypeVar("E", bound=RunError)
+
+_NAMES_A_TICK = re.compile(r"\b(ticks?|k =) \d")
 
 
 class Failure(NamedTuple):
     tick: int
     """The first tick whose data cannot be kept."""
     error: RunError
+
+
+class FrameError(RunError):
+    """A block raised while it worked on many ticks at once."""
+
+    ticks: range
 
 
 class _Task(NamedTuple):
@@ -49,7 +60,7 @@ def run_stage(stage: Stage, buffers: Buffers, doubt: Callable[[Node, str, int], 
 
 def _compute(stage: Stage, buffers: Buffers) -> Failure | None:
     first, last = buffers.first, buffers.last
-    node, tick = stage.nodes[0], first
+    node, tick, stepping = stage.nodes[0], first, False
     try:
         blocks, shifts = [], []
         for node in stage.nodes:
@@ -63,22 +74,29 @@ def _compute(stage: Stage, buffers: Buffers) -> Failure | None:
             return None
         # Each tick ends by passing on the samples that the next one will see as delayed.
         tasks = [(*task, ticks_between(first, last, task.period).start) for task in blocks + shifts]
+        stepping = True
         for tick in range(first, last):
             for node, period, step, start in tasks:  # noqa: B007 - the handler below names the node
                 if not tick % period:
                     sample = (tick - start) // period
                     step(sample, sample + 1)
-    except Exception as error:
-        when = f"at tick {tick}" if stage.is_loop or last == first + 1 else f"in ticks {first} to {last - 1}"
-        return Failure(tick, as_run_error(error, node, when))
+    except SampleError as error:
+        return Failure(error.tick, as_run_error(error.__cause__ or error, node, f"at tick {error.tick}"))
+    except (Exception, SystemExit) as error:
+        if stepping or last == first + 1:
+            return Failure(tick, as_run_error(error, node, f"at tick {tick}"))
+        failure = as_run_error(error, node, f"in ticks {first} to {last - 1}", FrameError)
+        failure.ticks = range(first, last)
+        return Failure(tick, failure)
     return None
 
 
-def as_run_error(error: Exception, node: Node, when: str) -> RunError:
+def as_run_error(error: BaseException, node: Node, when: str, kind: type[E] = RunError) -> E:  # type: ignore[assignment]
     if isinstance(error, EstiflowError):
         place, block = error.place or node.entry.place, error.block or node.name
-        failure = RunError(error.cause, place=place, block=block, parameter=error.parameter)
+        cause = error.cause if _NAMES_A_TICK.search(error.cause) else f"{when}, {error.cause}"
+        failure = kind(cause, place=place, block=block, parameter=error.parameter)
     else:
-        failure = RunError(f"{when}, {type(error).__name__}: {error}", place=node.entry.place, block=node.name)
+        failure = kind(f"{when}, {explain_in(node.block, error)}", place=node.entry.place, block=node.name)
     failure.__cause__ = error
     return failure

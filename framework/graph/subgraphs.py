@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import limits
 from ..block import Block
-from ..errors import InputError, unknown
+from ..errors import InputError
 from ..expressions.evaluator import Setting
 from ..parameters.declaration import REQUIRED, Parameter
 from ..parameters.kinds import is_expression
@@ -55,7 +55,7 @@ def block_class(type_name: str, subgraphs: Mapping[str, Diagram]) -> type[Block]
         return _subgraph_class(type_name, diagram.description, declared)
     known = registry().blocks
     if type_name not in known and type_name not in BOUNDARIES:
-        raise unknown("block type", type_name, [*known, *subgraphs])
+        raise registry().unknown_block(type_name, subgraphs)
     return BOUNDARIES.get(type_name) or known[type_name]
 
 

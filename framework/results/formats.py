@@ -3,7 +3,7 @@
 import csv
 import json
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import reduce
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..block import Report
 from ..errors import InputError
-from ..files import check_destination, replacing
+from ..files import check_destination, csv_text, replacing
 from ..frame import Stream
 from ..ports import SignalPort
 from .reports import as_json, flatten
@@ -47,31 +47,36 @@ class Contents(NamedTuple):
 def save_contents(contents: Contents, path: Path) -> None:
     check_destination(path, RESULT_SUFFIXES)
     with replacing(path) as scratch:
-        _WRITERS[path.suffix.lower()](contents, scratch)
-        if path.suffix.lower() == ".csv" and contents.reports:  # a table of samples has no place for them
+        if path.suffix.lower() in ARRAY_WRITERS:
+            ARRAY_WRITERS[path.suffix.lower()](contents.arrays(), scratch)
+            return
+        _write_csv(contents, scratch)
+        if contents.reports:  # a table of samples has no place for them
             with replacing(path.with_suffix(".reports.json")) as beside:
                 document = as_json({**contents.reports, "estiflow": contents.origin})
                 beside.write_text(json.dumps(document, indent=1), encoding="utf-8")
 
 
-def _write_npz(contents: Contents, path: Path) -> None:
+def _write_npz(arrays: Iterable[tuple[str, Array]], path: Path) -> None:
     # Not numpy.savez, whose own arguments would clash with a recording called `file`.
     with zipfile.ZipFile(path, "w") as archive:
-        for name, array in contents.arrays():
+        for name, array in arrays:
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
 
-def _write_mat(contents: Contents, path: Path) -> None:
+def _write_mat(arrays: Iterable[tuple[str, Array]], path: Path) -> None:
     from scipy.io import savemat
 
     variables: dict[str, Array] = {}
-    for name, array in contents.arrays():
-        legal = name.replace(".", "_")
+    for name, array in arrays:
+        legal = name.replace(".", "_").replace("/", "_")
         if legal in variables or not (legal.isascii() and legal[0].isalpha() and len(legal) <= 63):
             raise InputError(f"'{name}' cannot become a variable in a .mat file: rename it, or write .npz")
         if array.nbytes >= 2**31:
             raise InputError(f"'{name}' is over the 2 GB that a .mat variable can hold: write .npz")
+        if array.dtype.kind == "U" and array.ndim:
+            array = array.astype(object)  # a cell array, where each text keeps its length
         variables[legal] = array.astype(float) if name.endswith(".k") else array  # MATLAB's integers do not mix
     with path.open("wb") as file:
         savemat(file, variables)
@@ -88,7 +93,7 @@ def _write_csv(contents: Contents, path: Path) -> None:
     every_tick = reduce(np.union1d, contents.ticks.values(), np.empty(0, dtype=int))
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["run", "k", *header])
+        writer.writerow(["run", "k", *map(csv_text, header)])
         for run in range(contents.origin["runs"]):
             for start in range(0, len(every_tick), _CSV_ROWS_AT_ONCE):
                 k = every_tick[start : start + _CSV_ROWS_AT_ONCE]
@@ -104,5 +109,5 @@ def _cells(samples: Array, ticks: Array, k: Array) -> Array:
     return cells
 
 
-_WRITERS = {".npz": _write_npz, ".csv": _write_csv, ".mat": _write_mat}
-RESULT_SUFFIXES = tuple(_WRITERS)
+ARRAY_WRITERS = {".npz": _write_npz, ".mat": _write_mat}
+RESULT_SUFFIXES = (".npz", ".csv", ".mat")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 from ..arrays import Array, plural
 from ..block import Block, Run
@@ -86,17 +86,27 @@ class Scope(Block, base=True):
     """A block that draws. It needs no Qt, and costs nothing unless someone is looking."""
 
     category = "Scopes"
+    pools: ClassVar[Literal["one", "batch", "mean"]] = "one"
+    """The runs that it draws from, when there are too many for one batch: the chosen one, that one's
+    batch, or all of them. Under `mean` its traces are means over the runs, and the batches' are averaged.
+    """
+    _first_run = 0
 
     title: str = parameter("", help="Heading; the block's name if empty")
     run: int = parameter(0, at_least=0, help="The run to show, counting from 0")
 
     def start(self, run: Run) -> None:
-        if self.run >= run.runs:
-            raise InputError(f"there is no run {self.run} in {plural(run.runs, 'run')}", parameter="run")
+        if self.run >= run.total:
+            raise InputError(f"there is no run {self.run} in {plural(run.total, 'run')}", parameter="run")
+        self._first_run = run.first
 
     def draw(self, frame: Frame) -> Iterable[Trace]:
         raise NotImplementedError
 
+    def finish(self, trace: Trace) -> Trace:
+        """The last touch to a trace, after any averaging over batches: for what is not linear, as decibels."""
+        return trace
+
     def shown(self, array: Array) -> Array:
         """The chosen run of a port's array."""
-        return array[min(self.run, len(array) - 1), ...]
+        return array[min(self.run - self._first_run, len(array) - 1), ...]

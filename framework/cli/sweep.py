@@ -1,0 +1,89 @@
+"""`estiflow sweep`."""
+
+import json
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..arrays import plural
+from ..errors import EstiflowError, InputError
+from ..results.formats import RESULT_SUFFIXES
+from ..results.reports import as_json
+from ..running import Warner, with_options
+from ..scopes.figure import FIGURE_SUFFIXES
+from ..studies.grid import Grid
+from ..studies.journal import Journal, default_journal
+from ..studies.sweeping import Sweep, SweepInterrupted
+from ..studies.table import Table, cells_of, origin_of
+from . import printing
+from .errors import debug_option
+from .options import FILE, check_output, load_with, named_text, run_options
+from .plugins import plugin_option
+from .progress import progress_bar
+
+_FORM = "NAME=V1,V2,..."
+
+
+@click.command()
+@click.argument("graph")
+@click.option("--over", multiple=True, required=True, metavar=_FORM, help="A name and its values, or 0:0.1:0.5.")
+@run_options
+@click.option("--out", type=FILE, metavar="FILE", help="Save the table: .csv, .npz or .mat.")
+@click.option("--plot", type=FILE, metavar="FILE", help="Draw the figure: .png, .svg or .pdf.")
+@click.option("--metric", "metrics", multiple=True, metavar="NAME", help="What to draw; by default all with intervals.")
+@click.option("--json", "in_json", is_flag=True, help="Print the table as one JSON object.")
+@click.option("--fresh", is_flag=True, help="Do not resume from an interrupted sweep.")
+@plugin_option
+@debug_option
+def sweep(
+    graph: str, over: tuple[str, ...], settings: tuple[str, ...], out: Path | None, plot: Path | None,
+    metrics: tuple[str, ...], in_json: bool, fresh: bool, workers: int | None, scheduler: str | None, **options: Any,
+) -> None:  # fmt: skip
+    """Run a graph for every combination of some values, with the same random numbers."""
+    grid, warn = Grid(with_options(load_with(graph, settings), **options), _named_values(over)), Warner()
+    for path, suffixes in ((out, RESULT_SUFFIXES), (plot, FIGURE_SUFFIXES)):
+        if path:
+            check_output(path, suffixes, *grid.one_for_each_value())
+    journal = Journal(out.with_name(f"{out.name}.resume") if out else default_journal(grid), warn)
+    if fresh:
+        journal.discard()
+    study, stop = Sweep(grid, journal, warn), None
+    if resumed := study.resume():
+        click.echo(f"resuming: {resumed:,} of {plural(len(grid.cells), 'cell')} already finished", err=True)
+    try:
+        with progress_bar() as show, printing.aside(in_json):
+            study.on_progress = lambda done, total: show("cell", done, total)
+            table = study.run(workers, scheduler)
+    except SweepInterrupted as error:
+        stop, table = error, error.table
+    for message in study.remarks():
+        warn(message)
+    statuses = [cell.status for cell in cells_of(table)]
+    with ExitStack() as remaining:  # each of these happens even if one before it fails
+        if plot and "ok" in statuses:
+            remaining.callback(table.plot, plot, metrics)
+        remaining.callback(_print_table, graph, table, in_json)
+        if out and set(statuses) != {"not run"}:
+            table.save(out)
+    if not table.complete:
+        raise stop or EstiflowError(f"{statuses.count('failed'):,} of {plural(len(statuses), 'cell')} failed")
+    journal.discard()  # only now, so that a mistake in --metric costs no second sweep
+
+
+def _named_values(over: tuple[str, ...]) -> dict[str, str]:
+    named: dict[str, str] = {}
+    for name, text in (named_text("--over", each, _FORM) for each in over):
+        if name in named:
+            raise InputError(f"--over {name} is given twice: put all its values in one")
+        named[name] = text
+    return named
+
+
+def _print_table(graph: str, table: Table, in_json: bool) -> None:
+    if in_json:
+        summary = origin_of(table) | {"graph": graph, "over": table.over, "complete": table.complete}
+        click.echo(json.dumps(as_json({**summary, "rows": table.rows})))
+    else:
+        printing.print_sweep(graph, table)

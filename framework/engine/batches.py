@@ -1,0 +1,53 @@
+"""Dividing a graph's runs into batches, and what one batch leaves behind.
+
+Memory follows the size of a batch, not the number of runs. No result depends on the division.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from ..block import Block, Report
+from ..errors import EstiflowError
+from ..frame import Stream
+from ..scopes.pictures import Picture
+from ..scopes.traces import Scope, Trace
+from .buffers import frame_bytes_per_tick
+from .node import Node
+from .plan import Plan
+
+_MOST_RUNS = 1000
+_FEWEST_RUNS = 2  # so that a runs axis of length 1 always means that every run has the same value
+_WHOLE_RUN_BYTES = 256e6
+
+
+@dataclass
+class Part:
+    runs: range
+    steps: int = 0
+    """The ticks that were completed."""
+    reports: dict[str, Report] = field(default_factory=dict)
+    """With their tallies still in them."""
+    warnings: list[str] = field(default_factory=list)
+    streams: dict[str, Stream] = field(default_factory=dict)
+    pictures: dict[str, Picture] = field(default_factory=dict)
+    means: dict[str, list[Trace]] = field(default_factory=dict)
+    """Unthinned, from the scopes that draw a mean over all the runs."""
+    error: EstiflowError | None = None
+
+
+def reaches_outside(plan: Plan) -> Node | None:
+    """A block with a socket or a file of its own. Its graph is run once, whole, in this process."""
+    return next((n for n in plan.nodes.values() if n.block.live or type(n.block).open is not Block.open), None)
+
+
+def divide(plan: Plan, scopes: bool, pieces: int = 1) -> Iterator[range]:
+    """The batches: at least `pieces` of them, if the runs allow."""
+    size = plan.runs if reaches_outside(plan) else _MOST_RUNS
+    if plan.fixed_frame and not reaches_outside(plan):
+        each = frame_bytes_per_tick(plan, size) * plan.fixed_frame / size
+        size = int(min(size, max(_FEWEST_RUNS, _WHOLE_RUN_BYTES / (each + 1))))
+    if scopes and any(isinstance(n.block, Scope) and n.block.pools == "batch" for n in plan.nodes.values()):
+        pieces = 1  # what it draws must not depend on the number of workers
+    count = max(1, min(max(pieces, -(-plan.runs // size)), plan.runs // _FEWEST_RUNS))
+    return (range(*ends) for ends in pairwise(plan.runs * index // count for index in range(count + 1)))

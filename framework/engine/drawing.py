@@ -1,0 +1,89 @@
+"""What a batch's scopes have drawn."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import RunError
+from ..scopes.history import History
+from ..scopes.pictures import Picture
+from ..scopes.traces import Scope, Trace
+from .buffers import Buffers
+from .node import Node
+from .plan import Plan
+from .stepper import as_run_error
+
+
+class Drawings:
+    def __init__(self, plan: Plan, runs: range, enabled: bool) -> None:
+        self._scopes = {n: n.block for n in plan.nodes.values() if enabled and isinstance(n.block, Scope)}
+        self._histories: dict[Node, History] = {}
+        self._means: dict[Node, list[Trace]] = {}
+        self._seen = "" if len(runs) == plan.runs else f" (runs {runs[0]:,} to {runs[-1]:,})"
+        for node, scope in self._scopes.items():
+            if scope.pools == "mean" and self._seen:
+                self._means[node] = []
+            elif scope.run in runs:
+                self._histories[node] = History()
+
+    def draw(self, buffers: Buffers) -> RunError | None:
+        for node in (*self._histories, *self._means):
+            frame, _ = buffers.frame(node)
+            scope = self._scopes[node]
+            try:
+                traces = scope.draw(frame) if len(frame.k) else ()
+                if node in self._means:
+                    self._means[node] += traces
+                else:
+                    self._histories[node].add(map(scope.finish, traces))
+            except Exception as error:
+                return as_run_error(error, node, f"drawing from tick {buffers.first}")
+        return None
+
+    def pictures(self) -> dict[str, Picture]:
+        return {
+            node.name: _picture(node, history, self._seen if self._scopes[node].pools == "batch" else "")
+            for node, history in self._histories.items()
+        }
+
+    def means(self) -> dict[str, list[Trace]]:
+        return {node.name: _joined(traces) for node, traces in self._means.items()}
+
+
+def pooled(first: Sequence[Trace], second: Sequence[Trace], share: float) -> list[Trace]:
+    """The mean over two batches, of which the second has that share of the runs."""
+    return [
+        replace(a, **{name: (1 - share) * mine + share * getattr(b, name) for name, mine in _values(a).items()})
+        for a, b in zip(first, second, strict=True)
+    ]
+
+
+def picture_of_means(node: Node, traces: Iterable[Trace]) -> Picture:
+    assert isinstance(node.block, Scope)
+    history = History()
+    history.add(map(node.block.finish, traces))
+    return _picture(node, history)
+
+
+def _picture(node: Node, history: History, remark: str = "") -> Picture:
+    assert isinstance(node.block, Scope)
+    return Picture(node.name, (node.block.title or node.name) + remark, history.plots())
+
+
+def _joined(traces: Iterable[Trace]) -> list[Trace]:
+    """Each trace in one piece, since batches of different sizes have frames of different lengths."""
+    pieces: dict[object, list[Trace]] = {}
+    for trace in traces:
+        pieces.setdefault((trace.axes, trace.label, type(trace), trace.colour), []).append(trace)
+    joined = []
+    for each in pieces.values():
+        arrays: dict[str, Any] = {n: np.concatenate([getattr(t, n) for t in each]) for n in ("k", *_values(each[0]))}
+        joined.append(replace(each[0], **arrays))
+    return joined
+
+
+def _values(trace: Trace) -> dict[str, Any]:
+    named = {each.name: getattr(trace, each.name) for each in fields(trace) if each.name != "k"}
+    return {name: value for name, value in named.items() if isinstance(value, np.ndarray)}

@@ -1,0 +1,1 @@
+"""Many runs and many graphs: batches, workers and sweeps."""

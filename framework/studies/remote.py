@@ -1,0 +1,103 @@
+"""What travels to a worker and back, and what the worker does with it."""
+
+import pickle
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple, Self, cast
+
+from ..engine.batches import Part
+from ..errors import InputError
+from ..graph.document import Document
+from ..registry import UserPlugins, registry, use_plugins, user_plugins
+from .tasks import Here, Task
+
+
+class Needs(NamedTuple):
+    """What a worker must have. The user's own plugins go with it; installed packages cannot."""
+
+    version: str
+    plugins: UserPlugins
+    owners: dict[str, str]
+    """Each type of block that is used, and its plugin."""
+    files: tuple[str, ...]
+
+    @classmethod
+    def of(cls, documents: Sequence[Document]) -> Self:
+        diagrams = [diagram for document in documents for diagram in (document, *document.subgraphs.values())]
+        used = {e.type_name for d in diagrams for name, e in d.blocks.items() if name not in d.disabled}
+        owners = {name: owner for name, owner in registry().owners.items() if name in used}
+        files = {str(path) for document in documents for path in document.files_read() if path.exists()}
+        return cls(version("estiflow"), user_plugins(), owners, tuple(sorted(files)))
+
+    def packed(self) -> bytes:
+        return _dumps(self)
+
+
+def pack(task: Task, needs: Needs) -> bytes:
+    """As bytes, so that the scheduler has nothing to understand."""
+    return pickle.dumps((needs.packed(), pickle.dumps(task)))
+
+
+def unpack(answer: bytes) -> Part:
+    outcome = pickle.loads(answer)
+    if isinstance(outcome, InputError):
+        raise outcome
+    return cast(Part, outcome)
+
+
+def perform(packed: bytes) -> bytes:
+    from distributed import get_worker
+
+    needs, task = pickle.loads(packed)
+    if lack := lacks(needs):  # it may have joined after the others were asked
+        worker = get_worker()
+        return pickle.dumps(InputError(f"{_worker_text(worker.name, worker.address)} {lack}"))
+    return _dumps(Here().part_of(pickle.loads(task)))
+
+
+def lacks(packed: bytes) -> str:
+    """Take up the user's plugins, and say what this worker is still without."""
+
+    try:
+        needs: Needs = pickle.loads(packed)
+    except (ImportError, AttributeError) as error:
+        return f"lacks the module of a block: {error}"
+    if (here := version("estiflow")) != needs.version:
+        return f"has estiflow {here}, not {needs.version}"
+    use_plugins(needs.plugins)
+    found = registry()
+    for block, owner in needs.owners.items():
+        if block not in found.blocks:
+            causes = [f"it failed there: {failure.cause}" for failure in found.failures if failure.name == owner]
+            return f"lacks the plugin '{owner}', for the block '{block}' ({(causes or ['install it there'])[0]})"
+    return next((f"cannot see the file {path}" for path in needs.files if not Path(path).exists()), "")
+
+
+def check_workers(client: Any, needs: Needs) -> None:
+    """Raises `InputError` with the name of every worker that lacks something."""
+
+    def ask(packed: bytes, dask_worker: Any) -> tuple[str, str]:  # local, so it is sent whole and needs no estiflow
+        from importlib import import_module
+
+        try:
+            return dask_worker.name, import_module("estiflow.framework.studies.remote").lacks(packed)
+        except ImportError as error:
+            return dask_worker.name, f"cannot import estiflow: {error}"
+
+    answers = client.run(ask, needs.packed(), on_error="ignore")
+    faults = [f"{_worker_text(name, address)} {lack}" for address, (name, lack) in sorted(answers.items()) if lack]
+    if faults:
+        more = f"; and {len(faults) - 5} more" if len(faults) > 5 else ""
+        raise InputError("; ".join(faults[:5]) + more)
+
+
+def _worker_text(name: object, address: str) -> str:
+    return f"worker {address}" if name == address else f"worker '{name}' ({address})"
+
+
+def _dumps(value: object) -> bytes:
+    """Unlike `pickle`, this carries a class that was defined in a script or a notebook."""
+    import cloudpickle  # type: ignore[import-untyped]
+
+    return cast(bytes, cloudpickle.dumps(value))

@@ -1,0 +1,174 @@
+"""`sweep`: one graph over a grid of values, with the same random numbers in every cell."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..engine.plan import make_plan
+from ..errors import EstiflowError, InputError, RunError
+from ..graph.document import Document
+from ..graph.graph import Graph
+from ..graph.writer import write_document
+from ..running import Warner, with_options
+from .cluster import hire
+from .grid import Grid
+from .interrupts import watching_for_ctrl_c
+from .journal import Journal
+from .study import Study, refuse_outside_blocks
+from .table import Cell, Table, metrics_of
+from .tasks import Here, Job, Task, Workers
+
+
+class SweepInterrupted(KeyboardInterrupt):
+    """Ctrl-C during a sweep. `table` has the finished cells, and the others as 'not run'."""
+
+    def __init__(self, table: Table, finished: int, cells: int) -> None:
+        super().__init__(f"interrupted with {finished:,} of {cells:,} cells finished")
+        self.table = table
+
+
+def sweep(
+    graph: Graph | str | Path,
+    over: Mapping[str, Iterable[Any] | str],
+    *,
+    steps: int | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: str | Path | None = None,
+    progress: Callable[[float, int], None] | None = None,
+) -> Table:
+    """Run a graph for every combination of the values in `over`, such as `{"loss": [0, 0.2, 0.4]}`.
+
+    A name is a variable, a 'block.parameter', or 'steps', 'runs' or 'seed'. The options are those
+    of `run`. `resume` names a file that keeps the finished cells until all are, so that the same
+    call carries on after an interruption. `progress` is called with the cells done and their total.
+
+    A cell that fails is marked in the table, and the others finish. Raises `InputError` if no cell
+    can even start, and `SweepInterrupted` on Ctrl-C.
+    """
+    warn = Warner()
+    grid = Grid(with_options(graph, steps=steps, runs=runs, seed=seed), over)
+    journal = Journal(None if resume is None else Path(resume), warn)
+    study = Sweep(grid, journal, warn)
+    study.on_progress = progress or study.on_progress
+    study.resume()
+    table = study.run(workers, scheduler)
+    if table.complete:
+        journal.discard()
+    for message in study.remarks():
+        warn(message)
+    return table
+
+
+class _Started(NamedTuple):
+    row: int
+    study: Study
+    key: str
+
+
+class Sweep:
+    def __init__(self, grid: Grid, journal: Journal, warn: Callable[[str], None]) -> None:
+        self.on_progress: Callable[[float, int], None] = lambda *_: None
+        self.on_cell: Callable[[int, Cell], None] = lambda *_: None
+        self.cells = [Cell(values) for values in grid.cells]
+        self._grid, self._journal, self._warn = grid, journal, warn
+        self._started: dict[Job, _Started] = {}
+        self._finished = 0
+
+    def table(self) -> Table:
+        return table_of(self._grid, self.cells)
+
+    def run(self, workers: int | None, scheduler: str | None) -> Table:
+        here = Here()
+        here.on_frame = lambda task, tick: self._show(self._started[task.job].study.share(task.runs, tick))
+        try:
+            with watching_for_ctrl_c():
+                sample = self._first_sound_document()
+                if to_do := [index for index, cell in enumerate(self.cells) if cell.status == "not run"]:
+                    with hire(workers, scheduler, here, [sample], self._warn) as hired:
+                        self._perform(hired, to_do)
+        except KeyboardInterrupt:
+            raise SweepInterrupted(self.table(), self._finished, len(self.cells)) from None
+        return self.table()
+
+    def remarks(self) -> Iterator[str]:
+        """Each failure and warning once, with the cells that it is about."""
+        found: dict[tuple[str, str], list[Cell]] = {}
+        for cell in self.cells:
+            for remark in [(" failed", cell.error)] * bool(cell.error) + [("", each) for each in cell.warnings]:
+                found.setdefault(remark, []).append(cell)
+        for (verb, message), cells in found.items():
+            more = f" and {len(cells) - 1:,} more" if len(cells) > 1 else ""
+            every = len(cells) == len(self.cells) > 1
+            yield f"{'every cell' if every else f'cell {self._grid.label(cells[0].values)}{more}'}{verb}: {message}"
+
+    def resume(self) -> int:
+        """Take up the cells that the journal has, and count them."""
+        for index, values in enumerate(self._grid.cells if self._journal.has_cells else []):
+            if cell := self._journal.recall(values, self._grid.document_of(values)):
+                self._settle(index, cell)
+        return self._finished
+
+    def _first_sound_document(self) -> Document:
+        """A mistake that every cell has is the graph's, and no worker need start to find it."""
+        errors = []
+        for values in self._grid.cells:
+            try:
+                plan = make_plan(self._grid.document_of(values), lambda _: None)
+            except InputError as error:
+                errors.append(error)
+            else:
+                refuse_outside_blocks(plan, "swept")
+                return plan.document
+        raise errors[0]
+
+    def _perform(self, hired: Workers, to_do: list[int]) -> None:
+        for task, part in hired.perform(self._tasks(hired, to_do)):
+            index, study, key = self._started[task.job]
+            study.add(part)
+            if study.finished:
+                del self._started[task.job]
+                self._settle(index, self._outcome(self.cells[index], study))
+                if self.cells[index].status == "ok":
+                    self._journal.keep(self.cells[index], key)
+            self._show()
+
+    def _tasks(self, hired: Workers, to_do: list[int]) -> Iterator[Task]:
+        for position, index in enumerate(to_do):
+            document = self._grid.document_of(self._grid.cells[index])
+            key, job = self._journal.key(document), Job(document)
+            try:
+                plan = make_plan(document, lambda _: None)
+            except InputError as error:
+                self._settle(index, self.cells[index]._replace(status="failed", error=str(error)))
+                continue
+            # Whole cells cost least. The last few are divided, so that no worker is left idle.
+            study = Study(job, plan, pieces=hired.slots if len(to_do) - position <= hired.slots else 1)
+            self._started[job] = _Started(index, study, key)
+            yield from study.tasks()
+
+    def _outcome(self, cell: Cell, study: Study) -> Cell:
+        error: EstiflowError | None = study.error
+        if not error:
+            try:
+                result = study.gathering.result()
+                origin = {"steps": result.steps, "runs": result.runs, "seed": result.seed}
+                return Cell(cell.values, "ok", metrics_of(result.reports), result.warnings, "", origin)
+            except Exception as cause:  # a plugin's own tally
+                error = RunError(f"a report could not be worked out: {type(cause).__name__}: {cause}")
+        return cell._replace(status="failed", error=str(error))
+
+    def _settle(self, index: int, cell: Cell) -> None:
+        self.cells[index] = cell
+        self._finished += 1
+        self.on_cell(index, cell)
+
+    def _show(self, running: float = 0) -> None:
+        begun = sum(study.share(range(study.runs_done)) for _, study, _ in self._started.values())
+        self.on_progress(self._finished + begun + running, len(self.cells))
+
+
+def table_of(grid: Grid, cells: list[Cell]) -> Table:
+    return Table(tuple(grid.values), tuple(cells), write_document(grid.document, grid.document.folder))
