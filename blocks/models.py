@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -36,6 +36,8 @@ class LinearModelPort(ModelPort):
     R: Varying
     x0: Array
     P0: Array
+    plant_type: ClassVar[str] = "plant"
+    """The block that simulates all that this model describes."""
     _latest: dict[object, Steps] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -54,12 +56,17 @@ class LinearModelPort(ModelPort):
     def constant(self) -> bool:
         return all(matrix.constant for matrix in (self.A, self.B, self.C, self.G, self.Q, self.R))
 
+    def before(self, k: Array) -> Array:
+        """The ticks whose matrices lead to these samples. Nothing leads to sample 0, so it gets its own."""
+        return (k - self.period).clip(0)
+
     def steps(self, k: Array) -> Steps:
         """The matrices for consecutive samples. Blocks that ask for the same frame share one answer."""
         key = None if self.constant else (int(k[0]), len(k))
         if key not in self._latest:
-            before = np.maximum(k - self.period, 0)
-            W = self.B.at(before) @ square_root(self.Q.at(before))
+            before = self.before(k)
+            with np.errstate(all="ignore"):  # the run reports an overflow, with its block and tick
+                W = self.B.at(before) @ square_root(self.Q.at(before))
             self._latest.clear()
             self._latest[key] = Steps(self.A.at(before), self.G.at(before), W, self.C.at(k), self.R.at(k))
         return self._latest[key]
@@ -79,38 +86,38 @@ class LinearModel(Block):
     category = "Models"
     outputs = {"model": Output(LinearModelPort, "The model")}
 
-    A: Varying = parameter(help="State transition")
+    A: Varying = parameter(help="State transition", example="[0.95 0.2; -0.2 0.9]")
     B: Varying = parameter(1, help="How the process noise enters")
     C: Varying = parameter(1, help="What is measured")
     G: Varying | None = parameter(None, help="How the known input enters, if there is one")
-    Q: Varying = parameter(help="Covariance of the process noise")
-    R: Varying = parameter(help="Covariance of the measurement noise")
+    Q: Varying = parameter(help="Covariance of the process noise", example=0.1)
+    R: Varying = parameter(help="Covariance of the measurement noise", example=0.5)
     x0: Array = parameter(0, help="Mean of the initial state")
     P0: Array = parameter(1, help="Covariance of the initial state")
     period: int = parameter(1, at_least=1, help="Ticks that one step takes; k still counts ticks")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        return {"model": linear_model(**{name: getattr(self, name) for name in self.parameters})}
+        return {"model": self._nominal()}
+
+    def _nominal(self) -> LinearModelPort:
+        return linear_model(**{name: getattr(self, name) for name in LinearModel.parameters})
 
 
 def linear_model(
     *, A: Varying, B: Varying, C: Varying, G: Varying | None, Q: Varying, R: Varying, x0: Array, P0: Array, period: int
 ) -> LinearModelPort:
     """The model with every matrix at its full size, or an error that gives the sizes that clash."""
-    n = A.matrix(1).shape[0]
-    if A.matrix(1).shape != (n, n):
-        raise InputError(f"it must be square, not {size_text(A.shape)}", parameter="A")
+    n = count_states(A)
     states = f"A is {n} by {n}"
-    m, columns = C.matrix(n).shape
-    if columns != n:
-        raise InputError(f"C has {plural(columns, 'column')}, but {states}", parameter="C")
-    noise_input = _into_state("B", B, n)
+    measured = from_state("C", C, n)
+    m = measured.shape[0]
+    noise_input = into_state("B", B, n)
     q = noise_input.shape[1]
     return LinearModelPort(
         A=A.matrix(1),
         B=noise_input,
-        C=C.matrix(n),
-        G=Varying.fixed(np.empty((n, 0))) if G is None else _into_state("G", G, n),
+        C=measured,
+        G=Varying.fixed(np.empty((n, 0))) if G is None else into_state("G", G, n),
         Q=Q.covariance(q, f"B has {plural(q, 'column')}" if B.shape else states),
         R=R.covariance(m, f"C has {plural(m, 'row')}" if C.shape else states),
         x0=Varying.fixed(x0, "x0").vector(n, states).first,
@@ -119,7 +126,23 @@ def linear_model(
     )
 
 
-def _into_state(name: str, value: Varying, n: int) -> Varying:
+def count_states(A: Varying) -> int:
+    n, columns = A.matrix(1).shape
+    if columns != n:
+        raise InputError(f"it must be square, not {size_text(A.shape)}", parameter="A")
+    return n
+
+
+def from_state(name: str, value: Varying, n: int) -> Varying:
+    """A matrix with a column for each state. A vector is a row."""
+    matrix = value.matrix(n)
+    if matrix.shape[1] != n:
+        raise InputError(f"{name} has {plural(matrix.shape[1], 'column')}, but A is {n} by {n}", parameter=name)
+    return matrix
+
+
+def into_state(name: str, value: Varying, n: int) -> Varying:
+    """A matrix with a row for each state. A vector of that length is a column."""
     matrix = value.map(lambda values: values[:, :, None]) if value.shape == (n,) else value.matrix(n)
     if matrix.shape[0] != n:
         raise InputError(f"{name} has {plural(matrix.shape[0], 'row')}, but A is {n} by {n}", parameter=name)

@@ -83,7 +83,7 @@ class KalmanFilter(LinearFilter):
 
     def prepare(self, frame: Frame) -> Step:
         outputs = *frame["estimate"], *frame["prediction"], *frame["innovation"], frame["likelihood"]
-        return bind_recursion(self._model, self._updates, *self._arguments(frame), self._likelihood, *outputs)
+        return bind_recursion(self._updates, *self._arguments(frame), self._likelihood, *outputs)
 
     def report(self) -> Report:
         return {"log_likelihood": Mean(self._likelihood)}

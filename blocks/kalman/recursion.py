@@ -7,7 +7,6 @@ import numpy as np
 from ...framework import Array, Step, kernel
 from ..dynamics import advance
 from ..linalg import pick
-from ..models import LinearModelPort
 from .factored import (
     log_normaliser,
     new_update,
@@ -22,9 +21,9 @@ _LONG_JOB = 20_000  # shorter jobs are not worth compiling again for their sizes
 _LARGEST_UNROLLED = 8
 
 
-def bind_recursion(model: LinearModelPort, updates: int, *arguments: Any) -> Step:
+def bind_recursion(updates: int, A: Array, G: Array, W: Array, C: Array, *rest: Any) -> Step:
     """The recursion's step, for a job with this many covariance updates in all."""
-    sizes = model.states, model.outputs, model.B.shape[1]
+    sizes, arguments = (A.shape[1], C.shape[1], W.shape[2]), (A, G, W, C, *rest)
     if updates >= _LONG_JOB and max(sizes) <= _LARGEST_UNROLLED:
         return _recursion.bind_specialised(sizes, *arguments)
     return _recursion.bind(sizes, *arguments)

@@ -5,6 +5,7 @@ import numpy as np
 from ...framework import Array, InputError, PacketPort, Schedule, parameter
 from ...framework.arrays import plural
 from ..signals import check_parts
+from .chains import draw_states
 from .gate import Gate
 
 
@@ -34,5 +35,5 @@ class RandomAccess(Gate):
         )
 
     def _passing(self, k: Array) -> Array:
-        speaker = np.searchsorted(np.cumsum(self._schedule.probabilities)[:-1], self._random.uniform(len(k)), "right")
+        speaker = draw_states(np.array(self._schedule.probabilities), self._random.uniform(len(k)))
         return np.asarray(speaker[:, :, None] == self._schedule.node_of_component)
