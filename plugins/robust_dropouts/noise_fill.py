@@ -1,0 +1,38 @@
+"""What a receiver sees if nothing tells it that a packet was lost."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...blocks.arithmetic import multiply
+from ...blocks.dynamics import MODEL
+from ...blocks.linalg import square_root
+from ...blocks.models import LinearModelPort
+from ...framework import Block, Frame, Input, Output, PacketPort, Port, Run, SignalPort, Wiring
+
+
+class NoiseFill(Block):
+    """Puts measurement noise, N(0, R), in place of whatever did not arrive.
+
+    It is for comparing with filters that are not told of losses. Such a filter takes the noise for
+    a measurement, so its P does not hold; that being the purpose, it does not warn.
+    """
+
+    category = "Network"
+    inputs = {"model": MODEL, "packets": Input(PacketPort, "What arrived")}
+    outputs = {"output": Output(SignalPort, "A value at every sample")}
+
+    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
+        model = wiring.one("model", LinearModelPort)
+        packets = wiring.one("packets", PacketPort, shape=(model.outputs,))
+        self._root = model.R.map(square_root)
+        output = SignalPort(shape=(packets.size,), period=packets.period, labels=packets.labels, caveat=packets.caveat)
+        return {"output": output}
+
+    def start(self, run: Run) -> None:
+        self._noise = run.random("noise")
+
+    def process(self, frame: Frame) -> None:
+        (y, arrived), output = frame["packets"], frame["output"]
+        multiply(self._root.at(frame.k), self._noise.normal(*output.shape[1:]), output, 0, len(frame.k))
+        np.copyto(output, y, where=arrived)
