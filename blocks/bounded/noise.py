@@ -44,14 +44,20 @@ class BoundedNoise:
 
     def at(self, k: Array) -> Array:
         """Its next samples, at the ticks `k`, shaped `(runs, samples, size)`. Given noise has one run."""
-        bound = self._bound.at(k)
         if self._given is None:
-            return times(square_root(bound), unit_ball(self._random, len(k), bound.shape[1], self._draw))
+            root = square_root(self._bound.at(k))
+            return times(root, unit_ball(self._random, len(k), root.shape[1], self._draw))
         values = (self._given.at(k) * np.ones((len(k), 1)))[None]
-        if not self._escaped:
-            level = levels(values, np.zeros_like(values), bound[None])
-            if (index := first_true(level > SURFACE)) is not None:
-                self._escaped = True
-                name, form = self._name, f"{self._name}' {self._bound_name}^-1 {self._name} = {level[0, index]:.4g}"
-                self._warn(f"at tick {k[index]}, the noise {name} is outside its bound ({form}): the guarantee is void")
+        self.watch(k, values)
         return values
+
+    def watch(self, k: Array, values: Array) -> None:
+        """Warn at the first of these samples, shaped `(runs, samples, size)`, that is outside the bound."""
+        if self._escaped:
+            return
+        level = levels(values, np.zeros_like(values[:1]), self._bound.at(k)[None])
+        if (index := first_true(level > SURFACE)) is not None:
+            self._escaped = True
+            form = f"{self._name}' {self._bound_name}^-1 {self._name} = {level[:, index].max():.4g}"
+            cause = f"the noise {self._name} is outside its bound ({form})"
+            self._warn(f"at tick {k[index]}, {cause}: the guarantee is void")
