@@ -10,32 +10,42 @@ from PySide6.QtWidgets import QApplication
 
 from ..framework import EstiflowWarning, Graph, InputError, RunError
 from ..framework.files import replacing
-from .window import Window
+from .files.filing import preferences
+from .theme import apply_theme
+from .window import Window, close_all_windows
 
 
 def show_window(graph: Graph | None, run: bool, screenshot: Path | None) -> int:
     application = QApplication.instance() or QApplication(["estiflow"])
     if screenshot:
         qInstallMessageHandler(_pass_on_errors)
+    apply_theme(str(preferences().value("theme")))
     window = Window()
     if graph is not None:
-        window.show_graph(graph)
+        window.filing.adopt(graph)
     if screenshot:
-        window.runner.ticks_a_second = None
-        window.runner.ended.connect(lambda: QTimer.singleShot(100, application, lambda: application.exit(0)))
+        window.controls.speed.setCurrentText("Full speed")
+        window.controls.keep_speed()
     else:
-        window.fit_to_screen()
+        window.resize(window.size().boundedTo(window.screen().availableSize() * 0.95))
+        window.offer_unsaved_work()
     window.show()
     if run:
-        window.run()
-    elif screenshot:
-        window.runner.ended.emit()
+        window.controls.run()
+
+    def pulse() -> None:
+        if (
+            screenshot
+            and not (window.runner.running or window.workbench.checker.child.busy)
+            and window.gallery.is_drawn
+        ):
+            QTimer.singleShot(100, application, lambda: application.exit(0))
 
     # Python sees Ctrl-C only while it is running, which an idle event loop never lets it do.
     previous = signal.signal(signal.SIGINT, lambda *_: application.exit(130))
-    pulse = QTimer(interval=200)
-    pulse.timeout.connect(lambda: None)
-    pulse.start()
+    timer = QTimer(interval=200)
+    timer.timeout.connect(pulse)
+    timer.start()
     try:
         status = application.exec()
         if screenshot and status == 0:
@@ -43,7 +53,9 @@ def show_window(graph: Graph | None, run: bool, screenshot: Path | None) -> int:
         return status
     finally:
         signal.signal(signal.SIGINT, previous)
-        window.close()
+        if screenshot:
+            window.draft.stack.setClean()  # what --set changed is no one's unsaved work
+        close_all_windows()
 
 
 def _pass_on_errors(kind: QtMsgType, _: QMessageLogContext, message: str) -> None:
@@ -57,7 +69,8 @@ def _save_picture(window: Window, path: Path) -> None:
         if not window.grab().save(str(scratch)):
             raise InputError(f"cannot write {path}")
     update = window.runner.latest
-    for message in update.warnings:
-        warnings.warn(message, EstiflowWarning, stacklevel=1)
+    for problem in update.problems:
+        if not problem.is_error:
+            warnings.warn(str(problem), EstiflowWarning, stacklevel=1)
     if update.error:
-        raise RunError(update.error)
+        raise (InputError if update.error.bad_input else RunError)(str(update.error), place=update.error.place)

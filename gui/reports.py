@@ -2,34 +2,62 @@
 
 from collections.abc import Sequence
 
-from PySide6.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
+from PySide6.QtGui import QKeyEvent, QKeySequence, QResizeEvent
+from PySide6.QtWidgets import QApplication, QHeaderView, QTableWidget, QTableWidgetItem
+
+from .engine.messages import Rows
 
 
-class ReportsView(QTreeWidget):
+class ReportsView(QTableWidget):
     def __init__(self) -> None:
-        super().__init__()
-        self.setHeaderLabels(["Report", "Value"])
-        self.header().setSectionResizeMode(0, QHeaderView.ResizeMode.ResizeToContents)
-        self.setIndentation(12)
-        self.setWordWrap(True)
-        self._names: list[tuple[str, list[str]]] = []
-        self._rows: list[QTreeWidgetItem] = []
+        super().__init__(0, 2)
+        self._reports: Sequence[tuple[str, Rows]] = ()
+        self.horizontalHeader().hide()
+        self.horizontalHeader().setStretchLastSection(True)
+        self.verticalHeader().hide()
+        self.verticalHeader().setMinimumSectionSize(10)
+        self.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        self.setShowGrid(False)
+        self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
+        self.setVerticalScrollMode(QTableWidget.ScrollMode.ScrollPerPixel)
 
-    def show_reports(self, reports: Sequence[tuple[str, Sequence[tuple[str, str]]]]) -> None:
-        names = [(block, [name for name, _ in rows]) for block, rows in reports]
-        if names != self._names:  # otherwise the rows stay, and so does the reader's place among them
-            self._rebuild(names)
-        values = (value for _, rows in reports for _, value in rows)
-        for row, value in zip(self._rows, values, strict=True):
-            row.setText(1, value)
+    def show_reports(self, reports: Sequence[tuple[str, Rows]]) -> None:
+        """Rows are reused, so that the reader keeps their place among them."""
+        if reports == self._reports:
+            return
+        self._reports = reports
+        lines = [line for block, rows in reports for line in [(block, None), *rows]]
+        self.setRowCount(len(lines))
+        for row, (name, value) in enumerate(lines):
+            for column, text in enumerate((name, value or "")):
+                item = self.item(row, column)
+                if item is None:
+                    self.setItem(row, column, item := QTableWidgetItem())
+                face = item.font()
+                face.setBold(value is None)
+                item.setFont(face)
+                item.setBackground(self.palette().window() if value is None else self.palette().base())
+                item.setText(text)
+        self._fit_names()
 
-    def _rebuild(self, names: list[tuple[str, list[str]]]) -> None:
-        self.clear()
-        self._names, self._rows = names, []
-        bold = self.font()
-        bold.setBold(True)
-        for block, rows in names:
-            group = QTreeWidgetItem(self, [block])
-            group.setFont(0, bold)
-            self._rows += [QTreeWidgetItem(group, [name]) for name in rows]
-        self.expandAll()
+    def restyle(self) -> None:
+        reports, self._reports = self._reports, ()
+        self.show_reports(reports)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self._fit_names()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if not event.matches(QKeySequence.StandardKey.Copy):
+            super().keyPressEvent(event)
+            return
+        rows = sorted({index.row() for index in self.selectedIndexes()})
+        cells = [[item.text() for column in (0, 1) if (item := self.item(row, column))] for row in rows]
+        QApplication.clipboard().setText("\n".join(map("\t".join, cells)))
+
+    def _fit_names(self) -> None:
+        names = [name for block, rows in self._reports for name in (f"{block}  ", *(name for name, _ in rows))]
+        widest = max(map(self.fontMetrics().horizontalAdvance, names), default=0)
+        self.setColumnWidth(0, min(widest + 14, int(0.62 * self.viewport().width())))

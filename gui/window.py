@@ -1,211 +1,238 @@
-"""The main window: diagram and reports above, scopes below."""
+"""The main window. It only puts the parts together."""
 
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QAction, QCloseEvent
-from PySide6.QtWidgets import (
-    QComboBox,
-    QFileDialog,
-    QFrame,
-    QLabel,
-    QMainWindow,
-    QMenu,
-    QProgressBar,
-    QScrollArea,
-    QSplitter,
-    QToolButton,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtGui import QCloseEvent
+from PySide6.QtWidgets import QApplication, QDockWidget, QMainWindow, QStackedWidget, QTabWidget, QVBoxLayout, QWidget
 
-from ..framework import EstiflowError, Graph, load
-from ..framework.arrays import plural
-from ..framework.engine.simulation import Simulation
-from ..framework.graph.document import Document
-from ..framework.graph.graph import document_of
-from ..framework.registry import registry
-from .canvas.view import DiagramView
+from ..framework.graph.document import Point
+from ..framework.registry import reload_plugins
+from .banner import Banner
+from .commands import Draft
+from .controls import RunControls, RunStatus
+from .engine.messages import Problem
+from .engine.runner import Runner
+from .files.filing import GRAPH_SUFFIXES, Filing, preferences
+from .files.recovery import abandoned
+from .files.results import Exporter
+from .gallery import Gallery
+from .inspector.inspector import Inspector
+from .inspector.variables import VariablesPanel
+from .menus import Menus
+from .palette import Palette
 from .reports import ReportsView
-from .runner import Runner
-from .scopes import ScopeView
+from .scopes.docks import ScopeDocks
+from .sliders import SliderBar
+from .theme import apply_theme
+from .workbench import Workbench
 
-_SPEEDS = {"10 ticks/s": 10, "50 ticks/s": 50, "500 ticks/s": 500, "5,000 ticks/s": 5000, "Full speed": None}
-_WATCHABLE_SECONDS = 20
-_FIRST_SPAN = 500  # ticks that a long run's scopes show at first
+_Area = Qt.DockWidgetArea
+_windows: list["Window"] = []
 
 
 class Window(QMainWindow):
     def __init__(self) -> None:
         super().__init__()
-        self.setWindowTitle("estiflow")
-        self.resize(1400, 940)
-        self.runner = Runner(self)
-        self.runner.changed.connect(self._refresh)
-        self.scopes: dict[str, ScopeView] = {}
-        self._document: Document | None = None
-        self._summary = ""
-        self._build_panes()
-        self._build_toolbar()
-        self._refresh()
+        _windows.append(self)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.resize(1500, 960)
+        self.draft, self.runner = Draft(self), Runner(self)
+        self.filing, self.scopes = Filing(self, self.draft), ScopeDocks(self)
+        self._build_centre()
+        self._build_docks()
+        self.exporter = Exporter(self, self.draft, self.banner)
+        self.controls, self.sliders = RunControls(self.draft, self.runner), SliderBar(self.draft)
+        self.status = RunStatus(self.draft, self.runner)
+        self.addToolBar(self.controls)
+        self.addToolBarBreak()
+        self.addToolBar(self.sliders)
+        self.setStatusBar(self.status)
+        self.menus = Menus(self)
+        self._connect()
+        self.show_gallery()
+        self._retitle()
 
-    def show_graph(self, graph: Graph) -> None:
-        """Raises, and leaves the window as it was, if the graph has a mistake."""
-        document, warnings = document_of(graph), list[str]()
-        plan = Simulation(document, record=False, scopes=False, warn=warnings.append).plan
-        self._document = document
-        self._summary = f"{plural(plan.steps, 'step')}, {plural(plan.runs, 'run')}, seed {plan.seed}"
-        self.setWindowTitle(f"{document.title or document.name or 'Untitled'} - estiflow")
-        self.diagram.show_plan(plan)
-        watchable = (name for name, speed in _SPEEDS.items() if not speed or plan.steps <= speed * _WATCHABLE_SECONDS)
-        self.speed.setCurrentText(next(watchable))
-        self.runner.reset()
-        self._placeholder.setText(f"{document.description}\n\nPress Run (F5) to watch it.".strip())
-        self._tell(None, warnings)
+    def show_gallery(self) -> None:
+        self._show_page(self.gallery if self._pages.currentWidget() is not self.gallery else self.workbench)
 
-    def open(self, graph: str | Path) -> None:
-        try:
-            self.show_graph(load(graph))
-        except EstiflowError as error:
-            self._tell(str(error), [])
+    def open_another(self) -> None:
+        window = Window()
+        window.resize(self.size())
+        window.show()
 
-    def run(self) -> None:
-        if self._document:
-            self.runner.start(self._document)
+    def offer_unsaved_work(self) -> None:
+        def restore() -> None:
+            if self.filing.restore(found[0]):
+                self.offer_unsaved_work()
 
-    def fit_to_screen(self) -> None:
-        self.resize(self.size().boundedTo(self.screen().availableSize() * 0.95))
+        def discard() -> None:
+            found[0].copy.unlink(missing_ok=True)
+            self.offer_unsaved_work()
+
+        if found := abandoned():
+            name = found[0].path or found[0].document.name or "an untitled graph"
+            self.offer.say(f"Changes to {name} were never saved.", "notice", {"Restore": restore, "Discard": discard})
+        else:
+            self.offer.hide()
+
+    def set_theme(self, name: str) -> None:
+        preferences().setValue("theme", name)
+        apply_theme(name)
+        for window in _windows:
+            window.scopes.restyle()
+            window.reports.restyle()
+            window.workbench.scene.restyle()
+
+    def reload_plugins(self) -> None:
+        failures = list(map(str, reload_plugins()))
+        for window in _windows:
+            window.draft.reread()
+        self.banner.say("\n".join(failures) or "Plugins reloaded.", "error" if failures else "notice")
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        self.runner.stop()
-        self.runner.close()
-        super().closeEvent(event)
+        if self in _windows and not self.filing.may_leave():
+            event.ignore()
+        elif self in _windows:
+            _windows.remove(self)
+            self.filing.recovery.discard()
+            self.runner.close()
+            self.workbench.checker.close()
+            self.exporter.child.release()
 
-    def _build_panes(self) -> None:
-        self.diagram, self.reports = DiagramView(), ReportsView()
-        above = QSplitter()
-        above.addWidget(self.diagram)
-        above.addWidget(self.reports)
-        above.setSizes([980, 420])
-
-        self._placeholder = QLabel("Open a graph file, or choose an example.", wordWrap=True, margin=40)
-        self._placeholder.setTextFormat(Qt.TextFormat.PlainText)
-        self._placeholder.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self._scope_stack = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
-        self._scope_stack.addWidget(self._placeholder)
-        below = QScrollArea(widgetResizable=True)
-        below.setFrameShape(QFrame.Shape.NoFrame)
-        below.setWidget(self._scope_stack)
-
-        panes = QSplitter(Qt.Orientation.Vertical)
-        panes.addWidget(above)
-        panes.addWidget(below)
-        panes.setSizes([290, 590])
-        self.banner = QLabel(wordWrap=True, margin=6, textFormat=Qt.TextFormat.PlainText)
-        self.banner.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    def _build_centre(self) -> None:
+        self.banner, self.offer, self._pages = Banner(), Banner(), QStackedWidget()
+        self.workbench, self.gallery = Workbench(self.draft, self.runner), Gallery(self.filing)
+        self.canvas = self.workbench.canvas
+        self._pages.addWidget(self.workbench)
+        self._pages.addWidget(self.gallery)
         centre = QWidget()
-        self.setCentralWidget(centre)
         layout = QVBoxLayout(centre)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
+        layout.addWidget(self.offer)
         layout.addWidget(self.banner)
-        layout.addWidget(panes, stretch=1)
+        layout.addWidget(self._pages, stretch=1)
+        self.setCentralWidget(centre)
 
-        self._status, self._progress = QLabel(), QProgressBar(textVisible=False)
-        self._progress.setFixedSize(220, 12)
-        self.statusBar().addWidget(self._status)
-        self.statusBar().addPermanentWidget(self._progress)
+    def _build_docks(self) -> None:
+        self.block_palette, self.inspector = Palette(self.draft), Inspector(self.workbench.scene, self.runner)
+        self.variables, self.reports = VariablesPanel(self.draft), ReportsView()
+        self.setDockNestingEnabled(True)
+        self.setTabPosition(_Area.AllDockWidgetAreas, QTabWidget.TabPosition.North)
+        self.setCorner(Qt.Corner.BottomRightCorner, _Area.RightDockWidgetArea)
+        panels = {
+            "Blocks": self.block_palette,
+            "Inspector": self.inspector,
+            "Variables": self.variables,
+            "Reports": self.reports,
+        }
+        self.docks = {title: QDockWidget(title, self) for title in panels}
+        for title, dock in self.docks.items():
+            dock.setWidget(panels[title])
+            self.addDockWidget(_Area.LeftDockWidgetArea if title == "Blocks" else _Area.RightDockWidgetArea, dock)
+        self.tabifyDockWidget(self.docks["Variables"], self.docks["Reports"])
+        self.docks["Variables"].raise_()
+        self.resizeDocks([self.docks["Blocks"], self.docks["Inspector"]], [190, 330], Qt.Orientation.Horizontal)
+        self._put_away: list[QDockWidget] = []
 
-    def _build_toolbar(self) -> None:
-        self.toolbar = toolbar = self.addToolBar("Run")
-        toolbar.setMovable(False)
-        toolbar.toggleViewAction().setVisible(False)
+    def _connect(self) -> None:
+        draft, workbench = self.draft, self.workbench
+        draft.opened.connect(self._begin_editing)
+        draft.changed.connect(self._retitle)
+        draft.changed.connect(self.banner.hide)
+        draft.stack.cleanChanged.connect(self._retitle)
+        draft.refused.connect(self.banner.say)
+        self.runner.changed.connect(self._show_run)
+        self.runner.ended.connect(self._show_failure)
+        self.controls.starting.connect(self._prepare_to_watch)
+        self.scopes.read_out.connect(self.status.showMessage)
+        self.scopes.failed.connect(self.banner.say)
+        self.block_palette.search.picked.connect(lambda name: self.canvas.editor.add_block(name, self.canvas.pointer()))
+        self.canvas.activated.connect(self._activate)
+        self.canvas.file_dropped.connect(self._take_file)
+        workbench.problem_list.picked.connect(self._reveal)
+        workbench.problems_changed.connect(self.inspector.show_problems)
+        workbench.checked.connect(lambda findings: self.controls.suggest_speed(findings.steps))
 
-        def add(text: str, shortcut: str, slot: Callable[..., object]) -> QAction:
-            action = toolbar.addAction(text)
-            action.setShortcut(shortcut)
-            action.setToolTip(f"{text} ({shortcut})")
-            action.triggered.connect(slot)
-            return action
+    def _show_page(self, page: QWidget) -> None:
+        editing = page is self.workbench
+        if editing != (self._pages.currentWidget() is self.workbench):
+            docks = self._put_away if editing else [d for d in self.findChildren(QDockWidget) if not d.isHidden()]
+            self._put_away = [dock for dock in docks if dock in self.findChildren(QDockWidget)]
+            for dock in self._put_away:
+                dock.setVisible(editing)
+        self._pages.setCurrentWidget(page)
+        self.controls.setVisible(editing)
+        for widget in (self.sliders, *self.menus.editing):
+            widget.setEnabled(editing)
+        self.sliders.refresh()
 
-        add("Open\u2026", "Ctrl+O", self._choose_file)
-        self.examples = QMenu(self)
-        for name in sorted(registry().examples):
-            self.examples.addAction(name, partial(self.open, name))
-        button = QToolButton(popupMode=QToolButton.ToolButtonPopupMode.InstantPopup)
-        button.setText("Examples  ")
-        button.setMenu(self.examples)
-        toolbar.addWidget(button)
-        toolbar.addSeparator()
-        self.run_action = add("Run", "F5", self.run)
-        self.pause_action = add("Pause", "F6", lambda: self.runner.pause(not self.runner.paused))
-        self.pause_action.setCheckable(True)
-        self.stop_action = add("Stop", "F7", self.runner.stop)
-        self.speed = QComboBox()
-        self.speed.currentTextChanged.connect(self._set_speed)
-        self.speed.addItems(list(_SPEEDS))
-        toolbar.addWidget(self.speed)
-        toolbar.addSeparator()
-        add("Reset zoom", "Ctrl+0", self._reset_zoom)
+    def _begin_editing(self) -> None:
+        self.runner.reset()
+        self._show_page(self.workbench)
+        self.scopes.clear()
+        self.docks["Variables"].raise_()
+        self.canvas.setFocus()
+        self.runner.child.warm_up()
 
-    def _choose_file(self) -> None:
-        path, _ = QFileDialog.getOpenFileName(self, "Open a graph", "", "Graph files (*.yaml *.yml);;All files (*)")
-        if path:
-            self.open(Path(path))
+    def _retitle(self) -> None:
+        self.setWindowTitle(f"{self.filing.name}[*] - estiflow")
+        self.setWindowModified(not self.draft.stack.isClean())
 
-    def _set_speed(self, name: str) -> None:
-        self.runner.ticks_a_second = _SPEEDS[name]
+    def _prepare_to_watch(self) -> None:
+        self.banner.hide()
+        self.scopes.zoom(None)
 
-    def _reset_zoom(self) -> None:
-        self.diagram.fit()
-        for view in self.scopes.values():
-            view.unzoom()
-        self._paint_scopes()
-
-    def _refresh(self) -> None:
-        runner, update = self.runner, self.runner.latest
-        self.run_action.setEnabled(self._document is not None and not runner.running)
-        self.pause_action.setEnabled(runner.running)
-        self.pause_action.setChecked(runner.paused)
-        self.stop_action.setEnabled(runner.running)
-        starting = runner.running and not update.steps
-        self._progress.setRange(0, 0 if starting else 1000)
-        self._progress.setValue(1000 * update.tick // (update.steps or 1))
-        self._status.setText(" \u2014 ".join(filter(None, [self._summary, self._activity()])))
-        self._tell(update.error, list(update.warnings))
-        self.diagram.mark_failed(update.failed_block)
-        self.reports.show_reports(update.reports)
-        self._paint_scopes()
-
-    def _activity(self) -> str:
-        runner, update = self.runner, self.runner.latest
-        if not update.steps:
-            return "starting; the very first run compiles, which takes some seconds" if runner.running else ""
-        if update.finished and not update.error:
-            return "finished"
-        state = "paused" if runner.paused else "running" if runner.running else "failed" if update.error else "stopped"
-        return f"{state} at tick {update.tick:,}"
-
-    def _tell(self, error: str | None, warnings: list[str]) -> None:
-        lines = [f"Error: {error}"] * bool(error) + [f"Warning: {warning}" for warning in warnings]
-        if self.banner.text() != "\n".join(lines):
-            self.banner.setText("\n".join(lines))
-            self.banner.setStyleSheet(f"color: black; background: {'#f8d0c0' if error else '#fcefc0'}")
-        self.banner.setVisible(bool(lines))
-
-    def _paint_scopes(self) -> None:
+    def _show_run(self) -> None:
         update = self.runner.latest
-        pictures = [picture for picture in update.pictures if picture.plots]
-        if [picture.name for picture in pictures] != list(self.scopes):
-            for view in self.scopes.values():
-                view.setParent(None)
-                view.deleteLater()
-            self.scopes = {picture.name: ScopeView(picture) for picture in pictures}
-            for view in self.scopes.values():
-                self._scope_stack.addWidget(view)
-            self._placeholder.setVisible(not pictures)
-            self._scope_stack.setSizes([1, *(int(1000 * (picture.height() + 0.2)) for picture in pictures)])
-        for picture in pictures:
-            self.scopes[picture.name].paint(picture, min(update.steps, max(update.tick, _FIRST_SPAN)) - 1)
+        if update.reports and not self.reports.rowCount():
+            self.docks["Reports"].raise_()
+        if update.tick or not self.runner.running:
+            self.reports.show_reports(update.reports)
+        self.scopes.show_update(update, settled=not self.runner.running)
+
+    def _show_failure(self) -> None:
+        if error := self.runner.latest.error:
+            self.banner.say(str(error))
+
+    def _activate(self, name: str) -> None:
+        node = self.draft.sheet.nodes.get(name)
+        if node and node.inner:
+            self.draft.go_to((*self.draft.trail, name))
+        else:
+            self.scopes.bring_up(self.draft.prefix + name)
+            self._inspect(None)
+
+    def _reveal(self, problem: Problem) -> None:
+        if problem.block:
+            self.workbench.reveal(problem)
+            if problem.parameter:
+                self._inspect(problem.parameter)
+        elif problem.parameter in self.controls.options:
+            self.controls.options[problem.parameter].setFocus()
+        elif problem.parameter in self.draft.document.variables:
+            self.draft.go_to(())
+            self.docks["Variables"].show()
+            self.docks["Variables"].raise_()
+            self.variables.rows[problem.parameter][1].setFocus()
+
+    def _inspect(self, parameter: str | None) -> None:
+        self.docks["Inspector"].show()
+        self.docks["Inspector"].raise_()
+        self.inspector.focus_on(parameter)
+
+    def _take_file(self, path: Path, at: Point) -> None:
+        if path.suffix.lower() in GRAPH_SUFFIXES:
+            self.filing.open(path)
+        else:
+            self.workbench.add_source(path, at)
+
+
+def close_all_windows() -> None:
+    """Without asking. What is unsaved is offered back at the next start."""
+    for window in list(_windows):
+        window.draft.settle()
+        window.filing.recovery.write()
+    _windows.clear()
+    QApplication.closeAllWindows()

@@ -1,6 +1,6 @@
 """Estimates, their bands and their errors over time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Literal
 
 import numpy as np
@@ -32,7 +32,11 @@ def band_of(source: str, port: Port, sigmas: float) -> tuple[float, str]:
     """How many times the root of P an estimate's band reaches, and its name in a legend."""
     if isinstance(port, GaussianPort):
         return sigmas, f"{source} \u00b1{sigmas:g}\u03c3"
-    return 1, f"{source} bound"
+    return 1, f"{source} bound (not proved)" if port.caveat else f"{source} bound"
+
+
+def state_names(ports: Iterable[Port], size: int) -> Sequence[str]:
+    return next((port.labels for port in ports if len(port.labels) == size), [f"x{i + 1}" for i in range(size)])
 
 
 class EstimateScope(ComponentScope):
@@ -72,9 +76,10 @@ class EstimateScope(ComponentScope):
         return [(int(j), int(i), float(C[j, i])) for j, i in np.argwhere(C) if direct[j] and i in self._states]
 
     def draw(self, frame: Frame) -> Iterator[Trace]:
-        values = {i: Axes(f"x{i + 1}", settles=True) for i in self._states if self.show != "error"}
+        names = state_names(self._estimates.ports.values(), self._estimates.size)
+        values = {i: Axes(names[i], settles=True) for i in self._states if self.show != "error"}
         errors = {
-            i: Axes(f"error in x{i + 1}", column=1, settles=True) for i in self._states if self.show != "estimate"
+            i: Axes(f"error in {names[i]}", column=1, settles=True) for i in self._states if self.show != "estimate"
         }
         for colour, (source, k, x, P, truth) in enumerate(self._estimates.align(frame)):
             assert P is not None

@@ -23,7 +23,7 @@ from ...framework import (
 from ...framework.arrays import plural
 from ..linalg import square_root
 from ..truth import Estimates
-from .estimate import band_of
+from .estimate import band_of, state_names
 
 _TRACK_POINTS = 3000
 _ANGLES = np.linspace(0, 2 * np.pi, 65)
@@ -54,7 +54,8 @@ class PlaneScope(Scope):
         if max(self.components) > self._estimates.size:
             raise InputError(f"the state has only {plural(self._estimates.size, 'component')}", parameter="components")
         self._pair = np.array(self.components) - 1
-        self._axes = Axes(f"x{self.components[1]}", across=f"x{self.components[0]}", equal=self.equal)
+        names = state_names(self._estimates.ports.values(), self._estimates.size)
+        self._axes = Axes(names[self._pair[1]], across=names[self._pair[0]], equal=self.equal)
         return {}
 
     def start(self, run: Run) -> None:

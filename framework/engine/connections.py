@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ..errors import InputError, blame, unknown
 from ..graph.document import End, Wire
-from ..ports import Input, Output, PacketPort, Port, SignalPort, types_text
+from ..ports import Input, ModelPort, Output, PacketPort, Port, SignalPort, types_text
 from .node import REPORT, UNNAMED, Edge, Node
 
 
@@ -46,7 +46,10 @@ def _find_input(node: Node, wire: Wire, output: Output) -> str:
             return UNNAMED
         if not node.inputs:
             raise InputError(f"{wire}: it has no inputs")
-        fitting = [name for name, port in node.inputs.items() if may_fit(output.types, port)] or list(node.inputs)
+        fitting = [name for name, port in node.inputs.items() if may_fit(output.types, port)]
+        if not fitting and issubclass(output.types[0], ModelPort):  # so that the refusal names both kinds of model
+            fitting = [name for name, port in node.inputs.items() if issubclass(port.types[0], ModelPort)]
+        fitting = fitting or list(node.inputs)
         choices = [name for name in fitting if not node.inputs[name].optional] or fitting
         if len(choices) > 1:
             raise InputError(f"{wire}: say which input: {_either(node, choices)}")

@@ -105,6 +105,10 @@ class Document(Diagram):
             self.folder / Path(entry.settings[name].text.strip()).expanduser() for entry, name in self.file_settings()
         ]
 
+    def refuse_to_overwrite(self, path: Path) -> None:
+        if path.exists() and any(path.samefile(each) for each in self.files_read() if each.exists()):
+            raise InputError(f"cannot write {path}: the graph reads that file")
+
     def move_to(self, folder: Path) -> None:
         """Make relative paths start from `folder`, and still lead to the same files."""
         if folder == self.folder:

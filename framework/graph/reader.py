@@ -54,10 +54,12 @@ def value_text(node: Any) -> str:
 
 
 class _ShallowComposer(Composer):
-    _depth = 0
+    _depth = _values = 0
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         self._depth += 1
+        self._values += 1
+        limits.refuse_above(limits.YAML_VALUES, self._values, "the file", "values (a long matrix in quotes is one)")
         limits.refuse_above(limits.YAML_NESTING, self._depth - 1, "the file", "levels of nesting")
         node = super().compose_node(parent, index)
         self._depth -= 1

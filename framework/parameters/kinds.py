@@ -20,7 +20,7 @@ from .tuning import Tuner
 from .varying import Varying
 
 _COMPARISONS = {"at least": operator.ge, "above": operator.gt, "at most": operator.le, "below": operator.lt}
-_BOOLEANS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
+BOOLEANS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
 
 
 class Context(NamedTuple):
@@ -134,9 +134,9 @@ def _int(typed: _Typed) -> int:
 
 
 def _bool(typed: _Typed) -> bool:
-    if _text(typed).lower() not in _BOOLEANS:
+    if _text(typed).lower() not in BOOLEANS:
         raise InputError(f"expected true or false, not '{excerpt(typed.setting.text)}'")
-    return _BOOLEANS[_text(typed).lower()]
+    return BOOLEANS[_text(typed).lower()]
 
 
 def _text(typed: _Typed) -> str:

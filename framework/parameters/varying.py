@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array, Shape, size_text
 from ..errors import InputError, blame
 from ..expressions.algebra import check_size
+from ..expressions.cost import spend_on_matrix
 from .checks import as_covariances
 
 
@@ -71,6 +72,9 @@ class Varying:
             square = self
         else:
             raise self._misfit((size, size), because)
+
+        with blame(**self._origin):
+            spend_on_matrix(size)
 
         def checked(k: Array) -> Array:
             return as_covariances(square.at(k), None if self.constant else k)

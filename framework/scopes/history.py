@@ -5,6 +5,7 @@ a band only ever grows by thinning, and a spike in a line is never lost.
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -99,6 +100,14 @@ class _Track:
         low, high = self._columns[2:]
         skipped = max(4, len(low) // 50) if settled and len(low) > 12 else 0
         return np.concatenate([low[skipped:], high[skipped:]])
+
+
+def on_scale(plot: Plot, log: bool) -> Plot:
+    """A plot over time, on a logarithmic or a linear axis."""
+    if plot.axes.log == log or plot.axes.rows or plot.across:
+        return plot
+    values = [values for curve in plot.curves for values in (curve.y, curve.top) if values is not None]
+    return plot._replace(axes=replace(plot.axes, log=log), limits=_padded(*_span(values, log), log))
 
 
 def _weave(even: Array, odd: Array) -> Array:

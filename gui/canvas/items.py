@@ -1,98 +1,178 @@
-"""Blocks and wires as things on a scene."""
+"""Blocks and notes as things on a scene. They hold no state of the graph's, only how it looks."""
 
-from html import escape
-from itertools import pairwise
+from collections.abc import Collection
+from typing import Any, NamedTuple
 
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPainterPath, QPalette, QPen
-from PySide6.QtWidgets import QGraphicsItem, QGraphicsPathItem, QStyleOptionGraphicsItem, QWidget
+from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen
+from PySide6.QtWidgets import QApplication, QGraphicsItem, QStyleOptionGraphicsItem, QWidget
 
-from ...framework.engine.node import Edge, Node
-from ...framework.reference import summary
-from .layout import HEADING, ROW, Point, Rectangle, port_offset, shown_inputs, shown_outputs
+from ...framework.graph.document import Point
+from .. import theme
+from .geometry import HEADING, PADDING, ROW, Box, font, note_size, port_offset, snapped, text_width
 
-_PADDING = 9.0
 _DOT = 4.0
-_TURN = 34.0
-_FAILED = "#D55E00"
+_GLOW = 9.0
+_READABLE = 0.3  # the zoom below which text is left out
+_Align = Qt.AlignmentFlag
 
 
-def _font(pixels: int, bold: bool = False) -> QFont:
-    font = QFont()
-    font.setPixelSize(pixels)
-    font.setBold(bold)
-    return font
+class Socket(NamedTuple):
+    block: str
+    port: str
+    is_output: bool
 
 
-def block_width(node: Node) -> float:
-    def widest(texts: list[str], font: QFont) -> float:
-        return max(map(QFontMetricsF(font).horizontalAdvance, texts), default=0)
+class PortLook(NamedTuple):
+    name: str
+    colour: str
+    hollow: bool
+    """It may be left unwired, and is."""
+    tip: str
+    label: str = ""
 
-    ports = widest(shown_inputs(node), _font(11)) + 12 + widest(shown_outputs(node), _font(11))
-    heading = widest([node.name], _font(13, bold=True)), widest([node.block.type_name], _font(10))
-    return max(ports, *heading, 50) + 2 * _PADDING
+
+class Look(NamedTuple):
+    subtitle: str
+    size: Point
+    inputs: tuple[PortLook, ...]
+    outputs: tuple[PortLook, ...]
+    tip: str
+    trouble: str = ""
+    """'error', 'warning' or nothing."""
+    off: bool = False
+    bypassed: bool = False
+    subgraph: bool = False
 
 
-class BlockItem(QGraphicsItem):
-    def __init__(self, node: Node, place: Rectangle, palette: QPalette) -> None:
+class Placed(QGraphicsItem):
+    """What can be selected and dragged along the grid."""
+
+    def __init__(self, name: str) -> None:
         super().__init__()
-        self.node = node
-        self.failed = False
-        self._body = QRectF(0, 0, place.width, place.height)
-        self._palette = palette
-        self.setPos(place.x, place.y)
-        settings = (
-            f"<br>{escape(name)} = {escape(setting.text[:200])}" for name, setting in node.entry.settings.items()
-        )
-        self.setToolTip(f"<p>{escape(summary(type(node.block)))}{''.join(settings)}</p>")
+        self.name, self.size = name, (0.0, 0.0)
+        flags = QGraphicsItem.GraphicsItemFlag
+        self.setFlags(flags.ItemIsSelectable | flags.ItemIsMovable | flags.ItemSendsGeometryChanges)
+        self.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
+
+    @property
+    def box(self) -> Box:
+        return Box(self.x(), self.y(), *self.size)
 
     def boundingRect(self) -> QRectF:
-        return self._body.adjusted(-_DOT, -2, 60 if self.node.outputs else 2, 2)
+        return QRectF(0, 0, *self.size).adjusted(-3, -3, 3, 3)
 
-    def paint(self, painter: QPainter, option: QStyleOptionGraphicsItem, widget: QWidget | None = None) -> None:
-        node, body, palette = self.node, self._body, self._palette
-        ink, faint = palette.text().color(), QColor(palette.text().color())
-        faint.setAlphaF(0.62)
-        painter.setPen(QPen(QColor(_FAILED), 3) if self.failed else QPen(faint, 1))
-        painter.setBrush(palette.window())
+    def shape(self) -> QPainterPath:
+        path = QPainterPath()
+        path.addRect(0, 0, *self.size)
+        return path
+
+    def itemChange(self, change: QGraphicsItem.GraphicsItemChange, value: Any) -> Any:
+        if change == QGraphicsItem.GraphicsItemChange.ItemPositionChange:
+            return QPointF(*snapped((value.x(), value.y())))
+        return value
+
+    def _outline(self, painter: QPainter, pen: QPen, ground: QColor) -> None:
+        body = QRectF(0, 0, *self.size)
+        if self.isSelected():
+            painter.setPen(QPen(theme.faded(QApplication.palette().highlight().color(), 0.75), 5.5))
+            painter.drawRoundedRect(body, 6, 6)
+        painter.setPen(pen)
+        painter.setBrush(ground)
         painter.drawRoundedRect(body, 6, 6)
 
-        def write(text: str, top: float, font: QFont, colour: QColor, side: Qt.AlignmentFlag) -> None:
-            painter.setFont(font)
-            painter.setPen(colour)
-            room = QRectF(_PADDING, top, body.width() - 2 * _PADDING, ROW)
-            painter.drawText(room, side | Qt.AlignmentFlag.AlignVCenter | Qt.TextFlag.TextDontClip, text)
 
-        write(node.name, 3, _font(13, bold=True), ink, Qt.AlignmentFlag.AlignHCenter)
-        write(node.block.type_name, HEADING - ROW - 1, _font(10), faint, Qt.AlignmentFlag.AlignHCenter)
-        inputs = {edge.input: edge.source.ports[edge.output] for edge in node.edges}
-        sides = (
-            (shown_inputs(node), inputs, 0.0, Qt.AlignmentFlag.AlignLeft),
-            (shown_outputs(node), node.ports, body.width(), Qt.AlignmentFlag.AlignRight),
-        )
-        for names, ports, x, side in sides:
-            for name in names:
-                y, port = port_offset(names, name), ports[name]
-                write(name, y - ROW / 2, _font(11), ink, side)
-                if x and port.summary():
-                    painter.setFont(_font(10))
-                    painter.setPen(faint)
-                    every = f" every {port.period}" if port.period > 1 else ""
-                    painter.drawText(QPointF(x + 6, y - 5), f"{port.summary()}{every}".strip())
-                painter.setPen(Qt.PenStyle.NoPen)
-                painter.setBrush(QColor(port.colour))
-                painter.drawEllipse(QPointF(x, y), _DOT, _DOT)
+class NoteItem(Placed):
+    _text = ""
+
+    def show_text(self, text: str) -> None:
+        self.prepareGeometryChange()
+        self._text, self.size = text, note_size(text)
+        self.update()
+
+    def paint(self, painter: QPainter, option: QStyleOptionGraphicsItem, widget: QWidget | None = None) -> None:
+        self._outline(painter, QPen(theme.faded(theme.colour("warning"), 0.4), 1), theme.colour("note"))
+        painter.setFont(font("note"))
+        painter.setPen(QApplication.palette().text().color())
+        room = QRectF(0, 0, *self.size).adjusted(PADDING, PADDING, -PADDING, 0)
+        painter.drawText(room, Qt.TextFlag.TextWordWrap, self._text)
 
 
-def wire_item(edge: Edge, route: list[Point]) -> QGraphicsPathItem:
-    """A wire in its type's colour: dashed if it is fixed before the run."""
-    path = QPainterPath(QPointF(*route[0]))
-    for index, ((x0, y0), (x1, y1)) in enumerate(pairwise(route)):
-        # Feedback turns back after its source, and forward again before its target.
-        bend = (x0 + x1) / 2 if x0 != x1 else x0 + (-_TURN if index else _TURN)
-        path.cubicTo(bend, y0, bend, y1, x1, y1)
-    port = edge.source.ports[edge.output]
-    item = QGraphicsPathItem(path)
-    item.setPen(QPen(QColor(port.colour), 1.6, Qt.PenStyle.SolidLine if port.fields() else Qt.PenStyle.DashLine))
-    item.setZValue(-1)
-    return item
+class BlockItem(Placed):
+    look: Look | None = None
+    lit: Collection[Socket] | None = None
+    """While a wire is dragged, the ports that it fits."""
+    _reach = _GLOW
+
+    def show_look(self, look: Look) -> None:
+        if look != self.look:
+            self.prepareGeometryChange()
+            self.look, self.size = look, look.size
+            self._reach = _GLOW + max((text_width(port.label, "small") for port in look.outputs), default=0)
+            self.setToolTip(look.tip)
+            self.update()
+
+    def light(self, sockets: Collection[Socket] | None) -> None:
+        self.lit = sockets
+        self.update()
+
+    def ports(self) -> dict[Socket, tuple[PortLook, Point]]:
+        """Each with its place on the scene."""
+        assert self.look
+        x, y, width, _ = self.box
+        return {
+            Socket(self.name, port.name, is_output): (port, (x + width * is_output, y + port_offset(index)))
+            for is_output, ports in ((False, self.look.inputs), (True, self.look.outputs))
+            for index, port in enumerate(ports)
+        }
+
+    def boundingRect(self) -> QRectF:
+        return QRectF(0, 0, *self.size).adjusted(-_GLOW, -8, self._reach, _GLOW)
+
+    def paint(self, painter: QPainter, option: QStyleOptionGraphicsItem, widget: QWidget | None = None) -> None:
+        assert self.look
+        look, palette = self.look, QApplication.palette()
+        ink, faint = palette.text().color(), palette.placeholderText().color()
+        pen = QPen(theme.colour(look.trouble), 2) if look.trouble else QPen(faint, 1)
+        if look.off or look.bypassed:
+            pen.setStyle(Qt.PenStyle.DashLine)
+            ink = faint
+        painter.setOpacity(0.5 if look.off else 1)
+        if look.subgraph:
+            painter.setPen(QPen(faint, 1))
+            painter.setBrush(palette.window())
+            painter.drawRoundedRect(QRectF(4, 4, *self.size), 6, 6)
+        ground = theme.colour("error ground") if look.trouble == "error" else palette.window().color()
+        self._outline(painter, pen, theme.colour("note") if look.bypassed else ground)
+        readable = painter.worldTransform().m11() >= _READABLE
+
+        def write(text: str, top: float, role: str, colour: QColor, side: _Align) -> None:
+            if readable:
+                painter.setFont(font(role))
+                painter.setPen(colour)
+                room = QRectF(PADDING, top, self.size[0] - 2 * PADDING, ROW)
+                painter.drawText(room, side | _Align.AlignVCenter | Qt.TextFlag.TextDontClip, text)
+
+        write(self.name, 3, "name", ink, _Align.AlignHCenter)
+        write("bypassed" if look.bypassed else look.subtitle, HEADING - ROW + 1, "small", faint, _Align.AlignHCenter)
+        for socket, (port, at) in self.ports().items():
+            centre = QPointF(*at) - self.pos()
+            side = _Align.AlignRight if socket.is_output else _Align.AlignLeft
+            write(port.name, centre.y() - ROW / 2 - 1, "port", faint if port.hollow else ink, side)
+            if port.label and readable:
+                painter.setFont(font("small"))
+                painter.setPen(faint)
+                painter.drawText(centre + QPointF(6, -4), port.label)
+            self._paint_port(painter, socket, port, centre)
+
+    def _paint_port(self, painter: QPainter, socket: Socket, port: PortLook, centre: QPointF) -> None:
+        colour = theme.legible(port.colour)
+        if self.lit is not None and socket in self.lit:
+            painter.setPen(Qt.PenStyle.NoPen)
+            painter.setBrush(theme.faded(colour, 0.4))
+            painter.drawEllipse(centre, _GLOW, _GLOW)
+        elif self.lit is not None:
+            colour = theme.faded(colour, 0.25)
+        painter.setPen(QPen(colour, 1.4))
+        painter.setBrush(QApplication.palette().base().color() if port.hollow else colour)
+        painter.drawEllipse(centre, _DOT - 0.6, _DOT - 0.6)

@@ -1,39 +1,22 @@
-"""Where blocks go and how wires pass between them. No Qt here.
+"""Automatic layout.
 
-Blocks stand in columns, in the order in which they run. A wire that skips a column gets a lane in it,
-shared by all the wires from that output, so that no wire crosses a block.
+Blocks stand in columns, each to the right of what feeds it. A wire that skips a column keeps a lane
+free in it, shared by all the wires from that output, for the router to find.
 """
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import pairwise
-from statistics import fmean
-from typing import NamedTuple
+from itertools import accumulate, pairwise
+from statistics import fmean, median
 
 from ...framework.engine.node import Edge, Node
-from ...framework.engine.plan import Plan
+from ...framework.engine.sheet import Sheet
+from ...framework.graph.document import Point
+from .geometry import GRID, block_size, note_size, port_offset, snapped
 
-HEADING = 34.0
-ROW = 16.0
-
-_COLUMN_GAP = 100.0
-_BLOCK_GAP = 14.0
-_LANE_GAP = 9.0
-_SWEEPS = 6
-
-Point = tuple[float, float]
-
-
-class Rectangle(NamedTuple):
-    x: float
-    y: float
-    width: float
-    height: float
-
-
-class Layout(NamedTuple):
-    blocks: dict[Node, Rectangle]
-    routes: dict[Edge, list[Point]]
-    """Points to pass through, from output to input."""
+_BLOCK_GAP = 2 * GRID
+_SWEEPS = 4
 
 
 @dataclass(eq=False)
@@ -41,82 +24,90 @@ class _Cell:
     """A block, or a lane with no height."""
 
     column: int
-    height: float = 0.0
+    size: Point = (0, 0)
     y: float = 0.0
     pulls: list[tuple["_Cell", float]] = field(default_factory=list)
     """Neighbours, each with how far below it this cell would sit for their wire to be level."""
 
 
-def port_offset(ports: list[str], name: str) -> float:
-    """How far below its block's top a port is."""
-    return HEADING + ROW * (ports.index(name) + 0.5)
+def complete_layout(sheet: Sheet, placed: Mapping[str, Point]) -> dict[str, Point]:
+    """A position for each block and note. What has none goes below what has."""
+    sizes = {name: block_size(name, node) for name, node in sheet.nodes.items()}
+    sizes |= {name: note_size(text) for name, text in sheet.diagram.notes.items()}
+    positions = {name: snapped(placed[name]) for name in sizes if name in placed}
+
+    def floor() -> float:
+        return max((y + sizes[name][1] + 4 * GRID for name, (_, y) in positions.items()), default=0)
+
+    left = min((x for x, _ in positions.values()), default=0)
+    blocks = {name: node for name, node in sheet.nodes.items() if name not in positions}
+    if blocks:
+        arranged = _lay_out(blocks, [edge for edge in sheet.edges if edge], sizes)
+        drop = floor() - min(y for _, y in arranged.values())
+        positions |= {name: (x + left, y + drop) for name, (x, y) in arranged.items()}
+    for name in sheet.diagram.notes:
+        positions.setdefault(name, (left, floor()))
+    return {name: positions[name] for name in sizes}
 
 
-def shown_inputs(node: Node) -> list[str]:
-    return [name for name in node.inputs if any(edge.input == name for edge in node.edges)]
-
-
-def shown_outputs(node: Node) -> list[str]:
-    return [name for name, output in node.outputs.items() if name in node.used or not output.on_demand]
-
-
-def lay_out(plan: Plan, widths: dict[Node, float]) -> Layout:
-    columns = _columns(plan)
-    cells = {
-        node: _Cell(column, HEADING + 4 + ROW * max(len(shown_inputs(node)), len(shown_outputs(node))))
-        for node, column in columns.items()
-    }
+def _lay_out(blocks: Mapping[str, Node], edges: list[Edge], sizes: Mapping[str, Point]) -> dict[str, Point]:
+    nodes = set(blocks.values())
+    edges = [edge for edge in edges if edge.source in nodes and edge.target in nodes]
+    columns = _columns(list(blocks.values()), edges)
+    cells = {node: _Cell(columns[node], sizes[name]) for name, node in blocks.items()}
     lanes: dict[tuple[Node, str, int], _Cell] = {}
-    chains: dict[Edge, list[tuple[_Cell, float]]] = {}
-    for edge in (edge for node in columns for edge in node.edges):
+    links: dict[tuple[tuple[_Cell, float], tuple[_Cell, float]], None] = {}
+    for edge in edges:
         between = range(columns[edge.source] + 1, columns[edge.target])
-        chains[edge] = [
-            (cells[edge.source], port_offset(shown_outputs(edge.source), edge.output)),
+        chain = [
+            (cells[edge.source], port_offset(list(edge.source.outputs).index(edge.output))),
             *((lanes.setdefault((edge.source, edge.output, column), _Cell(column)), 0.0) for column in between),
-            (cells[edge.target], port_offset(shown_inputs(edge.target), edge.input)),
+            (cells[edge.target], port_offset(list(edge.target.inputs).index(edge.input))),
         ]
-    for (left, leaves), (right, enters) in dict.fromkeys(pair for chain in chains.values() for pair in pairwise(chain)):
+        links |= dict.fromkeys(pairwise(chain))
+    for (left, leaves), (right, enters) in links:
         if left.column < right.column:
             right.pulls.append((left, leaves - enters))
             left.pulls.append((right, enters - leaves))
 
-    numbers = range(max(columns.values()) + 1)
-    _arrange([[cell for cell in (*cells.values(), *lanes.values()) if cell.column == number] for number in numbers])
-    breadths = [max(widths[node] for node in columns if columns[node] == number) for number in numbers]
-    lefts = [sum(breadths[:number]) + _COLUMN_GAP * number for number in numbers]
-
-    blocks = {node: Rectangle(lefts[c.column], c.y, breadths[c.column], c.height) for node, c in cells.items()}
-    routes, floor = {}, max(cell.y + cell.height for cell in (*cells.values(), *lanes.values()))
-    for edge, chain in chains.items():
-        points = [
-            (x, cell.y + offset)
-            for cell, offset in chain
-            for x in (lefts[cell.column], lefts[cell.column] + breadths[cell.column])
-        ][1:-1]
-        if columns[edge.source] >= columns[edge.target]:  # feedback goes back beneath everything
-            floor += _BLOCK_GAP
-            points[1:1] = [(points[0][0], floor), (points[1][0], floor)]
-        routes[edge] = points
-    return Layout(blocks, routes)
+    stacks: list[list[_Cell]] = [[] for _ in range(max(columns.values()) + 1)]
+    for cell in (*cells.values(), *lanes.values()):
+        stacks[cell.column].append(cell)
+    _arrange(stacks)
+    # Each output that crosses a gap may need an upright track of its own in it.
+    tracks = Counter(cell.column for cell, _ in {start for start, _ in links})
+    widths = [max(cell.size[0] for cell in stack) for stack in stacks]
+    lefts = [0, *accumulate(width + GRID * (5 + min(tracks[i], 12)) for i, width in enumerate(widths))]
+    return {name: snapped((lefts[cells[node].column], cells[node].y)) for name, node in blocks.items()}
 
 
-def _columns(plan: Plan) -> dict[Node, int]:
-    columns: dict[Node, int] = {}
-    for stage in plan.stages:
-        for node in stage.nodes:
-            columns[node] = max((columns[edge.source] + 1 for edge in node.edges if edge.source in columns), default=0)
+def _columns(nodes: list[Node], edges: list[Edge]) -> dict[Node, int]:
+    import networkx as nx
+
+    forward = nx.DiGraph()
+    forward.add_nodes_from(nodes)
+    forward.add_edges_from((edge.source, edge.target) for edge in edges if not edge.delayed)
+    while not nx.is_directed_acyclic_graph(forward):
+        forward.remove_edge(*nx.find_cycle(forward)[-1])
+    for edge in edges:
+        if edge.delayed and not nx.has_path(forward, edge.target, edge.source):
+            forward.add_edge(edge.source, edge.target)
+    columns = {node: number for number, group in enumerate(nx.topological_generations(forward)) for node in group}
+    for node in nodes:  # a source waits beside the first block that needs it
+        if forward.succ[node] and not forward.pred[node]:
+            columns[node] = min(columns[other] for other in forward.succ[node]) - 1
     return columns
 
 
 def _arrange(columns: list[list[_Cell]]) -> None:
     """Sweep right and left, drawing each cell level with its neighbours on the side already placed."""
     for sweep in range(2 * _SWEEPS + 1):
-        rightward = sweep % 2 == 0
+        rightward, centre = sweep % 2 == 0, median if sweep == 2 * _SWEEPS else fmean
         for column in columns if rightward else reversed(columns):
             for cell in column:
                 wishes = [other.y + drop for other, drop in cell.pulls if (other.column < cell.column) == rightward]
-                cell.y = fmean(wishes) if wishes else cell.y
-            column.sort(key=lambda cell: cell.y + cell.height / 2)
+                cell.y = centre(wishes) if wishes else cell.y
+            column.sort(key=lambda cell: cell.y + cell.size[1] / 2)
             _separate(column)
 
 
@@ -124,9 +115,8 @@ def _separate(column: list[_Cell]) -> None:
     """Remove overlaps with the least squared movement, keeping the order."""
     from scipy.optimize import isotonic_regression
 
-    stacked = [0.0]
-    for upper, lower in pairwise(column):
-        stacked.append(stacked[-1] + upper.height + (_BLOCK_GAP if upper.height or lower.height else _LANE_GAP))
+    gaps = (a.size[1] + (_BLOCK_GAP if a.size[1] or b.size[1] else GRID) for a, b in pairwise(column))
+    stacked = [0.0, *accumulate(gaps)]
     shifts = isotonic_regression([cell.y - top for cell, top in zip(column, stacked, strict=True)]).x
     for cell, top, shift in zip(column, stacked, shifts, strict=True):
-        cell.y = top + float(shift)
+        cell.y = top + GRID * round(float(shift) / GRID)

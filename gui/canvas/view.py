@@ -1,58 +1,258 @@
-"""The diagram's widget: drag to move, wheel to zoom."""
+"""The canvas: the mouse and the keys, zoom, and what is dropped on it."""
 
-from PySide6.QtCore import Qt
-from PySide6.QtGui import QPainter, QResizeEvent, QTransform, QWheelEvent
-from PySide6.QtWidgets import QGraphicsScene, QGraphicsView
+from pathlib import Path
 
-from ...framework.engine.plan import Plan
-from .items import BlockItem, block_width, wire_item
-from .layout import lay_out
+from PySide6.QtCore import QEvent, QPoint, QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import (
+    QContextMenuEvent,
+    QCursor,
+    QDragMoveEvent,
+    QDropEvent,
+    QHelpEvent,
+    QKeyEvent,
+    QMouseEvent,
+    QPainter,
+    QResizeEvent,
+    QTransform,
+    QWheelEvent,
+)
+from PySide6.QtWidgets import QFrame, QGraphicsView, QMenu, QToolTip
 
+from ...framework.graph.document import Point
+from ..palette import BLOCK_MIME, QuickAdd, block_types
+from ..text import tooltip
+from .editor import Editor
+from .geometry import snapped
+from .items import Placed, Socket
+from .scene import DiagramScene
+from .wiring import LooseWire, fitting_ports
+
+_ZOOMS = 0.04, 4.0
 _LARGEST_FIT = 1.15
+_CLICK = 5  # pixels that a click may wander
+_ARROWS = {Qt.Key.Key_Left: (-1, 0), Qt.Key.Key_Right: (1, 0), Qt.Key.Key_Up: (0, -1), Qt.Key.Key_Down: (0, 1)}
+_INVITATION = (
+    "Type a block's name, or drag one in from the palette.\n\nA model, a plant, a filter and a scope make a start."
+)
 
 
-class DiagramView(QGraphicsView):
-    def __init__(self) -> None:
-        super().__init__()
-        self.blocks: dict[str, BlockItem] = {}
-        self._zoomed = False
-        self.setScene(QGraphicsScene(self))
+class Canvas(QGraphicsView):
+    activated = Signal(str)
+    """A block or a note was double-clicked."""
+    file_dropped = Signal(Path, tuple)
+
+    def __init__(self, scene: DiagramScene) -> None:
+        super().__init__(scene)
+        self.diagram, self.editor, self.menu = scene, Editor(scene), QMenu(self)
+        self.quick_add = QuickAdd(self)
+        self._loose: LooseWire | None = None
+        self._pressed_at = QPoint()
+        self._panning_from: QPoint | None = None
+        self._menu_at: QPoint | None = None
+        self._space_held = False
+        self._fitted = True
+        self._trail = scene.draft.trail
+        self.setSceneRect(-2e6, -2e6, 4e6, 4e6)
+        self.setFrameShape(QFrame.Shape.NoFrame)
         self.setRenderHints(QPainter.RenderHint.Antialiasing | QPainter.RenderHint.TextAntialiasing)
-        self.setDragMode(QGraphicsView.DragMode.ScrollHandDrag)
-        self.setTransformationAnchor(QGraphicsView.ViewportAnchor.AnchorUnderMouse)
+        self.setDragMode(QGraphicsView.DragMode.RubberBandDrag)
+        self.setTransformationAnchor(QGraphicsView.ViewportAnchor.NoAnchor)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-
-    def show_plan(self, plan: Plan) -> None:
-        scene = self.scene()
-        scene.clear()
-        layout = lay_out(plan, {node: block_width(node) for node in plan.nodes.values()})
-        self.blocks = {node.name: BlockItem(node, place, self.palette()) for node, place in layout.blocks.items()}
-        for item in (*self.blocks.values(), *(wire_item(*route) for route in layout.routes.items())):
-            scene.addItem(item)
-        scene.setSceneRect(scene.itemsBoundingRect().adjusted(-12, -8, 12, 8))
-        self.fit()
-
-    def mark_failed(self, block: str | None) -> None:
-        for name, item in self.blocks.items():
-            if item.failed != (name == block):
-                item.failed = name == block
-                item.update()
+        self.setMouseTracking(True)
+        self.setMinimumSize(320, 180)
+        scene.draft.opened.connect(self.fit)
+        scene.draft.changed.connect(self._follow_draft)
 
     def fit(self) -> None:
-        self._zoomed = False
-        area, room = self.sceneRect(), self.viewport().size()
-        if not area.isEmpty():
-            scale = min(_LARGEST_FIT, room.width() / area.width(), room.height() / area.height())
-            self.setTransform(QTransform.fromScale(scale, scale))
+        """It stays fitted, as the window changes, until the user moves it."""
+        self._fitted = True
+        area, room = self.diagram.itemsBoundingRect().adjusted(-12, -12, 12, 12), self.viewport().size()
+        scale = min(_LARGEST_FIT, room.width() / area.width(), room.height() / area.height())
+        scale = max(scale, _ZOOMS[0]) if self.diagram.placed else 1
+        self.setTransform(QTransform.fromScale(scale, scale))
+        self.centerOn(area.center() if self.diagram.placed else QPointF(room.width() / 2, room.height() / 2))
+
+    def arrange(self) -> None:
+        self.editor.arrange()
+        self.fit()
+
+    def zoom(self, factor: float, about: QPoint | None = None) -> None:
+        about = self.viewport().rect().center() if about is None else about
+        factor = min(max(self._scale * factor, _ZOOMS[0]), _ZOOMS[1]) / self._scale
+        point = self.mapToScene(about)
+        self.scale(factor, factor)
+        self._pan(about - self.mapFromScene(point))
+
+    def pointer(self) -> Point:
+        """Where a new thing goes: under the pointer, or in the middle if that is elsewhere."""
+        at = self._menu_at or self.viewport().mapFromGlobal(QCursor.pos())
+        return self._on_scene(at if self.viewport().rect().contains(at) else self.viewport().rect().center())
+
+    def offer_blocks(self, at: Point, typed: str = "", wired_to: Socket | None = None) -> None:
+        kinds = block_types(self.diagram.draft)
+        if wired_to:
+            kinds = [kind for kind in kinds if fitting_ports(self.diagram, wired_to, kind)]
+        self.quick_add.ask(self.mapFromScene(*at), kinds, typed, lambda name: self.editor.add_block(name, at, wired_to))
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self.diagram.draft.settle()
+        at, left = event.position().toPoint(), event.button() == Qt.MouseButton.LeftButton
+        self._pressed_at = at
+        if event.button() == Qt.MouseButton.MiddleButton or (left and self._space_held):
+            self._panning_from = at
+        elif self._loose:  # the second click of a wire made by two
+            self._drop_wire(at if left else None)
+        elif left and (socket := self.diagram.socket_near(self.mapToScene(at), self._reach)):
+            self._loose = LooseWire(self.diagram, socket)
+        elif left:
+            super().mousePressEvent(event)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        at = event.position().toPoint()
+        point = self.mapToScene(at)
+        if self._panning_from is not None:
+            self._pan(at - self._panning_from)
+            self._panning_from = at
+        elif self._loose:
+            why = self._loose.stretch(point, self._loose.aim(point, self._reach))
+            QToolTip.showText(event.globalPosition().toPoint(), tooltip(why), self)
+        else:
+            super().mouseMoveEvent(event)
+            if self.diagram.mouseGrabberItem():
+                self._fitted = False
+                self.diagram.drag_wires(self.diagram.selected_names())
+            else:
+                on_port = self.diagram.socket_near(point, self._reach)
+                self.viewport().setCursor(Qt.CursorShape.CrossCursor if on_port else Qt.CursorShape.ArrowCursor)
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        at = event.position().toPoint()
+        if self._panning_from is not None:
+            self._panning_from = None
+        elif self._loose:
+            if (at - self._pressed_at).manhattanLength() > _CLICK:
+                self._drop_wire(at)
+        else:
+            super().mouseReleaseEvent(event)
+            self.editor.finish_move()
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        at = event.position().toPoint()
+        item = self.itemAt(at)
+        if self._loose or event.button() != Qt.MouseButton.LeftButton:
+            self.mousePressEvent(event)
+        elif isinstance(item, Placed):
+            self.activated.emit(item.name)
+        elif item is None:
+            self.offer_blocks(self._on_scene(at))
+
+    def contextMenuEvent(self, event: QContextMenuEvent) -> None:
+        item = self.itemAt(event.pos())
+        if item and not item.isSelected():
+            self.diagram.select(())
+            item.setSelected(True)
+        self._menu_at = event.pos()
+        self.menu.exec(event.globalPos())
+        self._menu_at = None
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        scrolling = event.phase() != Qt.ScrollPhase.NoScrollPhase  # two fingers on a touchpad
+        if scrolling and not event.modifiers() & Qt.KeyboardModifier.ControlModifier:
+            self._pan(event.pixelDelta())
+        else:
+            self.zoom(1.0015 ** event.angleDelta().y(), event.position().toPoint())
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        key, draft = Qt.Key(event.key()), self.diagram.draft
+        if key == Qt.Key.Key_Space:
+            self._space_held = True
+        elif key == Qt.Key.Key_Escape and self._loose:
+            self._drop_wire(None)
+        elif key == Qt.Key.Key_Escape and not self.diagram.selectedItems():
+            draft.go_to(draft.trail[:-1])
+        elif key == Qt.Key.Key_Escape:
+            self.diagram.select(())
+        elif key in _ARROWS:
+            self.editor.nudge(*_ARROWS[key])
+        elif event.text().isalpha() and not self._loose:
+            self.offer_blocks(self.pointer(), event.text())
+        else:
+            event.ignore()
+
+    def keyReleaseEvent(self, event: QKeyEvent) -> None:
+        self._space_held &= event.key() != Qt.Key.Key_Space or event.isAutoRepeat()
+
+    def viewportEvent(self, event: QEvent) -> bool:
+        if isinstance(event, QHelpEvent) and (socket := self.diagram.socket_near(self.mapToScene(event.pos()), 8)):
+            QToolTip.showText(event.globalPos(), self.diagram.blocks[socket.block].ports()[socket][0].tip, self)
+            return True
+        return super().viewportEvent(event)
+
+    def dragEnterEvent(self, event: QDragMoveEvent) -> None:
+        data = event.mimeData()
+        event.setAccepted(data.hasFormat(BLOCK_MIME) or any(url.isLocalFile() for url in data.urls()))
+
+    dragMoveEvent = dragEnterEvent
+
+    def dragLeaveEvent(self, event: QEvent) -> None:
+        event.accept()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        data, at = event.mimeData(), self._on_scene(event.position().toPoint() - QPoint(40, 16))
+        event.setDropAction(Qt.DropAction.CopyAction)
+        event.accept()
+        self.setFocus()
+        if data.hasFormat(BLOCK_MIME):
+            self.editor.add_block(bytes(data.data(BLOCK_MIME).data()).decode(), at)
+        for url in data.urls():
+            self.file_dropped.emit(Path(url.toLocalFile()), at)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
-        if not self._zoomed:
+        if self._fitted:
             self.fit()
 
-    def wheelEvent(self, event: QWheelEvent) -> None:
-        factor = 1.0015 ** event.angleDelta().y()
-        if 0.05 < self.transform().m11() * factor < 6:
-            self._zoomed = True
-            self.scale(factor, factor)
+    def drawForeground(self, painter: QPainter, rect: QRectF) -> None:  # type: ignore[override]
+        if not self.diagram.placed:
+            painter.resetTransform()
+            painter.setPen(self.palette().placeholderText().color())
+            painter.drawText(self.viewport().rect(), Qt.AlignmentFlag.AlignCenter, _INVITATION)
+
+    @property
+    def _scale(self) -> float:
+        return self.transform().m11()
+
+    @property
+    def _reach(self) -> float:
+        """How near a port counts as on it, in the scene's units."""
+        return min(9 / self._scale, 14)
+
+    def _on_scene(self, at: QPoint) -> Point:
+        point = self.mapToScene(at)
+        return snapped((point.x(), point.y()))
+
+    def _pan(self, by: QPoint) -> None:
+        self._fitted = False
+        self.horizontalScrollBar().setValue(self.horizontalScrollBar().value() - by.x())
+        self.verticalScrollBar().setValue(self.verticalScrollBar().value() - by.y())
+
+    def _drop_wire(self, at: QPoint | None) -> None:
+        assert self._loose
+        loose, self._loose = self._loose, None
+        QToolTip.hideText()
+        aimed = None if at is None else loose.aim(self.mapToScene(at), self._reach)
+        if at is not None and (aimed or loose.lifted):
+            loose.drop(aimed)
+            return
+        loose.cancel()
+        if at is not None and not self.itemAt(at):
+            self.offer_blocks(self._on_scene(at), wired_to=loose.anchor)
+
+    def _follow_draft(self) -> None:
+        if self._loose:
+            self._drop_wire(None)
+        self.viewport().update()
+        if self._trail != self.diagram.draft.trail:
+            self._trail = self.diagram.draft.trail
+            self.fit()

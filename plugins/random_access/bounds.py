@@ -49,14 +49,15 @@ def _gram_range(matrices: Array) -> tuple[float, float]:
     """The least and greatest eigenvalue of M M', over all the matrices M. Rounding counts as zero."""
     values = np.linalg.svd(matrices, compute_uv=False)
     singular = matrices.shape[1] > matrices.shape[2] or (values[:, -1] <= 1e-14 * values[:, 0]).any()
-    return 0.0 if singular else values[:, -1].min() ** 2, values[:, 0].max() ** 2
+    with np.errstate(over="ignore"):
+        return 0.0 if singular else values[:, -1].min() ** 2, values[:, 0].max() ** 2
 
 
 def lower_bound(constants: Constants, system: System) -> float:
     """Theorem 2: P(k|k) is at least this for k >= 1. It is 0, which says nothing, if the assumption fails."""
     if constants.q_min <= 0 or constants.r_min <= 0:
         return 0.0
-    return float(1 / (1 / constants.q_min + system.chances.max() ** 2 * constants.c_max / constants.r_min))
+    return 1 / (1 / constants.q_min + float(system.chances.max()) ** 2 * constants.c_max / constants.r_min)
 
 
 def upper_bounds(constants: Constants, P0: Array, samples: int) -> Array:

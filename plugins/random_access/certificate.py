@@ -79,7 +79,8 @@ class Certificate:
     def _windows(self) -> Iterator[_Windows]:
         system, constants, m = self._system, self._constants, self._m
         p, same = system.chance_of_component, system.same_node
-        gamma = 1 / (1 + constants.q_max / (constants.a_min * lower_bound(constants, system)))
+        floor = constants.a_min * lower_bound(constants, system)
+        gamma = floor / (floor + constants.q_max)
         # The paper's (1 - p_min)^2 covers every p (1 - p) when the chances add up to 1, but not with losses.
         spread = max((1 - p.min()) ** 2, (p * (1 - p)).max())
 

@@ -16,6 +16,10 @@ variables:
   p: [0.4, 0.6]  # each node's chance of getting the channel
   nodes: [1, 1]  # the number of outputs that each node holds
 
+sliders:
+  Q: [0.01, 1]
+  R: [0.01, 1]
+
 blocks:
   model:    {type: linear_model, A: A, B: B, C: C, Q: Q, R: R, x0: x0, P0: P0}
   plant:    {type: plant}

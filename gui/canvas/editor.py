@@ -1,0 +1,139 @@
+"""What can be done to the canvas and its selection. Menus, keys and the mouse all come here."""
+
+from collections.abc import Mapping
+
+from PySide6.QtWidgets import QApplication
+
+from ...framework import InputError, ModelPort
+from ...framework.engine.connections import may_fit
+from ...framework.graph.document import Diagram, End, Point
+from ...framework.graph.subgraphs import block_class
+from ..editing import blocks, fragments, grouping
+from .geometry import GRID, snapped
+from .items import Socket
+from .layout import complete_layout
+from .looks import offered_types
+from .scene import DiagramScene, end_of
+from .wiring import fitting_ports
+
+
+class Editor:
+    def __init__(self, scene: DiagramScene) -> None:
+        self._scene, self._draft = scene, scene.draft
+
+    def add_block(
+        self, type_name: str, at: Point, wired_to: Socket | None = None, settings: Mapping[str, str] | None = None
+    ) -> None:
+        draft, name = self._draft, ""
+        draft.settle()
+        with draft.edit(f"Add {type_name}", placing=True) as (document, diagram):
+            name = blocks.add_block(document, diagram, type_name, self._scene.free_spot(snapped(at)))
+            for parameter, text in (settings or {}).items():
+                blocks.set_text(diagram.blocks[name].settings, parameter, text)
+            kind = block_class(type_name, document.subgraphs)
+            for port in fitting_ports(self._scene, wired_to, kind)[:1] if wired_to else ():
+                assert wired_to
+                ends = end_of(wired_to), End(name, port)
+                blocks.connect(diagram, draft.sheet, *(ends if wired_to.is_output else ends[::-1]))
+            self._wire_models(diagram, name, type_name)
+        self._scene.select([name])
+
+    def add_note(self, at: Point) -> None:
+        name = ""
+        with self._draft.edit("Add note", placing=True) as (_, diagram):
+            name = blocks.add_note(diagram, self._scene.free_spot(snapped(at)))
+        self._scene.select([name])
+
+    def finish_move(self) -> None:
+        """Write down where the items have been dragged."""
+        positions = {name: (item.x(), item.y()) for name, item in self._scene.placed.items()}
+        if positions != self._draft.positions():
+            with self._draft.edit("Move") as (_, diagram):
+                diagram.layout = positions
+        self._scene.reroute()
+
+    def nudge(self, across: int, down: int) -> None:
+        names = self._scene.selected_names()
+        with self._draft.edit("Move", placing=bool(names), gesture=("nudge", names)) as (_, diagram):
+            for name in names:
+                diagram.layout[name] = diagram.layout[name][0] + GRID * across, diagram.layout[name][1] + GRID * down
+
+    def arrange(self) -> None:
+        with self._draft.edit("Arrange") as (_, diagram):
+            diagram.layout = complete_layout(self._draft.sheet, {})
+
+    def select_all(self) -> None:
+        self._scene.select(self._scene.placed)
+
+    def delete(self, text: str = "Delete") -> None:
+        wires = [item.wire for item in self._scene.selected_wires() if item.wire]
+        with self._draft.edit(text) as (document, diagram):
+            blocks.remove(document, diagram, self._scene.selected_names(), wires)
+
+    def copy(self) -> None:
+        draft, names = self._draft, self._scene.selected_names()
+        if names:
+            text = fragments.copied_text(draft.document, draft.diagram, names, draft.positions())
+            QApplication.clipboard().setText(text)
+
+    def cut(self) -> None:
+        self.copy()
+        self.delete("Cut")
+
+    def paste(self, at: Point) -> None:
+        names: list[str] = []
+        with self._draft.edit("Paste", placing=True) as (document, diagram):
+            names = fragments.paste(document, diagram, QApplication.clipboard().text(), self._scene.free_spot(at))
+        self._scene.select(names)
+
+    def duplicate(self) -> None:
+        names, positions = self._scene.selected_names(), self._draft.positions()
+        if names:
+            boxes = [self._scene.placed[name].box for name in names]
+            left, top = fragments.corner_of({name: positions[name] for name in names})
+            size = max(box.x + box.width for box in boxes) - left, max(box.y + box.height for box in boxes) - top
+            with self._draft.edit("Duplicate", placing=True) as (_, diagram):
+                names = fragments.duplicate(diagram, names, positions, self._scene.free_spot((left, top), size))
+            self._scene.select(names)
+
+    def disable(self) -> None:
+        with self._draft.edit("Disable or enable") as (_, diagram):
+            blocks.toggle(diagram.disabled, self._selected_blocks())
+
+    def bypass(self) -> None:
+        with self._draft.edit("Bypass") as (_, diagram):
+            blocks.toggle(diagram.bypassed, self._selected_blocks())
+
+    def group(self) -> None:
+        draft, names = self._draft, self._scene.selected_names()
+        with draft.edit("Group", placing=True) as (document, diagram):
+            names = [grouping.group(document, diagram, draft.sheet, names, draft.positions())]
+        self._scene.select(names)
+
+    def ungroup(self) -> None:
+        draft, names = self._draft, self._selected_blocks()
+        inner = draft.sheet.nodes[names[0]].inner if len(names) == 1 else None
+        with draft.edit("Ungroup", placing=True) as (document, diagram):
+            if inner is None:
+                raise InputError("select one subgraph to ungroup")
+            corner = self._scene.free_spot(draft.positions()[names[0]])
+            names = grouping.ungroup(document, diagram, draft.sheet, names[0], draft.positions(inner), corner)
+        self._scene.select(names)
+
+    def _selected_blocks(self) -> list[str]:
+        return [name for name in self._scene.selected_names() if name in self._draft.diagram.blocks]
+
+    def _wire_models(self, diagram: Diagram, name: str, type_name: str) -> None:
+        """Where a new block needs a model and only one would do, that wire is made for the user."""
+        sheet, findings = self._draft.sheet, self._scene.findings
+        for port, wanted in block_class(type_name, self._draft.document.subgraphs).inputs.items():
+            models = [
+                End(source, output)
+                for source, node in sheet.nodes.items()
+                for output in node.outputs
+                if issubclass((offered := offered_types(node, output, findings))[0], ModelPort)
+                and may_fit(offered, wanted)
+            ]
+            wired = any(wire.target == End(name, port) for wire in diagram.wires)
+            if len(models) == 1 and not wanted.optional and not wired:
+                blocks.connect(diagram, sheet, models[0], End(name, port))

@@ -1,0 +1,101 @@
+"""Drawing a wire with the mouse: what it fits, why it is refused, and the edit that it ends in."""
+
+from PySide6.QtCore import QPointF
+
+from ...framework import Block
+from ...framework.engine.connections import may_fit, type_fault
+from ...framework.engine.node import Node
+from .. import theme
+from ..editing.blocks import connect
+from .items import BlockItem, Socket
+from .looks import offered_types
+from .routing import plain_path
+from .scene import DiagramScene, end_of
+from .wires import WireItem
+
+
+def refusal(scene: DiagramScene, one: Socket, other: Socket) -> str:
+    """Why no wire can join them; nothing if one can."""
+    if one.is_output == other.is_output:
+        return f"both are {'outputs' if one.is_output else 'inputs'}: a wire goes from an output to an input"
+    source, target = (one, other) if one.is_output else (other, one)
+    nodes = scene.draft.sheet.nodes
+    offered = offered_types(nodes[source.block], source.port, scene.findings)
+    wanted = nodes[target.block].inputs[target.port]
+    if may_fit(offered, wanted):
+        return ""
+    return f"{end_of(source)} -> {end_of(target)}: {type_fault(offered[0], wanted)}"
+
+
+def fitting_ports(scene: DiagramScene, socket: Socket, block: Node | type[Block]) -> list[str]:
+    """Those of a block, or of a type of block, that a wire from `socket` fits. The likeliest are first."""
+    node = scene.draft.sheet.nodes[socket.block]
+    if not socket.is_output:
+        return [name for name, port in block.outputs.items() if may_fit(port.types, node.inputs[socket.port])]
+    offered = offered_types(node, socket.port, scene.findings)
+    fitting = [name for name, port in block.inputs.items() if may_fit(offered, port)]
+    return sorted(fitting, key=lambda name: (block.inputs[name].optional, offered[0] not in block.inputs[name].types))
+
+
+class LooseWire:
+    """A wire with one end on a port and the other on the pointer."""
+
+    def __init__(self, scene: DiagramScene, pressed: Socket) -> None:
+        self._scene = scene
+        attached = [item for item in scene.wires if item.target == pressed and item.source]
+        many = not pressed.is_output and scene.draft.sheet.nodes[pressed.block].inputs[pressed.port].many
+        self.lifted = attached[-1] if attached and not many else None
+        """The wire that is being pulled off its input."""
+        self.anchor = (self.lifted and self.lifted.source) or pressed
+        self._item = WireItem()
+        self._item.setZValue(1)
+        self._item.dress(theme.legible(scene.blocks[self.anchor.block].ports()[self.anchor][0].colour), dashed=True)
+        scene.addItem(self._item)
+        if self.lifted:
+            self.lifted.setOpacity(0.2)
+        for item in scene.blocks.values():
+            item.light([socket for socket in item.ports() if not refusal(scene, self.anchor, socket)])
+
+    def aim(self, point: QPointF, reach: float) -> Socket | None:
+        """The port at that point, or the one most likely meant on the block there."""
+        scene = self._scene
+        socket = scene.socket_near(point, reach)
+        block = next((item for item in scene.items(point) if isinstance(item, BlockItem)), None)
+        if socket or not block or block.name == self.anchor.block:
+            return socket
+        side = not self.anchor.is_output
+        fitting = fitting_ports(scene, self.anchor, scene.draft.sheet.nodes[block.name])
+        sockets = [Socket(block.name, port, side) for port in fitting]
+        sockets = sockets or [each for each in block.ports() if each.is_output == side] or list(block.ports())
+        return next(iter(sockets), None)
+
+    def stretch(self, point: QPointF, aimed: Socket | None) -> str:
+        """Returns why it would be refused there."""
+        why = refusal(self._scene, self.anchor, aimed) if aimed and aimed != self.anchor else ""
+        loose = self._scene.point_of(aimed) if aimed and not why else (point.x(), point.y())
+        ends = self._scene.point_of(self.anchor), loose
+        self._item.follow(plain_path(*(ends if self.anchor.is_output else ends[::-1])))
+        return why
+
+    def cancel(self) -> None:
+        self._scene.removeItem(self._item)
+        if self.lifted:
+            self.lifted.setOpacity(1)
+        for item in self._scene.blocks.values():
+            item.light(None)
+
+    def drop(self, aimed: Socket | None) -> None:
+        """On nothing, a lifted wire is removed."""
+        self.cancel()
+        draft = self._scene.draft
+        if aimed == self.anchor or (self.lifted and aimed == self.lifted.target):
+            return
+        if aimed and (why := refusal(self._scene, self.anchor, aimed)):
+            draft.refused.emit(why)
+            return
+        with draft.edit("Wire" if aimed else "Remove wire") as (_, diagram):
+            if self.lifted and self.lifted.wire:
+                diagram.wires.remove(self.lifted.wire)
+            if aimed:
+                source, target = (self.anchor, aimed) if self.anchor.is_output else (aimed, self.anchor)
+                connect(diagram, draft.sheet, end_of(source), end_of(target))

@@ -1,0 +1,167 @@
+"""The graph being edited, and the one command that changes it.
+
+An edit works on a copy of the document, and its command holds the document before and after. So
+whatever an edit does can be undone, and one that is refused half-way leaves no trace.
+"""
+
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtGui import QUndoCommand, QUndoStack
+
+from ..framework import InputError
+from ..framework.engine.faults import Faults
+from ..framework.engine.node import INSIDE
+from ..framework.engine.sheet import Sheet, make_sheet
+from ..framework.expressions.evaluator import Setting
+from ..framework.graph.document import Diagram, Document, Point
+from .canvas.layout import complete_layout
+
+Trail = tuple[str, ...]
+"""The subgraph blocks that lead from the graph to a diagram."""
+
+
+def new_document() -> Document:
+    return Document(options={"steps": Setting("300")})
+
+
+class _State(NamedTuple):
+    document: Document
+    trail: Trail
+
+
+class Draft(QObject):
+    changed = Signal()
+    """The document, or the diagram on show, is another."""
+    opening = Signal()
+    opened = Signal()
+    settling = Signal()
+    """Forms must hand in what has been typed into them."""
+    refused = Signal(str)
+
+    def __init__(self, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.stack = QUndoStack(self)
+        self.open(new_document(), None)
+
+    def open(self, document: Document, path: Path | None, saved: bool = True) -> None:
+        root = _sheet_of(document)
+        self.path = path
+        self._suggested: dict[str | None, dict[str, Point]] = {}
+        self.stack.clear()
+        if not saved:
+            self.stack.resetClean()
+        self.opening.emit()
+        self.show(_State(document, ()), root)
+        self.opened.emit()
+
+    @property
+    def diagram(self) -> Diagram:
+        return self.sheet.diagram
+
+    @property
+    def prefix(self) -> str:
+        """What the engine puts before the name of each block on show."""
+        return "".join(name + INSIDE for name in self.trail)
+
+    @property
+    def subgraph(self) -> str | None:
+        """The name of the subgraph on show, if it is one."""
+        return self._subgraph_name(self.diagram)
+
+    def positions(self, sheet: Sheet | None = None) -> dict[str, Point]:
+        """Where each block and note is. Those that the file does not place stay where they were first put."""
+        sheet = sheet or self.sheet
+        key = self._subgraph_name(sheet.diagram)
+        suggested = self._suggested.setdefault(key, {})
+        positions = complete_layout(sheet, suggested | sheet.diagram.layout)
+        suggested |= {name: at for name, at in positions.items() if name not in sheet.diagram.layout}
+        return positions
+
+    def keep_place(self, old: str, new: str) -> None:
+        """For a block that is being renamed."""
+        self._suggested[self.subgraph] |= {new: self.positions()[old]}
+
+    def saved_as(self, path: Path) -> None:
+        document = copy.deepcopy(self.document)
+        document.move_to(path.parent)
+        self.path = path
+        self.stack.setClean()
+        self.show(_State(document, self.trail))
+
+    def reread(self) -> None:
+        """For when the plugins have changed."""
+        self.show(_State(self.document, self.trail))
+
+    def go_to(self, trail: Trail) -> None:
+        self.settle()
+        self.show(_State(self.document, trail), self.root)
+
+    def settle(self) -> None:
+        self.settling.emit()
+
+    @contextmanager
+    def edit(self, text: str, placing: bool = False, gesture: object = None) -> Iterator[tuple[Document, Diagram]]:
+        """Yields the document and the diagram to change. An `InputError` raised inside refuses the edit.
+
+        `placing` first writes down where everything is. Edits with the same `gesture` are undone as one.
+        """
+        document = copy.deepcopy(self.document)
+        diagram = document.subgraphs[self.subgraph] if self.subgraph else document
+        if placing:
+            diagram.layout = dict(self.positions())
+        try:
+            yield document, diagram
+            root = _sheet_of(document)
+        except InputError as error:
+            self.refused.emit(str(error))
+            return
+        if document != self.document:
+            self.stack.push(_Edit(self, text, _State(document, self.trail), root, gesture))
+
+    def show(self, state: _State, root: Sheet | None = None) -> None:
+        self.document, self.root = state.document, root or _sheet_of(state.document)
+        self.sheet, trail = self.root, []
+        for name in state.trail:
+            inner = self.sheet.nodes[name].inner if name in self.sheet.nodes else None
+            if inner is None:
+                break
+            self.sheet = inner
+            trail.append(name)
+        self.trail: Trail = tuple(trail)
+        self.changed.emit()
+
+    def _subgraph_name(self, diagram: Diagram) -> str | None:
+        return next((name for name, each in self.document.subgraphs.items() if each is diagram), None)
+
+
+class _Edit(QUndoCommand):
+    def __init__(self, draft: Draft, text: str, after: _State, root: Sheet, gesture: object) -> None:
+        super().__init__(text)
+        self._draft, self._gesture = draft, gesture
+        self._before, self._after = _State(draft.document, draft.trail), after
+        self._root: Sheet | None = root
+
+    def redo(self) -> None:
+        root, self._root = self._root, None
+        self._draft.show(self._after, root)
+
+    def undo(self) -> None:
+        self._draft.show(self._before)
+
+    def id(self) -> int:
+        return -1 if self._gesture is None else 1
+
+    def mergeWith(self, other: QUndoCommand) -> bool:
+        if isinstance(other, _Edit) and other._gesture == self._gesture:
+            self._after = other._after
+            return True
+        return False
+
+
+def _sheet_of(document: Document) -> Sheet:
+    return make_sheet(document, lambda _: None, Faults(collect=True))

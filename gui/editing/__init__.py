@@ -1,0 +1,1 @@
+"""Changes to a graph document, as plain functions. No Qt here."""

@@ -1,0 +1,115 @@
+"""Adding, removing, renaming and wiring blocks. Each keeps the rest of the document in step."""
+
+import re
+from collections.abc import Callable, Collection, Iterator
+from itertools import count
+from typing import TypeVar
+
+from ...framework import InputError
+from ...framework.engine.sheet import Sheet
+from ...framework.expressions.evaluator import Setting
+from ...framework.graph.document import BlockEntry, Diagram, Document, End, Point, Recording, Wire, check_name
+from ...framework.graph.subgraphs import BOUNDARIES, block_class
+from ...framework.parameters.declaration import as_text
+
+V = TypeVar("V")
+
+
+def free_name(wanted: str, taken: Collection[str]) -> str:
+    stem = re.sub(r"_\d+$", "", wanted) or wanted
+    return wanted if wanted not in taken else next(name for n in count(2) if (name := f"{stem}_{n}") not in taken)
+
+
+def names_on(diagram: Diagram) -> set[str]:
+    return {*diagram.blocks, *diagram.notes}
+
+
+def renamed(entries: dict[str, V], old: str, new: str) -> dict[str, V]:
+    """With the entry still in its place."""
+    return {new if name == old else name: value for name, value in entries.items()}
+
+
+def add_block(document: Document, diagram: Diagram, type_name: str, at: Point) -> str:
+    declared = block_class(type_name, document.subgraphs).parameters
+    settings = {name: Setting(as_text(each.example)) for name, each in declared.items() if each.example is not None}
+    name = free_name(type_name, names_on(diagram))
+    diagram.blocks[name], diagram.layout[name] = BlockEntry(type_name, settings), at
+    return name
+
+
+def add_note(diagram: Diagram, at: Point) -> str:
+    name = free_name("note", names_on(diagram))
+    diagram.notes[name], diagram.layout[name] = "A note", at
+    return name
+
+
+def set_text(settings: dict[str, Setting], name: str, text: str) -> None:
+    """An empty text goes back to the default."""
+    if text.strip():
+        settings[name] = Setting(text.strip())
+    else:
+        settings.pop(name, None)
+
+
+def connect(diagram: Diagram, sheet: Sheet, source: End, target: End) -> None:
+    """An input that takes one wire gives up the one that it had. `sheet` shows the diagram as it was."""
+    node = sheet.nodes.get(target.block)
+    for wire, edge in zip(sheet.diagram.wires, sheet.edges, strict=True):
+        if edge and edge.target is node and edge.input == target.port and wire in diagram.wires:
+            if (wire.source.block, edge.output) == source:
+                return
+            if not edge.target.inputs[edge.input].many:
+                diagram.wires.remove(wire)
+    diagram.wires.append(Wire(End(source.block, source.port or None), End(target.block, target.port or None)))
+
+
+def toggle(marked: list[str], names: Collection[str]) -> None:
+    """Mark them all, or if they all are marked, none."""
+    if set(names) <= set(marked):
+        marked[:] = [name for name in marked if name not in names]
+    else:
+        marked += [name for name in names if name not in marked]
+
+
+def remove(document: Document, diagram: Diagram, names: Collection[str], wires: Collection[Wire] = ()) -> None:
+    diagram.wires = [wire for wire in diagram.wires if wire not in wires]
+    for name in names:
+        _follow(document, diagram, name, None)
+        for entries in (diagram.blocks, diagram.notes, diagram.layout):
+            entries.pop(name, None)
+
+
+def rename(document: Document, diagram: Diagram, old: str, new: str) -> None:
+    check_name(new, "block")
+    if new != old and new in names_on(diagram):
+        raise InputError(f"there is already a block called '{new}'")
+    _follow(document, diagram, old, new)
+    diagram.layout.pop(new, None)
+    diagram.blocks, diagram.layout = renamed(diagram.blocks, old, new), renamed(diagram.layout, old, new)
+
+
+def uses_of(document: Document, subgraph: Diagram) -> Iterator[tuple[Diagram, str]]:
+    """Each block that stands for a subgraph, with the diagram that it is in."""
+    for diagram in (document, *document.subgraphs.values()):
+        for name, entry in diagram.blocks.items():
+            if document.subgraphs.get(entry.type_name) is subgraph:
+                yield diagram, name
+
+
+def _follow(document: Document, diagram: Diagram, old: str, new: str | None) -> None:
+    """Change all that refers to a block whose name changes, or drop it if the block goes."""
+    _change_ends(document, diagram, lambda end: end if end.block != old else End(new, end.port) if new else None)
+    for marked in (diagram.disabled, diagram.bypassed):
+        marked[:] = filter(None, [new if name == old else name for name in marked])
+    if old in diagram.blocks and diagram.blocks[old].type_name in BOUNDARIES:
+        for outer, user in uses_of(document, diagram):
+            ends = {End(user, old): End(user, new) if new else None}
+            _change_ends(document, outer, lambda end, ends=ends: ends.get(end, end))  # type: ignore[misc]
+
+
+def _change_ends(document: Document, diagram: Diagram, change: Callable[[End], End | None]) -> None:
+    wires = [(change(source), change(target), place) for source, target, place in diagram.wires]
+    diagram.wires = [Wire(source, target, place) for source, target, place in wires if source and target]
+    if diagram is document:
+        ends = {name: (change(source), place) for name, (source, place) in document.recordings.items()}
+        document.recordings = {name: Recording(source, place) for name, (source, place) in ends.items() if source}

@@ -1,0 +1,124 @@
+"""Copy and paste. What is copied is the text of a graph file, so it can go to any window or text editor."""
+
+import copy
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from ...framework.expressions.evaluator import Setting
+from ...framework.graph.document import Diagram, Document, End, Point, Wire
+from ...framework.graph.reader import read_document
+from ...framework.graph.subgraphs import names_in, substitute
+from ...framework.graph.writer import write_document
+from .blocks import free_name, names_on
+from .variables import named_by, rewrite
+
+_NOWHERE = Path("/no folder")  # seen from here, every path is absolute
+
+
+def part_of(diagram: Diagram, names: Collection[str], positions: Mapping[str, Point]) -> Diagram:
+    """A copy of those blocks and notes, with the wires among them."""
+    return Diagram(
+        blocks={name: copy.deepcopy(entry) for name, entry in diagram.blocks.items() if name in names},
+        wires=[Wire(a, b) for a, b, _ in diagram.wires if a.block in names and b.block in names],
+        disabled=[name for name in diagram.disabled if name in names],
+        bypassed=[name for name in diagram.bypassed if name in names],
+        notes={name: text for name, text in diagram.notes.items() if name in names},
+        layout={name: at for name, at in positions.items() if name in names},
+    )
+
+
+def insert(diagram: Diagram, part: Diagram, corner: Point) -> dict[str, str]:
+    """Add a part with its top left at `corner`. Returns what each of its blocks and notes is now called."""
+    names: dict[str, str] = {}
+    for name in (*part.blocks, *part.notes):
+        names[name] = free_name(name, {*names_on(diagram), *names.values()})
+    left, top = corner_of(part.layout)
+    diagram.blocks |= {names[name]: entry for name, entry in part.blocks.items()}
+    diagram.notes |= {names[name]: text for name, text in part.notes.items()}
+    diagram.disabled += [names[name] for name in part.disabled]
+    diagram.bypassed += [names[name] for name in part.bypassed]
+    for name, (x, y) in part.layout.items():
+        if name in names:
+            diagram.layout[names[name]] = x - left + corner[0], y - top + corner[1]
+    diagram.wires += [
+        Wire(End(names[source.block], source.port), End(names[target.block], target.port))
+        for source, target, _ in part.wires
+        if source.block in names and target.block in names
+    ]
+    return names
+
+
+def corner_of(layout: Mapping[str, Point]) -> Point:
+    return min((x for x, _ in layout.values()), default=0), min((y for _, y in layout.values()), default=0)
+
+
+def copied_text(document: Document, diagram: Diagram, names: Collection[str], positions: Mapping[str, Point]) -> str:
+    """With the variables and the subgraphs that the blocks need."""
+    fragment = Document(**vars(part_of(diagram, names, positions)), folder=document.folder)
+    entries = list(fragment.blocks.values())
+    for entry in entries:
+        if entry.type_name in document.subgraphs and entry.type_name not in fragment.subgraphs:
+            fragment.subgraphs[entry.type_name] = subgraph = document.subgraphs[entry.type_name]
+            entries += subgraph.blocks.values()
+    known = document.variables | diagram.variables
+    needed = list(named_by(document, fragment.blocks.values()))
+    for subgraph in fragment.subgraphs.values():
+        needed += [name for name in named_by(document, subgraph.blocks.values()) if name not in subgraph.variables]
+        needed += [name for default in subgraph.variables.values() for name in names_in(default.text)]
+    for name in needed:
+        needed += [other for other in names_in(known[name].text) if other not in needed] if name in known else []
+    fragment.variables = {name: setting for name, setting in known.items() if name in needed}
+    return write_document(fragment, _NOWHERE)
+
+
+def paste(document: Document, diagram: Diagram, text: str, corner: Point) -> list[str]:
+    """A variable or subgraph that differs from this graph's of the same name gets a new name."""
+    fragment = read_document(text, "what was pasted", document.folder)
+    for subgraph in fragment.subgraphs.values():
+        subgraph.wires = [Wire(source, target) for source, target, _ in subgraph.wires]
+    _merge_variables(document, document.variables | diagram.variables, fragment)
+    _merge_subgraphs(document, fragment)
+    return list(insert(diagram, fragment, corner).values())
+
+
+def duplicate(diagram: Diagram, names: Collection[str], positions: Mapping[str, Point], corner: Point) -> list[str]:
+    """The copies are fed as the originals are."""
+    feeding = [wire for wire in diagram.wires if wire.target.block in names and wire.source.block not in names]
+    copies = insert(diagram, part_of(diagram, names, positions), corner)
+    diagram.wires += [Wire(source, End(copies[target.block], target.port)) for source, target, _ in feeding]
+    return list(copies.values())
+
+
+def _merge_variables(document: Document, known: Mapping[str, Setting], fragment: Document) -> None:
+    texts: dict[str, Setting] = {}
+    # One that only names a renamed variable differs too, so look until nothing more does.
+    while clashes := [
+        name
+        for name, setting in fragment.variables.items()
+        if name not in texts and name in known and known[name].text != substitute(setting, texts).text
+    ]:
+        taken = {*known, *fragment.variables, *(each.text for each in texts.values())}
+        texts[clashes[0]] = Setting(free_name(clashes[0], taken))
+    rewrite(fragment, fragment.blocks.values(), texts)
+    for subgraph in fragment.subgraphs.values():
+        outer = {name: text for name, text in texts.items() if name not in subgraph.variables}
+        rewrite(fragment, subgraph.blocks.values(), outer)
+        subgraph.variables = {name: substitute(setting, outer) for name, setting in subgraph.variables.items()}
+    for name, setting in fragment.variables.items():
+        if name in texts or name not in known:
+            document.variables[texts[name].text if name in texts else name] = Setting(substitute(setting, texts).text)
+
+
+def _merge_subgraphs(document: Document, fragment: Document) -> None:
+    def text(subgraph: Diagram) -> str:
+        plain = replace(subgraph, wires=[Wire(a, b) for a, b, _ in subgraph.wires], layout={})
+        return write_document(Document(subgraphs={"_": plain}, folder=_NOWHERE), _NOWHERE)
+
+    ours, theirs = document.subgraphs, fragment.subgraphs
+    while clashes := [name for name in theirs if name in ours and text(ours[name]) != text(theirs[name])]:
+        new = free_name(clashes[0], {*ours, *theirs})
+        theirs[new] = theirs.pop(clashes[0])
+        for entry in (entry for each in (fragment, *theirs.values()) for entry in each.blocks.values()):
+            entry.type_name = new if entry.type_name == clashes[0] else entry.type_name
+    ours |= {name: subgraph for name, subgraph in theirs.items() if name not in ours}

@@ -1,0 +1,88 @@
+"""Variables, subgraphs' parameters, and sliders."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+
+from ...framework import InputError
+from ...framework.expressions.evaluator import Setting
+from ...framework.graph.document import BlockEntry, Diagram, Document, check_name
+from ...framework.graph.subgraphs import block_class, names_in, substitute
+from ...framework.parameters.declaration import Parameter
+from ...framework.parameters.kinds import is_expression
+from .blocks import free_name, renamed, uses_of
+
+
+def declarations(document: Document, entry: BlockEntry) -> Mapping[str, Parameter]:
+    """None are known if the block's plugin is missing."""
+    try:
+        return block_class(entry.type_name, document.subgraphs).parameters
+    except InputError:
+        return {}
+
+
+def named_by(document: Document, entries: Iterable[BlockEntry]) -> Iterator[str]:
+    """The names in these blocks' expressions."""
+    for entry in entries:
+        declared = declarations(document, entry)
+        for name, setting in entry.settings.items():
+            if name not in declared or is_expression(declared[name]):
+                yield from names_in(setting.text)
+
+
+def rewrite(document: Document, entries: Iterable[BlockEntry], texts: Mapping[str, Setting]) -> None:
+    """Put those texts in place of those names."""
+    for entry in entries:
+        declared = declarations(document, entry)
+        entry.settings = {name: substitute(each, texts, declared.get(name)) for name, each in entry.settings.items()}
+
+
+def rename_variable(document: Document, diagram: Diagram, old: str, new: str) -> None:
+    """Every expression that names it follows."""
+    check_name(new, "variable" if diagram is document else "subgraph parameter")
+    inside = [each for each in document.subgraphs.values() if diagram is document and old not in each.variables]
+    if new != old and any(new in each.variables for each in (diagram, *inside)):
+        raise InputError(f"there is already a variable called '{new}'")
+    texts = {old: Setting(new)}
+    for each in (diagram, *inside):
+        rewrite(document, each.blocks.values(), texts)
+        each.variables = {name: substitute(setting, texts) for name, setting in each.variables.items()}
+    diagram.variables = renamed(diagram.variables, old, new)
+    if diagram is document:
+        document.options = {name: substitute(setting, texts) for name, setting in document.options.items()}
+        document.sliders = renamed(document.sliders, old, new)
+    for outer, user in uses_of(document, diagram):
+        outer.blocks[user].settings = renamed(outer.blocks[user].settings, old, new)
+
+
+def remove_variable(document: Document, diagram: Diagram, name: str) -> None:
+    del diagram.variables[name]
+    if diagram is document:
+        document.sliders.pop(name, None)
+    for outer, user in uses_of(document, diagram):
+        outer.blocks[user].settings.pop(name, None)
+
+
+def number_in(text: str) -> float | None:
+    """The value, if the text is one plain number."""
+    try:
+        return value if math.isfinite(value := float(text)) else None
+    except ValueError:
+        return None
+
+
+def add_slider(document: Document, name: str, declared: Parameter | None = None) -> None:
+    """It reaches four times the variable's value, within the limits of the parameter that it sets."""
+    value = number_in(document.variables[name].text) or 0.0
+    low, high = sorted([0.0, 4 * value or 1.0])
+    limits = declared.limits if declared else {}
+    low = max(low, limits.get("at least", limits.get("above", low)))
+    high = limits.get("at most", limits.get("below", max(high, low + 1) if high <= low else high))
+    document.sliders[name] = low, high
+
+
+def make_variable(document: Document, entry: BlockEntry, parameter: str, text: str) -> str:
+    """Move a parameter's value into a new variable."""
+    taken = {"k", *(name for each in (document, *document.subgraphs.values()) for name in each.variables)}
+    name = free_name(parameter, taken)
+    document.variables[name], entry.settings[parameter] = Setting(text), Setting(name)
+    return name

@@ -1,0 +1,50 @@
+"""Finding a graph's mistakes and sizes after each edit, without holding up the next."""
+
+from PySide6.QtCore import QObject, QTimer, Signal
+
+from ...framework.graph.document import Document
+from .child import Child
+from .messages import Check, Findings, Problem
+
+_PATIENCE_MILLISECONDS = 5000
+
+
+class Checker(QObject):
+    found = Signal(object)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.child = Child(self)
+        self.child.answered.connect(self._answered)
+        self.child.crashed.connect(self._crashed)
+        self._next: Document | None = None
+        # The edit that is waiting may be the one that removes a block that hangs.
+        self._patience = QTimer(self, singleShot=True, interval=_PATIENCE_MILLISECONDS)
+        self._patience.timeout.connect(self._send)
+
+    def check(self, document: Document) -> None:
+        self._next = document
+        if not self.child.busy:
+            self._send()
+        elif not self._patience.isActive():
+            self._patience.start()
+
+    def close(self) -> None:
+        self._patience.stop()
+        self._next = None
+        self.child.release()
+
+    def _send(self) -> None:
+        self._patience.stop()
+        document, self._next = self._next, None
+        if document:
+            self.child.ask(Check(document))
+
+    def _answered(self, findings: Findings) -> None:
+        if self._next:
+            self._send()
+        else:
+            self.found.emit(findings)
+
+    def _crashed(self, problem: Problem) -> None:
+        self._answered(Findings([problem]))

@@ -1,0 +1,128 @@
+"""One engine process, seen from the event loop."""
+
+import inspect
+import multiprocessing
+import re
+import signal
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QObject, QTimer, Signal
+
+from ...framework.graph.document import Document
+from ...framework.registry import registry, user_plugins
+from .messages import Problem, Progress, Request
+from .worker import serve
+
+_POLL_MILLISECONDS = 4
+
+
+class _Process:
+    def __init__(self) -> None:
+        context = multiprocessing.get_context("spawn")  # a fork of a Qt process is not safe
+        self.folder = tempfile.TemporaryDirectory(prefix="estiflow-", ignore_cleanup_errors=True)
+        self.crash_log = Path(self.folder.name, "crash")
+        self.connection, theirs = context.Pipe()
+        self.process = context.Process(target=serve, args=(theirs, self.crash_log), daemon=True)
+        self.process.start()
+        self.ready = False
+        theirs.close()
+
+    def end(self) -> None:
+        self.process.kill()
+        self.process.join()
+        self.connection.close()
+        self.folder.cleanup()
+
+
+_spare: list[_Process] = []
+"""Idle processes that closed windows have left. Starting one takes a second."""
+
+
+class Child(QObject):
+    """Takes one request at a time."""
+
+    answered = Signal(object)
+    progressed = Signal(object)
+    crashed = Signal(object)
+    """With a `Problem`."""
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.busy = False
+        self._process: _Process | None = None
+        self._unsent: Request | None = None
+        self._document: Document | None = None
+        self._timer = QTimer(self, interval=_POLL_MILLISECONDS)
+        self._timer.timeout.connect(self._poll)
+
+    def warm_up(self) -> None:
+        if self._process and not self._process.process.is_alive():
+            self.kill()
+        self._process = self._process or (_spare.pop() if _spare else _Process())
+
+    def ask(self, request: Request) -> None:
+        """One that is still unanswered is given up."""
+        if self.busy and self._unsent is None:
+            self.kill()
+        self.warm_up()
+        self._unsent, self.busy = request, True
+        self._document = getattr(request, "document", self._document)
+        self._timer.start()
+        if self._process and self._process.ready:
+            self._poll(listen=False)
+
+    def kill(self) -> None:
+        if self._process:
+            self._process.end()
+        self._process, self._unsent, self.busy = None, None, False
+        self._timer.stop()
+
+    def release(self) -> None:
+        if self._process and not self.busy and len(_spare) < 2:
+            _spare.append(self._process)
+            self._process = None
+        self.kill()
+
+    def _poll(self, listen: bool = True) -> None:
+        assert self._process
+        child, answer = self._process, None
+        try:
+            if listen and child.connection.poll():
+                answer = child.connection.recv()
+                child.ready = True
+            if child.ready and self._unsent is not None:
+                request, self._unsent = self._unsent, None
+                child.connection.send((user_plugins(), request))
+        except Exception:  # the pipe has closed, or holds what this process cannot read
+            problem = self._cause_of_death(child)
+            self.kill()
+            self.crashed.emit(problem)
+            return
+        if isinstance(answer, Progress):
+            self.progressed.emit(answer)
+        elif answer is not None:
+            self.busy = False
+            self._timer.stop()
+            self.answered.emit(answer)
+
+    def _cause_of_death(self, child: _Process) -> Problem:
+        child.process.join(0.5)
+        code = child.process.exitcode or 0
+        how = signal.strsignal(-code) if code < 0 else f"exit status {code}"
+        trace = child.crash_log.read_text(errors="replace") if child.crash_log.exists() else ""
+        return Problem(f"the engine's process crashed ({how}); the graph is safe", self._block_in(trace))
+
+    def _block_in(self, trace: str) -> str | None:
+        """The block whose own code is nearest the top of a crash's traceback."""
+        for file, line in re.findall(r'File "(.+)", line (\d+)', trace):
+            for name, entry in self._document.blocks.items() if self._document else ():
+                if _defined_at(registry().blocks.get(entry.type_name), file, int(line)):
+                    return name
+        return None
+
+
+def _defined_at(kind: Any, file: str, line: int) -> bool:
+    codes = [member.__code__ for member in vars(kind or object).values() if inspect.isfunction(member)]
+    return any(code.co_filename == file and line in (at for *_, at in code.co_lines()) for code in codes)

@@ -1,0 +1,115 @@
+"""What passes between the editor and an engine's process.
+
+Each request gets one answer, perhaps after some `Progress`. So a slow window is never flooded, and
+pausing is just not asking.
+"""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ...framework import EstiflowError, InputError, Port
+from ...framework.graph.document import Document
+from ...framework.scopes.pictures import Picture
+
+Rows = Sequence[tuple[str, str]]
+Source = tuple[str, str]
+"""A block's full name, and one of its outputs."""
+
+
+class Check(NamedTuple):
+    document: Document
+
+
+class Start(NamedTuple):
+    document: Document
+    probe: Source | None
+
+
+class Advance(NamedTuple):
+    ticks: int | None
+    """The most to run, or None for as many as there is time for."""
+    probe: Source | None
+    tuned: Mapping[str, str]
+    """New values of the variables that have sliders."""
+
+
+class Stop(NamedTuple):
+    pass
+
+
+class Export(NamedTuple):
+    document: Document
+    path: Path
+
+
+Request = Check | Start | Advance | Stop | Export
+
+
+class Progress(NamedTuple):
+    what: str
+    done: int
+    total: int
+
+
+class Problem(NamedTuple):
+    cause: str
+    block: str | None = None
+    parameter: str | None = None
+    is_error: bool = True
+    bad_input: bool = False
+    place: str | None = None
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Problem":
+        if isinstance(error, EstiflowError):
+            return cls(
+                error.cause, error.block, error.parameter, bad_input=isinstance(error, InputError), place=error.place
+            )
+        return cls(f"{type(error).__name__}: {error}")
+
+    @classmethod
+    def warning(cls, message: str) -> "Problem":
+        block, found, cause = message.removeprefix("block '").partition("': ")
+        return cls(cause, block, is_error=False) if found and message[:7] == "block '" else cls(message, is_error=False)
+
+    def __str__(self) -> str:
+        return str(EstiflowError(self.cause, block=self.block, parameter=self.parameter))
+
+
+class Carried(NamedTuple):
+    """What an output carries."""
+
+    kind: type[Port]
+    label: str
+    details: Rows
+
+
+class Findings(NamedTuple):
+    problems: Sequence[Problem] = ()
+    outputs: Mapping[Source, Carried] = {}
+    idle: frozenset[str] = frozenset()
+    steps: int = 0
+
+
+class Sample(NamedTuple):
+    """What has lately flowed on one wire."""
+
+    rows: Rows
+    picture: Picture
+
+
+class Update(NamedTuple):
+    tick: int = 0
+    steps: int = 0
+    finished: bool = False
+    pictures: Sequence[Picture] = ()
+    reports: Sequence[tuple[str, Rows]] = ()
+    problems: Sequence[Problem] = ()
+    sample: Sample | None = None
+    restarted_for: str = ""
+    """The variable whose change could not be taken in mid-run."""
+
+    @property
+    def error(self) -> Problem | None:
+        return next((problem for problem in self.problems if problem.is_error), None)

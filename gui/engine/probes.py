@@ -1,0 +1,84 @@
+"""What a wire carries: its description before the run, and its latest samples during it."""
+
+import dataclasses
+from collections import defaultdict, deque
+
+import numpy as np
+
+from ...framework import Array, Axes, Line, Port, Varying
+from ...framework.arrays import plural, tick_array, ticks_between
+from ...framework.engine.node import Node
+from ...framework.engine.simulation import Simulation
+from ...framework.scopes.history import History
+from ...framework.scopes.pictures import Picture
+from ..text import array_text
+from .messages import Carried, Sample, Source
+
+_SAMPLES = 200
+_COMPONENTS = 6
+
+
+def carried(port: Port) -> Carried:
+    every = f" every {port.period}" if port.period > 1 else ""
+    rows = [("type", port.type_name), ("size", port.summary()), ("period", plural(port.period, "tick"))]
+    for field in dataclasses.fields(port):
+        value = getattr(port, field.name)
+        if field.name in ("period", "shared", "shape", "size") or field.name.startswith("_"):
+            continue
+        parts = vars(value) if dataclasses.is_dataclass(value) else {field.name: value}
+        rows += [(name, _text(part)) for name, part in parts.items() if not name.startswith("_")]
+    return Carried(type(port), f"{port.summary()}{every}".strip(), [row for row in rows if row[1]])
+
+
+def _text(value: object) -> str:
+    if isinstance(value, Varying):
+        return array_text(value.first) + ("" if value.constant else "\nat k = 0") if value.first.size else ""
+    if isinstance(value, np.ndarray):
+        return array_text(value)
+    if isinstance(value, tuple | list):
+        return ", ".join(filter(None, map(_text, value)))
+    return f"{value:.5g}" if isinstance(value, float) else str(value) if isinstance(value, str | int) else ""
+
+
+class Probes:
+    """Keeps the end of run 0 for every wire, so that one can be clicked after the fact."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation = simulation
+        self._outputs = [
+            (node, name)
+            for node in simulation.plan.nodes.values()
+            for name, port in node.ports.items()
+            if name in node.used and port.fields()
+        ]
+        self._recent: dict[tuple[Node, str], deque[tuple[range, Array]]] = defaultdict(deque)
+        self._last: dict[tuple[Node, str], dict[str, Array]] = {}
+
+    def keep(self, first: int) -> None:
+        for end in self._outputs:
+            port, data = self._simulation.latest(*end)
+            ticks = ticks_between(first, self._simulation.tick, port.period)[-_SAMPLES:]
+            if ticks:
+                arrays, recent = port.arrays(data), self._recent[end]
+                self._last[end] = {name: np.array(array[0, -1]) for name, array in arrays.items()}
+                values = next(iter(arrays.values()))[0, -len(ticks) :].reshape(len(ticks), -1)
+                recent.append((ticks, values[:, :_COMPONENTS].astype(float)))
+                while len(recent) > 1 and ticks[-1] - recent[1][0][0] >= (_SAMPLES - 1) * port.period:
+                    recent.popleft()
+
+    def sample(self, source: Source) -> Sample | None:
+        plan = self._simulation.plan
+        drawn = [node for sheet in plan.sheet.walk() for node in sheet.nodes.values() if node.name == source[0]]
+        ends = [end for node in drawn if source[1] in node.outputs for end in plan.splice.sources(node, source[1])]
+        if not ends or ends[0] not in self._last:
+            return None
+        last, recent = self._last[ends[0]], self._recent[ends[0]]
+        k = np.concatenate([tick_array(ticks) for ticks, _ in recent])[-_SAMPLES:]
+        values = np.concatenate([values for _, values in recent])[-_SAMPLES:]
+        field, history = next(iter(last)), History()
+        history.add(
+            Line(Axes(field), f"{field} {i + 1}", k, y, colour=i, style="points" if "arrived" in last else "solid")
+            for i, y in enumerate(values.T)
+        )
+        rows = [("at tick", f"{k[-1]:,}"), *((name, array_text(array)) for name, array in last.items())]
+        return Sample(rows, Picture(".".join(source), "", history.plots()))

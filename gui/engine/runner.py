@@ -1,0 +1,169 @@
+"""Driving a run from the event loop, at a chosen speed."""
+
+import time
+from dataclasses import replace
+
+from PySide6.QtCore import QObject, Qt, QTimer, Signal
+
+from ...framework.expressions.evaluator import Setting
+from ...framework.graph.document import Document
+from .child import Child
+from .messages import Advance, Problem, Progress, Source, Start, Stop, Update
+
+_MILLISECONDS_A_FRAME = 25
+_GRACE_MILLISECONDS = 1000
+
+
+class Runner(QObject):
+    changed = Signal()
+    """There is a new `latest` or `progress`, or the run has started, paused or ended."""
+    ended = Signal()
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.latest = Update()
+        self.progress: Progress | None = None
+        self.running = self.paused = False
+        self.ticks_a_second: float | None = None
+        """None for as fast as it will go."""
+        self.child = Child(self)
+        self.child.answered.connect(self._answered)
+        self.child.progressed.connect(self._progressed)
+        self.child.crashed.connect(self._crashed)
+        self._document = Document()
+        self._compared: tuple[Document | None, bool] = None, False
+        self._tuned: dict[str, str] = {}
+        self._probe: Source | None = None
+        self._stale = False  # the engine has not heard of a change of probe or slider
+        self._next: Start | Stop | None = None
+        self._owed = 0.0  # ticks that have been allowed and not yet asked for
+        self._clock = 0.0
+        self._timer = QTimer(self, interval=_MILLISECONDS_A_FRAME, timerType=Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._ask)
+        self._grace = QTimer(self, singleShot=True, interval=_GRACE_MILLISECONDS)
+        self._grace.timeout.connect(self._give_up_waiting)
+
+    def start(self, document: Document, paused: bool = False) -> None:
+        self.latest, self.progress, self.running, self.paused = Update(), None, True, paused
+        self._document, self._tuned, self._owed, self._compared = document, {}, 0.0, (None, False)
+        self._interrupt(Start(document, self._probe))
+        self._timer.start()
+        self.changed.emit()
+
+    def pause(self, paused: bool) -> None:
+        self.paused, self._owed = paused, 0.0
+        self.changed.emit()
+
+    def step(self) -> None:
+        self._owed, self.paused = self._owed + 1 if self.paused else 1, True
+        self.changed.emit()
+
+    def follow_sliders(self, document: Document) -> None:
+        if self.running:
+            tuned = {name: each.text for name, each in document.variables.items() if name in self._document.sliders}
+            self._tuned, self._stale = tuned, self._stale or tuned != self._tuned
+            self._compared = None, False
+
+    def outdated(self, document: Document) -> bool:
+        """Whether the graph now differs from the one that ran, in more than its looks."""
+        if document is not self._compared[0]:
+            tuned = {name: Setting(text) for name, text in self._tuned.items()}
+            ran = replace(self._document, variables=self._document.variables | tuned)
+            self._compared = document, _substance(document) != _substance(ran)
+        return self._compared[1]
+
+    def probe(self, source: Source | None) -> None:
+        self._probe, self._stale = source, source is not None
+        self.latest = self.latest._replace(sample=None)
+        self._ask()
+
+    def stop(self) -> None:
+        """End the run where it is. What has been drawn stays."""
+        if self.running:
+            self._interrupt(Stop())
+            self._end()
+
+    def reset(self) -> None:
+        self.stop()
+        self.latest = Update()
+        self.changed.emit()
+
+    def close(self) -> None:
+        self._grace.stop()
+        self._timer.stop()
+        if self.running:
+            self.child.kill()
+        self.running = False
+        self.child.release()
+
+    def _interrupt(self, request: Start | Stop) -> None:
+        self._next = request
+        if self.child.busy:  # perhaps for ever
+            self._grace.start()
+        else:
+            self._ask()
+
+    def _give_up_waiting(self) -> None:
+        self.child.kill()
+        self._next = None if isinstance(self._next, Stop) else self._next
+        self._ask()
+
+    def _end(self) -> None:
+        self._timer.stop()
+        self.running = self.paused = False
+        self.progress, self._owed = None, 0.0
+        self._ask()
+        self.changed.emit()
+        self.ended.emit()
+
+    def _ask(self) -> None:
+        now = time.monotonic()
+        elapsed, self._clock = now - self._clock, now
+        moving = self.running and not self.paused and self.latest.tick
+        if moving and self.ticks_a_second:
+            self._owed = min(self._owed + elapsed * self.ticks_a_second, self.ticks_a_second / 4 + 1)
+        if self.child.busy:
+            return
+        ticks = None if moving and self.ticks_a_second is None else int(self._owed)
+        if self._next is not None:
+            request, self._next = self._next, None
+            self.child.ask(request)
+        elif self.latest.tick and (ticks != 0 or self._stale):
+            self._owed, self._stale = self._owed - (ticks or 0), False
+            self.child.ask(Advance(ticks, self._probe, self._tuned if self.running else {}))
+
+    def _answered(self, update: Update) -> None:
+        self._grace.stop()
+        if self._next is not None:  # this is about a run that has been left
+            self._ask()
+            return
+        if self.running:
+            self.latest, self.progress = update, None
+        elif self.latest.tick:
+            self.latest = self.latest._replace(sample=update.sample)
+        if self.running and update.finished:
+            self._end()
+            return
+        if not self.running:
+            self._ask()
+        self.changed.emit()
+
+    def _progressed(self, progress: Progress) -> None:
+        self.progress = progress if self.running else None
+        self.changed.emit()
+
+    def _crashed(self, problem: Problem) -> None:
+        self._stale = False
+        if self._next is not None:
+            self._grace.stop()
+            self._give_up_waiting()
+        elif self.running:
+            self.latest = self.latest._replace(finished=True, problems=[problem, *self.latest.problems])
+            self._end()
+
+
+def _substance(document: Document) -> object:
+    return document.options, [
+        ({name: each.text for name, each in d.variables.items()}, d.blocks, d.wires, d.disabled, d.bypassed)
+        for d in (document, *document.subgraphs.values())
+    ]

@@ -1,0 +1,176 @@
+"""What runs in an engine's process."""
+
+import contextlib
+import faulthandler
+import signal
+import time
+import warnings
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from ...framework import EstiflowError, EstiflowWarning, Graph, RunError, run
+from ...framework.engine.faults import Faults
+from ...framework.engine.plan import make_plan, survey
+from ...framework.engine.simulation import Simulation
+from ...framework.expressions.evaluator import Setting
+from ...framework.graph.document import Document
+from ...framework.parameters.tuning import Tuner
+from ...framework.registry import use_plugins
+from ...framework.results.reports import as_rows
+from .messages import Advance, Check, Export, Findings, Problem, Progress, Rows, Source, Start, Update
+from .probes import Probes, carried
+
+_SECONDS_A_REQUEST = 0.015
+_SECONDS_BETWEEN_REPORTS = 0.25
+
+Tell = Callable[[str, int, int], None]
+
+
+def serve(connection: "Connection[Any, Any]", crash_log: Path) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the window decides when to stop
+    warnings.simplefilter("ignore", EstiflowWarning)  # they reach the window as problems
+    running: _Running | None = None
+    told = 0.0
+
+    def tell(what: str, done: int, total: int) -> None:
+        nonlocal told
+        if time.monotonic() - told > 0.05:
+            told = time.monotonic()
+            connection.send(Progress(what, done, total))
+
+    with crash_log.open("w") as log, contextlib.suppress(EOFError, OSError):  # the window has gone
+        faulthandler.enable(log, all_threads=False)
+        connection.send(None)
+        while True:
+            plugins, request = connection.recv()
+            answer: Findings | Update
+            if running and not isinstance(request, Advance):
+                running.close()
+            try:
+                use_plugins(plugins)
+                if isinstance(request, Check):
+                    answer = _check(request.document)
+                elif isinstance(request, Export):
+                    answer = _export(request, tell)
+                elif isinstance(request, Start):
+                    running = None
+                    running = _Running(request.document, tell)
+                    answer = running.advance(Advance(1, request.probe, {}))
+                else:
+                    answer = running.advance(request) if running and isinstance(request, Advance) else Update()
+            except (Exception, SystemExit) as error:
+                problems = [Problem.of(error)]
+                answer = Findings(problems) if isinstance(request, Check) else Update(finished=True, problems=problems)
+            connection.send(answer)
+
+
+def _check(document: Document) -> Findings:
+    faults, warned = Faults(collect=True), list[str]()
+    plan = survey(document, warned.append, faults)
+    outputs = {
+        (node.name, output): carried(source.ports[name])
+        for sheet in plan.sheet.walk()
+        for node in sheet.nodes.values()
+        for output in node.outputs
+        for source, name in plan.splice.sources(node, output)[:1]
+        if name in source.ports
+    }
+    problems = dict.fromkeys([*map(Problem.of, faults.found), *map(Problem.warning, warned)])
+    return Findings(list(problems), outputs, frozenset(node.name for node in plan.splice.idle), plan.steps)
+
+
+def _export(request: Export, tell: Tell) -> Update:
+    graph = Graph()
+    graph._document = request.document
+    try:
+        result = run(graph, scopes=False, progress=lambda done, total: tell("saving results", done, total))
+    except RunError as error:
+        error.result.save(request.path)
+        raise
+    result.save(request.path)
+    return Update(finished=True)
+
+
+class _Running:
+    def __init__(self, document: Document, tell: Tell) -> None:
+        self._document, self._tell = document, tell
+        self._simulation: Simulation
+        self._probes: Probes
+        self._failure: list[Problem]
+        self._start()
+
+    def close(self) -> None:
+        self._simulation.close()
+
+    def advance(self, request: Advance) -> Update:
+        restarted_for = self._tune(dict(request.tuned))
+        simulation = self._simulation
+        goal = simulation.plan.steps if request.ticks is None else simulation.tick + request.ticks
+        deadline = time.monotonic() + _SECONDS_A_REQUEST
+        try:
+            while simulation.tick < max(goal, 1) and not simulation.finished and time.monotonic() < deadline:
+                first = simulation.tick
+                simulation.advance(min(max(goal - first, 1), simulation.frame_size))
+                self._probes.keep(first)
+        except EstiflowError as error:
+            self._failure = [Problem.of(error)]
+        return self._update(request.probe, request.ticks)._replace(restarted_for=restarted_for)
+
+    def _start(self) -> None:
+        self._warned: list[str] = []
+        self._failure = []
+        self._reports: list[tuple[str, Rows]] = []
+        self._reported_at = 0.0
+        self._tuner = Tuner(filter(self._can_follow, self._document.sliders))
+        make_plan(self._document, lambda _: None)
+        self._simulation = Simulation(
+            self._document, record=False, scopes=True, warn=self._warned.append, preparing=self._tell, tuner=self._tuner
+        )
+        self._probes = Probes(self._simulation)
+
+    def _can_follow(self, name: str) -> bool:
+        """A block's theory may need a value to be constant. Then it refuses or warns, and the slider restarts."""
+        plain, tuned = list[str](), list[str]()
+        try:
+            make_plan(self._document, plain.append)
+            make_plan(self._document, tuned.append, Tuner([name]))
+        except EstiflowError:
+            return False
+        return plain == tuned
+
+    def _tune(self, texts: dict[str, str]) -> str:
+        """Returns the name of a variable for which the run had to start again, if any."""
+        variables = self._document.variables
+        changed = {name: Setting(text) for name, text in texts.items() if variables[name].text != text}
+        if not changed or self._simulation.finished:
+            return ""
+        before = dict(variables)
+        variables |= changed
+        try:
+            make_plan(self._document, lambda _: None)
+        except EstiflowError:  # the editor shows why; the run keeps the last good value
+            variables |= before
+            return ""
+        unsound = next((name for name in changed if not self._tuner.can_change(name, self._simulation.tick)), "")
+        if unsound:
+            self.close()
+            self._start()
+        return unsound
+
+    def _update(self, probe: Source | None, ticks: int | None) -> Update:
+        simulation = self._simulation
+        stepping = ticks is not None and ticks <= 1
+        if simulation.finished or stepping or time.monotonic() - self._reported_at > _SECONDS_BETWEEN_REPORTS:
+            self._reports = [(block, as_rows(report)) for block, report in simulation.reports().items()]
+            self._reported_at = time.monotonic()
+        return Update(
+            simulation.tick,
+            simulation.plan.steps,
+            simulation.finished or bool(self._failure),
+            simulation.pictures(),
+            self._reports,
+            [*self._failure, *map(Problem.warning, self._warned)],
+            self._probes.sample(probe) if probe else None,
+        )

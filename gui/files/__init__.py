@@ -1,0 +1,1 @@
+"""Opening, saving, and getting work back after a crash."""

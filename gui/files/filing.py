@@ -1,0 +1,134 @@
+"""Which file the window has, and opening and saving it."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from PySide6.QtCore import QObject, QSettings
+from PySide6.QtWidgets import QFileDialog, QWidget
+
+from ...framework import EstiflowError, Graph, load
+from ...framework.graph.graph import document_of
+from ...framework.graph.writer import save_document, write_document
+from ...framework.registry import registry
+from ..commands import Draft, new_document
+from . import dialogs
+from .dialogs import Button
+from .recovery import Recovery, Unsaved
+
+GRAPH_SUFFIXES = (".yaml", ".yml")
+
+_FILTERS = "Graph files (*.yaml *.yml);;All files (*)"
+_MOST_RECENT = 8
+
+
+def preferences() -> QSettings:
+    return QSettings("estiflow", "editor")
+
+
+def recent_files() -> list[Path]:
+    """Those that are still there."""
+    found = []
+    for line in str(preferences().value("recent", "")).splitlines():
+        with suppress(OSError):
+            found += [Path(line)] * Path(line).is_file()
+    return found
+
+
+class Filing(QObject):
+    def __init__(self, window: QWidget, draft: Draft) -> None:
+        super().__init__(window)
+        self._window, self._draft = window, draft
+        self.recovery = Recovery(draft)
+        self._on_disk: bytes | None = None
+
+    @property
+    def name(self) -> str:
+        return self._draft.path.name if self._draft.path else self._draft.document.name or "Untitled"
+
+    def new(self) -> None:
+        if self.may_leave():
+            self._draft.open(new_document(), None)
+
+    def choose_and_open(self) -> None:
+        start = str(self._draft.path.parent) if self._draft.path else ""
+        if chosen := QFileDialog.getOpenFileName(self._window, "Open a graph", start, _FILTERS)[0]:
+            self.open(Path(chosen))
+
+    def open(self, source: str | Path) -> None:
+        """A file, or an example by its name. One that cannot be read leaves the window as it was."""
+        try:
+            graph = load(source)
+            if self.may_leave():
+                self.adopt(load(source) if self._draft.path == source else graph)  # it may just have been saved
+        except EstiflowError as error:
+            self._draft.refused.emit(str(error))
+
+    def adopt(self, graph: Graph) -> None:
+        """An example has no file of its own, so that a save never changes it."""
+        document = document_of(graph)
+        path = document.folder / Path(document.name or "").name
+        is_file = path.is_file() and path not in registry().examples.values()
+        self._draft.open(
+            document, path if is_file else None, write_document(document, document.folder) == document.source
+        )
+        self._note_file()
+
+    def restore(self, unsaved: Unsaved) -> bool:
+        if not self.may_leave():
+            return False
+        self._draft.open(unsaved.document, unsaved.path, saved=False)
+        self._note_file()
+        self.recovery.write()
+        unsaved.copy.unlink(missing_ok=True)
+        return True
+
+    def save(self) -> bool:
+        path = self._draft.path
+        if path is None:
+            return self.save_as()
+        if _contents(path) not in (None, self._on_disk):
+            question = f"{path.name} has been changed by something else since it was opened. Replace it?"
+            if dialogs.ask(self._window, question, Button.Yes | Button.Cancel) != Button.Yes:
+                return False
+        return self.save_to(path)
+
+    def save_as(self) -> bool:
+        suggestion = self._draft.path or Path(self.name.lower()).with_suffix(GRAPH_SUFFIXES[0])
+        path = dialogs.ask_where_to_save(self._window, "Save the graph", str(suggestion), _FILTERS)
+        return path is not None and self.save_to(path)
+
+    def save_to(self, path: Path) -> bool:
+        draft = self._draft
+        draft.settle()
+        try:
+            save_document(draft.document, path)
+        except EstiflowError as error:
+            draft.refused.emit(str(error))
+            return False
+        draft.saved_as(path.absolute())
+        self.recovery.discard()
+        self._note_file()
+        return True
+
+    def may_leave(self) -> bool:
+        """Asks first if there is work to lose."""
+        self._draft.settle()
+        if self._draft.stack.isClean():
+            return True
+        buttons = Button.Save | Button.Discard | Button.Cancel
+        answer = dialogs.ask(self._window, f"Save the changes to {self.name}?", buttons)
+        return answer == Button.Discard or (answer == Button.Save and self.save())
+
+    def _note_file(self) -> None:
+        path = self._draft.path
+        self._on_disk = _contents(path) if path else None
+        if path:
+            paths = list(dict.fromkeys([path, *recent_files()]))[:_MOST_RECENT]
+            preferences().setValue("recent", "\n".join(map(str, paths)))
+
+
+def _contents(path: Path) -> bytes | None:
+    try:
+        return path.read_bytes()
+    except OSError:
+        return None

@@ -1,0 +1,132 @@
+"""A block's name, parameters and recordings."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QLabel, QWidget
+
+from ...framework import Block, InputError, ModelPort
+from ...framework.engine.connections import find_output
+from ...framework.engine.node import REPORT
+from ...framework.graph.document import End, Recording
+from ...framework.parameters.kinds import kind_text
+from ..commands import Draft
+from ..editing import blocks, variables
+from ..engine.messages import Problem
+from ..palette import help_text
+from ..text import tooltip
+from ..widgets import Entry, Label
+from .expression import ExpressionField
+from .fields import field_for
+
+
+def form_layout(form: QWidget) -> QFormLayout:
+    layout = QFormLayout(form)
+    layout.setContentsMargins(8, 8, 8, 8)
+    layout.setVerticalSpacing(4)
+    layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    return layout
+
+
+class BlockForm(QWidget):
+    renamed = Signal(str)
+
+    def __init__(self, draft: Draft, name: str) -> None:
+        super().__init__()
+        self._draft, self.name = draft, name
+        node = draft.sheet.nodes[name]
+        self._kind = kind = type(node.block)
+        layout = form_layout(self)
+        self.name_entry = Entry(draft)
+        self.name_entry.entered.connect(self._rename)
+        layout.addRow(Label(node.entry.type_name, "bold"))
+        layout.addRow("name", self.name_entry)
+        self._problems = Label(tone="error")
+        layout.addRow(self._problems)
+
+        self.fields = {}
+        for parameter in dict.fromkeys([*kind.parameters, *draft.diagram.blocks[name].settings]):
+            declared = kind.parameters.get(parameter)
+            self.fields[parameter] = field = field_for(draft, declared)
+            field.entered.connect(partial(self._set, parameter))
+            if isinstance(field, ExpressionField):
+                field.slider_toggled.connect(partial(self._slide, parameter, field))
+            label = Label(parameter, wrap=False)
+            for widget in (label, field) if declared else ():
+                widget.setToolTip(tooltip(declared.help, kind_text(declared)) if declared else "")
+            layout.addRow(label, field)
+
+        self.recorded: dict[str, QCheckBox] = {}
+        outputs = [port for port, output in node.outputs.items() if not issubclass(output.types[0], ModelPort)]
+        for port in [] if draft.trail else outputs + [REPORT] * (kind.report is not Block.report):
+            self.recorded[port] = box = QCheckBox(port)
+            box.setToolTip(tooltip("Keep it in saved results"))
+            box.clicked.connect(partial(self._record, port, box))
+            layout.addRow("record" if len(self.recorded) == 1 else "", box)
+        explanation = QLabel(help_text(kind), wordWrap=True, textFormat=Qt.TextFormat.RichText)
+        explanation.setForegroundRole(self.palette().ColorRole.PlaceholderText)
+        explanation.setContentsMargins(0, 8, 0, 0)
+        explanation.setMinimumWidth(100)
+        layout.addRow(explanation)
+
+    def refresh(self, problems: Sequence[Problem]) -> None:
+        draft = self._draft
+        own = [problem for problem in problems if problem.block == draft.prefix + self.name and problem.is_error]
+        self.name_entry.show_text(self.name)
+        general = [problem.cause for problem in own if problem.parameter not in self.fields]
+        self._problems.setText("\n".join(general))
+        self._problems.setVisible(bool(general))
+        settings = draft.diagram.blocks[self.name].settings
+        for parameter, field in self.fields.items():
+            cause = next((problem.cause for problem in own if problem.parameter == parameter), "")
+            field.show_text(settings[parameter].text if parameter in settings else "", cause)
+            if isinstance(field, ExpressionField):
+                field.slider_button.setChecked(field.variable() in draft.document.sliders)
+        for port, box in self.recorded.items():
+            names = self._recordings(port)
+            box.setChecked(bool(names))
+            box.setText(f"{port}, as {', '.join(names)}" if names and names != [port] else port)
+
+    def _recordings(self, port: str) -> list[str]:
+        def is_of_port(end: End) -> bool:
+            try:
+                return end.block == self.name and find_output(self._draft.sheet.nodes, end)[1] == port
+            except InputError:
+                return False
+
+        return [name for name, recording in self._draft.document.recordings.items() if is_of_port(recording.source)]
+
+    def _set(self, parameter: str, text: str) -> None:
+        with self._draft.edit(f"Set {self.name}.{parameter}") as (_, diagram):
+            blocks.set_text(diagram.blocks[self.name].settings, parameter, text)
+
+    def _rename(self, name: str) -> None:
+        self._draft.settle()
+        with self._draft.edit(f"Rename {self.name}") as (document, diagram):
+            blocks.rename(document, diagram, self.name, name.strip())
+            self._draft.keep_place(self.name, name.strip())
+        if self.name in self._draft.diagram.blocks:
+            self.name_entry.show_text(self.name)
+        else:
+            self.renamed.emit(name.strip())
+
+    def _slide(self, parameter: str, field: ExpressionField, wanted: bool) -> None:
+        self._draft.settle()
+        with self._draft.edit("Add slider" if wanted else "Remove slider") as (document, diagram):
+            entry = diagram.blocks[self.name]
+            name = field.variable() or variables.make_variable(document, entry, parameter, field.own_text())
+            if wanted:
+                variables.add_slider(document, name, self._kind.parameters[parameter])
+            else:
+                document.sliders.pop(name, None)
+
+    def _record(self, port: str, box: QCheckBox, *_: object) -> None:
+        wanted, names = box.isChecked(), self._recordings(port)
+        with self._draft.edit("Record" if wanted else "Stop recording") as (document, _diagram):
+            for name in names:
+                del document.recordings[name]
+            if wanted:
+                name = self.name if len(self.recorded) == 1 else f"{self.name}_{port}"
+                name = blocks.free_name(name, {*document.recordings, "estiflow"})
+                document.recordings[name] = Recording(End(self.name, port))

@@ -1,0 +1,171 @@
+"""A field for an expression: its text, its current value, a grid and a slider."""
+
+from typing import NamedTuple
+
+import numpy as np
+from PySide6.QtCore import Signal
+from PySide6.QtGui import QKeyEvent, QKeySequence
+from PySide6.QtWidgets import QApplication, QGridLayout, QWidget
+
+from ...framework import Array, EstiflowError, InputError, Varying
+from ...framework.expressions.evaluator import Setting
+from ...framework.graph.subgraphs import substitute
+from ...framework.parameters.declaration import REQUIRED, Parameter, as_text
+from ...framework.parameters.kinds import Context, read_parameter
+from ..commands import Draft
+from ..editing.matrices import Cells, as_expression, matrix_cells, pasted_cells
+from ..editing.variables import number_in
+from ..text import array_text
+from ..widgets import Entry, Label, small_button
+from .grid import LARGEST_SIDE, MatrixGrid
+
+ANY_VALUE = Parameter(REQUIRED, "a number, a matrix or an expression", kind=Varying)
+
+
+class _Reading(NamedTuple):
+    value: Array | None = None
+    """At tick 0."""
+    varies: bool = False
+    error: str = ""
+
+
+def default_text(declared: Parameter) -> str:
+    return "" if declared.default is REQUIRED else as_text(declared.default)
+
+
+class _MatrixEntry(Entry):
+    """A pasted table becomes an expression, where a plain line would lose its rows."""
+
+    unreadable = Signal(str)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        text = QApplication.clipboard().text() if event.matches(QKeySequence.StandardKey.Paste) else ""
+        if not any(mark in text.strip() for mark in "\n\t="):
+            super().keyPressEvent(event)
+            return
+        try:
+            self.insert(as_expression(pasted_cells(text)))
+        except InputError as error:
+            self.unreadable.emit(str(error))
+
+
+class ExpressionField(QWidget):
+    entered = Signal(str)
+    slider_toggled = Signal(bool)
+
+    def __init__(self, draft: Draft, declared: Parameter, follows: bool = True) -> None:
+        """If it `follows`, and the text only names a variable, the grid edits that variable."""
+        super().__init__()
+        self._draft, self._declared, self._follows = draft, declared, follows
+        self._problem = ""
+        self._grid: MatrixGrid | None = None
+        self.entry = _MatrixEntry(draft, "required" if declared.default is REQUIRED else default_text(declared))
+        self.entry.entered.connect(self.entered)
+        self.entry.unreadable.connect(draft.refused)
+        self.entry.textEdited.connect(self._evaluate)
+        self.value = Label(fixed=True)
+        self.value.setMinimumWidth(40)
+        self.grid_button = small_button("\u25a6", "Edit as a grid", self._show_grid, checkable=True)
+        self.slider_button = small_button("\u2194", "Put it on a slider", self._toggle_slider, checkable=True)
+        self._layout = layout = QGridLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(1)
+        for column, widget in enumerate((self.entry, self.slider_button, self.grid_button)):
+            layout.addWidget(widget, 0, column)
+        layout.addWidget(self.value, 1, 0, 1, 3)
+        self.grid_button.setVisible(declared.kind not in (int, float))
+        self.setFocusProxy(self.entry)
+
+    @property
+    def grid(self) -> MatrixGrid:
+        if self._grid is None:
+            self._grid = MatrixGrid(self._draft)
+            self._grid.entered.connect(self._take_matrix)
+            self._layout.addWidget(self._grid, 2, 0, 1, 3)
+        return self._grid
+
+    def show_text(self, text: str, problem: str = "") -> None:
+        """`problem` is what the block itself found wrong with it."""
+        self._problem = problem
+        self.entry.show_text(text)
+        self._evaluate()
+
+    def variable(self) -> str | None:
+        """The variable that the text is just the name of."""
+        name = self.entry.text().strip()
+        known = name in self._draft.document.variables or name in self._draft.diagram.variables
+        return name if known and self._follows else None
+
+    def own_text(self) -> str:
+        """The text that holds the value: the variable's, the field's own, or the default."""
+        if name := self.variable():
+            return (self._draft.document.variables | self._draft.diagram.variables)[name].text
+        return self.entry.text().strip() or default_text(self._declared)
+
+    def _read(self, text: str, declared: Parameter) -> _Reading:
+        draft = self._draft
+        try:
+            setting = substitute(Setting(text), draft.sheet.arguments, declared)
+            value = read_parameter("", declared, setting, Context(draft.document.variables, draft.document.folder))
+        except EstiflowError as error:
+            return _Reading(error=error.cause)
+        if isinstance(value, Varying):
+            return _Reading(value.first, not value.constant)
+        return _Reading(np.asarray(value, float) if isinstance(value, np.ndarray | list | float | int) else None)
+
+    def _evaluate(self) -> None:
+        text = self.entry.text().strip()
+        value, varies, error = self._read(text, self._declared)
+        error = error or ("" if self.entry.pending else self._problem)
+        shown = ""
+        if value is not None and text and number_in(text) is None and not self.grid_button.isChecked():
+            written_out = all(number_in(cell) is not None for row in matrix_cells(text) or [[""]] for cell in row)
+            shown = "" if written_out and value.ndim < 2 else array_text(value) + "\nat k = 0" * varies
+        self.value.setText(error or shown)
+        self.value.set_tone("error" if error else "faint")
+        self.value.setVisible(bool(error or shown))
+        slides = self._declared.kind in (Varying, float) and number_in(self.own_text()) is not None
+        self.slider_button.setVisible(slides and not self._draft.trail)
+        if self.grid_button.isChecked():
+            self._fill_grid()
+
+    def _cells(self) -> Cells | None:
+        """None where a grid cannot hold it without changing its meaning."""
+        text = self.own_text() or "0"
+        value, varies, _ = self._read(text, ANY_VALUE)
+        cells = matrix_cells(text)
+        if (
+            cells
+            and len({len(row) for row in cells}) == 1
+            and (value is None or value.size == len(cells) * len(cells[0]))
+        ):
+            return cells
+        if value is None or varies or value.ndim > 2 or not value.size:
+            return None
+        return [[repr(number).removesuffix(".0") for number in row] for row in np.atleast_2d(value).tolist()]
+
+    def _fill_grid(self) -> None:
+        cells = self._cells()
+        fits = cells is not None and max(len(cells), len(cells[0])) <= LARGEST_SIDE
+        self.grid.setVisible(fits)
+        if cells and fits:
+            self.grid.show_cells(cells)
+        elif self.value.isHidden():
+            self.value.setText("This can only be edited as text.")
+            self.value.show()
+
+    def _toggle_slider(self, wanted: bool) -> None:
+        self.slider_toggled.emit(wanted)
+
+    def _show_grid(self, shown: bool) -> None:
+        self.entry.hand_in()
+        self.grid.setVisible(shown)
+        self._evaluate()
+
+    def _take_matrix(self, text: str) -> None:
+        name = self.variable()
+        if name is None:
+            self.entered.emit(text)
+            return
+        with self._draft.edit(f"Set {name}") as (document, diagram):
+            (diagram if name in diagram.variables else document).variables[name] = Setting(text)

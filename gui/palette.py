@@ -1,0 +1,194 @@
+"""Choosing a block: from the palette, or by typing on the canvas."""
+
+from collections.abc import Callable, Sequence
+from html import escape
+
+from PySide6.QtCore import QEvent, QMimeData, QObject, QPoint, Qt, Signal
+from PySide6.QtGui import QKeyEvent
+from PySide6.QtWidgets import (
+    QApplication,
+    QFrame,
+    QLineEdit,
+    QSplitter,
+    QTextBrowser,
+    QTreeWidget,
+    QTreeWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ..framework import Block
+from ..framework.graph.subgraphs import BOUNDARIES, block_class
+from ..framework.reference import by_category, explanation, summary
+from ..framework.registry import registry
+from .commands import Draft
+from .text import tooltip
+
+BLOCK_MIME = "application/x-estiflow-block"
+
+_TYPE = Qt.ItemDataRole.UserRole
+_FIRST = ("Models", "Sources", "Sampling", "Network", "Filters", "Fusion", "Scopes", "Metrics")  # as data flows
+
+
+def block_types(draft: Draft) -> list[type[Block]]:
+    subgraphs = draft.document.subgraphs
+    names = dict.fromkeys([*registry().blocks, *subgraphs, *(BOUNDARIES if draft.trail else ())])
+    return [block_class(name, subgraphs) for name in names]
+
+
+def matching(kinds: Sequence[type[Block]], typed: str) -> list[type[Block]]:
+    """Those that have every word typed, with matches in the name first, and then the simplest."""
+    words = typed.lower().replace("_", " ").split()
+
+    def rank(kind: type[Block]) -> tuple[int, int, int]:
+        name = kind.type_name.replace("_", " ")
+        texts = [name, f"{name} {kind.category}".lower(), f"{name} {kind.category} {summary(kind)}".lower()]
+        where = next((i for i, text in enumerate(texts) if all(word in text for word in words)), len(texts))
+        general = kind.__module__.split(".")[1:2] != ["plugins"]
+        return -1 if name == " ".join(words) else where, not general, len(name)
+
+    return sorted((kind for kind in kinds if rank(kind)[0] < 3), key=rank)
+
+
+def help_text(kind: type[Block]) -> str:
+    """A block's docstring as markup. Indented paragraphs are its equations."""
+    return "".join(
+        f"<pre style='white-space: pre-wrap'>{escape(part.replace(chr(10) + '    ', chr(10))[4:])}</pre>"
+        if part.startswith("    ")
+        else f"<p>{escape(part)}</p>"
+        for part in explanation(kind).split("\n\n")
+    )
+
+
+class _Tree(QTreeWidget):
+    def mimeData(self, items: Sequence[QTreeWidgetItem]) -> QMimeData:
+        data = QMimeData()
+        data.setData(BLOCK_MIME, items[0].data(0, _TYPE).type_name.encode())
+        return data
+
+
+class _Search(QFrame):
+    """A line to type in, over the blocks that match it."""
+
+    picked = Signal(str)
+
+    def __init__(self, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self._kinds: Sequence[type[Block]] = ()
+        self.tree: QTreeWidget = _Tree()
+        self.line = QLineEdit(placeholderText="Search blocks", clearButtonEnabled=True)
+        self.line.textChanged.connect(self._fill)
+        self.line.returnPressed.connect(lambda: self._pick(self.tree.currentItem()))
+        self.line.installEventFilter(self)
+        self.tree.setHeaderHidden(True)
+        self.tree.setIndentation(12)
+        self.tree.itemActivated.connect(self._pick)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(3, 3, 3, 3)
+        layout.setSpacing(3)
+        layout.addWidget(self.line)
+        layout.addWidget(self.tree)
+
+    def offer(self, kinds: Sequence[type[Block]]) -> None:
+        if kinds != self._kinds:
+            self._kinds = kinds
+            self._fill()
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        pressed = isinstance(event, QKeyEvent) and event.type() == QEvent.Type.KeyPress
+        if pressed and isinstance(event, QKeyEvent) and event.key() in (Qt.Key.Key_Up, Qt.Key.Key_Down):
+            return QApplication.sendEvent(self.tree, event)
+        return False
+
+    def _fill(self) -> None:
+        self.tree.clear()
+        self.tree.setRootIsDecorated(not self.line.text().strip())
+        if self.line.text().strip():
+            items = [self._item(self.tree, kind) for kind in matching(self._kinds, self.line.text())]
+            if items:
+                self.tree.setCurrentItem(items[0])
+            return
+        bold, groups = self.font(), by_category(self._kinds)
+        bold.setBold(True)
+        for category in sorted(groups, key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST)):
+            heading = QTreeWidgetItem(self.tree, [category])
+            heading.setFont(0, bold)
+            heading.setFlags(Qt.ItemFlag.ItemIsEnabled)
+            for kind in groups[category]:
+                self._item(heading, kind)
+        self.tree.expandAll()
+
+    def _item(self, parent: QTreeWidget | QTreeWidgetItem, kind: type[Block]) -> QTreeWidgetItem:
+        item = QTreeWidgetItem(parent, [kind.type_name])
+        item.setData(0, _TYPE, kind)
+        item.setToolTip(0, tooltip(summary(kind)))
+        return item
+
+    def _pick(self, item: QTreeWidgetItem | None) -> None:
+        if item and item.data(0, _TYPE):
+            self.picked.emit(item.data(0, _TYPE).type_name)
+
+
+class Palette(QSplitter):
+    def __init__(self, draft: Draft) -> None:
+        super().__init__(Qt.Orientation.Vertical)
+        self._draft = draft
+        self.search, self.help = _Search(), QTextBrowser()
+        self.search.tree.setDragEnabled(True)
+        self.search.tree.currentItemChanged.connect(self._explain)
+        self.help.hide()
+        self.addWidget(self.search)
+        self.addWidget(self.help)
+        self.setSizes([300, 150])
+        draft.changed.connect(self.refresh)
+        self.refresh()
+
+    def refresh(self) -> None:
+        self.search.offer(block_types(self._draft))
+
+    def _explain(self, item: QTreeWidgetItem | None) -> None:
+        kind = item and item.data(0, _TYPE)
+        self.help.setVisible(bool(kind))
+        if kind:
+            self.help.setHtml(help_text(kind))
+
+
+class QuickAdd(_Search):
+    """Floats over the canvas until a block is picked, or the user turns away."""
+
+    def __init__(self, canvas: QWidget) -> None:
+        super().__init__(canvas)
+        self._canvas = canvas
+        self._then: Callable[[str], None] = lambda _: None
+        self.setFrameShape(QFrame.Shape.StyledPanel)
+        self.setAutoFillBackground(True)
+        self.tree.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.tree.itemClicked.connect(self._pick)
+        self.picked.connect(self._finish)
+        self.hide()
+
+    def ask(self, at: QPoint, kinds: Sequence[type[Block]], typed: str, then: Callable[[str], None]) -> None:
+        self._then = then
+        self.offer(kinds)
+        self.line.setText(typed)
+        room = self._canvas.size()
+        self.resize(250, min(260, room.height()))
+        self.move(max(0, min(at.x(), room.width() - self.width())), max(0, min(at.y(), room.height() - self.height())))
+        self.show()
+        self.line.setFocus()
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.FocusOut:
+            self.hide()
+        return super().eventFilter(watched, event)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() == Qt.Key.Key_Escape:
+            self._canvas.setFocus()
+            self.hide()
+
+    def _finish(self, type_name: str) -> None:
+        if self.isVisible():
+            self._canvas.setFocus()
+            self.hide()
+            self._then(type_name)

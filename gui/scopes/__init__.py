@@ -1,0 +1,1 @@
+"""Scopes, painted live by pyqtgraph."""

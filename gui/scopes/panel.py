@@ -1,0 +1,109 @@
+"""One plot of a scope: its axes, its range and its cursor."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+import PySide6.QtCore  # before pyqtgraph, which takes whichever Qt it finds loaded
+from PySide6.QtWidgets import QApplication, QGraphicsItem
+
+import pyqtgraph as pg  # isort: skip
+
+from ...framework.scopes.pictures import TICK_LABEL, Plot
+from .. import theme
+from .curves import Curves, scaled
+
+_AXIS_WIDTH = 56
+_LONGEST_NAME = 20
+_ROOM_TO_GROW = 0.12
+
+Range = tuple[float, float]
+
+
+class Panel:
+    def __init__(self, item: Any, plot: Plot, is_bottom: bool) -> None:
+        self.item, self.view, self.plot = item, item.vb, plot
+        self.curves = Curves(self.view)
+        self._fitted: tuple[Range, Range] | None = None
+        palette = QApplication.palette()
+        self._cursor = pg.InfiniteLine(pen=pg.mkPen(theme.faded(palette.text().color(), 0.5)))
+        self._cursor.hide()
+        for each in (self.curves, self._cursor):
+            self.view.addItem(each, ignoreBounds=True)
+        item.hideButtons()
+        self.view.disableAutoRange()
+        self.view.setAspectLocked(plot.axes.equal)
+        left, bottom = item.getAxis("left"), item.getAxis("bottom")
+        for axis in (left, bottom):
+            axis.setPen(palette.placeholderText().color())
+            axis.setTextPen(palette.text().color())
+            axis.enableAutoSIPrefix(False)
+            axis.setStyle(maxTickLevel=1, maxTextLevel=1)
+            axis.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)  # an axis costs more than its curves
+            axis.setVisible(not plot.axes.bare)
+        if plot.axes.bare:
+            item.showAxes(False)
+            return
+        rows = [name[:_LONGEST_NAME] for name in plot.axes.rows]
+        left.setWidth(max([_AXIS_WIDTH, *(12 + 7 * len(name) for name in rows)]))
+        left.setLabel(escape(plot.axes.label))
+        bottom.setStyle(showValues=is_bottom or bool(plot.across))
+        if is_bottom or plot.across:
+            bottom.setLabel(escape(plot.axes.across or TICK_LABEL))
+        if rows:
+            left.setTicks([[(-row, name) for row, name in enumerate(rows)]])
+            self.view.setMouseEnabled(y=False)
+        else:
+            item.showGrid(x=True, y=True, alpha=0.22)
+
+    def show_plot(self, plot: Plot, ticks: Range, zoomed: bool, settled: bool) -> None:
+        """While a run goes on, the range changes only when it must, which is calmer and quicker."""
+        if plot.axes.log != self.item.getAxis("left").logMode:
+            self.item.getAxis("left").setLogMode(plot.axes.log)
+            self.item.getAxis("left").setStyle(maxTickLevel=1 + plot.axes.log, maxTextLevel=1 + plot.axes.log)
+            self._fitted = None
+        self.plot = plot
+        self.curves.show_plot(plot)
+        if zoomed and self._fitted:
+            return
+        low, high = map(float, scaled(np.array(plot.limits), plot.axes.log))
+        across, upright = plot.across or ticks, (low, high)
+        if self._fitted and not settled and not plot.axes.rows:
+            across = _calm(self._fitted[0], across) if plot.across else across
+            upright = _calm(self._fitted[1], upright)
+        if self._fitted != (across, upright):
+            self._fitted = across, upright
+            self.view.setRange(xRange=across, yRange=upright, padding=0)
+
+    def forget_range(self) -> None:
+        self._fitted = None
+
+    def show_cursor(self, k: float | None) -> None:
+        self._cursor.setVisible(k is not None and not self.plot.across)
+        self._cursor.setPos(k or 0)
+
+    def read_out(self, point: PySide6.QtCore.QPointF) -> str:
+        """What the curves hold at a point of the view."""
+        axes = self.plot.axes
+        if self.plot.across:
+            y = 10 ** min(point.y(), 300) if axes.log else point.y()
+            return "" if axes.bare else f"{axes.across} {point.x():.5g}    {axes.label} {y:.5g}"
+        readings, tick = [], round(point.x())
+        for row, curve in enumerate(self.plot.curves):
+            i = int(np.abs(curve.x - (point.x() if axes.rows else tick)).argmin())
+            if curve.style == "marks" and curve.top is not None:
+                i = min(max(int(np.searchsorted(curve.x, point.x())) - 1, 0), len(curve.x) - 1)
+                readings += [f"{axes.rows[row % len(axes.rows)]} {curve.label}"] * bool(curve.top[i] > curve.y[i])
+            elif curve.top is not None:
+                readings.append(f"{curve.label} {curve.y[i]:.4g} to {curve.top[i]:.4g}")
+            elif np.isfinite(curve.y[i]) and curve.style != "marked":
+                readings.append(f"{curve.label} {curve.y[i]:.4g}")
+        return "    ".join([f"k = {tick:,}", *readings])
+
+
+def _calm(shown: Range, wanted: Range) -> Range:
+    span = wanted[1] - wanted[0]
+    slack = 0.05 * span  # the wanted range has a margin of its own
+    if shown[0] <= wanted[0] + slack and wanted[1] - slack <= shown[1] and shown[1] - shown[0] < 2 * span:
+        return shown
+    return wanted[0] - _ROOM_TO_GROW * span, wanted[1] + _ROOM_TO_GROW * span
