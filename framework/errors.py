@@ -35,15 +35,15 @@ class InputError(EstiflowError):
 
 
 class RunError(EstiflowError):
-    """A run that stopped part-way. `result` holds everything before the failure."""
+    """A run that stopped part-way. `result` holds everything before the failure.
+
+    A block raises it with `tick` once it has filled its outputs up to that tick of the frame.
+    """
 
     result: Result
 
-
-class SampleError(Exception):
-    """Raised from a block's own exception, to say at which tick of the frame it happened."""
-
-    def __init__(self, tick: int) -> None:
+    def __init__(self, cause: str, *, tick: int | None = None, **context: str | None) -> None:
+        super().__init__(cause, **context)
         self.tick = tick
 
 

@@ -18,7 +18,7 @@ class RandomStream:
 
     def __init__(self, seed: int, name: str, runs: range) -> None:
         keys: list[Any] = [_Key(f"{seed} {name} {run}") for run in runs]
-        self._generators = [np.random.Generator(np.random.SFC64(key)) for key in keys]
+        self.generators = [np.random.Generator(np.random.SFC64(key)) for key in keys]
 
     def normal(self, *shape: int) -> Array:
         return self._draw(np.random.Generator.standard_normal, shape)
@@ -28,8 +28,8 @@ class RandomStream:
         return self._draw(np.random.Generator.random, shape)
 
     def _draw(self, method: Callable[..., object], shape: tuple[int, ...]) -> Array:
-        draws = np.empty((len(self._generators), *shape))
-        for generator, row in zip(self._generators, draws.reshape(len(draws), -1), strict=True):
+        draws = np.empty((len(self.generators), *shape))
+        for generator, row in zip(self.generators, draws.reshape(len(draws), -1), strict=True):
             method(generator, out=row)
         return draws
 

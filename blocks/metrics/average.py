@@ -46,10 +46,6 @@ class Average:
         self._width = _accumulate(values, weights, self._count, self._width, self._totals, self._sums)
         self._count += values.shape[1]
 
-    @property
-    def mean(self) -> float:
-        return float(self.tally().value().mean)
-
     def tally(self, confidence: float = 0.99) -> Tally:
         """For `Derived`, whose function gets it as an `Averaged`."""
         return _Sums(self._totals, self._sums.copy(), confidence)

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ..arrays import ticks_between
-from ..errors import EstiflowError, RunError, SampleError, explain_in
+from ..errors import EstiflowError, RunError, explain_in
 from ..kernels import Step
 from .buffers import Buffers
 from .node import Node
@@ -80,9 +80,9 @@ def _compute(stage: Stage, buffers: Buffers) -> Failure | None:
                 if not tick % period:
                     sample = (tick - start) // period
                     step(sample, sample + 1)
-    except SampleError as error:
-        return Failure(error.tick, as_run_error(error.__cause__ or error, node, f"at tick {error.tick}"))
     except (Exception, SystemExit) as error:
+        if isinstance(error, RunError) and error.tick is not None:
+            tick, stepping = min(max(error.tick, first), last), True
         if stepping or last == first + 1:
             return Failure(tick, as_run_error(error, node, f"at tick {tick}"))
         failure = as_run_error(error, node, f"in ticks {first} to {last - 1}", FrameError)

@@ -1,0 +1,1 @@
+"""Bases for blocks that are written for one sample of one run, in plain numpy."""

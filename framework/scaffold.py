@@ -1,0 +1,37 @@
+"""`new_plugin`: a small package to start from."""
+
+import keyword
+import re
+from importlib.metadata import version
+from pathlib import Path
+from string import Template
+
+from .errors import InputError, excerpt
+from .graph.subgraphs import BOUNDARIES
+from .registry import registry
+from .scaffold_files import FILES
+
+
+def new_plugin(name: str, folder: str | Path = ".") -> Path:
+    """Make the installable package `folder/name`, with a filter of that name, an example and tests."""
+    if not re.fullmatch(r"[A-Za-z]([-_]?[A-Za-z0-9]){0,40}", name):
+        raise InputError(f"'{excerpt(name)}' cannot name a plugin: use letters, digits and _, as in my_filter")
+    block = name.replace("-", "_")
+    if block in registry().blocks or block in BOUNDARIES or name in registry().examples:
+        raise InputError(f"the name '{name}' is already used by a block or an example")
+    class_name = "".join(word[0].upper() + word[1:] for word in block.split("_"))
+    if keyword.iskeyword(class_name) or class_name in ("Gaussian", "GaussianFilter", "Matrices", "Path"):
+        class_name += "Block"
+    names = {"name": name, "block": block, "package": f"estiflow_{block.lower()}", "cls": class_name}
+    root = Path(folder) / name
+    try:
+        root.mkdir()
+        for path, text in FILES.items():
+            file = root / Template(path).substitute(names)
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_text(Template(text).substitute(names, version=version("estiflow")), encoding="utf-8")
+    except FileExistsError:
+        raise InputError(f"{root} already exists, and is left as it is") from None
+    except OSError as error:
+        raise InputError(f"cannot write {root}: {error.strerror}") from error
+    return root
