@@ -143,7 +143,7 @@ class Document(Diagram):
                 raise unknown("parameter", parameter, declared)
         if self._names_a_file(entry, parameter) and setting.text.strip():
             # Whoever types a path now means it from the current folder, not from the graph's.
-            setting = setting._replace(text=str(Path(setting.text.strip()).expanduser().absolute()))
+            setting = setting._replace(text=path_text(Path(setting.text.strip()).expanduser().absolute(), self.folder))
         entry.settings[parameter] = setting
 
     def _names_a_file(self, entry: BlockEntry, parameter: str) -> bool:

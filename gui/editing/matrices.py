@@ -34,7 +34,7 @@ def matrix_cells(text: str) -> Cells | None:
 def _typed(entry: ast.expr) -> str:
     """The way back from the spelling that `parse` gives."""
     text = re.sub(r"(?<!\w)_|(?<=\d)\.0\b| ", "", ast.unparse(entry))
-    return text.replace("**~", "^").replace("%", ".*")
+    return re.sub(r"\^\((\w+)\)", r"^\1", text.replace("**(~", "^(").replace("**~", "^")).replace("%", ".*")
 
 
 def as_expression(cells: Cells) -> str:

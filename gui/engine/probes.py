@@ -34,7 +34,7 @@ def _text(value: object) -> str:
     if isinstance(value, Varying):
         return array_text(value.first) + ("" if value.constant else "\nat k = 0") if value.first.size else ""
     if isinstance(value, np.ndarray):
-        return array_text(value)
+        return array_text(value) if value.dtype.kind in "biuf" else ""
     if isinstance(value, tuple | list):
         return ", ".join(filter(None, map(_text, value)))
     return f"{value:.5g}" if isinstance(value, float) else str(value) if isinstance(value, str | int) else ""

@@ -5,6 +5,7 @@ from PySide6.QtCore import QPoint
 from PySide6.QtWidgets import QApplication
 
 from estiflow.framework.registry import registry
+from estiflow.gui.editing.blocks import add_block
 from estiflow.gui.files.dialogs import Button
 
 
@@ -107,7 +108,10 @@ def test_flags_choices_and_recordings(example):
 
 def test_every_block_has_a_form_and_starts_with_no_value_missing(empty):
     for name in registry().blocks:
-        empty.canvas.editor.add_block(name, (0, 0))
+        with empty.draft.edit("Add") as (document, diagram):
+            add_block(document, diagram, name, (0, 0))
+        empty.scene.select([name])
         assert list(empty.form.fields) == list(registry().blocks[name].parameters)
-    wanting = [problem for problem in empty.problems() if "needs a value" in problem and "'file'" not in problem]
-    assert wanting == []
+    problems = empty.problems()
+    assert "block 'plant': nothing is wired to its input 'model' (linear model)" in problems
+    assert [each for each in problems if "nothing is wired" not in each and "'file'" not in each] == []

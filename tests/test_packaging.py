@@ -1,0 +1,30 @@
+"""A wheel holds the whole product, and works away from the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+from support import CHECKOUT
+
+FOLDERS = ("framework", "blocks", "plugins", "gui")
+
+
+def test_a_wheel_has_every_file_and_runs_an_example(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    for folder in FOLDERS:
+        shutil.copytree(CHECKOUT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__", ".*"))
+    files = {f"estiflow/{path.relative_to(source).as_posix()}" for path in source.rglob("*") if path.is_file()}
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(CHECKOUT / name, source)
+    build = "import setuptools.build_meta as backend; backend.build_wheel('..')"
+    subprocess.run([sys.executable, "-c", build], cwd=source, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert files - set(wheel.namelist()) == set(), "list every package in pyproject.toml"
+        wheel.extractall(site)
+
+    code = "import estiflow.framework as f; print(f.__file__, f.run('recorded-log').complete)"
+    environment = {**os.environ, "PYTHONPATH": str(site), "NUMBA_DISABLE_JIT": "1"}  # compiling again is slow
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.stdout.split() == [str(site / "estiflow" / "framework" / "__init__.py"), "True"], done.stderr
