@@ -31,6 +31,7 @@ from .registry import load_plugin
 from .results.result import Result
 from .results.tallies import Derived, Largest, Mean, Smallest, Tally, Total
 from .running import check, run
+from .scaffold import new_plugin
 from .scopes.traces import Axes, Band, Drawing, Line, Raster, Scope, Trace
 from .studies.sweeping import SweepInterrupted, sweep
 from .studies.table import Table
@@ -42,7 +43,7 @@ __all__ = [  # noqa: RUF022 - grouped by purpose
     "EstiflowError", "InputError", "RunError", "Interrupted", "EstiflowWarning",
     "sweep", "Table", "SweepInterrupted",
     # Plugins
-    "load_plugin", "plugin_folder",
+    "load_plugin", "new_plugin", "plugin_folder",
     # Writing blocks
     "Block", "parameter", "Array", "Varying", "Input", "Output", "Wiring", "Run", "Frame", "Step", "Report",
     "kernel", "hookimpl", "blocks_in",

@@ -107,6 +107,8 @@ def load_plugin(plugin: str | Path | type[Block]) -> None:
 
     Raises `InputError` if it fails, or takes a name that is already used.
     """
+    if plugin in registry().blocks.values():
+        return
     given = plugin if isinstance(plugin, type) else Path(plugin).expanduser().resolve()
     loaded = given if isinstance(given, type) else PluginFile.read(given)
     name = _name_of(loaded)

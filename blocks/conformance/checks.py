@@ -69,14 +69,13 @@ def _faults(trials: Trials, kind: type[Block]) -> Iterator[str]:
         yield f"repeatability: with the same seed, {fault}; take random numbers from the run, and keep state on self"
         return  # nothing else can be compared
     causal = not trials.plan.fixed_frame
+    may_loop = causal and whole.ports and not trials.in_loop
     ends = (1, trials.steps // 2, trials.steps - 1) if causal else ()
     if fault := next(filter(None, (difference(whole, trials.run(end=end), False) for end in ends if end)), ""):
         yield f"future samples: if the run stops sooner, {fault}"
     elif fault := next(filter(None, (difference(whole, trials.run(frame_size=size)) for size in (1, 7))), ""):
         yield f"frame size: with shorter frames, {fault}"
-    elif (
-        causal and whole.ports and not trials.in_loop and (fault := difference(whole, trials.run(tamper=as_in_a_loop)))
-    ):
+    elif may_loop and (fault := difference(whole, trials.run(tamper=as_in_a_loop))):
         yield f"feedback: when `prepare` is called before the inputs are filled, {fault}"
     if fault := difference(whole, trials.run([1]), False):
         yield f"runs: alone, the first run is not the same: {fault}"

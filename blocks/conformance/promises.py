@@ -47,7 +47,7 @@ def dishonest(outcome: Outcome) -> Iterator[str]:
                 count = f"{outside.sum():,} of {outside.size:,} samples"
                 yield f"the state is outside the ellipsoid '{name}' in {count}, first at tick {index * port.period}"
         elif isinstance(port, GaussianPort):
-            yield from _overconfident(name, *map(np.array, (truth, x, P)), port.period)
+            yield from _overconfident(name, np.array(truth), np.array(x), np.array(P), port.period)
 
 
 def _overconfident(name: str, truth: Array, x: Array, P: Array, period: int) -> Iterator[str]:

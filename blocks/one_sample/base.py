@@ -18,6 +18,7 @@ class OneSample(Block, base=True):
 
     k = 0
     """The tick of the sample in hand."""
+    _copies: list[Any]
     _place: tuple[Run, int]
 
     def reset(self) -> None:

@@ -56,8 +56,8 @@ class Protocol(_Link, base=True):
                 for t in range(first, last):
                     for run, each in enumerate(copies):
                         each.k = ticks[t]
-                        choice = each.choose(list(next(offers)))
-                        if not (type(choice) in (int, np.intp) and 0 <= choice < count):  # type: ignore[operator]
+                        choice: Any = each.choose(list(next(offers)))
+                        if not (type(choice) in (int, np.intp) and 0 <= choice < count):
                             choice = self._nodes_in(choice)
                         sending[run, t, choice] = True
             except Exception as error:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from .. import reference, running
+from .. import reference, running, scaffold
 from ..errors import InputError
 from ..files import check_destination, read_text
 from ..graph.graph import document_of
@@ -88,3 +88,13 @@ def examples(name: str | None) -> None:
         printing.print_table((each, document_of(path).title) for each, path in found)
     else:
         click.echo(read_text(registry().example(name)), nl=False)
+
+
+@estiflow.command("new-plugin")
+@click.argument("name")
+@plugin_option
+@debug_option
+def new_plugin(name: str) -> None:
+    """Make a small package with a filter, an example and tests."""
+    folder = scaffold.new_plugin(name)
+    click.echo(f"Made {folder}. To try it:\n\n  pip install -e ./{folder}\n  estiflow run {name}\n  pytest {folder}")

@@ -52,6 +52,5 @@ def load_with(graph: str, settings: tuple[str, ...]) -> Graph:
 
 def check_output(path: Path, suffixes: Collection[str], *documents: Document) -> None:
     check_destination(path, suffixes)
-    read = {file for document in documents for file in document.files_read()} if path.exists() else ()
-    if any(path.samefile(file) for file in read if file.exists()):
-        raise InputError(f"cannot write {path}: the graph reads that file")
+    for document in documents:
+        document.refuse_to_overwrite(path)

@@ -22,7 +22,7 @@ def allocate(port: Port, runs: int, samples: int) -> Stream:
 
 def bytes_per_tick(port: Port, runs: int) -> float:
     sizes = (
-        math.prod(field.shape) * np.dtype(field.dtype).itemsize * (1 if name in port.shared else runs)
+        math.prod(field.shape) * np.dtype(field.dtype).itemsize * (min(runs, 1) if name in port.shared else runs)
         for name, field in port.fields().items()
     )
     return sum(sizes) / port.period
