@@ -79,7 +79,9 @@ def _scopes() -> Iterator[Row]:
     rate, late = len(frames) / _SECONDS, megabytes()
     yield Row("Editor: four scopes after a million samples", f"{rate:.0f} frames/s", "", "", "30", rate >= 30)
     case = f"Editor: memory at {runner.latest.tick / 1e6:.1f} million samples"
-    yield Row(case, f"{late:.0f} MB", f"{early:.0f} MB at 0.1 million", f"{late / early:.2f}", "flat", late < 1.1 * early)
+    yield Row(
+        case, f"{late:.0f} MB", f"{early:.0f} MB at 0.1 million", f"{late / early:.2f}", "flat", late < 1.1 * early
+    )
     window.draft.stack.setClean()
     window.close()
 
@@ -94,7 +96,12 @@ def _large_graph(path: Path) -> Iterator[Row]:
     graph = Graph()
     for i in range(_CHAINS):
         graph.add(f"model{i}", "linear_model", A="[0.9 0.1; 0 0.8]", Q=0.1, R=1)
-        for name, kind in {"plant": "plant", "link": "bernoulli_loss", "filter": "kalman_filter", "nees": "nees"}.items():
+        for name, kind in {
+            "plant": "plant",
+            "link": "bernoulli_loss",
+            "filter": "kalman_filter",
+            "nees": "nees",
+        }.items():
             graph.add(f"{name}{i}", kind)
         graph.connect(f"model{i}", f"plant{i}", f"filter{i}")
         graph.connect(f"plant{i}.output", f"link{i}")

@@ -3,6 +3,7 @@ import os
 from hypothesis import HealthCheck, settings
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+os.environ["ESTIFLOW_CACHE"] = os.devnull
 os.environ["ESTIFLOW_PLUGINS"] = os.devnull  # leave out the developer's own plugins
 
 # Seeded, and with no deadline: the first example may have to compile.

@@ -131,7 +131,9 @@ def test_any_style_of_yaml_keeps_its_comments(source):
     assert (list(again.blocks), str(again.wires[-1])) == (list(document.blocks), "a -> b")
 
 
-@given(st.text(min_size=1) | st.text("[]{}#:,-'\" 1a\n&*!|>%@", min_size=1) | st.sampled_from(["null", "~", "no", "010"]))
+@given(
+    st.text(min_size=1) | st.text("[]{}#:,-'\" 1a\n&*!|>%@", min_size=1) | st.sampled_from(["null", "~", "no", "010"])
+)
 def test_any_text_survives_a_save(text):
     document = read(f"{SMALL}# kept\n")
     document.blocks["a"].settings["value"] = document.variables["q"] = Setting(text)

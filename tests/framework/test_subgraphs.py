@@ -53,7 +53,9 @@ def test_a_mistake_inside_names_the_way_to_it(graph):
 
 
 def test_subgraphs_cannot_multiply_past_the_limit_on_blocks(graph):
-    levels = [f"  s{n}: {{blocks: {{{', '.join(f'b{i}: {{type: s{n + 1}}}' for i in range(9))}}}}}\n" for n in range(12)]
+    levels = [
+        f"  s{n}: {{blocks: {{{', '.join(f'b{i}: {{type: s{n + 1}}}' for i in range(9))}}}}}\n" for n in range(12)
+    ]
     with pytest.raises(InputError, match="blocks; the limit is"):
         run(graph(f"estiflow: 1\nsubgraphs:\n{''.join(levels)}  s12: {{}}\nblocks: {{top: {{type: s0}}}}"))
 
@@ -71,5 +73,9 @@ def test_a_survey_finds_every_mistake_and_describes_the_rest(graph):
     text = NESTED.replace("gain: 1", "gain: nope, extra: 1").replace("q: 5", "q: 5, bad: 1 +")
     faults = Faults(collect=True)
     plan = survey(document_of(graph(text)), print, faults)
-    assert [(each.block, each.parameter) for each in faults.found] == [(None, "bad"), ("after", None), ("after", "gain")]
+    assert [(each.block, each.parameter) for each in faults.found] == [
+        (None, "bad"),
+        ("after", None),
+        ("after", "gain"),
+    ]
     assert plan.nodes["o/i/g"].ports["output"].shape == (1,)

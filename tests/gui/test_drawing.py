@@ -71,7 +71,9 @@ def test_a_paste_that_could_be_misread_is_refused(text):
         pasted_cells(text)
 
 
-@pytest.mark.parametrize("text", ["[1 - 2 -k^2; 2.*k 2^-1]", "[[max(1, k), 10.0], [1e-9, -(1 + k)]]", "[1; 2]", "[1 20]"])
+@pytest.mark.parametrize(
+    "text", ["[1 - 2 -k^2; 2.*k 2^-1]", "[[max(1, k), 10.0], [1e-9, -(1 + k)]]", "[1; 2]", "[1 20]"]
+)
 def test_going_through_the_grid_keeps_the_value(text):
     def value(text):
         return Evaluation({}, np.arange(3)).of(Setting(text))

@@ -31,7 +31,9 @@ def edit_at_random(chance, scene):
 
     def set_parameter(document, diagram):
         entry = diagram.blocks[chance.choice(names)]
-        blocks.set_text(entry.settings, chance.choice([*variables.declarations(document, entry), "x"]), chance.choice(TEXTS))
+        blocks.set_text(
+            entry.settings, chance.choice([*variables.declarations(document, entry), "x"]), chance.choice(TEXTS)
+        )
 
     def rename_variable(document, diagram):
         for old in list(diagram.variables)[:1]:
