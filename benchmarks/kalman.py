@@ -1,4 +1,8 @@
-"""The Kalman filter with 4 states, 2 outputs and 20% loss. Everyone keeps x and P at every step."""
+"""The Kalman filter with 4 states, 2 outputs and 20% loss. Everyone keeps x and P at every step.
+
+The filter is `estiflow.blocks.kalman_filter` on arrays, and its answers are checked against each peer's.
+The rows for a graph also simulate the plant and the losses, which no peer does, so they have no target.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -78,4 +82,4 @@ def rows() -> Iterator[Row]:
         ours, in_graph, *theirs = (seconds / (runs * steps) for seconds in best_times(alone, whole, *jobs))
         for (name, (_, target)), time in zip(peers.items(), theirs, strict=True):
             yield faster(f"Kalman filter, {case}", ours, name, time, target)
-            yield faster("the same in a graph, which also simulates", in_graph, name, time, target)
+            yield faster("the same in a graph, which also simulates", in_graph, name, time, None)

@@ -43,20 +43,31 @@ def new_update(n: int, m: int) -> Update:
 
 
 @kernel
+def _overlap(columns: Array, weights: Array, i: int, j: int) -> float:
+    """Row i times row j, weighted. The filter waits on these additions, so four sums go side by side."""
+    count = columns.shape[1]
+    first = second = third = fourth = -0.0  # unlike 0.0, the compiler need not add it
+    for group in range(count // 4):
+        c = 4 * group
+        first += weights[c] * columns[j, c] * columns[i, c]
+        second += weights[c + 1] * columns[j, c + 1] * columns[i, c + 1]
+        third += weights[c + 2] * columns[j, c + 2] * columns[i, c + 2]
+        fourth += weights[c + 3] * columns[j, c + 3] * columns[i, c + 3]
+    rest = -0.0
+    for c in range(count - count % 4, count):
+        rest += weights[c] * columns[j, c] * columns[i, c]
+    return (first + second) + (third + fourth) + rest
+
+
+@kernel
 def triangularize(columns: Array, weights: Array, U: Array, D: Array) -> None:
     """Set U and D to the factors of columns diag(weights) columns'. This destroys `columns`."""
     n, count = columns.shape
     for back in range(n):
         j = n - 1 - back
-        d = 0.0
-        for c in range(count):
-            d += weights[c] * columns[j, c] * columns[j, c]
-        D[j] = d
+        D[j] = d = _overlap(columns, weights, j, j)
         for i in range(j):
-            overlap = 0.0
-            for c in range(count):
-                overlap += weights[c] * columns[j, c] * columns[i, c]
-            U[i, j] = u = overlap / d if d > 0 else 0.0
+            U[i, j] = u = _overlap(columns, weights, i, j) / d if d > 0 else 0.0
             for c in range(count):
                 rest = columns[i, c] - u * columns[j, c]
                 columns[i, c] = 0.0 if abs(rest) < ROUNDING * abs(columns[i, c]) else rest

@@ -41,7 +41,7 @@ def kalman_filter(
     estimate = Gaussian(np.empty((runs, samples, n)), np.empty((runs, samples, n, n)))
     inputs = *model.steps(k), k, k, np.empty((1, samples, 0)), data, ~np.isnan(data)
     unwanted = *(part[:0] for part in estimate), data[:0], np.empty((0, 0, 0), dtype=bool), data[:0]
-    state = x, *initial_factors(model.P0, runs), np.zeros(runs)
+    state = x, *initial_factors(model.P0, runs), np.empty(0)
     bind_recursion(runs * samples, *inputs, *state, *estimate, *unwanted)(0, samples)
     # Once a value is not finite it stays so, which saves looking at every sample.
     if not all(np.isfinite(part[:, -1]).all() for part in estimate):

@@ -40,7 +40,8 @@ def _recursion(
     """Filter samples `first` up to `last`. `rows` gives each one's row of y, or -1 for none.
 
     x, Us, Ds and likelihood carry the state on. There is a covariance for each run, or one for all.
-    Outputs after the filtered ones are skipped if they have no runs.
+    Outputs after the filtered ones are skipped if they have no runs, and so are the innovations
+    if `likelihood` has none.
     """
     n, m, q = sizes
     columns, weights = np.empty((n, n + q)), np.empty(n + q)
@@ -63,7 +64,7 @@ def _recursion(
                 used[a] = rows[t] >= 0 and arrived[pick(arrived, group), rows[t], a]
             update_covariance(C, R, t, used, U, D, update)
             store_covariance(U, D, filtered_P, group, t)
-            normaliser = log_normaliser(update, used)
+            normaliser = log_normaliser(update, used) if len(likelihood) else 0.0
 
             for run in range(group * sharing, (group + 1) * sharing):
                 if k[t] > 0:
@@ -76,8 +77,9 @@ def _recursion(
                 update_mean(update, used, sample, x, run, innovations)
                 for i in range(n):
                     filtered_x[run, t, i] = x[run, i]
-                squares = whiten(update, used, innovations, whitened, informative, run, group, t)
-                likelihood[run] -= (normaliser + squares) / 2
+                if len(likelihood):
+                    squares = whiten(update, used, innovations, whitened, informative, run, group, t)
+                    likelihood[run] -= (normaliser + squares) / 2
                 if len(likelihoods):
                     likelihoods[run, t, 0] = likelihood[run]
         for i in range(n):

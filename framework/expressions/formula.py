@@ -25,8 +25,12 @@ class Formula:
 
     def of(self, arguments: Mapping[str, Array]) -> Array:
         """Its value for these numbers or `Term`s, which must include `k`."""
-        evaluation = Evaluation(self._variables, np.zeros(1), {name: value[None] for name, value in arguments.items()})
+        return self.of_each({name: value[None] for name, value in arguments.items()})[0, ...]
+
+    def of_each(self, arguments: Mapping[str, Array]) -> Array:
+        """The same for many cases along a first axis, which has length 1 where they share a value."""
+        evaluation = Evaluation(self._variables, np.zeros(1), arguments)
         with blame(**self._origin):
             value = evaluation.of(self._setting)
         self._note_reading(evaluation.used)
-        return value[0, ...]
+        return value
