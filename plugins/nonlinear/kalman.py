@@ -6,7 +6,7 @@ import numpy as np
 
 from ...blocks.kalman.factored import initial_factors
 from ...blocks.kalman.filter import OUTPUTS, describe_outputs
-from ...framework import Frame, InputError, Mean, Port, Report, Run, Step, Wiring, parameter
+from ...framework import Frame, InputError, Mean, Port, Report, Run, RunError, Step, Wiring, parameter
 from .base import NonlinearFilter
 from .derivatives import jacobian
 from .linearise import Rule, unscented_rule
@@ -19,7 +19,7 @@ _NEVER = np.iinfo(np.int64).max
 
 class _Linearising(NonlinearFilter):
     outputs = OUTPUTS
-    _where: str  # how a warning says that a formula gave no number
+    _where: str  # how an error says that a formula gave no number
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         estimate = self._read_inputs(wiring)
@@ -41,8 +41,8 @@ class _Linearising(NonlinearFilter):
         def step(first: int, last: int) -> None:
             recursion(first, last)
             in_f, in_h = self._undefined.tolist()
-            if min(in_f, in_h) != _NEVER:  # the run is about to stop, and cannot tell why
-                self.warn(f"at tick {min(in_f, in_h)}, {'f' if in_f <= in_h else 'h'} {self._where}")
+            if (tick := min(in_f, in_h)) != _NEVER:
+                raise RunError(f"at tick {tick}, {'f' if tick == in_f else 'h'} {self._where}", tick=tick)
 
         return step
 

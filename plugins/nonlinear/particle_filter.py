@@ -16,6 +16,7 @@ from ...framework import (
     Port,
     Report,
     Run,
+    RunError,
     SignalPort,
     Smallest,
     Step,
@@ -58,7 +59,8 @@ class ParticleFilter(NonlinearFilter):
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         estimate, model = self._read_inputs(wiring), self._model
-        self._refuse_exact_sensors(model.R.first)
+        if np.linalg.eigvalsh(correlation(model.R.first)[1]).min() <= 100 * ROUNDING:
+            raise InputError("the model's R is singular, and no particle would meet an exact measurement")
         for i, name in enumerate(model.labels):
             if (
                 model.f.results[i] is model.f.arguments[i]
@@ -79,11 +81,10 @@ class ParticleFilter(NonlinearFilter):
         self._clouds = np.tile(model.x0[:, None], (run.runs, 1, self.particles))
         self._weights = np.full((run.runs, self.particles), 1 / self.particles)
         self._noise, self._offsets = run.random("process noise"), run.random("resampling")
-        self._likelihood, self._collapses, self._dead = np.zeros(run.runs), 0, run.steps
+        self._likelihood, self._collapses = np.zeros(run.runs), 0
         self._first_collapse: int | None = None
 
     def prepare(self, frame: Frame) -> Step:
-        self._refuse_exact_sensors(self._model.R.at(frame.k))
         runs, n, count = self._clouds.shape
         effective = frame["effective"] if len(frame["effective"]) else np.empty((runs, len(frame.k), 1))
         state = self._clouds, self._weights, self._likelihood
@@ -115,11 +116,6 @@ class ParticleFilter(NonlinearFilter):
             self._first_collapse = int(k[first_true(collapsed)])
             cure = "use more particles, a smaller P0 or a larger R"
             self.warn(f"at times under {enough} particles hold the weight, and P does not hold after that: {cure}")
-        if (dead := first_true(np.isnan(effective))) is not None:  # the run is about to stop, and cannot tell why
-            self._dead = min(self._dead, int(k[dead]))
-            self.warn(f"at tick {self._dead}, f or h is not finite at any particle")
-
-    @staticmethod
-    def _refuse_exact_sensors(R: Array) -> None:
-        if np.linalg.eigvalsh(correlation(R)[1]).min() <= 100 * ROUNDING:
-            raise InputError("the model's R is singular, and no particle would meet an exact measurement")
+        if (dead := first_true(np.isnan(effective))) is not None:
+            cause = "f or h is not finite at any particle, or R has become singular"
+            raise RunError(f"at tick {k[dead]}, {cause}", tick=int(k[dead]))

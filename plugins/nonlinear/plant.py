@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 from ...blocks.dynamics import KNOWN_INPUT
 from ...blocks.linalg import pick, row_times, square_root
-from ...framework import Array, Frame, Output, Port, Run, SignalPort, Step, Varying, Wiring, kernel, parameter
+from ...blocks.plant import INITIAL, initial_states
+from ...framework import Array, Frame, Output, Port, Run, SignalPort, Step, Wiring, kernel
 from .base import MODEL, NonlinearDynamics
 from .program import Program, assemble, execute
 
@@ -20,13 +21,11 @@ class NonlinearPlant(NonlinearDynamics):
     inputs = {"model": MODEL, "input": KNOWN_INPUT}
     outputs = {"output": Output(SignalPort, "Measurement y"), "state": Output(SignalPort, "True state x")}
 
-    initial: Array | None = parameter(None, help="State at tick 0; if empty, drawn from N(x0, P0)")
+    initial: Array | None = INITIAL
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._read_model(wiring)
         model = self._model
-        if self.initial is not None:
-            self.initial = Varying.fixed(self.initial, "initial").vector(model.states).first
         return {
             "output": SignalPort(shape=(model.outputs,), period=model.period),
             "state": SignalPort(shape=(model.states,), period=model.period, labels=model.labels),
@@ -36,10 +35,7 @@ class NonlinearPlant(NonlinearDynamics):
         model = self._model
         self._programs = assemble(*model.f, points=1), assemble(*model.h, points=1)
         self._process_noise, self._measurement_noise = run.random("process noise"), run.random("measurement noise")
-        draws = self._process_noise.normal(1, model.states)
-        self._x = model.x0 + (square_root(model.P0) * draws).sum(axis=2)
-        if self.initial is not None:
-            self._x[...] = self.initial
+        self._x = initial_states(model.x0, model.P0, self.initial, self._process_noise)
 
     def prepare(self, frame: Frame) -> Step:
         model, k = self._model, frame.k

@@ -191,18 +191,21 @@ def test_frames_runs_and_loops_change_nothing(kind):
 
 
 @pytest.mark.parametrize(
-    ("kind", "model", "warning"),
+    ("kind", "model", "message"),
     [
         (EXTENDED, {"h": "sqrt(a)"}, "at tick 2, h or its derivative is not finite"),
         (UNSCENTED, {"f": "sqrt(a) - k", "x0": 25, "Q": 1e-4, "h": "0"}, "at tick 4, f is not finite at a sigma point"),
         (PARTICLE, {"h": "log(a - 100)"}, "at tick 2, f or h is not finite at any particle"),
+        (PARTICLE, {"R": "max(3 - k, 0)"}, "at tick 3, .* or R has become singular"),
     ],
 )
-def test_a_formula_with_no_value_stops_the_run_and_is_named(tmp_path, kind, model, warning):
+def test_a_formula_with_no_value_stops_the_run_and_is_named(tmp_path, kind, model, message):
     graph = on_log(tmp_path, kind, [NAN, NAN, 1, 1, 1, 1], **model)
-    with pytest.warns(EstiflowWarning, match=warning), pytest.raises(RunError, match=warning[:9]) as caught:
-        run(graph)
-    assert np.isfinite(caught.value.result["estimate"].x).all()
+    for frame_size in (None, 3):
+        with pytest.raises(RunError, match=f"block 'filter': {message}") as caught:
+            run(graph, frame_size=frame_size)
+        kept = caught.value.result["estimate"].x
+        assert message.startswith(f"at tick {kept.shape[1]},") and np.isfinite(kept).all()
 
 
 def test_particles_warn_when_they_cannot_be_trusted(tmp_path):
