@@ -32,7 +32,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def read_text(path: Path) -> str:
     """A graph's text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
-    return as_utf8(read_bytes(path, limits.GRAPH_FILE_BYTES), path)[0].decode()
+    data, _ = as_utf8(read_bytes(path, limits.GRAPH_FILE_BYTES), path)
+    return data.decode().lstrip("\ufeff").replace("\r\n", "\n")
 
 
 def csv_text(text: str) -> str:

@@ -6,126 +6,118 @@ the file, or says what is wrong with it.
 """
 
 import io
-import re
-import warnings
+import os
 from collections.abc import Collection, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...framework import Array, limits
+from .counting import cells_a_line
 from .numbers import MISSING
 
+PIECE_BYTES = 1 << 22
+
+_MOST_THREADS = 8
 _WIDEST_TEXT = 128
-_PIECE = 1 << 20
+_SPELLINGS = {case(word) for word in MISSING for case in (str, str.upper, str.title)} | {"NaN", "NaT"}
+
+
+class Form(NamedTuple):
+    """What the first rows showed of the file."""
+
+    delimiter: str
+    width: int
+    numeric: Sequence[int]
+    text_widths: Mapping[int, int]
+    """The columns to keep as text, and bytes enough for a cell of each."""
+    mark: str
+    """The decimal mark, or '' if it is not known."""
+    missing: Collection[str]
+    """The spellings of a missing value. A short list is quicker, so the usual ones are only tried second."""
 
 
 class Regular(NamedTuple):
     cells: dict[int, Array]
-    """Floats, or bytes for the columns of text."""
-    rows: Array
-    """The line of each row, counted from 0."""
-    line_count: int
+    """Numbers, or bytes for the columns of text."""
+    lines: Array
+    next_line: int
 
 
-def read_regular(
-    body: bytes, delimiter: str, width: int, numeric: Sequence[int], text_widths: Mapping[int, int], mark: str,
-    missing: Collection[str],
-) -> Regular | None:  # fmt: skip
-    """`body` is whole lines. `mark` is the decimal mark, or '' if the first rows did not show it."""
-    doubtful_marks = (b".," if delimiter != "," else b"") if not mark else b""
-    if mark == delimiter or any(each in body for each in doubtful_marks) or len(delimiter) > 1:
+def read_regular(data: bytes, begin: int, end: int, first_line: int, form: Form) -> Regular | None:
+    """The lines from byte `begin` up to `end`. Threads take a piece each, as numpy and pandas let go of the GIL."""
+    if form.mark == form.delimiter or len(form.delimiter) > 1 or max((0, *form.text_widths.values())) > _WIDEST_TEXT:
         return None
-    if max(text_widths.values(), default=0) > _WIDEST_TEXT:
+    chosen = len(form.numeric) + len(form.text_widths)
+    cuts = sorted({begin, end, *(data.index(b"\n", at) + 1 for at in range(begin + PIECE_BYTES, end, PIECE_BYTES))})
+    pieces, lines, rows = [], [], 0
+    pool = ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1))
+    try:
+        for piece in pool.map(lambda span: _read_piece(data[span[0] : span[1]], form), pairwise(cuts)):
+            if piece is None:
+                return None
+            rows += len(piece.lines)
+            limits.refuse_above(limits.LOG_CELLS, rows * chosen, "the log, so far,", "cells")
+            pieces.append(piece.cells)
+            lines.append(piece.lines + first_line)
+            first_line += piece.next_line
+    finally:
+        pool.shutdown(cancel_futures=True)
+    cells = {column: np.concatenate([each[column] for each in pieces]) for column in pieces[0]}
+    return Regular(cells, np.concatenate(lines), first_line)
+
+
+def _read_piece(piece: bytes, form: Form) -> Regular | None:
+    if not form.mark and form.delimiter != "," and (b"." in piece or b"," in piece):
         return None
-    counts = _cells_a_line(body, delimiter)
+    counts = cells_a_line(piece, form.delimiter)
     if counts is None:
         return None
     usual = int(counts.max())
     full = counts == usual
-    if usual not in (width, width + 1) or (counts[~full] > 1).any():
+    if usual not in (form.width, form.width + 1) or ((counts > 1) & ~full).any():
         return None
-    rows = np.flatnonzero(full)
-    limits.refuse_above(limits.LOG_CELLS, len(rows) * (len(numeric) + len(text_widths)), "the log", "cells")
-    texts = {**text_widths, width: 2} if usual > width else text_widths  # after a delimiter that ends each line
-    cells = _parse(body, delimiter, usual, numeric, texts, mark or ".", missing)
+    lines = np.arange(len(counts)) if full.all() else np.flatnonzero(full)
+    extra = {form.width: 2} if usual > form.width else {}  # after a delimiter that ends each line
+    form = form._replace(text_widths={**form.text_widths, **extra})
+    cells = _parse(piece, usual, form, form.missing) or _parse(piece, usual, form, [*form.missing, *_SPELLINGS])
     # pandas skips blank lines. If any other line was short, it has made a row too many.
-    if cells is None or any(len(each) != len(rows) for each in cells.values()):
+    if cells is None or any(len(each) != len(lines) for each in cells.values()):
         return None
-    if usual > width and (cells.pop(width) != b"").any():
+    if extra and (cells.pop(form.width) != b"").any():
         return None
-    return Regular(cells, rows, len(counts))
+    return Regular(cells, lines, len(counts))
 
 
-def _cells_a_line(body: bytes, delimiter: str) -> Array | None:
-    """Counted on a skeleton of the text: just its delimiters, line ends and whatever may spell trouble."""
-    if delimiter == " ":
-        skeleton = b"?" if any(each in body for each in b'"#%`\0\x0b\x0c') else _word_starts(body)
-    else:
-        kept = b'\n"\0#%`' + delimiter.encode()
-        skeleton = body.translate(None, bytes(set(range(256)) - set(kept)))
-        if b'"' in skeleton:  # quotes round a cell with no delimiter in it do no harm
-            skeleton = skeleton.replace(b'""', b"") if _quotes_end_cells(body, delimiter) else b"?"
-        if any(each in skeleton for each in b"#%`"):
-            if re.search(rb"(?i)\n[ \"]*(#(?!n/a)|[%`])", b"\n" + body):
-                return None
-            skeleton = skeleton.translate(None, b"#%`")
-    if any(each in skeleton for each in b'"\0?'):
-        return None
-    ends = np.flatnonzero(np.frombuffer(skeleton, dtype=np.uint8) == ord("\n"))
-    return np.diff(ends, prepend=-1) - (delimiter == " ")
-
-
-def _quotes_end_cells(body: bytes, delimiter: str) -> bool:
-    """pandas would read `"1"2` as 12."""
-    letters = np.frombuffer(body, dtype=np.uint8)
-    after = letters[np.flatnonzero(letters == ord('"'))[1::2] + 1]
-    return bool(((after == ord(delimiter)) | (after == ord("\n"))).all())
-
-
-def _word_starts(body: bytes) -> bytes:
-    letters, pieces = np.frombuffer(b" " + body, dtype=np.uint8), []
-    for start in range(0, len(body), _PIECE):
-        piece = letters[start : start + _PIECE + 1]
-        ends = piece == ord("\n")
-        gap = ends | (piece == ord(" ")) | (piece == ord("\t"))
-        marks = np.flatnonzero((gap[:-1] > gap[1:]) | ends[1:])
-        pieces.append((ends[1:][marks].view(np.uint8) * 9 + 1).tobytes())  # 10 for a line end, 1 for a word
-    return b"".join(pieces)
-
-
-def _parse(
-    body: bytes, delimiter: str, width: int, numeric: Sequence[int], text_widths: Mapping[int, int], mark: str,
-    missing: Collection[str],
-) -> dict[int, Array] | None:  # fmt: skip
+def _parse(piece: bytes, width: int, form: Form, missing: Collection[str]) -> dict[int, Array] | None:
     import pandas as pd
 
-    words = [word for word in (*MISSING, *missing) if not any(map(str.isdigit, word))]
-    spellings = {form(word) for word in words for form in (str, str.upper, str.title)} | {"NaN", "NaT"}
     exact: dict[str, Any] = {}
     if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):  # later ones always round correctly
         exact["float_precision"] = "round_trip"
     try:
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            frame = pd.read_csv(
-                io.BytesIO(body),
-                sep=r"\s+" if delimiter == " " else delimiter,
-                header=None,
-                names=range(width),
-                usecols=[*numeric, *text_widths],
-                dtype={column: f"S{size}" for column, size in text_widths.items()},
-                decimal=mark,
-                keep_default_na=False,
-                na_values=dict.fromkeys(numeric, spellings),
-                skipinitialspace=True,
-                **exact,
-            )
+        frame = pd.read_csv(
+            io.BytesIO(piece),
+            sep=r"\s+" if form.delimiter == " " else form.delimiter,
+            header=None,
+            names=range(width),
+            usecols=[*form.numeric, *form.text_widths],
+            dtype={column: f"S{size}" for column, size in form.text_widths.items()} or None,
+            decimal=form.mark or ".",
+            keep_default_na=False,
+            na_values=["", *missing],
+            skipinitialspace=b" " in piece,
+            low_memory=False,
+            **exact,
+        )
     except (ValueError, OverflowError):
         return None
-    if any(frame[column].dtype.kind not in "if" for column in numeric):
+    cells = {column: frame[column].to_numpy() for column in form.numeric}
+    if any(each.dtype.kind not in "if" for each in cells.values()):
         return None
-    cells = {column: frame[column].to_numpy() for column in numeric}
-    for column, size in text_widths.items():
+    for column, size in form.text_widths.items():
         cells[column] = np.asarray(frame[column].to_numpy(), dtype=f"S{size}")
         if cells[column].view(np.uint8)[size - 1 :: size].any():  # a cell may have been cut
             return None

@@ -6,6 +6,7 @@ and numpy then reads the digits of all its cells together.
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ SECOND = 10**9
 DAY = 86_400 * SECOND
 
 _LONGEST = 48
+_AT_ONCE = 8192
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 # Names that stand for more than one zone, such as CST, IST and BST, are left out.
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
@@ -56,10 +58,11 @@ def is_date(cell: str) -> bool:
     return len(cell) <= _LONGEST and _match(cell.strip().encode().translate(_SHAPE)) is not None
 
 
+@lru_cache(maxsize=1024)
 def _match(shape: bytes) -> re.Match[str] | None:
     text = shape.decode("latin-1").lower()
     for pattern in _PATTERNS if "0" in text else ():
-        if match := re.fullmatch(rf" *{pattern} *\x00*", text):
+        if match := re.fullmatch(rf" *{pattern} *", text):
             name = match.groupdict().get("name")
             return match if name is None or _month(name) else None
     return None
@@ -83,15 +86,17 @@ def parse_dates(cells: Array, order: str) -> Stamps:
 
 
 def _groups(cells: Array) -> Iterator["_Group"]:
+    if cells.dtype.kind == "S" and np.ascontiguousarray(cells).view(np.uint8).max() > 127:
+        cells = np.strings.decode(cells)
     if cells.dtype.kind != "S":
         texts = (str(cell).replace("\u202f", " ").replace("\0", "?").strip() for cell in cells.tolist())
         cells = np.array([text.encode() if len(text) <= _LONGEST else b"?" for text in texts], dtype="S")
     letters = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), -1)
-    shapes = np.frombuffer(letters.tobytes().translate(_SHAPE), dtype=f"V{letters.shape[1]}")
     # Neighbours mostly have one shape, so only the first of each stretch is looked up.
-    starts = np.flatnonzero(np.r_[True, shapes[1:] != shapes[:-1]])
+    starts = np.concatenate([_new_shapes(letters[at : at + _AT_ONCE]) + at for at in range(0, len(cells), _AT_ONCE)])
+    shapes = (cell.translate(_SHAPE) for cell in cells[starts].tolist())
     numbers: dict[bytes, int] = {}
-    kinds = np.array([numbers.setdefault(shape, len(numbers)) for shape in shapes[starts].tolist()])
+    kinds = np.array([numbers.setdefault(shape, len(numbers)) for shape in shapes])
     kinds = np.repeat(kinds, np.diff(starts, append=len(cells)))
     by_kind = np.split(np.argsort(kinds, kind="stable"), np.bincount(kinds).cumsum()[:-1])
     for shape, rows in zip(numbers, by_kind, strict=True):
@@ -99,6 +104,13 @@ def _groups(cells: Array) -> Iterator["_Group"]:
         if match is None:
             raise DateError(int(rows[0]), "which is not a date or a time in a form that can be read")
         yield _Group(match, rows, letters if len(numbers) == 1 else letters[rows])
+
+
+def _new_shapes(letters: Array) -> Array:
+    digits = letters - np.uint8(ord("0"))
+    shapes = letters - digits * (digits < 10)
+    differ = shapes[1:] != shapes[:-1]
+    return np.flatnonzero(np.r_[True, differ.any(axis=1)]) if differ.any() else np.zeros(1, dtype=int)
 
 
 def _shown_order(groups: list["_Group"]) -> str:

@@ -77,7 +77,8 @@ def _is_one_column(lines: list[str], measured: list[str]) -> bool:
     inside = [each for each in ", " if any(each in line.strip('"') and '"' not in line for line in single)]
     first = next(index for index, line in enumerate(lines) if is_number(line.strip('"')))
     if first:
-        return not any(each in re.sub(r'"[^"]*"', "", lines[first - 1]) for each in inside)
+        above = re.sub(r'"[^"]*"| [(\[].*?[)\]]', "", lines[first - 1])
+        return not any(each in above for each in inside)
     return not inside or not all(inside[0] in line for line in single)
 
 

@@ -14,6 +14,7 @@ from .options import Options
 HEAD_ROWS = 300
 """How many rows are looked at."""
 
+_ENOUGH_ALIKE = 50
 _COMMENT = re.compile(r"\s*(#(?!(N/A|NV|[A-Z/0]+[!?]|#+)\s*$)|%|//|```)", re.IGNORECASE)
 _SYMBOL = (
     r"(?:[pnu\u00b5\u03bcmcdhkMG]?(?:m|s|g|l|L|A|V|W|J|N|K|T|Hz|Pa|bar|Wh|Ah|Nm|rad|mol|[Oo]hms?|\u03a9|lx)"
@@ -57,7 +58,7 @@ class _Seen(NamedTuple):
 
 
 def find_layout(head: Sequence[Row], options: Options, warn: Callable[[int, str], None]) -> Layout:
-    rows = [_see(row, options) for row in head if any(row.cells)]
+    rows = _look_at(head, options)
     measured = [row for row in rows if row.values and not row.comment]
     widths = Counter(len(row.cells) for row in reversed(measured or rows))
     width = widths.most_common(1)[0][0] if widths else 1
@@ -87,6 +88,19 @@ def find_layout(head: Sequence[Row], options: Options, warn: Callable[[int, str]
         names.pop()
     start = options.first_row or _after_units([row for row in rows if row.line > header.line], header.line + 1, warn)
     return Layout(names, header.cells, start)
+
+
+def _look_at(head: Sequence[Row], options: Options) -> list[_Seen]:
+    """The rows that are not empty, until the measurements are well under way."""
+    rows: list[_Seen] = []
+    alike = 0
+    for row in head:
+        if any(row.cells) and (alike < _ENOUGH_ALIKE or row.line <= (options.header or 0)):
+            rows.append(seen := _see(row, options))
+            alike = (
+                alike + 1 if len(rows) > 1 and seen.values and seen.words == rows[-2].words and not seen.comment else 0
+            )
+    return rows
 
 
 def _see(row: Row, options: Options) -> _Seen:

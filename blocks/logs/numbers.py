@@ -14,7 +14,7 @@ MISSING = frozenset(
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 _PLAIN = {
     ".": re.compile(rf"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+){_EXPONENT}"),
-    ",": re.compile(rf"[-+]?(?:[0-9]+(?:,[0-9]+)?|,[0-9]+){_EXPONENT}"),
+    ",": re.compile(rf"[-+]?(?:[0-9]+(?:,[0-9]*)?|,[0-9]+){_EXPONENT}"),
 }
 # Groups of three, all with one separator. India groups the higher digits in twos.
 _GROUPED = {
@@ -39,7 +39,8 @@ def parse_number(cell: str, mark: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
+    """With either mark. A comma at the end is more likely a delimiter."""
+    return not cell.endswith(",") and any(parse_number(cell, mark) is not None for mark in ".,")
 
 
 def is_missing(cell: str, extra: Collection[str] = ()) -> bool:

@@ -21,7 +21,8 @@ class Placed(NamedTuple):
 
 def nearest_ticks(position: Array) -> Array:
     """Halves go up, so that times which are all half a period off still get a tick each."""
-    return np.floor(position + (0.5 + 1e-6)).astype(np.int64)
+    shifted = position + (0.5 + 1e-6)
+    return np.asarray(np.floor(shifted, out=shifted).clip(min=-1, out=shifted), dtype=np.int64)
 
 
 def changes(columns: list[Array]) -> Array:
@@ -33,11 +34,14 @@ def changes(columns: list[Array]) -> Array:
     return fresh
 
 
-def place(position: Array, ticks: Array, values: Array, rows: Array, rule: str) -> Placed:
-    """The readings are in order of time, and then of `rows`. `rule` chooses among those on one tick."""
+def place(position: Array, ticks: Array, values: Array, rows: Array, used: Array, rule: str) -> Placed:
+    """The readings that are `used`, given in order of time and then of `rows`. `rule` settles a shared tick."""
+    if not used.all():
+        ticks, values = ticks[used], values[used]
     shares = ticks[1:] == ticks[:-1]
     if not shares.any():
         return Placed(ticks, values)
+    position, rows = position[used], rows[used]
     crowded = np.flatnonzero(np.r_[shares, False] | np.r_[False, shares])
     keep = np.ones(len(ticks), dtype=bool)
     keep[crowded] = False

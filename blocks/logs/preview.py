@@ -44,7 +44,7 @@ def preview(path: Path) -> Preview:
             suggested["node"], others = names[node], [*others, node]
             times = times[np.array(cells[node]) == cells[node][0]]
         if len(times) > 1:
-            suggested["period"] = _rounded(usual_gap(times))
+            suggested["period"] = _period_text(times)
     numeric = [i for i in cells if i not in others and 2 * sum(map(is_number, cells[i])) >= len(cells[i])]
     suggested["columns"] = ", ".join(names[column] for column in numeric)
     return Preview(tuple(names), table.sample[:_ROWS_SHOWN], suggested)
@@ -76,9 +76,11 @@ def _repeats(cells: list[str]) -> bool:
     return 1 < len(set(cells)) < len(cells)
 
 
-def _rounded(period: float) -> str:
-    """The shortest number within 2% of it, since a clock that jitters was still set to a round one."""
-    texts = (f"{float(f'{period:.{digits}g}'):.12g}" for digits in (1, 2))
-    exact = abs(period - float(f"{period:.4g}")) < 1e-6 * period
-    near = (text for text in texts if abs(float(text) - period) <= 0.02 * period and not exact)
-    return next(near, f"{period:.6g}")
+def _period_text(times: Array) -> str:
+    """A clock that jitters was still set to a round number: the shortest within 2% of its usual gap."""
+    period = usual_gap(times)
+    counts = (times - times[0]) / period
+    jitters = np.abs(counts - np.rint(counts)).max() > 1e-3
+    rounder = (float(f"{period:.{digits}g}") for digits in (1, 2) if jitters)
+    period = next((each for each in rounder if abs(each - period) <= 0.02 * period), period)
+    return f"{float(f'{period:.5g}'):.12g}"

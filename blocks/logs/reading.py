@@ -137,8 +137,7 @@ def _sensors(
     for column, readings in zip(chosen.values, values, strict=True):
         present = started & ~np.isnan(readings)
         used = present & fresh[column] if column in fresh else present
-        kept = slice(None) if used.all() else np.flatnonzero(used)
-        placed = place(position[kept], ticks[kept], readings[kept], lines[kept], table.options.conflicts)
+        placed = place(position, ticks, readings, lines, used, table.options.conflicts)
         name = ".".join(filter(None, (node, "" if node and len(values) == 1 else table.names[column])))
         yield Sensor(name, placed, int(np.count_nonzero(present) - np.count_nonzero(used)))
 
@@ -153,7 +152,7 @@ def _check_fit(table: Table, sensors: list[Sensor], length: int, times: Times) -
         if placed.first_conflict and rule in ("warn", "refuse"):
             first, second = placed.first_conflict
             cause = f"rows {first} and {second} conflict: both give '{name}' a value on one tick"
-            if 3 * placed.conflicts > samples:
+            if 4 * placed.conflicts > samples:
                 packets = "" if table.options.node else "; if each row is a packet, set 'node'"
                 cause += f" ({times.hint}{packets})"
             if rule == "refuse":

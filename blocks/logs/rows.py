@@ -23,6 +23,7 @@ class RowTable(Table):
     """The format can tell a blank line from a row of empty cells."""
     last_line_cut = 0
     """The number of the last line, if no line end follows it."""
+    _was_cut = False
 
     def read_head(self, head: Sequence[Row]) -> None:
         limits.refuse_above(MOST_COLUMNS, max((len(row.cells) for row in head), default=0), str(self.path), "columns")
@@ -68,6 +69,7 @@ class RowTable(Table):
                     cells = [""] * width
                 elif len(cells) < width and line == self.last_line_cut:
                     self.warn(line, "the last row is cut short, and is left out")
+                    self._was_cut = True
                     self.skipped += 1
                     continue
                 elif len(cells) < width or any(cell != "" for cell in cells[width:]):
@@ -96,7 +98,7 @@ class RowTable(Table):
             yield line, cells
         trailing = [line for line, delimited in waiting if delimited or rule == "missing"]
         # Spreadsheets leave rows of bare delimiters at the end. They count only if the log has others like them.
-        if rule == "missing" or width == 1 or empty_before or not filled:
+        if rule == "missing" or width == 1 or empty_before or self._was_cut or not filled:
             yield from ((line, empty) for line in trailing)
         elif trailing:
             left_out = plural(len(trailing), "empty row")

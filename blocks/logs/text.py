@@ -2,6 +2,7 @@
 
 import io
 import re
+from codecs import BOM_UTF8
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
@@ -10,10 +11,10 @@ import numpy as np
 
 from ...framework import InputError
 from ...framework.decoding import as_utf8
-from .bulk import read_regular
+from .bulk import Form, read_regular
 from .delimiters import NAMED, SplitError, find_delimiter, split
 from .layout import HEAD_ROWS, Row
-from .numbers import shown_mark
+from .numbers import is_missing, is_number, shown_mark
 from .options import Options
 from .rows import RowTable
 from .table import MOST_COLUMNS
@@ -29,7 +30,8 @@ class TextTable(RowTable):
     def __init__(self, path: Path, options: Options, data: bytes) -> None:
         super().__init__(path, options)
         self._data, guess = as_utf8(data, path, options.encoding, [*options.names, *options.nodes])
-        if not re.search(rb"\S", self._data):
+        self._begin = len(self._data[:6]) - len(self._data[:6].removeprefix(BOM_UTF8).removeprefix(BOM_UTF8))
+        if not re.compile(rb"\S").search(self._data, self._begin):
             raise InputError("the file is empty", place=str(path))
         head = self._head_lines()
         if hint := re.fullmatch(r'"?sep=([,;\t|])"?[,;\t]*\n', head[0]):  # Excel's own way of saying
@@ -46,11 +48,16 @@ class TextTable(RowTable):
         if guess and (options.node or not "".join(self.names).isascii()):
             self.warn(1, f"the text is not UTF-8 and is read as {guess}; if names look wrong, set 'encoding'")
 
-    def _head_lines(self) -> list[str]:
+    def _stream(self, begin: int) -> io.BytesIO:
         stream = io.BytesIO(self._data)
+        stream.seek(begin)
+        return stream
+
+    def _head_lines(self) -> list[str]:
+        stream = self._stream(self._begin)
         lines: list[str] = []
         while len(lines) < HEAD_ROWS and stream.tell() < _HEAD_BYTES and (line := stream.readline(_LONGEST_LINE)):
-            lines.append(line.decode(errors="replace"))
+            lines.append(line.decode(errors="replace").replace("\r\n", "\n"))
             if len(line) == _LONGEST_LINE:
                 raise self.error(len(lines), f"the line is too long; the limit is {_LONGEST_LINE:,} bytes")
         return lines
@@ -70,42 +77,47 @@ class TextTable(RowTable):
 
     def load(self, columns: Sequence[int], as_text: Sequence[int]) -> None:
         data, first = self._data, self.layout.first_line
-        begin = sum(map(len, islice(io.BytesIO(data), first - 1)))
+        begin = self._begin + sum(map(len, islice(self._stream(self._begin), first - 1)))
         if len(data) < BULK_BYTES or not self._load_in_bulk(begin, columns, as_text):
             self.load_rows(self._rows(begin, first), columns)
 
     def _rows(self, begin: int, first: int) -> Iterator[tuple[int, list[str]]]:
         if not self._data.endswith(b"\n"):
             self.last_line_cut = first + self._data.count(b"\n", begin)
-        stream = io.BytesIO(self._data)
-        stream.seek(begin)
         try:
-            yield from split(io.TextIOWrapper(stream, "utf-8", newline="\n"), self._delimiter, first)
+            yield from split(io.TextIOWrapper(self._stream(begin), "utf-8"), self._delimiter, first)
         except SplitError as error:
             raise self.error(error.line, f"row {error.line} has {error.cause}") from error
 
     def _load_in_bulk(self, begin: int, columns: Sequence[int], as_text: Sequence[int]) -> bool:
-        """All but the last rows, where totals and leftovers gather. False if the rows are not regular."""
+        """False if the rows are not regular. Totals and leftovers at the end are still read row by row."""
         data, delimiter, width = self._data, self._delimiter, len(self.names)
         tail = max(begin, len(data) - _HEAD_BYTES)
-        end = data.rfind(b"\n", begin, tail + len(data[tail:].rstrip(b'\n \t,;|"'))) + 1
-        numeric = [column for column in columns if column not in as_text]
-        mark = self.mark or shown_mark(row[column] for column in numeric for row in self.sample)
+        end = data.rfind(b"\n", begin, tail + len(data[tail:].rstrip(b'\r\n \t,;|"'))) + 1
         if end <= begin or (self.options.blank_rows != "auto" and not self.options.time):
             return False
-        body = data[begin:end]
+        if re.fullmatch(rb" *[-+]?[0-9][^\n]*\n", data[end:]):
+            end = len(data)
+        numeric = [column for column in columns if column not in as_text]
+        mark = self.mark or shown_mark(row[column] for column in numeric for row in self.sample)
         widths = {column: 8 + max((len(row[column].encode()) for row in self.sample), default=0) for column in as_text}
-        found = read_regular(body, delimiter, width, numeric, widths, mark, self.missing)
+        written = {row[column] for column in numeric for row in self.sample}
+        missing = [cell for cell in written if is_missing(cell, self.missing) and not is_number(cell)]
+        form = Form(delimiter, width, numeric, widths, mark, missing)
+        found = read_regular(data, begin, end, self.layout.first_line, form)
         if found is None:
             return False
-        self.mark, first = mark, self.layout.first_line
-        empty = (delimiter * (width - 1) + "\n").encode()
-        empty_before = b"\n" + empty in data[end:] + b"\n" and (body.startswith(empty) or b"\n" + empty in body)
-        self.load_rows(self._rows(end, first + found.line_count), columns, empty_before)
-        last = dict(zip(numeric, self.numbers(numeric), strict=True))
-        last |= {column: np.array([cell.encode() for cell in self.cells[column]], dtype="S") for column in as_text}
-        self.cells = {column: np.concatenate([found.cells[column], last[column]]) for column in columns}
-        self.lines = np.concatenate([found.rows + first, self.lines])
+        self.mark = mark
+        cells, lines, next_line = found
+        if end < len(data):
+            empty_row = re.compile(rf"\n(\"\")?({re.escape(delimiter)}(\"\")?){{{width - 1}}}\r?\n".encode())
+            empty_before = bool(empty_row.search(data, end) and empty_row.search(data, max(0, begin - 1), end))
+            self.load_rows(self._rows(end, next_line), columns, empty_before)
+            last = dict(zip(numeric, self.numbers(numeric), strict=True))
+            last |= {column: np.array([cell.encode() for cell in self.cells[column]], dtype="S") for column in as_text}
+            cells = {column: np.concatenate([cells[column], last[column]]) for column in columns}
+            lines = np.concatenate([lines, self.lines])
+        self.cells, self.lines = cells, lines
         return True
 
 

@@ -1,6 +1,7 @@
 """From a time column to each row's place among the ticks."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ class Times(NamedTuple):
 
 
 def holds_dates(table: Table, columns: Sequence[int]) -> bool:
-    cells = [row[columns[0]] for row in table.sample]
+    cells = list(islice(filter(None, (row[columns[0]] for row in table.sample)), 20))
     return len(columns) > 1 or sum(map(is_date, cells)) > sum(map(is_number, cells))
 
 

@@ -1,0 +1,16 @@
+import pytest
+
+from estiflow.blocks.logs import bulk, text
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "log.csv"
+
+
+@pytest.fixture(params=["row by row", "in bulk"])
+def either_way(request, monkeypatch):
+    """Small files are sent the way that large ones go, too."""
+    if request.param == "in bulk":
+        monkeypatch.setattr(text, "BULK_BYTES", 0)
+        monkeypatch.setattr(bulk, "PIECE_BYTES", 40)
