@@ -1,8 +1,9 @@
 estiflow: 1
 title: A Kalman filter and smoother on a recorded log
 description: >-
-  Filters a CSV file, one row a tick, to its end. Empty cells are missing samples.
+  Filters a log to its end, and smooths it with hindsight. Empty cells are missing samples.
   Use your own with --set log.file=FILE --set log.columns=NAMES, and set the model to suit.
+  Each row is a tick, unless you set log.time to a column of times and log.period to a tick's length.
 
 # A level that wanders, read through noise. These variances suit the Nile's yearly flow.
 variables:

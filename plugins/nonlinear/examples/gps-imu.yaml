@@ -9,6 +9,7 @@ variables:
   dt: 0.02          # seconds a row
   lat0: 51.0395     # the map's origin, in degrees
   lon0: 13.7925
+  course0: 90       # a rough guess at the first course, in degrees from north
   degree: pi/180
   metres: 111200    # in a degree of latitude
   gps_sd: 0.5       # metres, from one fix to the next
@@ -40,6 +41,7 @@ blocks:
        accel_bias - accel]
     Q: dt * [0.7, 0.7, 0.01, 0.1, 0.1, 1, 0.0001, 0.1]**2
     R: "[gps_sd/metres, gps_sd/(metres*cos(lat0*degree)), speed_sd, gyro_sd, accel_sd]**2"
+    x0: "[0, 0, (90 - course0)*degree, 0, 0, 0, 0, 0]"
     P0: "[1e4, 1e4, 2, 20, 0.5, 1, 0.01, 2]**2"
   filter: {type: extended_kalman_filter}
   nis:    {type: nis}
