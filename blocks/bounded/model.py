@@ -9,7 +9,7 @@ import numpy as np
 from ...framework import Array, Block, InputError, ModelPort, Output, Port, SignalPort, Varying, Wiring, parameter
 from ...framework.arrays import plural, size_text
 from ..linalg import square_root
-from ..models import linear_model
+from ..models import count_states, from_state, into_state
 
 LONGEST_DELAY = 1000
 
@@ -125,17 +125,28 @@ class BoundedModel(Block):
     period: int = parameter(1, at_least=1, help="Ticks that one step takes; k still counts ticks")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        one = np.ones(())
-        plain = linear_model(
-            A=self.A, B=self.B, C=self.C, G=self.G, Q=self.S, R=Varying.fixed(one), x0=self.x0, P0=one, period=1
-        )
-        n, m = plain.states, plain.outputs
+        n = count_states(self.A)
+        B, C, states = into_state("B", self.B, n), from_state("C", self.C, n), f"A is {n} by {n}"
+        m, q = C.shape[0], B.shape[1]
         D, R = noise_input(self.D, self.R, m, f"C has {plural(m, 'row')}")
         y0, P0 = self._initial(n, m)
         port = BoundedModelPort(
-            A=plain.A, B=plain.B, C=plain.C, D=D, E=_square("E", self.E, n), F=_square("F", self.F, n), G=plain.G,
-            S=plain.Q, R=R, tau1=self.tau1, mu=self._weights(), x0=plain.x0, y0=y0, joint_P0=P0, period=self.period,
-        )  # fmt: skip
+            A=self.A.matrix(1),
+            B=B,
+            C=C,
+            D=D,
+            E=_square("E", self.E, n),
+            F=_square("F", self.F, n),
+            G=Varying.fixed(np.empty((n, 0))) if self.G is None else into_state("G", self.G, n),
+            S=self.S.covariance(q, f"B has {plural(q, 'column')}" if self.B.shape else states),
+            R=R,
+            tau1=self.tau1,
+            mu=self._weights(),
+            x0=Varying.fixed(self.x0, "x0").vector(n, states).first,
+            y0=y0,
+            joint_P0=P0,
+            period=self.period,
+        )
         return {"model": port}
 
     def _weights(self) -> Array:

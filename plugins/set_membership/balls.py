@@ -43,8 +43,9 @@ def check_balls(
         height = known / L[0, 0] if L[0, 0] > 0 else 0.0
         verdict[run] = CONTRADICTED if height**2 > SLACK else SOUND
         for c in range(len(ball)):
+            size = multipliers[run, ball[c]]
             for i in range(n + 1):
-                if multipliers[run, ball[c]] < 0 or (multipliers[run, ball[c]] == 0 and Pi[i, c] ** 2 > 0):
+                if not (size > 0 and np.isfinite(Pi[i, c])) and not (size == 0 and Pi[i, c] ** 2 == 0):
                     verdict[run] = REFUSED
         worst = max(worst, verdict[run])
         for i in range(n):

@@ -85,18 +85,19 @@ def _minimise(ball: Array, balls: int, M: Array, H: Array, drift: Array, mixing:
         for j in range(count):
             point[j] = trial[j]
         _differentiate(rows, shares, mixing, unseen, start, point, derivatives)
-        decrease = _newton(derivatives, weight, step)
+        decrease = _newton(derivatives, weight, 1.0, step)
         if decrease < 0.5:
             if weight * (count + width) < _GAP * trace:
                 break
+            # The old curvature makes this step the central path's tangent, which does not overshoot.
             weight *= _SHRINK
-            decrease = _newton(derivatives, weight, step)
+            decrease = _newton(derivatives, weight, 1 / _SHRINK, step)
         if not decrease > 0:
             break
         length = 1.0
         for j in range(count):
             if step[j] < 0:
-                length = min(length, -(1 - _SHRINK) * point[j] / step[j])
+                length = min(length, -0.99 * point[j] / step[j])
     return gain
 
 
@@ -118,7 +119,11 @@ def _differentiate(
             derivatives[1, i, j] = 1 / point[j] ** 2 if i == j else 0.0
         derivatives[0, count, j] = -unseen[j] / point[j] ** 2
         derivatives[1, count, j] = 1 / (_LARGEST * start[j]) - 1 / point[j]
+    mixed = np.empty((2, count))
     for s in range(squares):
+        own_pull = own_length = 0.0
+        for j in range(count):
+            mixed[0, j] = mixed[1, j] = 0.0
         for o in range(squares):
             free, pulls = 0.0, 0.0
             for c in range(width):
@@ -128,24 +133,30 @@ def _differentiate(
             whole = free
             for a in range(m):  # put back what the gain took out
                 whole += shares[first + s, a] * shares[first + o, a] * shares[a, a]
-            for i in range(count):
-                if mixing[s, i] != 0:
-                    if s == o:
-                        derivatives[0, count, i] -= mixing[s, i] * pulls
-                        derivatives[1, count, i] -= mixing[s, i] * whole
-                    for j in range(count):
-                        derivatives[0, i, j] += mixing[s, i] * mixing[o, j] * 2 * pulls * free
-                        derivatives[1, i, j] += mixing[s, i] * mixing[o, j] * whole**2
+            if s == o:
+                own_pull, own_length = pulls, whole
+            for j in range(count):
+                mixed[0, j] += mixing[o, j] * 2 * pulls * free
+                mixed[1, j] += mixing[o, j] * whole**2
+        for i in range(count):
+            derivatives[0, count, i] -= mixing[s, i] * own_pull
+            derivatives[1, count, i] -= mixing[s, i] * own_length
+            for j in range(i + 1):
+                derivatives[0, i, j] += mixing[s, i] * mixed[0, j]
+                derivatives[1, i, j] += mixing[s, i] * mixed[1, j]
 
 
 @kernel
-def _newton(derivatives: Array, weight: float, step: Array) -> float:
-    """Newton's step for trace / weight + barrier. Returns the decrease that its slope promises."""
+def _newton(derivatives: Array, weight: float, stiffness: float, step: Array) -> float:
+    """Newton's step for trace / weight + barrier, with the barrier's curvature times `stiffness`.
+
+    Returns the decrease that its slope promises.
+    """
     count = len(step)
     system, decrease = np.empty((count + 1, count)), 0.0
     for i in range(count + 1):  # L D L' in place, which solves the last row forward as well
         for j in range(min(i + 1, count)):
-            total = derivatives[0, i, j] / weight + derivatives[1, i, j]
+            total = derivatives[0, i, j] / weight + derivatives[1, i, j] * (stiffness if i < count else 1.0)
             for c in range(j):
                 total -= system[i, c] * system[j, c] * system[c, c]
             system[i, j] = total if i == j else total / system[j, j]

@@ -8,11 +8,28 @@ from ...blocks.bounded.model import BoundedModelPort
 from ...blocks.dynamics import KNOWN_INPUT
 from ...blocks.kalman.base import PACKETS, read_packets
 from ...blocks.network.turns import TryOnceDiscardSchedule
-from ...framework import Block, EllipsoidPort, Frame, Input, InputError, Output, Port, Run, Step, Wiring, parameter
+from ...framework import (
+    Block,
+    EllipsoidPort,
+    Frame,
+    Input,
+    InputError,
+    Output,
+    Port,
+    Report,
+    Run,
+    RunError,
+    SignalPort,
+    Smallest,
+    Step,
+    Wiring,
+    parameter,
+)
 from ...framework.arrays import plural
+from ...framework.errors import SampleError
 from .inequality import LARGEST_INEQUALITY
 from .layout import Method
-from .problem import CONTRADICTED, REFUSED
+from .problem import REFUSED, SOUND
 from .recursion import Recursion, Setting, Solver
 
 
@@ -21,7 +38,10 @@ class BoundedFilter(Block, base=True):
 
     category = "Filters"
     inputs = {"model": Input(BoundedModelPort, "The system"), "packets": PACKETS, "input": KNOWN_INPUT}
-    outputs = {"estimate": Output(EllipsoidPort, "An ellipsoid that holds x(k), from the samples before k")}
+    outputs = {
+        "estimate": Output(EllipsoidPort, "An ellipsoid that holds x(k), from the samples before k"),
+        "gain": Output(SignalPort, "K(k - 1), which led to this estimate", on_demand=True),
+    }
 
     def _describe(self, wiring: Wiring, method: Method, solver: Solver) -> Mapping[str, Port]:
         model = wiring.one("model", BoundedModelPort)
@@ -36,43 +56,57 @@ class BoundedFilter(Block, base=True):
             raise InputError(f"the inequality has {size:,} rows; the limit for cvxpy is {LARGEST_INEQUALITY}")
         self._same = {"y", "arrived"} <= packets.shared and (known_input is None or bool(known_input.shared))
         shared = frozenset({"x", "P"} if self._same else ())
-        return {"estimate": EllipsoidPort(size=model.states, period=model.period, shared=shared)}
+        return {
+            "estimate": EllipsoidPort(size=model.states, period=model.period, shared=shared),
+            "gain": SignalPort(
+                shape=(model.states, model.outputs),
+                period=model.period,
+                shared=frozenset({"value"} if self._same else ()),
+            ),
+        }
 
     def start(self, run: Run) -> None:
         self._recursion = Recursion(self._setting, self._solver, 1 if self._same else run.runs)
-        self._contradicted = self._stopped = False
+        self._contradiction: int | None = None
 
     def prepare(self, frame: Frame) -> Step:
         model, recursion, ticks = self._setting.model, self._recursion, frame.k.tolist()
-        steps, (x, P) = model.steps(frame.k), frame["estimate"]
+        steps, gain = model.steps(frame.k), frame["gain"]
         u = np.zeros((1, len(ticks), model.known_inputs)) if frame["input"] is None else frame["input"]
         move = recursion.motion(steps, u)
-        observe = recursion.observation(steps, frame["packets"], frame.rows(self._packet_period), x, P)
+        observe = recursion.observation(steps, frame["packets"], frame.rows(self._packet_period), *frame["estimate"])
 
         def step(first: int, last: int) -> None:
             for t in range(first, last):
                 count = ticks[t] // model.period
-                if count and not self._stopped:
+                if count:
                     move(t, count)
-                    self._bound(ticks[t])
-                if self._stopped:  # the engine ends the run at the first NaN, and keeps all before it
-                    P[:, t:] = np.nan
-                    return
+                    if (verdict := self._solve(t, ticks[t])) != SOUND:
+                        self._object(verdict, ticks[t])
+                if len(gain):
+                    gain[:, t] = recursion.gain
                 for call in observe:
                     call(t, count)
 
         return step
 
-    def _bound(self, tick: int) -> None:
-        verdict = self._recursion.solve()
+    def _solve(self, t: int, tick: int) -> int:
+        return self._recursion.solve()
+
+    def _object(self, verdict: int, tick: int) -> None:
         if verdict == REFUSED:
-            self._stopped = True
-            self.warn(f"at tick {tick}, the solver found nothing that passes the check, so the bound is refused")
-        elif verdict == CONTRADICTED and not self._contradicted:
-            self._contradicted = True
+            cause = (
+                "the solver found nothing that passes the check" if self._recursion.finite else "the numbers overflowed"
+            )
+            raise SampleError(tick) from RunError(f"at tick {tick}, there is no bound: {cause}")
+        if self._contradiction is None:
+            self._contradiction = when = tick - self._setting.model.period
             cause = "the measurements fit no state that the model allows: a noise or the initial state left its bound"
-            when = tick - self._setting.model.period
             self.warn(f"at tick {when}, {cause}, and the guarantee is void")
+
+    def report(self) -> Report:
+        # The paper's method never looks at the measured values, so it could not find one.
+        return {"first_contradiction": Smallest(self._contradiction)} if self._setting.method == "tight" else {}
 
 
 class SetMembershipFilter(BoundedFilter):

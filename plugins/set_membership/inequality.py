@@ -51,13 +51,14 @@ def _solve(
 
     (n, d), m, balls = M.shape, len(H), int(ball.max()) + 1
     epsilons, lambdas = cp.Variable(balls, nonneg=True), [cp.Variable(nonneg=True) for _ in forms]
-    K, probe = (cp.Variable((n, m)), cp.Variable(m)) if m else (None, None)
+    K = cp.Variable((n, m)) if m else None
+    probe = cp.Variable(m) if m and r is not None else None
     P = cp.Variable((n, n), symmetric=True) if by_trace else cp.Variable() * np.eye(n)
 
     Theta = cp.diag(cp.hstack([1 - cp.sum(epsilons), epsilons[ball]]))
     for multiplier, form in zip(lambdas, forms, strict=True):
         Theta += multiplier * np.pad(form, (0, d + 1 - len(form)))
-    if m and r is not None:  # any multiple of r - H z = 0 may be added
+    if probe is not None and r is not None:  # any multiple of r - H z = 0 may be added
         cross = np.eye(d + 1, 1) @ (probe @ np.column_stack([r, -H]))[None]
         Theta += cross + cross.T
     Pi = cp.hstack([np.zeros((n, 1)), M - K @ H if m else M])
@@ -68,7 +69,7 @@ def _solve(
             inequality.solve(solver=cp.CLARABEL)
     except cp.SolverError:
         return None
-    if epsilons.value is None:
+    if not all(each.value is not None and np.isfinite(each.value).all() for each in inequality.variables()):
         return None
 
     # Towards equal epsilons and no lambdas, where Theta is the identity over balls + 1.
@@ -83,4 +84,4 @@ def _solve(
 
 
 def _value(variable: Any, shape: tuple[int, ...]) -> Array:
-    return np.zeros(shape) if variable is None or variable.value is None else np.asarray(variable.value)
+    return np.zeros(shape) if variable is None else np.asarray(variable.value)

@@ -1,6 +1,5 @@
 """The filter's loop: pose a step, solve it, check the solution, keep the bound."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -67,25 +66,29 @@ class Recursion:
         # A triangular root, so that the state's rows need none of the held outputs' columns.
         root = np.linalg.qr(square_root(model.joint_P0[: n + held, : n + held]).T).R.T
         self._held_rows = np.ascontiguousarray(np.pad(root[n:], ((0, 0), (0, d - n - held))))
-        self.bound = Bound(np.tile(model.x0, (runs, 1)), root[:n, :n] * np.ones((runs, 1, 1)), np.zeros(runs, int))
+        self.bound = Bound(np.tile(model.x0, (runs, 1)), np.array([root[:n, :n]] * runs), np.zeros(runs, int))
         self._past = [np.repeat(each[:, None], model.memory + 1, axis=1) for each in self.bound[:2]]
         self._expected, self._implied = np.zeros((runs, m)), np.full((runs, m), np.nan)
         self._sent = np.tile(rule.held if rule else (), (runs, 1))
 
-        M, H, r = problem.M, problem.H, problem.r
+        self._solver, posed = solver, (problem.prediction, problem.M, problem.H, problem.r)
         if setting.by_theorem_1:
             groups, contest = (layout.ball, self._node), (problem.drift, problem.speaker)
-            solve = partial(solve_contest, *groups, M, H, *contest, *solution)
-            self._check = partial(check_contest, *groups, *problem[:4], *contest, *solution, *self.bound)
+            self._structured = partial(solve_contest, *groups, problem.M, problem.H, *contest, *solution)
+            self._check = partial(check_contest, *groups, *posed, *contest, *solution, *self.bound)
         else:
-            solve = partial(solve_balls, layout.ball, M, H, r, problem.sliced, *solution)
-            self._check = partial(check_balls, layout.ball, *problem[:4], *solution, *self.bound)
-        self._solve: Callable[[], None] = solve if solver == "structured" else self._by_cvxpy
-        self.demand: Array | None = None
-        """The root of a P that the next bound should fit in, rather than have the least trace. It needs cvxpy."""
+            self._structured = partial(solve_balls, layout.ball, *posed[1:], problem.sliced, *solution)
+            self._check = partial(check_balls, layout.ball, *posed, *solution, *self.bound)
 
-    def _by_cvxpy(self) -> None:
-        solve_inequality(self._layout.ball, self._node, self._problem, self._solution, self.demand)
+    @property
+    def gain(self) -> Array:
+        """The K of the latest step."""
+        return self._solution.K[:, 1:]
+
+    @property
+    def finite(self) -> bool:
+        """Whether the latest step's numbers, and their squares, are within range."""
+        return all(np.isfinite(np.square(array).sum()) for array in self._problem)
 
     def motion(self, steps: BoundedSteps, u: Array) -> Step:
         """Called with a sample of the frame and its number in the run, this poses the step that leads to it."""
@@ -93,17 +96,25 @@ class Recursion:
         shape = layout.terms, layout.mixes, layout.noise_radius, columns.w, columns.state_rounding
         return pose_motion.bind(*steps[:5], u, *shape, *self._past, self._problem.prediction, self._problem.M)
 
-    def solve(self) -> int:
-        """Put the posed step's result in `bound`, and return the worst verdict of any run."""
-        self._solve()
-        verdict = self._check()
+    def solve(self, demand: Array | None = None) -> int:
+        """Put the posed step's result in `bound`, and return the worst verdict of any run.
+
+        Given the root of a P, cvxpy fits the bound into the least multiple of it, whatever the trace.
+        """
+        verdict = self._attempt(demand)
         if verdict == CONTRADICTED:
             # No state fits the data. Go on with the bound that does not depend on their values.
             self._problem.sliced[self.bound.verdict == CONTRADICTED] = False
-            self._solve()
-            verdict = max(verdict, self._check())
+            verdict = max(verdict, self._attempt(demand))
             self._problem.sliced[:] = True
         return verdict
+
+    def _attempt(self, demand: Array | None) -> int:
+        if self._solver == "structured":
+            self._structured()
+        else:
+            solve_inequality(self._layout.ball, self._node, self._problem, self._solution, demand)
+        return self._check()
 
     def observation(self, steps: BoundedSteps, packets: Packet, rows: Array, x: Array, P: Array) -> list[Step]:
         """Called like `motion`, these keep the bound, write it to `x` and `P`, and take in the sample."""
