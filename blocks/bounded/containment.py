@@ -51,15 +51,16 @@ class _Counts:
             "samples": Total(self._samples * len(self._escapes)),
             "first_escape": Smallest(self._first_escape),
             "largest_level": Largest(self._largest),
-            "mean_trace": Mean(self._traces[:, 0] / self._samples),
+            "mean_trace": Mean(self._traces[:, 0] / self._samples, confidence=0.99),
         }
 
 
 class Containment(Block):
     """Counts the samples, over all runs, at which the true state is outside its ellipsoid.
 
-    It also gives the tick of the first escape, the mean trace of P, and the largest level
-    (s - x)' P^-1 (s - x). A level above 1 is an escape; one that never comes near 1 shows a loose bound.
+    It also gives the tick of the first escape, the mean trace of P with its 99% interval over the runs,
+    and the largest level (s - x)' P^-1 (s - x). A level above 1 is an escape; one that never comes
+    near 1 shows a loose bound.
     """
 
     category = "Metrics"

@@ -26,7 +26,6 @@ from ...framework import (
     parameter,
 )
 from ...framework.arrays import plural
-from ...framework.errors import SampleError
 from .inequality import LARGEST_INEQUALITY
 from .layout import Method
 from .problem import REFUSED, SOUND
@@ -98,7 +97,7 @@ class BoundedFilter(Block, base=True):
             cause = (
                 "the solver found nothing that passes the check" if self._recursion.finite else "the numbers overflowed"
             )
-            raise SampleError(tick) from RunError(f"at tick {tick}, there is no bound: {cause}")
+            raise RunError(f"at tick {tick}, there is no bound: {cause}", tick=tick)
         if self._contradiction is None:
             self._contradiction = when = tick - self._setting.model.period
             cause = "the measurements fit no state that the model allows: a noise or the initial state left its bound"

@@ -62,7 +62,7 @@ def test_containment_counts_escapes_that_no_band_shows(frame_size):
     level = step @ np.linalg.solve(SHAPE, step) * np.arange(10) ** 2
     assert (level > 1).sum() == 3
     expected = {"escapes": 9, "samples": 30, "first_escape": 7, "largest_level": level[-1], "mean_trace": 7}
-    assert report == pytest.approx(expected)
+    assert {name: report[name] for name in expected} == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("seed", range(6))
