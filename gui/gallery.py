@@ -47,6 +47,7 @@ class Gallery(QWidget):
         self.examples = examples = QListWidget()
         examples.setViewMode(QListWidget.ViewMode.IconMode)
         examples.setWordWrap(True)
+        examples.setStyleSheet("QListWidget { padding: 14px }")
         examples.setIconSize(_THUMBNAIL)
         examples.setGridSize(_THUMBNAIL + QSize(36, 5 * self.fontMetrics().height()))
         examples.setMovement(QListWidget.Movement.Static)
@@ -79,6 +80,7 @@ class Gallery(QWidget):
         self._undrawn = [QListWidgetItem(QIcon(blank), name, self.examples) for name in sorted(registry().examples)]
         for item in self._undrawn:
             item.setData(_NAME, item.text())
+            item.setSizeHint(self.examples.gridSize() - QSize(20, 8))
         self._drawing.start()
 
     def _open(self, item: QListWidgetItem) -> None:

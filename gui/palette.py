@@ -114,7 +114,7 @@ class _Search(QFrame):
             heading = QTreeWidgetItem(self.tree, [category])
             heading.setFont(0, bold)
             heading.setFlags(Qt.ItemFlag.ItemIsEnabled)
-            for kind in groups[category]:
+            for kind in sorted(groups[category], key=lambda kind: kind.__module__.count(".")):  # the general first
                 self._item(heading, kind)
         self.tree.expandAll()
 

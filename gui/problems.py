@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
 from . import theme
@@ -18,13 +18,11 @@ class ProblemList(QListWidget):
         super().__init__()
         self.setWordWrap(True)
         self.problems: Sequence[Problem] = ()
-        self.setFrameShape(QListWidget.Shape.NoFrame)
+        self.setIconSize(QSize(14, 14))
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setVerticalScrollMode(QListWidget.ScrollMode.ScrollPerPixel)
         self.setResizeMode(QListWidget.ResizeMode.Adjust)
         self.setTextElideMode(Qt.TextElideMode.ElideNone)
-        self.setBackgroundRole(self.palette().ColorRole.AlternateBase)
-        self.viewport().setBackgroundRole(self.palette().ColorRole.Window)
         for signal in (self.itemClicked, self.itemActivated):
             signal.connect(lambda item: self.picked.emit(self.problems[self.row(item)]))
         self.hide()

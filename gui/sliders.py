@@ -3,7 +3,7 @@
 import math
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QHBoxLayout, QSlider, QToolBar, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QSlider, QToolBar, QWidget
 
 from ..framework import InputError
 from ..framework.expressions.evaluator import Setting
@@ -38,7 +38,7 @@ class Slider(QWidget):
         layout.setSpacing(4)
         for widget in (self._value, self.ends[0], self.handle, self.ends[1]):
             layout.addWidget(widget)
-        layout.addStretch()
+        self.setSizePolicy(QSizePolicy.Policy.Maximum, QSizePolicy.Policy.Preferred)
 
     def refresh(self) -> None:
         document = self._draft.document

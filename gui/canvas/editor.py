@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QApplication
 
 from ...framework import InputError, ModelPort
@@ -17,8 +18,12 @@ from .scene import DiagramScene, end_of
 from .wiring import fitting_ports
 
 
-class Editor:
+class Editor(QObject):
+    added = Signal()
+    """Something new is on the canvas, and selected."""
+
     def __init__(self, scene: DiagramScene) -> None:
+        super().__init__(scene)
         self._scene, self._draft = scene, scene.draft
 
     def add_block(
@@ -36,13 +41,13 @@ class Editor:
                 ends = end_of(wired_to), End(name, port)
                 blocks.connect(diagram, draft.sheet, *(ends if wired_to.is_output else ends[::-1]))
             self._wire_models(diagram, name, type_name)
-        self._scene.select([name])
+        self._present([name])
 
     def add_note(self, at: Point) -> None:
         name = ""
         with self._draft.edit("Add note", placing=True) as (_, diagram):
             name = blocks.add_note(diagram, self._scene.free_spot(snapped(at)))
-        self._scene.select([name])
+        self._present([name])
 
     def finish_move(self) -> None:
         """Write down where the items have been dragged."""
@@ -84,7 +89,7 @@ class Editor:
         names: list[str] = []
         with self._draft.edit("Paste", placing=True) as (document, diagram):
             names = fragments.paste(document, diagram, QApplication.clipboard().text(), self._scene.free_spot(at))
-        self._scene.select(names)
+        self._present(names)
 
     def duplicate(self) -> None:
         names, positions = self._scene.selected_names(), self._draft.positions()
@@ -94,7 +99,7 @@ class Editor:
             size = max(box.x + box.width for box in boxes) - left, max(box.y + box.height for box in boxes) - top
             with self._draft.edit("Duplicate", placing=True) as (_, diagram):
                 names = fragments.duplicate(diagram, names, positions, self._scene.free_spot((left, top), size))
-            self._scene.select(names)
+            self._present(names)
 
     def disable(self) -> None:
         with self._draft.edit("Disable or enable") as (_, diagram):
@@ -108,7 +113,7 @@ class Editor:
         draft, names = self._draft, self._scene.selected_names()
         with draft.edit("Group", placing=True) as (document, diagram):
             names = [grouping.group(document, diagram, draft.sheet, names, draft.positions())]
-        self._scene.select(names)
+        self._present(names)
 
     def ungroup(self) -> None:
         draft, names = self._draft, self._selected_blocks()
@@ -118,7 +123,11 @@ class Editor:
                 raise InputError("select one subgraph to ungroup")
             corner = self._scene.free_spot(draft.positions()[names[0]])
             names = grouping.ungroup(document, diagram, draft.sheet, names[0], draft.positions(inner), corner)
+        self._present(names)
+
+    def _present(self, names: list[str]) -> None:
         self._scene.select(names)
+        self.added.emit()
 
     def _selected_blocks(self) -> list[str]:
         return [name for name in self._scene.selected_names() if name in self._draft.diagram.blocks]

@@ -40,10 +40,13 @@ def route(
     if np.prod(high - low) > _MOST_CELLS:
         return [plain_path(span.start, span.end) for span in spans]
     board = _Board(int(low[0]), int(low[1]), int(high[0] - low[0]), int(high[1] - low[1]))
+    (left, top), (right, bottom) = (GRID * low).tolist(), (GRID * high).tolist()
     for box in boxes:
-        board.block(box)
+        if left - box.width <= box.x <= right and top - box.height <= box.y <= bottom:
+            board.block(box)
     for net, path in kept:
-        board.occupy(net, path)
+        if any(y >= top for _, y in path) and any(y <= bottom for _, y in path):
+            board.occupy(net, path)
     for net, (x0, y0), (x1, y1) in spans:
         board.occupy(net, [(x0, y0), (x0 + _LABEL * GRID, y0)])
         board.occupy(net, [(x1 - _STUB * GRID, y1), (x1, y1)])

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from PySide6.QtCore import QEvent, QPoint, QPointF, QRectF, Qt, Signal
+from PySide6.QtCore import QEvent, QPoint, QPointF, QRect, QRectF, Qt, Signal
 from PySide6.QtGui import (
     QContextMenuEvent,
     QCursor,
@@ -61,11 +61,12 @@ class Canvas(QGraphicsView):
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setMouseTracking(True)
         self.setMinimumSize(320, 180)
+        self.editor.added.connect(self._bring_into_view)
         scene.draft.opened.connect(self.fit)
         scene.draft.changed.connect(self._follow_draft)
 
     def fit(self) -> None:
-        """It stays fitted, as the window changes, until the user moves it."""
+        """It stays fitted, as the window changes, until the user moves or edits it."""
         self._fitted = True
         area, room = self.diagram.itemsBoundingRect().adjusted(-12, -12, 12, 12), self.viewport().size()
         scale = min(_LARGEST_FIT, room.width() / area.width(), room.height() / area.height())
@@ -210,8 +211,10 @@ class Canvas(QGraphicsView):
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
-        if self._fitted:
-            self.fit()
+        area = self.mapFromScene(self.diagram.itemsBoundingRect()).boundingRect()
+        was_whole, is_whole = (QRect(QPoint(), size).contains(area) for size in (event.oldSize(), event.size()))
+        if self._fitted or (was_whole and not is_whole and event.size().height() < 0.8 * event.oldSize().height()):
+            self.fit()  # the scopes have taken the room
 
     def drawForeground(self, painter: QPainter, rect: QRectF) -> None:  # type: ignore[override]
         if not self.diagram.placed:
@@ -249,9 +252,14 @@ class Canvas(QGraphicsView):
         if at is not None and not self.itemAt(at):
             self.offer_blocks(self._on_scene(at), wired_to=loose.anchor)
 
+    def _bring_into_view(self) -> None:
+        for item in self.diagram.selectedItems():
+            self.ensureVisible(item, 4, 4)
+
     def _follow_draft(self) -> None:
         if self._loose:
             self._drop_wire(None)
+        self._fitted = False
         self.viewport().update()
         if self._trail != self.diagram.draft.trail:
             self._trail = self.diagram.draft.trail

@@ -37,7 +37,7 @@ class Runner(QObject):
         self._stale = False  # the engine has not heard of a change of probe or slider
         self._next: Start | Stop | None = None
         self._owed = 0.0  # ticks that have been allowed and not yet asked for
-        self._clock = 0.0
+        self._clock = self._asked_at = 0.0
         self._timer = QTimer(self, interval=_MILLISECONDS_A_FRAME, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._ask)
         self._grace = QTimer(self, singleShot=True, interval=_GRACE_MILLISECONDS)
@@ -129,7 +129,7 @@ class Runner(QObject):
             request, self._next = self._next, None
             self.child.ask(request)
         elif self.latest.tick and (ticks != 0 or self._stale):
-            self._owed, self._stale = self._owed - (ticks or 0), False
+            self._owed, self._stale, self._asked_at = self._owed - (ticks or 0), False, now
             self.child.ask(Advance(ticks, self._probe, self._tuned if self.running else {}))
 
     def _answered(self, update: Update) -> None:
@@ -144,8 +144,8 @@ class Runner(QObject):
         if self.running and update.finished:
             self._end()
             return
-        if not self.running:
-            self._ask()
+        if not self.running or time.monotonic() - self._asked_at >= _MILLISECONDS_A_FRAME / 1000:
+            self._ask()  # before painting, so that the engine works meanwhile
         self.changed.emit()
 
     def _progressed(self, progress: Progress) -> None:

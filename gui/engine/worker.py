@@ -22,7 +22,7 @@ from ...framework.results.reports import as_rows
 from .messages import Advance, Check, Export, Findings, Problem, Progress, Rows, Source, Start, Update
 from .probes import Probes, carried
 
-_SECONDS_A_REQUEST = 0.015
+_SECONDS_A_REQUEST = 0.012
 _SECONDS_BETWEEN_REPORTS = 0.25
 
 Tell = Callable[[str, int, int], None]
@@ -98,6 +98,8 @@ class _Running:
         self._document, self._tell = document, tell
         self._simulation: Simulation
         self._probes: Probes
+        self._stride: int
+        self._overhead: float
         self._failure: list[Problem]
         self._start()
 
@@ -108,17 +110,29 @@ class _Running:
         restarted_for = self._tune(dict(request.tuned))
         simulation = self._simulation
         goal = simulation.plan.steps if request.ticks is None else simulation.tick + request.ticks
-        deadline = time.monotonic() + _SECONDS_A_REQUEST
+        deadline = time.monotonic() + _SECONDS_A_REQUEST / 2
         try:
             while simulation.tick < max(goal, 1) and not simulation.finished and time.monotonic() < deadline:
-                first = simulation.tick
-                simulation.advance(min(max(goal - first, 1), simulation.frame_size))
+                first, began = simulation.tick, time.process_time()
+                simulation.advance(min(max(goal - first, 1), self._stride, simulation.frame_size))
                 self._probes.keep(first)
+                if first:  # the very first frame may have had to compile
+                    self._pace(simulation.tick - first, time.process_time() - began)
         except EstiflowError as error:
             self._failure = [Problem.of(error)]
         return self._update(request.probe, request.ticks)._replace(restarted_for=restarted_for)
 
+    def _pace(self, ticks: int, seconds: float) -> None:
+        """Frames as long as one request has time for, so that slow blocks still move smoothly."""
+        if ticks == 1:
+            self._overhead = seconds  # what even the shortest frame costs
+        if seconds > max(2 * _SECONDS_A_REQUEST, 3 * self._overhead):
+            self._stride = max(1, ticks * 2 // 3)
+        elif ticks == self._stride and seconds < max(_SECONDS_A_REQUEST, 1.5 * self._overhead):
+            self._stride *= 2
+
     def _start(self) -> None:
+        self._stride, self._overhead = 1, 0.0
         self._warned: list[str] = []
         self._failure = []
         self._reports: list[tuple[str, Rows]] = []

@@ -33,6 +33,11 @@ def default_text(declared: Parameter) -> str:
     return "" if declared.default is REQUIRED else as_text(declared.default)
 
 
+def placeholder(declared: Parameter) -> str:
+    """What an empty field shows."""
+    return default_text(declared) or declared.help
+
+
 class _MatrixEntry(Entry):
     """A pasted table becomes an expression, where a plain line would lose its rows."""
 
@@ -59,7 +64,7 @@ class ExpressionField(QWidget):
         self._draft, self._declared, self._follows = draft, declared, follows
         self._problem = ""
         self._grid: MatrixGrid | None = None
-        self.entry = _MatrixEntry(draft, "required" if declared.default is REQUIRED else default_text(declared))
+        self.entry = _MatrixEntry(draft, placeholder(declared))
         self.entry.entered.connect(self.entered)
         self.entry.unreadable.connect(draft.refused)
         self.entry.textEdited.connect(self._evaluate)

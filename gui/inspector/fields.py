@@ -12,7 +12,7 @@ from ...framework.parameters.declaration import Parameter
 from ...framework.parameters.kinds import BOOLEANS, is_expression
 from ..commands import Draft
 from ..widgets import Entry, Label, small_button
-from .expression import ExpressionField, default_text
+from .expression import ExpressionField, default_text, placeholder
 
 
 class TextField(QWidget):
@@ -21,7 +21,7 @@ class TextField(QWidget):
     def __init__(self, draft: Draft, declared: Parameter | None) -> None:
         super().__init__()
         self._draft = draft
-        self.entry, self._problem = Entry(draft, default_text(declared) if declared else ""), Label(tone="error")
+        self.entry, self._problem = Entry(draft, placeholder(declared) if declared else ""), Label(tone="error")
         self.entry.entered.connect(self.entered)
         layout = QGridLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)

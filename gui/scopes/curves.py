@@ -1,5 +1,6 @@
 """All the curves of one plot, painted in the screen's own pixels."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,13 @@ _SMOOTH_UP_TO = 700  # points; beyond this, smoothing costs more than it gives
 
 
 def colour_of(curve: Curve) -> QColor:
-    ink = theme.legible(curve.colour) if curve.colour else QApplication.palette().text().color()
-    return theme.faded(ink, OPACITY.get(curve.style, 1.0))
+    return _colour(curve.colour, curve.style, QApplication.palette().cacheKey())
+
+
+@lru_cache(maxsize=256)
+def _colour(name: str | None, style: str, _palette: int) -> QColor:
+    ink = theme.legible(name) if name else QApplication.palette().text().color()
+    return theme.faded(ink, OPACITY.get(style, 1.0))
 
 
 def scaled(values: Array, log: bool) -> Array:
@@ -49,7 +55,7 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
         if self.plot is None:
             return
         ratio = painter.device().devicePixelRatioF()
-        area = painter.transform().mapRect(QRectF(0, 0, 0, 0).united(self.boundingRect()))
+        area = painter.transform().mapRect(self.boundingRect())
         (left, right), (bottom, top) = self._view.viewRange()
         width, height, log = area.width() * ratio, area.height() * ratio, self.plot.axes.log
 
@@ -108,8 +114,10 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
 
     def _paint_marks(self, painter: QPainter, style: str, x: Array, y: Array, ratio: float) -> None:
         shown = np.isfinite(x) & np.isfinite(y)
-        spots = np.unique(np.round(x[shown]) + 1j * np.round(y[shown]))
-        x, y, size = spots.real + 0.5, spots.imag + 0.5, ratio * (2.5 if style == "marked" else 1.8)
+        x, y, size = np.round(x[shown]) + 0.5, np.round(y[shown]) + 0.5, ratio * (2.5 if style == "marked" else 1.8)
+        if len(x) > _SMOOTH_UP_TO / 2:  # of marks that would cover each other, one will do
+            cells = np.unique(x // size * (2 * _FAR) + y // size, return_index=True)[1]
+            x, y = x[cells], y[cells]
         if style == "marked":
             strokes = [np.column_stack([x - size, y - tilt, x + size, y + tilt]) for tilt in (size, -size)]
             self._draw_lines(painter, np.concatenate(strokes))

@@ -50,6 +50,9 @@ class Panel:
         bottom.setStyle(showValues=is_bottom or bool(plot.across))
         if is_bottom or plot.across:
             bottom.setLabel(escape(plot.axes.across or TICK_LABEL))
+        if not plot.across:
+            bottom.tickStrings = _tick_names
+            self.view.wheelEvent = self._zoom_in_time
         if rows:
             left.setTicks([[(-row, name) for row, name in enumerate(rows)]])
             self.view.setMouseEnabled(y=False)
@@ -75,6 +78,10 @@ class Panel:
             self._fitted = across, upright
             self.view.setRange(xRange=across, yRange=upright, padding=0)
 
+    def _zoom_in_time(self, event: Any, axis: int = 0) -> None:
+        """The wheel zooms the values only when it is over their axis."""
+        pg.ViewBox.wheelEvent(self.view, event, axis)
+
     def forget_range(self) -> None:
         self._fitted = None
 
@@ -99,6 +106,17 @@ class Panel:
             elif np.isfinite(curve.y[i]) and curve.style != "marked":
                 readings.append(f"{curve.label} {curve.y[i]:.4g}")
         return "    ".join([f"k = {tick:,}", *readings])
+
+
+def _tick_names(ticks: list[float], *_: object) -> list[str]:
+    """Round numbers are shortened, so that they do not run into each other. There are no ticks between ticks."""
+
+    def name(tick: float) -> str:
+        if tick >= 1e6 and not tick % 1e5:
+            return f"{tick / 1e6:.12g}M"
+        return f"{tick / 1e3:.12g}k" if tick >= 1e4 and not tick % 1e3 else f"{tick:.0f}"
+
+    return [name(tick) if tick == round(tick) else "" for tick in ticks]
 
 
 def _calm(shown: Range, wanted: Range) -> Range:
