@@ -4,12 +4,12 @@ import os
 
 import numpy as np
 import pytest
+from logs_support import NAN, read, values
 from numpy.testing import assert_allclose, assert_array_equal
 
 from estiflow.blocks.logs import reader
 from estiflow.blocks.logs.source import LogFile
 from estiflow.framework import InputError, check, load, run
-from logs_support import NAN, read, values
 from support import build, shared_data
 
 

@@ -7,11 +7,11 @@ import zipfile
 import numpy as np
 import openpyxl
 import pytest
+from logs_support import NAN, assert_holds, read
 from scipy.io import savemat
 from scipy.sparse import eye
 
 from estiflow.framework import InputError, limits, run
-from logs_support import NAN, assert_holds, read
 from support import build
 
 T = np.array([0.0, 1, 3])

@@ -8,12 +8,12 @@ import zipfile
 import numpy as np
 import openpyxl
 import pytest
+from logs_support import read
 from scipy.io import savemat
 
 from estiflow.blocks.logs import bulk, text
 from estiflow.blocks.logs.preview import preview
 from estiflow.framework import InputError
-from logs_support import read
 
 ROUNDS = int(os.environ.get("ESTIFLOW_MUTATIONS", "100"))
 PIECES = [

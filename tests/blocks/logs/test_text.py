@@ -4,10 +4,10 @@ import os
 
 import numpy as np
 import pytest
+from logs_support import NAN, assert_holds, read, values
 
 from estiflow.blocks.logs import text
 from estiflow.framework import InputError, limits
-from logs_support import NAN, assert_holds, read, values
 
 pytestmark = pytest.mark.usefixtures("either_way")
 

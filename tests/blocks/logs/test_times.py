@@ -4,11 +4,11 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
+from logs_support import NAN, assert_holds, read, values
 from numpy.testing import assert_array_equal
 
 from estiflow.blocks.logs.dates import parse_dates
 from estiflow.framework import InputError
-from logs_support import NAN, assert_holds, read, values
 
 pytestmark = pytest.mark.usefixtures("either_way")
 
