@@ -1,7 +1,8 @@
 """Changing a rate by a whole factor: up- and down-sampling, and lifting."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -32,6 +33,21 @@ from .signals import flat, in_turn
 _LARGEST_FACTOR = 10_000
 _VECTORS = (SignalPort, PacketPort)
 _Order: TypeAlias = Literal["oldest_first", "newest_first"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class UpsampledSchedule(Schedule):
+    """Nothing arrives but at the multiples of `period`, where the packets follow `slow`."""
+
+    slow: Schedule
+    period: int
+
+
+def sending_rule(packets: PacketPort) -> tuple[Schedule, int]:
+    """The schedule and the period of the packets before any upsampling."""
+    if isinstance(packets.schedule, UpsampledSchedule):
+        return packets.schedule.slow, math.lcm(packets.schedule.period, packets.period)
+    return packets.schedule, packets.period
 
 
 class Downsample(Thinner):
@@ -95,7 +111,9 @@ class Upsample(_Buffered):
         if isinstance(port, PacketPort) and self.fill == "hold":
             raise InputError("held packets would pass for new measurements: use a hold block", parameter="fill")
         if self.factor > 1 and isinstance(port, PacketPort):
-            self._output = replace(port, period=self._faster(), schedule=Schedule.unknown(port.schedule.nodes))
+            slow, period = sending_rule(port)
+            schedule = UpsampledSchedule(nodes=slow.nodes, protocol="other", delivery=None, slow=slow, period=period)
+            self._output = replace(port, period=self._faster(), schedule=schedule)
         elif self.factor > 1:
             caveat = f"some of its measurements are {'zeros' if self.fill == 'zero' else 'repeats'} from an upsample"
             self._output = replace(port, period=self._faster(), caveat=caveat)

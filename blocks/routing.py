@@ -26,6 +26,7 @@ from ..framework import (
     parameter,
 )
 from .linalg import pick
+from .sensors.instrument import without_instrument
 from .signals import check_parts, flat, in_turn
 
 _VECTORS = (SignalPort, PacketPort)
@@ -144,7 +145,8 @@ class EstimateParts(Block):
 
 
 def vector_port(wiring: Wiring, name: str) -> SignalPort | PacketPort:
-    port = wiring.one(name, Port)
+    """The wire into an input of a block that rearranges a vector's components."""
+    port = without_instrument(wiring.one(name, Port))
     if isinstance(port, PacketPort) or (isinstance(port, SignalPort) and len(port.shape) == 1):
         return port
     raise wiring.refusal(name, "it carries a matrix, but a vector is needed")

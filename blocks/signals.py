@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from ..framework import Array, InputError, Step
 from ..framework.arrays import plural
+from ..framework.errors import excerpt
 
 
 def flat(data: Array) -> Array:
@@ -26,5 +27,5 @@ def in_turn(steps: Iterable[Step]) -> Step:
 def check_parts(sizes: Sequence[int], whole: int, parameter: str) -> None:
     """Refuse sizes that do not divide up a vector."""
     if sum(sizes) != whole:
-        cause = f"{list(sizes)} adds up to {sum(sizes)}, but the input has {plural(whole, 'component')}"
+        cause = f"{excerpt(str(list(sizes)))} adds up to {sum(sizes)}, but the input has {plural(whole, 'component')}"
         raise InputError(cause, parameter=parameter)

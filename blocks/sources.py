@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from ..framework import Block, Frame, InputError, Output, Port, Run, SignalPort, Varying, Wiring, parameter
 from .arithmetic import multiply
+from .bounded.noise import BoundedNoise, Draw
 from .linalg import square_root
 
 
@@ -50,3 +51,26 @@ class GaussianNoise(Block):
         output = frame["output"]
         multiply(self._root.at(frame.k), self._noise.normal(*output.shape[1:]), output, 0, len(frame.k))
         output += self._mean.at(frame.k)
+
+
+class EllipsoidNoise(Block):
+    """Noise with v' shape^-1 v <= 1, new in each run: spread evenly inside the ellipsoid, or on its surface."""
+
+    type_name = "bounded_noise"
+    category = "Sources"
+    outputs = {"output": Output(SignalPort, "The noise")}
+
+    shape: Varying = parameter(1, help="Shape of the ellipsoid, which sets the size; a vector is its diagonal")
+    draw: Draw = parameter("inside", help="Where in the ellipsoid it is drawn")
+    period: int = parameter(1, at_least=1, help="Ticks between samples")
+
+    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
+        size = max((1, *self.shape.shape))
+        self._noise = BoundedNoise("v", None, "shape", self.shape.covariance(size), self.draw)
+        return {"output": SignalPort(shape=(size,), period=self.period)}
+
+    def start(self, run: Run) -> None:
+        self._noise.start(run, self.warn)
+
+    def process(self, frame: Frame) -> None:
+        frame["output"][...] = self._noise.at(frame.k)

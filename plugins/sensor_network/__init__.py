@@ -1,1 +1,18 @@
-"""Distributed set-membership filtering."""
+"""Liu, Wang, Wei and Li's distributed set-membership filter. See docs/methods/sensor-network.md."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from ...framework import Block, blocks_in, hookimpl
+
+__all__: list[str] = []
+
+
+@hookimpl
+def estiflow_blocks() -> Iterable[type[Block]]:
+    return blocks_in(__name__)
+
+
+@hookimpl
+def estiflow_examples() -> Iterable[Path]:
+    return (Path(__file__).parent / "examples").glob("*.yaml")

@@ -1,0 +1,95 @@
+"""From one sample of the sensors to the next: the lifted system (9), and what it does to a bound."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...blocks.bounded.cover import ball_sizes, compact_root, cover
+from ...framework import Array, kernel
+
+_FLOOR = 1e-6  # as a share of a state's own weight: keeps the metric invertible when A is not
+
+
+class Lifted(NamedTuple):
+    """The b states at the filter's ticks after a sample, in order of time, are `columns` times (x, z)."""
+
+    columns: Array
+    """Shaped `(b, n, n + a b q + n)`. Each noise sample comes once, as a unit ball. The last ball is rounding."""
+    ball: Array
+    weights: Array
+    """The roots of the weights (14), shaped `(b, n)`."""
+    metric: Array
+    """T, such that an error e at the sample adds |T e|^2 to the weighted trace, up to a factor."""
+
+
+def lift(A: Array, W: Array, a: int, weights: Array, rounding: Array) -> Lifted:
+    """`A` and `W` = B Q^1/2 are those of the a b steps of the plant that follow a sample.
+
+    `rounding` is how well each state can be known at best. Without it, the bound on a state that no
+    noise reaches would shrink to nothing, and the gain with it, while the estimate was still off.
+    """
+    steps, n, q = W.shape
+    columns, reach = np.empty((steps // a, n, n + steps * q + n)), np.eye(n, n + steps * q)
+    for step in range(steps):
+        reach = A[step] @ reach
+        reach[:, n + step * q : n + (step + 1) * q] = W[step]
+        columns[step // a, :, :-n] = reach
+    columns[:, :, -n:] = np.diag(rounding)
+    ball = np.repeat(np.arange(steps + 2), [n, *[q] * steps, n])
+    return Lifted(columns, ball, weights, _metric(columns, weights))
+
+
+@kernel
+def _metric(columns: Array, weights: Array) -> Array:
+    b, n = weights.shape
+    rows, largest = np.zeros((n, b * n + n)), 0.0
+    for state in range(n):
+        length = 0.0
+        for t in range(b):
+            for i in range(n):
+                rows[state, t * n + i] = weights[t, i] * columns[t, i, state]
+                length += rows[state, t * n + i] ** 2
+        rows[state, b * n + state] = _FLOOR * np.sqrt(length)
+        largest = max(largest, np.sqrt(length))
+    for state in range(n):
+        if rows[state, b * n + state] == 0:  # a state that the future does not depend on
+            rows[state, b * n + state] = _FLOOR**2 * largest if largest > 0 else 1.0
+    root, metric = compact_root(rows), np.empty((n, n))
+    for i in range(n):
+        for j in range(n):
+            metric[i, j] = root[j, i] / (largest if largest > 0 else 1.0)
+    return metric
+
+
+@kernel
+def smallest_root(Pi: Array, weighted: Array, ball: Array, balls: int) -> Array:
+    """The root of the cover of Pi z that has the least trace, where `weighted` is Pi in the trace's metric."""
+    return compact_root(cover(Pi, ball, ball_sizes(weighted, ball, balls)))
+
+
+@kernel
+def predict(roots: Array, columns: Array, ball: Array, weights: Array, shapes: Array) -> None:
+    """Carry each of `roots` to the next sample, in place, and give the `shapes` at the filter's ticks on the way."""
+    b, n, width = columns.shape
+    Pi, weighted = np.empty((b * n, width)), np.empty((b * n, width))
+    for node in range(len(roots)):
+        for t in range(b):
+            for i in range(n):
+                for c in range(width):
+                    entry = columns[t, i, c]
+                    if c < n:
+                        entry = 0.0
+                        for j in range(n):
+                            entry += columns[t, i, j] * roots[node, j, c]
+                    Pi[t * n + i, c], weighted[t * n + i, c] = entry, weights[t, i] * entry
+        X = cover(Pi, ball, ball_sizes(weighted, ball, ball[-1] + 1))
+        for t in range(b):
+            for i in range(n):
+                for j in range(n):
+                    shapes[node, t, i, j] = 0.0
+                    for c in range(width):
+                        shapes[node, t, i, j] += X[t * n + i, c] * X[t * n + j, c]
+        root = compact_root(X[(b - 1) * n :])
+        for i in range(n):
+            for j in range(n):
+                roots[node, i, j] = root[i, j]
