@@ -6,7 +6,7 @@ arithmetic. What Python cannot spell is marked with operators that users cannot 
     [a b; c d]  ->  {(a, b,), (c, d,)}      blocks to be joined
     a ^ b       ->  a ** ~b                 matrix power
     a .* b      ->  a % b                   product entry by entry
-    name        ->  _name                   so that `lambda` is a name like any other
+    name        ->  _6e616d65               `lambda` is no keyword here, and Python would fold look-alike letters
 """
 
 import ast
@@ -69,6 +69,11 @@ def parse(text: str) -> ast.expr:
         raise InputError(CHAIN_TOO_LONG) from error
 
 
+def name_of(node: ast.Name) -> str:
+    """The name as it was typed."""
+    return bytes.fromhex(node.id[1:]).decode()
+
+
 def _as_python(text: str) -> str:
     groups = [_Group("")]
     after_value = False
@@ -126,5 +131,5 @@ def _spell(kind: str | None, token: str) -> str:
             raise InputError(f"{excerpt(token)} is too large a number")
         return repr(float(token))
     if kind == "name":
-        return f"_{token}"
+        return f"_{token.encode().hex()}"
     return ".T" if kind == "transpose" else _SPELLINGS.get(token, token)

@@ -45,6 +45,12 @@ def test_values(text, expected):
     assert value(text)[0].shape == np.shape(expected)
 
 
+def test_names_that_look_alike_stay_apart():
+    names = ["\u00b5", "\u03bc", "\u03d5", "\u03c6", "x\u2081", "x1"]  # two each of mu, phi and x1
+    evaluation = Evaluation({name: Setting(str(number)) for number, name in enumerate(names)}, np.zeros(1))
+    assert evaluation.of(Setting(f"[{' '.join(names)}]"))[0].tolist() == [0, 1, 2, 3, 4, 5]
+
+
 def test_a_frame_of_ticks_equals_one_at_a_time():
     text = "[sin(k) 1; 0 k] @ A + diag([k, 1])'"
     assert_allclose(value(text, range(5)), [value(text, [k])[0] for k in range(5)])
