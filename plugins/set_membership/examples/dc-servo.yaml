@@ -23,6 +23,10 @@ variables:
   P0: [20, 20, 20, 5, 5]  # over x and y0: 5 times the paper's, which does not hold them
   weights: [0.8, 1.2]  # of the nodes, under Try-Once-Discard
 
+sliders:
+  S: [0.05, 1]
+  R: [0.05, 1]
+
 blocks:
   model:       {type: bounded_model, A: A, B: B, C: C, D: D, E: E, F: F, tau1: tau1, mu: mu, S: S, R: R, y0: y0, P0: P0}
   plant:       {type: bounded_plant, initial: x0, w: w, v: v}
@@ -31,19 +35,23 @@ blocks:
   rr:          {type: set_membership_filter, method: tight}
   tod:         {type: set_membership_filter, method: tight}
   scope:       {type: estimate_scope, title: Estimates and errors within their bounds, show: both}
-  plane:       {type: plane_scope, title: The ellipses}
+  plane:       {type: plane_scope, title: The ellipses in the state plane}
+  rr_trace:    {type: ellipsoid_size}
+  tod_trace:   {type: ellipsoid_size}
+  sizes:       {type: signal_scope, title: The size of each bound, label: trace of P, log: true}
   schedule:    {type: schedule_scope, title: Who wins under Try-Once-Discard}
   containment: {type: containment}
-  rmse:        {type: rmse}
 
 wires:
   - model -> plant.model, rr.model, tod.model
   - plant.output -> turns, contest
   - turns -> rr.packets
   - contest -> tod.packets, schedule
-  - plant.state -> scope.truth, plane.truth, containment.truth, rmse.truth
-  - rr -> scope.estimate, plane.estimate, containment.estimate, rmse.estimate
-  - tod -> scope.estimate, plane.estimate, containment.estimate, rmse.estimate
+  - plant.state -> scope.truth, plane.truth, containment.truth
+  - rr -> scope.estimate, plane.estimate, containment.estimate, rr_trace
+  - tod -> scope.estimate, plane.estimate, containment.estimate, tod_trace
+  - rr_trace -> sizes
+  - tod_trace -> sizes
 
 record:
   state: plant.state
