@@ -46,6 +46,14 @@ def apply_theme(name: str) -> None:
     if QApplication.style().name() != "fusion":  # the one style that follows a palette everywhere
         QApplication.setStyle("fusion")
     QApplication.setPalette(palette)
+    # Fusion draws a menu on the canvas's own ground, and outlines a box by darkening the window's.
+    for widget, role, stand_in in (
+        ("QMenu", _Role.Base, _Role.Button),
+        ("QCheckBox", _Role.Window, _Role.PlaceholderText),
+    ):
+        own = QPalette(palette)
+        own.setColor(role, palette.color(stand_in if dark else role))
+        QApplication.setPalette(own, widget)
 
 
 def is_dark() -> bool:

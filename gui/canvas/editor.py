@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QApplication
 
 from ...framework import InputError, ModelPort
 from ...framework.engine.connections import may_fit
-from ...framework.graph.document import Diagram, End, Point
+from ...framework.graph.document import Diagram, End, Point, Wire
 from ...framework.graph.subgraphs import block_class
 from ..editing import blocks, fragments, grouping
 from .geometry import GRID, snapped
@@ -15,6 +15,7 @@ from .items import Socket
 from .layout import complete_layout
 from .looks import offered_types
 from .scene import DiagramScene, end_of
+from .wires import WireItem
 from .wiring import fitting_ports
 
 
@@ -40,6 +41,22 @@ class Editor(QObject):
                 assert wired_to
                 ends = end_of(wired_to), End(name, port)
                 blocks.connect(diagram, draft.sheet, *(ends if wired_to.is_output else ends[::-1]))
+            self._wire_models(diagram, name, type_name)
+        self._present([name])
+
+    def insert_block(self, type_name: str, at: Point, wire: WireItem) -> None:
+        """Into a wire, if the block fits both its ends, and otherwise just beside it."""
+        draft, kind = self._draft, block_class(type_name, self._draft.document.subgraphs)
+        ports = [fitting_ports(self._scene, end, kind) if end else [] for end in (wire.source, wire.target)]
+        if not (all(ports) and wire.wire):
+            self.add_block(type_name, at)
+            return
+        name, (source, target, _) = "", wire.wire
+        with draft.edit(f"Insert {type_name}", placing=True) as (document, diagram):
+            name = blocks.add_block(document, diagram, type_name, self._scene.free_spot(at))
+            index = diagram.wires.index(wire.wire)
+            diagram.wires[index] = wire.wire._replace(source=End(name, ports[1][0]), target=target)
+            diagram.wires.append(Wire(source, End(name, ports[0][0])))
             self._wire_models(diagram, name, type_name)
         self._present([name])
 

@@ -128,8 +128,8 @@ class _Board:
 
     def _sums(self, window: tuple[slice, slice], net: int) -> tuple[Array, Array]:
         def running(along: Array, other: Array, axis: int) -> Array:
-            cost = np.where(along == net, _SHARED, 1 + _ON_ANOTHER * (along != 0))
-            cost += self._toll[window] + _CROSSING * ((other != 0) & (other != net))
+            cost = 1 + _ON_ANOTHER * (along != 0) + self._toll[window] + _CROSSING * ((other != 0) & (other != net))
+            cost[along == net] = _SHARED
             return np.asarray(cost.cumsum(axis) - cost / 2)  # so that both end cells count by half, either way
 
         across, upright = self._across[window], self._upright[window]

@@ -25,6 +25,7 @@ from .editor import Editor
 from .geometry import snapped
 from .items import Placed, Socket
 from .scene import DiagramScene
+from .wires import WireItem
 from .wiring import LooseWire, fitting_ports
 
 _ZOOMS = 0.04, 4.0
@@ -205,7 +206,11 @@ class Canvas(QGraphicsView):
         event.accept()
         self.setFocus()
         if data.hasFormat(BLOCK_MIME):
-            self.editor.add_block(bytes(data.data(BLOCK_MIME).data()).decode(), at)
+            name, under = bytes(data.data(BLOCK_MIME).data()).decode(), self.itemAt(event.position().toPoint())
+            if isinstance(under, WireItem):
+                self.editor.insert_block(name, at, under)
+            else:
+                self.editor.add_block(name, at)
         for url in data.urls():
             self.file_dropped.emit(Path(url.toLocalFile()), at)
 

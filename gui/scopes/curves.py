@@ -26,7 +26,7 @@ def colour_of(curve: Curve) -> QColor:
 @lru_cache(maxsize=256)
 def _colour(name: str | None, style: str, _palette: int) -> QColor:
     ink = theme.legible(name) if name else QApplication.palette().text().color()
-    return theme.faded(ink, OPACITY.get(style, 1.0))
+    return theme.faded(ink, min(1.0, OPACITY.get(style, 1.0) * (1.4 if theme.is_dark() else 1)))
 
 
 def scaled(values: Array, log: bool) -> Array:
@@ -119,6 +119,7 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
             cells = np.unique(x // size * (2 * _FAR) + y // size, return_index=True)[1]
             x, y = x[cells], y[cells]
         if style == "marked":
+            painter.setPen(QPen(painter.pen().color(), ratio if ratio > 1 and len(x) < _SMOOTH_UP_TO / 2 else 0))
             strokes = [np.column_stack([x - size, y - tilt, x + size, y + tilt]) for tilt in (size, -size)]
             self._draw_lines(painter, np.concatenate(strokes))
         elif len(x) > _SMOOTH_UP_TO / 2:

@@ -60,6 +60,15 @@ def test_a_block_is_dragged_in_from_the_palette(empty):
     assert empty.draft.document.layout == {"bernoulli_loss": (200, 160)}
 
 
+def test_a_block_dropped_on_a_wire_goes_into_it(example):
+    search = example.window.block_palette.search
+    example.fill(search.line, "bernoulli")
+    x, y = example.scene.point_of(Socket("network", "input", False))
+    drop(example, search.tree.mimeData([search.tree.currentItem()]), (x - 24, y))
+    assert {"plant.output -> bernoulli_loss.input", "bernoulli_loss.output -> network.input"} < example.wires
+    assert example.problems() == []
+
+
 def test_ports_that_fit_light_up_and_a_refused_wire_says_why(example):
     before = example.text
     example.drag("kalman>estimate", "plant.input", drop=False)

@@ -166,7 +166,14 @@ def test_scopes_zoom_together_read_out_and_go_logarithmic(example):
     assert abs(k - 100) <= 1
     assert f"truth {run('random-access')['state'][0, k, 0]:.4g}" in example.window.status.currentMessage()
 
-    wheel = QPointF(at), QPointF(canvas.viewport().mapToGlobal(at)), QPoint(), QPoint(0, 600), Qt.MouseButton.NoButton, PLAIN
+    wheel = (
+        QPointF(at),
+        QPointF(canvas.viewport().mapToGlobal(at)),
+        QPoint(),
+        QPoint(0, 600),
+        Qt.MouseButton.NoButton,
+        PLAIN,
+    )
     QApplication.sendEvent(canvas.viewport(), QWheelEvent(*wheel, Qt.ScrollPhase.NoScrollPhase, False))
     ranges = {tuple(panel.view.viewRange()[0]) for view in views.values() for panel in view.panels.values()}
     ((low, high),) = ranges
