@@ -1,5 +1,6 @@
 """Choosing a block: from the palette, or by typing on the canvas."""
 
+import re
 from collections.abc import Callable, Sequence
 from html import escape
 
@@ -52,12 +53,14 @@ def matching(kinds: Sequence[type[Block]], typed: str) -> list[type[Block]]:
 
 def help_text(kind: type[Block]) -> str:
     """A block's docstring as markup. Indented paragraphs are its equations."""
-    return "".join(
-        f"<pre style='white-space: pre-wrap'>{escape(part.replace(chr(10) + '    ', chr(10))[4:])}</pre>"
-        if part.startswith("    ")
-        else f"<p>{escape(part)}</p>"
-        for part in explanation(kind).split("\n\n")
-    )
+
+    def paragraph(text: str) -> str:
+        if not text.startswith("    "):
+            return f"<p>{escape(text)}</p>"
+        lines = [re.sub(r" {3,}", "\n    ", line.strip()) for line in text.splitlines()]  # panels are narrow
+        return f"<pre style='white-space: pre-wrap'>{escape(chr(10).join(lines))}</pre>"
+
+    return "".join(map(paragraph, explanation(kind).split("\n\n")))
 
 
 class _Tree(QTreeWidget):

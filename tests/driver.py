@@ -9,7 +9,7 @@ from estiflow.framework.graph.writer import write_document
 from estiflow.gui.canvas.items import Socket
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
-PATIENCE = 40_000  # milliseconds; a first run compiles
+PATIENCE = 120_000  # milliseconds; a first run compiles
 
 
 class Driver:
