@@ -26,6 +26,8 @@ variables:
   P0: 0.1  # round each of those
   links: "[1 0 1; 1 1 0; 1 0 1]"  # row j marks the nodes that j hears
 
+sliders: {Q: [0.1, 20], R: [0.1, 20]}
+
 blocks:
   model:       {type: bounded_model, A: A, B: B, S: Q, R: 0, x0: "ones(1, 3) @ estimates / 3", P0: P0}
   plant:       {type: bounded_plant, initial: x0, w: w, v: 0}
