@@ -8,10 +8,14 @@ import numpy as np
 
 from ...framework import Array, Block, InputError, ModelPort, Output, Port, SignalPort, Varying, Wiring, parameter
 from ...framework.arrays import plural, size_text
+from ...framework.errors import blame
+from ...framework.limits import refuse_above
 from ..linalg import square_root
 from ..models import count_states, from_state, into_state
 
 LONGEST_DELAY = 1000
+MOST_KEPT = 100_000_000
+"""The numbers that one block may keep of the past, over the runs of a batch."""
 
 
 class BoundedSteps(NamedTuple):
@@ -152,8 +156,8 @@ class BoundedModel(Block):
     def _weights(self) -> Array:
         if self.mu is None or not self.mu.size:
             return np.zeros(0)
-        if self.mu.size > LONGEST_DELAY:
-            raise InputError(f"it has {self.mu.size:,} weights; the limit is {LONGEST_DELAY:,}", parameter="mu")
+        with blame(parameter="mu"):
+            refuse_above(LONGEST_DELAY, self.mu.size, "it", "weights")
         return Varying.fixed(self.mu, "mu").vector().first
 
     def _initial(self, n: int, m: int) -> tuple[Array, Array]:

@@ -19,10 +19,11 @@ from ...framework import (
     kernel,
     parameter,
 )
+from ...framework.limits import refuse_above
 from ..dynamics import KNOWN_INPUT
 from ..linalg import pick, row_times, square_root
 from .levels import SURFACE, levels
-from .model import BoundedModelPort
+from .model import MOST_KEPT, BoundedModelPort
 from .noise import BoundedNoise, Draw, times, unit_ball
 
 
@@ -63,7 +64,9 @@ class BoundedPlant(Block):
         self._v.start(run, self.warn)
         initial = self._drawn_state(run) if self._initial is None else self._initial[None, None]
         self._check_initial(initial)
-        self._past = initial * np.ones((1 if self._same else run.runs, self._model.memory + 1, 1))
+        runs, ring = 1 if self._same else run.runs, self._model.memory + 1
+        refuse_above(MOST_KEPT, runs * ring * self._model.states, "over all runs and delays, its past", "numbers")
+        self._past = initial * np.ones((runs, ring, 1))
 
     def _drawn_state(self, run: Run) -> Array:
         """From the slice of the initial ellipsoid at the held outputs, which are fixed."""

@@ -34,7 +34,7 @@ class PlaneScope(Scope):
     """The state plane: each estimate's track and its moving ellipse, and the truth.
 
     An ellipsoid's ellipse is its exact shadow on the plane. A Gaussian's reaches `sigmas` standard
-    deviations; at 2 it holds the state 86% of the time.
+    deviations; at 2 it holds the state 86% of the time. A single state has no plane, and nothing is drawn.
     """
 
     inputs = {
@@ -42,18 +42,21 @@ class PlaneScope(Scope):
         "estimate": Input(EstimatePort, "One or more estimates of the same state", many=True),
     }
 
-    components: list[int] = parameter([1, 2], at_least=1, help="The two to show, counting from 1")
+    components: list[int] | None = parameter(None, at_least=1, help="Two, counting from 1; the first two if empty")
     sigmas: float = parameter(2, above=0, help="Size of a Gaussian's ellipse")
     ellipses: int = parameter(0, at_least=0, at_most=1000, help="The most earlier ellipses to leave along the track")
     equal: bool = parameter(False, help="One scale both ways, as on a map")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._estimates = Estimates(wiring)
-        if len(self.components) != 2:
-            raise InputError(f"it needs two numbers, not {len(self.components)}", parameter="components")
-        if max(self.components) > self._estimates.size:
+        # A graph that is given a system of one state should still run.
+        self._idle = self.components is None and self._estimates.size == 1
+        components = self.components or [1, min(2, self._estimates.size)]
+        if len(components) != 2:
+            raise InputError(f"it needs two numbers, not {len(components)}", parameter="components")
+        if max(components) > self._estimates.size:
             raise InputError(f"the state has only {plural(self._estimates.size, 'component')}", parameter="components")
-        self._pair = np.array(self.components) - 1
+        self._pair = np.array(components) - 1
         names = state_names(self._estimates.ports.values(), self._estimates.size)
         self._axes = Axes(names[self._pair[1]], across=names[self._pair[0]], equal=self.equal)
         return {}
@@ -65,6 +68,8 @@ class PlaneScope(Scope):
         self._trails = {source: _Spaced(self.ellipses + 1) for source in self._estimates.ports}
 
     def draw(self, frame: Frame) -> Iterator[Trace]:
+        if self._idle:
+            return
         axes, pair = self._axes, self._pair
         for colour, (source, k, x, P, _) in enumerate(self._estimates.align(frame)):
             assert P is not None

@@ -13,7 +13,6 @@ from ...framework import (
     EllipsoidPort,
     Frame,
     Input,
-    InputError,
     Output,
     Port,
     Report,
@@ -26,6 +25,7 @@ from ...framework import (
     parameter,
 )
 from ...framework.arrays import plural
+from ...framework.limits import refuse_above
 from .inequality import LARGEST_INEQUALITY
 from .layout import Method
 from .problem import REFUSED, SOUND
@@ -50,9 +50,9 @@ class BoundedFilter(Block, base=True):
         rule = packets.schedule
         followed = rule if isinstance(rule, TryOnceDiscardSchedule) and rule.period == packets.period else None
         self._setting, self._solver, self._packet_period = Setting(model, method, followed), solver, packets.period
-        size = 1 + len(self._setting.layout.ball) + model.states
-        if solver == "cvxpy" and size > LARGEST_INEQUALITY:
-            raise InputError(f"the inequality has {size:,} rows; the limit for cvxpy is {LARGEST_INEQUALITY}")
+        if solver == "cvxpy":
+            rows = 1 + len(self._setting.layout.ball) + model.states
+            refuse_above(LARGEST_INEQUALITY, rows, "the inequality for cvxpy", "rows")
         self._same = {"y", "arrived"} <= packets.shared and (known_input is None or bool(known_input.shared))
         shared = frozenset({"x", "P"} if self._same else ())
         return {

@@ -5,10 +5,11 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...blocks.bounded.model import BoundedModelPort, BoundedSteps
+from ...blocks.bounded.model import MOST_KEPT, BoundedModelPort, BoundedSteps
 from ...blocks.linalg import square_root
 from ...blocks.network.turns import TryOnceDiscardSchedule
 from ...framework import Array, Packet, Step
+from ...framework.limits import refuse_above
 from .balls import check_balls, solve_balls
 from .barrier import solve_contest
 from .contest import check_contest
@@ -50,6 +51,8 @@ class Recursion:
         self._setting, self._layout = setting, setting.layout
         model, rule, layout = setting.model, setting.rule, self._layout
         n, m, d, held = model.states, model.outputs, len(layout.ball), setting.held
+        kept = runs * ((n + m) * d + (model.memory + 1) * n * n)
+        refuse_above(MOST_KEPT, kept, "over all runs and delays, its problem", "numbers")
         self._node = rule.node_of_component if rule and setting.by_theorem_1 else np.zeros(0, int)
         self._problem = problem = Problem(
             prediction=np.zeros((runs, n)),

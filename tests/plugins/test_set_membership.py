@@ -124,6 +124,12 @@ def test_an_example_takes_a_system_of_other_sizes():
     assert [report["escapes"] for report in result.reports["containment"].values()] == [0, 0]
 
 
+def test_an_example_takes_a_system_of_one_state_with_no_delays():
+    result = run(example(A=0.9, B=1, C=1, D=1, E=0, F=0, tau1=0, mu=[], x0=1, y0=0, P0=4, weights=1))
+    np.testing.assert_allclose(result["rr"].P, result["tod"].P, rtol=1e-4)  # a lone node always sends
+    assert result.reports["containment"]["rr"]["escapes"] == 0
+
+
 def test_the_printed_initial_ellipsoid_does_not_hold_the_state():
     with pytest.warns(EstiflowWarning, match="outside P0.* 4 times as large"):
         result = run(example(P0=[16, 16, 1, 1], method="paper"))
@@ -168,7 +174,13 @@ def test_a_demand_over_the_held_outputs_is_sliced_at_no_error_in_them():
     [
         (lambda: demanding([1, 0, 1]), "'P': at k = 1, it is not positive definite"),
         (lambda: demanding([1, 1]), "'P': .* the model has 3 states"),
-        (lambda: example(mu="ones(200)", solver="cvxpy"), "the limit for cvxpy is 250"),
+        (lambda: example(mu="ones(200)", solver="cvxpy"), "for cvxpy has .* rows; the limit is 250"),
+        (
+            lambda: example(
+                A="eye(300)", B=1, C=1, D=1, x0=0, y0=0, P0=1, w=0, v=0, weights=1, tau1=1000, mu="ones(99)"
+            ),
+            "the limit is 100,000,000",
+        ),
     ],
 )
 def test_what_cannot_be_solved_is_refused_before_the_run(graph, message):
