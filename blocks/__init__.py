@@ -6,13 +6,14 @@ from pathlib import Path
 from ..framework import Block, blocks_in, hookimpl
 from .conformance.checks import check_block
 from .kalman.function import kalman_filter
+from .models import LinearModelPort
 from .one_sample.ellipsoid import BoundedMatrices, EllipsoidFilter
 from .one_sample.gaussian import GaussianFilter, Matrices
 from .one_sample.network import Channel, Protocol
 
 __all__ = [
-    "BoundedMatrices", "Channel", "EllipsoidFilter", "GaussianFilter", "Matrices", "Protocol", "check_block",
-    "kalman_filter",
+    "BoundedMatrices", "Channel", "EllipsoidFilter", "GaussianFilter", "LinearModelPort", "Matrices", "Protocol",
+    "check_block", "kalman_filter",
 ]  # fmt: skip
 
 

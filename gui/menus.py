@@ -11,6 +11,7 @@ from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QDockWidget, QMenu
 
 from .files.filing import preferences, recent_files
+from .sweep.dialog import SweepDialog
 from .theme import THEMES
 
 if TYPE_CHECKING:
@@ -113,6 +114,12 @@ class Menus:
         menu.addActions([controls.run_action, controls.pause_action, controls.step_action, controls.stop_action])
         menu.addSeparator()
         self._add(menu, "Run and save results\u2026", self._window.exporter.ask)
+        self._add(menu, "Sweep\u2026", self._sweep, "F8")
+
+    def _sweep(self) -> None:
+        dialog = SweepDialog(self._window.draft.document, self._window)
+        dialog.finished.connect(dialog.deleteLater)
+        dialog.show()
 
     def _name_undo_and_redo(self) -> None:
         stack = self._window.draft.stack

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...framework import Array, Frame, Input, Output, Packet, PacketPort, Port, Schedule, Step, Wiring, parameter
 from ...framework.arrays import plural
+from ..sensors.instrument import without_instrument
 from ..signals import check_parts
 from .base import OneSample, by_run, frozen
 
@@ -85,7 +86,7 @@ class Channel(_Link, base=True):
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         packets = wiring.one("input", PacketPort)
-        return self._describe(packets, packets.schedule.nodes)
+        return self._describe(without_instrument(packets), packets.schedule.nodes)
 
     def prepare(self, frame: Frame) -> Step:
         copies, ticks = self._copies, frame.k.tolist()

@@ -15,7 +15,7 @@ from ..running import Warner, with_options
 from ..scopes.figure import FIGURE_SUFFIXES
 from ..studies.grid import Grid
 from ..studies.journal import Journal, default_journal
-from ..studies.sweeping import Sweep, SweepInterrupted
+from ..studies.sweeping import Sweep, SweepInterrupted, remarks_on
 from ..studies.table import Table, cells_of, origin_of
 from . import printing
 from .errors import debug_option
@@ -58,7 +58,7 @@ def sweep(
             table = study.run(workers, scheduler)
     except SweepInterrupted as error:
         stop, table = error, error.table
-    for message in study.remarks():
+    for message in remarks_on(table):
         warn(message)
     statuses = [cell.status for cell in cells_of(table)]
     with ExitStack() as remaining:  # each of these happens even if one before it fails

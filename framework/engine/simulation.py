@@ -5,7 +5,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from ..block import Report, Run
+import numpy as np
+
+from ..block import Block, Report, Run
 from ..errors import RunError
 from ..frame import Stream
 from ..graph.document import Document
@@ -32,7 +34,8 @@ class Planned:
     def __init__(self, document: Document, warn: Callable[[str], None], tuner: Tuner | None = None) -> None:
         self.warnings: list[str] = []
         self._warn = warn
-        self.plan = make_plan(document, self.warn, tuner)
+        with np.errstate(all="ignore"):  # an overflow is reported where it reaches an output
+            self.plan = make_plan(document, self.warn, tuner)
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
@@ -76,7 +79,7 @@ class Simulation:
         kept = {} if kept is None else kept
         for node in plan.nodes.values():
             run = Run(plan.steps, len(runs), plan.seed, node.name, preparing, runs.start, plan.runs, folder, kept)
-            with node.blame():
+            with node.blame(), np.errstate(all="ignore"):
                 node.block.start(run)
 
     @property
@@ -104,6 +107,11 @@ class Simulation:
     def close(self) -> None:
         """For a run that is left before its end."""
         self._opened.close()
+
+    def release(self) -> None:
+        """Free the blocks' memory now. A plan is full of cycles, so it would wait for the collector."""
+        for node in self.plan.nodes.values():
+            node.block = Block({}, self._planned.warn)
 
     def latest(self, node: Node, output: str) -> Stream:
         """What an output carried in the last frame."""

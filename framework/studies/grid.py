@@ -32,7 +32,7 @@ class Grid:
     def document_of(self, cell: tuple[str, ...]) -> Document:
         document = copy.deepcopy(self.document)
         for name, text in zip(self.values, cell, strict=True):
-            setting = Setting(text, f"--over {name}")
+            setting = Setting(text, f"sweep over {name}")
             if name in RUN_OPTIONS and name not in document.variables:
                 document.options[name] = setting
             else:
@@ -45,9 +45,6 @@ class Grid:
         cells = (tuple(each[min(row, len(each) - 1)] for each in columns) for row in range(max(map(len, columns))))
         return list(map(self.document_of, cells))
 
-    def label(self, cell: tuple[str, ...]) -> str:
-        return ", ".join(f"{name}={excerpt(text, 30)}" for name, text in zip(self.values, cell, strict=True))
-
 
 def _texts(name: str, values: Iterable[Any] | str) -> list[str]:
     try:
@@ -57,7 +54,7 @@ def _texts(name: str, values: Iterable[Any] | str) -> list[str]:
         if not texts:
             raise InputError("it has no values")
     except InputError as error:
-        raise InputError(error.cause, place=f"--over {name}") from None
+        raise InputError(error.cause, place=f"sweep over {name}") from None
     return list(dict.fromkeys(texts))
 
 

@@ -31,7 +31,7 @@ class Needs(NamedTuple):
         return cls(version("estiflow"), user_plugins(), owners, tuple(sorted(files)))
 
     def packed(self) -> bytes:
-        return _dumps(self)
+        return dumps(self)
 
 
 def pack(task: Task, needs: Needs) -> bytes:
@@ -53,7 +53,7 @@ def perform(packed: bytes) -> bytes:
     if lack := lacks(needs):  # it may have joined after the others were asked
         worker = get_worker()
         return pickle.dumps(InputError(f"{_worker_text(worker.name, worker.address)} {lack}"))
-    return _dumps(Here().part_of(pickle.loads(task)))
+    return dumps(Here().part_of(pickle.loads(task)))
 
 
 def lacks(packed: bytes) -> str:
@@ -96,7 +96,7 @@ def _worker_text(name: object, address: str) -> str:
     return f"worker {address}" if name == address else f"worker '{name}' ({address})"
 
 
-def _dumps(value: object) -> bytes:
+def dumps(value: object) -> bytes:
     """Unlike `pickle`, this carries a class that was defined in a script or a notebook."""
     import cloudpickle  # type: ignore[import-untyped]
 

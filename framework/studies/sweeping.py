@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..engine.plan import make_plan
-from ..errors import EstiflowError, InputError, RunError
+from ..engine.simulation import Planned
+from ..errors import EstiflowError, InputError, RunError, excerpt
 from ..graph.document import Document
 from ..graph.graph import Graph
 from ..graph.writer import write_document
@@ -15,7 +15,7 @@ from .grid import Grid
 from .interrupts import watching_for_ctrl_c
 from .journal import Journal
 from .study import Study, refuse_outside_blocks
-from .table import Cell, Table, metrics_of
+from .table import Cell, Table, cells_of, metrics_of
 from .tasks import Here, Job, Task, Workers
 
 
@@ -57,7 +57,7 @@ def sweep(
     table = study.run(workers, scheduler)
     if table.complete:
         journal.discard()
-    for message in study.remarks():
+    for message in remarks_on(table):
         warn(message)
     return table
 
@@ -71,14 +71,14 @@ class _Started(NamedTuple):
 class Sweep:
     def __init__(self, grid: Grid, journal: Journal, warn: Callable[[str], None]) -> None:
         self.on_progress: Callable[[float, int], None] = lambda *_: None
-        self.on_cell: Callable[[int, Cell], None] = lambda *_: None
         self.cells = [Cell(values) for values in grid.cells]
         self._grid, self._journal, self._warn = grid, journal, warn
         self._started: dict[Job, _Started] = {}
         self._finished = 0
 
     def table(self) -> Table:
-        return table_of(self._grid, self.cells)
+        document = self._grid.document
+        return Table(tuple(self._grid.values), tuple(self.cells), write_document(document, document.folder))
 
     def run(self, workers: int | None, scheduler: str | None) -> Table:
         here = Here()
@@ -93,17 +93,6 @@ class Sweep:
             raise SweepInterrupted(self.table(), self._finished, len(self.cells)) from None
         return self.table()
 
-    def remarks(self) -> Iterator[str]:
-        """Each failure and warning once, with the cells that it is about."""
-        found: dict[tuple[str, str], list[Cell]] = {}
-        for cell in self.cells:
-            for remark in [(" failed", cell.error)] * bool(cell.error) + [("", each) for each in cell.warnings]:
-                found.setdefault(remark, []).append(cell)
-        for (verb, message), cells in found.items():
-            more = f" and {len(cells) - 1:,} more" if len(cells) > 1 else ""
-            every = len(cells) == len(self.cells) > 1
-            yield f"{'every cell' if every else f'cell {self._grid.label(cells[0].values)}{more}'}{verb}: {message}"
-
     def resume(self) -> int:
         """Take up the cells that the journal has, and count them."""
         for index, values in enumerate(self._grid.cells if self._journal.has_cells else []):
@@ -116,7 +105,7 @@ class Sweep:
         errors = []
         for values in self._grid.cells:
             try:
-                plan = make_plan(self._grid.document_of(values), lambda _: None)
+                plan = Planned(self._grid.document_of(values), lambda _: None).plan
             except InputError as error:
                 errors.append(error)
             else:
@@ -140,7 +129,7 @@ class Sweep:
             document = self._grid.document_of(self._grid.cells[index])
             key, job = self._journal.key(document), Job(document)
             try:
-                plan = make_plan(document, lambda _: None)
+                plan = Planned(document, lambda _: None).plan
             except InputError as error:
                 self._settle(index, self.cells[index]._replace(status="failed", error=str(error)))
                 continue
@@ -163,12 +152,19 @@ class Sweep:
     def _settle(self, index: int, cell: Cell) -> None:
         self.cells[index] = cell
         self._finished += 1
-        self.on_cell(index, cell)
 
     def _show(self, running: float = 0) -> None:
         begun = sum(study.share(range(study.runs_done)) for _, study, _ in self._started.values())
         self.on_progress(self._finished + begun + running, len(self.cells))
 
 
-def table_of(grid: Grid, cells: list[Cell]) -> Table:
-    return Table(tuple(grid.values), tuple(cells), write_document(grid.document, grid.document.folder))
+def remarks_on(table: Table) -> Iterator[str]:
+    """Each failure and then each warning once, with the cells that it is about."""
+    cells, found = cells_of(table), dict[tuple[str, str], list[Cell]]()
+    for cell in cells:
+        for remark in [(" failed", cell.error)] * bool(cell.error) + [("", each) for each in cell.warnings]:
+            found.setdefault(remark, []).append(cell)
+    for (verb, message), those in sorted(found.items(), key=lambda item: not item[0][0]):
+        first = ", ".join(f"{name}={excerpt(text, 30)}" for name, text in zip(table.over, those[0].values, strict=True))
+        more = f" and {len(those) - 1:,} more" if len(those) > 1 else ""
+        yield f"{'every cell' if len(those) == len(cells) > 1 else f'cell {first}{more}'}{verb}: {message}"

@@ -42,6 +42,7 @@ def save_table_figure(table: Table, path: Path, metrics: Sequence[str]) -> None:
         for quantity, axes in first_of.items():
             values = [series.y for panel in found if panel.quantity == quantity for series in panel.series]
             _scale(axes, "y", np.concatenate(values))
+        handles = {label: handles[label] for label in labels} | handles  # the series come first
         figure.legend(handles.values(), handles, loc="outside upper center", ncols=in_legend, frameon=False)
         figure.savefig(scratch, dpi=300)
 
@@ -55,8 +56,10 @@ def _paint(axes: Any, table: Table, panel: Panel, labels: list[str]) -> dict[str
         slanted = {"rotation": 30, "ha": "right"} if sum(map(len, places)) > 30 else {}
         axes.set_xticks(range(len(places)), [excerpt(word, 24) for word in places], **slanted)
         axes.set_xlim(-0.5, len(places) - 0.5)
-    elif _uneven(x):
-        _scale(axes, "x", x)
+    else:
+        axes.locator_params("x", nbins=6, integer=x.dtype.kind == "i")
+        if _uneven(x):
+            _scale(axes, "x", x)
     handles = {}
     for number, series in enumerate(panel.series):
         index, order = labels.index(series.label), np.argsort(x[series.rows])

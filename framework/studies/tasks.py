@@ -99,6 +99,8 @@ class Here:
                 failure = error
         part = simulation.part()
         part.error = failure or part.error
+        if not (planned or failure):
+            simulation.release()
         return part
 
 

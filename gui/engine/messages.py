@@ -4,7 +4,7 @@ Each request gets one answer, perhaps after some `Progress`. So a slow window is
 pausing is just not asking.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -43,7 +43,14 @@ class Export(NamedTuple):
     path: Path
 
 
-Request = Check | Start | Advance | Stop | Export
+class Errand:
+    """A request that knows how to answer itself."""
+
+    def perform(self, tell: Callable[[str, int, int], None]) -> object:
+        raise NotImplementedError
+
+
+Request = Errand | Check | Start | Advance | Stop | Export
 
 
 class Progress(NamedTuple):

@@ -19,7 +19,7 @@ from ...framework.graph.document import Document
 from ...framework.parameters.tuning import Tuner
 from ...framework.registry import use_plugins
 from ...framework.results.reports import as_rows
-from .messages import Advance, Check, Export, Findings, Problem, Progress, Rows, Source, Start, Update
+from .messages import Advance, Check, Errand, Export, Findings, Problem, Progress, Rows, Source, Start, Update
 from .probes import Probes, carried
 
 _SECONDS_A_REQUEST = 0.012
@@ -45,7 +45,7 @@ def serve(connection: "Connection[Any, Any]", crash_log: Path) -> None:
         connection.send(None)
         while True:
             plugins, request = connection.recv()
-            answer: Findings | Update
+            answer: object
             if running and not isinstance(request, Advance):
                 running.close()
             try:
@@ -54,6 +54,8 @@ def serve(connection: "Connection[Any, Any]", crash_log: Path) -> None:
                     answer = _check(request.document)
                 elif isinstance(request, Export):
                     answer = _export(request, tell)
+                elif isinstance(request, Errand):
+                    answer = request.perform(tell)
                 elif isinstance(request, Start):
                     running = None
                     running = _Running(request.document, tell)

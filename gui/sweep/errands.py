@@ -1,0 +1,49 @@
+"""What the dialog has the engine's process do."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...framework import Table
+from ...framework.studies.grid import Grid
+from ...framework.studies.journal import Journal, default_journal
+from ...framework.studies.sweeping import Sweep
+from ..engine.messages import Errand
+
+PARTS_A_CELL = 1000
+"""Progress counts these, so that it moves within a long cell."""
+
+
+@dataclass
+class RunSweep(Errand):
+    grid: Grid
+    workers: int | None
+    scheduler: str | None
+
+    def perform(self, tell: Callable[[str, int, int], None]) -> Table:
+        journal = Journal(default_journal(self.grid), lambda _: None)
+        sweep = Sweep(self.grid, journal, lambda message: tell(message, 0, 0))
+        sweep.on_progress = lambda done, total: tell("", int(done * PARTS_A_CELL), total * PARTS_A_CELL)
+        sweep.on_progress(sweep.resume(), len(self.grid.cells))
+        table = sweep.run(self.workers, self.scheduler)
+        if table.complete:
+            journal.discard()
+        return table
+
+
+def finished_so_far(grid: Grid) -> Table:
+    """What a sweep that was cancelled, or that crashed, left in its journal."""
+    sweep = Sweep(grid, Journal(default_journal(grid), lambda _: None), lambda _: None)
+    sweep.resume()
+    return sweep.table()
+
+
+@dataclass
+class DrawFigure(Errand):
+    table: Table
+    path: Path
+    metrics: Sequence[str]
+
+    def perform(self, tell: Callable[[str, int, int], None]) -> Path:
+        self.table.plot(self.path, self.metrics)
+        return self.path

@@ -1,0 +1,126 @@
+"""Real Dask processes, on loopback."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+
+import pytest
+from numpy.testing import assert_allclose, assert_equal
+from plugging import cli, own_folder_and_plugins, tracking, write_plugin  # noqa: F401
+
+from estiflow.blocks import GaussianFilter
+from estiflow.framework import EstiflowWarning, InputError, load_plugin, run, sweep
+from estiflow.framework import registry as plugins
+from estiflow.framework.studies import cluster
+from support import curves
+
+pytestmark = pytest.mark.xdist_group("cluster")
+
+DEADLY = """
+import os, pathlib, signal
+class Deadly(Channel):
+    cell: int = parameter(0, help="")
+    def reset(self):
+        fuse = pathlib.Path(FOLDER, f"fuse {self.cell}")
+        if os.getpid() != CLIENT and fuse.exists():
+            if fuse.read_text() == "once":
+                fuse.unlink()
+            os.kill(os.getpid(), signal.SIGKILL)
+    def transmit(self, packet):
+        return packet if self.random.random() > self.cell / 10 else None
+"""
+
+
+def deadly(folder):
+    """A graph whose link kills the worker that meets a fuse."""
+    load_plugin(write_plugin(folder / "deadly.py", f"FOLDER, CLIENT = {str(folder)!r}, {os.getpid()}" + DEADLY))
+    return tracking(link="deadly")
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    """A scheduler's address and its workers, as `dask scheduler` and `dask worker` start them."""
+    folder, processes = tmp_path_factory.mktemp("dask"), []
+
+    def start(*arguments):
+        private = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+        command = [sys.executable, "-m", "dask", *arguments, *private, "--scheduler-file", "scheduler.json"]
+        processes.append(subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+
+    try:
+        start("scheduler", "--port", "0")
+        for name in ("ada", "bob"):
+            start("worker", "--name", name, "--nthreads", "1", "--no-nanny")
+        from distributed import Client
+
+        with Client(scheduler_file=str(folder / "scheduler.json"), timeout=60, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=90)
+            address = client.scheduler.address
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_run_on_a_scheduler_equals_one_here(dask):
+    class Inflating(GaussianFilter):  # as in a notebook: no worker could import it
+        def predict(self, belief, model):
+            return super().predict(belief, model._replace(Q=2 * model.Q))
+
+    graph = tracking(Inflating)
+    graph.add("mse", "mse_scope")
+    graph.connect("plant.state", "mse.truth")
+    graph.connect("filter", "mse.estimate")
+    here, there = (run(graph, steps=30, runs=11, scheduler=address) for address in (None, dask[0]))
+    assert_equal((dict(there), there.reports), (dict(here), here.reports))
+    assert_allclose(*(curves(each, "mse", "mean squared error")["filter"].y for each in (there, here)))
+
+
+def test_a_worker_that_lacks_a_plugin_is_named(dask, tmp_path, monkeypatch):
+    class Rare(GaussianFilter):
+        pass
+
+    installed = [*plugins._installed(), ("rarity", __name__, lambda: plugins.offer(Rare))]
+    monkeypatch.setattr(plugins, "_installed", lambda: installed)
+    plugins.reload_plugins()
+    tracking("rare").save("graph.yaml")
+    outcome = cli("sweep", "graph.yaml", "--over", "loss=0,1", "--steps", 5, "--scheduler", dask[0])
+    assert outcome.exit_code == 2
+    for name in ("ada", "bob"):
+        assert f"worker '{name}' (tcp://127.0.0.1:" in outcome.stderr
+    assert "lacks the plugin 'rarity', for the block 'rare'" in outcome.stderr
+
+
+def test_a_sweep_survives_a_worker_that_is_killed_part_way(dask, tmp_path):
+    address, workers = dask
+    deadly(tmp_path).save("graph.yaml")
+    (tmp_path / "fuse 5").write_text("once")
+    arguments = "sweep", "graph.yaml", "--over", "link.cell=0:9", "--steps", 30, "--runs", 12, "--json"
+    there = cli(*arguments, "--scheduler", address)
+    assert (there.exit_code, there.stdout) == (0, cli(*arguments).stdout)
+    assert json.loads(there.stdout)["complete"]
+    assert sorted(worker.poll() is None for worker in workers) == [False, True]
+
+
+def test_local_workers_are_replaced_and_only_the_cell_that_kills_them_fails(tmp_path):
+    import dask
+
+    graph, over = deadly(tmp_path), {"link.cell": range(4)}
+    (tmp_path / "fuse 0").write_text("always")
+    impatient = dask.config.set({"distributed.scheduler.allowed-failures": 0})
+    with impatient, pytest.warns(EstiflowWarning, match="cell link.cell=0 failed: it killed every worker"):
+        table = sweep(graph, over, steps=30, runs=12, workers=2)
+    assert table["status"].tolist() == ["failed", "ok", "ok", "ok"]
+    assert table.rows[1:] == sweep(graph, over, steps=30, runs=12).rows[1:]
+
+
+def test_a_scheduler_that_is_not_there_is_bad_input(monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        for address in (f"tcp://127.0.0.1:{closed.getsockname()[1]}", "", "nonsense://127.0.0.1"):
+            with pytest.raises(InputError, match="cannot reach a Dask scheduler"):
+                run(tracking(), steps=5, scheduler=address)

@@ -1,0 +1,57 @@
+"""For tests that bring in plugins."""
+
+import textwrap
+
+import pytest
+from click.testing import CliRunner
+
+from estiflow.framework import load_plugin, registry
+from estiflow.framework.cli.commands import estiflow
+from support import build
+
+HEADER = """\
+import numpy as np
+from estiflow.blocks import *
+from estiflow.framework import *
+"""
+
+
+@pytest.fixture(autouse=True)
+def own_folder_and_plugins(tmp_path, monkeypatch):
+    """Importing it is enough. Each test starts in an empty folder, and what it loads is forgotten."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
+    monkeypatch.setattr(registry, "_given", {})
+    monkeypatch.setattr(registry, "_current", [registry.registry()])
+
+
+def write_plugin(path, body):
+    """The body's first line is line 4 of the file."""
+    path.write_text(HEADER + textwrap.dedent(body).lstrip("\n"))
+    return path
+
+
+def cli(*arguments):
+    return CliRunner().invoke(estiflow, list(map(str, arguments)))
+
+
+def tracking(filter="kalman_filter", link=("bernoulli_loss", {"probability": "loss"}), **model):
+    """A plant, a link and a filter, with metrics. Either block may be given as its class."""
+    blocks = {"filter": filter, "link": link}
+    for name, block in blocks.items():
+        if isinstance(block, type):
+            load_plugin(block)
+            blocks[name] = block.type_name
+    model = "linear_model", {"A": "[0.95 0.2; -0.2 0.9]", "Q": 0.1, "R": "R"} | model
+    graph = build(
+        {"model": model, "plant": "plant", **blocks, "rmse": "rmse", "nees": "nees"},
+        [
+            *("model -> plant, filter", "plant.output -> link", "link -> filter"),
+            *("plant.state -> rmse.truth, nees.truth", "filter -> rmse.estimate, nees"),
+        ],
+        state="plant.state",
+        packets="link",
+        estimate="filter",
+    )
+    graph.define(loss=0.3, R=0.5)
+    return graph
