@@ -14,6 +14,7 @@ from .decoding import as_utf8
 from .errors import InputError, excerpt
 
 _FORMULA = re.compile(r"[\t\r]|\s*[-+=@\uff0b\uff0d\uff1d\uff20]")
+_BARE_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d) *\.)\w[\w .+-]{0,199}", re.IGNORECASE)  # no Windows device
 _SIGNED_NUMBER = re.compile(r"[-+]([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
@@ -43,7 +44,7 @@ def csv_text(text: str) -> str:
 
 def check_bare_name(name: str, suffix: str) -> None:
     """Refuse a name, given by a graph, that could lead out of the output folder."""
-    if not re.fullmatch(r"\w[\w .+-]{0,199}", name) or not name.lower().endswith(suffix):
+    if not _BARE_NAME.fullmatch(name) or not name.lower().endswith(suffix):
         raise InputError(f"'{excerpt(name)}' must be a plain name that ends in {suffix}, with no folder")
 
 

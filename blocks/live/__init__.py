@@ -1,0 +1,1 @@
+"""Measurements as they happen, and estimates sent back out."""

@@ -1,0 +1,100 @@
+"""Packets through an MQTT broker."""
+
+import re
+from pathlib import Path
+
+from ...framework import InputError, Report, parameter
+from ...framework.errors import excerpt
+from .base import LiveBlock
+from .broker import Connection, Settings
+from .sink import LiveSink
+from .source import LiveSource
+
+_LEVEL = r"[^/+#\x00-\x1f\ud800-\udfff]*"
+_TOPIC = re.compile(rf"{_LEVEL}(/{_LEVEL})*")
+_FILTER = re.compile(rf"(({_LEVEL}|\+)/)*({_LEVEL}|\+|#)")
+_LONGEST_TOPIC = 1000
+
+
+class _MqttClient(LiveBlock):
+    host: str = parameter("127.0.0.1", help="The broker's name or address")
+    port: int | None = parameter(None, at_least=1, at_most=65_535, help="Its port; 1883, or 8883 with TLS, if empty")
+    qos: int = parameter(0, at_least=0, at_most=2, help="MQTT's quality of service")
+    tls: bool = parameter(False, help="Encrypt, and check the broker's certificate")
+    ca_file: Path | None = parameter(None, help="The authority that signed it, if the system does not know that one")
+
+    def check_address(self) -> None:
+        super().check_address()
+        if self.ca_file and not self.tls:
+            raise InputError("it has no effect unless 'tls' is true", parameter="ca_file")
+
+    def _connection(self) -> Connection:
+        port = self.port or (8883 if self.tls else 1883)
+        return Connection(Settings(self.host, port, self.tls, self.ca_file, self.qos), self.note)
+
+
+class MqttSource(_MqttClient, LiveSource):
+    """Measurements from MQTT topics, as JSON or as lines of numbers, paced by the clock.
+
+    With `nodes` and no `node`, a packet's topic, or a level of it, names its node. A broker that restarts
+    is rejoined. A login comes from ESTIFLOW_MQTT_USERNAME and ESTIFLOW_MQTT_PASSWORD.
+    """
+
+    topics: list[str] = parameter(help="The topics to subscribe to; + and # are wildcards", example="sensors/#")
+
+    _names_senders = True
+
+    def check_address(self) -> None:
+        super().check_address()
+        for topic in self.topics or [""]:
+            if not 0 < len(topic) <= _LONGEST_TOPIC or not _FILTER.fullmatch(topic):
+                cause = f"'{excerpt(topic)}' is no topic: + and # must each be a whole level, and # the last"
+                raise InputError(cause, parameter="topics")
+
+    def open(self) -> None:
+        self._retained = 0
+        self._broker = self._connection()
+        self._broker.subscribe(self.topics, self._on_message)
+        self._broker.open()
+
+    def _on_message(self, payload: bytes, topic: str, retained: bool) -> None:
+        if retained:  # published before we subscribed, so of unknown age
+            self._retained += 1
+        else:
+            self.receive(payload, topic)
+
+    def close(self) -> None:
+        self._broker.close()
+
+    def report(self) -> Report:
+        return {**super().report(), "retained": self._retained, "reconnections": self._broker.reconnections}
+
+
+class MqttSink(_MqttClient, LiveSink):
+    """Publishes each sample on an MQTT topic: {"k": 3, "x": [...], "P": [[...]]}, or a line of numbers.
+
+    Samples are dropped, and counted, while the broker is away. The login is as for `mqtt_source`.
+    """
+
+    topic: str = parameter("estiflow/estimate", help="The topic to publish on")
+    retain: bool = parameter(False, help="Have the broker keep the latest sample for those who subscribe later")
+
+    def check_address(self) -> None:
+        super().check_address()
+        if len(self.topic) > _LONGEST_TOPIC or not _TOPIC.fullmatch(self.topic):
+            raise InputError(
+                f"'{excerpt(self.topic)}' is no topic to publish on: it may hold no + or #", parameter="topic"
+            )
+
+    def open(self) -> None:
+        self._broker = self._connection()
+        self._broker.open()
+
+    def send(self, payload: bytes) -> str:
+        return self._broker.publish(self.topic, payload, self.retain)
+
+    def close(self) -> None:
+        self._broker.close()
+
+    def report(self) -> Report:
+        return {**super().report(), "reconnections": self._broker.reconnections}
