@@ -13,7 +13,7 @@ from ..errors import InputError, blame, excerpt, unknown
 from . import algebra
 from .cost import Meter
 from .functions import CONSTANTS, FUNCTIONS
-from .syntax import CHAIN_TOO_LONG, name_of, parse
+from .syntax import CHAIN_TOO_LONG, parse
 
 _OPERATORS: dict[type[ast.operator], Callable[[Array, Array], Array]] = {
     ast.Add: partial(algebra.entrywise, np.add),
@@ -74,8 +74,8 @@ class Evaluation:
         match node:
             case ast.Constant(value=float(number)):
                 value = np.array([number])
-            case ast.Name():
-                value = self.variable(name_of(node))
+            case ast.Name(id=name):
+                value = self.variable(name[1:])
             case ast.UnaryOp(op=ast.USub(), operand=operand):
                 value = -self._value(operand)
             case ast.UnaryOp(op=ast.UAdd(), operand=operand):
@@ -90,8 +90,8 @@ class Evaluation:
                 value = algebra.stack(self._values(entries))
             case ast.Set(elts=rows):
                 value = algebra.join_blocks([self._values(r.elts) for r in rows if isinstance(r, ast.Tuple)])
-            case ast.Call(func=ast.Name() as name, args=arguments, keywords=[]):
-                value = self._call(name_of(name), arguments)
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                value = self._call(name[1:], arguments)
             case ast.Tuple(elts=[_, *_]):
                 raise InputError("a list needs square brackets, as in [1, 2], and a decimal a point, as in 0.5")
             case ast.Subscript():

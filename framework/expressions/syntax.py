@@ -6,7 +6,7 @@ arithmetic. What Python cannot spell is marked with operators that users cannot 
     [a b; c d]  ->  {(a, b,), (c, d,)}      blocks to be joined
     a ^ b       ->  a ** ~b                 matrix power
     a .* b      ->  a % b                   product entry by entry
-    name        ->  _6e616d65               `lambda` is no keyword here, and Python would fold look-alike letters
+    name        ->  _name                   so that `lambda` is a name like any other
 """
 
 import ast
@@ -62,16 +62,20 @@ def parse(text: str) -> ast.expr:
         raise InputError("the value is empty")
     limits.refuse_above(limits.EXPRESSION_CHARACTERS, len(text), "it", "characters")
     try:
-        return ast.parse(_as_python(text.translate(_TYPOGRAPHY).strip()), mode="eval").body
+        tree = ast.parse(_as_python(text.translate(_TYPOGRAPHY).strip()), mode="eval").body
     except SyntaxError as error:
         raise InputError("an operator or a value is missing") from error
     except (RecursionError, MemoryError) as error:
         raise InputError(CHAIN_TOO_LONG) from error
+    return tree if text.isascii() else _restore_names(tree)
 
 
-def name_of(node: ast.Name) -> str:
-    """The name as it was typed."""
-    return bytes.fromhex(node.id[1:]).decode()
+def _restore_names(tree: ast.expr) -> ast.expr:
+    """Python would fold look-alike letters into one, so names beyond ASCII pass through it in hexadecimal."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name) and node.id.startswith("x"):
+            node.id = f"_{bytes.fromhex(node.id[1:]).decode()}"
+    return tree
 
 
 def _as_python(text: str) -> str:
@@ -131,5 +135,5 @@ def _spell(kind: str | None, token: str) -> str:
             raise InputError(f"{excerpt(token)} is too large a number")
         return repr(float(token))
     if kind == "name":
-        return f"_{token.encode().hex()}"
+        return f"_{token}" if token.isascii() else f"x{token.encode().hex()}"
     return ".T" if kind == "transpose" else _SPELLINGS.get(token, token)
