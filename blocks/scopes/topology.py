@@ -89,7 +89,7 @@ class _Diagram:
     """Points are complex numbers here, so that turning one is a product."""
 
     def __init__(self, hears: Topology, positions: Array | None) -> None:
-        links = [(heard, node) for node, row in enumerate(hears) for heard in row if heard != node]
+        self._links = links = [(heard, node) for node, row in enumerate(hears) for heard in row if heard != node]
         self._points = points = _layout(len(hears), links) if positions is None else np.atleast_2d(positions) @ [1, 1j]
         gaps = np.abs(points[:, None] - points)
         self._radius = radius = 0.2 * gaps[gaps > 0].min() if gaps.any() else 1.0
@@ -110,10 +110,17 @@ class _Diagram:
         crosses = points[escaped] + 0.6j * radius
         yield Drawing(_MAP, "outside its bound", k, crosses.real, crosses.imag, style="marked")
         if named:
-            outward = np.where(points.imag > points.imag.mean(), 1j, -1j)
-            places = np.concatenate([points, points + 1.5 * radius * outward])
+            free = np.array([self._free_side(node) for node in range(len(points))])
+            places = np.concatenate([points, points + radius * (2.4 * free.real + 1.6j * free.imag)])
             texts = (*(str(node + 1) for node in range(len(points))), *(f"{error:.3g}" for error in errors))
             yield Drawing(_MAP, "", k, places.real, places.imag, style="text", texts=texts)
+
+    def _free_side(self, node: int) -> complex:
+        """The direction from a node that is furthest from its links, and of those the most outward."""
+        here, sides = self._points[node], np.exp(1j * _ANGLES[::5])
+        others = [self._points[sum(link) - node] for link in self._links if node in link]
+        turns = np.abs(np.angle(sides[:, None] * np.conj(np.array([self._points.mean(), *others]) - here)))
+        return complex(sides[np.argmax(turns[:, 1:].min(axis=1, initial=np.pi) + 0.01 * turns[:, 0])])
 
 
 def _layout(nodes: int, links: list[tuple[int, int]]) -> Array:
