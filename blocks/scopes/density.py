@@ -50,9 +50,11 @@ def density(values: Array) -> tuple[Array, Array] | None:
 class DensityScope(ComponentScope):
     """The density over the runs of each entry of a signal or an estimate, at the latest tick or a chosen one.
 
-    Each wire gets a curve. A value that is the same in every run is a mark on the axis.
+    Each wire gets a curve. A value that is the same in every run is a mark on the axis. When the runs
+    are made in batches, it uses the batch that holds `run`: at most 1,000 runs.
     """
 
+    pools = "batch"
     inputs = {"input": Input((SignalPort, EstimatePort), "What to show; all of one size", many=True)}
 
     show: Literal["x", "P"] = parameter("x", help="Of an estimate: the point, or the entries of P")

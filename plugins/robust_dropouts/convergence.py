@@ -1,7 +1,6 @@
 """The paper's convergence theorems as a block that reports."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -46,29 +45,16 @@ class RobustConvergence(Block):
         return self._report
 
     def _theorems(self) -> Report:
-        model, packets = self._filter.model, self._filter.packets
-        pattern = self.pattern or [1] * model.states
-        conditions = {"model": self._model_condition(), "loss": loss_condition(packets.schedule)}
-        found: dict[str, Any] = {}
+        conditions = {"model": self._model_condition(), "loss": loss_condition(self._filter.packets.schedule)}
+        found: Report = {}
         try:
-            forms = [self._forms(sample + 1) for sample in range(1 if self._constant else len(pattern))]
+            with np.errstate(over="raise", invalid="raise"):
+                more, found = self._analysis()
+            conditions |= more
         except SingularError as singular:
             conditions["invertible"] = Condition(False, f"{singular} is singular")
-        else:
-            loss, arrival = forms[0]
-            conditions["invertible"] = Condition(True, "A, Ac and At are invertible")
-            if self._constant:
-                lossless = packets.schedule.delivery == 1
-                conditions["observable"], conditions["controllable"] = rank_conditions(arrival, loss, lossless)
-            ranks = pattern_ranks([forms[t % len(forms)][arrived] for t, arrived in enumerate(pattern)])
-            found["pattern"] = {
-                "arrivals": np.array(pattern),
-                "observability_rank": ranks[0],
-                "controllability_rank": ranks[1],
-                "contracts": min(ranks) == model.states,
-            }
-            found["form"] = {"At": arrival.A, "Qt": arrival.Q, "Ct": arrival.C, "Rt": arrival.R}
-            found["hamiltonian"] = {"arrival": arrival.hamiltonian(), "loss": loss.hamiltonian()}
+        except (FloatingPointError, np.linalg.LinAlgError):
+            conditions["invertible"] = Condition(False, "the Riccati form is beyond floating point")
         failures = "; ".join(words for holds, words in conditions.values() if not holds)
         return {
             "converges": not failures,
@@ -77,6 +63,28 @@ class RobustConvergence(Block):
                 name: f"{'holds' if holds else 'fails'}: {words}" for name, (holds, words) in conditions.items()
             },
             **found,
+        }
+
+    def _analysis(self) -> tuple[dict[str, Condition], Report]:
+        """The conditions and findings that rest on Theorem 2's form."""
+        states = self._filter.size
+        pattern = self.pattern or [1] * states
+        forms = [self._forms(sample + 1) for sample in range(1 if self._constant else len(pattern))]
+        loss, arrival = forms[0]
+        conditions = {"invertible": Condition(True, "A, Ac and At are invertible")}
+        if self._constant:
+            lossless = self._filter.packets.schedule.delivery == 1
+            conditions["observable"], conditions["controllable"] = rank_conditions(arrival, loss, lossless)
+        ranks = pattern_ranks([forms[t % len(forms)][arrived] for t, arrived in enumerate(pattern)])
+        return conditions, {
+            "pattern": {
+                "arrivals": np.array(pattern),
+                "observability_rank": ranks[0],
+                "controllability_rank": ranks[1],
+                "contracts": min(ranks) == states,
+            },
+            "form": {"At": arrival.A, "Qt": arrival.Q, "Ct": arrival.C, "Rt": arrival.R},
+            "hamiltonian": {"arrival": arrival.hamiltonian(), "loss": loss.hamiltonian()},
         }
 
     def _model_condition(self) -> Condition:

@@ -47,14 +47,13 @@ def arrival_form(nominal: Form, S: Array, T: Array, weight: float) -> Form:
         if not invertible(matrix):
             raise SingularError(name)
     S, T = np.sqrt(weight) * S, np.sqrt(weight) * T
-    values, vectors = np.linalg.eigh(T @ Q @ T.T)
-    damping = (vectors / np.sqrt(1 + values.clip(0))) @ vectors.T  # (I + lambda T Q T')^(-1/2)
     root = square_root(Q)
-    Qc = root @ np.linalg.solve(np.eye(len(Q)) + (T @ root).T @ (T @ root), root.T)
+    softened = root @ _damping((T @ root).T)
+    Qc = softened @ softened.T
     Ac = A - B @ Qc @ T.T @ S
     if not invertible(Ac, A):
         raise SingularError("Ac")
-    St = damping @ S
+    St = _damping(T @ root) @ S
     coupling = St @ np.linalg.solve(Ac, B) @ Qc
     At = Ac + B @ coupling.T @ St
     if not invertible(At, Ac):
@@ -63,6 +62,12 @@ def arrival_form(nominal: Form, S: Array, T: Array, weight: float) -> Form:
     Rt[: len(S), : len(S)] = np.eye(len(S)) + coupling @ np.linalg.solve(Ac, B).T @ St.T
     Rt[len(S) :, len(S) :] = R
     return Form(At, B, Qc + coupling.T @ coupling, np.vstack([np.linalg.solve(Ac.T, St.T).T, C]), Rt)
+
+
+def _damping(X: Array) -> Array:
+    """(I + X X')^(-1/2), without forming a sum that would lose the I."""
+    vectors, sizes, _ = np.linalg.svd(X)
+    return np.asarray((vectors / np.hypot(1, np.pad(sizes, (0, len(X) - len(sizes))))) @ vectors.T)
 
 
 def pattern_ranks(forms: Sequence[Form]) -> tuple[int, int]:

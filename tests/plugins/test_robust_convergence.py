@@ -90,6 +90,7 @@ def test_a_varying_model_gets_rank_tests_but_no_verdict():
         ({}, [("sampler", {"period": 2})], "slower than the model"),
         ({"C": 1}, ["random_access"], "parts of a sample"),
         ({"A": "[1 1; 1 1]"}, [], "A is singular"),
+        ({"B": 1e200}, [], "beyond floating point"),
         ({"R": 0}, [], "R is singular"),
         ({"A": 1, "C": 1, "dA": 1.5, "dB": 1, "Q": 3}, [], "Ac is singular"),
         ({"C": [0, 1]}, [], "(A1 A2^m, H1) is not observable for any m below 2"),

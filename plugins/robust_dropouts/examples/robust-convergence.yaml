@@ -3,8 +3,7 @@ title: The robust estimator forgets where it started
 description: >-
   Zhou's Figure 2, under losses that come in bursts. Four robust filters start from very different P0.
   The distance between their P falls, and the densities of P's entries come to coincide.
-  Try --steps 30 to see them still apart.
-steps: 501  # ticks 0 to 500
+steps: 301  # ticks 0 to 300
 runs: 500
 
 variables:
@@ -31,7 +30,8 @@ blocks:
   large:        {type: robust_filter, mu: mu, skip_first: true}
   skewed:       {type: robust_filter, mu: mu, skip_first: true}
   distance:     {type: riemann_scope, title: Distance from the filter that started at P0 = I}
-  densities:    {type: density_scope, title: Densities of the entries of P over the runs, show: P}
+  early:        {type: density_scope, title: The entries of P over the runs at tick 15, show: P, tick: 15}
+  densities:    {type: density_scope, title: The same at the latest tick, show: P}
   convergence:  {type: robust_convergence, pattern: [1, 0, 0, 1]}
 
 wires:
@@ -41,10 +41,10 @@ wires:
   - skewed_model -> skewed.model
   - plant.output -> channel
   - channel -> unit.packets, small.packets, large.packets, skewed.packets
-  - unit -> distance.reference, densities, convergence
-  - small -> distance.estimate, densities
-  - large -> distance.estimate, densities
-  - skewed -> distance.estimate, densities
+  - unit -> distance.reference, early, densities, convergence
+  - small -> distance.estimate, early, densities
+  - large -> distance.estimate, early, densities
+  - skewed -> distance.estimate, early, densities
 
 record:
   packets: channel
