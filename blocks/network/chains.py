@@ -21,13 +21,13 @@ def stationary(transitions: Array) -> Array:
 
 def _stationary_within(transitions: Array) -> Array:
     """Grassmann, Taksar and Heyman's elimination. It never subtracts, so a rare state keeps its digits."""
-    rates, chances = transitions.copy(), np.ones(len(transitions))
+    rates, chances = transitions.copy(), np.ones(1)
     for last in range(len(rates) - 1, 0, -1):
-        rates[:last, last] /= rates[last, :last].sum()
-        rates[:last, :last] += np.outer(rates[:last, last], rates[last, :last])
-    for state in range(1, len(rates)):
-        chances[state] = chances[:state] @ rates[:state, state]
-    return np.asarray(chances / chances.sum())
+        rates[:last, :last] += np.outer(rates[:last, last], rates[last, :last] / rates[last, :last].sum())
+    for state in range(1, len(rates)):  # the flows into this state and out of it balance
+        chances = np.append(chances * rates[state, :state].sum(), chances @ rates[:state, state])
+        chances /= chances.sum()
+    return chances
 
 
 def draw_states(chances: Array, uniforms: Array) -> Array:

@@ -1,16 +1,14 @@
 """A linear model whose matrices depend on parameters that are not known."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
-import numpy as np
-
-from ...framework import Array, InputError, Output, Port, Varying, Wiring, limits, parameter
-from ...framework.arrays import Shape, plural, size_text
+from ...framework import Array, Output, Port, Varying, Wiring, parameter
+from ...framework.arrays import plural, size_text
 from ..linalg import square_root
 from ..models import LinearModel, LinearModelPort
+from .lists import Listed, matching_lists
 
 
 class Derivatives(NamedTuple):
@@ -68,17 +66,12 @@ class UncertainModel(LinearModel):
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         nominal = self._nominal()
         shapes = {"dA": nominal.A.shape, "dB": nominal.B.shape, "dC": nominal.C.shape}
-        given = {name: _listed(name, getattr(self, name), shape) for name, shape in shapes.items()}
-        counts = {name: value.shape[0] for name, value in given.items() if value}
-        longest = max(counts, key=counts.__getitem__, default="dA")
-        count = counts.get(longest, max((1, *self.delta.shape)))
-        for name, other in counts.items():
-            if other != count:
-                cause = f"it covers {plural(other, 'parameter')}, but {longest} covers {count}; fill in with zeros"
-                raise InputError(cause, parameter=name)
-        entries = count * max(map(math.prod, shapes.values()))
-        limits.refuse_above(limits.MATRIX_ENTRIES, entries, "a list of derivatives", "entries")
-        dA, dB, dC = (given[name] or Varying.fixed(np.zeros((count, *shape))) for name, shape in shapes.items())
+        given = {
+            name: Listed(getattr(self, name), shape, f"{name[1]} is {size_text(shape)}")
+            for name, shape in shapes.items()
+        }
+        dA, dB, dC = matching_lists(given, "parameter", max((1, *self.delta.shape)))
+        count = dA.shape[0]
         model = UncertainModelPort(
             **{field.name: getattr(nominal, field.name) for field in fields(nominal) if field.init},
             dA=dA,
@@ -87,20 +80,3 @@ class UncertainModel(LinearModel):
             delta=self.delta.vector(count, f"the model has {plural(count, 'uncertain parameter')}"),
         )
         return {"model": model}
-
-
-def _listed(name: str, value: Varying, shape: Shape) -> Varying | None:
-    """As a list of matrices of this shape, or None if there are none."""
-    rows, columns = shape
-    if 0 in value.shape or (not value.shape and value.constant and not value.first):
-        return None
-    if not value.shape and rows == columns:
-        value = value.matrix(rows)
-    # A row or a column may be written as a vector, and a 1 by 1 matrix as a number.
-    forms = [shape, *([(rows * columns,)] if min(shape) == 1 else []), *([()] if max(shape) == 1 else [])]
-    if value.shape not in forms and value.shape[1:] not in forms:
-        needed = f"a matrix of that size is needed, or a list of them; 0 leaves {name[1]} certain"
-        raise InputError(
-            f"it is {size_text(value.shape)}, but {name[1]} is {size_text(shape)}: {needed}", parameter=name
-        )
-    return value.map(lambda values: values.reshape(len(values), -1, rows, columns))
