@@ -1,0 +1,77 @@
+"""The exact second moments of the closed loop, kept for each mode: Theorem 3.3 with nothing given away."""
+
+import numpy as np
+
+from ...framework import Array, InputError
+from .lifted import Gains, Lifted
+from .roots import lengths, mixed, summed
+
+_LARGEST = 1e75  # of a root or a matrix: their product must still have a square
+_NEGLIGIBLE = 1e-11  # a combination of what the filter sees that is this small beside its parts is rounding
+
+
+class Moments:
+    """The moments at sample `t`. Each nonlinear term counts with the largest variance that it may have."""
+
+    def __init__(self, system: Lifted) -> None:
+        self._system, self._chances, self.t = system, system.chain.chances(system.horizon), 0
+        first = np.eye(system.sizes.eta, system.sizes.states) @ summed(system.first_root[None])
+        self._settle(np.sqrt(system.chain.start)[:, None, None] * first)
+
+    def _settle(self, by_newest: Array) -> None:
+        """Take up roots of E[eta eta'] on the events that each node had the last slot before this sample's."""
+        (n, eta, d, zeta), chain = self._system.sizes, self._system.chain
+        self.sample = sample = self._system.at(self.t)
+        self.chances: Array = self._chances[self.t]
+        errors = by_newest[:, :n] - by_newest[:, -n:]
+        self.covariance: Array = np.einsum("aij,akj->ik", errors, errors)
+        self.roots = roots = np.zeros((len(chain.within), zeta, zeta))
+        """For each mode, a root of E[zeta zeta'] on the event of that mode."""
+        roots[:, :eta, :eta] = (
+            np.sqrt(chain.within)[:, None, None] * mixed(chain.transitions.T, by_newest)[chain.oldest]
+        )
+        roots[:, eta : eta + d, eta : eta + d] = np.sqrt(self.chances)[:, None, None] * sample.noise_root
+        terms = np.arange(eta + d, zeta)
+        roots[:, terms, terms] = np.linalg.norm(sample.Gamma_roots @ roots[:, None, :n], axis=(2, 3))
+        if not max(np.abs(each).max() for each in (roots, sample.plant)) < _LARGEST or np.isnan(roots).any():
+            tick = self.t * self._system.period
+            raise InputError(f"at tick {tick}, the second moments of the state and its estimate overflow")
+
+    def advance(self, GH: Array) -> None:
+        """Move to the next sample, unless this is the last."""
+        if self.t + 1 < self._system.horizon:
+            following = self.sample.closed(GH) @ self.roots
+            self.t += 1
+            nodes = len(self._system.chain.start)
+            self._settle(summed(following.reshape(-1, nodes, *following.shape[1:]).swapaxes(0, 1)))
+
+    def regression(self) -> tuple[Array, Array]:
+        """For each mode, roots of x(k+1) and of what the filter sees, on the same columns."""
+        return self.sample.plant[:, : self._system.sizes.states] @ self.roots, self.sample.seen @ self.roots
+
+    def least_squares(self) -> Array:
+        """For each mode, the [G H] that makes the next covariance smallest."""
+        n, (target, seen) = self._system.sizes.states, self.regression()
+        units = lengths(seen)
+        units[:, :n] = lengths(self.roots[:, :n])  # the state's, or an estimate that is only rounding would count
+        return np.asarray(target @ np.linalg.pinv(seen / units, _NEGLIGIBLE) / units.swapaxes(1, 2))
+
+    def error_energy(self, K: Array) -> float:
+        """E |z - z_hat|^2."""
+        return float(np.square(self.sample.error(K) @ self.roots[:, : self._system.sizes.eta]).sum())
+
+
+def covariances(system: Lifted, gains: Gains) -> tuple[Array, Array]:
+    """At each sample, E[(x - estimate)(x - estimate)'] and E |z - z_hat|^2."""
+    moments, found = Moments(system), []
+    for GH, K in zip(*gains, strict=True):
+        found.append((moments.covariance, moments.error_energy(K)))
+        moments.advance(GH)
+    matrices, energies = map(np.array, zip(*found, strict=True))
+    return matrices, energies
+
+
+def excess_over(covariance: Array, bound: Array) -> float:
+    """The smallest multiple of a positive definite `bound` that covers the covariance."""
+    root = np.linalg.cholesky(bound)
+    return float(np.linalg.eigvalsh(np.linalg.solve(root, np.linalg.solve(root, covariance).T))[-1])
