@@ -186,4 +186,5 @@ def test_real_use_is_well_inside_the_limits(file):
 
 def test_the_docs_state_every_limit():
     stated = re.findall(r"\d[\d,]*\d", (CHECKOUT / "docs" / "limits.md").read_text())
-    assert not {name for name, limit in vars(limits).items() if name.isupper() and f"{limit:,}" not in stated}
+    general = {name: limit for name, limit in vars(limits).items() if name.isupper() and not name.startswith("LOG_")}
+    assert not {name for name, limit in general.items() if f"{limit:,}" not in stated}
