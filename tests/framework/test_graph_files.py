@@ -17,7 +17,15 @@ from estiflow.framework.graph.writer import write_document
 from estiflow.framework.registry import registry
 
 STORED = Path(__file__).parent / "stored" / "format-1.yaml"
-SMALL = "estiflow: 1\nsteps: 3\nblocks:\n  a: {type: expression, value: k}\n  b: {type: gain, gain: 2}\nwires:\n  - a -> b\n"
+SMALL = """\
+estiflow: 1
+steps: 3
+blocks:
+  a: {type: expression, value: k}
+  b: {type: gain, gain: 2}
+wires:
+  - a -> b
+"""
 
 
 def read(text):
@@ -115,7 +123,8 @@ def test_a_change_rewrites_its_own_line_and_no_other():
     "source",
     [
         "estiflow: 1  # kept\nvariables:\nblocks: {}\nwires: []",
-        "---\n# kept\nblocks:\n    z:\n        type: gain\n        gain:\n        - 1\n        - 2\nwires:\n- z -> z\nestiflow: 1\n...\n",
+        "---\n# kept\nblocks:\n    z:\n        type: gain\n        gain:\n        - 1\n        - 2\n"
+        "wires:\n- z -> z\nestiflow: 1\n...\n",
         '# kept\n{"estiflow": 1, "blocks": {"z": {"type": "gain"}}, "wires": ["z -> z"]}',
         "estiflow: 1\nvariables:\n  q: |\n    [1 2\n     3 4]\n\n  # kept\n  r:\n",
     ],
