@@ -100,6 +100,7 @@ class RunControls(QToolBar):
         self.pause_action.setEnabled(runner.running)
         self.pause_action.setChecked(runner.paused)
         self.stop_action.setEnabled(runner.running)
+        self.speed.setEnabled(not (runner.running and runner.latest.paces_itself))
 
 
 class RunStatus(QStatusBar):

@@ -116,6 +116,8 @@ class Update(NamedTuple):
     sample: Sample | None = None
     restarted_for: str = ""
     """The variable whose change could not be taken in mid-run."""
+    paces_itself: bool = False
+    """A live source keeps the time, so the chosen speed does not apply."""
 
     @property
     def error(self) -> Problem | None:

@@ -120,11 +120,12 @@ class Runner(QObject):
         now = time.monotonic()
         elapsed, self._clock = now - self._clock, now
         moving = self.running and not self.paused and self.latest.tick
-        if moving and self.ticks_a_second:
-            self._owed = min(self._owed + elapsed * self.ticks_a_second, self.ticks_a_second / 4 + 1)
+        speed = None if self.latest.paces_itself else self.ticks_a_second
+        if moving and speed:
+            self._owed = min(self._owed + elapsed * speed, speed / 4 + 1)
         if self.child.busy:
             return
-        ticks = None if moving and self.ticks_a_second is None else int(self._owed)
+        ticks = None if moving and speed is None else int(self._owed)
         if self._next is not None:
             request, self._next = self._next, None
             self.child.ask(request)

@@ -105,6 +105,10 @@ class _Running:
         self._failure: list[Problem]
         self._start()
 
+    @property
+    def _is_live(self) -> bool:
+        return any(node.block.live and node.outputs for node in self._simulation.plan.nodes.values())
+
     def close(self) -> None:
         self._simulation.close()
 
@@ -112,7 +116,8 @@ class _Running:
         restarted_for = self._tune(dict(request.tuned))
         simulation = self._simulation
         goal = simulation.plan.steps if request.ticks is None else simulation.tick + request.ticks
-        deadline = time.monotonic() + _SECONDS_A_REQUEST / 2
+        # A live source must never be kept waiting for the window's next request.
+        deadline = time.monotonic() + _SECONDS_A_REQUEST * (3 if self._is_live else 0.5)
         try:
             while simulation.tick < max(goal, 1) and not simulation.finished and time.monotonic() < deadline:
                 first, began = simulation.tick, time.process_time()
@@ -179,7 +184,8 @@ class _Running:
         simulation = self._simulation
         stepping = ticks is not None and ticks <= 1
         if simulation.finished or stepping or time.monotonic() - self._reported_at > _SECONDS_BETWEEN_REPORTS:
-            self._reports = [(block, as_rows(report)) for block, report in simulation.reports().items()]
+            tables = [(block, as_rows(report)) for block, report in simulation.reports().items()]
+            self._reports = [(block, rows) for block, rows in tables if rows]
             self._reported_at = time.monotonic()
         return Update(
             simulation.tick,
@@ -189,4 +195,5 @@ class _Running:
             self._reports,
             [*self._failure, *map(Problem.warning, self._warned)],
             self._probes.sample(probe) if probe else None,
+            paces_itself=self._is_live,
         )

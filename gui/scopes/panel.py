@@ -50,6 +50,7 @@ class Panel:
         bottom.setStyle(showValues=is_bottom or bool(plot.across))
         if is_bottom or plot.across:
             bottom.setLabel(escape(plot.axes.across or TICK_LABEL))
+        left.logTickValues, left.logTickStrings = _log_ticks, _log_names
         if not plot.across:
             bottom.tickStrings = _tick_names
             self.view.wheelEvent = self._zoom_in_time
@@ -63,7 +64,6 @@ class Panel:
         """While a run goes on, the range changes only when it must, which is calmer and quicker."""
         if plot.axes.log != self.item.getAxis("left").logMode:
             self.item.getAxis("left").setLogMode(plot.axes.log)
-            self.item.getAxis("left").setStyle(maxTickLevel=1 + plot.axes.log, maxTextLevel=1 + plot.axes.log)
             self._fitted = None
         self.plot = plot
         self.curves.show_plot(plot)
@@ -106,6 +106,23 @@ class Panel:
             elif np.isfinite(curve.y[i]) and curve.style != "marked":
                 readings.append(f"{curve.label} {curve.y[i]:.4g}")
         return "    ".join([f"k = {tick:,}", *readings])
+
+
+def _log_ticks(low: float, high: float, pixels: float, *_: object) -> list[tuple[None, list[float]]]:
+    """The densest round values that leave room for their names. The arguments are logarithms."""
+    room, decades = max(2, pixels / 20), np.arange(np.floor(max(low, -320)), np.ceil(min(high, 308)) + 1)
+    ticks = decades[:: int(len(decades) / room) + 1]
+    for mantissas in ([1, 3], [1, 2, 5], np.arange(1, 10), np.arange(1, 10, 0.2)):
+        finer = np.add.outer(decades, np.log10(mantissas)).ravel()
+        shown = finer[(low <= finer) & (finer <= high)]
+        if len(shown) > 1 and np.diff(shown).min() < (high - low) / room:
+            break
+        ticks = finer
+    return [(None, [tick for tick in ticks.tolist() if low <= tick <= high])]
+
+
+def _log_names(ticks: list[float], *_: object) -> list[str]:
+    return [f"{10**tick:.4g}" for tick in ticks]
 
 
 def _tick_names(ticks: list[float], *_: object) -> list[str]:
