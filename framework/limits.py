@@ -18,6 +18,10 @@ LOG_FILE_BYTES = 2_000_000_000
 """On disk, and also once unpacked if the format is compressed."""
 LOG_CELLS = 250_000_000
 """Ticks times chosen columns, once the rows are on their ticks."""
+LOG_CELLS_ROW_BY_ROW = 30_000_000
+"""Rows times chosen columns, in a sheet or an irregular text, where each cell is a Python object."""
+LOG_COLUMNS = 16_384
+LOG_LINE_CHARACTERS = 1_000_000
 
 EXPRESSION_CHARACTERS = 1_000_000
 EXPRESSION_NESTING = 50

@@ -15,7 +15,7 @@ HEAD_ROWS = 300
 """How many rows are looked at."""
 
 _ENOUGH_ALIKE = 50
-_COMMENT = re.compile(r"\s*(#(?!(N/A|NV|[A-Z/0]+[!?]|#+)\s*$)|%|//|```)", re.IGNORECASE)
+_COMMENT = re.compile(r"\s*(#(?![0-9]|(N/A|NV|[A-Z/0]+[!?]|#+)\s*$)|%|//|```)", re.IGNORECASE)
 _SYMBOL = (
     r"(?:[pnu\u00b5\u03bcmcdhkMG]?(?:m|s|g|l|L|A|V|W|J|N|K|T|Hz|Pa|bar|Wh|Ah|Nm|rad|mol|[Oo]hms?|\u03a9|lx)"
     r"|(?:\u00b0|deg ?)[CFNE]?|[CFGh%1\u2103]|%RH|dBm?|pp[mb]|psi|rpm|RPM|[mk]ph|kn|ft|in|lbf?|min|sec|a\.u\.|UTC"
@@ -86,7 +86,9 @@ def find_layout(head: Sequence[Row], options: Options, warn: Callable[[int, str]
     names = [tidy(cell) for cell in header.cells]
     while len(names) > width and not names[-1]:
         names.pop()
-    start = options.first_row or _after_units([row for row in rows if row.line > header.line], header.line + 1, warn)
+    start = options.first_row or _after_units(
+        [row for row in rows if row.line > header.line], header.line + 1, bool(options.time), warn
+    )
     return Layout(names, header.cells, start)
 
 
@@ -94,20 +96,21 @@ def _look_at(head: Sequence[Row], options: Options) -> list[_Seen]:
     """The rows that are not empty, until the measurements are well under way."""
     rows: list[_Seen] = []
     alike = 0
+    width = next((len(cells) for _, cells in reversed(head) if any(cells) and not is_comment(cells)), 0)
     for row in head:
         if any(row.cells) and (alike < _ENOUGH_ALIKE or row.line <= (options.header or 0)):
-            rows.append(seen := _see(row, options))
+            rows.append(seen := _see(row, options, width))
             alike = (
                 alike + 1 if len(rows) > 1 and seen.values and seen.words == rows[-2].words and not seen.comment else 0
             )
     return rows
 
 
-def _see(row: Row, options: Options) -> _Seen:
+def _see(row: Row, options: Options, width: int) -> _Seen:
     cells, comment = row.cells, is_comment(row.cells)
     if comment:  # numpy and others write the names as a comment
         first = cells[0].lstrip("#%/` ")
-        cells = [first, *cells[1:]] if first or len(cells) == 1 else cells[1:]
+        cells = [first, *cells[1:]] if first or len(cells) in (1, width) else cells[1:]
     extra = [word.casefold() for word in options.missing]
     values = {column for column, cell in enumerate(cells) if is_value(cell)}
     words = {column for column, cell in enumerate(cells) if column not in values and not is_missing(cell, extra)}
@@ -152,17 +155,20 @@ def _likeliest_header(above: list[_Seen], numeric: set[int], warn: Callable[[int
     return lower
 
 
-def _after_units(below: list[_Seen], start: int, warn: Callable[[int, str], None]) -> int:
+def _after_units(below: list[_Seen], start: int, timed: bool, warn: Callable[[int, str], None]) -> int:
     if not below or below[0].line != start:
         return start
     row = below[0]
     if _is_units(row):
         return start + 1
     dashes = [each for each in below if any(set(cell) == {"-"} for cell in each.cells)]
-    if dashes == [row] and len(row.cells) > 1 and all(set(cell) <= {"-"} for cell in row.cells):
-        warn(start, f"this row of dashes is skipped; if it is a missing sample, set 'first_row' to {start}")
-        return start + 1
-    return start
+    if timed or dashes != [row] or not all(set(cell) <= {"-"} for cell in row.cells):
+        return start
+    if len(row.cells) == 1:
+        warn(start, f"this dash is taken as a missing sample; if it stands for no unit, set 'first_row' to {start + 1}")
+        return start
+    warn(start, f"this row of dashes is skipped; if it is a missing sample, set 'first_row' to {start}")
+    return start + 1
 
 
 def _is_units(row: _Seen) -> bool:

@@ -18,7 +18,7 @@ def tidy(name: str) -> str:
 
 
 def _loosely(name: str) -> str:
-    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name).casefold())
+    return re.sub(r"^[#%]+|[\s_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def without_unit(name: str) -> str:

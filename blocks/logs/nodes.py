@@ -6,7 +6,7 @@ from ...framework import Array, InputError, limits
 from ...framework.errors import blame
 from .names import find, natural_order, tidy
 from .numbers import is_missing
-from .table import MOST_COLUMNS, Table
+from .table import Table
 
 
 def senders(table: Table, column: int, filled: Array) -> tuple[list[str], Array]:
@@ -18,7 +18,7 @@ def senders(table: Table, column: int, filled: Array) -> tuple[list[str], Array]
     written: dict[object, int] = {}
     listed = np.nan_to_num(cells, nan=np.inf).tolist() if cells.dtype.kind == "f" else cells.tolist()
     codes = np.array([written.setdefault(cell, len(written)) for cell in listed], dtype=int)
-    limits.refuse_above(MOST_COLUMNS, len(written), f"column '{table.names[column]}'", "different nodes")
+    limits.refuse_above(limits.LOG_COLUMNS, len(written), f"column '{table.names[column]}'", "different nodes")
     names = [node_name(cell) for cell in written]
     nameless = np.array([not name for name in names])[codes] & filled
     if nameless.any():

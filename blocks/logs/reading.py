@@ -2,16 +2,15 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...framework import Array, InputError, limits
 from ...framework.arrays import plural
-from ...framework.errors import blame
+from .columns import Chosen, choose_columns, find_joined
 from .formats import open_table
 from .log import Log, Sensor
-from .names import matches
 from .nodes import senders
 from .options import Options
 from .placing import changes, nearest_ticks, place
@@ -19,16 +18,10 @@ from .table import Table
 from .times import Times, from_dates, from_numbers, holds_dates, lacks_time
 
 
-class _Chosen(NamedTuple):
-    values: list[int]
-    time: list[int]
-    node: list[int]
-
-
 def read_log(path: Path, options: Options) -> Log:
     _check_together(options)
     table = open_table(path, options)
-    chosen = _choose(table)
+    chosen = choose_columns(table)
     values, times = _load(table, chosen)
     facts: dict[str, Any] = {"rows": len(table.lines), "skipped_rows": table.skipped}
     position = times.position if times else np.arange(len(table.lines))
@@ -69,30 +62,7 @@ def _check_together(options: Options) -> None:
         raise InputError("it needs the column that names each row's node: set 'node'", parameter="nodes")
 
 
-def _find(table: Table, parameter: str, text: str, most: int) -> list[int]:
-    """The columns that `a+b` names."""
-    with blame(parameter=parameter):
-        names = [text] if "+" not in text or matches(text, table.names) else text.split("+")
-        found = [column for name in names for column in table.find(name.strip())] if text else []
-        if len(found) > most:
-            raise InputError(f"'{text}' is {len(found)} columns")
-        return found
-
-
-def _choose(table: Table) -> _Chosen:
-    options = table.options
-    time, node = _find(table, "time", options.time, 2), _find(table, "node", options.node, 1)
-    with blame(parameter="columns"):
-        values = [column for name in options.columns for column in table.find(name)]
-    values = values or [column for column in table.every_column() if column not in time + node]
-    if not values:
-        raise InputError("it has no column of measurements", place=str(table.path))
-    for column in {*node} & {*time, *values} | ({*time} & {*values} if time and holds_dates(table, time) else set()):
-        raise InputError(f"column '{table.names[column]}' is chosen for two purposes", place=str(table.path))
-    return _Chosen(values, time, node)
-
-
-def _load(table: Table, chosen: _Chosen) -> tuple[list[Array], Times | None]:
+def _load(table: Table, chosen: Chosen) -> tuple[list[Array], Times | None]:
     dated = bool(chosen.time) and holds_dates(table, chosen.time)
     table.load(list(dict.fromkeys(chosen.values + chosen.time + chosen.node)), chosen.node + chosen.time * dated)
     values = table.numbers(chosen.values + chosen.time * (not dated))
@@ -125,11 +95,11 @@ def _rows_of_nodes(order: Array | slice, sender: Array | None, count: int) -> li
 
 
 def _sensors(
-    table: Table, chosen: _Chosen, node: str, values: list[Array], position: Array, ticks: Array, rows: Array | slice
+    table: Table, chosen: Chosen, node: str, values: list[Array], position: Array, ticks: Array, rows: Array | slice
 ) -> Iterator[Sensor]:
     fresh: dict[int, Array] = {}
     for group in table.options.held:
-        columns = _find(table, "held", group, len(table.names))
+        columns = find_joined(table, "held", group, len(table.names))
         for column in set(columns) - set(chosen.values):
             raise InputError(f"'{table.names[column]}' is not among the columns that are read", parameter="held")
         fresh |= dict.fromkeys(columns, changes([values[chosen.values.index(column)] for column in columns]))

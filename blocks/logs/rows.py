@@ -9,8 +9,9 @@ import numpy as np
 
 from ...framework import limits
 from ...framework.arrays import plural
+from ...framework.errors import excerpt
 from .layout import Row, find_layout, is_comment, is_value
-from .table import MOST_COLUMNS, Table
+from .table import Table
 
 Rows: TypeAlias = Iterable[tuple[int, list[Any]]]
 """Each row's number and cells. A blank line has no cells."""
@@ -23,10 +24,12 @@ class RowTable(Table):
     """The format can tell a blank line from a row of empty cells."""
     last_line_cut = 0
     """The number of the last line, if no line end follows it."""
-    _was_cut = False
+    _was_cut = _doubted_a_comment = False
 
     def read_head(self, head: Sequence[Row]) -> None:
-        limits.refuse_above(MOST_COLUMNS, max((len(row.cells) for row in head), default=0), str(self.path), "columns")
+        limits.refuse_above(
+            limits.LOG_COLUMNS, max((len(row.cells) for row in head), default=0), str(self.path), "columns"
+        )
         self.layout = find_layout(head, self.options, self.warn)
         self.names = [name or str(number) for number, name in enumerate(self.layout.names, 1)]
         body = [cells for line, cells in head if line >= self.layout.first_line and any(cells)]
@@ -40,12 +43,10 @@ class RowTable(Table):
     def load_rows(self, rows: Rows, columns: Sequence[int], empty_before: bool = False) -> None:
         """`empty_before` says that rows above these, which were loaded another way, include an empty one."""
         pick, lines, picked = itemgetter(*columns), [], []
-        most = limits.LOG_CELLS // len(columns)
         for line, cells in self._samples(self._measurements(rows), empty_before):
             lines.append(line)
             picked.append(pick(cells))
-            if len(lines) > most:
-                limits.refuse_above(limits.LOG_CELLS, len(lines) * len(columns), f"{self.path}, so far,", "cells")
+            limits.refuse_above(limits.LOG_CELLS_ROW_BY_ROW, len(lines) * len(columns), "the log, so far,", "cells")
         grid = np.array(picked, dtype=object).reshape(len(lines), len(columns))
         self.cells, self.lines = dict(zip(columns, grid.T, strict=True)), np.array(lines, dtype=int)
 
@@ -56,10 +57,10 @@ class RowTable(Table):
         for line, cells in rows:
             first = cells[0] if cells else ""
             if isinstance(first, str) and first and not first[0].isdigit():
-                if is_comment(cells) or (header and first.lstrip("\ufeff") == header[0] and cells[1:] == header[1:]):
+                if self._is_remark(line, cells):
                     self.skipped += 1
                     continue
-                if _SUMMARY.fullmatch(first) and width > 1 and all(is_value(row[0]) for row in self.sample[:1]):
+                if _SUMMARY.fullmatch(first) and width > 1 and not self._is_a_label(first):
                     summary.append((line, cells))
                     continue
             if summary and any(cell != "" for cell in cells):
@@ -79,6 +80,22 @@ class RowTable(Table):
         for line, cells in summary:
             self.warn(line, f"the row '{cells[0]}' is left out")
             self.skipped += 1
+
+    def _is_remark(self, line: int, cells: list[Any]) -> bool:
+        """A comment, or the header again."""
+        if not is_comment(cells):
+            header = self.layout.header
+            return bool(header) and cells[0].lstrip("\ufeff") == header[0] and cells[1:] == header[1:]
+        like_a_sample = len(cells) == len(self.names) and re.fullmatch(r"[#%/]+\w+", cells[0])
+        if like_a_sample and all(is_value(str(cell)) for cell in cells[1:2]) and not self._doubted_a_comment:
+            self._doubted_a_comment = True
+            self.warn(line, f"the row that begins with '{excerpt(cells[0])}' is skipped as a comment")
+        return True
+
+    def _is_a_label(self, word: str) -> bool:
+        """As when the first column names the sensor, and one is called 'mean'."""
+        firsts = [row[0] for row in self.sample[:-1]]
+        return word in firsts and not any(map(is_value, firsts[:5]))
 
     def _samples(self, rows: Rows, empty_before: bool) -> Iterator[tuple[int, list[Any]]]:
         """Decide which blank rows stand for a missing sample. With a time column, none needs to."""

@@ -74,8 +74,10 @@ class SheetTable(RowTable):
 
     def _rows(self, sheet: Any) -> Iterator[tuple[int, list[Any]]]:
         sheet.reset_dimensions()  # some programs state them wrongly
+        subject, seen = f"{self.path}, so far,", 0
         for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
-            limits.refuse_above(_MOST_ROWS, line, f"{self.path}, so far,", "rows")
+            limits.refuse_above(_MOST_ROWS, line, subject, "rows")
+            limits.refuse_above(limits.LOG_CELLS_ROW_BY_ROW, seen := seen + len(row), subject, "cells")
             cells = list(map(_as_cell, row))
             while cells and cells[-1] == "":
                 cells.pop()

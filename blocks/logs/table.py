@@ -13,8 +13,6 @@ from .names import find, matches
 from .numbers import first_doubtful, is_missing, is_number, parse_number, shown_mark
 from .options import Options
 
-MOST_COLUMNS = 16_384  # as in a spreadsheet
-
 
 class Table:
     """Each format fills in `names` and `sample` when it is opened, and `cells` and `lines` in `load`."""

@@ -4,12 +4,13 @@ import io
 import re
 from codecs import BOM_UTF8
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from ...framework import InputError
+from ...framework import InputError, limits
 from ...framework.decoding import as_utf8
 from .bulk import Form, read_regular
 from .delimiters import NAMED, SplitError, find_delimiter, split
@@ -17,13 +18,11 @@ from .layout import HEAD_ROWS, Row
 from .numbers import is_missing, is_number, shown_mark
 from .options import Options
 from .rows import RowTable
-from .table import MOST_COLUMNS
 
 BULK_BYTES = 2_000_000
 """Below this, reading row by row is quicker than importing pandas."""
 
 _HEAD_BYTES = 1_000_000
-_LONGEST_LINE = 64 * MOST_COLUMNS
 
 
 class TextTable(RowTable):
@@ -53,13 +52,19 @@ class TextTable(RowTable):
         stream.seek(begin)
         return stream
 
+    def _lines(self, begin: int, first: int) -> Iterator[str]:
+        stream, longest = io.TextIOWrapper(self._stream(begin), "utf-8"), limits.LOG_LINE_CHARACTERS
+        for number, line in enumerate(iter(partial(stream.readline, longest + 1), ""), first):
+            if len(line) > longest:
+                raise self.error(number, f"the line is too long; the limit is {longest:,} characters")
+            yield line
+
     def _head_lines(self) -> list[str]:
-        stream = self._stream(self._begin)
-        lines: list[str] = []
-        while len(lines) < HEAD_ROWS and stream.tell() < _HEAD_BYTES and (line := stream.readline(_LONGEST_LINE)):
-            lines.append(line.decode(errors="replace").replace("\r\n", "\n"))
-            if len(line) == _LONGEST_LINE:
-                raise self.error(len(lines), f"the line is too long; the limit is {_LONGEST_LINE:,} bytes")
+        lines, size = [], 0
+        for line in islice(self._lines(self._begin, 1), HEAD_ROWS):
+            lines.append(line)
+            if (size := size + len(line)) > _HEAD_BYTES:
+                break
         return lines
 
     def _head_rows(self, head: list[str]) -> list[Row]:
@@ -79,13 +84,16 @@ class TextTable(RowTable):
         data, first = self._data, self.layout.first_line
         begin = self._begin + sum(map(len, islice(self._stream(self._begin), first - 1)))
         if len(data) < BULK_BYTES or not self._load_in_bulk(begin, columns, as_text):
+            cells = data.count(b"\n", begin) * len(columns)
+            subject = f"{self.path} is not plain enough to be read in bulk, and"
+            limits.refuse_above(limits.LOG_CELLS_ROW_BY_ROW, cells, subject, "cells")
             self.load_rows(self._rows(begin, first), columns)
 
     def _rows(self, begin: int, first: int) -> Iterator[tuple[int, list[str]]]:
         if not self._data.endswith(b"\n"):
             self.last_line_cut = first + self._data.count(b"\n", begin)
         try:
-            yield from split(io.TextIOWrapper(self._stream(begin), "utf-8"), self._delimiter, first)
+            yield from split(self._lines(begin, first), self._delimiter, first)
         except SplitError as error:
             raise self.error(error.line, f"row {error.line} has {error.cause}") from error
 

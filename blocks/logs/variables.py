@@ -13,7 +13,7 @@ import numpy as np
 from ...framework import Array, InputError, limits
 from .names import matches, tidy
 from .options import Options
-from .table import MOST_COLUMNS, Table
+from .table import Table
 from .unpacking import checked_mat, damage_refused, open_archive
 
 _SAMPLE_ROWS = 300
@@ -45,7 +45,9 @@ class VariableTable(Table):
             turned = rows not in lengths and (width in lengths or width > rows)
             if turned and width not in lengths:
                 self._turned[len(self.names)] = f"'{name}' is {rows} by {width}, so each column is taken as a sample"
-            limits.refuse_above(MOST_COLUMNS, len(self.names) + (rows if turned else width), str(self.path), "columns")
+            limits.refuse_above(
+                limits.LOG_COLUMNS, len(self.names) + (rows if turned else width), str(self.path), "columns"
+            )
             columns = list(array if turned else array.T)
             names = [f"{name}_{number + 1}" for number in range(len(columns))]
         self._variables[name] = list(range(len(self.names), len(self.names) + len(names)))
@@ -62,6 +64,7 @@ class VariableTable(Table):
 
     def load(self, columns: Sequence[int], as_text: Sequence[int]) -> None:
         first = columns[0]
+        limits.refuse_above(limits.LOG_CELLS, len(self._columns[first]) * len(columns), str(self.path), "cells")
         for index in columns:
             column = self._columns[index]
             if len(column) != len(self._columns[first]):

@@ -1,6 +1,7 @@
 """UDP on loopback. Packets are sent ahead with their numbers, so a busy machine changes no result."""
 
 import json
+import re
 import socket
 import threading
 import time
@@ -10,8 +11,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from estiflow.blocks.live.udp import UdpSource
-from estiflow.framework import EstiflowWarning, InputError, check, run
-from support import build
+from estiflow.framework import EstiflowWarning, InputError, check, load, run
+from support import CHECKOUT, build
 
 NAN = np.nan
 
@@ -87,6 +88,21 @@ def test_a_log_is_sent_at_its_pace_with_its_losses(tmp_path, receiver):
     run(build({"log": ("log_file", {"file": tmp_path / "log.csv"}), "out": sink}, ["log -> out"]))
     assert time.monotonic() - began >= 0.2
     assert [receiver.recv(100) for _ in range(2)] == [b"0,1.0,\n", b"2,0.1,3.0\n"]
+
+
+def test_the_two_graphs_of_the_manual(tmp_path, udp_port, receiver, once_open):
+    graphs = []
+    for text in re.findall(r"```yaml\n(estiflow.*?)```", (CHECKOUT / "docs" / "live.md").read_text(), re.DOTALL):
+        ours = text.replace("5005", str(udp_port)).replace("5006", str(receiver.getsockname()[1]))
+        (tmp_path / "graph.yaml").write_text(ours.replace("0.05", "0.001"))
+        graphs.append(load(tmp_path / "graph.yaml"))
+    filtering, sensor = graphs
+    sensor.record(sent="link")
+    sent = run(sensor, steps=20)["sent"].y.ravel()  # compiles, so that the next run keeps its pace
+    sent = sent[np.isfinite(sent).argmax() :]
+    filtering.set("sensor.wait", 1)
+    once_open(UdpSource, lambda: run(sensor, steps=20))
+    assert_array_equal(run(filtering, steps=len(sent), scopes=False)["packets"].y.ravel(), sent)
 
 
 def test_a_sample_too_large_for_a_datagram(receiver):

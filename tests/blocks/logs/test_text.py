@@ -74,6 +74,8 @@ def test_however_it_was_saved(path, content, columns):
         (CLEAN + ",\n,\n", "2 empty rows at the end left out"),
         (CLEAN + "Total,16197.25\n", "'Total' is left out"),
         (CLEAN + "3.", "cut short"),
+        (CLEAN + "#ERR,5\n", "'#ERR' is skipped as a comment"),
+        ("a,b,note\n" + BODY.replace("\n", ",ok\n"), "'note' holds no numbers and is left out"),
         ("a,b\n-,-\n" + BODY, "row of dashes"),
     ],
 )
@@ -98,6 +100,7 @@ def test_names_that_are_numbers(path):
     [
         ('y\n2\n""\n2\n""\n', [2, NAN, 2, NAN], None),
         ("y\n2\n\n2\n\n", [2, NAN, 2], "blank row is taken as a missing sample"),
+        ("y\n-\n2\n", [NAN, 2], "set 'first_row' to 3"),
         ("y\n1,5\n2,25\n", [1.5, 2.25], None),
         ("1,5\n2\n3,5\n", [1.5, 2, 3.5], None),
         ("level (m)\n1 234,5\n2 000,5\n", [1234.5, 2000.5], None),
@@ -146,6 +149,17 @@ def test_code_pages(path, name, page):
 def test_names_match_loosely_but_exact_ones_win(path):
     content = 'V,v,"Speed, left",Wheel Speed (m/s),Ho\u0308he\n1,2,3,4,5\n'
     assert_holds(read(path, content, columns="v, V, speed left, wheel_speed, H\u00f6he"), [[2, 1, 3, 4, 5]])
+
+
+def test_signs_that_begin_a_name_and_not_a_comment(path):
+    assert_holds(read(path, "%time,field.x\n0,1\n2,3\n", time="%time", period=1), [1, NAN, 3])
+    assert_holds(read(path, "#,y\n1,5\n2,6\n", columns="y"), [5, 6])
+    assert_holds(read(path, "node,t,y\n#1,0,5\n#2,0,6\n", time="t", node="node"), [[5, 6]])
+
+
+def test_totals_beside_labels(path):
+    assert_holds(read(path, "name,y\nx,1\nz,2\nTotal,3\n", columns="y"), [1, 2], "'Total' is left out")
+    assert_holds(read(path, "name,y\nmean,1\nz,2\nmean,3\n", columns="y"), [1, 2, 3])
 
 
 def test_text_columns_may_hold_anything(path):
@@ -223,7 +237,15 @@ def test_limits(path, monkeypatch, limit, value):
         read(path, CLEAN)
 
 
-@pytest.mark.parametrize("content", ["1," * 20_000, "x" * 2_000_000], ids=["wide", "long"])
+def test_an_irregular_text_has_a_lower_limit(path, monkeypatch):
+    monkeypatch.setattr(limits, "LOG_CELLS_ROW_BY_ROW", 5)
+    with pytest.raises(InputError, match="not plain enough to be read in bulk, and has 6 cells; the limit is 5"):
+        read(path, SAVED["thousands commas"])
+
+
+@pytest.mark.parametrize(
+    "content", ["1," * 20_000, "x" * 2_000_000, "1\n" * 400 + "," * 2_000_000], ids=["wide", "long", "far down"]
+)
 def test_a_huge_line(path, content):
     with pytest.raises(InputError, match="the limit is"):
         read(path, content)
