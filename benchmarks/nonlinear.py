@@ -1,8 +1,8 @@
 """The extended and unscented filters and the smoother, against filterpy on the same measurements.
 
 The nonlinear model has 3 states and 2 outputs, and the smoother's is that of kalman.py, each with 20% loss.
-Ours is a whole graph, which also simulates the plant. filterpy is given the derivatives by hand, and draws
-its sigma points again before each update, as ours does. The answers are checked against each other.
+Ours is a whole graph, which also simulates the plant. filterpy is given the derivatives by hand.
+The answers are checked against each other.
 """
 
 from collections.abc import Iterator
@@ -76,11 +76,11 @@ def unscented(y: Array) -> Array:
     points, x, lost = peers.MerweScaledSigmaPoints(3, 1, 2, 0), np.empty((len(y), 3)), np.isnan(y[:, 0])
     peer = peers.UnscentedKalmanFilter(3, 2, 1, sight, move, points)
     peer.x, peer.Q, peer.R = X0.copy(), Q, R
+    peer.sigmas_f = points.sigma_points(peer.x, peer.P)
     for k, sample in enumerate(y):
         if k:
             peer.predict()
         if not lost[k]:
-            peer.sigmas_f = points.sigma_points(peer.x, peer.P)
             peer.update(sample)
         x[k] = peer.x
     return x

@@ -91,7 +91,7 @@ def test_the_unscented_filter_matches_filterpy(alpha, beta, kappa):
         if k:
             peer.predict()
         if used.any():
-            peer.sigmas_f = points.sigma_points(peer.x, peer.P)  # its own points would leave Q out of the update
+            peer.sigmas_f = points.sigma_points(peer.x, peer.P)  # at tick 0 it has none yet
             peer.update(y[used], R[np.ix_(used, used)])
         x, P = peer.x, peer.P
         assert_allclose(result["estimate"].x[0, k], x, atol=1e-9)
