@@ -23,22 +23,26 @@ from ...framework.arrays import plural
 from .filter import BoundedFilter
 from .layout import Method
 from .problem import REFUSED
+from .recursion import Solver
 
 
 class SetMembershipCheck(BoundedFilter):
     """Finds gains that keep the error within a given sequence P(k), or says where there are none.
 
     It is Theorem 1 of Zou, Wang and Gao after `try_once_discard`, and Theorem 2 after anything else.
-    At each step cvxpy finds the least multiple of P(k) that the inequality can prove. The demand is
-    `met` if that is never above 1. Where it is, the estimate carries that multiple instead, so it
-    still holds the state. The theorems are sufficient only: a better filter may exist.
+    The demand is `met` if the inequality has a solution at every step. Where it has none, cvxpy
+    finds the least multiple of P(k) that has, and the estimate carries that instead, so it still
+    holds the state. The theorems are sufficient only: a better filter may exist.
     """
 
     P: Varying = parameter(help="The demanded shape for k > 0, over x, or over x and the held outputs", example=10)
     method: Method = parameter("paper", help="The inequality as printed, or that of method `tight`")
+    solver: Solver = parameter("structured", help="Try the compiled solver first, or always find the least multiple")
+
+    _needs_cvxpy = True
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        ports = self._describe(wiring, self.method, "cvxpy")
+        ports = self._describe(wiring, self.method, self.solver)
         n, m = self._setting.model.states, self._setting.model.outputs
         size = n + m if max(self.P.shape, default=0) == n + m else n
         self._demand = self.P.covariance(size, f"the model has {plural(n, 'state')}")
@@ -68,7 +72,7 @@ class SetMembershipCheck(BoundedFilter):
         demand, root = self._roots[t], self._recursion.bound.root
         verdict = self._recursion.solve(demand)
         if verdict != REFUSED:
-            multiples = np.linalg.norm(np.linalg.solve(demand, root), 2, axis=(1, 2)) ** 2
+            multiples = self._recursion.multiples(demand)
             root[...] = np.sqrt(multiples.clip(min=1))[:, None, None] * demand
             worst = float(multiples.max())
             self._largest = max(self._largest or 0.0, worst)

@@ -27,9 +27,9 @@ from ...framework import (
 from ...framework.arrays import plural
 from ...framework.limits import refuse_above
 from .inequality import LARGEST_INEQUALITY
-from .layout import Method
+from .layout import Method, Setting
 from .problem import REFUSED, SOUND
-from .recursion import Recursion, Setting, Solver
+from .recursion import Recursion, Solver
 
 
 class BoundedFilter(Block, base=True):
@@ -42,6 +42,8 @@ class BoundedFilter(Block, base=True):
         "gain": Output(SignalPort, "K(k - 1), which led to this estimate", on_demand=True),
     }
 
+    _needs_cvxpy = False
+
     def _describe(self, wiring: Wiring, method: Method, solver: Solver) -> Mapping[str, Port]:
         model = wiring.one("model", BoundedModelPort)
         known_input = model.known_input(wiring)
@@ -50,7 +52,7 @@ class BoundedFilter(Block, base=True):
         rule = packets.schedule
         followed = rule if isinstance(rule, TryOnceDiscardSchedule) and rule.period == packets.period else None
         self._setting, self._solver, self._packet_period = Setting(model, method, followed), solver, packets.period
-        if solver == "cvxpy":
+        if solver == "cvxpy" or self._needs_cvxpy:
             rows = 1 + len(self._setting.layout.ball) + model.states
             refuse_above(LARGEST_INEQUALITY, rows, "the inequality for cvxpy", "rows")
         self._same = {"y", "arrived"} <= packets.shared and (known_input is None or bool(known_input.shared))

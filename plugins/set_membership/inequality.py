@@ -19,9 +19,11 @@ _INSIDE = 1e-7  # how far a solution is moved into the feasible set, since a sol
 _FURTHEST = 1e-2  # a solution that needs to move further is left as it is, for the check to refuse
 
 
-def solve_inequality(ball: Array, node: Array, problem: Problem, solution: Solution, demand: Array | None) -> None:
-    """Minimise the trace of P in every run; or, given the root of a demanded P, the multiple of it that is needed."""
-    for run in range(len(problem.M)):
+def solve_inequality(
+    ball: Array, node: Array, problem: Problem, solution: Solution, runs: Array, demand: Array | None
+) -> None:
+    """Minimise the trace of P in these runs; or, given the root of a demanded P, the multiple of it that is needed."""
+    for run in runs:
         M, H, r, drift = problem.M[run, 1:], problem.H[run], problem.r[run], problem.drift[run]
         solution.K[run], solution.multipliers[run] = 0.0, -1.0  # refused, unless the solver does better
         if not all(np.isfinite(array).all() for array in (M, H, r, drift)):

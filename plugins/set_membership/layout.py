@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from ...blocks.bounded.model import BoundedModelPort
+from ...blocks.network.turns import TryOnceDiscardSchedule
 from ...framework import Array, Varying
 
 Method: TypeAlias = Literal["tight", "paper"]
@@ -41,7 +42,30 @@ class Layout(NamedTuple):
         return int(self.ball.max()) + 1
 
 
-def paper_layout(model: BoundedModelPort, held: int) -> Layout:
+class Setting(NamedTuple):
+    model: BoundedModelPort
+    method: Method
+    rule: TryOnceDiscardSchedule | None
+    """The contest that decides who sends, if the filter can follow it."""
+
+    @property
+    def by_theorem_1(self) -> bool:
+        return self.method == "paper" and self.rule is not None
+
+    @property
+    def held(self) -> int:
+        """How many held outputs are unknowns of the first step, as they are in the paper."""
+        y0 = self.model.y0
+        return len(y0) if self.method == "paper" and (self.rule is None or self.rule.held == tuple(y0)) else 0
+
+    @property
+    def layout(self) -> Layout:
+        if self.method == "paper":
+            return _paper_layout(self.model, self.held)
+        return _tight_layout(self.model, self.rule.nodes if self.rule else ())
+
+
+def _paper_layout(model: BoundedModelPort, held: int) -> Layout:
     """Inequality (20): one ball for x(k), one for x(k - tau1), one for all distributed lags, one for both noises."""
     n, tau2, stack = model.states, len(model.mu), _Stack()
     terms = [(0, stack.add(n + held, "present"), 1.0, 0.0, 0.0, 1.0)]
@@ -54,7 +78,7 @@ def paper_layout(model: BoundedModelPort, held: int) -> Layout:
     return stack.layout(Columns(v, sample_rounding, w, w, stack.add(n, "rounding")), terms, 2**0.5)
 
 
-def tight_layout(model: BoundedModelPort, contestants: tuple[int, ...]) -> Layout:
+def _tight_layout(model: BoundedModelPort, contestants: tuple[int, ...]) -> Layout:
     """A ball for each distinct lag, for each noise, and for each node that may lose a contest."""
     n, stack = model.states, _Stack()
     present, v = stack.add(n, 0), stack.add(model.R.shape[0], "v")

@@ -1,47 +1,23 @@
 """The filter's loop: pose a step, solve it, check the solution, keep the bound."""
 
 from functools import partial
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ...blocks.bounded.model import MOST_KEPT, BoundedModelPort, BoundedSteps
+from ...blocks.bounded.model import MOST_KEPT, BoundedSteps
 from ...blocks.linalg import square_root
-from ...blocks.network.turns import TryOnceDiscardSchedule
 from ...framework import Array, Packet, Step
 from ...framework.limits import refuse_above
 from .balls import check_balls, solve_balls
 from .barrier import solve_contest
 from .contest import check_contest
 from .inequality import solve_inequality
-from .layout import Layout, Method, paper_layout, tight_layout
+from .layout import Setting
 from .problem import CONTRADICTED, Bound, Problem, Solution, keep_bound, pose_motion, pose_outputs, pose_sample
 from .silence import pose_contest, pose_silence
 
 Solver: TypeAlias = Literal["structured", "cvxpy"]
-
-
-class Setting(NamedTuple):
-    model: BoundedModelPort
-    method: Method
-    rule: TryOnceDiscardSchedule | None
-    """The contest that decides who sends, if the filter can follow it."""
-
-    @property
-    def by_theorem_1(self) -> bool:
-        return self.method == "paper" and self.rule is not None
-
-    @property
-    def held(self) -> int:
-        """How many held outputs are unknowns of the first step, as they are in the paper."""
-        y0 = self.model.y0
-        return len(y0) if self.method == "paper" and (self.rule is None or self.rule.held == tuple(y0)) else 0
-
-    @property
-    def layout(self) -> Layout:
-        if self.method == "paper":
-            return paper_layout(self.model, self.held)
-        return tight_layout(self.model, self.rule.nodes if self.rule else ())
 
 
 class Recursion:
@@ -102,7 +78,7 @@ class Recursion:
     def solve(self, demand: Array | None = None) -> int:
         """Put the posed step's result in `bound`, and return the worst verdict of any run.
 
-        Given the root of a P, cvxpy fits the bound into the least multiple of it, whatever the trace.
+        Given the root of a P, the bound is made to fit in it, or else in the least multiple of it.
         """
         verdict = self._attempt(demand)
         if verdict == CONTRADICTED:
@@ -113,11 +89,31 @@ class Recursion:
         return verdict
 
     def _attempt(self, demand: Array | None) -> int:
-        if self._solver == "structured":
+        if self._solver == "cvxpy":
+            return self._by_cvxpy(np.arange(len(self._sent)), demand)
+        if demand is None:
             self._structured()
-        else:
-            solve_inequality(self._layout.ball, self._node, self._problem, self._solution, demand)
+            return self._check()
+        # The least trace in the demand's own units usually fits it, and then cvxpy has nothing to decide.
+        M, K = self._problem.M[:, 1:], self.gain
+        posed = M.copy()
+        M[...] = np.linalg.solve(demand, posed)
+        self._structured()
+        M[...], K[...] = posed, demand @ K
+        self._check()
+        return self._by_cvxpy(np.flatnonzero(~(self.multiples(demand) <= 1)), demand)
+
+    def _by_cvxpy(self, runs: Array, demand: Array | None) -> int:
+        solve_inequality(self._layout.ball, self._node, self._problem, self._solution, runs, demand)
         return self._check()
+
+    def multiples(self, demand: Array) -> Array:
+        """For each run, the least multiple of the P with this root that holds the bound; NaN if it has none."""
+        ratios = np.linalg.solve(demand, self.bound.root)
+        sound = np.isfinite(ratios).all(axis=(1, 2))
+        multiples = np.full(len(ratios), np.nan)
+        multiples[sound] = np.linalg.norm(ratios[sound], 2, axis=(1, 2)) ** 2
+        return multiples
 
     def observation(self, steps: BoundedSteps, packets: Packet, rows: Array, x: Array, P: Array) -> list[Step]:
         """Called like `motion`, these keep the bound, write it to `x` and `P`, and take in the sample."""

@@ -164,6 +164,13 @@ def test_the_least_ellipsoid_is_just_what_can_be_demanded(protocol, name):
     np.testing.assert_allclose(result["demand"].P[0, 1], least, rtol=1e-4)
 
 
+def test_the_compiled_solver_changes_no_verdict_on_a_demand():
+    least = run(demanding(100, solver="cvxpy"), steps=2).reports["demand"]["largest_multiple"]
+    quick = run(demanding(100), steps=2).reports["demand"]["largest_multiple"]
+    assert 1.01 * least < quick < 1
+    assert run(demanding(100.1 * least), steps=2).reports["demand"]["met"] is True
+
+
 def test_a_demand_over_the_held_outputs_is_sliced_at_no_error_in_them():
     P = 500 * random_covariance(np.random.default_rng(0), 5) + 500 * np.eye(5)
     np.testing.assert_allclose(run(demanding(P), steps=2)["demand"].P[0, 1], np.linalg.inv(np.linalg.inv(P)[:3, :3]))
