@@ -1,7 +1,5 @@
 """What a plant and a filter have in common: a linear model, a known input and a state to carry on."""
 
-import numpy as np
-
 from ..framework import Array, Block, Frame, Input, SignalPort, Wiring, kernel
 from .linalg import pick, row_times
 from .models import LinearModelPort
@@ -15,14 +13,11 @@ class Dynamics(Block, base=True):
 
     def _read_model(self, wiring: Wiring) -> SignalPort | None:
         """Keep the model, and return the known input once it is checked against it."""
-        self._model = model = wiring.one("model", LinearModelPort)
-        if not model.known_inputs and wiring.optional("input", SignalPort):
-            raise wiring.refusal("input", "the model has no G, so it takes no input")
-        return wiring.optional("input", SignalPort, period=model.period, shape=(model.known_inputs,))
+        self._model = wiring.one("model", LinearModelPort)
+        return self._model.known_input(wiring)
 
     def _previous_input(self, frame: Frame) -> Array:
-        u: Array | None = frame["input"]
-        return np.zeros((1, len(frame.k), self._model.known_inputs)) if u is None else u
+        return self._model.previous_input(frame)
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..framework import Array, Block, InputError, ModelPort, Output, Port, Varying, Wiring, parameter
+from ..framework import Array, Block, Frame, InputError, ModelPort, Output, Port, SignalPort, Varying, Wiring, parameter
 from ..framework.arrays import plural, size_text
 from .linalg import square_root
 
@@ -25,20 +25,14 @@ class Steps(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class LinearModelPort(ModelPort):
-    type_name = "linear model"
+class StateSpacePort(ModelPort):
+    """What linear models share, however they describe their noise."""
 
     A: Varying
     B: Varying
     C: Varying
     G: Varying
-    Q: Varying
-    R: Varying
     x0: Array
-    P0: Array
-    plant_type: ClassVar[str] = "plant"
-    """The block that simulates all that this model describes."""
-    _latest: dict[object, Steps] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def states(self) -> int:
@@ -52,13 +46,36 @@ class LinearModelPort(ModelPort):
     def known_inputs(self) -> int:
         return self.G.shape[1]
 
-    @property
-    def constant(self) -> bool:
-        return all(matrix.constant for matrix in (self.A, self.B, self.C, self.G, self.Q, self.R))
-
     def before(self, k: Array) -> Array:
         """The ticks whose matrices lead to these samples. Nothing leads to sample 0, so it gets its own."""
         return (k - self.period).clip(0)
+
+    def known_input(self, wiring: Wiring) -> SignalPort | None:
+        """The wire into a block's `input`, once it is checked against this model."""
+        if not self.known_inputs and wiring.optional("input", SignalPort):
+            raise wiring.refusal("input", "the model has no G, so it takes no input")
+        return wiring.optional("input", SignalPort, period=self.period, shape=(self.known_inputs,))
+
+    def previous_input(self, frame: Frame) -> Array:
+        """What that wire carries, or zeros."""
+        u: Array | None = frame["input"]
+        return np.zeros((1, len(frame.k), self.known_inputs)) if u is None else u
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LinearModelPort(StateSpacePort):
+    type_name = "linear model"
+
+    Q: Varying
+    R: Varying
+    P0: Array
+    plant_type: ClassVar[str] = "plant"
+    """The block that simulates all that this model describes."""
+    _latest: dict[object, Steps] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def constant(self) -> bool:
+        return all(matrix.constant for matrix in (self.A, self.B, self.C, self.G, self.Q, self.R))
 
     def steps(self, k: Array) -> Steps:
         """The matrices for consecutive samples. Blocks that ask for the same frame share one answer."""

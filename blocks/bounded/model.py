@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...framework import Array, Block, InputError, ModelPort, Output, Port, SignalPort, Varying, Wiring, parameter
+from ...framework import Array, Block, InputError, Output, Port, Varying, Wiring, parameter
 from ...framework.arrays import plural, size_text
 from ...framework.errors import blame
 from ...framework.limits import refuse_above
 from ..linalg import square_root
-from ..models import count_states, from_state, into_state
+from ..models import StateSpacePort, count_states, from_state, into_state
 
 LONGEST_DELAY = 1000
 MOST_KEPT = 100_000_000
@@ -34,37 +34,20 @@ class BoundedSteps(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class BoundedModelPort(ModelPort):
+class BoundedModelPort(StateSpacePort):
     type_name = "bounded model"
 
-    A: Varying
-    B: Varying
-    C: Varying
     D: Varying
     E: Varying
     F: Varying
-    G: Varying
     S: Varying
     R: Varying
     tau1: int
     mu: Array
-    x0: Array
     y0: Array
     """Empty, unless the initial ellipsoid covers the held outputs too."""
     joint_P0: Array
     """The shape of the initial ellipsoid over x, and then over `y0`. Its centre is x0, and then zeros."""
-
-    @property
-    def states(self) -> int:
-        return len(self.x0)
-
-    @property
-    def outputs(self) -> int:
-        return self.C.shape[0]
-
-    @property
-    def known_inputs(self) -> int:
-        return self.G.shape[1]
 
     @property
     def P0(self) -> Array:
@@ -81,21 +64,11 @@ class BoundedModelPort(ModelPort):
         discrete, distributed = (not each.constant or bool(each.first.any()) for each in (self.E, self.F))
         return discrete or (distributed and bool(self.mu.any()))
 
-    def before(self, k: Array) -> Array:
-        """The tick of the step that leads to each sample."""
-        return np.asarray(np.maximum(k - self.period, 0))
-
     def steps(self, k: Array) -> BoundedSteps:
         before = self.before(k)
         W, V = self.B.at(before) @ square_root(self.S.at(before)), self.D.at(k) @ square_root(self.R.at(k))
         A, E, F, G = (matrix.at(before) for matrix in (self.A, self.E, self.F, self.G))
         return BoundedSteps(A, E, F, G, W, self.C.at(k), V)
-
-    def known_input(self, wiring: Wiring) -> SignalPort | None:
-        """The wire into a block's `input`, once it is checked against this model."""
-        if not self.known_inputs and wiring.optional("input", SignalPort):
-            raise wiring.refusal("input", "the model has no G, so it takes no input")
-        return wiring.optional("input", SignalPort, period=self.period, shape=(self.known_inputs,))
 
 
 class BoundedModel(Block):

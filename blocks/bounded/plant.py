@@ -95,7 +95,7 @@ class BoundedPlant(Block):
         before = model.before(k)
         w = times(model.B.at(before), self._w.at(before))
         v = times(model.D.at(k), self._v.at(k))
-        u = np.zeros((1, len(k), model.known_inputs)) if frame["input"] is None else frame["input"]
+        u = model.previous_input(frame)
         matrices = A, E, F, G, C, model.tau1, model.mu
         return _simulate.bind(*matrices, k // model.period, u, w, v, self._past, frame["state"], frame["output"])
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from ...blocks.bounded.model import BoundedModelPort
 from ...blocks.dynamics import KNOWN_INPUT
 from ...blocks.kalman.base import PACKETS, read_packets
@@ -73,8 +71,7 @@ class BoundedFilter(Block, base=True):
     def prepare(self, frame: Frame) -> Step:
         model, recursion, ticks = self._setting.model, self._recursion, frame.k.tolist()
         steps, gain = model.steps(frame.k), frame["gain"]
-        u = np.zeros((1, len(ticks), model.known_inputs)) if frame["input"] is None else frame["input"]
-        move = recursion.motion(steps, u)
+        move = recursion.motion(steps, model.previous_input(frame))
         observe = recursion.observation(steps, frame["packets"], frame.rows(self._packet_period), *frame["estimate"])
 
         def step(first: int, last: int) -> None:
