@@ -55,7 +55,7 @@ class PreviewDialog(QDialog):
         self.table.resizeColumnsToContents()
         self.time, self.period = QComboBox(), QLineEdit(suggested.get("period", ""))
         self.time.addItem("none: one row a tick", "")
-        for name in self._names:
+        for name in filter(None, dict.fromkeys([*self._names, suggested.get("time")])):  # it may join two columns
             self.time.addItem(name, name)
         self.time.setCurrentIndex(max(0, self.time.findData(suggested.get("time", ""))))
         self.period.setPlaceholderText(kind.parameters["period"].help)
@@ -73,4 +73,6 @@ class PreviewDialog(QDialog):
         time = self.time.currentData()
         ticked = [item.text() for item in self.ticks if item.checkState() == Qt.CheckState.Checked]
         columns = ", ".join(name for name in ticked if name != time)
-        return self._suggested | {"columns": columns, "time": time, "period": self.period.text() if time else ""}
+        if not time:
+            return self._suggested | {"columns": columns, "time": "", "period": "", "node": ""}
+        return self._suggested | {"columns": columns, "time": time, "period": self.period.text()}

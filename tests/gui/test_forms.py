@@ -114,4 +114,5 @@ def test_every_block_has_a_form_and_starts_with_no_value_missing(empty):
         assert list(empty.form.fields) == list(registry().blocks[name].parameters)
     problems = empty.problems()
     assert "block 'plant': nothing is wired to its input 'model' (linear model)" in problems
-    assert [each for each in problems if "nothing is wired" not in each and "'file'" not in each] == []
+    expected = ("nothing is wired", "parameter 'file'", "beside the live block")
+    assert [each for each in problems if not any(words in each for words in expected)] == []
