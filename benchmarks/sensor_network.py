@@ -75,7 +75,8 @@ def example(method: str, samples: int) -> Array:
     graph = load("sensor-network")
     for name, value in {"filter.method": method, "x0": 0, "w": 0, "v": 0}.items():
         graph.set(name, value)
-    return np.trace(run(graph, steps=4 * samples + 1, scopes=False)["node1"].P[0, ::2], axis1=1, axis2=2)
+    P = run(graph, steps=4 * samples + 1, scopes=False)["node1"].P
+    return np.asarray(np.trace(P[0, ::2], axis1=1, axis2=2))
 
 
 def ring(nodes: int) -> None:
