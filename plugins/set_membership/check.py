@@ -35,7 +35,7 @@ class SetMembershipCheck(BoundedFilter):
     holds the state. The theorems are sufficient only: a better filter may exist.
     """
 
-    P: Varying = parameter(help="The demanded shape for k > 0, over x, or over x and the held outputs", example=10)
+    P: Varying = parameter(help="The demanded shape for k > 0, over x, or over x and the held outputs", example=100)
     method: Method = parameter("paper", help="The inequality as printed, or that of method `tight`")
     solver: Solver = parameter("structured", help="Try the compiled solver first, or always find the least multiple")
 
