@@ -18,6 +18,7 @@ from ...framework import (
 from ...framework.engine.faults import Faults
 from ...framework.engine.sheet import make_sheet
 from ...framework.graph.graph import document_of
+from ...framework.parameters.declaration import REQUIRED
 from ...framework.registry import registry
 
 TESTED = "block"
@@ -58,7 +59,7 @@ class Bench(NamedTuple):
 def benches(kind: type[Block], parameters: Mapping[str, Any]) -> Iterator[Bench]:
     for what, network in _NETWORKS.items():
         builder = _Builder(kind, parameters, network)
-        yield Bench(what, builder.graph, TESTED, TRUTH if builder.has_model else None)
+        yield Bench(what, builder.graph, TESTED, TRUTH if builder.has_model or kind.category == "Fusion" else None)
         if not builder.takes_packets:
             break
     yield Bench("inputs that are the same in every run", _Builder(kind, parameters, None).graph, TESTED, None)
@@ -84,7 +85,8 @@ class _Builder:
         self._add("plant", self._on_model("Models", SignalPort).type_name)
         self.graph.connect("model", "plant.model")
         for name, port in wired.items():
-            self.graph.connect(self._source_for(name, port), f"{TESTED}.{name}")
+            for source in dict.fromkeys(self._source_for(name, port, branch) for branch in "ab"[: 1 + port.many]):
+                self.graph.connect(source, f"{TESTED}.{name}")
         if self.has_model and "input" in inputs.keys() - wired.keys() and self._model.type_name in _SETTINGS:
             self._add("drive", "expression", {"value": "cos(0.4*k)"})
             self.graph.connect("drive", "plant.input", f"{TESTED}.input")
@@ -115,29 +117,32 @@ class _Builder:
             kind
             for kind in registry().blocks.values()
             if kind.category == category and "model" in kind.inputs and _accepts(kind.inputs["model"], model)
+            if all(port.optional or name in ("model", "packets") for name, port in kind.inputs.items())
+            if all(each.default is not REQUIRED for each in kind.parameters.values())
             if any(issubclass(port.types[0], output) for port in kind.outputs.values())
         ]
         if not fitting:
             raise InputError(f"nothing in {category} goes with a {self._model.type_name}: give a graph to check it in")
         return min(fitting, key=lambda kind: (kind.inputs["model"].types[0] is not model, kind.sees_future))
 
-    def _source_for(self, name: str, port: Input) -> str:
+    def _source_for(self, name: str, port: Input, branch: str) -> str:
+        """Each branch has a network and a filter of its own."""
         if _accepts(port, ModelPort, either_way=True):
             return "model"
         if name == "truth":
             return TRUTH
         estimate = EllipsoidPort if self._model.type_name == "bounded_model" else GaussianPort
         if name != "estimate" and _accepts(port, PacketPort):
-            return self._packets()
+            return self._packets(branch)
         if name != "estimate" and _accepts(port, SignalPort):
             return self._measured()
         kind = self._on_model("Filters", estimate)
-        if self._add("filter", kind.type_name):
-            self.graph.connect("model", "filter.model")
-            self.graph.connect(self._packets(), "filter.packets")
+        if self._add(f"filter_{branch}", kind.type_name):
+            self.graph.connect("model", f"filter_{branch}.model")
+            self.graph.connect(self._packets(branch), f"filter_{branch}.packets")
         for output, declared in kind.outputs.items():
             if _accepts(port, declared.types[0]):
-                return f"filter.{output}"
+                return f"filter_{branch}.{output}"
         raise InputError(f"there is nothing at hand to wire to its input '{name}': give a graph to check it in")
 
     def _measured(self) -> str:
@@ -146,12 +151,12 @@ class _Builder:
         self._add("same", "expression", {"value": "[0.1*sin(k), 0.1*cos(k)]"})
         return "same"
 
-    def _packets(self) -> str:
+    def _packets(self, branch: str) -> str:
         source = self._measured()
         for number, (type_name, parameters) in enumerate(self._network or []):
-            if self._add(f"link{number}", type_name, parameters):
-                self.graph.connect(source, f"link{number}")
-            source = f"link{number}"
+            if self._add(f"link_{branch}{number}", type_name, parameters):
+                self.graph.connect(source, f"link_{branch}{number}")
+            source = f"link_{branch}{number}"
         return source
 
 

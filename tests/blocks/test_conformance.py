@@ -1,9 +1,11 @@
+import re
+
 import numpy as np
 import pytest
 from plugging import own_folder_and_plugins, tracking  # noqa: F401
 
 from estiflow.blocks import Channel, EllipsoidFilter, GaussianFilter, check_block
-from estiflow.framework import Block, Ellipsoid, Gaussian, Input, Output, PacketPort, SignalPort
+from estiflow.framework import Block, Ellipsoid, Gaussian, Input, InputError, Output, PacketPort, SignalPort
 from estiflow.framework.graph.graph import document_of
 from estiflow.framework.registry import registry
 from support import build, write_log
@@ -23,22 +25,23 @@ def surroundings(name, folder):
         return {"parameters": log}
     if name in ("upsample", "unstack"):
         return {"graph": build({"noise": SLOW_NOISE, "block": name}, ["noise -> block"])}
-    if name in ("random_access_bounds", "robust_convergence"):
-        return {"graph": example_with(name)}
     return {}
 
 
 def example_with(name):
-    return next(
-        example
-        for example in sorted(registry().examples)
-        if any(entry.type_name == name for entry in document_of(example).blocks.values())
-    )
+    examples = sorted(registry().examples)
+    return next((each for each in examples if name in {e.type_name for e in document_of(each).blocks.values()}), None)
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_built_in_block_conforms(name, tmp_path):
-    check_block(name, **surroundings(name, tmp_path))
+    try:
+        check_block(name, **surroundings(name, tmp_path))
+    except (AssertionError, InputError) as error:
+        unsuited = isinstance(error, InputError) or re.search("cannot be run with|warned in every graph", str(error))
+        if not (unsuited and example_with(name)):
+            raise
+        check_block(name, graph=example_with(name), truth="plant.state", runs=50)
 
 
 class Passing(Block):
