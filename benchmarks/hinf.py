@@ -1,6 +1,6 @@
 """Method `lmi` on the `hinf` example, against Theorem 3.4 written in cvxpy and rebuilt at each sample.
 
-Both get the same lifted system, units, cost, and Clarabel with the same settings, and they must agree
+Both get the same lifted system, units, cost, and Clarabel with the same tolerances, and they must agree
 on the variances to 0.1%. The peer states an inequality for each mode, as the paper does. Nothing is
 cached, and certification is left out of both. The times are for one sample.
 """
@@ -28,6 +28,7 @@ from estiflow.plugins.hinf.units import step_units
 from .measure import Row, best_times, faster
 
 GAMMA, THETA = 0.9, np.diag([0.2, 0.5])
+_TOLERANCES = {name: value for name, value in SOLVER_SETTINGS.items() if name.startswith("tol")}
 
 
 def example_system(slots: int, samples: int) -> Lifted:
@@ -75,7 +76,7 @@ def _cvxpy_step(system: Lifted, moments: Moments, F: Array) -> tuple[Array, Arra
         cost += cp.sum_squares((plant[:n] - GH @ seen) @ roots / units.error)
         cost += cp.sum_squares((sample.L @ state[:n] - K @ state[-n:]) / units.z_error)
         unknowns.append((GH, K))
-    cp.Problem(cp.Minimize(cost), constraints).solve(solver=cp.CLARABEL, max_threads=1, **SOLVER_SETTINGS)
+    cp.Problem(cp.Minimize(cost), constraints).solve(solver=cp.CLARABEL, max_threads=1, **_TOLERANCES)
     values, vectors = np.linalg.eigh(M.value)
     GHs, Ks = (np.array([each.value for each in part]) for part in zip(*unknowns, strict=True))
     return GHs, Ks, np.linalg.solve(units.scaling, vectors * np.sqrt(values.clip(0)))

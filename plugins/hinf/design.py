@@ -49,6 +49,9 @@ class Task:
         level = Attenuation(self.system, self.weights, gains).smallest(partial(self.progress, f"Certifying {origin}"))
         return Design(origin, gains, level, covariance, z_variance, excess)
 
+    def zero_filter(self) -> Design:
+        return self.certify("the zero filter", self.system.zero_gains())
+
     def met_by(self, design: Design) -> bool:
         return design.within_Theta and (self.gamma is None or design.gamma <= self.gamma)
 
@@ -103,6 +106,7 @@ class Task:
             if design := self._solve(trial, CAUTIOUS, "cautious lmi"):
                 yield design
             low, high = (low, trial) if design else (trial, high)
+        yield self.zero_filter()
 
     def _solve(self, gamma: float, prices: Prices, origin: str) -> Design | None:
         system, progress = self.system, partial(self.progress, f"Solving the inequalities for gamma = {gamma:.4g}")

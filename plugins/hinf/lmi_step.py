@@ -23,7 +23,13 @@ from .roots import lengths, summed
 from .units import step_units
 
 _NEGLIGIBLE = 1e-9
-SOLVER_SETTINGS = {"tol_gap_abs": 1e-6, "tol_gap_rel": 1e-6, "tol_feas": 1e-7, "iterative_refinement_enable": False}
+SOLVER_SETTINGS = {
+    "tol_gap_abs": 1e-6,
+    "tol_gap_rel": 1e-6,
+    "tol_feas": 1e-7,
+    "iterative_refinement_enable": False,  # with the next: the problem comes well scaled, and its answer is certified
+    "equilibrate_enable": False,
+}
 
 
 class Prices(NamedTuple):

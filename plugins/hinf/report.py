@@ -18,7 +18,7 @@ def design_report(task: Task, design: Design) -> Report:
         **_figures(design),
         "Theta_ratio": None if task.Theta is None else float(design.excess.max()),
         # Meeting a demand shows little if ignoring the measurements meets it too.
-        "zero_filter": _figures(task.certify("the zero filter", task.system.zero_gains())),
+        "zero_filter": _figures(task.zero_filter()),
         "G": design.gains.GH[..., :n],
         "H": design.gains.GH[..., n:],
         "K": design.gains.K,
