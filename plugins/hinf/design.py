@@ -11,7 +11,7 @@ from ...framework import Array, InputError
 from .cache import cached
 from .level import Attenuation, Weights
 from .lifted import Gains, Lifted
-from .lmi import CAUTIOUS, USUAL, lmi_gains
+from .lmi import CAUTIOUS, MILDER, USUAL, lmi_gains
 from .lmi_step import Prices
 from .moments import Moments, covariances, excess_over
 
@@ -104,9 +104,21 @@ class Task:
         for _ in range(_TRIALS):
             trial = (low + high) / 2
             if design := self._solve(trial, CAUTIOUS, "cautious lmi"):
-                yield design
+                yield self._relaxed(design, trial, plain) if self.met_by(design) else design
             low, high = (low, trial) if design else (trial, high)
         yield self.zero_filter()
+
+    def _relaxed(self, cautious: Design, level: float, plain: Design) -> Design:
+        """Caution costs variance, so lower its price and then move towards least squares, while the demands hold."""
+        milder = (self._solve(level, prices, cautious.origin) for prices in MILDER)
+        cautious = next((design for design in milder if design and self.met_by(design)), cautious)
+        best, low, high = cautious, 0.0, 1.0
+        for _ in range(_TRIALS):
+            share = (low + high) / 2
+            gains = Gains(*(a + share * (b - a) for a, b in zip(cautious.gains, plain.gains, strict=True)))
+            design = self.certify(cautious.origin, gains)
+            best, low, high = (design, share, high) if self.met_by(design) else (best, low, share)
+        return best
 
     def _solve(self, gamma: float, prices: Prices, origin: str) -> Design | None:
         system, progress = self.system, partial(self.progress, f"Solving the inequalities for gamma = {gamma:.4g}")
@@ -114,7 +126,10 @@ class Task:
         inputs = *system.chain, *system.samples, system.first_root, *self.weights, gamma, bounds, prices
         solve = partial(lmi_gains, system, self.weights, gamma, self.Theta, prices, progress)
         gains = cached(inputs, system.zero_gains(), solve)
-        return self.certify(origin, gains) if len(gains.K) == system.horizon else None
+        try:
+            return self.certify(origin, gains) if len(gains.K) == system.horizon else None
+        except InputError:  # these gains overflow, but the next attempt's may not
+            return None
 
 
 def _rounded_up(value: float) -> str:

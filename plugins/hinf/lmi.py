@@ -15,6 +15,8 @@ USUAL = Prices(signals=0.04, error=0.04)
 """The variances come first. M is only kept from growing for no gain."""
 CAUTIOUS = Prices(signals=1, error=100)
 """For a tight gamma: a small M(k+1) is what leaves the next sample a solution."""
+MILDER = Prices(signals=0.04, error=1), Prices(signals=0.1, error=10)
+"""Between the two, the mildest first."""
 
 _MARGIN = 1e-5  # inside gamma and Theta, for the solver's own error
 _SOLVER_ENTRIES = 50_000_000

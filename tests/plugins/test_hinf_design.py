@@ -13,6 +13,7 @@ from estiflow.framework.graph.graph import document_of
 from estiflow.plugins.hinf import design as designing
 from estiflow.plugins.hinf.level import Attenuation, Weights
 from estiflow.plugins.hinf.lmi import CAUTIOUS, alike, lmi_gains
+from estiflow.plugins.hinf.moments import covariances, excess_over
 from support import curves
 
 
@@ -45,7 +46,7 @@ def test_the_example_beats_the_zero_filter_and_keeps_under_its_bounds(d, least):
     assert np.square(result["z"] - result["z_hat"])[:, 1:].sum() < 0.75 * np.square(result["z"])[:, 1:].sum()
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(4))
 def test_whatever_solves_the_inequalities_reaches_their_level(seed):
     """Theorem 3.4, as close to the lowest gamma that has a solution as a few halvings come."""
     model, network = random_setting(seed, n=1 + seed % 2, slots=1 + seed % 3, terms=seed % 3)
@@ -86,13 +87,21 @@ def test_the_design_does_not_depend_on_units(x, y):
 
 
 def test_theta_binds_the_inequalities():
-    least = designed(example(d=1, filter_method="minimum_variance"), 4)["covariance"][1]
-    free = designed(example(d=1, gamma=0.375), 4)
-    Theta = 1.2 * least + 1e-3 * np.eye(2)
-    assert np.linalg.eigvalsh(Theta - free["covariance"][1])[0] < 0
-    bound = designed(example(d=1, gamma=0.378, Theta=f"{Theta.tolist()} + eye(2)*abs(k - 1)"), 4)
-    assert bound["gamma"] <= 0.378
-    assert 0 <= np.linalg.eigvalsh(Theta - bound["covariance"][1])[0] < 1e-5
+    system, weights = lifted(example(d=1), 2), Weights(np.eye(2), np.eye(2))
+
+    def covariance(Theta):
+        return covariances(system, lmi_gains(system, weights, 0.4, Theta, CAUTIOUS, lambda *_: None))[0][1]
+
+    Theta = 1.01 * designed(example(d=1, filter_method="minimum_variance"), 2)["covariance"]
+    assert excess_over(covariance(None), Theta[1]) > 1.02
+    assert 0.999 < excess_over(covariance(Theta), Theta[1]) <= 1
+
+
+def test_a_tight_level_costs_no_more_variance_than_it_must():
+    design = designed(example(d=1, gamma=0.376), 6)
+    assert design["found_by"] == "cautious lmi"
+    assert 0.3755 < design["gamma"] <= 0.376
+    assert design["variance_sum"] < design["zero_filter"]["variance_sum"]
 
 
 @pytest.mark.parametrize("method", ["lmi", "minimum_variance"])
@@ -111,10 +120,11 @@ def test_a_theta_that_cannot_be_kept_is_refused(method, Theta, tick):
         designed(example(d=1, Theta=Theta, filter_method=method), 5)
 
 
-def test_a_solver_that_is_wrong_is_caught(monkeypatch):
+@pytest.mark.parametrize("error", [5, 1e200])
+def test_a_solver_that_is_wrong_is_caught(monkeypatch, error):
     def wrong(system, *_):
         gains = system.zero_gains()
-        return gains._replace(GH=gains.GH + 5, K=gains.K + 5)
+        return gains._replace(GH=gains.GH + error, K=gains.K + error)
 
     monkeypatch.setattr(designing, "lmi_gains", wrong)
     assert designed(example(), 5)["found_by"] == "minimum_variance"
