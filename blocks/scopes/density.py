@@ -98,8 +98,8 @@ class DensityScope(ComponentScope):
                 continue
             values = flat(data if isinstance(port, SignalPort) else getattr(data, self.show))[:, len(k) - 1]
             for axes, entry in self._plots:
-                curve = density(values[:, entry])
-                point = np.median(values[:, entry], keepdims=True), np.zeros(1)
-                yield Drawing(
-                    axes, source, k[-1:], *(curve or point), colour=colour, style="solid" if curve else "points"
-                )
+                # Both are always drawn, so that each replaces its own from the frame before.
+                curve, nothing = density(values[:, entry]), (np.empty(0), np.empty(0))
+                mark = nothing if curve else (np.median(values[:, entry], keepdims=True), np.zeros(1))
+                yield Drawing(axes, "", k[-1:], *mark, colour=colour, style="points")
+                yield Drawing(axes, source, k[-1:], *(curve or nothing), colour=colour)

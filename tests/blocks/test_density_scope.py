@@ -12,7 +12,7 @@ from support import build, curves
 
 def drawn(source, frame_size=None, runs=800, **parameters):
     graph = build({"value": source, "scope": ("density_scope", parameters)}, ["value -> scope"])
-    return curves(run(graph, steps=10, runs=runs, frame_size=frame_size), "scope", "density")["value"]
+    return curves(run(graph, steps=10, runs=runs, frame_size=frame_size), "scope", "density")
 
 
 @pytest.mark.parametrize("scale", [1, 1e-100, 1e100])
@@ -31,14 +31,17 @@ def test_an_outlier_does_not_fill_the_plot():
 
 @pytest.mark.parametrize(("tick", "frame_size", "mean"), [(None, None, 90), (4, None, 40), (4, 3, 40)])
 def test_it_shows_the_chosen_tick(tick, frame_size, mean):
-    curve = drawn(("gaussian_noise", {"mean": "10*k"}), frame_size, tick=tick)
+    curve = drawn(("gaussian_noise", {"mean": "10*k"}), frame_size, tick=tick)["value"]
     assert np.trapezoid(curve.x * curve.y, curve.x) == pytest.approx(mean, rel=0.01)
 
 
 @pytest.mark.parametrize("runs", [1, 5])
 def test_a_value_with_no_spread_is_a_mark(runs):
-    curve = drawn(("expression", {"value": "k"}), runs=runs)
-    assert (curve.style, curve.x.tolist()) == ("points", [9])
+    assert drawn(("expression", {"value": "k"}), runs=runs)[""].x.tolist() == [9]
+
+
+def test_a_mark_goes_once_the_value_spreads():
+    assert not drawn(("gaussian_noise", {"covariance": "k"}), frame_size=1)[""].x.size
 
 
 def test_a_signal_has_no_P():

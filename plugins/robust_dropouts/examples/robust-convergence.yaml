@@ -30,7 +30,7 @@ blocks:
   large:        {type: robust_filter, mu: mu, skip_first: true}
   skewed:       {type: robust_filter, mu: mu, skip_first: true}
   distance:     {type: riemann_scope, title: Distance from the filter that started at P0 = I}
-  early:        {type: density_scope, title: The entries of P over the runs at tick 15, show: P, tick: 15}
+  early:        {type: density_scope, title: The entries of P over the runs at tick 30, show: P, tick: 30}
   densities:    {type: density_scope, title: The same at the latest tick, show: P}
   convergence:  {type: robust_convergence, pattern: [1, 0, 0, 1]}
 
