@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .errors import InputError
+from .errors import InputError, excerpt
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -30,12 +30,14 @@ def as_utf8(data: bytes, path: Path, encoding: str = "", expected: Collection[st
     encoding, guess = encoding or _marked_encoding(data), ""
     try:
         if encoding:
+            if codecs.lookup(encoding).name in ("punycode", "idna"):  # meant for host names, and very slow on more
+                raise LookupError
             data = data.decode(encoding).encode()
         elif not _is_utf8(data):
             text, guess = _from_code_page(data, expected)
             data = text.encode()
     except LookupError:
-        raise InputError(f"there is no encoding called '{encoding}'", parameter="encoding") from None
+        raise InputError(f"there is no encoding called '{excerpt(encoding)}'", parameter="encoding") from None
     except ValueError as error:
         raise InputError(f"{path} is not valid {encoding} text; save it as UTF-8") from error
     data = data.rstrip(b"\x1a\0")

@@ -7,6 +7,7 @@ the file, or says what is wrong with it.
 
 import io
 import os
+import re
 from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -37,6 +38,7 @@ class Form(NamedTuple):
     """The decimal mark, or '' if it is not known."""
     missing: Collection[str]
     """The spellings of a missing value. A short list is quicker, so the usual ones are only tried second."""
+    header: Sequence[str]
 
 
 class Regular(NamedTuple):
@@ -44,6 +46,7 @@ class Regular(NamedTuple):
     """Numbers, or bytes for the columns of text."""
     lines: Array
     next_line: int
+    skipped: int = 0
 
 
 def read_regular(data: bytes, begin: int, end: int, first_line: int, form: Form) -> Regular | None:
@@ -52,24 +55,34 @@ def read_regular(data: bytes, begin: int, end: int, first_line: int, form: Form)
         return None
     chosen = len(form.numeric) + len(form.text_widths)
     cuts = sorted({begin, end, *(data.index(b"\n", at) + 1 for at in range(begin + PIECE_BYTES, end, PIECE_BYTES))})
-    pieces, lines, rows = [], [], 0
+    pieces, lines, rows, skipped = [], [], 0, 0
     pool = ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1))
     try:
         for piece in pool.map(lambda span: _read_piece(data[span[0] : span[1]], form), pairwise(cuts)):
             if piece is None:
                 return None
-            rows += len(piece.lines)
+            rows, skipped = rows + len(piece.lines), skipped + piece.skipped
             limits.refuse_above(limits.LOG_CELLS, rows * chosen, "the log, so far,", "cells")
             pieces.append(piece.cells)
             lines.append(piece.lines + first_line)
             first_line += piece.next_line
+        *columns, all_lines = pool.map(np.concatenate, [*([each[at] for each in pieces] for at in pieces[0]), lines])
     finally:
         pool.shutdown(cancel_futures=True)
-    cells = {column: np.concatenate([each[column] for each in pieces]) for column in pieces[0]}
-    return Regular(cells, np.concatenate(lines), first_line)
+    return Regular(dict(zip(pieces[0], columns, strict=True)), all_lines, first_line, skipped)
 
 
 def _read_piece(piece: bytes, form: Form) -> Regular | None:
+    """If it fails as it is, it is tried with blank lines in place of comments and repeated headers."""
+    if found := _read_plain(piece, form):
+        return found
+    header = re.escape(form.delimiter.join(form.header).encode()) or b"#"
+    piece, skipped = re.subn(rb"(?m)^(?:[#%] [^\n]*|" + header + rb"\r?)$", b"", piece)
+    found = _read_plain(piece, form) if skipped else None
+    return found and found._replace(skipped=skipped)
+
+
+def _read_plain(piece: bytes, form: Form) -> Regular | None:
     if not form.mark and form.delimiter != "," and (b"." in piece or b"," in piece):
         return None
     counts = cells_a_line(piece, form.delimiter)

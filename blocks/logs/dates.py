@@ -17,7 +17,8 @@ SECOND = 10**9
 DAY = 86_400 * SECOND
 
 _LONGEST = 48
-_AT_ONCE = 8192
+_AT_ONCE = 16_384  # cells that stay in the processor's cache
+_FIRST_DAYS = np.arange("1700-01", "2251-02", dtype="M8[M]").astype("M8[D]").astype(np.int64)
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 # Names that stand for more than one zone, such as CST, IST and BST, are left out.
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
@@ -62,7 +63,7 @@ def is_date(cell: str) -> bool:
 def _match(shape: bytes) -> re.Match[str] | None:
     text = shape.decode("latin-1").lower()
     for pattern in _PATTERNS if "0" in text else ():
-        if match := re.fullmatch(rf" *{pattern} *", text):
+        if match := re.fullmatch(rf"\s*{pattern}\s*", text):
             name = match.groupdict().get("name")
             return match if name is None or _month(name) else None
     return None
@@ -97,13 +98,17 @@ def _groups(cells: Array) -> Iterator["_Group"]:
     shapes = (cell.translate(_SHAPE) for cell in cells[starts].tolist())
     numbers: dict[bytes, int] = {}
     kinds = np.array([numbers.setdefault(shape, len(numbers)) for shape in shapes])
-    kinds = np.repeat(kinds, np.diff(starts, append=len(cells)))
-    by_kind = np.split(np.argsort(kinds, kind="stable"), np.bincount(kinds).cumsum()[:-1])
+    by_kind = [np.arange(len(cells))]
+    if len(numbers) > 1:
+        kinds = np.repeat(kinds, np.diff(starts, append=len(cells)))
+        by_kind = np.split(np.argsort(kinds, kind="stable"), np.bincount(kinds).cumsum()[:-1])
     for shape, rows in zip(numbers, by_kind, strict=True):
         match = _match(shape)
         if match is None:
             raise DateError(int(rows[0]), "which is not a date or a time in a form that can be read")
-        yield _Group(match, rows, letters if len(numbers) == 1 else letters[rows])
+        alike = letters if len(numbers) == 1 else letters[rows]
+        for at in range(0, len(rows), _AT_ONCE):
+            yield _Group(match, rows[at : at + _AT_ONCE], alike[at : at + _AT_ONCE])
 
 
 def _new_shapes(letters: Array) -> Array:
@@ -133,7 +138,7 @@ def _shown_order(groups: list["_Group"]) -> str:
 
 
 class _Group:
-    """The cells of one shape."""
+    """Some cells of one shape."""
 
     def __init__(self, match: re.Match[str], rows: Array, letters: Array) -> None:
         self._match, self.rows, self._letters = match, rows, letters
@@ -172,9 +177,8 @@ class _Group:
         self.refuse((year < 1700) | (year > 2250), "whose year is not between 1700 and 2250")
         self.refuse((month < 1) | (month > 12), "which has no such month")
         months = (year - 1700) * 12 + month - 1
-        first_days = np.arange("1700-01", "2251-02", dtype="M8[M]").astype("M8[D]").astype(np.int64)
-        self.refuse((day < 1) | (day > np.diff(first_days)[months]), "which has no such day")
-        return np.asarray(first_days[months] + day - 1)
+        self.refuse((day < 1) | (day > np.diff(_FIRST_DAYS)[months]), "which has no such day")
+        return np.asarray(_FIRST_DAYS[months] + day - 1)
 
     def clock(self) -> Array:
         hour, minute, second = map(self.number, ("hour", "minute", "second"))

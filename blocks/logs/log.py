@@ -41,7 +41,7 @@ class Log:
     @cached_property
     def report(self) -> Report:
         """Each array has an entry, or a row, for each sensor."""
-        bursts = [burst_lengths(sensor.placed.ticks, self.length) for sensor in self.sensors]
+        bursts = [burst_lengths(sensor.placed.sampled(), self.length) for sensor in self.sensors]
         capped = (np.minimum(each, _LONGEST_BURST_LISTED) for each in bursts)
         dropped = {
             "repeats": [sensor.placed.repeats for sensor in self.sensors],

@@ -11,12 +11,17 @@ class Placed(NamedTuple):
     ticks: Array
     """Increasing."""
     values: Array
+    """NaN where a row gave no sample. Leaving those in spares a tidy log a copy of each column."""
     repeats: int = 0
     """Readings dropped because an earlier one has the same time and value."""
     conflicts: int = 0
     """Readings that lost their tick to another."""
     first_conflict: tuple[int, int] | None = None
     """Two rows that share a tick."""
+
+    def sampled(self) -> Array:
+        """The ticks that have a sample."""
+        return np.asarray(self.ticks[~np.isnan(self.values)])
 
 
 def nearest_ticks(position: Array) -> Array:
@@ -34,10 +39,10 @@ def changes(columns: list[Array]) -> Array:
     return fresh
 
 
-def place(position: Array, ticks: Array, values: Array, rows: Array, used: Array, rule: str) -> Placed:
-    """The readings that are `used`, given in order of time and then of `rows`. `rule` settles a shared tick."""
-    if not used.all():
-        ticks, values = ticks[used], values[used]
+def place(position: Array, ticks: Array, values: Array, rows: Array, rule: str) -> Placed:
+    """The readings are in order of time and then of `rows`. `rule` settles a shared tick."""
+    used = (ticks >= 0) & ~np.isnan(values)
+    ticks, values = ticks[used], values[used]
     shares = ticks[1:] == ticks[:-1]
     if not shares.any():
         return Placed(ticks, values)

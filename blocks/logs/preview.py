@@ -1,6 +1,7 @@
 """A first look at a file, for the editor to show when one is dropped on it."""
 
 import re
+from collections import Counter
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
@@ -31,8 +32,8 @@ class Preview(NamedTuple):
 def preview(path: Path) -> Preview:
     table = open_table(path, Options())
     # A name that two columns share cannot choose either, but a number can.
-    taken = [name.casefold() for name in table.names]
-    names = [name if taken.count(name.casefold()) == 1 else str(at + 1) for at, name in enumerate(table.names)]
+    taken = Counter(name.casefold() for name in table.names)
+    names = [name if taken[name.casefold()] == 1 else str(at + 1) for at, name in enumerate(table.names)]
     cells = {i: [row[i] for row in table.sample if not is_missing(row[i])] for i in table.every_column()}
     suggested: dict[str, str] = {}
     others: list[int] = []

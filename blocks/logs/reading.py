@@ -13,7 +13,7 @@ from .formats import open_table
 from .log import Log, Sensor
 from .nodes import senders
 from .options import Options
-from .placing import changes, nearest_ticks, place
+from .placing import Placed, changes, nearest_ticks, place
 from .table import Table
 from .times import Times, from_dates, from_numbers, holds_dates, lacks_time
 
@@ -103,20 +103,27 @@ def _sensors(
         for column in set(columns) - set(chosen.values):
             raise InputError(f"'{table.names[column]}' is not among the columns that are read", parameter="held")
         fresh |= dict.fromkeys(columns, changes([values[chosen.values.index(column)] for column in columns]))
-    lines, started = table.lines[rows], ticks >= 0
+    one_row_a_tick = ticks.min(initial=0) == 0 and bool((ticks[1:] > ticks[:-1]).all())
     for column, readings in zip(chosen.values, values, strict=True):
-        present = started & ~np.isnan(readings)
-        used = present & fresh[column] if column in fresh else present
-        placed = place(position, ticks, readings, lines, used, table.options.conflicts)
+        held = 0
+        if column in fresh:
+            held = int(np.count_nonzero((ticks >= 0) & ~fresh[column] & ~np.isnan(readings)))
+            readings = np.where(fresh[column], readings, np.nan)
+        if one_row_a_tick:
+            placed = Placed(ticks, readings)
+        else:
+            placed = place(position, ticks, readings, table.lines[rows], table.options.conflicts)
         name = ".".join(filter(None, (node, "" if node and len(values) == 1 else table.names[column])))
-        yield Sensor(name, placed, int(np.count_nonzero(present) - np.count_nonzero(used)))
+        yield Sensor(name, placed, held)
 
 
 def _check_fit(table: Table, sensors: list[Sensor], length: int, times: Times) -> None:
     """Say so if rows fight over ticks, or leave nearly all of them empty."""
     samples = max(len(sensor.placed.ticks) for sensor in sensors)
     if length > 100 * samples > 0:
-        table.warnings.append(f"{table.path}: no sensor fills more than {samples:,} of {length:,} ticks; {times.hint}")
+        table.warnings.append(
+            f"{table.path}: no sensor has rows on more than {samples:,} of {length:,} ticks; {times.hint}"
+        )
     rule, lost = table.options.conflicts, sum(sensor.placed.conflicts for sensor in sensors)
     for name, placed, _ in sensors:
         if placed.first_conflict and rule in ("warn", "refuse"):

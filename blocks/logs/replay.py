@@ -8,6 +8,7 @@ import numpy as np
 from ...framework import Array, InputError, PacketPort, Report, Run, Schedule, parameter
 from ...framework.arrays import plural
 from ..network.gate import Gate
+from .log import Log
 from .reader import LogReader
 
 
@@ -25,13 +26,11 @@ class LoggedLoss(LogReader, Gate):
     offset: Literal["none", "random"] = parameter("none", help="'random' starts each run at its own place, and wraps")
 
     def _reschedule(self, packets: PacketPort) -> Schedule:
-        self._log = log = self.read()
+        self._log = log = _flags_as_losses(self.read()) if self.flags else self.read()
         self._ticks_a_sample = packets.period
         arrived = np.zeros((log.length, len(log.sensors)), dtype=bool)
-        for column, (name, (ticks, values, *_), _) in enumerate(log.sensors):
-            if self.flags and len(other := values[(values != 0) & (values != 1)]):
-                raise InputError(f"'{name}' holds {other[0]:g}, which is neither 0 nor 1", parameter="flags")
-            arrived[ticks, column] = values == 1 if self.flags else True
+        for column, sensor in enumerate(log.sensors):
+            arrived[sensor.placed.sampled(), column] = True
         before, nodes = packets.schedule, len(packets.schedule.nodes)
         if len(log.sensors) == packets.size:
             self._arrived = arrived
@@ -43,10 +42,6 @@ class LoggedLoss(LogReader, Gate):
         else:
             wanted = f"the input has {plural(nodes, 'node')} and {plural(packets.size, 'component')}"
             raise InputError(f"the log has {plural(len(log.sensors), 'sensor')}, but {wanted}", parameter="columns")
-        if self.flags:
-            kept = ((sensor, sensor.placed.values == 1) for sensor in log.sensors)
-            placed = [s._replace(placed=s.placed._replace(ticks=s.placed.ticks[ones])) for s, ones in kept]
-            self._log = replace(log, sensors=placed)
         return replace(before, delivery=None)
 
     def length(self) -> int | None:
@@ -62,3 +57,13 @@ class LoggedLoss(LogReader, Gate):
 
     def report(self) -> Report:
         return self._log.report
+
+
+def _flags_as_losses(log: Log) -> Log:
+    sensors = []
+    for sensor in log.sensors:
+        flags = sensor.placed.values
+        if len(other := flags[(flags != 0) & (flags != 1) & ~np.isnan(flags)]):
+            raise InputError(f"'{sensor.name}' holds {other[0]:g}, which is neither 0 nor 1", parameter="flags")
+        sensors.append(sensor._replace(placed=sensor.placed._replace(values=np.where(flags == 1, 1, np.nan))))
+    return replace(log, sensors=sensors)

@@ -84,8 +84,7 @@ class RowTable(Table):
     def _is_remark(self, line: int, cells: list[Any]) -> bool:
         """A comment, or the header again."""
         if not is_comment(cells):
-            header = self.layout.header
-            return bool(header) and cells[0].lstrip("\ufeff") == header[0] and cells[1:] == header[1:]
+            return bool(cells == self.layout.header)
         like_a_sample = len(cells) == len(self.names) and re.fullmatch(r"[#%/]+\w+", cells[0])
         if like_a_sample and all(is_value(str(cell)) for cell in cells[1:2]) and not self._doubted_a_comment:
             self._doubted_a_comment = True

@@ -57,7 +57,7 @@ class TextTable(RowTable):
         for number, line in enumerate(iter(partial(stream.readline, longest + 1), ""), first):
             if len(line) > longest:
                 raise self.error(number, f"the line is too long; the limit is {longest:,} characters")
-            yield line
+            yield line.removeprefix("\ufeff")  # files that were joined have a mark each
 
     def _head_lines(self) -> list[str]:
         lines, size = [], 0
@@ -111,14 +111,14 @@ class TextTable(RowTable):
         widths = {column: 8 + max((len(row[column].encode()) for row in self.sample), default=0) for column in as_text}
         written = {row[column] for column in numeric for row in self.sample}
         missing = [cell for cell in written if is_missing(cell, self.missing) and not is_number(cell)]
-        form = Form(delimiter, width, numeric, widths, mark, missing)
+        form = Form(delimiter, width, numeric, widths, mark, missing, self.layout.header)
         found = read_regular(data, begin, end, self.layout.first_line, form)
         if found is None:
             return False
         self.mark = mark
-        cells, lines, next_line = found
+        cells, lines, next_line, self.skipped = found
         if end < len(data):
-            empty_row = re.compile(rf"\n(\"\")?({re.escape(delimiter)}(\"\")?){{{width - 1}}}\r?\n".encode())
+            empty_row = re.compile(rb'\n *["%b][ "%b]*\r?(\n|\Z)' % (delimiter.encode(), delimiter.encode()))
             empty_before = bool(empty_row.search(data, end) and empty_row.search(data, max(0, begin - 1), end))
             self.load_rows(self._rows(end, next_line), columns, empty_before)
             last = dict(zip(numeric, self.numbers(numeric), strict=True))

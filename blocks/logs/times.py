@@ -46,7 +46,7 @@ def lacks_time(table: Table, column: int) -> Array:
 
 def from_dates(table: Table, columns: Sequence[int]) -> Times:
     """`columns` is one column of dates, or the date and then the time of day."""
-    cells, start = table.cells[columns[0]], table.options.start_time
+    cells, start = table.cells[columns[0]], table.options.start_time.encode(errors="replace").decode()
     if len(columns) > 1:
         days, clocks = ([_text(cell) for cell in table.cells[column]] for column in columns)
         joined = [f"{day.removesuffix(' 00:00:00')} {clock}" for day, clock in zip(days, clocks, strict=True)]
@@ -64,8 +64,7 @@ def from_dates(table: Table, columns: Sequence[int]) -> Times:
     if not stamps.dated:
         rows = _across_midnight(table, rows)
     origin = nanoseconds[-1] if start else rows.min()
-    # Whole seconds apart from their fractions: nanoseconds overflow across three centuries.
-    seconds = (rows // SECOND - origin // SECOND) + (rows % SECOND - origin % SECOND) / SECOND
+    seconds = (rows // 4 - origin // 4) / (SECOND // 4)  # whole nanoseconds would overflow across three centuries
     return _on_ticks(table, seconds, table.options.period, "s", "'period' is in seconds")
 
 
@@ -114,7 +113,7 @@ def from_numbers(table: Table, times: Array) -> Times:
     origin = parse_number(options.start_time, ".") if options.start_time else float(times.min())
     if origin is None:
         raise InputError(
-            f"expected a number, as in the time column, not '{options.start_time}'", parameter="start_time"
+            f"expected a number, as in the time column, not '{excerpt(options.start_time)}'", parameter="start_time"
         )
     with np.errstate(over="ignore"):
         elapsed = times - origin

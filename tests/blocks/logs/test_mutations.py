@@ -22,7 +22,7 @@ PIECES = [
     b"\xff\xff\xff\x7f",
 ]
 TEXTS = [
-    (b"a,b,c\n1.5,2,x\n,-3e2,y\n4,NA,z\n,,\n5,6,w\n7,8,v\n", {"columns": "a, b"}),
+    (b"a,b,c\n1.5,2,x\n,-3e2,y\n# again\na,b,c\n4,NA,z\n,,\n5,6,w\n7,8,v\n", {"columns": "a, b"}),
     (
         b"Rig\r\n\r\nt;a;b\r\ns;m;m\r\n0,5;1,25;2\r\n1,0;;3\r\n2,5;4;5\r\n2,0;6;7\r\n",
         {"time": "t", "period": 0.5, "held": "a"},
@@ -61,10 +61,12 @@ def outcome(path, content, options):
         log = read(path, content, **options)
     except InputError as error:
         return error.place
-    assert all(np.isfinite(sensor.placed.values).all() for sensor in log.sensors)
+    assert not any(np.isinf(sensor.placed.values).any() for sensor in log.sensors)
     assert all((np.diff(sensor.placed.ticks) > 0).all() for sensor in log.sensors)
     assert (log.report["loss_rate"] <= 1).all()
-    return log.length, [(name, placed.ticks.tolist(), placed.values.tolist()) for name, placed, _ in log.sensors]
+    return log.length, [
+        (name, placed.sampled().tolist(), repr(placed.values.tolist())) for name, placed, _ in log.sensors
+    ]
 
 
 def look(path):

@@ -54,6 +54,7 @@ SAVED = {
     "units in a code page": ("a,b\n\u00b5m,\u00b0C\n" + BODY).encode("cp1252"),
     "groups above the names": "Values,\na,b\n" + BODY,
     "header again": CLEAN.replace(",-3", "a,b\n,-3"),
+    "two files joined": "\ufeff" + CLEAN.replace(",-3", "\ufeffa,b\n,-3"),
     "case and spaces": CLEAN.replace("a,b", " A , B "),
     **{
         f"missing as {w}": CLEAN.replace("\n,", f"\n{w},")
@@ -264,6 +265,8 @@ def test_a_huge_line(path, content):
         "units",
         "blank lines",
         "missing as #N/A",
+        "comments",
+        "header again",
     ],
 )
 def test_common_forms_take_the_quick_way(path, monkeypatch, form):
