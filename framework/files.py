@@ -3,6 +3,7 @@
 import os
 import re
 import secrets
+import shutil
 import stat
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
@@ -70,6 +71,7 @@ def check_destination(path: Path, suffixes: Collection[str]) -> None:
         raise InputError(f"cannot write {path}: the name must end in {' or '.join(suffixes)}")
     if os.path.isdir(path):  # noqa: PTH112 - unlike Path.is_dir, this never raises
         raise InputError(f"cannot write {path}: it is a folder")
+    _refuse_read_only(path)
     with _scratch_beside(path):
         pass
 
@@ -80,7 +82,16 @@ def replacing(path: Path) -> Iterator[Path]:
     target = path.resolve()  # write through a link rather than over it
     with _scratch_beside(target) as scratch:
         yield scratch
+        if target.exists():
+            _refuse_read_only(target)
+            shutil.copymode(target, scratch)
         scratch.replace(target)
+
+
+def _refuse_read_only(path: Path) -> None:
+    """A rename would replace it all the same."""
+    if os.path.isfile(path) and not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):  # noqa: PTH113
+        raise InputError(f"cannot write {path}: it is read-only")
 
 
 @contextmanager

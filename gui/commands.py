@@ -20,6 +20,7 @@ from ..framework.engine.sheet import Sheet, make_sheet
 from ..framework.expressions.evaluator import Setting
 from ..framework.graph.document import Diagram, Document, Point
 from .canvas.layout import complete_layout
+from .editing.grouping import follow_ports
 
 Trail = tuple[str, ...]
 """The subgraph blocks that lead from the graph to a diagram."""
@@ -42,6 +43,7 @@ class Draft(QObject):
     settling = Signal()
     """Forms must hand in what has been typed into them."""
     refused = Signal(str)
+    renaming = Signal(str, str)
 
     def __init__(self, parent: QObject | None = None) -> None:
         super().__init__(parent)
@@ -73,6 +75,13 @@ class Draft(QObject):
         """The name of the subgraph on show, if it is one."""
         return self._subgraph_name(self.diagram)
 
+    def given_parameters(self) -> dict[str, Setting]:
+        """What the subgraph block that was entered sets."""
+        owner = next(
+            (each for each in self.root.walk() if any(n.inner is self.sheet for n in each.nodes.values())), None
+        )
+        return owner.diagram.blocks[self.trail[-1]].settings if owner else {}
+
     def positions(self, sheet: Sheet | None = None) -> dict[str, Point]:
         """Where each block and note is. Those that the file does not place stay where they were first put."""
         sheet = sheet or self.sheet
@@ -82,9 +91,10 @@ class Draft(QObject):
         suggested |= {name: at for name, at in positions.items() if name not in sheet.diagram.layout}
         return positions
 
-    def keep_place(self, old: str, new: str) -> None:
-        """For a block that is being renamed."""
+    def note_renaming(self, old: str, new: str) -> None:
+        """So that the block keeps its place, its item and its form."""
         self._suggested[self.subgraph] |= {new: self.positions()[old]}
+        self.renaming.emit(old, new)
 
     def saved_as(self, path: Path) -> None:
         document = copy.deepcopy(self.document)
@@ -116,6 +126,8 @@ class Draft(QObject):
             diagram.layout = dict(self.positions())
         try:
             yield document, diagram
+            if self.subgraph in document.subgraphs:
+                follow_ports(document, self.subgraph, self.root)
             root = _sheet_of(document)
         except InputError as error:
             self.refused.emit(str(error))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from PySide6.QtGui import QKeyEvent, QKeySequence, QResizeEvent
+from PySide6.QtGui import QBrush, QKeyEvent, QKeySequence, QResizeEvent
 from PySide6.QtWidgets import QApplication, QHeaderView, QTableWidget, QTableWidgetItem
 
 from .engine.messages import Rows
@@ -37,7 +37,7 @@ class ReportsView(QTableWidget):
                 face = item.font()
                 face.setBold(value is None)
                 item.setFont(face)
-                item.setBackground(self.palette().window() if value is None else self.palette().base())
+                item.setBackground(QApplication.palette().window() if value is None else QBrush())
                 item.setText(text)
         self._fit_names()
 

@@ -53,7 +53,7 @@ def apply_theme(name: str) -> None:
     ):
         own = QPalette(palette)
         own.setColor(role, palette.color(stand_in if dark else role))
-        QApplication.setPalette(own, widget)  # type: ignore[call-overload]  # the stub asks for bytes, in error
+        QApplication.setPalette(own, widget)  # type: ignore[arg-type]  # the stub asks for bytes, in error
 
 
 def is_dark() -> bool:

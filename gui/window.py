@@ -41,7 +41,7 @@ class Window(QMainWindow):
         self.filing, self.scopes = Filing(self, self.draft), ScopeDocks(self)
         self._build_centre()
         self._build_docks()
-        self.exporter = Exporter(self, self.draft, self.banner)
+        self.exporter = Exporter(self, self.draft, self.export_banner)
         self.controls, self.sliders = RunControls(self.draft, self.runner), SliderBar(self.draft)
         self.status = RunStatus(self.draft, self.runner)
         self.addToolBar(self.controls)
@@ -101,7 +101,7 @@ class Window(QMainWindow):
             self.exporter.child.release()
 
     def _build_centre(self) -> None:
-        self.banner, self.offer, self._pages = Banner(), Banner(), QStackedWidget()
+        self.banner, self.offer, self.export_banner, self._pages = Banner(), Banner(), Banner(), QStackedWidget()
         self.workbench, self.gallery = Workbench(self.draft, self.runner), Gallery(self.filing)
         self.canvas = self.workbench.canvas
         self._pages.addWidget(self.workbench)
@@ -111,6 +111,7 @@ class Window(QMainWindow):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
         layout.addWidget(self.offer)
+        layout.addWidget(self.export_banner)
         layout.addWidget(self.banner)
         layout.addWidget(self._pages, stretch=1)
         self.setCentralWidget(centre)
@@ -134,7 +135,6 @@ class Window(QMainWindow):
         self.tabifyDockWidget(self.docks["Variables"], self.docks["Reports"])
         self.docks["Variables"].raise_()
         self.resizeDocks([self.docks["Blocks"], self.docks["Inspector"]], [212, 330], Qt.Orientation.Horizontal)
-        self.resizeDocks([self.docks["Inspector"], self.docks["Variables"]], [480, 400], Qt.Orientation.Vertical)
         self._put_away: list[QDockWidget] = []
 
     def _connect(self) -> None:
@@ -151,6 +151,8 @@ class Window(QMainWindow):
         self.scopes.failed.connect(self.banner.say)
         self.block_palette.search.picked.connect(lambda name: self.canvas.editor.add_block(name, self.canvas.pointer()))
         self.canvas.activated.connect(self._activate)
+        self.canvas.editor.note_added.connect(self._activate)
+        self.inspector.left.connect(self.canvas.setFocus)
         self.canvas.file_dropped.connect(self._take_file)
         workbench.problem_list.picked.connect(self._reveal)
         workbench.problems_changed.connect(self.inspector.show_problems)
@@ -168,12 +170,15 @@ class Window(QMainWindow):
         for widget in (self.sliders, *self.menus.editing):
             widget.setEnabled(editing)
         self.sliders.refresh()
+        self._show_run()
 
     def _begin_editing(self) -> None:
         self.runner.reset()
         self._show_page(self.workbench)
         self.scopes.clear()
         self.docks["Variables"].raise_()
+        right = [self.docks["Inspector"], self.docks["Variables"]]
+        self.resizeDocks(right, [self.height() // 2] * 2, Qt.Orientation.Vertical)
         self.canvas.setFocus()
         self.runner.child.warm_up()
 
@@ -191,7 +196,8 @@ class Window(QMainWindow):
             self.docks["Reports"].raise_()
         if update.tick or not self.runner.running:
             self.reports.show_reports(update.reports)
-        self.scopes.show_update(update, settled=not self.runner.running)
+        if self._pages.currentWidget() is self.workbench:
+            self.scopes.show_update(update, settled=not self.runner.running)
 
     def _show_failure(self) -> None:
         if error := self.runner.latest.error:

@@ -116,6 +116,9 @@ class _Builder:
         limits.refuse_above(limits.YAML_NESTING, len(within) + 1, "the graph", "levels of subgraphs")
         diagram = self._document.subgraphs[name]
         arguments = arguments_of(diagram, node.entry.settings)
+        for parameter in [each for each in diagram.variables if each not in arguments]:
+            with faults.catching(), node.blame():
+                raise InputError("it needs a value", parameter=parameter)
         node.inner = inner = self.sheet(diagram, arguments, node.name + INSIDE, (*within, name), faults)
         edges = [edge for edge in inner.edges if edge]
         # A port has the type of what it is wired to inside.

@@ -92,18 +92,22 @@ class Document(Diagram):
     source: str = ""
     """The text that it was read from, for its comments and order."""
 
-    def file_settings(self) -> Iterator[tuple[BlockEntry, str]]:
-        """Each block and parameter that names a file."""
+    def file_settings(self) -> Iterator[tuple[dict[str, Setting], str]]:
+        """Each setting that names a file, as the dictionary that holds it and its key."""
         for diagram in (self, *self.subgraphs.values()):
+            parameters = {} if diagram is self else diagram.variables
             for entry in diagram.blocks.values():
                 for name, setting in entry.settings.items():
-                    if setting.text.strip() and self._names_a_file(entry, name):
-                        yield entry, name
+                    text = setting.text.strip()
+                    if text and text not in parameters and self._names_a_file(entry.type_name, name):
+                        yield entry.settings, name
+        for type_name, subgraph in self.subgraphs.items():
+            for name, default in subgraph.variables.items():
+                if default.text.strip() and self._names_a_file(type_name, name):
+                    yield subgraph.variables, name
 
     def files_read(self) -> list[Path]:
-        return [
-            self.folder / Path(entry.settings[name].text.strip()).expanduser() for entry, name in self.file_settings()
-        ]
+        return [self.folder / _expanded(settings[name].text) for settings, name in self.file_settings()]
 
     def refuse_to_overwrite(self, path: Path) -> None:
         if path.exists() and any(path.samefile(each) for each in self.files_read() if each.exists()):
@@ -113,10 +117,10 @@ class Document(Diagram):
         """Make relative paths start from `folder`, and still lead to the same files."""
         if folder == self.folder:
             return
-        for entry, name in self.file_settings():
-            setting = entry.settings[name]
-            if not Path(setting.text.strip()).expanduser().is_absolute():
-                entry.settings[name] = setting._replace(text=path_text(self.folder / setting.text.strip(), folder))
+        for settings, name in self.file_settings():
+            setting = settings[name]
+            if not _expanded(setting.text).is_absolute():
+                settings[name] = setting._replace(text=path_text(self.folder / setting.text.strip(), folder))
         self.folder = folder
 
     def assign(self, name: str, setting: Setting) -> None:
@@ -141,17 +145,21 @@ class Document(Diagram):
         if parameter not in declared:
             with blame(block=block):
                 raise unknown("parameter", parameter, declared)
-        if self._names_a_file(entry, parameter) and setting.text.strip():
+        if self._names_a_file(entry.type_name, parameter) and setting.text.strip():
             # Whoever types a path now means it from the current folder, not from the graph's.
-            setting = setting._replace(text=path_text(Path(setting.text.strip()).expanduser().absolute(), self.folder))
+            setting = setting._replace(text=path_text(_expanded(setting.text).absolute(), self.folder))
         entry.settings[parameter] = setting
 
-    def _names_a_file(self, entry: BlockEntry, parameter: str) -> bool:
+    def _names_a_file(self, type_name: str, parameter: str) -> bool:
         try:
-            declared = block_class(entry.type_name, self.subgraphs).parameters.get(parameter)
+            declared = block_class(type_name, self.subgraphs).parameters.get(parameter)
         except InputError:  # its plugin is missing
             return False
         return declared is not None and declared.kind is Path
+
+
+def _expanded(text: str) -> Path:
+    return Path(os.path.expanduser(text.strip()))  # noqa: PTH111 - unlike Path.expanduser, this never raises
 
 
 def path_text(path: Path, folder: Path) -> str:

@@ -30,7 +30,7 @@ class Graph:
             raise InputError(f"there is already a block called '{name}'")
         entry = BlockEntry(type_name, {key: Setting(as_text(value)) for key, value in parameters.items()})
         self._document.blocks[name] = entry
-        for key in [key for owner, key in self._document.file_settings() if owner is entry]:
+        for key in [key for owner, key in self._document.file_settings() if owner is entry.settings]:
             self.set(f"{name}.{key}", parameters[key])
 
     def connect(self, source: str, *targets: str) -> None:

@@ -6,6 +6,7 @@ A value here is a text, a dictionary of values, or a list of lines.
 import json
 import re
 from collections.abc import Iterator
+from difflib import SequenceMatcher
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -48,7 +49,9 @@ class _Patcher:
 
     def mapping(self, node: Any, old: dict[str, Any], new: dict[str, Any]) -> Iterator[_Edit]:
         pairs = {value_text(key): (key, value) for key, value in node.value}
-        origins = _origins(old, new) | {name: name for name in new if name in pairs}
+        origins = (_origins(old, new) if "estiflow" not in pairs else {}) | {
+            name: name for name in new if name in pairs
+        }
         removed = [pair for name, pair in pairs.items() if name in old and name not in origins.values()]
         if node.flow_style and removed:
             yield _Edit(node.start_mark.index, node.end_mark.index, _inline(new, True))
@@ -114,11 +117,18 @@ class _Patcher:
 
 
 def _origins(old: dict[str, Any], new: dict[str, Any]) -> dict[str, str]:
-    """The former name of each entry that has only been renamed."""
+    """The former name of each entry that stands where one of another name, but of the same type, stood."""
+
+    def kind(value: Any) -> object:
+        return value.get("type", "") if isinstance(value, dict) else type(value)
+
+    before, after = list(old), list(new)
     return {
         name: former
-        for former, name in zip(old, new, strict=False)
-        if former not in new and name not in old and old[former] == new[name]
+        for change, i, i_end, j, j_end in SequenceMatcher(None, before, after, autojunk=False).get_opcodes()
+        if change == "replace"
+        for former, name in zip(before[i:i_end], after[j:j_end], strict=False)
+        if former not in new and name not in old and kind(old[former]) == kind(new[name])
     }
 
 

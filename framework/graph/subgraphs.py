@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 from .. import limits
 from ..block import Block
-from ..errors import InputError
 from ..expressions.evaluator import Setting
 from ..parameters.declaration import REQUIRED, Parameter
 from ..parameters.kinds import is_expression
@@ -100,13 +99,11 @@ def substitute(setting: Setting, arguments: Mapping[str, Setting], declared: Par
 
 
 def arguments_of(subgraph: Diagram, given: Mapping[str, Setting]) -> dict[str, Setting]:
-    """Every parameter of one use of a subgraph. A default may name the parameters above it."""
+    """The parameters of one use of a subgraph that have a value. A default may name the parameters above it."""
     arguments: dict[str, Setting] = {}
     for name, default in subgraph.variables.items():
         if name in given and given[name].text.strip():
             arguments[name] = given[name]
         elif default.text.strip():
             arguments[name] = substitute(default, arguments)
-        else:
-            raise InputError("it needs a value", parameter=name)
     return arguments

@@ -16,6 +16,7 @@ from .reader import read_document
 
 def save_document(document: Document, path: Path) -> None:
     """Whole or not at all. A file that had Windows line ends keeps them."""
+    document.refuse_to_overwrite(path)
     text, newline = write_document(document, path.absolute().parent), "\n"
     with suppress(OSError), path.open("rb") as existing:
         newline = "\r\n" if existing.readline(10_000).endswith(b"\r\n") else "\n"

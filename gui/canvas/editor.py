@@ -22,6 +22,7 @@ from .wiring import fitting_ports
 class Editor(QObject):
     added = Signal()
     """Something new is on the canvas, and selected."""
+    note_added = Signal(str)
 
     def __init__(self, scene: DiagramScene) -> None:
         super().__init__(scene)
@@ -65,6 +66,7 @@ class Editor(QObject):
         with self._draft.edit("Add note", placing=True) as (_, diagram):
             name = blocks.add_note(diagram, self._scene.free_spot(snapped(at)))
         self._present([name])
+        self.note_added.emit(name)
 
     def finish_move(self) -> None:
         """Write down where the items have been dragged."""

@@ -36,6 +36,7 @@ class DiagramScene(QGraphicsScene):
         self.setItemIndexMethod(QGraphicsScene.ItemIndexMethod.NoIndex)  # items move too often for an index to pay
         self.selectionChanged.connect(self._announce)
         draft.changed.connect(self._rebuild)
+        draft.renaming.connect(self._rename)
         draft.opening.connect(self._forget)
         self._rebuild()
 
@@ -124,6 +125,11 @@ class DiagramScene(QGraphicsScene):
         end = target and (target.x(), target.y() + HEADING / 2)
         start = start or ((end[0] - 6 * GRID, end[1]) if end else (0, -4 * GRID))
         return Span(item.wire, start, end or (start[0] + 6 * GRID, start[1]))
+
+    def _rename(self, old: str, new: str) -> None:
+        self.placed[new] = item = self.placed.pop(old)
+        item.name = new
+        item.update()
 
     def _forget(self) -> None:
         self.select(())

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from PySide6.QtCore import QEvent, QPoint, QPointF, QRect, QRectF, Qt, Signal
+from PySide6.QtCore import QEvent, QPoint, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import (
     QContextMenuEvent,
     QCursor,
@@ -51,7 +51,7 @@ class Canvas(QGraphicsView):
         self._panning_from: QPoint | None = None
         self._menu_at: QPoint | None = None
         self._space_held = False
-        self._fitted = True
+        self._fitted, self._steered = True, False
         self._trail = scene.draft.trail
         self.setSceneRect(-2e6, -2e6, 4e6, 4e6)
         self.setFrameShape(QFrame.Shape.NoFrame)
@@ -68,7 +68,7 @@ class Canvas(QGraphicsView):
 
     def fit(self) -> None:
         """It stays fitted, as the window changes, until the user moves or edits it."""
-        self._fitted = True
+        self._fitted, self._steered = True, False
         area, room = self.diagram.itemsBoundingRect().adjusted(-12, -12, 12, 12), self.viewport().size()
         scale = min(_LARGEST_FIT, room.width() / area.width(), room.height() / area.height())
         scale = max(scale, _ZOOMS[0]) if self.diagram.placed else 1
@@ -175,6 +175,8 @@ class Canvas(QGraphicsView):
             draft.go_to(draft.trail[:-1])
         elif key == Qt.Key.Key_Escape:
             self.diagram.select(())
+        elif key in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and len(names := self.diagram.selected_names()) == 1:
+            self.activated.emit(names[0])
         elif key in _ARROWS:
             self.editor.nudge(*_ARROWS[key])
         elif event.text().isalpha() and not self._loose:
@@ -217,9 +219,9 @@ class Canvas(QGraphicsView):
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
         area = self.mapFromScene(self.diagram.itemsBoundingRect()).boundingRect()
-        was_whole, is_whole = (QRect(QPoint(), size).contains(area) for size in (event.oldSize(), event.size()))
-        if self._fitted or (was_whole and not is_whole and event.size().height() < 0.8 * event.oldSize().height()):
-            self.fit()  # the scopes have taken the room
+        squeezed = event.size().height() < 0.8 * event.oldSize().height()  # the scopes have taken the room
+        if self._fitted or (squeezed and not self._steered and not self.viewport().rect().contains(area)):
+            self.fit()
 
     def drawForeground(self, painter: QPainter, rect: QRectF) -> None:  # type: ignore[override]
         if not self.diagram.placed:
@@ -241,7 +243,7 @@ class Canvas(QGraphicsView):
         return snapped((point.x(), point.y()))
 
     def _pan(self, by: QPoint) -> None:
-        self._fitted = False
+        self._fitted, self._steered = False, True
         self.horizontalScrollBar().setValue(self.horizontalScrollBar().value() - by.x())
         self.verticalScrollBar().setValue(self.verticalScrollBar().value() - by.y())
 

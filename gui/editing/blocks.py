@@ -72,11 +72,17 @@ def toggle(marked: list[str], names: Collection[str]) -> None:
 
 
 def remove(document: Document, diagram: Diagram, names: Collection[str], wires: Collection[Wire] = ()) -> None:
+    """A subgraph's definition goes with its last use."""
     diagram.wires = [wire for wire in diagram.wires if wire not in wires]
+    types = [diagram.blocks[name].type_name for name in names if name in diagram.blocks]
     for name in names:
         _follow(document, diagram, name, None)
         for entries in (diagram.blocks, diagram.notes, diagram.layout):
             entries.pop(name, None)
+    for type_name in types:
+        subgraph = document.subgraphs.get(type_name)
+        if subgraph and subgraph is not diagram and not any(uses_of(document, subgraph)):
+            types += [entry.type_name for entry in document.subgraphs.pop(type_name).blocks.values()]
 
 
 def rename(document: Document, diagram: Diagram, old: str, new: str) -> None:

@@ -60,8 +60,8 @@ def group(
 
     known, used = document.variables | diagram.variables, set(named_by(document, inner.blocks.values()))
     inner.variables = {name: Setting(setting.text) for name, setting in known.items() if name in used - {"type"}}
-    remove(document, diagram, names)
     document.subgraphs[user] = inner
+    remove(document, diagram, names)
     diagram.blocks[user] = BlockEntry(user, {name: Setting(name) for name in inner.variables})
     diagram.layout[user] = corner
     return user
@@ -70,13 +70,19 @@ def group(
 def ungroup(
     document: Document, diagram: Diagram, sheet: Sheet, user: str, positions: Mapping[str, Point], corner: Point
 ) -> list[str]:
-    """`positions` are those inside the subgraph. Its definition goes with its last use."""
+    """`positions` are those inside the subgraph."""
     node = sheet.nodes[user]
     assert node.inner
-    type_name = node.entry.type_name
-    subgraph = document.subgraphs[type_name]
+    subgraph = document.subgraphs[node.entry.type_name]
+    wires = zip([*diagram.wires, *subgraph.wires], [*sheet.edges, *node.inner.edges], strict=True)
+    for index, (wire, edge) in enumerate(wires):
+        if edge is None and (index >= len(diagram.wires) or user in (wire.source.block, wire.target.block)):
+            raise InputError(f"the wire {wire} has a mistake: mend it first")
+    if node.bypassed:
+        raise InputError(f"'{user}' is bypassed, which its blocks cannot be one by one")
     kept = {name for name, entry in subgraph.blocks.items() if entry.type_name not in BOUNDARIES}
     part = part_of(subgraph, {*kept, *subgraph.notes}, positions)
+    part.disabled = list(part.blocks) if node.disabled else part.disabled
     rewrite(document, part.blocks.values(), arguments_of(subgraph, diagram.blocks[user].settings))
     outer = list(zip(diagram.wires, sheet.edges, strict=True))
     inner = [(wire, edge) for wire, edge in zip(subgraph.wires, node.inner.edges, strict=True) if edge]
@@ -108,9 +114,39 @@ def ungroup(
         for end in behind(find_output(sheet.nodes, source)[1])[:1] if source.block == user else ():
             document.recordings[name] = Recording(end, place)
     remove(document, diagram, [user])
-    if not any(uses_of(document, subgraph)):
-        del document.subgraphs[type_name]
     return list(names.values())
+
+
+def follow_ports(document: Document, type_name: str, before: Sheet) -> None:
+    """When a subgraph gains or loses a port, wires that named none must say which they meant, or go."""
+    users = [node for sheet in before.walk() for node in sheet.nodes.values() if node.entry.type_name == type_name]
+    inner = next((node.inner for node in users if node.inner), None)
+    ports = {name for name, entry in document.subgraphs[type_name].blocks.items() if entry.type_name in BOUNDARIES}
+    if inner is None or len(ports) == sum(entry.type_name in BOUNDARIES for entry in inner.diagram.blocks.values()):
+        return
+    meant = {
+        wire: edge
+        for sheet in before.walk()
+        for wire, edge in zip(sheet.diagram.wires, sheet.edges, strict=True)
+        if edge and (edge.source in users or edge.target in users)
+    }
+    for diagram in {id(each): each for each, _ in uses_of(document, document.subgraphs[type_name])}.values():
+        wires, diagram.wires = diagram.wires, []
+        for wire in wires:
+            source, target, edge = wire.source, wire.target, meant.get(wire)
+            named = []
+            if edge and edge.source in users and source.port is None:
+                named.append(source := End(source.block, edge.output))
+            if edge and edge.target in users and target.port is None:
+                named.append(target := End(target.block, edge.input))
+            if all(end.port in ports for end in named):
+                diagram.wires.append(wire._replace(source=source, target=target))
+    for name, (source, place) in list(document.recordings.items()):
+        node = before.nodes.get(source.block)
+        if node and node in users and source.port is None and len(node.outputs) == 1:
+            document.recordings[name] = Recording(End(source.block, output := next(iter(node.outputs))), place)
+            if output not in ports:
+                del document.recordings[name]
 
 
 def rename_subgraph(document: Document, old: str, new: str) -> None:

@@ -52,12 +52,14 @@ def pasted_cells(text: str) -> Cells:
     text = text.replace("\u2212", "-").replace("\r\n", "\n").replace("\r", "\n")
     if "\t" in text.strip() and "[" not in text and "=" not in text:
         return _rectangular([list(map(_spreadsheet_cell, line.split("\t"))) for line in text.strip("\n").split("\n")])
-    text = _HEADING.sub("", text).strip().rstrip(";")
+    text = _HEADING.sub("", re.sub(r"\.\.\..*\n", " ", re.sub(r"[%#].*", "", text))).strip().rstrip(";")
     if "[" in text:
-        cells = matrix_cells(re.sub(r"^(?:np\.|numpy\.)?array\((.*)\)$", r"\1", text, flags=re.DOTALL))
+        factor = re.match(rf"({_NUMBER})\s*\*\s*(?=\[)", text)
+        array = re.fullmatch(r"(?:np\.|numpy\.)?array\((.*\])(?:,\s*dtype=[\w.]+)?\)", text, re.DOTALL)
+        cells = matrix_cells(array[1] if array else text[factor.end() if factor else 0 :])
         if cells is None:
             raise InputError("what was pasted is not a matrix")
-        return _rectangular(cells)
+        return [[_scaled(cell, factor[1]) if factor else cell for cell in row] for row in _rectangular(cells)]
     scale = _SCALE.search(text)
     parts = [_rectangular(_printed_rows(part)) for part in _COLUMNS.split(_SCALE.sub("", text)) if part.strip()]
     if len({len(part) for part in parts}) != 1:

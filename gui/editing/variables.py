@@ -1,10 +1,11 @@
 """Variables, subgraphs' parameters, and sliders."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from ...framework import InputError
 from ...framework.expressions.evaluator import Setting
+from ...framework.expressions.functions import CONSTANTS
 from ...framework.graph.document import BlockEntry, Diagram, Document, check_name
 from ...framework.graph.subgraphs import block_class, names_in, substitute
 from ...framework.parameters.declaration import Parameter
@@ -36,12 +37,28 @@ def rewrite(document: Document, entries: Iterable[BlockEntry], texts: Mapping[st
         entry.settings = {name: substitute(each, texts, declared.get(name)) for name, each in entry.settings.items()}
 
 
+def holder_of(document: Document, trail: Sequence[str], name: str) -> tuple[dict[str, Setting], str] | None:
+    """The setting that gives a name its value inside those subgraph blocks: the dictionary with it, and its key."""
+    diagrams: list[Diagram] = [document]
+    for user in trail:
+        diagrams.append(document.subgraphs[diagrams[-1].blocks[user].type_name])
+    if name not in diagrams[-1].variables or not trail:
+        return (document.variables, name) if name in document.variables else None
+    given = diagrams[-2].blocks[trail[-1]].settings
+    if name in given and given[name].text.strip():
+        return holder_of(document, trail[:-1], given[name].text.strip()) or (given, name)
+    return diagrams[-1].variables, name
+
+
 def rename_variable(document: Document, diagram: Diagram, old: str, new: str) -> None:
     """Every expression that names it follows."""
     check_name(new, "variable" if diagram is document else "subgraph parameter")
     inside = [each for each in document.subgraphs.values() if diagram is document and old not in each.variables]
     if new != old and any(new in each.variables for each in (diagram, *inside)):
         raise InputError(f"there is already a variable called '{new}'")
+    outer = {*CONSTANTS, *(document.variables if diagram is not document else ())}
+    if new != old and new in outer and new in {*CONSTANTS, *named_by(document, diagram.blocks.values())}:
+        raise InputError(f"'{new}' already means something else in these expressions")
     texts = {old: Setting(new)}
     for each in (diagram, *inside):
         rewrite(document, each.blocks.values(), texts)
@@ -50,8 +67,8 @@ def rename_variable(document: Document, diagram: Diagram, old: str, new: str) ->
     if diagram is document:
         document.options = {name: substitute(setting, texts) for name, setting in document.options.items()}
         document.sliders = renamed(document.sliders, old, new)
-    for outer, user in uses_of(document, diagram):
-        outer.blocks[user].settings = renamed(outer.blocks[user].settings, old, new)
+    for owner, user in uses_of(document, diagram):
+        owner.blocks[user].settings = renamed(owner.blocks[user].settings, old, new)
 
 
 def remove_variable(document: Document, diagram: Diagram, name: str) -> None:

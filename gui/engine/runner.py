@@ -33,6 +33,7 @@ class Runner(QObject):
         self._document = Document()
         self._compared: tuple[Document | None, bool] = None, False
         self._tuned: dict[str, str] = {}
+        self._added: dict[str, Setting] = {}  # sliders made during the run, at their first values
         self._probe: Source | None = None
         self._stale = False  # the engine has not heard of a change of probe or slider
         self._next: Start | Stop | None = None
@@ -46,6 +47,7 @@ class Runner(QObject):
     def start(self, document: Document, paused: bool = False) -> None:
         self.latest, self.progress, self.running, self.paused = Update(), None, True, paused
         self._document, self._tuned, self._owed, self._compared = document, {}, 0.0, (None, False)
+        self._added = {}
         self._interrupt(Start(document, self._probe))
         self._timer.start()
         self.changed.emit()
@@ -59,7 +61,12 @@ class Runner(QObject):
         self.changed.emit()
 
     def follow_sliders(self, document: Document) -> None:
-        if self.running:
+        new = document.sliders.keys() - self._document.sliders.keys()
+        if self.running and any(
+            self._added.setdefault(name, document.variables[name]) != document.variables[name] for name in new
+        ):
+            self.start(document, self.paused)  # the engine did not know that this one might move
+        elif self.running:
             tuned = {name: each.text for name, each in document.variables.items() if name in self._document.sliders}
             self._tuned, self._stale = tuned, self._stale or tuned != self._tuned
             self._compared = None, False

@@ -40,7 +40,7 @@ def serve(connection: "Connection[Any, Any]", crash_log: Path) -> None:
             told = time.monotonic()
             connection.send(Progress(what, done, total))
 
-    with crash_log.open("w") as log, contextlib.suppress(EOFError, OSError):  # the window has gone
+    with contextlib.suppress(EOFError, OSError), crash_log.open("w") as log:  # the window has gone
         faulthandler.enable(log, all_threads=False)
         connection.send(None)
         while True:

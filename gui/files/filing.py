@@ -1,5 +1,6 @@
 """Which file the window has, and opening and saving it."""
 
+import hashlib
 from contextlib import suppress
 from pathlib import Path
 
@@ -39,7 +40,6 @@ class Filing(QObject):
         super().__init__(window)
         self._window, self._draft = window, draft
         self.recovery = Recovery(draft)
-        self._on_disk: bytes | None = None
 
     @property
     def name(self) -> str:
@@ -78,6 +78,7 @@ class Filing(QObject):
             return False
         self._draft.open(unsaved.document, unsaved.path, saved=False)
         self._note_file()
+        self.recovery.on_disk = unsaved.on_disk
         self.recovery.write()
         unsaved.copy.unlink(missing_ok=True)
         return True
@@ -86,7 +87,7 @@ class Filing(QObject):
         path = self._draft.path
         if path is None:
             return self.save_as()
-        if _contents(path) not in (None, self._on_disk):
+        if _digest(path) not in (None, self.recovery.on_disk):
             question = f"{path.name} has been changed by something else since it was opened. Replace it?"
             if dialogs.ask(self._window, question, Button.Yes | Button.Cancel) != Button.Yes:
                 return False
@@ -121,14 +122,14 @@ class Filing(QObject):
 
     def _note_file(self) -> None:
         path = self._draft.path
-        self._on_disk = _contents(path) if path else None
+        self.recovery.on_disk = _digest(path) if path else None
         if path:
             paths = list(dict.fromkeys([path, *recent_files()]))[:_MOST_RECENT]
             preferences().setValue("recent", "\n".join(map(str, paths)))
 
 
-def _contents(path: Path) -> bytes | None:
+def _digest(path: Path) -> str | None:
     try:
-        return path.read_bytes()
+        return hashlib.sha256(path.read_bytes()).hexdigest()
     except OSError:
         return None

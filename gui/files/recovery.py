@@ -25,6 +25,8 @@ class Unsaved(NamedTuple):
     copy: Path
     document: Document
     path: Path | None
+    on_disk: str | None
+    """The digest of its file as it was opened."""
 
 
 def _folder() -> Path:
@@ -47,7 +49,7 @@ def abandoned() -> list[Unsaved]:
             with suppress(OSError, ValueError, KeyError, TypeError, InputError):
                 saved = json.loads(copy.read_text(encoding="utf-8"))
                 document = read_document(saved["text"], saved["name"], Path(saved["folder"]))
-                found.append(Unsaved(copy, document, Path(saved["path"]) if saved["path"] else None))
+                found.append(Unsaved(copy, document, Path(saved["path"]) if saved["path"] else None, saved["on_disk"]))
             lock.unlock()
     return found
 
@@ -56,6 +58,7 @@ class Recovery(QObject):
     def __init__(self, draft: Draft) -> None:
         super().__init__(draft)
         self._draft = draft
+        self.on_disk: str | None = None
         self._copy = _folder() / f"{uuid.uuid4().hex}.json"
         self._lock = _lock_of(self._copy)
         self._timer = QTimer(self, singleShot=True, interval=_MILLISECONDS_BEHIND)
@@ -70,6 +73,7 @@ class Recovery(QObject):
             return
         text, path = write_document(document, document.folder), draft.path and str(draft.path)
         saved = {"text": text, "name": document.name, "folder": str(document.folder), "path": path}
+        saved["on_disk"] = self.on_disk
         with suppress(OSError, InputError):  # a home that cannot be written to must not stop the editing
             self._copy.parent.mkdir(parents=True, exist_ok=True)
             if not self._lock.isLocked():

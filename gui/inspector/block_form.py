@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QLabel, QWidget
 
 from ...framework import Block, InputError, ModelPort
@@ -30,8 +30,6 @@ def form_layout(form: QWidget) -> QFormLayout:
 
 
 class BlockForm(QWidget):
-    renamed = Signal(str)
-
     def __init__(self, draft: Draft, name: str) -> None:
         super().__init__()
         self._draft, self.name = draft, name
@@ -105,11 +103,9 @@ class BlockForm(QWidget):
         self._draft.settle()
         with self._draft.edit(f"Rename {self.name}") as (document, diagram):
             blocks.rename(document, diagram, self.name, name.strip())
-            self._draft.keep_place(self.name, name.strip())
-        if self.name in self._draft.diagram.blocks:
-            self.name_entry.show_text(self.name)
-        else:
-            self.renamed.emit(name.strip())
+            old, self.name = self.name, name.strip()
+            self._draft.note_renaming(old, self.name)
+        self.name_entry.show_text(self.name)
 
     def _slide(self, parameter: str, field: ExpressionField, wanted: bool) -> None:
         self._draft.settle()

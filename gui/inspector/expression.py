@@ -14,7 +14,7 @@ from ...framework.parameters.declaration import REQUIRED, Parameter, as_text
 from ...framework.parameters.kinds import Context, read_parameter
 from ..commands import Draft
 from ..editing.matrices import Cells, as_expression, matrix_cells, pasted_cells
-from ..editing.variables import number_in
+from ..editing.variables import holder_of, number_in
 from ..text import array_text
 from ..widgets import Entry, Label, small_button
 from .grid import LARGEST_SIDE, MatrixGrid
@@ -62,7 +62,7 @@ class ExpressionField(QWidget):
         """If it `follows`, and the text only names a variable, the grid edits that variable."""
         super().__init__()
         self._draft, self._declared, self._follows = draft, declared, follows
-        self._problem = ""
+        self._problem = self._remark = ""
         self._grid: MatrixGrid | None = None
         self.entry = _MatrixEntry(draft, placeholder(declared))
         self.entry.entered.connect(self.entered)
@@ -89,22 +89,21 @@ class ExpressionField(QWidget):
             self._layout.addWidget(self._grid, 2, 0, 1, 3)
         return self._grid
 
-    def show_text(self, text: str, problem: str = "") -> None:
-        """`problem` is what the block itself found wrong with it."""
-        self._problem = problem
+    def show_text(self, text: str, problem: str = "", remark: str = "") -> None:
+        """`problem` is what the block itself found wrong with it. A `remark` stands in for the value."""
+        self._problem, self._remark = problem, remark
         self.entry.show_text(text)
         self._evaluate()
 
     def variable(self) -> str | None:
         """The variable that the text is just the name of."""
         name = self.entry.text().strip()
-        known = name in self._draft.document.variables or name in self._draft.diagram.variables
-        return name if known and self._follows else None
+        return name if self._follows and holder_of(self._draft.document, self._draft.trail, name) else None
 
     def own_text(self) -> str:
         """The text that holds the value: the variable's, the field's own, or the default."""
-        if name := self.variable():
-            return (self._draft.document.variables | self._draft.diagram.variables)[name].text
+        if holder := holder_of(self._draft.document, self._draft.trail, self.variable() or ""):
+            return holder[0][holder[1]].text
         return self.entry.text().strip() or default_text(self._declared)
 
     def _read(self, text: str, declared: Parameter) -> _Reading:
@@ -126,6 +125,7 @@ class ExpressionField(QWidget):
         if value is not None and text and number_in(text) is None and not self.grid_button.isChecked():
             written_out = all(number_in(cell) is not None for row in matrix_cells(text) or [[""]] for cell in row)
             shown = "" if written_out and value.ndim < 2 else array_text(value) + "\nat k = 0" * varies
+        shown = self._remark or shown
         self.value.setText(error or shown)
         self.value.set_tone("error" if error else "faint")
         self.value.setVisible(bool(error or shown))
@@ -172,5 +172,6 @@ class ExpressionField(QWidget):
         if name is None:
             self.entered.emit(text)
             return
-        with self._draft.edit(f"Set {name}") as (document, diagram):
-            (diagram if name in diagram.variables else document).variables[name] = Setting(text)
+        with self._draft.edit(f"Set {name}") as (document, _):
+            if holder := holder_of(document, self._draft.trail, name):
+                holder[0][holder[1]] = Setting(text)

@@ -1,7 +1,7 @@
 """A matrix as a table of cells."""
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QKeyEvent, QKeySequence
+from PySide6.QtGui import QKeyEvent, QKeySequence, QWheelEvent
 from PySide6.QtWidgets import (
     QApplication,
     QHBoxLayout,
@@ -45,6 +45,8 @@ class MatrixGrid(QWidget):
         sizes.addWidget(small_button("Paste", "Replace it with a matrix from MATLAB or a spreadsheet", self._replace))
         for box in (self.rows, self.columns):
             box.setKeyboardTracking(False)
+            box.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+            box.installEventFilter(self)
             box.valueChanged.connect(self._resize)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -76,7 +78,10 @@ class MatrixGrid(QWidget):
         table.setFixedHeight(min(len(cells), 10) * table.verticalHeader().defaultSectionSize() + 3 + scroll_bar)
 
     def eventFilter(self, watched: object, event: object) -> bool:
-        if isinstance(event, QKeyEvent) and event.type() == QKeyEvent.Type.KeyPress:
+        if isinstance(event, QWheelEvent) and watched is not self.table:
+            event.ignore()  # scrolling the form must not cut a matrix down
+            return True
+        if isinstance(event, QKeyEvent) and event.type() == QKeyEvent.Type.KeyPress and watched is self.table:
             if event.matches(QKeySequence.StandardKey.Paste):
                 self._paste(max(self.table.currentRow(), 0), max(self.table.currentColumn(), 0))
                 return True

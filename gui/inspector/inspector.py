@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QKeyEvent
+
 from ..canvas.scene import DiagramScene
 from ..engine.messages import Problem
 from ..engine.runner import Runner
@@ -11,6 +14,9 @@ from .forms import DiagramForm, NoteForm, WireForm
 
 
 class Inspector(Page):
+    left = Signal()
+    """The user has pressed Esc."""
+
     def __init__(self, scene: DiagramScene, runner: Runner) -> None:
         super().__init__()
         self._scene, self._draft, self._runner = scene, scene.draft, runner
@@ -31,7 +37,15 @@ class Inspector(Page):
         fields = self.form.fields if isinstance(self.form, BlockForm) else {}
         field = fields.get(parameter or "") or next(iter(fields.values()), self.form)
         field.setFocus()
+        if isinstance(self.form, NoteForm):
+            self.form.text.selectAll()
         self.ensureWidgetVisible(field)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() == Qt.Key.Key_Escape:
+            self.left.emit()
+        else:
+            super().keyPressEvent(event)
 
     def _follow(self) -> None:
         if self._selected() != self._subject:
@@ -48,7 +62,8 @@ class Inspector(Page):
         if len(names) == 1 and names[0] in self._draft.diagram.blocks:
             node, entry = self._draft.sheet.nodes[names[0]], self._draft.diagram.blocks[names[0]]
             unknown = entry.settings.keys() - node.block.parameters
-            return self._draft.trail, names, type(node.block), entry.type_name, list(node.outputs), unknown
+            item = self._scene.placed[names[0]]  # which, unlike the name, outlasts a renaming
+            return self._draft.trail, item, type(node.block), entry.type_name, list(node.outputs), unknown
         return self._draft.trail, names if len(names) == 1 else wires if len(wires) == 1 and not names else None
 
     def _swap_form(self) -> None:
@@ -56,7 +71,6 @@ class Inspector(Page):
         self._probed = None
         if len(names) == 1 and names[0] in draft.diagram.blocks:
             self.form = BlockForm(draft, names[0])
-            self.form.renamed.connect(self._select)
         elif len(names) == 1:
             self.form = NoteForm(draft, names[0])
         elif len(wires) == 1 and not names:
@@ -67,9 +81,6 @@ class Inspector(Page):
             self.form = DiagramForm(draft)
         self.show_form(self.form)
         self._runner.probe(self._probed)
-
-    def _select(self, name: str) -> None:
-        self._scene.select([name])
 
     def _show_flow(self) -> None:
         if isinstance(self.form, WireForm):

@@ -5,6 +5,7 @@ from functools import partial
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QGridLayout, QPushButton, QWidget
 
+from ...framework.errors import excerpt
 from ...framework.expressions.evaluator import Setting
 from ..commands import Draft
 from ..editing import variables
@@ -27,9 +28,13 @@ class VariablesPanel(Page):
         if self._subject != (subject := (draft.trail, list(draft.diagram.variables))):
             self._subject = subject
             self._build()
+        given = draft.given_parameters()
         for name, (entry, field) in self.rows.items():
             entry.show_text(name)
-            field.show_text(draft.diagram.variables[name].text)
+            remark = (
+                f"only a default: '{draft.trail[-1]}' sets it to {excerpt(given[name].text)}" if name in given else ""
+            )
+            field.show_text(draft.diagram.variables[name].text, remark=remark)
             field.slider_button.setChecked(name in draft.document.sliders)
 
     def _build(self) -> None:

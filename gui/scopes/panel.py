@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import PySide6.QtCore  # before pyqtgraph, which takes whichever Qt it finds loaded
+from PySide6.QtGui import QFontMetrics
 from PySide6.QtWidgets import QApplication, QGraphicsItem
 
 import pyqtgraph as pg  # isort: skip
@@ -46,7 +47,9 @@ class Panel:
             return
         rows = [name[:_LONGEST_NAME] for name in plot.axes.rows]
         left.setWidth(max([_AXIS_WIDTH, *(12 + 7 * len(name) for name in rows)]))
-        left.setLabel(escape(plot.axes.label))
+        self._label = ""
+        self._fit_label()
+        self.view.sigResized.connect(self._fit_label)
         bottom.setStyle(showValues=is_bottom or bool(plot.across))
         if is_bottom or plot.across:
             bottom.setLabel(escape(plot.axes.across or TICK_LABEL))
@@ -77,6 +80,14 @@ class Panel:
         if self._fitted != (across, upright):
             self._fitted = across, upright
             self.view.setRange(xRange=across, yRange=upright, padding=0)
+
+    def _fit_label(self, *_: object) -> None:
+        """Labels differ most at their ends: 'error in x1', 'error in x2'."""
+        metrics, room = QFontMetrics(QApplication.font()), max(int(self.view.height()) + 4, 30)
+        label = metrics.elidedText(self.plot.axes.label, PySide6.QtCore.Qt.TextElideMode.ElideMiddle, room)
+        if label != self._label:
+            self._label = label
+            self.item.getAxis("left").setLabel(escape(label))
 
     def _zoom_in_time(self, event: Any, axis: int = 0) -> None:
         """The wheel zooms the values only when it is over their axis."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from PySide6.QtCore import QEvent, QPointF, Qt, Signal
 from PySide6.QtGui import QColor, QPalette
-from PySide6.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QApplication, QHBoxLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 import pyqtgraph as pg  # isort: skip
 
@@ -53,7 +53,7 @@ class ScopeView(QWidget):
             heading.addWidget(small_button("fit", "Reset the zoom (double-click)", lambda: self.zoomed.emit(None)))
             heading.addWidget(small_button("save", "Save the picture or its data", self.export_asked.emit))
         self.canvas = canvas = pg.GraphicsLayoutWidget()
-        canvas.setBackground(self.palette().base().color())
+        canvas.setBackground(QApplication.palette().base().color())
         canvas.ci.setContentsMargins(0, 2, 10, 0)
         canvas.ci.layout.setVerticalSpacing(5)
         canvas.ci.layout.setHorizontalSpacing(14)

@@ -163,3 +163,19 @@ def test_a_file_saved_elsewhere_still_finds_its_log(tmp_path, monkeypatch):
     load("here.yaml").save("other/there.yaml")
     assert "file: data/y.csv" in Path("here.yaml").read_text()
     assert run("other/there.yaml")["y"].y.ravel().tolist() == [1, 2]
+
+
+def test_a_subgraphs_file_parameter_moves_with_the_graph(tmp_path):
+    inner = "{parameters: {f: a.csv}, blocks: {log: {type: log_file, file: f}}}"
+    document = read_document(f"estiflow: 1\nsubgraphs: {{s: {inner}}}", None, tmp_path / "data")
+    assert write_document(document, tmp_path) == document.source.replace("a.csv", "data/a.csv") + "\n"
+
+
+def test_a_save_keeps_a_files_mode_and_respects_it(tmp_path):
+    path, graph = tmp_path / "g.yaml", load("random-access")
+    path.touch(0o600)
+    graph.save(path)
+    assert path.stat().st_mode & 0o777 == 0o600
+    path.chmod(0o400)
+    with pytest.raises(InputError, match="it is read-only"):
+        graph.save(path)

@@ -170,7 +170,7 @@ def test_a_selection_becomes_a_subgraph_that_can_be_entered_reused_and_undone(ex
 
 def test_a_note_keeps_its_text(empty):
     empty.press("Ctrl+T")
-    empty.fill(empty.form.text, "R: <b>from</b> the data sheet")
+    empty.type("R: <b>from</b> the data sheet")
     empty.click((5, 5))
     assert 'note: "R: <b>from</b> the data sheet"' in empty.text
 

@@ -55,6 +55,8 @@ def test_a_thinned_band_is_never_tighter_than_the_band(seed, samples, width):
         "1,-2\n0.5,4000",
         "A = [1, -2; 0.5, 4000];",
         "[[1, -2], [0.5, 4000]]",
+        "A = 0.1*[10 ... first row\n -20; % second\n 5 4e4];",
+        "array([[1, -2], [0.5, 4000]], dtype=float32)",
         "array([[ 1.e+00, -2.e+00],\n       [ 5.e-01,  4.e+03]])",
         "[[ 1.   -2. ]\n [ 0.5 4000. ]]",
         "A =\n\n   1.0e+03 *\n\n    0.0010   \u22120.0020\n    0.0005    4.0000\n",
@@ -72,11 +74,11 @@ def test_a_paste_that_could_be_misread_is_refused(text):
 
 
 @pytest.mark.parametrize(
-    "text", ["[1 - 2 -k^2; 2.*k 2^-1]", "[[max(1, k), 10.0], [1e-9, -(1 + k)]]", "[1; 2]", "[1 20]"]
+    "text", ["[1 - 2 -k^2; 2.*k 2^-1]", "[[max(1, k), 10.0], [1e-9, -(1 + k)]]", "[dt; sin(_\u03c3_1)]", "[1 20]"]
 )
 def test_going_through_the_grid_keeps_the_value(text):
     def value(text):
-        return Evaluation({}, np.arange(3)).of(Setting(text))
+        return Evaluation({"dt": Setting("3"), "_\u03c3_1": Setting("5")}, np.arange(3)).of(Setting(text))
 
     np.testing.assert_array_equal(value(as_expression(matrix_cells(text))), value(text))
 

@@ -110,7 +110,7 @@ def test_no_work_is_lost_to_a_close_a_failed_save_or_another_program(new_window,
     assert (mine.read_text(), user.window.isWindowModified()) == ("# theirs", True)
 
 
-def test_unsaved_work_is_offered_back_after_a_crash(new_window, mine):
+def test_unsaved_work_is_offered_back_after_a_crash(new_window, mine, answers):
     crash = f"""
 import os, pathlib
 from PySide6.QtCore import QTimer
@@ -124,11 +124,15 @@ application.exec()
 """
     environment = {**os.environ, "XDG_CONFIG_HOME": str(mine.parent)}
     assert subprocess.run([sys.executable, "-c", crash], env=environment, check=False).returncode == 9
+    mine.write_text("# written since")
     user = new_window()
     user.window.offer_unsaved_work()
     user.click_on(user.window.offer.buttons["Restore"])
     assert (user.draft.path, user.window.isWindowModified()) == (mine, True)
     assert "gain: {type: gain" in user.text
+    answers.append(Button.Cancel)
+    user.press("Ctrl+S")
+    assert "changed by something else" in answers.asked[-1]
     other = new_window()
     other.window.offer_unsaved_work()
     assert other.window.offer.isHidden()  # the first window is alive, and has it

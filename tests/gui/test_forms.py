@@ -86,11 +86,14 @@ def test_renaming_follows_through_and_a_bad_name_is_refused_aloud(example):
     example.select("kalman")
     example.fill(example.form.name_entry, "plant\n")
     assert example.banner == "there is already a block called 'plant'"
-    example.fill(example.form.name_entry, "best\n")
+    example.fill(example.form.name_entry, "best")
+    example.press("Tab")
+    assert QApplication.focusWidget() is example.form.fields["skip_first"]
     assert (example.form.name, example.draft.positions()["best"]) == ("best", position)
     example.fill(example.window.variables.rows["p"][0], "chances\n")
+    example.type("[0.3, 0.7]\n")
     assert example.problems() == []
-    assert "chances: [0.4, 0.6]  # each node's chance" in example.text
+    assert "chances: [0.3, 0.7]  # each node's chance" in example.text
     assert len(example.text.splitlines()) == len(before.splitlines())
 
 

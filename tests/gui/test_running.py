@@ -91,7 +91,7 @@ def test_the_toolbar_sets_steps_runs_and_seed_and_results_go_to_a_file(example, 
     assert shown in [table.item(row, 1).text() for row in range(table.rowCount())]
     answers.append(tmp_path / "out.npz")
     example.window.menus.actions["Run and save results"].trigger()
-    example.wait_for(lambda: example.banner == "Saved out.npz")
+    example.wait_for(lambda: example.window.export_banner.label.text() == "Saved out.npz")
     np.testing.assert_array_equal(np.load(tmp_path / "out.npz")["state"], expected["state"])
 
 
