@@ -48,7 +48,7 @@ def check_block(
                 found = list(_faults(trials, kind))
                 if claims(outcome := trials.run()):
                     claimed = True
-                    if not outcome.warnings and not any(port.caveat for port in outcome.ports.values()):
+                    if not outcome.warnings:
                         judged = True
                         found += (f"honesty: {fault}" for fault in dishonest(trials.run([runs])))
             except EstiflowError as error:

@@ -25,7 +25,7 @@ def malformed(outcome: Outcome) -> Iterator[str]:
 
 
 def claims(outcome: Outcome) -> list[str]:
-    """The outputs that say how far the true state can be from them."""
+    """The outputs that say how far the true state can be from them. One with a caveat promises nothing."""
     if outcome.truth is None:
         return []
     port, truth = outcome.truth
@@ -33,6 +33,7 @@ def claims(outcome: Outcome) -> list[str]:
         name
         for name, each in outcome.ports.items()
         if isinstance(each, EstimatePort) and (each.size,) == truth.shape[2:] and not each.period % port.period
+        if not each.caveat
     ]
 
 

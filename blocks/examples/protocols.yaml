@@ -1,9 +1,10 @@
 estiflow: 1
 title: One plant under every protocol
 description: >-
-  Three sensors share a link that carries one packet a tick, and loses some. Each protocol feeds a
-  Kalman filter and a set-membership filter, and random access its own filter too. The noise is
-  uniform in ellipsoids, so that both kinds apply. For the comparison over loss rates, run
+  Three sensors share a link that carries one packet a tick, and loses some. Round-Robin (rr),
+  Try-Once-Discard (tod), random access (ra) and a Markov chain (mc) each feed a Kalman filter and a
+  set-membership filter, and random access its own filter too. The noise is uniform in ellipsoids,
+  so that both kinds apply. For the comparison over loss rates, run
   estiflow sweep protocols --over loss=0:0.2:0.8 --plot protocols.pdf
 steps: 150
 runs: 40
@@ -15,6 +16,7 @@ variables:
   R: 0.1
   P0: 4
   spread: 1/5   # a point uniform in an ellipsoid of n dimensions has covariance shape / (n + 2)
+  transitions: "[0.6 0.2 0.2; 0.2 0.6 0.2; 0.2 0.2 0.6]"  # under the Markov chain, a node tends to keep the link
   loss: 0.2
 
 sliders:
@@ -41,6 +43,11 @@ blocks:
   ra_set:       {type: set_membership_filter}
   ra_offline:   {type: random_access_filter}
 
+  mc:           {type: markov_protocol, transitions: transitions}
+  mc_link:      {type: bernoulli_loss, probability: loss}
+  mc_kalman:    {type: kalman_filter}
+  mc_set:       {type: set_membership_filter}
+
   rmse:         {type: rmse, from_tick: 10}
   nees:         {type: nees, from_tick: 10}
   containment:  {type: containment}
@@ -48,15 +55,17 @@ blocks:
   ellipsoids:   {type: estimate_scope, title: Guaranteed bounds, components: [1]}
 
 wires:
-  - bounds -> plant.model, rr_set.model, tod_set.model, ra_set.model
-  - moments -> rr_kalman.model, tod_kalman.model, ra_kalman.model, ra_offline.model
-  - plant.output -> rr, tod, ra
+  - bounds -> plant.model, rr_set.model, tod_set.model, ra_set.model, mc_set.model
+  - moments -> rr_kalman.model, tod_kalman.model, ra_kalman.model, ra_offline.model, mc_kalman.model
+  - plant.output -> rr, tod, ra, mc
   - rr -> rr_link -> rr_kalman.packets, rr_set.packets
   - tod -> tod_link -> tod_kalman.packets, tod_set.packets
   - ra -> ra_link -> ra_kalman.packets, ra_set.packets, ra_offline.packets
+  - mc.packets -> mc_link
+  - mc_link -> mc_kalman.packets, mc_set.packets
   - plant.state -> rmse.truth, nees.truth, containment.truth, errors.truth, ellipsoids.truth
-  - rr_kalman, tod_kalman, ra_kalman, ra_offline.estimate -> rmse.estimate, nees.estimate, errors.estimate
-  - rr_set, tod_set, ra_set -> containment.estimate, ellipsoids.estimate
+  - rr_kalman, tod_kalman, ra_kalman, ra_offline.estimate, mc_kalman -> rmse.estimate, nees.estimate, errors.estimate
+  - rr_set, tod_set, ra_set, mc_set -> containment.estimate, ellipsoids.estimate
 
 record:
   state: plant.state
@@ -64,6 +73,8 @@ record:
   tod_kalman: tod_kalman
   ra_kalman: ra_kalman
   ra_offline: ra_offline.estimate
+  mc_kalman: mc_kalman
   rr_set: rr_set
   tod_set: tod_set
   ra_set: ra_set
+  mc_set: mc_set

@@ -96,7 +96,8 @@ class Simulation:
             failure = run_stage(stage, buffers, self._doubt)
             error = failure.error if failure else error
         self._recorder.keep(buffers)
-        error = self._drawings.draw(buffers) or error
+        with np.errstate(all="ignore"):
+            error = self._drawings.draw(buffers) or error
         self.tick = buffers.last
         self._failed = error is not None
         if self.finished:

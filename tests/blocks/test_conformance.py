@@ -25,6 +25,8 @@ def surroundings(name, folder):
         return {"parameters": log}
     if name in ("upsample", "unstack"):
         return {"graph": build({"noise": SLOW_NOISE, "block": name}, ["noise -> block"])}
+    if name == "hinf_filter":
+        return {"graph": "hinf-slots", "truth": "plant.state"}
     return {}
 
 

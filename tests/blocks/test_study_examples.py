@@ -8,7 +8,7 @@ from estiflow.framework import load, run, sweep
 def test_every_filter_keeps_its_promise_under_every_protocol_and_loses_ground_with_the_packets():
     table = sweep("protocols", {"loss": [0, 0.4, 0.8]}, steps=60, runs=30)
     columns = {kind: [table[name] for name in table if name.endswith(kind)] for kind in (".rmse", "mean_trace")}
-    assert all(len(each) >= 3 and (np.diff(each) > 0).all() for each in columns.values())
+    assert all(len(each) >= 4 and (np.diff(each) > 0).all() for each in columns.values())
     assert not np.any([table[name] for name in table if name.endswith("escapes")])
     assert "overconfident" not in np.array([table[name] for name in table if name.endswith("verdict")])
     assert (table["rmse.ra_kalman.rmse"] < table["rmse.ra_offline.rmse"]).all()
