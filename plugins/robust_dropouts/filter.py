@@ -62,7 +62,13 @@ class RobustFilter(LinearFilter):
         limits.refuse_above(limits.MATRIX_ENTRIES, len(system.component) ** 2, "the weight of its penalty", "entries")
         self._shared = frozenset(name for name in same if same[name])
         estimate = RobustEstimatePort(
-            size=model.states, period=model.period, shared=self._shared, model=model, mu=mu, packets=self._packets
+            size=model.states,
+            period=model.period,
+            shared=self._shared,
+            caveat="its P is not proved to cover its error" if system.states > model.states else "",
+            model=model,
+            mu=mu,
+            packets=self._packets,
         )
         return {"estimate": estimate}
 
