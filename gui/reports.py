@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QBrush, QKeyEvent, QKeySequence, QResizeEvent
 from PySide6.QtWidgets import QApplication, QHeaderView, QTableWidget, QTableWidgetItem
 
 from .engine.messages import Rows
+from .text import tooltip
 
 
 class ReportsView(QTableWidget):
@@ -18,6 +20,7 @@ class ReportsView(QTableWidget):
         self.verticalHeader().setMinimumSectionSize(10)
         self.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.setShowGrid(False)
+        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
         self.setVerticalScrollMode(QTableWidget.ScrollMode.ScrollPerPixel)
@@ -39,6 +42,8 @@ class ReportsView(QTableWidget):
                 item.setFont(face)
                 item.setBackground(QApplication.palette().window() if value is None else QBrush())
                 item.setText(text)
+                item.setToolTip(tooltip(text))
+                item.setTextAlignment(Qt.AlignmentFlag.AlignTop)
         self._fit_names()
 
     def restyle(self) -> None:
@@ -60,4 +65,4 @@ class ReportsView(QTableWidget):
     def _fit_names(self) -> None:
         names = [name for block, rows in self._reports for name in (f"{block}  ", *(name for name, _ in rows))]
         widest = max(map(self.fontMetrics().horizontalAdvance, names), default=0)
-        self.setColumnWidth(0, min(widest + 14, int(0.62 * self.viewport().width())))
+        self.setColumnWidth(0, min(widest + 14, int(0.52 * self.viewport().width())))

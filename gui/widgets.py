@@ -80,7 +80,7 @@ class TextBox(QPlainTextEdit):
     def __init__(self, draft: Draft, placeholder: str) -> None:
         super().__init__(placeholderText=placeholder, tabChangesFocus=True)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-        self.setFixedHeight(8 * self.fontMetrics().height())
+        self.setFixedHeight(11 * self.fontMetrics().height())
         self._shown = ""
         draft.settling.connect(self.hand_in)
 

@@ -134,7 +134,7 @@ class Window(QMainWindow):
             self.addDockWidget(_Area.LeftDockWidgetArea if title == "Blocks" else _Area.RightDockWidgetArea, dock)
         self.tabifyDockWidget(self.docks["Variables"], self.docks["Reports"])
         self.docks["Variables"].raise_()
-        self.resizeDocks([self.docks["Blocks"], self.docks["Inspector"]], [212, 330], Qt.Orientation.Horizontal)
+        self.resizeDocks([self.docks["Blocks"], self.docks["Inspector"]], [212, 364], Qt.Orientation.Horizontal)
         self._put_away: list[QDockWidget] = []
 
     def _connect(self) -> None:

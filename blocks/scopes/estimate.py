@@ -30,9 +30,10 @@ _ROUNDING = 1e-9
 
 def band_of(source: str, port: Port, sigmas: float) -> tuple[float, str]:
     """How many times the root of P an estimate's band reaches, and its name in a legend."""
+    doubt = " (not proved)" if port.caveat else ""
     if isinstance(port, GaussianPort):
-        return sigmas, f"{source} \u00b1{sigmas:g}\u03c3"
-    return 1, f"{source} bound (not proved)" if port.caveat else f"{source} bound"
+        return sigmas, f"{source} \u00b1{sigmas:g}\u03c3{doubt}"
+    return 1, f"{source} bound{doubt}"
 
 
 def state_names(ports: Iterable[Port], size: int) -> Sequence[str]:

@@ -57,7 +57,8 @@ class MseScope(Scope):
             for axes, y in self._plotted(np.square(x - truth)):
                 yield Line(axes, source, k, y, colour=colour)
             if self.claims and P is not None:
-                claim = "claim" if isinstance(self._estimates.ports[source], GaussianPort) else "bound"
+                port = self._estimates.ports[source]
+                claim = ("claim" if isinstance(port, GaussianPort) else "bound") + " (not proved)" * bool(port.caveat)
                 for axes, y in self._plotted(np.diagonal(P, axis1=2, axis2=3)):
                     yield Line(axes, f"{source}'s {claim}", k, y, colour=colour, style="dashed")
 

@@ -72,4 +72,4 @@ class Result(Mapping[str, Any]):
         pictures = [picture for picture in self._pictures if picture.plots]
         if not pictures:
             raise InputError("there is nothing to plot: no scope drew anything")
-        save_figure(pictures, Path(path))
+        save_figure(pictures, Path(path), self.warnings)

@@ -1,5 +1,6 @@
 """Pictures painted to a file by matplotlib."""
 
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from .pictures import OPACITY, TICK_LABEL, Curve, Picture, Plot
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 _INK = "#222222"
+_WARNING = "#b03018"
 _STYLE: Any = {
     "font.size": 9,
     "text.parse_math": False,  # a label is a user's text, never markup
@@ -20,7 +22,8 @@ _STYLE: Any = {
 }
 
 
-def save_figure(pictures: Sequence[Picture], path: Path) -> None:
+def save_figure(pictures: Sequence[Picture], path: Path, warnings: Sequence[str] = ()) -> None:
+    """The warnings go at the foot, so that a bound whose assumption failed never travels without them."""
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -31,6 +34,10 @@ def save_figure(pictures: Sequence[Picture], path: Path) -> None:
         panels = figure.subfigures(len(pictures), 1, height_ratios=heights, squeeze=False)
         for panel, picture in zip(panels[:, 0], pictures, strict=True):
             _paint_picture(panel, picture)
+        if warnings:
+            lines = [line for each in warnings[:6] for line in textwrap.wrap(f"Warning: {each}", 170, max_lines=3)]
+            lines += [f"and {len(warnings) - 6} more"] * (len(warnings) > 6)
+            figure.supxlabel("\n".join(lines), x=0.01, ha="left", fontsize=8, color=_WARNING)
         figure.savefig(scratch, dpi=130)
 
 

@@ -121,7 +121,10 @@ def _plane(axes: Axes, drawings: list[Drawing]) -> Plot:
     ]
     fitted = [each for each in drawings if each.fit]
     upright = _padded(*_span([each.y for each in fitted], axes.log), axes.log)
-    return Plot(axes, curves, upright, _padded(*_span([each.x for each in fitted], False), False))
+    across = _padded(*_span([each.x for each in fitted], False), False)
+    if any(each.texts for each in drawings):  # a text reaches beyond its point
+        across = _padded(*_padded(*across, False), False)
+    return Plot(axes, curves, upright, across)
 
 
 def _finite(x: Array, y: Array) -> tuple[Array, Array]:

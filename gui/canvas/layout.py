@@ -77,7 +77,7 @@ def _lay_out(blocks: Mapping[str, Node], edges: list[Edge], sizes: Mapping[str, 
     # Each output that crosses a gap may need an upright track of its own in it.
     tracks = Counter(cell.column for cell, _ in {start for start, _ in links})
     widths = [max(cell.size[0] for cell in stack) for stack in stacks]
-    lefts = [0, *accumulate(width + GRID * (5 + min(tracks[i], 12)) for i, width in enumerate(widths))]
+    lefts = [0, *accumulate(width + GRID * (6 + min(tracks[i], 12)) for i, width in enumerate(widths))]
     return {name: snapped((lefts[cells[node].column], cells[node].y)) for name, node in blocks.items()}
 
 

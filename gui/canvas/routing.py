@@ -16,7 +16,7 @@ from .geometry import GRID, Box
 
 _THROUGH_A_BLOCK, _BESIDE_A_BLOCK, _ON_ANOTHER, _CROSSING, _BEND, _SHARED = 300.0, 0.6, 40.0, 2.5, 3.0, 0.25
 _STUB = 2  # cells that a wire runs straight from a port
-_LABEL = 3  # cells beyond an output, where its size is written
+_LABEL = 4  # cells beyond an output, where its size is written
 _MARGIN = 24  # cells that a path may stray beyond its ends
 _MOST_CELLS = 4e7
 _MOST_CELLS_A_WIRE = 1.5e5
@@ -48,7 +48,7 @@ def route(
         if any(y >= top for _, y in path) and any(y <= bottom for _, y in path):
             board.occupy(net, path)
     for net, (x0, y0), (x1, y1) in spans:
-        board.occupy(net, [(x0, y0), (x0 + _LABEL * GRID, y0)])
+        board.occupy(net, [(x0, y0), (x0 + _STUB * GRID, y0)])
         board.occupy(net, [(x1 - _STUB * GRID, y1), (x1, y1)])
     paths: list[list[Point]] = [[] for _ in spans]
     # Short nets have the least choice, so they go first. A net's longest wire is the trunk that the rest branch from.
@@ -94,7 +94,7 @@ class _Board:
     def block(self, box: Box) -> None:
         x, y, width, height = box
         self._toll[self._area((x - GRID, y - GRID), (x + width + GRID, y + height + GRID))] += _BESIDE_A_BLOCK
-        self._toll[self._area((x + width, y), (x + width + _LABEL * GRID, y + height))] += _BESIDE_A_BLOCK
+        self._toll[self._area((x + width, y), (x + width + _LABEL * GRID, y + height))] += 2 * _BESIDE_A_BLOCK
         self._toll[self._area((x, y), (x + width, y + height))] = _THROUGH_A_BLOCK
 
     def occupy(self, net: Hashable, path: list[Point]) -> None:

@@ -19,7 +19,7 @@ _COMPONENTS = 6
 
 
 def carried(port: Port) -> Carried:
-    every = f" every {port.period}" if port.period > 1 else ""
+    every = f" @{port.period}" if port.period > 1 else ""
     rows = [("type", port.type_name), ("size", port.summary()), ("period", plural(port.period, "tick"))]
     for field in dataclasses.fields(port):
         value = getattr(port, field.name)

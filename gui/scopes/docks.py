@@ -99,15 +99,16 @@ class ScopeDocks(QObject):
         dock.deleteLater()
 
     def _arrange(self, pictures: Sequence[Picture]) -> None:
-        """Side by side while there is room, low ones stacked, and the rest behind tabs."""
+        """Side by side while there is room, those over time stacked, and the rest behind tabs."""
         window, room = self._window, max(2, self._window.width() // _PIXELS_A_PLOT)
         columns: list[list[Picture]] = []
         tabbed = []
         for picture in pictures:
             used = sum(len(column[0].columns()) for column in columns)
-            fits = [column for column in columns if sum(each.height() for each in [*column, picture]) <= _COLUMN_HEIGHT]
-            if fits and (picture.height() < 2 or used + len(picture.columns()) > room):
-                fits[0].append(picture)
+            fits = [column for column in columns if sum(map(_height, [*column, picture])) <= _COLUMN_HEIGHT]
+            alike = [column for column in fits if _over_time(picture) and _over_time(column[0])]
+            if alike or (fits and used + len(picture.columns()) > room):
+                (alike or fits)[0].append(picture)
             elif used + len(picture.columns()) <= room or not columns:
                 columns.append([picture])
             else:
@@ -128,10 +129,11 @@ class ScopeDocks(QObject):
             self.docks[picture.name].show()
         widths = [len(column[0].columns()) + 0.3 for column in columns]
         window.resizeDocks(heads, [int(window.width() * w / sum(widths)) for w in widths], Qt.Orientation.Horizontal)
-        stacked = [(self.docks[each.name], (each.height() + 0.5, column)) for column in columns for each in column]
-        shares = [height / sum(each.height() + 0.5 for each in column) for _, (height, column) in stacked]
-        heights = [int(0.5 * window.height() * share) for share in shares]
-        window.resizeDocks([dock for dock, _ in stacked], heights, Qt.Orientation.Vertical)
+        stacked = [self.docks[each.name] for column in columns for each in column]
+        shares = [
+            (_height(each) + 0.5) / sum(_height(one) + 0.5 for one in column) for column in columns for each in column
+        ]
+        window.resizeDocks(stacked, [int(0.5 * window.height() * share) for share in shares], Qt.Orientation.Vertical)
         for head in heads:
             head.raise_()
 
@@ -143,6 +145,14 @@ class ScopeDocks(QObject):
     def _export(self, name: str) -> None:
         if path := ask_where_to_save(self._window, "Save the scope", name.replace("/", "-") + ".png", FILTERS):
             try:
-                export(self.views[name].picture, path)
+                export(self.views[name].picture, path, list(map(str, self._update.problems)))
             except EstiflowError as error:
                 self.failed.emit(str(error))
+
+
+def _height(picture: Picture) -> float:
+    return 0.5 + max(sum(plot.height() for plot in column) for column in picture.columns())
+
+
+def _over_time(picture: Picture) -> bool:
+    return not any(plot.across for plot in picture.plots)

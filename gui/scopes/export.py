@@ -1,6 +1,7 @@
 """Saving what a scope shows."""
 
 import csv
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,10 @@ from ...framework.scopes.pictures import Picture
 FILTERS = "Picture (*.png);;Drawing (*.svg);;Document (*.pdf);;Data as drawn (*.csv)"
 
 
-def export(picture: Picture, path: Path) -> None:
+def export(picture: Picture, path: Path, warnings: Sequence[str] = ()) -> None:
     check_destination(path, (*FIGURE_SUFFIXES, ".csv"))
     if path.suffix.lower() != ".csv":
-        save_figure([picture], path)
+        save_figure([picture], path, warnings)
         return
     with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)

@@ -14,7 +14,7 @@ from ...framework.scopes.pictures import TICK_LABEL, Plot
 from .. import theme
 from .curves import Curves, scaled
 
-_AXIS_WIDTH = 56
+_AXIS_WIDTH = 62
 _LONGEST_NAME = 20
 _ROOM_TO_GROW = 0.12
 

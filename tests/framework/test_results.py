@@ -1,4 +1,5 @@
 import csv
+import html
 import json
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy.io import loadmat
 
-from estiflow.framework import InputError, load, run
+from estiflow.framework import EstiflowWarning, InputError, load, run
 from estiflow.framework.files import replacing
 from support import build
 
@@ -67,3 +68,12 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
         scratch.write_text("half")
         raise OSError(28, "No space left on device")
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_figure_carries_the_runs_warnings(tmp_path):
+    graph = load("set-membership")
+    graph.set("w", 50)
+    with pytest.warns(EstiflowWarning):
+        result = run(graph, steps=5)
+    result.plot(tmp_path / "out.svg")
+    assert f"Warning: {result.warnings[0][:30]}" in html.unescape((tmp_path / "out.svg").read_text())

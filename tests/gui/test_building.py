@@ -102,7 +102,7 @@ def test_wires_show_size_and_period(empty):
     empty.drag("expression>output", (300, 80))
     empty.type("signal scope\n")
     assert empty.problems() == []
-    assert empty.scene.blocks["expression"].look.outputs[0].label == "3 every 4"
+    assert empty.scene.blocks["expression"].look.outputs[0].label == "3 @4"
 
 
 def test_moving_deleting_and_cutting_are_undone(example):
