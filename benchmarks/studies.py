@@ -1,20 +1,21 @@
 """Two workers against one on a long sweep, and what would limit a hundred.
 
 The sweep is the `random-access` example over 2 values of R and as many of Q as take one process
-about 25 s, with 5,000 runs a cell. Both times include starting the cluster. The rows after it are per task,
+about 24 s, with 5,000 runs a cell. Both times include starting the cluster. The rows after it are per task,
 which is a batch of 1,000 runs. The client and the scheduler each handle tasks one at a time, so a
 task's work over their processor time for it is how many workers they can keep busy. `--workers`
 puts both in one process, which is the time shown; it is the slope between sweeps of 20 and 220 tiny cells.
 """
 
+import subprocess
+import sys
 import time
-import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
-from estiflow.framework import run, sweep
+from estiflow.framework import sweep
 from estiflow.framework.running import with_options
 from estiflow.framework.studies import remote
 from estiflow.framework.studies.tasks import Here, Job, Task
@@ -22,7 +23,7 @@ from estiflow.framework.studies.tasks import Here, Job, Task
 from .measure import Row, best_times
 
 _GRAPH = "random-access"
-_SECONDS = 25
+_SECONDS = 24
 _RUNS = 5000
 
 
@@ -55,7 +56,7 @@ def rows() -> Iterator[Row]:
 
     few, many = _peak_bytes(1000), _peak_bytes(100_000)
     ours, peer = f"{many / 1e6:.1f} MB", f"1,000 runs {few / 1e6:.1f} MB"
-    yield Row("Memory for 100,000 runs of 20 steps", ours, peer, f"{few / many:.2f}", "0.9", few / many >= 0.9)
+    yield Row("Memory for 100,000 runs of 50 steps", ours, peer, f"{few / many:.2f}", "0.9", few / many >= 0.9)
 
 
 def _processor_time(job: Callable[[], object]) -> float:
@@ -65,8 +66,9 @@ def _processor_time(job: Callable[[], object]) -> float:
 
 
 def _peak_bytes(runs: int) -> int:
-    tracemalloc.start()
-    run(_GRAPH, steps=20, runs=runs, record=False)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
+    """The resident memory of a whole process, as Linux counts it."""
+    code = f"""if True:
+        from estiflow.framework import run
+        run("{_GRAPH}", steps=50, runs={runs}, record=False)
+        print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))"""
+    return 1024 * int(subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout)

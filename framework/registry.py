@@ -76,10 +76,10 @@ class Registry:
 
     def unknown_block(self, name: str, also_known: Iterable[str] = ()) -> InputError:
         error = unknown("block type", name, [*self.blocks, *also_known])
+        if "did you mean" not in error.cause:
+            error.cause = f"{error.cause.partition(';')[0]}; `estiflow blocks` lists them, and --plugin adds your own"
         if self.failures:
             error.cause += f" (it may be in '{self.failures[-1].name}', which was not loaded)"
-        elif "did you mean" not in error.cause:
-            error.cause = f"{error.cause.partition(';')[0]}; `estiflow blocks` lists them, and --plugin adds your own"
         return error
 
     def example(self, name: str) -> Path:

@@ -142,10 +142,13 @@ def _quiet() -> Iterator[None]:
     """Dask logs at length what is reported here in one line."""
     import distributed
 
-    logger = logging.getLogger(distributed.__name__)
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
+    root = logging.getLogger(distributed.__name__)
+    sinks: list[Any] = [root, *root.handlers]  # some of its loggers have levels of their own
+    levels = {each: each.level for each in sinks}
+    for each in levels:
+        each.setLevel(logging.CRITICAL + 1)
     try:
         yield
     finally:
-        logger.setLevel(level)
+        for each, level in levels.items():
+            each.setLevel(level)

@@ -1,10 +1,10 @@
 """The cells of a sweep: every combination of the values of some names."""
 
-import copy
 import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -30,7 +30,9 @@ class Grid:
         self.document_of(self.cells[0])  # refuses an unknown name
 
     def document_of(self, cell: tuple[str, ...]) -> Document:
-        document = copy.deepcopy(self.document)
+        shared = self.document  # only what a value can change is copied
+        blocks = {name: replace(entry, settings=dict(entry.settings)) for name, entry in shared.blocks.items()}
+        document = replace(shared, variables=dict(shared.variables), options=dict(shared.options), blocks=blocks)
         for name, text in zip(self.values, cell, strict=True):
             setting = Setting(text, f"sweep over {name}")
             if name in RUN_OPTIONS and name not in document.variables:

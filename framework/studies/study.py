@@ -28,7 +28,7 @@ class Study:
 
     def share(self, runs: range, ticks: int | None = None) -> float:
         """What part of the whole study some runs are, up to a tick."""
-        return len(runs) / self._runs * (1 if ticks is None else ticks / self._steps)
+        return len(runs) / self._runs * (1 if ticks is None else min(1, ticks / self._steps))
 
     def tasks(self) -> Iterator[Task]:
         for runs in self.batches:

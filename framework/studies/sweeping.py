@@ -1,9 +1,11 @@
 """`sweep`: one graph over a grid of values, with the same random numbers in every cell."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..engine.plan import Plan
 from ..engine.simulation import Planned
 from ..errors import EstiflowError, InputError, RunError, excerpt
 from ..graph.document import Document
@@ -85,10 +87,10 @@ class Sweep:
         here.on_frame = lambda task, tick: self._show(self._started[task.job].study.share(task.runs, tick))
         try:
             with watching_for_ctrl_c():
-                sample = self._first_sound_document()
+                sample = self._first_sound_plan()
                 if to_do := [index for index, cell in enumerate(self.cells) if cell.status == "not run"]:
-                    with hire(workers, scheduler, here, [sample], self._warn) as hired:
-                        self._perform(hired, to_do)
+                    with hire(workers, scheduler, here, [sample.document], self._warn) as hired:
+                        self._perform(hired, to_do, sample)
         except KeyboardInterrupt:
             raise SweepInterrupted(self.table(), self._finished, len(self.cells)) from None
         return self.table()
@@ -100,7 +102,7 @@ class Sweep:
                 self._settle(index, cell)
         return self._finished
 
-    def _first_sound_document(self) -> Document:
+    def _first_sound_plan(self) -> Plan:
         """A mistake that every cell has is the graph's, and no worker need start to find it."""
         errors = []
         for values in self._grid.cells:
@@ -110,11 +112,11 @@ class Sweep:
                 errors.append(error)
             else:
                 refuse_outside_blocks(plan, "swept")
-                return plan.document
+                return plan
         raise errors[0]
 
-    def _perform(self, hired: Workers, to_do: list[int]) -> None:
-        for task, part in hired.perform(self._tasks(hired, to_do)):
+    def _perform(self, hired: Workers, to_do: list[int], sample: Plan) -> None:
+        for task, part in hired.perform(self._tasks(hired, to_do, sample)):
             index, study, key = self._started[task.job]
             study.add(part)
             if study.finished:
@@ -124,12 +126,12 @@ class Sweep:
                     self._journal.keep(self.cells[index], key)
             self._show()
 
-    def _tasks(self, hired: Workers, to_do: list[int]) -> Iterator[Task]:
+    def _tasks(self, hired: Workers, to_do: list[int], sample: Plan) -> Iterator[Task]:
         for position, index in enumerate(to_do):
             document = self._grid.document_of(self._grid.cells[index])
             key, job = self._journal.key(document), Job(document)
             try:
-                plan = Planned(document, lambda _: None).plan
+                plan = _outline(document, sample)
             except InputError as error:
                 self._settle(index, self.cells[index]._replace(status="failed", error=str(error)))
                 continue
@@ -156,6 +158,19 @@ class Sweep:
     def _show(self, running: float = 0) -> None:
         begun = sum(study.share(range(study.runs_done)) for _, study, _ in self._started.values())
         self.on_progress(self._finished + begun + running, len(self.cells))
+
+
+def _outline(document: Document, sample: Plan) -> Plan:
+    """Enough of a plan to divide a cell's runs. Making every cell's own would be most of the client's work."""
+    texts = {name: setting.text.strip() for name, setting in document.options.items()}
+    usual = sample.document.options
+    if sample.fixed_frame or texts.get("runs") != (usual["runs"].text.strip() if "runs" in usual else None):
+        return Planned(document, lambda _: None).plan
+    if not all(text.isascii() and text.isdigit() and len(text) < 16 for text in texts.values()):
+        return Planned(document, lambda _: None).plan  # an expression may name a swept variable
+    return replace(
+        sample, document=document, seed=int(texts.get("seed", 0)), steps=int(texts.get("steps", sample.steps))
+    )
 
 
 def remarks_on(table: Table) -> Iterator[str]:

@@ -176,3 +176,15 @@ def test_the_figure_has_a_plot_for_each_metric_and_a_line_for_each_other_value()
     assert [panel.quantity for panel in panels(table, ["nees", "filter.log_likelihood"])] == ["NEES", "log likelihood"]
     with pytest.raises(InputError, match="did you mean 'rmse'"):
         table.plot("figure.png", ["rsme"])
+
+
+def test_the_run_options_may_be_swept_or_follow_a_swept_variable():
+    graph = tracking()
+    graph.define(n=2)
+    graph.save("graph.yaml")
+    with open("graph.yaml", "a") as file:  # noqa: PTH123
+        file.write("steps: 10\nruns: 2*n\n")
+    expected = [run(graph, steps=10, runs=runs).reports["rmse"]["filter"]["rmse"] for runs in (2, 6)]
+    assert sweep("graph.yaml", {"n": [1, 3]})["rmse.filter.rmse"].tolist() == expected
+    assert sweep(graph, {"runs": [2, 6]}, steps=10)["rmse.filter.rmse"].tolist() == expected
+    assert sweep(graph, {"steps": [5, 10]}, runs=6)["rmse.filter.rmse"][1] == expected[1]
