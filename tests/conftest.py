@@ -1,10 +1,14 @@
 import os
+import signal
 
 from hypothesis import HealthCheck, settings
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 os.environ["ESTIFLOW_CACHE"] = os.devnull
 os.environ["ESTIFLOW_PLUGINS"] = os.devnull  # leave out the developer's own plugins
+
+# A background job starts with Ctrl-C ignored, and some tests press it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # Seeded, and with no deadline: the first example may have to compile.
 settings.register_profile(
