@@ -12,13 +12,11 @@ from ..errors import RunError
 from ..frame import Stream
 from ..graph.document import Document
 from ..parameters.tuning import Tuner
-from ..results.result import Result
 from ..results.tallies import settled
 from ..scopes.pictures import Picture
 from .batches import Part
 from .buffers import Buffers, frame_bytes_per_tick
 from .drawing import Drawings
-from .gathering import Gathering
 from .node import Node
 from .plan import make_plan
 from .recorder import Recorder, refuse_beyond_memory
@@ -131,11 +129,6 @@ class Simulation:
         reports, error = self._tallies()
         streams, pictures, means = self._recorder.streams(self.tick), self._drawings.pictures(), self._drawings.means()
         return Part(self._runs, self.tick, reports, [*self._planned.warnings], streams, pictures, means, error)
-
-    def result(self) -> Result:
-        gathering = Gathering(self.plan)
-        gathering.add(self.part())
-        return gathering.result()
 
     def _tallies(self) -> tuple[dict[str, Report], RunError | None]:
         reports = {}

@@ -19,8 +19,14 @@ from ..errors import EstiflowError
 _HOST = "127.0.0.1"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
 _CANNOT_START = 3
-# The profiler would stop the simulation a hundred times a second to look at it.
-_SETTINGS = {"distributed.worker.profile.enabled": False, "distributed.admin.system-monitor.gil.enabled": False}
+# Dask's watch on itself would interrupt the simulation a hundred times a second, for a dashboard that is off.
+_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.scheduler.work-stealing-interval": "500ms",
+}
 
 
 class LocalWorkers:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, plural
 from ..errors import excerpt
 from ..files import check_destination, replacing
 from ..scopes.figure import _STYLE, FIGURE_SUFFIXES
@@ -16,6 +16,7 @@ from .table import Table, cells_of
 
 _COLUMN_INCHES, _PAGE_INCHES, _ROW_INCHES = 3.5, 7.16, 2.4
 _MARKERS = "os^Dv<>Ph"  # with the dashes, they tell lines apart in grey
+_ALARM = "#B00020"
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -44,6 +45,8 @@ def save_table_figure(table: Table, path: Path, metrics: Sequence[str]) -> None:
             _scale(axes, "y", np.concatenate(values))
         handles = {label: handles[label] for label in labels} | handles  # the series come first
         figure.legend(handles.values(), handles, loc="outside upper center", ncols=in_legend, frameon=False)
+        if warned := sum(bool(cell.warnings) for cell in cells_of(table)):  # a bound that is drawn may not hold
+            figure.supxlabel(f"{plural(warned, 'cell')} gave warnings: see the table", fontsize=7, color=_ALARM)
         figure.savefig(scratch, dpi=300)
 
 
@@ -76,7 +79,7 @@ def _paint(axes: Any, table: Table, panel: Panel, labels: list[str]) -> dict[str
             ("infinite", series.y[order] == np.inf, 0.97, "^"),
         ):
             if flags.any():
-                where = {"transform": axes.get_xaxis_transform(), "color": "#B00020", "markersize": 5}
+                where = {"transform": axes.get_xaxis_transform(), "color": _ALARM, "markersize": 5}
                 [handles[f"({label})"]] = axes.plot(at[flags], np.full(flags.sum(), level), marker, **where)
     if panel.expected is not None:
         handles["(expected)"] = axes.axhline(panel.expected, color="#555555", linewidth=0.7, linestyle=(0, (1, 2)))

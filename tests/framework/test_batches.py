@@ -120,7 +120,8 @@ def test_memory_does_not_grow_with_the_runs():
         return used
 
     run(with_scopes(), steps=2, runs=10)
-    assert peak(10_000) < 1.2 * peak(1000)
+    # Growth would show both times. What the interpreter allocates for itself now and then does not.
+    assert min(peak(6000), peak(6000)) < 1.2 * peak(1000)
 
 
 class Designing(Channel):

@@ -159,12 +159,14 @@ def test_python_resumes_too_and_leaves_other_files_alone(tmp_path):
     assert (tmp_path / "notes").read_text() == "mine"
 
 
-def test_a_warning_that_every_cell_gives_is_given_once():
+def test_a_warning_that_every_cell_gives_is_given_once_and_marks_the_figure(tmp_path):
     graph = tracking()
     graph.set("rmse.from_tick", 99)
     with pytest.warns(EstiflowWarning, match="^every cell: block 'rmse'") as caught:
         table = sweep(graph, {"seed": range(3)}, steps=5)
     assert len(caught) == 1 and "nothing to measure" in table["warnings"][2]
+    table.plot("figure.svg")
+    assert "3 cells gave warnings" in (tmp_path / "figure.svg").read_text()
 
 
 def test_the_figure_has_a_plot_for_each_metric_and_a_line_for_each_other_value():
