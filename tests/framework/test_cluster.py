@@ -16,7 +16,6 @@ from estiflow.framework import registry as plugins
 from estiflow.framework.studies import cluster
 from support import curves
 
-pytestmark = pytest.mark.xdist_group("cluster")
 
 DEADLY = """
 import os, pathlib, signal
