@@ -16,7 +16,6 @@ from estiflow.framework import registry as plugins
 from estiflow.framework.studies import cluster
 from support import curves
 
-
 DEADLY = """
 import os, pathlib, signal
 class Deadly(Channel):
