@@ -32,15 +32,15 @@ class _Counts:
     def __init__(self, runs: int) -> None:
         self._samples = 0
         self._escapes, self._traces = np.zeros(runs, int), np.zeros((runs, 1))
-        self._first_escape: int | None = None
+        self.first_escape: int | None = None
         self._largest = 0.0
 
     def add(self, k: Array, level: Array, trace: Array) -> None:
         outside = ~(level <= SURFACE)
         self._samples += len(k)
         self._escapes += outside.sum(axis=1)
-        if self._first_escape is None and (index := first_true(outside)) is not None:
-            self._first_escape = int(k[index])
+        if self.first_escape is None and (index := first_true(outside)) is not None:
+            self.first_escape = int(k[index])
         self._largest = max(self._largest, float(level.max()))
         # Summed in order, so that the frame size cannot change the rounding.
         self._traces = np.hstack([self._traces, trace * np.ones_like(self._traces)]).cumsum(axis=1)[:, -1:]
@@ -49,7 +49,7 @@ class _Counts:
         return {
             "escapes": Total(self._escapes),
             "samples": Total(self._samples * len(self._escapes)),
-            "first_escape": Smallest(self._first_escape),
+            "first_escape": Smallest(self.first_escape),
             "largest_level": Largest(self._largest),
             "mean_trace": Mean(self._traces[:, 0] / self._samples, confidence=0.99),
         }
@@ -60,7 +60,8 @@ class Containment(Block):
 
     It also gives the tick of the first escape, the mean trace of P with its 99% interval over the runs,
     and the largest level (s - x)' P^-1 (s - x). A level above 1 is an escape; one that never comes
-    near 1 shows a loose bound.
+    near 1 shows a loose bound. The first escape on each wire gets a warning, unless its bound is
+    already marked as not proved.
     """
 
     category = "Metrics"
@@ -87,7 +88,11 @@ class Containment(Block):
             early = int(np.searchsorted(k, self.from_tick))
             if early < len(k):
                 level, trace = levels(truth, x, P)[:, early:], np.trace(P[:, early:], axis1=2, axis2=3)
-                self._counts.setdefault(source, _Counts(self._runs)).add(k[early:], level, trace)
+                counts = self._counts.setdefault(source, _Counts(self._runs))
+                counts.add(k[early:], level, trace)
+                if counts.first_escape is not None and not self._estimates.ports[source].caveat:
+                    escape = f"the state is outside the ellipsoid of '{source}'"
+                    self.warn(f"at tick {counts.first_escape}, {escape}: the guarantee is void")
 
     def report(self) -> Report:
         return {source: counts.report() for source, counts in self._counts.items()}

@@ -4,7 +4,7 @@ import pytest
 
 from estiflow.blocks.bounded.cover import ball_sizes, compact_root, cover, residual
 from estiflow.blocks.bounded.gain import best_gain
-from estiflow.framework import run
+from estiflow.framework import EstiflowWarning, run
 from support import build, curves
 
 SHAPE = np.array([[4, 1.5, 0.3], [1.5, 1, -0.2], [0.3, -0.2, 2]])
@@ -58,7 +58,9 @@ def test_containment_counts_escapes_that_no_band_shows(frame_size):
     step = np.array([0.1, -0.05, 0])
     blocks = {"x": ("expression", {"value": f"{CENTRE.tolist()} + k*{step.tolist()}"}), "count": "containment"}
     graph = with_ellipsoid(blocks, ["x -> count.truth", "e -> count.estimate"])
-    report = run(graph, steps=10, runs=3, frame_size=frame_size).reports["count"]["e"]
+    with pytest.warns(EstiflowWarning, match="at tick 7, the state is outside the ellipsoid of 'e'") as caught:
+        report = run(graph, steps=10, runs=3, frame_size=frame_size).reports["count"]["e"]
+    assert len(caught) == 1
     level = step @ np.linalg.solve(SHAPE, step) * np.arange(10) ** 2
     assert (level > 1).sum() == 3
     expected = {"escapes": 9, "samples": 30, "first_escape": 7, "largest_level": level[-1], "mean_trace": 7}

@@ -288,8 +288,21 @@ def test_the_rates_scope_agrees_with_the_filter_and_grows_with_a_and_b():
 
 
 def test_a_wrong_start_is_noticed_from_the_measurements():
-    with pytest.warns(EstiflowWarning, match="tick 0, node 2's measurement contradicts its ellipsoid"):
+    with pytest.warns(EstiflowWarning) as caught:
         run(example(estimates="[0.3 0; -0.3 0; 0.3 0]"), scopes=False)
+    assert any("tick 0, node 2's measurement contradicts its ellipsoid" in str(each.message) for each in caught)
+
+
+def test_a_start_outside_one_nodes_ellipsoid_alone_gets_a_warning():
+    """The plant's check passes, as the nodes' mean is near enough, and no measurement shows it."""
+    with pytest.warns(EstiflowWarning, match="at tick 0, the state is outside the ellipsoid of 'filter.node2'"):
+        run(example(P0=0.0266), steps=9, scopes=False)
+
+
+@pytest.mark.parametrize(("estimates", "start"), [(0, [0, 0]), ([0.1, 0.2], [0.1, 0.2])])
+def test_the_example_takes_one_start_for_all_nodes(estimates, start):
+    result = run(example(estimates=estimates, x0="[0.1; 0.1]"), steps=1, scopes=False)
+    assert_allclose([result[name].x[0, 0] for name in NODES], [start] * 3)
 
 
 def test_a_failed_solver_gives_a_larger_bound_and_says_so(monkeypatch):

@@ -1,5 +1,7 @@
 """The filter against the paper: its examples, and its inequality as printed."""
 
+import re
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -131,8 +133,9 @@ def test_an_example_takes_a_system_of_one_state_with_no_delays():
 
 
 def test_the_printed_initial_ellipsoid_does_not_hold_the_state():
-    with pytest.warns(EstiflowWarning, match="outside P0.* 4 times as large"):
+    with pytest.warns(EstiflowWarning) as caught:
         result = run(example(P0=[16, 16, 1, 1], method="paper"))
+    assert any(re.search("outside P0.* 4 times as large", str(each.message)) for each in caught)
     assert result.reports["containment"]["rr"]["escapes"] > 1
 
 

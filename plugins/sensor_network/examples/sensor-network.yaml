@@ -22,14 +22,15 @@ variables:
   w: 0.13*sin(-k)
   v: -0.12*sin(-k)  # one noise disturbs all three sensors
   x0: [0.15, 0.16]  # the true initial state
-  estimates: "[0.125 0; 0.115 0; 0.12 0]"  # where the nodes start, a row each
+  estimates: "[0.125 0; 0.115 0; 0.12 0]"  # where the nodes start, a row each, or the same for all
+  centre: ones(1, 3) @ (estimates + zeros(3, 1)) / 3  # their mean, against which the plant checks x0
   P0: 0.1  # round each of those
   links: "[1 0 1; 1 1 0; 1 0 1]"  # row j marks the nodes that j hears
 
 sliders: {Q: [0.1, 20], R: [0.1, 20]}
 
 blocks:
-  model:       {type: bounded_model, A: A, B: B, S: Q, R: 0, x0: "ones(1, 3) @ estimates / 3", P0: P0}
+  model:       {type: bounded_model, A: A, B: B, S: Q, R: 0, x0: centre, P0: P0}
   plant:       {type: bounded_plant, initial: x0, w: w, v: 0}
   sampler:     {type: downsample, factor: a*b}
   noise:       {type: expression, value: v, period: a*b}
