@@ -8,12 +8,13 @@ from .components import ComponentScope
 
 
 class SignalScope(ComponentScope):
-    """Signals as lines and packets as points, in one plot."""
+    """Signals as lines and packets as points, in one plot or in one for each component."""
 
     inputs = {"input": Input((SignalPort, PacketPort), "What to show", many=True)}
 
     label: str = parameter("value", help="Label of the vertical axis")
     log: bool = parameter(False, help="Logarithmic vertical axis")
+    each_component: bool = parameter(False, help="One plot for each component, in which the inputs are compared")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._ports = wiring.many("input", Port)
@@ -26,8 +27,11 @@ class SignalScope(ComponentScope):
         return {}
 
     def draw(self, frame: Frame) -> Iterator[Trace]:
-        axes = Axes(self.label, log=self.log)
-        for colour, (source, i, label) in enumerate(self._lines):
+        for line, (source, i, name) in enumerate(self._lines):
+            if self.each_component:
+                axes, label, colour = Axes(f"{self.label}{i + 1}", log=self.log), source, [*self._ports].index(source)
+            else:
+                axes, label, colour = Axes(self.label, log=self.log), name, line
             port, data = self._ports[source], frame["input"][source]
             k = frame.ticks(port.period)
             if isinstance(port, PacketPort):

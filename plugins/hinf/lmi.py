@@ -39,7 +39,10 @@ def lmi_gains(
         classes = alike(system, moments.sample, weights)
         _check_size(system, int(classes.max()) + 1)
         bound = None if Theta is None or t + 1 == system.horizon else (1 - _MARGIN) * Theta[t + 1]
-        solved = Step(system, weights, moments, root, gamma, classes).solve(prices, bound)
+        try:
+            solved = Step(system, weights, moments, root, gamma, classes).solve(prices, bound)
+        except np.linalg.LinAlgError:  # M(0) overflows for a level near zero
+            solved = None
         if solved is None:
             gains = Gains(gains.GH[:t], gains.K[:t])
             break

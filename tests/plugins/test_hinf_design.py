@@ -161,6 +161,21 @@ def test_bad_settings_are_refused(values, cause):
         check(example(**values))
 
 
+def test_a_level_so_small_that_it_overflows_is_refused_like_any_other():
+    with pytest.raises(InputError, match=r"at tick 0, the level rises .* the best level found is gamma = 0\.3"):
+        run(example(gamma=1e-320), steps=2, runs=1)
+
+
+@pytest.mark.parametrize("n", [1, 3])
+def test_the_example_and_its_scopes_follow_the_models_size(n):
+    model = {"model_A": f"0.7*eye({n})", "model_B": 1, "model_C": 1, "model_D": 0, "model_L": 1}
+    linear = {"model_f": 0, "model_g": 0, "model_Gamma": 0, "plant_amplitude": ""}
+    rest = {"network_transitions": "", "network_E": 1, "filter_method": "minimum_variance", "gamma": 20, "Theta": 5}
+    result = run(example(**model | linear | rest), steps=4, runs=3)
+    assert_array_equal(curves(result, "scope", f"z{n}")["filter.z_hat"].y, result["z_hat"][0, :, -1])
+    assert_allclose(curves(result, "variance", f"MSE of x{n}")["zero"].y, np.square(result["state"][..., -1]).mean(0))
+
+
 def test_too_long_a_horizon_is_refused_at_once():
     with pytest.raises(InputError, match="over 1,000,000 samples and 4 modes"):
         run(graph_of(*random_setting(0)), steps=1_000_000, record=False)

@@ -28,9 +28,8 @@ blocks:
   plant:    {type: stochastic_plant, amplitude: sqrt(0.4) * (0.3*sin(x1)*x1 + 0.4*sin(x2)*x2)}
   network:  {type: markov_protocol, slots: d, transitions: "[0.2 0.8; 0.4 0.6]", E: [0.2, -0.1], V: 0.1}
   filter:   {type: hinf_filter, method: lmi, gamma: gamma, Theta: Theta, U: 1, S: 1}
-  zero:     {type: expression, value: [0, 0]}  # the filter to beat
-  z1:       {type: signal_scope, title: z1 and its estimate, label: z1, components: 1}
-  z2:       {type: signal_scope, title: z2 and its estimate, label: z2, components: 2}
+  zero:     {type: gain, gain: 0}  # the filter to beat
+  scope:    {type: signal_scope, title: z and its estimate, label: z, each_component: true}
   variance: {type: hinf_scope, title: Error variances over the runs}
 
 wires:
@@ -38,9 +37,9 @@ wires:
   - plant.output -> network
   - network.output -> filter.received
   - network.nodes -> filter.nodes
-  - plant.z -> z1, z2
-  - filter.z_hat -> z1, z2
-  - plant.state -> variance.truth
+  - plant.z -> scope
+  - filter.z_hat -> scope
+  - plant.state -> variance.truth, zero
   - filter.estimate -> variance.estimate
   - zero -> variance.estimate
 
