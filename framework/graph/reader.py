@@ -5,6 +5,7 @@ its line, and `no`, `1e3` or `010` reach a parameter as they were typed.
 """
 
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +77,9 @@ def compose(text: str, name: str | None = None) -> Any:
         mark = error.problem_mark or error.context_mark
         line = "".join(text.split("\n")[mark.line : mark.line + 1])
         hint = "indent with spaces, not tabs" if "\t" in line else _QUOTE_HINT if "[" in line else ""
+        if unseen := re.search(r"^ *\w*:?[^\S \t\n]", "\n".join(text.split("\n")[: mark.line + 1]), re.MULTILINE):
+            number = text.count("\n", 0, unseen.end()) + 1
+            hint = f"line {number} has a no-break space, or the like, where YAML needs a plain one"
         cause = f"not valid YAML: {error.problem or error.context}"
         if error.context_mark and error.context_mark.line != mark.line:
             cause += f" ({error.context} from line {error.context_mark.line + 1})"

@@ -12,7 +12,7 @@ FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 _INK = "#222222"
 _WARNING = "#b03018"
-_STYLE: Any = {
+STYLE: Any = {
     "font.size": 9,
     "text.parse_math": False,  # a label is a user's text, never markup
     "axes.spines.top": False,
@@ -29,7 +29,7 @@ def save_figure(pictures: Sequence[Picture], path: Path, warnings: Sequence[str]
 
     check_destination(path, FIGURE_SUFFIXES)
     heights = [picture.height() for picture in pictures]
-    with matplotlib.rc_context(_STYLE), replacing(path) as scratch:
+    with matplotlib.rc_context(STYLE), replacing(path) as scratch:
         figure = Figure(figsize=(11, min(60, 0.4 + 1.6 * sum(heights))), layout="constrained")
         panels = figure.subfigures(len(pictures), 1, height_ratios=heights, squeeze=False)
         for panel, picture in zip(panels[:, 0], pictures, strict=True):

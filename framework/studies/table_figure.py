@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, plural
 from ..errors import excerpt
 from ..files import check_destination, replacing
-from ..scopes.figure import _STYLE, FIGURE_SUFFIXES
+from ..scopes.figure import FIGURE_SUFFIXES, STYLE
 from ..scopes.pictures import palette_colour
 from .panels import Panel, across, panels
 from .table import Table, cells_of
@@ -32,7 +32,7 @@ def save_table_figure(table: Table, path: Path, metrics: Sequence[str]) -> None:
     rows, width = -(-len(found) // columns), _COLUMN_INCHES if columns == 1 else _PAGE_INCHES
     in_legend = max(1, min(len(labels) + 2, int(width * 15 / (max(map(len, labels)) + 8))))
     height = rows * _ROW_INCHES + 0.17 * -(-len(labels) // in_legend)
-    with matplotlib.rc_context(_STYLE | {"font.size": 8}), replacing(path) as scratch:
+    with matplotlib.rc_context(STYLE | {"font.size": 8}), replacing(path) as scratch:
         figure = Figure(figsize=(width, min(60, height)), layout="constrained")
         handles: dict[str, Any] = {}
         first_of: dict[str, Any] = {}

@@ -54,6 +54,7 @@ def test_a_file_of_format_1_still_runs():
         ("steps", "stpes", "2: unknown key 'stpes'; did you mean 'steps'"),
         ("  b: {", "  a: {", "5: 'a' is given twice; the first is at"),
         ("  b: {", "\tb: {", "5: not valid YAML: .*indent with spaces"),
+        ("steps: 3", "steps:\u00a03", "3: not valid YAML: .*line 2 has a no-break space"),
         ("type: gain", "type: gian", "5: block 'b': unknown block type 'gian'; did you mean 'gain'"),
         ("gain: 2", "gian: 2", "5: block 'b': unknown parameter 'gian'"),
         ("gain: 2", "gain: 2*x", "5: block 'b', parameter 'gain': unknown variable 'x'"),
