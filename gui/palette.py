@@ -57,7 +57,7 @@ def help_text(kind: type[Block]) -> str:
     def paragraph(text: str) -> str:
         if not text.startswith("    "):
             return f"<p>{escape(text)}</p>"
-        lines = [re.sub(r" {3,}", "\n    ", line.strip()) for line in text.splitlines()]  # panels are narrow
+        lines = [re.sub(r" {3,}", "\n    ", line[4:]).lstrip("\n") for line in text.splitlines()]  # panels are narrow
         return f"<pre style='white-space: pre-wrap'>{escape(chr(10).join(lines))}</pre>"
 
     return "".join(map(paragraph, explanation(kind).split("\n\n")))

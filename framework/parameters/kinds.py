@@ -80,7 +80,8 @@ def _varying(typed: _Typed, follows_sliders: bool = True) -> Varying:
         for relation, limit in typed.declared.limits.items():
             outside = ~_COMPARISONS[relation](values, limit)
             if outside.any():
-                refuse_where(outside, ticks, f"it must be {relation} {limit:g}, not {values[outside][0]:g}")
+                worked_out = f" (from '{excerpt(typed.setting.text)}')" if evaluation.used else ""
+                refuse_where(outside, ticks, f"it must be {relation} {limit:g}, not {values[outside][0]:g}{worked_out}")
         return values
 
     probe = Evaluation(typed.context.variables, np.zeros(1))

@@ -1,8 +1,8 @@
-"""The canvas: the mouse and the keys, zoom, and what is dropped on it."""
+"""The canvas: the mouse, the keys, and what is dropped on it."""
 
 from pathlib import Path
 
-from PySide6.QtCore import QEvent, QPoint, QPointF, QRectF, Qt, Signal
+from PySide6.QtCore import QEvent, QPoint, QRectF, Qt, Signal
 from PySide6.QtGui import (
     QContextMenuEvent,
     QCursor,
@@ -12,11 +12,8 @@ from PySide6.QtGui import (
     QKeyEvent,
     QMouseEvent,
     QPainter,
-    QResizeEvent,
-    QTransform,
-    QWheelEvent,
 )
-from PySide6.QtWidgets import QFrame, QGraphicsView, QMenu, QToolTip
+from PySide6.QtWidgets import QGraphicsView, QMenu, QToolTip
 
 from ...framework.graph.document import Point
 from ..palette import BLOCK_MIME, QuickAdd, block_types
@@ -25,11 +22,10 @@ from .editor import Editor
 from .geometry import snapped
 from .items import Placed, Socket
 from .scene import DiagramScene
+from .viewer import Viewer
 from .wires import WireItem
 from .wiring import LooseWire, fitting_ports
 
-_ZOOMS = 0.04, 4.0
-_LARGEST_FIT = 1.15
 _CLICK = 5  # pixels that a click may wander
 _ARROWS = {Qt.Key.Key_Left: (-1, 0), Qt.Key.Key_Right: (1, 0), Qt.Key.Key_Up: (0, -1), Qt.Key.Key_Down: (0, 1)}
 _INVITATION = (
@@ -37,7 +33,7 @@ _INVITATION = (
 )
 
 
-class Canvas(QGraphicsView):
+class Canvas(Viewer):
     activated = Signal(str)
     """A block or a note was double-clicked."""
     file_dropped = Signal(Path, tuple)
@@ -51,40 +47,17 @@ class Canvas(QGraphicsView):
         self._panning_from: QPoint | None = None
         self._menu_at: QPoint | None = None
         self._space_held = False
-        self._fitted, self._steered = True, False
         self._trail = scene.draft.trail
-        self.setSceneRect(-2e6, -2e6, 4e6, 4e6)
-        self.setFrameShape(QFrame.Shape.NoFrame)
-        self.setRenderHints(QPainter.RenderHint.Antialiasing | QPainter.RenderHint.TextAntialiasing)
         self.setDragMode(QGraphicsView.DragMode.RubberBandDrag)
-        self.setTransformationAnchor(QGraphicsView.ViewportAnchor.NoAnchor)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setMouseTracking(True)
         self.setMinimumSize(320, 180)
         self.editor.added.connect(self._bring_into_view)
         scene.draft.opened.connect(self.fit)
         scene.draft.changed.connect(self._follow_draft)
 
-    def fit(self) -> None:
-        """It stays fitted, as the window changes, until the user moves or edits it."""
-        self._fitted, self._steered = True, False
-        area, room = self.diagram.itemsBoundingRect().adjusted(-12, -12, 12, 12), self.viewport().size()
-        scale = min(_LARGEST_FIT, room.width() / area.width(), room.height() / area.height())
-        scale = max(scale, _ZOOMS[0]) if self.diagram.placed else 1
-        self.setTransform(QTransform.fromScale(scale, scale))
-        self.centerOn(area.center() if self.diagram.placed else QPointF(room.width() / 2, room.height() / 2))
-
     def arrange(self) -> None:
         self.editor.arrange()
         self.fit()
-
-    def zoom(self, factor: float, about: QPoint | None = None) -> None:
-        about = self.viewport().rect().center() if about is None else about
-        factor = min(max(self._scale * factor, _ZOOMS[0]), _ZOOMS[1]) / self._scale
-        point = self.mapToScene(about)
-        self.scale(factor, factor)
-        self._pan(about - self.mapFromScene(point))
 
     def pointer(self) -> Point:
         """Where a new thing goes: under the pointer, or in the middle if that is elsewhere."""
@@ -158,13 +131,6 @@ class Canvas(QGraphicsView):
         self.menu.exec(event.globalPos())
         self._menu_at = None
 
-    def wheelEvent(self, event: QWheelEvent) -> None:
-        scrolling = event.phase() != Qt.ScrollPhase.NoScrollPhase  # two fingers on a touchpad
-        if scrolling and not event.modifiers() & Qt.KeyboardModifier.ControlModifier:
-            self._pan(event.pixelDelta())
-        else:
-            self.zoom(1.0015 ** event.angleDelta().y(), event.position().toPoint())
-
     def keyPressEvent(self, event: QKeyEvent) -> None:
         key, draft = Qt.Key(event.key()), self.diagram.draft
         if key == Qt.Key.Key_Space:
@@ -216,22 +182,11 @@ class Canvas(QGraphicsView):
         for url in data.urls():
             self.file_dropped.emit(Path(url.toLocalFile()), at)
 
-    def resizeEvent(self, event: QResizeEvent) -> None:
-        super().resizeEvent(event)
-        area = self.mapFromScene(self.diagram.itemsBoundingRect()).boundingRect()
-        squeezed = event.size().height() < 0.8 * event.oldSize().height()  # the scopes have taken the room
-        if self._fitted or (squeezed and not self._steered and not self.viewport().rect().contains(area)):
-            self.fit()
-
     def drawForeground(self, painter: QPainter, rect: QRectF) -> None:  # type: ignore[override]
         if not self.diagram.placed:
             painter.resetTransform()
             painter.setPen(self.palette().placeholderText().color())
             painter.drawText(self.viewport().rect(), Qt.AlignmentFlag.AlignCenter, _INVITATION)
-
-    @property
-    def _scale(self) -> float:
-        return self.transform().m11()
 
     @property
     def _reach(self) -> float:
@@ -241,11 +196,6 @@ class Canvas(QGraphicsView):
     def _on_scene(self, at: QPoint) -> Point:
         point = self.mapToScene(at)
         return snapped((point.x(), point.y()))
-
-    def _pan(self, by: QPoint) -> None:
-        self._fitted, self._steered = False, True
-        self.horizontalScrollBar().setValue(self.horizontalScrollBar().value() - by.x())
-        self.verticalScrollBar().setValue(self.verticalScrollBar().value() - by.y())
 
     def _drop_wire(self, at: QPoint | None) -> None:
         assert self._loose

@@ -180,3 +180,10 @@ def test_a_save_keeps_a_files_mode_and_respects_it(tmp_path):
     path.chmod(0o400)
     with pytest.raises(InputError, match="it is read-only"):
         graph.save(path)
+
+
+def test_a_value_out_of_range_names_the_expression_that_gave_it():
+    graph = load("robust-dropouts")
+    graph.set("arrival", 1.5)
+    with pytest.raises(InputError, match=r"at least 0, not -0.5 \(from '1 - arrival'\)"):
+        check(graph)
