@@ -116,6 +116,7 @@ class _Board:
         # The cost from the output to each cell by way of one upright, and from each cell to the input.
         leave = across[r0] - across[r0, c0] + np.abs(upright - upright[r0]) + 2 * _BEND * (rows != r0)
         enter = across[r1, c1] - across[r1] + np.abs(upright - upright[r1]) + 2 * _BEND * (rows != r1)
+        enter += 1e-3 * (c1 - columns)  # among equals, turn late, where the net's other wires will too
         leave[:, columns < c0 + _STUB] = enter[:, columns > c1 - _STUB] = np.inf
         rightward = np.minimum.accumulate(leave - across, axis=1) + across
         leftward = np.minimum.accumulate((leave + across)[:, ::-1], axis=1)[:, ::-1] - across
