@@ -32,12 +32,24 @@ def choose_columns(table: Table) -> Chosen:
     time, node = find_joined(table, "time", options.time, 2), find_joined(table, "node", options.node, 1)
     with blame(parameter="columns"):
         values = [column for name in options.columns for column in table.find(name)]
-    values = values or _without_text(table, [column for column in table.every_column() if column not in time + node])
+    others = [column for column in table.every_column() if column not in time + node]
+    values = values or _without_text(table, _without_index(table, others))
     if not values:
         raise InputError("it has no column of measurements", place=str(table.path))
     for column in {*node} & {*time, *values} | ({*time} & {*values} if time and holds_dates(table, time) else set()):
         raise InputError(f"column '{table.names[column]}' is chosen for two purposes", place=str(table.path))
     return Chosen(values, time, node)
+
+
+def _without_index(table: Table, columns: list[int]) -> list[int]:
+    """pandas and R write the rows' numbers first, in the one column that has no name."""
+    unnamed = [column for column in columns if table.names[column] == str(column + 1)]
+    firsts = [row[0] for row in table.sample]
+    counts = any(firsts == [str(start + row) for row in range(len(firsts))] for start in (0, 1))
+    if unnamed != [0] or len(columns) < 2 or len(firsts) < 2 or not counts:
+        return columns
+    table.warnings.append(f"{table.path}: column 1 only numbers the rows and is left out; set 'columns' to choose")
+    return columns[1:]
 
 
 def _without_text(table: Table, columns: list[int]) -> list[int]:

@@ -16,6 +16,7 @@ HEAD_ROWS = 300
 
 _ENOUGH_ALIKE = 50
 _COMMENT = re.compile(r"\s*(#(?![0-9]|(N/A|NV|[A-Z/0]+[!?]|#+)\s*$)|%|//|```)", re.IGNORECASE)
+_GARBLED = re.compile(r"[-+]?(inf(inity)?|err(or)?|ovf|[0-9]+[^\w\s]\S*)|#\S+", re.IGNORECASE)
 _SYMBOL = (
     r"(?:[pnu\u00b5\u03bcmcdhkMG]?(?:m|s|g|l|L|A|V|W|J|N|K|T|Hz|Pa|bar|Wh|Ah|Nm|rad|mol|[Oo]hms?|\u03a9|lx)"
     r"|(?:\u00b0|deg ?)[CFNE]?|[CFGh%1\u2103]|%RH|dBm?|pp[mb]|psi|rpm|RPM|[mk]ph|kn|ft|in|lbf?|min|sec|a\.u\.|UTC"
@@ -71,6 +72,8 @@ def find_layout(head: Sequence[Row], options: Options, warn: Callable[[int, str]
 
     if options.header is None:
         header = _named_by_user(rows, options.names) or _likeliest_header(above, numeric, warn)
+        if header and _like_a_bad_sample(header, options.names):
+            warn(header.line, "this row is taken as the names; if it is a bad measurement, set 'header' to 0")
     else:
         header = next((row for row in rows if row.line == options.header), None)
         if options.header and header is None:
@@ -153,6 +156,14 @@ def _likeliest_header(above: list[_Seen], numeric: set[int], warn: Callable[[int
         return upper
     warn(lower.line, "this row is taken as the names, though the one above could be: set 'header' to say which")
     return lower
+
+
+def _like_a_bad_sample(row: _Seen, wanted: list[str]) -> bool:
+    """In a file with no names, a first row such as `inf`, `12.x` or `ERR,ERR`."""
+    if row.comment or row.values or any(matches(name, row.cells) for name in wanted if not name.strip().isdecimal()):
+        return False
+    words = [row.cells[column] for column in row.words]
+    return all(map(_GARBLED.fullmatch, words)) or (len(words) > 1 and len(set(words)) == 1 and not wanted)
 
 
 def _after_units(below: list[_Seen], start: int, timed: bool, warn: Callable[[int, str], None]) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 from ...framework import Array, InputError, limits
 from ...framework.arrays import plural
 from .columns import Chosen, choose_columns, find_joined
+from .doubts import doubt_packed_digits, doubt_restart, doubt_short_clock
 from .formats import open_table
 from .log import Log, Sensor
 from .nodes import senders
@@ -39,6 +40,8 @@ def read_log(path: Path, options: Options) -> Log:
     if times:
         in_order = bool((position[1:] >= position[:-1]).all())
         late = 0 if in_order else int((position < np.maximum.accumulate(position)).sum())
+        if not in_order:
+            doubt_restart(table, position)
         order = order if in_order else np.argsort(position, kind="stable")
         facts |= {"ticks": length, "period": times.period, "period_unit": times.unit or None, "late_rows": late}
         if options.start_time:
@@ -82,7 +85,11 @@ def _load(table: Table, chosen: Chosen) -> tuple[list[Array], Times | None]:
         raise InputError("it has a header but no measurements", place=str(table.path))
     if not chosen.time:
         return values, None
-    return values, from_dates(table, chosen.time) if dated else from_numbers(table, table.cells[chosen.time[0]])
+    if dated:
+        doubt_short_clock(table, chosen.time)
+        return values, from_dates(table, chosen.time)
+    doubt_packed_digits(table, table.cells[chosen.time[0]])
+    return values, from_numbers(table, table.cells[chosen.time[0]])
 
 
 def _rows_of_nodes(order: Array | slice, sender: Array | None, count: int) -> list[Array | slice]:

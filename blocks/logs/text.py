@@ -23,6 +23,7 @@ BULK_BYTES = 2_000_000
 """Below this, reading row by row is quicker than importing pandas."""
 
 _HEAD_BYTES = 1_000_000
+_ENOUGH_ROWS = 5
 
 
 class TextTable(RowTable):
@@ -44,6 +45,9 @@ class TextTable(RowTable):
             self.layout = self.layout._replace(first_line=max(2, self.layout.first_line))
         if options.delimiter == "auto" and self._delimiter == "," and not self.mark and _all_pairs(head):
             self.warn(1, "the commas are taken to separate two columns; if they do not, set 'decimal' to comma")
+        if options.delimiter == "auto" and len(self.names) == 1 and not self.mark and _pairs_but_for_an_end(head):
+            cause = "the commas are taken as decimal marks, since the first or last row has none"
+            self.warn(1, f"{cause}; set 'decimal' to comma, or if that row is cut short 'delimiter'")
         if guess and (options.node or not "".join(self.names).isascii()):
             self.warn(1, f"the text is not UTF-8 and is read as {guess}; if names look wrong, set 'encoding'")
 
@@ -88,6 +92,18 @@ class TextTable(RowTable):
             subject = f"{self.path} is not plain enough to be read in bulk, and"
             limits.refuse_above(limits.LOG_CELLS_ROW_BY_ROW, cells, subject, "cells")
             self.load_rows(self._rows(begin, first), columns)
+        if len(self.names) - 1 in columns:
+            self._doubt_last_cell()
+
+    def _doubt_last_cell(self) -> None:
+        """A logger that is stopped may leave `10` of `102.25`. It shows if it always writes as many decimals."""
+        if self.last_line_cut not in self.lines[-1:] or len(self.sample) <= _ENOUGH_ROWS:
+            return
+        last = self._data[-40:].decode(errors="replace").split("\n")[-1].split(self._delimiter[0])[-1].strip()
+        usual = {_decimals(row[-1]) for row in self.sample[:-1] if is_number(row[-1])}
+        if len(usual) == 1 and is_number(last) and _decimals(last) < usual.pop():
+            cause = f"the file ends in '{last}', with fewer decimals than the rows above and no line end"
+            self.warn(int(self.lines[-1]), f"{cause}; if it was cut short, delete that row")
 
     def _rows(self, begin: int, first: int) -> Iterator[tuple[int, list[str]]]:
         if not self._data.endswith(b"\n"):
@@ -132,3 +148,12 @@ class TextTable(RowTable):
 def _all_pairs(head: list[str]) -> bool:
     """With no header, `1,5` may be one number or two."""
     return all(re.fullmatch(r"(-?[0-9]+,[0-9]+)?\s*", line) for line in head)
+
+
+def _pairs_but_for_an_end(head: list[str]) -> bool:
+    """As when a serial port is captured from, or up to, the middle of a line."""
+    return len(head) > _ENOUGH_ROWS and is_number(head[0].strip()) and all("," in line for line in head[1:-1])
+
+
+def _decimals(cell: str) -> int:
+    return len(found[1]) if (found := re.search(r"[.,]([0-9]*)$", cell)) else 0
