@@ -4,6 +4,7 @@ import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ...framework import Array, Block, Mean, Report, Run, RunError
 from ...framework.arrays import Shape, size_text
 from ...framework.errors import EstiflowError, explain_in
+from .slips import misspelt_methods, refuse_slips
 
 
 class OneSample(Block, base=True):
@@ -20,6 +22,10 @@ class OneSample(Block, base=True):
     """The tick of the sample in hand."""
     _copies: list[Any]
     _place: tuple[Run, int]
+
+    def __init_subclass__(cls, base: bool = False) -> None:
+        super().__init_subclass__(base)
+        refuse_slips(cls)
 
     def reset(self) -> None:
         """Set up whatever this run keeps on `self`. It is called once, before the first sample."""
@@ -35,6 +41,8 @@ class OneSample(Block, base=True):
         return replace(run, runs=1, first=run.first + row).random("one sample").generators[0]
 
     def start(self, run: Run) -> None:
+        for message in misspelt_methods(type(self)):
+            self.warn(message)
         self._first_run = run.first
         self._copies = [self._copy_for(run, row) for row in range(run.runs)]
         for each in self._copies:
@@ -42,6 +50,8 @@ class OneSample(Block, base=True):
 
     def report(self) -> Report:
         found = [each.findings() for each in self._copies]
+        if not all(isinstance(each, Mapping) and all(map(_is_number, each.values())) for each in found):
+            raise self._misuse("findings", "must return a dictionary with one number for each name")
         names = dict.fromkeys(name for each in found for name in each)
         return {name: Mean([each[name] for each in found if name in each], confidence=0.99) for name in names}
 
@@ -71,6 +81,10 @@ class OneSample(Block, base=True):
         if array.shape != shape and not (array.ndim == 0 and max(shape) == 1):
             raise self._misuse(method, f"gave {name} as {size_text(array.shape)}, but {size_text(shape)} is needed")
         return array.astype(float).reshape(shape)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) or (np.ndim(value) == 0 and np.asarray(value).dtype.kind in "fiub")
 
 
 def frozen(array: Array) -> Array:

@@ -70,10 +70,12 @@ class Protocol(_Link, base=True):
         return step
 
     def _nodes_in(self, choice: Any) -> list[int]:
+        choice = choice.tolist() if isinstance(choice, np.ndarray) else choice
         chosen = [] if choice is None else list(choice) if isinstance(choice, Iterable) else [choice]
         for node in chosen:
             if isinstance(node, bool) or not isinstance(node, int | np.integer) or not 0 <= node < len(self.sizes):
-                raise self._misuse("choose", f"gave {node}, but {plural(len(self.sizes), 'node')} count from 0")
+                cure = "; np.flatnonzero turns flags into nodes" if isinstance(node, bool | np.bool_) else ""
+                raise self._misuse("choose", f"gave {node}, but {plural(len(self.sizes), 'node')} count from 0{cure}")
         return chosen
 
 
@@ -115,6 +117,10 @@ class Channel(_Link, base=True):
         if type(packet) is not Packet:
             raise self._misuse("transmit", f"must return Packet(y, arrived) or None, not {type(packet).__name__}")
         y, arrived = packet
-        if type(y) is type(arrived) is np.ndarray and y.shape == arrived.shape == shape and y.dtype.kind == "f":
+        arrays = type(y) is type(arrived) is np.ndarray and y.shape == arrived.shape == shape
+        if arrays and y.dtype.kind == "f" and arrived.dtype.kind == "b":
             return packet
-        return Packet(self._checked("transmit", "y", y, shape), self._checked("transmit", "arrived", arrived, shape))
+        y, arrived = self._checked("transmit", "y", y, shape), self._checked("transmit", "arrived", arrived, shape)
+        if ((arrived != 0) & (arrived != 1)).any():
+            raise self._misuse("transmit", f"gave arrived as {arrived}, but each must be true or false")
+        return Packet(y, arrived)

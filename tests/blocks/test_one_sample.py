@@ -148,6 +148,8 @@ def test_a_channel_has_its_own_random_numbers_and_findings():
         ("Protocol", "choose", "2", "gave 2, but 2 nodes count from 0"),
         ("Protocol", "choose", "-1", "gave -1"),
         ("Protocol", "choose", "np.array([True, False])", "gave True"),
+        ("Protocol", "choose", "np.array(2)", "gave 2, but"),
+        ("Channel", "transmit", "Packet(a[0].y, np.full(2, 0.3))", "each must be true or false"),
         ("Channel", "transmit", "a[0].y", "must return Packet(y, arrived) or None, not ndarray"),
         ("Channel", "transmit", "Packet(a[0].y[:1], a[0].arrived)", "gave y as a vector of 1"),
         ("Channel", "transmit", "Packet(a[0].y * np.nan, a[0].arrived)", "'output' overflowed or is not a number"),
@@ -177,3 +179,43 @@ def test_a_P_that_is_no_covariance_is_not_passed_in_silence():
     graph.set("loss", 0)
     with pytest.warns(EstiflowWarning, match="at tick 4, its P is not symmetric"):
         run(graph, steps=9)
+
+
+@pytest.mark.parametrize(
+    ("base", "line", "cause"),
+    [
+        ("GaussianFilter", "k: float = parameter(2, help='')", "Mine.k cannot be a parameter"),
+        ("Channel", "sizes: int = parameter(2, help='')", "Mine.sizes cannot be a parameter"),
+        ("EllipsoidFilter", "def update(self, belief, y): pass", "Mine.update must take (self, belief, y, model)"),
+        ("Protocol", "def __init__(self): pass", "set up the rest in reset"),
+    ],
+)
+def test_a_class_that_cannot_work_is_refused_at_its_line(tmp_path, base, line, cause):
+    with pytest.raises(InputError, match=rf"{re.escape(cause)}.*mine\.py, line 4"):
+        load_plugin(write_plugin(tmp_path / "mine.py", f"class Mine({base}):\n    {line}"))
+
+
+def test_a_misspelt_method_does_not_pass_for_the_kalman_filter():
+    class Misspelt(GaussianFilter):
+        def prediction(self, belief, model):
+            return belief
+
+        def initial(self, prior):
+            return self.updated(prior)
+
+        def updated(self, prior):
+            return prior
+
+    with pytest.warns(EstiflowWarning, match="never calls `prediction`.*`predict`") as warned:
+        run(tracking(Misspelt), steps=2)
+    assert len(warned) == 1
+
+
+@pytest.mark.parametrize("found", [3, {"a": "word"}, {"a": np.ones(2)}])
+def test_wrong_findings_name_their_line(found):
+    class Finder(GaussianFilter):
+        def findings(self):
+            return found
+
+    with pytest.raises(RunError, match=r"`findings` must return .*test_one_sample\.py, line"):
+        run(tracking(Finder), steps=2)
