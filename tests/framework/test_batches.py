@@ -1,9 +1,14 @@
 """Dividing the runs changes nothing."""
 
+import gc
+import os
 import signal
+import subprocess
+import sys
 import tracemalloc
 from fractions import Fraction
 from functools import reduce
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -111,17 +116,22 @@ def test_ctrl_c_keeps_the_finished_batches(monkeypatch):
     assert_equal((dict(kept), kept.reports), (dict(expected), expected.reports))
 
 
-def test_memory_does_not_grow_with_the_runs():
-    def peak(runs):
+def print_peaks():
+    run(with_scopes(), steps=2, runs=10)
+    for runs in (1000, 10_000):
+        gc.collect()
         tracemalloc.start()
         run(with_scopes(), steps=20, runs=runs, record=False)
-        used = tracemalloc.get_traced_memory()[1]
+        print(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-        return used
 
-    run(with_scopes(), steps=2, runs=10)
-    # Growth would show both times. What the interpreter allocates for itself now and then does not.
-    assert min(peak(6000), peak(6000)) < 1.2 * peak(1000)
+
+def test_memory_does_not_grow_with_the_runs():
+    # tracemalloc counts the whole process: here that would include other tests' threads, and tables that they filled.
+    command = [sys.executable, "-c", f"from {Path(__file__).stem} import print_peaks; print_peaks()"]
+    path = os.pathsep.join([str(Path(__file__).parent), *filter(None, sys.path)])
+    few, many = map(int, subprocess.check_output(command, env=os.environ | {"PYTHONPATH": path}).split())
+    assert many < 1.2 * few
 
 
 class Designing(Channel):

@@ -38,29 +38,37 @@ def deadly(folder):
 
 
 @pytest.fixture(scope="module")
-def dask(tmp_path_factory):
-    """A scheduler's address and its workers, as `dask scheduler` and `dask worker` start them."""
-    folder, processes = tmp_path_factory.mktemp("dask"), []
+def staffed(tmp_path_factory):
+    """A function that starts whichever of `dask scheduler` and two `dask worker`s is not running."""
+    from distributed import Client
 
-    def start(*arguments):
-        private = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-        command = [sys.executable, "-m", "dask", *arguments, *private, "--scheduler-file", "scheduler.json"]
-        processes.append(subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+    folder, processes = tmp_path_factory.mktemp("dask"), {}
 
-    try:
-        start("scheduler", "--port", "0")
+    def start(name, *arguments):
+        if name not in processes or processes[name].poll() is not None:
+            private = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+            command = [sys.executable, "-m", "dask", *arguments, *private, "--scheduler-file", "scheduler.json"]
+            quiet = subprocess.DEVNULL
+            processes[name] = subprocess.Popen(command, cwd=folder, stdout=quiet, stderr=quiet)
+
+    def staff():
+        start("scheduler", "scheduler", "--port", "0")
         for name in ("ada", "bob"):
-            start("worker", "--name", name, "--nthreads", "1", "--no-nanny")
-        from distributed import Client
-
+            start(name, "worker", "--name", name, "--nthreads", "1", "--no-nanny")
         with Client(scheduler_file=str(folder / "scheduler.json"), timeout=60, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=90)
-            address = client.scheduler.address
-        yield address, processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+            return client.scheduler.address, [processes["ada"], processes["bob"]]
+
+    yield staff
+    for process in processes.values():
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture
+def dask(staffed):
+    """A scheduler's address and its two workers, even if an earlier test killed one."""
+    return staffed()
 
 
 def test_a_run_on_a_scheduler_equals_one_here(dask):

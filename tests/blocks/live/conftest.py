@@ -7,6 +7,9 @@ import time
 
 import pytest
 
+from estiflow.blocks.live.inbox import Inbox
+from estiflow.blocks.live.source import LiveSource
+
 
 def _free_port(kind):
     with socket.socket(type=kind) as probe:
@@ -20,12 +23,37 @@ def udp_port():
 
 
 @pytest.fixture
-def once_open(monkeypatch):
-    """`once_open(Block, action)` acts as soon as that kind of block is listening."""
+def deliver(monkeypatch):
+    """`deliver(action, count)` returns once a source has taken in that many readings in all."""
+    sources, starting = [], LiveSource.start
+    monkeypatch.setattr(LiveSource, "start", lambda self, run: (starting(self, run), sources.append(self)))
 
-    def arrange(block, action):
-        opening = block.open
-        monkeypatch.setattr(block, "open", lambda self: (opening(self), action()))
+    def act(action, count):
+        action()
+        source = sources[-1]
+        with source._changed:
+            assert source._changed.wait_for(lambda: source.report()["received"] >= count, 30), "readings did not come"
+
+    return act
+
+
+@pytest.fixture
+def once_open(monkeypatch, deliver):
+    """`once_open(Block, action, count)` sends readings as soon as that kind of block is listening.
+
+    They all count as having come with the first, so that a machine that stalls makes none of them late.
+    """
+
+    def arrange(block, action, count):
+        opening, putting = block.open, Inbox.put
+
+        def opened(self):
+            opening(self)
+            with monkeypatch.context() as patch:
+                patch.setattr(Inbox, "put", lambda inbox, now, *rest: putting(inbox, inbox.origin or now, *rest))
+                deliver(action, count)
+
+        monkeypatch.setattr(block, "open", opened)
 
     return arrange
 

@@ -27,7 +27,7 @@ def publish(broker, *messages):
 
 
 def source(broker, **parameters):
-    usual = {"port": broker.port, "topics": "rig/#", "columns": "y", "period": 0.01, "wait": 0.5, "counter": "k"}
+    usual = {"port": broker.port, "topics": "rig/#", "columns": "y", "period": 0.01, "wait": 0.01, "counter": "k"}
     return "mqtt_source", usual | parameters
 
 
@@ -40,21 +40,24 @@ def test_topics_name_nodes_and_retained_messages_are_skipped(broker, once_open):
     broker.start()
     publish(broker, ("rig/a/y", "0,99", 1, True))
     messages = [("rig/b/y", '{"k": 5, "y": 1}'), ("rig/a/y", "5,2"), ("elsewhere/a", "6,9"), ("rig/a/y", "7,3")]
-    once_open(MqttSource, lambda: publish(broker, *messages))
+    once_open(MqttSource, lambda: publish(broker, *messages), 3)
     result = run(build({"sensor": source(broker, nodes="a, b")}, [], y="sensor"), steps=3)
     assert_array_equal(result["y"].y[0], [[2, 1], [NAN, NAN], [3, NAN]])
     assert result.reports["sensor"]["retained"] == 1
 
 
 @pytest.mark.parametrize("qos", [0, 1, 2])
-def test_every_sample_is_delivered_before_the_run_ends(broker, qos):
+def test_every_sample_is_delivered_before_the_run_ends(broker, qos, monkeypatch):
     from paho.mqtt.subscribe import simple
 
+    monkeypatch.setattr(broker_module, "_FLUSH_SECONDS", 30)
     broker.start()
     assert run(sending(broker, qos=qos, retain=True), steps=200).reports["out"]["sent"] == 200
     # QoS 0 has no receipt, so the broker may still be reading.
-    latest = (json.loads(simple("rig/out", hostname="127.0.0.1", port=broker.port).payload) for _ in range(50))
-    assert {"k": 199, "value": [199]} in latest
+    deadline = time.monotonic() + 20
+    while json.loads(simple("rig/out", hostname="127.0.0.1", port=broker.port).payload) != {"k": 199, "value": [199]}:
+        assert time.monotonic() < deadline, "the last sample did not come"
+        time.sleep(0.01)
 
 
 def test_a_broker_that_restarts_is_rejoined(broker):

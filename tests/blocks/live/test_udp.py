@@ -32,11 +32,11 @@ def receiver():
 
 
 def source(port, **parameters):
-    return "udp_source", {"port": port, "columns": "y", "period": 0.01, "wait": 0.5, **parameters}
+    return "udp_source", {"port": port, "columns": "y", "period": 0.01, "wait": 0.01, **parameters}
 
 
 def test_from_a_sensor_through_a_filter_and_out(udp_port, receiver, once_open):
-    once_open(UdpSource, lambda: send(udp_port, '{"k": 40, "y": 2}', "nonsense", "42,2"))
+    once_open(UdpSource, lambda: send(udp_port, '{"k": 40, "y": 2}', "nonsense", "42,2"), 3)
     blocks = {
         "model": ("linear_model", {"A": 1, "C": 1, "Q": 1, "R": 1, "P0": 1}),
         "sensor": source(udp_port, counter="k"),
@@ -55,17 +55,17 @@ def test_from_a_sensor_through_a_filter_and_out(udp_port, receiver, once_open):
 
 
 def test_nodes_and_the_senders_time(udp_port, once_open):
-    once_open(UdpSource, lambda: send(udp_port, "5000,b,1\n5001,a,2\n5002,c,9", "5019,a,3"))
+    once_open(UdpSource, lambda: send(udp_port, "5000,b,1\n5001,a,2\n5002,c,9", "5019,a,3"), 4)
     block = source(udp_port, time="t", time_unit="ms", node="id", nodes="a, b", every=2)
     result = run(build({"sensor": block}, [], y="sensor"), steps=6)
     assert_array_equal(result["y"].y[0], [[2, 1], [NAN, NAN], [3, NAN]])
     assert result.reports["sensor"]["skipped"]["other_nodes"] == 1
 
 
-def test_a_late_packet_is_a_loss(udp_port, once_open):
-    once_open(UdpSource, lambda: send(udp_port, "0,1"))
+def test_a_late_packet_is_a_loss(udp_port, once_open, deliver):
+    once_open(UdpSource, lambda: send(udp_port, "0,1"), 1)
     graph = build({"sensor": source(udp_port, counter="k", period=0.2, wait=0)}, [], y="sensor")
-    result = run(graph, steps=4, progress=lambda done, _: done == 2 and send(udp_port, "1,2"))
+    result = run(graph, steps=4, progress=lambda done, _: done == 2 and deliver(lambda: send(udp_port, "1,2"), 2))
     assert_array_equal(result["y"].y.ravel(), [1, NAN, NAN, NAN])
     assert result.reports["sensor"]["skipped"]["late"] == 1
 
@@ -98,10 +98,9 @@ def test_the_two_graphs_of_the_manual(tmp_path, udp_port, receiver, once_open):
         graphs.append(load(tmp_path / "graph.yaml"))
     filtering, sensor = graphs
     sensor.record(sent="link")
-    sent = run(sensor, steps=20)["sent"].y.ravel()  # compiles, so that the next run keeps its pace
+    sent = run(sensor, steps=20)["sent"].y.ravel()
     sent = sent[np.isfinite(sent).argmax() :]
-    filtering.set("sensor.wait", 1)
-    once_open(UdpSource, lambda: run(sensor, steps=20))
+    once_open(UdpSource, lambda: run(sensor, steps=20), np.isfinite(sent).sum())
     assert_array_equal(run(filtering, steps=len(sent), scopes=False)["packets"].y.ravel(), sent)
 
 
