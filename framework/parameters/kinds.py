@@ -81,7 +81,9 @@ def _varying(typed: _Typed, follows_sliders: bool = True) -> Varying:
             outside = ~_COMPARISONS[relation](values, limit)
             if outside.any():
                 worked_out = f" (from '{excerpt(typed.setting.text)}')" if evaluation.used else ""
-                refuse_where(outside, ticks, f"it must be {relation} {limit:g}, not {values[outside][0]:g}{worked_out}")
+                refuse_where(
+                    outside, ticks, f"it must be {relation} {limit:.12g}, not {values[outside][0]:.12g}{worked_out}"
+                )
         return values
 
     probe = Evaluation(typed.context.variables, np.zeros(1))
