@@ -29,9 +29,14 @@ def faster(case: str, ours: float, peer_name: str, peer: float, target: float | 
     """A row for two times, both in seconds a step."""
     return Row(
         case,
-        f"{ours * 1e6:.3g} µs",
-        f"{peer_name} {peer * 1e6:.3g} µs",
+        _time(ours),
+        f"{peer_name} {_time(peer)}",
         f"{peer / ours:.1f}",
         "" if target is None else f"{target:g}",
         None if target is None else peer / ours >= target,
     )
+
+
+def _time(seconds: float) -> str:
+    scale, unit = (1e6, "µs") if seconds < 1e-3 else (1e3, "ms") if seconds < 1 else (1, "s")
+    return f"{seconds * scale:.3g} {unit}"
