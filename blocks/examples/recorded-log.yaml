@@ -21,7 +21,7 @@ blocks:
   smoother: {type: kalman_smoother}
   nis:      {type: nis}
   scope:    {type: estimate_scope, title: Estimate}
-  residual: {type: signal_scope, title: Innovations, label: standard deviations}
+  residual: {type: signal_scope, title: Innovations, label: sigmas}
   arrivals: {type: schedule_scope, title: Samples in the log}
 
 wires:

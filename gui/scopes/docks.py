@@ -106,8 +106,9 @@ class ScopeDocks(QObject):
         for picture in pictures:
             used = sum(len(column[0].columns()) for column in columns)
             fits = [column for column in columns if sum(map(_height, [*column, picture])) <= _COLUMN_HEIGHT]
+            fits = [column for column in fits if len(column[0].columns()) >= len(picture.columns())]
             alike = [column for column in fits if _over_time(picture) and _over_time(column[0])]
-            if alike or (fits and used + len(picture.columns()) > room):
+            if alike or (fits and (_height(picture) < 1.5 or used + len(picture.columns()) > room)):
                 (alike or fits)[0].append(picture)
             elif used + len(picture.columns()) <= room or not columns:
                 columns.append([picture])

@@ -116,6 +116,30 @@ def test_a_slider_acts_from_the_next_tick_or_else_starts_again(new_window, tmp_p
     assert curve(user, "scope", 0).y.tolist() == expected
 
 
+def test_a_slider_made_during_a_run_starts_it_again_when_it_moves(new_window, tmp_path):
+    blocks = "blocks: {a: {type: expression, value: 1}, scope: {type: signal_scope}}"
+    user = new_window(graph_file(tmp_path, f"steps: 5\n{blocks}\nwires: [a -> scope]"))
+    step_to(user, 3)
+    user.select("a")
+    user.click_on(user.form.fields["value"].slider_button)
+    assert user.runner.latest.tick == 3
+    user.window.sliders.sliders["value"].handle.setFocus()
+    user.press("End")
+    user.press("F5")
+    user.wait_for(lambda: user.runner.latest.finished)
+    assert curve(user, "scope", 0).y.tolist() == [4] * 5
+
+
+def test_scopes_wait_until_the_gallery_is_left(example):
+    example.window.controls.speed.setCurrentText("Full speed")
+    example.press("F5")
+    example.window.menus.actions["Examples"].trigger()
+    example.wait_for(lambda: example.runner.latest.finished)
+    assert not example.window.scopes.docks
+    example.window.menus.actions["Examples"].trigger()
+    example.wait_for(example.window.scopes.views["scope"].isVisible)
+
+
 def test_clicking_a_wire_shows_what_flowed_on_it(example):
     example.run()
     x, y = example.scene.point_of(next(each.target for each in example.scene.wires if each.target.block == "network"))
