@@ -107,7 +107,6 @@ class RunStatus(QStatusBar):
     def __init__(self, draft: Draft, runner: Runner) -> None:
         super().__init__()
         self._draft, self._runner = draft, runner
-        self._restarted_for = ""
         self.label, self._bar = Label(wrap=False), QProgressBar(textVisible=False)
         self._bar.setFixedSize(200, 10)
         self.addPermanentWidget(self.label)

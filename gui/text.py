@@ -10,13 +10,13 @@ from ..framework.arrays import size_text
 _MOST = 6
 
 
-def array_text(array: Array, separator: str = "\n") -> str:
+def array_text(array: Array) -> str:
     """Rows of numbers, or only the size if there are many."""
     if array.ndim > 2 or max(array.shape, default=0) > _MOST or not array.size:
         return size_text(array.shape)
     cells = [[_number(value) for value in row] for row in np.atleast_2d(array).tolist()]
-    width = max(len(cell) for row in cells for cell in row) if separator == "\n" else 0
-    return separator.join(("  " if width else " ").join(cell.rjust(width) for cell in row) for row in cells)
+    width = max(len(cell) for row in cells for cell in row)
+    return "\n".join("  ".join(cell.rjust(width) for cell in row) for row in cells)
 
 
 def _number(value: float | bool) -> str:

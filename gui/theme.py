@@ -23,7 +23,6 @@ _MEANINGS = {
     "error": ("#c0341d", "#ff8a73"),
     "warning": ("#94620a", "#f0c05a"),
     "error ground": ("#fbdcd3", "#5c2a22"),
-    "warning ground": ("#fdf0c8", "#4f431d"),
     "notice ground": ("#dcebf9", "#213f5c"),
     "note": ("#fff8d6", "#46412a"),
 }

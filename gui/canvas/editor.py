@@ -38,9 +38,8 @@ class Editor(QObject):
             for parameter, text in (settings or {}).items():
                 blocks.set_text(diagram.blocks[name].settings, parameter, text)
             kind = block_class(type_name, document.subgraphs)
-            for port in fitting_ports(self._scene, wired_to, kind)[:1] if wired_to else ():
-                assert wired_to
-                ends = end_of(wired_to), End(name, port)
+            if wired_to and (ports := fitting_ports(self._scene, wired_to, kind)):
+                ends = end_of(wired_to), End(name, ports[0])
                 blocks.connect(diagram, draft.sheet, *(ends if wired_to.is_output else ends[::-1]))
             self._wire_models(diagram, name, type_name)
         self._present([name])
@@ -52,11 +51,11 @@ class Editor(QObject):
         if not (all(ports) and wire.wire):
             self.add_block(type_name, at)
             return
-        name, (source, target, _) = "", wire.wire
+        name, source = "", wire.wire.source
         with draft.edit(f"Insert {type_name}", placing=True) as (document, diagram):
             name = blocks.add_block(document, diagram, type_name, self._scene.free_spot(at))
             index = diagram.wires.index(wire.wire)
-            diagram.wires[index] = wire.wire._replace(source=End(name, ports[1][0]), target=target)
+            diagram.wires[index] = wire.wire._replace(source=End(name, ports[1][0]))
             diagram.wires.append(Wire(source, End(name, ports[0][0])))
             self._wire_models(diagram, name, type_name)
         self._present([name])

@@ -5,7 +5,6 @@ pausing is just not asking.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 from ...framework import EstiflowError, InputError, Port
@@ -38,11 +37,6 @@ class Stop(NamedTuple):
     pass
 
 
-class Export(NamedTuple):
-    document: Document
-    path: Path
-
-
 class Errand:
     """A request that knows how to answer itself."""
 
@@ -50,7 +44,7 @@ class Errand:
         raise NotImplementedError
 
 
-Request = Errand | Check | Start | Advance | Stop | Export
+Request = Errand | Check | Start | Advance | Stop
 
 
 class Progress(NamedTuple):

@@ -10,7 +10,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from ...framework import EstiflowError, EstiflowWarning, Graph, RunError, run
+from ...framework import EstiflowError, EstiflowWarning
 from ...framework.engine.faults import Faults
 from ...framework.engine.plan import make_plan, survey
 from ...framework.engine.simulation import Simulation
@@ -19,7 +19,7 @@ from ...framework.graph.document import Document
 from ...framework.parameters.tuning import Tuner
 from ...framework.registry import use_plugins
 from ...framework.results.reports import as_rows
-from .messages import Advance, Check, Errand, Export, Findings, Problem, Progress, Rows, Source, Start, Update
+from .messages import Advance, Check, Errand, Findings, Problem, Progress, Rows, Source, Start, Update
 from .probes import Probes, carried
 
 _SECONDS_A_REQUEST = 0.012
@@ -52,8 +52,6 @@ def serve(connection: "Connection[Any, Any]", crash_log: Path) -> None:
                 use_plugins(plugins)
                 if isinstance(request, Check):
                     answer = _check(request.document)
-                elif isinstance(request, Export):
-                    answer = _export(request, tell)
                 elif isinstance(request, Errand):
                     answer = request.perform(tell)
                 elif isinstance(request, Start):
@@ -81,18 +79,6 @@ def _check(document: Document) -> Findings:
     }
     problems = dict.fromkeys([*map(Problem.of, faults.found), *map(Problem.warning, warned)])
     return Findings(list(problems), outputs, frozenset(node.name for node in plan.splice.idle), plan.steps)
-
-
-def _export(request: Export, tell: Tell) -> Update:
-    graph = Graph()
-    graph._document = request.document
-    try:
-        result = run(graph, scopes=False, progress=lambda done, total: tell("saving results", done, total))
-    except RunError as error:
-        error.result.save(request.path)
-        raise
-    result.save(request.path)
-    return Update(finished=True)
 
 
 class _Running:
@@ -144,22 +130,22 @@ class _Running:
         self._failure = []
         self._reports: list[tuple[str, Rows]] = []
         self._reported_at = 0.0
-        self._tuner = Tuner(filter(self._can_follow, self._document.sliders))
-        make_plan(self._document, lambda _: None)
+        untuned: list[str] = []
+        make_plan(self._document, untuned.append)  # a tuned plan does not check values ahead
+        self._tuner = Tuner(name for name in self._document.sliders if self._can_follow(name, untuned))
         self._simulation = Simulation(
             self._document, record=False, scopes=True, warn=self._warned.append, preparing=self._tell, tuner=self._tuner
         )
         self._probes = Probes(self._simulation)
 
-    def _can_follow(self, name: str) -> bool:
+    def _can_follow(self, name: str, untuned_warnings: list[str]) -> bool:
         """A block's theory may need a value to be constant. Then it refuses or warns, and the slider restarts."""
-        plain, tuned = list[str](), list[str]()
+        tuned: list[str] = []
         try:
-            make_plan(self._document, plain.append)
             make_plan(self._document, tuned.append, Tuner([name]))
         except EstiflowError:
             return False
-        return plain == tuned
+        return tuned == untuned_warnings
 
     def _tune(self, texts: dict[str, str]) -> str:
         """Returns the name of a variable for which the run had to start again, if any."""

@@ -11,7 +11,8 @@ from ...framework.results.formats import RESULT_SUFFIXES
 from ..banner import Banner
 from ..commands import Draft
 from ..engine.child import Child
-from ..engine.messages import Export, Problem, Progress, Update
+from ..engine.export import Export
+from ..engine.messages import Problem, Progress, Update
 from . import dialogs
 
 _FILTERS = "numpy (*.npz);;MATLAB (*.mat);;Table (*.csv)"

@@ -51,8 +51,9 @@ class BlockForm(QWidget):
             if isinstance(field, ExpressionField):
                 field.slider_toggled.connect(partial(self._slide, parameter, field))
             label = Label(parameter, wrap=False)
-            for widget in (label, field) if declared else ():
-                widget.setToolTip(tooltip(declared.help, kind_text(declared)) if declared else "")
+            if declared:
+                for widget in (label, field):
+                    widget.setToolTip(tooltip(declared.help, kind_text(declared)))
             layout.addRow(label, field)
 
         self.recorded: dict[str, QCheckBox] = {}

@@ -12,8 +12,8 @@ from ...framework.engine.plan import OPTIONS
 from ...framework.expressions.evaluator import Setting
 from ...framework.graph.document import Document
 from ...framework.graph.subgraphs import block_class
-from ...framework.parameters.declaration import REQUIRED, as_text
 from ...framework.studies.grid import Grid
+from ..inspector.expression import default_text
 from ..widgets import small_button
 
 
@@ -26,8 +26,7 @@ def sweepable(document: Document) -> dict[str, str]:
         except InputError:  # its plugin is missing
             continue
         for name, each in declared.parameters.items() if declared.category != "Scopes" else ():
-            default = "" if each.default is REQUIRED else as_text(each.default)
-            names[f"{block}.{name}"] = entry.settings[name].text if name in entry.settings else default
+            names[f"{block}.{name}"] = entry.settings[name].text if name in entry.settings else default_text(each)
     return names
 
 
@@ -63,7 +62,7 @@ class Form(QWidget):
         self._document, self._names = document, sweepable(document)
         self._list = QVBoxLayout()
         self.add = small_button("+ another name", "Sweep every combination with another name", lambda: self.add_row())
-        self.options = {name: QLineEdit(placeholderText=as_text(each.default)) for name, each in OPTIONS.items()}
+        self.options = {name: QLineEdit(placeholderText=default_text(each)) for name, each in OPTIONS.items()}
         self.workers = QSpinBox(minimum=0, maximum=os.cpu_count() or 1)
         self.workers.setSpecialValueText("none")
         self.workers.setToolTip("Processes that share the work. They take a few seconds to start.")
