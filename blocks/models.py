@@ -159,8 +159,13 @@ def from_state(name: str, value: Varying, n: int) -> Varying:
 
 
 def into_state(name: str, value: Varying, n: int) -> Varying:
-    """A matrix with a row for each state. A vector of that length is a column."""
-    matrix = value.map(lambda values: values[:, :, None]) if value.shape == (n,) else value.matrix(n)
-    if matrix.shape[0] != n:
-        raise InputError(f"{name} has {plural(matrix.shape[0], 'row')}, but A is {n} by {n}", parameter=name)
+    """A matrix with a row for each state."""
+    return with_rows(name, value, n, f"A is {n} by {n}")
+
+
+def with_rows(name: str, value: Varying, rows: int, because: str) -> Varying:
+    """A matrix with that many rows. A vector of that length is a column."""
+    matrix = value.map(lambda values: values[:, :, None]) if value.shape == (rows,) else value.matrix(rows)
+    if matrix.shape[0] != rows:
+        raise InputError(f"{name} has {plural(matrix.shape[0], 'row')}, but {because}", parameter=name)
     return matrix

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 
-from ..framework import Array, InputError, Step
+from ..framework import Array, InputError, Schedule, Step, parameter
 from ..framework.arrays import plural
 from ..framework.errors import excerpt
+
+NODES = parameter(None, at_least=1, help="Components of each node; one each if empty")
 
 
 def flat(data: Array) -> Array:
@@ -24,8 +26,20 @@ def in_turn(steps: Iterable[Step]) -> Step:
     return all_steps[0] if len(all_steps) == 1 else step
 
 
-def check_parts(sizes: Sequence[int], whole: int, parameter: str) -> None:
-    """Refuse sizes that do not divide up a vector."""
+def check_parts(sizes: Sequence[int], whole: int, name: str) -> None:
+    """Refuse sizes that do not divide up a vector. `name` is the parameter that gave them."""
     if sum(sizes) != whole:
         cause = f"{excerpt(str(list(sizes)))} adds up to {sum(sizes)}, but the input has {plural(whole, 'component')}"
-        raise InputError(cause, parameter=parameter)
+        raise InputError(cause, parameter=name)
+
+
+def read_nodes(nodes: list[int] | None, size: int) -> tuple[int, ...]:
+    """The parameter `NODES`, for an input of that size."""
+    sizes = tuple(nodes or [1] * size)
+    check_parts(sizes, size, "nodes")
+    return sizes
+
+
+def lossless(schedule: Schedule) -> bool:
+    """Whether every node's every sample arrives."""
+    return schedule.protocol == "all" and schedule.delivery == 1

@@ -11,7 +11,7 @@ from ...framework.arrays import plural, size_text
 from ...framework.errors import blame
 from ...framework.limits import refuse_above
 from ..linalg import square_root
-from ..models import StateSpacePort, count_states, from_state, into_state
+from ..models import StateSpacePort, count_states, from_state, into_state, with_rows
 
 LONGEST_DELAY = 1000
 MOST_KEPT = 100_000_000
@@ -144,10 +144,8 @@ class BoundedModel(Block):
 
 def noise_input(D: Varying, R: Varying, outputs: int, because: str) -> tuple[Varying, Varying]:
     """The parameters `D` and `R` at their full sizes. `because` says what fixes the number of outputs."""
-    matrix = D.map(lambda values: values[:, :, None]) if D.shape == (outputs,) else D.matrix(outputs)
-    rows, columns = matrix.shape
-    if rows != outputs:
-        raise InputError(f"D has {plural(rows, 'row')}, but {because}", parameter="D")
+    matrix = with_rows("D", D, outputs, because)
+    columns = matrix.shape[1]
     return matrix, R.covariance(columns, f"D has {plural(columns, 'column')}" if D.shape else because)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...framework import Array, Frame, Input, PacketPort, Wiring, parameter
+from ...framework import Array, Frame, Input, PacketPort, SignalPort, Wiring, parameter
 from ...framework.arrays import plural
 from ..dynamics import KNOWN_INPUT, MODEL, Dynamics
 from .factored import initial_factors
@@ -26,6 +26,11 @@ def read_packets(wiring: Wiring, size: int, because: str, period: int, warn: Cal
     if packets.caveat:
         warn(f"{packets.caveat}; it takes them for fresh measurements, so its P does not hold")
     return packets
+
+
+def same_data(packets: PacketPort, known_input: SignalPort | None) -> bool:
+    """Whether every run gives a filter the same packets and input."""
+    return {"y", "arrived"} <= packets.shared and (known_input is None or bool(known_input.shared))
 
 
 def packet_rows(frame: Frame, packets: PacketPort, skip_first: bool) -> Array:
@@ -50,7 +55,7 @@ class LinearFilter(Dynamics, base=True):
         model = self._model
         because = f"the model's C has {plural(model.outputs, 'row')}"
         self._packets = packets = read_packets(wiring, model.outputs, because, model.period, self.warn)
-        return {"y", "arrived"} <= packets.shared and (known_input is None or bool(known_input.shared))
+        return same_data(packets, known_input)
 
     def _reset(self, means: int, covariances: int) -> None:
         self._x = np.tile(self._model.x0, (means, 1))

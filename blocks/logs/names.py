@@ -52,3 +52,7 @@ def natural_order(name: str) -> list[tuple[int, str]]:
     """A sort key that puts 'node2' before 'node10'."""
     parts = re.split(r"([0-9]+)", name.casefold())
     return [(len(part.lstrip("0")), part.lstrip("0")) if index % 2 else (0, part) for index, part in enumerate(parts)]
+
+
+def cell_text(cell: object) -> str:
+    return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...framework import Array, InputError, limits
 from ...framework.errors import blame
-from .names import find, natural_order, tidy
+from .names import cell_text, find, natural_order, tidy
 from .numbers import is_missing
 from .table import Table
 
@@ -36,7 +36,7 @@ def senders(table: Table, column: int, filled: Array) -> tuple[list[str], Array]
 
 def node_name(cell: object) -> str:
     """Node 7 is the same whether it was saved as 7, 7.0 or '7'."""
-    name = tidy(cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell))
+    name = tidy(cell_text(cell))
     if name == "inf" or (is_missing(name) and not name.isalpha()) or name.casefold() == "nan":
         return ""
     whole = name.removesuffix(".0")

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...framework import Array, InputError
 from ...framework.errors import blame, excerpt
-from .names import find, matches
+from .names import cell_text, find, matches
 from .numbers import first_doubtful, is_missing, is_number, parse_number, shown_mark
 from .options import Options
 
@@ -58,7 +58,7 @@ class Table:
     def refusal(self, row: int, column: int, cause: str) -> InputError:
         """The error for a cell, with its row, column and text."""
         cell, line = self.cells[column][row], int(self.lines[row])
-        text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+        text = cell_text(cell)
         text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in excerpt(text))
         return self.error(line, f"row {line}, column '{excerpt(self.names[column])}' holds '{text}', {cause}")
 

@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 
 from ...framework import Array, InputError, limits
-from .names import matches, tidy
+from .names import cell_text, matches, tidy
 from .options import Options
 from .table import Table
 from .unpacking import checked_mat, damage_refused, open_archive
@@ -83,7 +83,7 @@ class VariableTable(Table):
 def _as_text(cell: Any) -> str:
     if isinstance(cell, np.timedelta64 | np.bool_):
         cell = cell / np.timedelta64(1, "s") if isinstance(cell, np.timedelta64) else int(cell)
-    return (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)).strip()
+    return cell_text(cell).strip()
 
 
 def open_numpy(path: Path, options: Options, data: bytes) -> Table:

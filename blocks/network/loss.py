@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ...framework import Array, PacketPort, Run, Schedule, Varying, parameter
+from ..signals import lossless
 from .chains import draw_states, stationary, walk
 from .gate import Gate
 
@@ -32,14 +33,10 @@ class _Loss(Gate, base=True):
         if isinstance(before, GilbertSchedule) and chance != 0:  # with more losses it is no longer a chain
             before = Schedule(nodes=before.nodes, delivery=None)
         if len(before.nodes) <= self._pieces[-1]:  # the nodes are broken up
-            before = replace(before, nodes=(1,) * packets.size) if _lossless(before) else replace(before, delivery=None)
+            before = replace(before, nodes=(1,) * packets.size) if lossless(before) else replace(before, delivery=None)
         if before.delivery is None or chance is None:
             return replace(before, delivery=None)
         return replace(before, delivery=before.delivery * (1 - chance))
-
-
-def _lossless(schedule: Schedule) -> bool:
-    return schedule.protocol == "all" and schedule.delivery == 1
 
 
 class BernoulliLoss(_Loss):
@@ -82,7 +79,7 @@ class MarkovLoss(_Loss):
             return self._after_loss(packets, good_loss)
         if abs(to_bad + to_good - 1) < 1e-15 and self._channels > self._pieces[-1]:  # it has no memory
             return self._after_loss(packets, to_good * good_loss + to_bad * bad_loss)
-        if _lossless(packets.schedule) and (good_loss, bad_loss) == (0, 1):
+        if lossless(packets.schedule) and (good_loss, bad_loss) == (0, 1):
             return GilbertSchedule(nodes=schedule.nodes, delivery=None, to_lost=to_bad, to_arrived=to_good)
         return schedule
 

@@ -27,7 +27,8 @@ from ...framework import (
 from ...framework.arrays import plural, size_text
 from ..arithmetic import multiply
 from ..linalg import pick, square_root
-from ..signals import check_parts
+from ..models import with_rows
+from ..signals import NODES, read_nodes
 from .chains import draw_states, stationary, walk
 from .slots import HELD, Network, NetworkPort
 
@@ -58,7 +59,7 @@ class MarkovProtocol(Block):
         None, at_least=0, help="Row i: each node's chance of the slot after node i's; all equal if empty"
     )
     slots: int = parameter(1, at_least=1, at_most=10_000, help="Transmission slots for each sample")
-    nodes: list[int] | None = parameter(None, at_least=1, help="Components of each node; one each if empty")
+    nodes: list[int] | None = NODES
     E: Varying | None = parameter(None, help="How the channel noise enters; the identity if only V is given")
     V: Varying | None = parameter(None, help="Covariance of the channel noise; the identity if only E is given")
     before: int | None = parameter(None, at_least=1, help="The node before the first slot; stationary if empty")
@@ -67,8 +68,7 @@ class MarkovProtocol(Block):
         samples = wiring.one("input", SignalPort)
         if len(samples.shape) > 1:
             raise wiring.refusal("input", f"it carries {size_text(samples.shape)}, but a vector is needed")
-        schedule = Schedule.unknown(tuple(self.nodes or [1] * samples.size))
-        check_parts(schedule.nodes, samples.size, "nodes")
+        schedule = Schedule.unknown(read_nodes(self.nodes, samples.size))
         limits.refuse_above(_MOST_NODES, len(schedule.nodes), "the network", "nodes")
         transitions = self._transitions(len(schedule.nodes))
         chain = schedule.node_of_component, transitions, self._start(transitions)
@@ -115,11 +115,7 @@ class MarkovProtocol(Block):
         if self.E is None and self.V is None:
             return Varying.fixed(np.empty((size, 0))), Varying.fixed(np.empty((0, 0)))
         one = Varying.fixed(np.ones(()))
-        E = self.E or one
-        E = E.map(lambda values: values[:, :, None]) if E.shape == (size,) else E.matrix(size)
-        if E.shape[0] != size:
-            cause = f"E has {plural(E.shape[0], 'row')}, but the input has {plural(size, 'component')}"
-            raise InputError(cause, parameter="E")
+        E = with_rows("E", self.E or one, size, f"the input has {plural(size, 'component')}")
         return E, (self.V or one).covariance(E.shape[1], f"E has {plural(E.shape[1], 'column')}")
 
     def start(self, run: Run) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...framework import Array, InputError, PacketPort, Schedule, parameter
 from ...framework.arrays import plural
-from ..signals import check_parts
+from ..signals import NODES, read_nodes
 from .chains import draw_states
 from .gate import Gate
 
@@ -13,11 +13,10 @@ class RandomAccess(Gate):
     """At each sample one node, drawn at random, gets the channel. The others stay silent."""
 
     probabilities: list[float] | None = parameter(None, at_least=0, help="Each node's chance; equal if empty")
-    nodes: list[int] | None = parameter(None, at_least=1, help="Components of each node; one each if empty")
+    nodes: list[int] | None = NODES
 
     def _reschedule(self, packets: PacketPort) -> Schedule:
-        nodes = tuple(self.nodes or [1] * packets.size)
-        check_parts(nodes, packets.size, "nodes")
+        nodes = read_nodes(self.nodes, packets.size)
         chances = np.array(self.probabilities or [1 / len(nodes)] * len(nodes))
         if len(chances) != len(nodes):
             cause = f"it has {plural(len(chances), 'number')}, for {plural(len(nodes), 'node')}"

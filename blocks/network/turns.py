@@ -24,7 +24,7 @@ from ...framework import (
 )
 from ...framework.arrays import plural
 from ..linalg import pick
-from ..signals import check_parts
+from ..signals import NODES, lossless, read_nodes
 
 EVERYONE, _NO_ONE = -1, -2
 
@@ -59,16 +59,7 @@ class _Protocol(Block, base=True):
     inputs = {"input": Input(PacketPort, "What there is to send")}
     outputs = {"output": Output(PacketPort, "The components of the one node that sends")}
 
-    nodes: list[int] | None = parameter(None, at_least=1, help="Components of each node; one each if empty")
-
-    def _nodes(self, packets: PacketPort) -> tuple[int, ...]:
-        nodes = tuple(self.nodes or [1] * packets.size)
-        check_parts(nodes, packets.size, "nodes")
-        return nodes
-
-
-def _complete(packets: PacketPort) -> bool:
-    return packets.schedule.protocol == "all" and packets.schedule.delivery == 1
+    nodes: list[int] | None = NODES
 
 
 class RoundRobin(_Protocol):
@@ -79,11 +70,11 @@ class RoundRobin(_Protocol):
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         packets = wiring.one("input", PacketPort)
-        nodes = self._nodes(packets)
+        nodes = read_nodes(self.nodes, packets.size)
         first = self.first or len(nodes)
         if first > len(nodes):
             raise InputError(f"there is no node {first} among {plural(len(nodes), 'node')}", parameter="first")
-        delivery = 1.0 if _complete(packets) else None
+        delivery = 1.0 if lossless(packets.schedule) else None
         self._schedule = RoundRobinSchedule(
             nodes=nodes, first=first - 1, all_at_first=self.all_at_first, period=packets.period, delivery=delivery
         )
@@ -108,12 +99,12 @@ class TryOnceDiscard(_Protocol):
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         packets = wiring.one("input", PacketPort)
-        nodes, size = self._nodes(packets), packets.size
+        nodes, size = read_nodes(self.nodes, packets.size), packets.size
         self._node_of_component = Schedule(nodes=nodes).node_of_component
         self._Q = self._weight_matrix(len(nodes))
         self._held = Varying.fixed(self.held, "held").vector(size, f"the input has {plural(size, 'component')}").first
         schedule = Schedule.unknown(nodes)
-        if _complete(packets):  # otherwise a node's silence says nothing about its value
+        if lossless(packets.schedule):  # otherwise a node's silence says nothing about its value
             weights, held = tuple(map(tuple, self._Q.tolist())), tuple(self._held.tolist())
             schedule = TryOnceDiscardSchedule(nodes=nodes, weights=weights, held=held, period=packets.period)
         shared = packets.shared if {"y", "arrived"} <= packets.shared else frozenset()

@@ -73,7 +73,7 @@ class EllipsoidFilter(OneSampleFilter, base=True):
 
     def _matrices(self, k: Array) -> Iterator[BoundedMatrices]:
         matrices = {name: getattr(self._model, name) for name in "ABSCDR"}
-        return at_each_tick(BoundedMatrices, k, self._model.period, **matrices)
+        return at_each_tick(BoundedMatrices, k, self._model.before(k), **matrices)
 
     def _cut(self, model: BoundedMatrices, arrived: Array) -> BoundedMatrices:
         return model._replace(C=frozen(model.C[arrived]), D=frozen(model.D[arrived]), arrived=frozen(arrived))

@@ -47,7 +47,7 @@ class OneSampleFilter(OneSample, base=True):
         copies, beliefs, kind = self._copies, self._beliefs, self._belief
         ticks, rows = frame.k.tolist(), packet_rows(frame, self._packets, self.skip_first).tolist()
         models, u = list(self._matrices(frame.k)), frame["input"]
-        G = self._model.G.at(np.maximum(frame.k - self._model.period, 0))
+        G = self._model.G.at(self._model.before(frame.k))
         y, arrived = (by_run(array, len(copies)) for array in frame["packets"])
         x_out, P_out = frame["estimate"]
         everything, nothing = (bytes([flag]) * self._packets.size for flag in (True, False))
@@ -107,10 +107,10 @@ def first_unsound(P: Array) -> int | None:
     return first_true(lopsided)
 
 
-def at_each_tick(kind: Callable[..., Any], k: Array, period: int, **matrices: Varying) -> Iterator[Any]:
+def at_each_tick(kind: Callable[..., Any], k: Array, before: Array, **matrices: Varying) -> Iterator[Any]:
     """`kind` of the matrices at each tick. Those of the measurement are that tick's, the others the step's before."""
     values: Mapping[str, Array] = {
-        name: frozen(matrix.at(k if name in "CDR" else np.maximum(k - period, 0))) for name, matrix in matrices.items()
+        name: frozen(matrix.at(k if name in "CDR" else before)) for name, matrix in matrices.items()
     }
     arrived = frozen(np.ones(matrices["C"].shape[0], bool))
     if all(len(each) == 1 for each in values.values()):

@@ -47,7 +47,7 @@ class GaussianFilter(OneSampleFilter, LinearFilter, base=True):
 
     def _matrices(self, k: Array) -> Iterator[Matrices]:
         model = self._model
-        return at_each_tick(Matrices, k, model.period, A=model.A, B=model.B, Q=model.Q, C=model.C, R=model.R)
+        return at_each_tick(Matrices, k, model.before(k), A=model.A, B=model.B, Q=model.Q, C=model.C, R=model.R)
 
     def _cut(self, model: Matrices, arrived: Array) -> Matrices:
         C, R = model.C.compress(arrived, 0), model.R.compress(arrived, 0).compress(arrived, 1)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...framework import Array, Frame, Input, Output, Packet, PacketPort, Port, Schedule, Step, Wiring, parameter
+from ...framework import Array, Frame, Input, Output, Packet, PacketPort, Port, Schedule, Step, Wiring
 from ...framework.arrays import plural
 from ..sensors.instrument import without_instrument
-from ..signals import check_parts
+from ..signals import NODES, read_nodes
 from .base import OneSample, by_run, frozen
 
 
@@ -32,7 +32,7 @@ class _Link(OneSample, base=True):
 class Protocol(_Link, base=True):
     """Chooses who sends. A subclass writes `choose`."""
 
-    nodes: list[int] | None = parameter(None, at_least=1, help="Components of each node; one each if empty")
+    nodes: list[int] | None = NODES
 
     def choose(self, values: list[Array]) -> int | Iterable[int] | None:
         """The node that sends, counting from 0, or several, or None. A node with no value has NaN in `values`."""
@@ -40,9 +40,7 @@ class Protocol(_Link, base=True):
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         packets = wiring.one("input", PacketPort)
-        sizes = tuple(self.nodes or [1] * packets.size)
-        check_parts(sizes, packets.size, "nodes")
-        return self._describe(packets, sizes)
+        return self._describe(packets, read_nodes(self.nodes, packets.size))
 
     def prepare(self, frame: Frame) -> Step:
         copies, ticks, count = self._copies, frame.k.tolist(), len(self.sizes)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...blocks.dynamics import KNOWN_INPUT
-from ...blocks.kalman.base import PACKETS, SKIP_FIRST, packet_rows, read_packets
+from ...blocks.kalman.base import PACKETS, SKIP_FIRST, packet_rows, read_packets, same_data
 from ...blocks.linalg import square_root
 from ...framework import Array, Block, Frame, GaussianPort, Input, SignalPort, Wiring
 from ...framework.arrays import plural
@@ -41,7 +41,7 @@ class NonlinearFilter(NonlinearDynamics, base=True):
         known_input, model = self._read_model(wiring), self._model
         because = f"the model's h gives {plural(model.outputs, 'value')}"
         self._packets = read_packets(wiring, model.outputs, because, model.period, self.warn)
-        self._same_data = {"y", "arrived"} <= self._packets.shared and (not known_input or bool(known_input.shared))
+        self._same_data = same_data(self._packets, known_input)
         return GaussianPort(size=model.states, period=model.period, labels=model.labels)
 
     def _arguments(self, frame: Frame) -> tuple[Array, ...]:

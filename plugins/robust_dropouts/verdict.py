@@ -6,6 +6,7 @@ from typing import NamedTuple
 from numpy.linalg import matrix_power
 
 from ...blocks.network.loss import GilbertSchedule
+from ...blocks.signals import lossless
 from ...framework import Array, Schedule
 from .ranks import controllable, observable
 from .riccati import Form
@@ -18,7 +19,7 @@ class Condition(NamedTuple):
 
 def loss_condition(schedule: Schedule) -> Condition:
     """The theorem needs every pattern of arrivals to have a chance, unless none is ever lost."""
-    if schedule.protocol == "all" and schedule.delivery == 1:
+    if lossless(schedule):
         return Condition(True, "no packet is lost")
     if len(schedule.nodes) > 1:
         return Condition(False, "parts of a sample arrive without the rest")

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ...blocks.bounded.model import BoundedModelPort
 from ...blocks.dynamics import KNOWN_INPUT
-from ...blocks.kalman.base import PACKETS, read_packets
+from ...blocks.kalman.base import PACKETS, read_packets, same_data
 from ...blocks.network.turns import TryOnceDiscardSchedule
 from ...framework import (
     Block,
@@ -53,7 +53,7 @@ class BoundedFilter(Block, base=True):
         if solver == "cvxpy" or self._needs_cvxpy:
             rows = 1 + len(self._setting.layout.ball) + model.states
             refuse_above(LARGEST_INEQUALITY, rows, "the inequality for cvxpy", "rows")
-        self._same = {"y", "arrived"} <= packets.shared and (known_input is None or bool(known_input.shared))
+        self._same = same_data(packets, known_input)
         shared = frozenset({"x", "P"} if self._same else ())
         return {
             "estimate": EllipsoidPort(size=model.states, period=model.period, shared=shared),
