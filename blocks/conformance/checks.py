@@ -12,7 +12,7 @@ from ...framework.registry import registry, use_plugins, user_plugins
 from ...framework.running import with_options
 from .benches import Bench, benches
 from .promises import claims, dishonest, malformed
-from .trials import Trials, as_in_a_loop, difference, guard_inputs
+from .trials import Outcome, Trials, as_in_a_loop, difference, guard_inputs
 
 _STEPS = 24
 
@@ -45,10 +45,11 @@ def check_block(
                 raise InputError("it has a connection or a file of its own, so no run repeats", block=outside.name)
             tried = True
             try:
-                found = list(_faults(trials, kind))
-                if claims(outcome := trials.run()):
+                whole = trials.run(tamper=guard_inputs)
+                found = list(_faults(trials, kind, whole))
+                if claims(whole):
                     claimed = True
-                    if not outcome.warnings:
+                    if not whole.warnings:
                         judged = True
                         found += (f"honesty: {fault}" for fault in dishonest(trials.run([runs])))
             except EstiflowError as error:
@@ -62,8 +63,7 @@ def check_block(
             raise AssertionError("\n- ".join([f"{kind.type_name} does not conform:", *lines]))
 
 
-def _faults(trials: Trials, kind: type[Block]) -> Iterator[str]:
-    whole = trials.run(tamper=guard_inputs)
+def _faults(trials: Trials, kind: type[Block], whole: Outcome) -> Iterator[str]:
     yield from (f"outputs: {fault}" for fault in malformed(whole))
     if fault := difference(whole, trials.run()):
         yield f"repeatability: with the same seed, {fault}; take random numbers from the run, and keep state on self"

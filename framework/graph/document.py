@@ -99,11 +99,11 @@ class Document(Diagram):
             for entry in diagram.blocks.values():
                 for name, setting in entry.settings.items():
                     text = setting.text.strip()
-                    if text and text not in parameters and self._names_a_file(entry.type_name, name):
+                    if text and text not in parameters and self.names_a_file(entry.type_name, name):
                         yield entry.settings, name
         for type_name, subgraph in self.subgraphs.items():
             for name, default in subgraph.variables.items():
-                if default.text.strip() and self._names_a_file(type_name, name):
+                if default.text.strip() and self.names_a_file(type_name, name):
                     yield subgraph.variables, name
 
     def files_read(self) -> list[Path]:
@@ -145,12 +145,12 @@ class Document(Diagram):
         if parameter not in declared:
             with blame(block=block):
                 raise unknown("parameter", parameter, declared)
-        if self._names_a_file(entry.type_name, parameter) and setting.text.strip():
+        if self.names_a_file(entry.type_name, parameter) and setting.text.strip():
             # Whoever types a path now means it from the current folder, not from the graph's.
             setting = setting._replace(text=path_text(_expanded(setting.text).absolute(), self.folder))
         entry.settings[parameter] = setting
 
-    def _names_a_file(self, type_name: str, parameter: str) -> bool:
+    def names_a_file(self, type_name: str, parameter: str) -> bool:
         try:
             declared = block_class(type_name, self.subgraphs).parameters.get(parameter)
         except InputError:  # its plugin is missing

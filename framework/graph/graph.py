@@ -30,8 +30,9 @@ class Graph:
             raise InputError(f"there is already a block called '{name}'")
         entry = BlockEntry(type_name, {key: Setting(as_text(value)) for key, value in parameters.items()})
         self._document.blocks[name] = entry
-        for key in [key for owner, key in self._document.file_settings() if owner is entry.settings]:
-            self.set(f"{name}.{key}", parameters[key])
+        for key, value in parameters.items():
+            if entry.settings[key].text.strip() and self._document.names_a_file(type_name, key):
+                self.set(f"{name}.{key}", value)
 
     def connect(self, source: str, *targets: str) -> None:
         """Wire an output to inputs, each written 'block.port' or just 'block'."""

@@ -88,11 +88,11 @@ class Mean(Tally):
         return {name: self.value(), name + INTERVAL: self._interval()} if self._confidence else {name: self.value()}
 
     def _interval(self) -> Array | None:
-        from scipy.special import stdtrit
-
         n = self._count
         if n < 2 or not self._confidence or not isinstance(self._squares, Fraction):
             return None
+        from scipy.special import stdtrit
+
         error = math.sqrt(as_float((self._squares - self._sum**2 / n) / (n - 1) / n))
         reach = float(stdtrit(n - 1, (1 + self._confidence) / 2)) * error
         return np.array([self.value() - reach, self.value() + reach])

@@ -76,7 +76,8 @@ def _chosen(table: Table, metrics: Sequence[str]) -> dict[str, list[str]]:
     if not groups:
         raise InputError("there is nothing to plot: no cell reported a number; add a metric such as rmse")
     if not metrics:
-        measured = {key: names for key, names in groups.items() if names[0] + LOW in metric_names(cells_of(table))}
+        known = set(metric_names(cells_of(table)))
+        measured = {key: names for key, names in groups.items() if names[0] + LOW in known}
         varied = {key: names for key, names in groups.items() if any(_varies(_column(table, n)) for n in names)}
         return dict(list((measured or varied or groups).items())[:_DEFAULT_QUANTITIES])
     chosen: dict[str, list[str]] = {}

@@ -101,6 +101,7 @@ class RobustConvergence(Block):
         before = model.before(k)
         A, _, _, C, R = (matrices[0] for matrices in model.steps(k))
         B, Q = model.B.at(before), model.Q.at(before)
-        S, T, _ = np.split(sensitivities(model, k, B, model.dB.at(before))[0], [len(A), len(A) + B.shape[2]], axis=1)
+        rows = sensitivities(model, k, B, model.dA.at(before), model.dB.at(before), model.dC.at(k))
+        S, T, _ = np.split(rows[0], [len(A), len(A) + B.shape[2]], axis=1)
         nominal = Form(A, B[0], Q[0], C, R)
         return nominal.after_loss(), arrival_form(nominal, S, T, penalty_weight(self._filter.mu.at(before)).item())

@@ -13,14 +13,13 @@ from ...blocks.stochastic.uncertain_model import UncertainModelPort
 from ...framework import Array, Varying
 
 
-def sensitivities(model: UncertainModelPort, k: Array, B: Array, dB: Array) -> Array:
+def sensitivities(model: UncertainModelPort, k: Array, B: Array, dA: Array, dB: Array, dC: Array) -> Array:
     """[S T V] at each sample: how the predicted output C (A a + B w + G u) moves with the parameters.
 
-    For each parameter come the rows C [dA dB 0], and then dC [A B G]. `B` and `dB` are arguments so
-    that w may be scaled to unit covariance.
+    For each parameter come the rows C [dA dB 0], and then dC [A B G]. `B` and the derivatives are
+    arguments so that w may be scaled to unit covariance.
     """
     A, G, _, C, _ = model.steps(k)
-    dA, _, dC = model.derivatives(k)
     through_step = C[:, None] @ _side_by_side(dA, dB, np.zeros((*dB.shape[:-1], G.shape[-1])))
     through_output = dC @ _side_by_side(A, B, G)[:, None]
     both = np.stack(np.broadcast_arrays(through_step, through_output), axis=2)
@@ -57,7 +56,7 @@ class Augmented:
         return np.broadcast_to(np.stack([dA | dB, dC], axis=1)[:, :, None], shape)
 
     def _sensitivities(self, k: Array) -> Array:
-        return sensitivities(self._model, k, self._model.steps(k).W, self._model.derivatives(k).dW)
+        return sensitivities(self._model, k, self._model.steps(k).W, *self._model.derivatives(k))
 
     def steps(self, k: Array) -> Steps:
         model, count = self._model, len(self._rows)

@@ -100,8 +100,9 @@ class Recursion:
         M[...] = np.linalg.solve(demand, posed)
         self._structured()
         M[...], K[...] = posed, demand @ K
-        self._check()
-        return self._by_cvxpy(np.flatnonzero(~(self.multiples(demand) <= 1)), demand)
+        verdict = self._check()
+        unmet = np.flatnonzero(~(self.multiples(demand) <= 1))
+        return self._by_cvxpy(unmet, demand) if len(unmet) else verdict
 
     def _by_cvxpy(self, runs: Array, demand: Array | None) -> int:
         solve_inequality(self._layout.ball, self._node, self._problem, self._solution, runs, demand)
