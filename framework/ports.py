@@ -59,6 +59,8 @@ class Port:
     """The fields that are the same in every run, and so are computed and kept once."""
     labels: tuple[str, ...] = ()
     """Names of the components, if they have any."""
+    angles: tuple[float, ...] = ()
+    """If any component is an angle: each one's full turn, such as 2 pi or 360, and 0 for the others."""
     caveat: str = ""
     """Why a filter should not take these values for fresh measurements, if it should not."""
 
@@ -134,6 +136,7 @@ class SignalPort(Port):
             period=self.period,
             shared=frozenset({"y", "arrived"} if self.shared else {"arrived"}),
             labels=self.labels,
+            angles=self.angles,
             caveat=self.caveat,
         )
 
