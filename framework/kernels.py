@@ -1,9 +1,8 @@
 """Per-sample loops, compiled by numba when first called and cached on disk."""
 
-import hashlib
+import secrets
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial, update_wrapper
-from pathlib import Path
 from types import FunctionType
 from typing import Any, Generic, ParamSpec, TypeAlias, TypeVar, cast
 
@@ -34,15 +33,13 @@ class Kernel(Generic[P, R]):
         if sizes not in self._specialised:
             source = cast(FunctionType, _with_sizes)
             function = FunctionType(source.__code__, {"_KERNEL": self._entry, "_SIZES": sizes, "__name__": __name__})
-            name = "_".join([self._function.__name__, *map(str, sizes), self._digest])
-            self._specialised[sizes] = _compile(function, name, cache=True)
+            name = "_".join([self._function.__name__, *map(str, sizes)])
+            self._specialised[sizes] = _compile(function, name, cached=True)
         return partial(self._specialised[sizes], *args)
 
     @cached_property
     def _entry(self) -> Any:
-        # numba renews its cache when the kernel's own file changes, but not when a callee's does.
-        # It names cache files after the function, so a digest in the name covers those too.
-        return _compile(self._resolved(), f"{self._function.__qualname__}_{self._digest}", cache=True)
+        return _compile(self._resolved(), self._function.__qualname__, cached=True)
 
     @cached_property
     def _inner(self) -> Any:
@@ -53,14 +50,6 @@ class Kernel(Generic[P, R]):
         source = self._function
         names = source.__globals__ | {name: callee._inner for name, callee in self._callees()}
         return FunctionType(source.__code__, names, source.__name__, source.__defaults__, source.__closure__)
-
-    @cached_property
-    def _digest(self) -> str:
-        file = Path(self._function.__code__.co_filename)
-        digest = hashlib.sha256(file.read_bytes() if file.is_file() else b"")
-        for _, callee in self._callees():
-            digest.update(callee._digest.encode())
-        return digest.hexdigest()[:8]
 
     def _callees(self) -> Iterator[tuple[str, "Kernel[..., Any]"]]:
         for name in self._function.__code__.co_names:
@@ -77,15 +66,24 @@ def _with_sizes(*args: Any) -> None:
     _KERNEL(_SIZES, *args)
 
 
-def _compile(function: FunctionType, name: str, **options: bool) -> Any:
+def _compile(function: FunctionType, name: str, cached: bool = False, **options: bool) -> Any:
     import numba
 
-    function.__qualname__ = name
-    compiler = partial(numba.njit, error_model="numpy", forceinline=True, no_cfunc_wrapper=True)
+    from .kernel_cache import KernelCache, digest
+
+    function.__name__ = name.rpartition(".")[2]
+    dispatcher = numba.njit(function, error_model="numpy", forceinline=True, no_cfunc_wrapper=True, **options)
+    if dispatcher is function:  # NUMBA_DISABLE_JIT
+        return function
+    # Machine code is linked by name, so two versions of a kernel that meet in one process must not share one.
     try:
-        return compiler(function, **options)
-    except RuntimeError:  # nowhere to cache: it was defined at a prompt, or no folder can be written
-        return compiler(function)
+        function.__qualname__ = f"{name}_{digest(dispatcher)[:8]}"
+    except Exception:
+        function.__qualname__ = f"{name}_{secrets.token_hex(4)}"
+    else:
+        if cached:
+            dispatcher._cache = KernelCache(dispatcher)
+    return dispatcher
 
 
 def kernel(function: Callable[P, R]) -> Kernel[P, R]:

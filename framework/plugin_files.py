@@ -74,7 +74,7 @@ class _Offer:
 
 @lru_cache(maxsize=256)
 def _execute(file: PluginFile) -> ModuleType:
-    # numba caches kernels under the file on disk, so code that differs from it must not go by its name.
+    # An error's line number leads into the file on disk, so code that differs from it must not go by its name.
     name = f"{file.path} (as it was loaded)"
     with suppress(InputError):
         if read_text(Path(file.path)) == file.source:

@@ -1,19 +1,22 @@
-"""Solved gains, kept on disk. Whatever is read is certified like a fresh design, so a bad file breaks no promise."""
+"""Solved gains, kept on disk. Whatever is read is certified like a fresh design."""
 
 import hashlib
+import io
 import os
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...framework import InputError
-from ...framework.files import replacing
+from ... import blocks
+from ...framework.cache_files import read_cached, write_cached
 from .lifted import Gains
 
 _KEPT_BYTES = 200_000_000
+_SOLVED_WITH = ("estiflow", "numpy", "scipy", "clarabel")
 
 
 def cache_folder() -> Path:
@@ -24,46 +27,36 @@ def cache_folder() -> Path:
     )
 
 
-def cached(inputs: Iterable[ArrayLike], blank: Gains, solve: Callable[[], Gains]) -> Gains:
-    """What `solve` gives, which must depend on `inputs` alone. That is shaped like `blank`, or has fewer samples."""
+def cached(inputs: Iterable[ArrayLike], solve: Callable[[], Gains]) -> Gains:
+    """What `solve` gives, which must depend on `inputs` alone."""
     try:
         path = cache_folder() / f"hinf-{_digest(inputs)}.npz"
-    except RuntimeError:  # there is no home folder
+    except Exception:  # there is no home folder, or no telling which code would solve it
         return solve()
-    gains = _read(path, blank)
-    if gains is None:
-        gains = solve()
-        with suppress(OSError, InputError):  # a cache that cannot be written only costs time
-            _write(path, gains)
+    if content := read_cached(path):
+        with np.load(io.BytesIO(content)) as stored:
+            return Gains(*(stored[name] for name in Gains._fields))
+    gains, packed = solve(), io.BytesIO()
+    np.savez_compressed(packed, GH=gains.GH, K=gains.K)
+    write_cached(path, packed.getvalue())
+    with suppress(OSError):
+        _drop_oldest(path)
     return gains
 
 
 def _digest(inputs: Iterable[ArrayLike]) -> str:
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    """An inequality has many solutions, and another version of the solver may find another."""
+    digest = hashlib.sha256(repr([version(name) for name in _SOLVED_WITH]).encode())
+    for source in sorted([*Path(__file__).parent.rglob("*.py"), *Path(blocks.__file__).parent.rglob("*.py")]):
         digest.update(source.read_bytes())
     for array in map(np.asarray, inputs):
-        digest.update(str(array.shape).encode() + array.tobytes())
+        digest.update(f"{array.dtype} {array.shape}".encode() + array.tobytes())
     return digest.hexdigest()[:32]
 
 
-def _read(path: Path, blank: Gains) -> Gains | None:
-    try:
-        with path.open("rb") as file, np.load(file) as stored:
-            gains = Gains(*(stored[name].astype(float) for name in Gains._fields))
-        samples = len(gains.K)
-    except Exception:  # a damaged file fails in many ways, and each is just a miss
-        return None
-    fits = all(each.shape == whole[:samples].shape for each, whole in zip(gains, blank, strict=True))
-    return gains if fits and all(np.isfinite(each).all() for each in gains) else None
-
-
-def _write(path: Path, gains: Gains) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(path) as scratch:
-        np.savez_compressed(scratch, GH=gains.GH, K=gains.K)
+def _drop_oldest(newest: Path) -> None:
     total = 0
-    for each in sorted(path.parent.glob("hinf-*.npz"), key=lambda each: -each.stat().st_mtime):
+    for each in sorted(newest.parent.glob("hinf-*.npz"), key=lambda each: -each.stat().st_mtime):
         total += each.stat().st_size
-        if total > _KEPT_BYTES and each != path:
+        if total > _KEPT_BYTES and each != newest:
             each.unlink()

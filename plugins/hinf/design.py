@@ -125,7 +125,7 @@ class Task:
         bounds = () if self.Theta is None else self.Theta
         inputs = *system.chain, *system.samples, system.first_root, *self.weights, gamma, bounds, prices
         solve = partial(lmi_gains, system, self.weights, gamma, self.Theta, prices, progress)
-        gains = cached(inputs, system.zero_gains(), solve)
+        gains = cached(inputs, solve)
         try:
             return self.certify(origin, gains) if len(gains.K) == system.horizon else None
         except InputError:  # these gains overflow, but the next attempt's may not

@@ -218,3 +218,9 @@ def test_a_design_is_cached_and_shows_progress(tmp_path, monkeypatch):
         stored.write_bytes(damage)
         assert solves()[0] == fresh
     assert solves(model_W=0.5)[0] == solves(gamma=0.8)[0] == fresh
+    other = min(set(tmp_path.iterdir()) - {stored})
+    other.replace(stored)  # sound, but another problem's
+    assert_array_equal(solves()[1], gains)
+    stored.unlink()
+    stored.mkdir()  # can be neither read nor replaced
+    assert_array_equal(solves()[1], gains)
