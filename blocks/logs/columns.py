@@ -8,7 +8,7 @@ from .dates import is_date
 from .names import matches
 from .numbers import is_missing, is_number
 from .table import Table
-from .times import holds_dates
+from .time_column import holds_dates
 
 
 class Chosen(NamedTuple):

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from .layout import is_comment, is_value
+from .header import is_comment, is_value
 from .numbers import is_number
 
 NAMED = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}

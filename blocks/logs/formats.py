@@ -4,11 +4,11 @@ from pathlib import Path
 
 from ...framework import InputError, limits
 from ...framework.files import read_bytes
+from .array_files import open_matlab, open_numpy
 from .options import Options
-from .sheets import SheetTable
+from .spreadsheets import SheetTable
 from .table import Table
 from .text import TextTable
-from .variables import open_matlab, open_numpy
 
 SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".log", ".xlsx", ".xlsm", ".mat", ".npz", ".npy")
 

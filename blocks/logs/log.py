@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...framework import Array, Report
-from .placing import Placed
+from .ticks import Placed
 
 _LONGEST_BURST_LISTED = 8
 

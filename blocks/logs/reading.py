@@ -8,15 +8,15 @@ import numpy as np
 
 from ...framework import Array, InputError, limits
 from ...framework.arrays import plural
+from .clock import doubt_packed_digits, doubt_restart, doubt_short_clock
 from .columns import Chosen, choose_columns, find_joined
-from .doubts import doubt_packed_digits, doubt_restart, doubt_short_clock
 from .formats import open_table
 from .log import Log, Sensor
 from .nodes import senders
 from .options import Options
-from .placing import Placed, changes, nearest_ticks, place
 from .table import Table
-from .times import Times, from_dates, from_numbers, holds_dates, lacks_time
+from .ticks import Placed, changes, nearest_ticks, place
+from .time_column import Times, from_dates, from_numbers, holds_dates, lacks_time
 
 
 def read_log(path: Path, options: Options) -> Log:

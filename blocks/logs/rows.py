@@ -10,7 +10,7 @@ import numpy as np
 from ...framework import limits
 from ...framework.arrays import plural
 from ...framework.errors import excerpt
-from .layout import Row, find_layout, is_comment, is_value
+from .header import Row, find_layout, is_comment, is_value
 from .table import Table
 
 Rows: TypeAlias = Iterable[tuple[int, list[Any]]]

@@ -12,9 +12,9 @@ import numpy as np
 
 from ...framework import InputError, limits
 from ...framework.decoding import as_utf8
-from .bulk import Form, read_regular
 from .delimiters import NAMED, SplitError, find_delimiter, split
-from .layout import HEAD_ROWS, Row
+from .header import HEAD_ROWS, Row
+from .large_text import Form, read_regular
 from .numbers import is_missing, is_number, shown_mark
 from .options import Options
 from .rows import RowTable

@@ -1,6 +1,6 @@
 import pytest
 
-from estiflow.blocks.logs import bulk, text
+from estiflow.blocks.logs import large_text, text
 
 
 @pytest.fixture
@@ -13,4 +13,4 @@ def either_way(request, monkeypatch):
     """Small files are sent the way that large ones go, too."""
     if request.param == "in bulk":
         monkeypatch.setattr(text, "BULK_BYTES", 0)
-        monkeypatch.setattr(bulk, "PIECE_BYTES", 40)
+        monkeypatch.setattr(large_text, "PIECE_BYTES", 40)

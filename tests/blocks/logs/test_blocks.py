@@ -7,8 +7,8 @@ import pytest
 from logs_support import NAN, read, values
 from numpy.testing import assert_allclose, assert_array_equal
 
-from estiflow.blocks.logs import reader
-from estiflow.blocks.logs.source import LogFile
+from estiflow.blocks.logs import log_block
+from estiflow.blocks.logs.log_file import LogFile
 from estiflow.framework import InputError, check, load, run
 from support import build, shared_data
 
@@ -61,9 +61,9 @@ def test_frames_runs_and_a_slower_rate(path, frame_size):
 
 
 def test_a_log_is_read_once_until_it_changes(path, monkeypatch):
-    reads, really = [], reader.read_log
-    monkeypatch.setattr(reader, "read_log", lambda *args: reads.append(args) or really(*args))
-    monkeypatch.setattr(reader, "_SETTLED_SECONDS", -1)
+    reads, really = [], log_block.read_log
+    monkeypatch.setattr(log_block, "read_log", lambda *args: reads.append(args) or really(*args))
+    monkeypatch.setattr(log_block, "_SETTLED_SECONDS", -1)
     path.write_text("y\n1\n")
     graph = build({"log": ("log_file", {"file": path})}, [], y="log")
     check(graph)

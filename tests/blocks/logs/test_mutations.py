@@ -11,7 +11,7 @@ import pytest
 from logs_support import read
 from scipy.io import savemat
 
-from estiflow.blocks.logs import bulk, text
+from estiflow.blocks.logs import large_text, text
 from estiflow.blocks.logs.preview import preview
 from estiflow.framework import InputError
 
@@ -81,7 +81,7 @@ def look(path):
 def test_text(path, monkeypatch, seed):
     chance, (sound, options) = random.Random(seed), TEXTS[seed]
     assert isinstance(outcome(path, sound, dict(options)), tuple)
-    monkeypatch.setattr(bulk, "PIECE_BYTES", 50)
+    monkeypatch.setattr(large_text, "PIECE_BYTES", 50)
     for _ in range(ROUNDS):
         content, both = mutated(sound, chance), []
         for threshold in (10**9, 0):

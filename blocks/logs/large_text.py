@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...framework import Array, limits
-from .counting import cells_a_line
+from .cell_counts import cells_a_line
 from .numbers import MISSING
 
 PIECE_BYTES = 1 << 22

@@ -9,7 +9,7 @@ from ...framework import Array, InputError, PacketPort, Report, Run, Schedule, p
 from ...framework.arrays import plural
 from ..network.gate import Gate
 from .log import Log
-from .reader import LogReader
+from .log_block import LogReader
 
 
 class LoggedLoss(LogReader, Gate):

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...framework import Frame, Output, PacketPort, Port, Report, Schedule, Wiring, parameter
 from .formats import SUFFIXES
+from .log_block import LogReader
 from .preview import Preview, preview
-from .reader import LogReader
 
 
 class LogFile(LogReader):

@@ -13,11 +13,11 @@ from typing import Any
 
 from ...framework import InputError, limits
 from ...framework.errors import blame
-from .layout import HEAD_ROWS, Row
+from .binary_checks import damage_refused, open_archive
+from .header import HEAD_ROWS, Row
 from .names import find, matches, tidy
 from .options import Options
 from .rows import RowTable
-from .unpacking import damage_refused, open_archive
 
 _MOST_ROWS = 1_048_576  # all that a sheet can have
 _MOST_SHEETS_SEARCHED = 50
