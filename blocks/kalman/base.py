@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...framework import Array, Frame, Input, PacketPort, SignalPort, Wiring, parameter
+from ...framework import Array, Frame, Input, PacketPort, SignalPort, Step, Wiring, parameter
 from ...framework.arrays import plural
 from ..dynamics import KNOWN_INPUT, MODEL, Dynamics
+from .exact import ExactSensorCheck
 from .factored import initial_factors
 
 PACKETS = Input(PacketPort, "Measurements, at the model's period or a multiple of it")
@@ -55,7 +56,14 @@ class LinearFilter(Dynamics, base=True):
         model = self._model
         because = f"the model's C has {plural(model.outputs, 'row')}"
         self._packets = packets = read_packets(wiring, model.outputs, because, model.period, self.warn)
+        self._exact_sensors = ExactSensorCheck(model.x0, self.warn)
         return same_data(packets, known_input)
+
+    def _with_exact_sensor_check(self, frame: Frame, step: Step) -> Step:
+        """The step that fills `estimate`, followed by a warning if exact measurements contradict it."""
+        *_, C, R = self._model.steps(frame.k)
+        rows = packet_rows(frame, self._packets, self.skip_first)
+        return self._exact_sensors.after(step, C, R, frame.k, rows, frame["packets"], frame["estimate"])
 
     def _reset(self, means: int, covariances: int) -> None:
         self._x = np.tile(self._model.x0, (means, 1))

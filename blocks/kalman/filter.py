@@ -83,7 +83,8 @@ class KalmanFilter(LinearFilter):
 
     def prepare(self, frame: Frame) -> Step:
         outputs = *frame["estimate"], *frame["prediction"], *frame["innovation"], frame["likelihood"]
-        return bind_recursion(self._updates, *self._arguments(frame), self._likelihood, *outputs)
+        step = bind_recursion(self._updates, *self._arguments(frame), self._likelihood, *outputs)
+        return self._with_exact_sensor_check(frame, step)
 
     def report(self) -> Report:
         return {"log_likelihood": Mean(self._likelihood)}

@@ -1,19 +1,24 @@
 """The Kalman filter on arrays, with no graph."""
 
+import warnings
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...framework import Array, Gaussian, GaussianPort, InputError, RunError, Varying
+from ...framework import Array, EstiflowWarning, Gaussian, GaussianPort, InputError, Packet, RunError, Varying
 from ...framework.arrays import plural, size_text
 from ..models import linear_model
+from .exact import ExactSensorCheck
 from .factored import initial_factors
+from .given import as_floats
 from .recursion import bind_recursion
 
 
 def kalman_filter(
     y: ArrayLike, *, A: ArrayLike, C: ArrayLike, Q: ArrayLike, R: ArrayLike, x0: ArrayLike = 0, P0: ArrayLike = 1
 ) -> Gaussian:
-    """x(k|k) and P(k|k) for measurements y, with NaN wherever one is missing.
+    """x(k|k) and P(k|k) for measurements y, with NaN, None, `pd.NA` or a mask wherever one is missing.
 
     y is shaped `(samples,)`, `(samples, outputs)` or `(runs, samples, outputs)`; the result has a runs
     axis if y does. The model is constant and sized as in the `linear_model` block. For one that varies
@@ -29,20 +34,21 @@ def kalman_filter(
         P0=_finite("P0", P0),
         period=1,
     )
-    given = np.asarray(y, dtype=float)
-    data = np.ascontiguousarray(
-        given.reshape(1, -1, 1) if given.ndim == 1 else given[None] if given.ndim == 2 else given
-    )
+    given = as_floats("y", y)
+    data = given.reshape(1, -1, 1) if given.ndim == 1 else given[None] if given.ndim == 2 else given
     if data.ndim != 3 or data.shape[2] != model.outputs or not data.size:
         raise InputError(f"y is {size_text(given.shape)}, but C has {plural(model.outputs, 'row')}", parameter="y")
 
     (runs, samples, _), n = data.shape, model.states
     k, x = np.arange(samples), np.tile(model.x0, (runs, 1))
     estimate = Gaussian(np.empty((runs, samples, n)), np.empty((runs, samples, n, n)))
-    inputs = *model.steps(k), k, k, np.empty((1, samples, 0)), data, ~np.isnan(data)
+    matrices, packets = model.steps(k), Packet(data, ~np.isnan(data))
+    inputs = *matrices, k, k, np.empty((1, samples, 0)), *packets
     unwanted = *(part[:0] for part in estimate), data[:0], np.empty((0, 0, 0), dtype=bool), data[:0]
     state = x, *initial_factors(model.P0, runs), np.empty(0)
-    bind_recursion(runs * samples, *inputs, *state, *estimate, *unwanted)(0, samples)
+    step = bind_recursion(runs * samples, *inputs, *state, *estimate, *unwanted)
+    check = ExactSensorCheck(model.x0, partial(warnings.warn, category=EstiflowWarning, stacklevel=3), "sample")
+    check.after(step, matrices[3], matrices[4], k, k, packets, estimate)(0, samples)
     # Once a value is not finite it stays so, which saves looking at every sample.
     if not all(np.isfinite(part[:, -1]).all() for part in estimate):
         sample = GaussianPort(size=n).first_not_finite(estimate)
@@ -51,7 +57,7 @@ def kalman_filter(
 
 
 def _finite(name: str, value: ArrayLike) -> Array:
-    array = np.asarray(value, dtype=float)
+    array = as_floats(name, value)
     if not np.isfinite(array).all():
-        raise InputError("it is not finite", parameter=name)
+        raise InputError("it is not finite, or has a gap", parameter=name)
     return array

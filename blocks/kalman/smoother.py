@@ -30,4 +30,4 @@ class KalmanSmoother(LinearFilter):
         self._reset(1 if "x" in self._shared else run.runs, 1 if "P" in self._shared else run.runs)
 
     def prepare(self, frame: Frame) -> Step:
-        return bind_smoother(*self._arguments(frame), *frame["estimate"])
+        return self._with_exact_sensor_check(frame, bind_smoother(*self._arguments(frame), *frame["estimate"]))

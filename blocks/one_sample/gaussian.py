@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from ...framework import Array, Gaussian, GaussianPort, Output, Port, Wiring
+from ...framework import Array, Frame, Gaussian, GaussianPort, Output, Port, Step, Wiring
 from ..kalman.base import LinearFilter
 from .base import frozen
 from .conditioning import conditioned
@@ -44,6 +44,9 @@ class GaussianFilter(OneSampleFilter, LinearFilter, base=True):
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._read_inputs(wiring)
         return {"estimate": GaussianPort(size=self._model.states, period=self._model.period)}
+
+    def prepare(self, frame: Frame) -> Step:
+        return self._with_exact_sensor_check(frame, super().prepare(frame))
 
     def _matrices(self, k: Array) -> Iterator[Matrices]:
         model = self._model

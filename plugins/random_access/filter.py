@@ -63,4 +63,5 @@ class RandomAccessFilter(LinearFilter):
 
     def prepare(self, frame: Frame) -> Step:
         gain = frame["gain"] if len(frame["gain"]) else np.empty((1, *frame["gain"].shape[1:]))
-        return random_access_recursion.bind(*self._arguments(frame), *self._outcomes, *frame["estimate"], gain)
+        step = random_access_recursion.bind(*self._arguments(frame), *self._outcomes, *frame["estimate"], gain)
+        return self._with_exact_sensor_check(frame, step)

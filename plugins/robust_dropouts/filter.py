@@ -102,4 +102,4 @@ class RobustFilter(LinearFilter):
             estimate.x[:, first:last] = whole.x[:, first:last, :n]
             estimate.P[:, first:last] = whole.P[:, first:last, :n, :n]
 
-        return step
+        return self._with_exact_sensor_check(frame, step)
