@@ -5,12 +5,13 @@ when new data has been painted in every scope. Counting starts at the millionth 
 """
 
 import os
-import resource
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from statistics import median
+
+import psutil
 
 from estiflow.framework import Graph, load
 
@@ -66,7 +67,7 @@ def _scopes() -> Iterator[Row]:
     runner, frames = window.runner, set()
 
     def megabytes() -> float:
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        return float(psutil.Process().memory_info().rss) / 2**20
 
     _until(lambda: runner.latest.tick > 100_000)
     early = megabytes()

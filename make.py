@@ -1,0 +1,111 @@
+"""Sets up .venv and runs one of the project's tasks in it, on any system: `python make.py run`, `test`, and so on."""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+CHECKOUT = Path(__file__).absolute().parent
+PACKAGES = ("framework", "blocks", "plugins", "gui", "benchmarks")
+
+
+class Environment:
+    """A virtual environment with the checkout installed in it, and the extra that a task needs."""
+
+    def __init__(self, folder: Path, extra: str) -> None:
+        self.folder = folder
+        self._programs = folder / ("Scripts" if os.name == "nt" else "bin")
+        if not shutil.which("pip", path=str(self._programs)):
+            if sys.version_info < (3, 11):  # noqa: UP036 - this script is where an older Python is told so
+                sys.exit("estiflow needs Python 3.11 or later: python3.11 make.py, or make PYTHON=python3.11")
+            subprocess.run([sys.executable, "-m", "venv", str(folder)], check=True)
+        installed = folder / f"with-{extra}"
+        if not installed.exists() or installed.stat().st_mtime < (CHECKOUT / "pyproject.toml").stat().st_mtime:
+            print(f"Installing estiflow[{extra}] in {folder}", flush=True)
+            self.call("python", "-m", "pip", "install", "--quiet", "--editable", f".[{extra}]")
+            installed.touch()
+
+    def call(self, program: str, *arguments: str, cwd: Path = CHECKOUT, **variables: str) -> None:
+        with subprocess.Popen(
+            [str(self._programs / program), *arguments], cwd=cwd, env=os.environ | variables
+        ) as child:
+            try:
+                child.wait()
+            except KeyboardInterrupt:  # the child has had it too, and may be saving its work
+                child.wait()
+        if child.returncode:
+            raise subprocess.CalledProcessError(child.returncode, program)
+
+    def output_of(self, module: str) -> str:
+        command = [str(self._programs / "python"), "-X", "utf8", "-m", module]
+        return subprocess.check_output(command, cwd=CHECKOUT, encoding="utf-8")
+
+    def qt_starts(self, *options: str) -> bool:
+        try:
+            self.call("python", "-m", "estiflow.gui.platform", *options)
+        except subprocess.CalledProcessError:
+            return False
+        return True
+
+
+def run(venv: Environment, *options: str) -> None:
+    if venv.qt_starts():
+        venv.call("estiflow", "gui", "random-access", "--run", *options)
+    else:
+        print("Running without a window. The first run compiles, which takes some seconds.", flush=True)
+        venv.call("estiflow", "run", "random-access", "--plot", "random-access.png", *options)
+        print("The figure is in random-access.png")
+
+
+def test(venv: Environment, *options: str) -> None:
+    lint(venv)
+    if not venv.qt_starts("--offscreen"):
+        print("Leaving out the window's tests.", flush=True)
+        options = ("-p", "no:pytest-qt", "--ignore", "tests/gui", *options)
+    # A file's tests stay in one process, so that they share its compiled blocks and its servers.
+    parallel = ("--numprocesses=logical", "--maxprocesses=8", "--dist=loadfile")
+    venv.call("pytest", *parallel, *options, PYTHONUTF8="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+
+def lint(venv: Environment) -> None:
+    venv.call("ruff", "check", ".")
+    venv.call("ruff", "format", "--check", ".")
+    # mypy needs the source under its package's name. It gets a copy, since a link takes privileges on Windows.
+    copy = venv.folder / "source" / "estiflow"
+    shutil.rmtree(copy, ignore_errors=True)
+    for package in PACKAGES:
+        shutil.copytree(CHECKOUT / package, copy / package, ignore=shutil.ignore_patterns("__pycache__"))
+    settings = (f"--config-file={CHECKOUT / 'pyproject.toml'}", f"--cache-dir={CHECKOUT / '.mypy_cache'}")
+    venv.call("mypy", *settings, *(f"--package=estiflow.{each}" for each in PACKAGES), cwd=copy, MYPYPATH="..")
+    venv.call("lint-imports", "--no-cache", PYTHONUTF8="1")
+
+
+def bench(venv: Environment, *names: str) -> None:
+    venv.call("python", "-m", "benchmarks", *names)
+
+
+def docs(venv: Environment) -> None:
+    (CHECKOUT / "docs" / "blocks.md").write_bytes(venv.output_of("estiflow.framework.reference").encode())
+
+
+def main() -> None:
+    extras = {run: "gui", test: "test", lint: "test", bench: "bench", docs: "test"}
+    tasks = {task.__name__: task for task in extras}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--venv", type=Path, default=CHECKOUT / ".venv", help="the environment's folder")
+    parser.add_argument("task", choices=tasks)
+    parser.add_argument("options", nargs=argparse.REMAINDER, help="passed on by run, test and bench")
+    arguments = parser.parse_args()
+    task = tasks[arguments.task]
+    if arguments.options and task in (lint, docs):
+        parser.error(f"{arguments.task} takes no options")
+    try:
+        task(Environment(arguments.venv.absolute(), extras[task]), *arguments.options)
+    except subprocess.CalledProcessError as error:
+        sys.exit(error.returncode)
+
+
+if __name__ == "__main__":
+    main()
