@@ -47,13 +47,15 @@ def rows() -> Iterator[Row]:
 
     [start] = best_times(partial(tiny, 2), rounds=1)
     overhead = (_processor_time(partial(tiny, 220)) - _processor_time(partial(tiny, 20))) / 200
-    sent, returned = len(remote.pack(task, remote.Needs.of([document]))), len(remote.dumps(Here().part_of(task)))
+    sent, returned = len(remote.pack(task, remote.Needs.of(document))), len(remote.dumps(Here().part_of(task)))
     yield Row("Starting and stopping 2 workers", f"{start:.1f} s", "", "", "", None)
     yield Row("A task's size, out and back", f"{sent / 1e3:.1f} kB, {returned / 1e3:.1f} kB", "", "", "", None)
     busy = f"{work / overhead:.0f}"
     case = "Workers kept busy, at one task a cell"
     yield Row(case, f"client and scheduler {overhead * 1e3:.1f} ms", f"its work {work * 1e3:.0f} ms", busy, "", None)
 
+    if sys.platform != "linux":
+        return
     few, many = _peak_bytes(1000), _peak_bytes(100_000)
     ours, peer = f"{many / 1e6:.1f} MB", f"1,000 runs {few / 1e6:.1f} MB"
     yield Row("Memory for 100,000 runs of 50 steps", ours, peer, f"{few / many:.2f}", "0.9", few / many >= 0.9)

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from .engine.batches import divide
 from .engine.simulation import Planned, Simulation
-from .errors import EstiflowWarning, InputError, Interrupted, RunError
+from .errors import EstiflowError, EstiflowWarning, InputError, Interrupted, RunError
 from .expressions.evaluator import Setting
 from .graph.document import Document
 from .graph.graph import Graph, document_of
 from .parameters.declaration import as_text
 from .results.result import Result
 from .studies.cluster import hire
-from .studies.interrupts import watching_for_ctrl_c
+from .studies.interrupts import deferring_signals, stop_if_signalled
 from .studies.study import Study, refuse_outside_blocks
 from .studies.tasks import Here, Job, Workers
 
@@ -50,10 +50,24 @@ def run(
         raise InputError(f"frame_size must be at least 1, not {frame_size}")
     warner = Warner()
     planned = Planned(with_options(graph, steps=steps, runs=runs, seed=seed), warner)
+    job = Job(planned.plan.document, record, scopes, frame_size, Path(folder))
+    return run_planned(planned, job, warner, workers, scheduler, progress, preparing)
+
+
+@deferring_signals()
+def run_planned(
+    planned: Planned,
+    job: Job,
+    warner: Callable[[str], None],
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    preparing: Callable[[str, int, int], None] | None = None,
+) -> Result:
+    """`run`, for a caller that has looked at the plan first."""
     plan, here = planned.plan, Here(preparing or (lambda *_: None))
     if workers is not None or scheduler is not None:
         refuse_outside_blocks(plan, "sent to workers")
-    job = Job(plan.document, record, scopes, frame_size, Path(folder))
     study = Study(job, plan, pieces=1)  # refuses a recording that is too large, before any worker is started
 
     def show(ticks: int = 0) -> None:
@@ -68,7 +82,7 @@ def run(
 
     here.on_frame = lambda task, tick: show(len(task.runs) * tick)
     try:
-        with watching_for_ctrl_c(), hire(workers, scheduler, here, [plan.document], warner) as hired:
+        with hire(workers, scheduler, here, plan.document, warner) as hired:
             if hired.slots > 1:
                 study = Study(job, plan, hired.slots)
             here.planned = planned if len(study.batches) == 1 else None
@@ -78,10 +92,16 @@ def run(
                 # Batches ended at different ticks, and what they added up cannot be cut back.
                 study = Study(job, plan, hired.slots, end=study.failed.steps)
                 complete(hired)
+        if not error:
+            stop_if_signalled()
     except KeyboardInterrupt:
         if here.simulation and not study.gathering.whole.runs:
             study.gathering.add(here.simulation.part())
         raise Interrupted(study.gathering.result(), plan.runs) from None
+    except EstiflowError as lost:  # the cluster failed, not the graph
+        if not (kept := len(study.gathering.whole.runs)):
+            raise
+        error = RunError(f"{lost}; the first {kept:,} of {plan.runs:,} runs were kept")
     if error and not isinstance(error, RunError):
         raise error
     result = study.gathering.result()

@@ -1,6 +1,5 @@
 """Starting and ending the Qt application."""
 
-import signal
 import sys
 import warnings
 from pathlib import Path
@@ -10,6 +9,7 @@ from PySide6.QtWidgets import QApplication
 
 from ..framework import EstiflowWarning, Graph, InputError, RunError
 from ..framework.files import replacing
+from ..framework.studies.interrupts import ENDING_SIGNALS, handling
 from .files.filing import preferences
 from .theme import apply_theme
 from .window import Window, close_all_windows
@@ -41,21 +41,19 @@ def show_window(graph: Graph | None, run: bool, screenshot: Path | None) -> int:
         ):
             QTimer.singleShot(100, application, lambda: application.exit(0))
 
-    # Python sees Ctrl-C only while it is running, which an idle event loop never lets it do.
-    previous = signal.signal(signal.SIGINT, lambda *_: application.exit(130))
-    timer = QTimer(interval=200)
+    timer = QTimer(interval=200)  # Python sees a signal only while it is running, which an idle event loop prevents
     timer.timeout.connect(pulse)
     timer.start()
-    try:
-        status = application.exec()
-        if screenshot and status == 0:
-            _save_picture(window, screenshot)
-        return status
-    finally:
-        signal.signal(signal.SIGINT, previous)
-        if screenshot:
-            window.draft.stack.setClean()  # what --set changed is no one's unsaved work
-        close_all_windows()
+    with handling(ENDING_SIGNALS, lambda number, _: application.exit(128 + number)):
+        try:
+            status = application.exec()
+            if screenshot and status == 0:
+                _save_picture(window, screenshot)
+            return status
+        finally:
+            if screenshot:
+                window.draft.stack.setClean()  # what --set changed is no one's unsaved work
+            close_all_windows()
 
 
 def _pass_on_errors(kind: QtMsgType, _: QMessageLogContext, message: str) -> None:

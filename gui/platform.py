@@ -40,7 +40,9 @@ def _obstacle() -> str | None:
     chosen = os.environ.get("QT_QPA_PLATFORM")
     if sys.platform == "linux" and not (chosen or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         return "there is no display to open a window on"
-    probe = subprocess.run([sys.executable, "-c", _PROBE], capture_output=True, text=True, check=False)
+    probe = subprocess.run(
+        [sys.executable, "-c", _PROBE], capture_output=True, text=True, errors="replace", check=False
+    )
     if probe.returncode == 0:
         return None
     packages = sorted(set(map(debian_package, _missing_libraries("offscreen" if chosen == "offscreen" else "xcb"))))
@@ -56,7 +58,7 @@ def _missing_libraries(platform: str) -> list[str]:
         return []
     root = Path(qt.origin).parent / "Qt"
     files = root / "plugins" / "platforms" / f"libq{platform}.so", root / "lib" / "libQt6Widgets.so.6"
-    listing = subprocess.run(["ldd", *files], capture_output=True, text=True, check=False).stdout
+    listing = subprocess.run(["ldd", *files], capture_output=True, text=True, errors="replace", check=False).stdout
     return re.findall(r"(\S+) => not found", listing)
 
 

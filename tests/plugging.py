@@ -1,5 +1,6 @@
 """For tests that bring in plugins."""
 
+import sys
 import textwrap
 
 import pytest
@@ -20,14 +21,15 @@ from estiflow.framework import *
 def own_folder_and_plugins(tmp_path, monkeypatch):
     """Importing it is enough. Each test starts in an empty folder, and what it loads is forgotten."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
+    settings = {"win32": "APPDATA", "darwin": "HOME"}.get(sys.platform, "XDG_CONFIG_HOME")
+    monkeypatch.setenv(settings, str(tmp_path / "config"))
     monkeypatch.setattr(registry, "_given", {})
     monkeypatch.setattr(registry, "_current", [registry.registry()])
 
 
 def write_plugin(path, body):
     """The body's first line is line 4 of the file."""
-    path.write_text(HEADER + textwrap.dedent(body).lstrip("\n"))
+    path.write_text(HEADER + textwrap.dedent(body).lstrip("\n"), encoding="utf-8")
     return path
 
 

@@ -18,6 +18,13 @@ def shared_data(name):
     return path
 
 
+def link(path, target):
+    try:
+        path.symlink_to(target)
+    except OSError:
+        pytest.skip("this account may not make links, as is usual on Windows")
+
+
 def build(blocks, wires, **record):
     """A graph from {name: type or (type, parameters)} and lines such as 'a -> b, c.in'."""
     graph = Graph()

@@ -1,12 +1,11 @@
 """The block that writes a log."""
 
-import csv
 from collections.abc import Mapping
 from contextlib import suppress
 
 from ...framework import Block, Frame, InputError, Port, Report, Run, RunError, Wiring, parameter
 from ...framework.errors import blame
-from ...framework.files import check_bare_name, create_new, csv_text
+from ...framework.files import check_bare_name, create_new, csv_line
 from ..samples import INPUTS, column_names, csv_lines, fields_of
 
 
@@ -26,6 +25,7 @@ class CsvSink(Block):
         with blame(parameter="name"):
             check_bare_name(self.name, ".csv")
         self._port = wiring.one("input", Port)
+        self._files_to_create = (self.name,)  # so that --out is kept from replacing it
         return {}
 
     def start(self, run: Run) -> None:
@@ -35,9 +35,7 @@ class CsvSink(Block):
 
     def open(self) -> None:
         self._file = create_new(self._folder, self.name)
-        header = ["k", *column_names(self._port, self.with_P)]
-        # Quoted, or a spreadsheet that splits at semicolons would find a new cell inside a name.
-        csv.writer(self._file, lineterminator="\n", quoting=csv.QUOTE_ALL).writerow(map(csv_text, header))
+        self._file.write(csv_line(["k", *column_names(self._port, self.with_P)], quote_all=True))
 
     def process(self, frame: Frame) -> None:
         if len(frame.k):

@@ -4,6 +4,7 @@ import atexit
 import gc
 
 from .commands import estiflow
+from .streams import prepare_streams
 
 
 def main() -> None:
@@ -11,4 +12,5 @@ def main() -> None:
     # start and again at exit, would take a quarter of a short run's time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    prepare_streams()
     estiflow(prog_name="estiflow")

@@ -87,7 +87,7 @@ def examples(name: str | None) -> None:
         found = sorted(registry().examples.items())
         printing.print_table((each, document_of(path).title) for each, path in found)
     else:
-        click.echo(read_text(registry().example(name)), nl=False)
+        click.echo(read_text(registry().example(name)).encode(), nl=False)  # a graph file is UTF-8 on any system
 
 
 @estiflow.command("new-plugin")

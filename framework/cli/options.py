@@ -1,6 +1,6 @@
 """What several commands take."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -8,8 +8,6 @@ import click
 
 from ..errors import InputError
 from ..expressions.evaluator import Setting
-from ..files import check_destination
-from ..graph.document import Document
 from ..graph.graph import Graph, document_of, load
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -48,9 +46,3 @@ def load_with(graph: str, settings: tuple[str, ...]) -> Graph:
         name, text = named_text("--set", setting, "NAME=VALUE")
         document_of(loaded).assign(name, Setting(text, f"--set {name}"))
     return loaded
-
-
-def check_output(path: Path, suffixes: Collection[str], *documents: Document) -> None:
-    check_destination(path, suffixes)
-    for document in documents:
-        document.refuse_to_overwrite(path)

@@ -40,11 +40,11 @@ def progress_bar() -> Iterator[Callable[[str, float, int], None]]:
 
 class _Lines:
     def __init__(self) -> None:
-        self._due = time.monotonic() + _SECONDS_BETWEEN_LINES
+        self._due = time.perf_counter() + _SECONDS_BETWEEN_LINES
 
     def __call__(self, what: str, done: float, total: int) -> None:
-        if time.monotonic() >= self._due and done < total:
-            self._due = time.monotonic() + _SECONDS_BETWEEN_LINES
+        if time.perf_counter() >= self._due and done < total:
+            self._due = time.perf_counter() + _SECONDS_BETWEEN_LINES
             print(f"{_count(what, done, total)} ({done / total:.0%})", file=sys.stderr)
 
 

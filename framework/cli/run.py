@@ -1,26 +1,30 @@
 """`estiflow run`."""
 
 import json
-from contextlib import ExitStack
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import click
 
 from .. import running
+from ..engine.simulation import Planned
 from ..errors import InputError, Interrupted, RunError
-from ..files import check_destination
 from ..graph.document import Document
 from ..graph.graph import document_of
 from ..registry import registry
 from ..results.formats import RESULT_SUFFIXES
 from ..results.reports import as_json
 from ..results.result import Result
+from ..results.saving import save_somewhere
 from ..scopes.figure import FIGURE_SUFFIXES
 from ..scopes.traces import Scope
+from ..studies.interrupts import deferring_signals, interruptible, received_signal
+from ..studies.outputs import check_outputs, check_result_file
+from ..studies.tasks import Job
 from . import printing
-from .errors import debug_option
-from .options import FILE, check_output, load_with, run_options
+from .errors import InterruptedAtTheEnd, attempt_each, debug_option
+from .options import FILE, load_with, run_options
 from .plugins import plugin_option
 from .progress import progress_bar
 
@@ -37,41 +41,40 @@ _FOLDER = click.Path(path_type=Path, exists=True, file_okay=False)
 @plugin_option
 @debug_option
 def run(
-    graph: str, settings: tuple[str, ...], out: Path | None, plot: Path | None, in_json: bool, **options: Any
-) -> None:
+    graph: str, settings: tuple[str, ...], out: Path | None, plot: Path | None, folder: Path, in_json: bool,
+    workers: int | None, scheduler: str | None, **options: int | None,
+) -> None:  # fmt: skip
     """Run a graph and print its metrics and reports."""
     loaded = load_with(graph, settings)
     _check_outputs(document_of(loaded), out, plot)
     stop: RunError | Interrupted | None = None
-    try:
-        with progress_bar() as show, printing.aside(in_json):
-            result = running.run(
-                loaded,
-                record=bool(out),
-                scopes=bool(plot),
-                progress=lambda done, total: show("tick", done, total),
-                preparing=show,
-                **options,
-            )
-    except (RunError, Interrupted) as error:
-        stop, result = error, error.result
-    with ExitStack() as remaining:  # each of these happens even if one before it fails
-        if plot and result.steps:
-            remaining.callback(result.plot, plot)
-        remaining.callback(_print_result, graph, result, in_json)
+    with deferring_signals():  # from the moment that there is a result until it is on disk
+        try:
+            with progress_bar() as show, printing.aside(in_json):
+                with interruptible():
+                    warner = running.Warner()
+                    planned = Planned(running.with_options(loaded, **options), warner)
+                    if out:
+                        check_result_file(out, planned.plan, folder)
+                job = Job(planned.plan.document, record=bool(out), scopes=bool(plot), folder=folder)
+                result = running.run_planned(planned, job, warner, workers, scheduler, partial(show, "tick"), show)
+        except (RunError, Interrupted) as error:
+            stop, result = error, error.result
+        actions: list[Callable[[], None]] = [partial(_print_result, graph, result, in_json)]
         if out and result.runs:
-            result.save(out)
-    if stop:
-        raise stop
+            actions.insert(0, partial(save_somewhere, result.save, out, ".npz"))
+        if plot and result.steps:
+            actions.append(partial(save_somewhere, result.plot, plot))
+        attempt_each(actions, stop)
+        if received_signal():
+            raise InterruptedAtTheEnd
 
 
 def _check_outputs(document: Document, out: Path | None, plot: Path | None) -> None:
-    if out:
-        check_output(out, RESULT_SUFFIXES, document)
-        if not document.recordings:
-            raise InputError("--out has nothing to save: the graph has no 'record'", place=document.name)
+    check_outputs([(out, RESULT_SUFFIXES), (plot, FIGURE_SUFFIXES)], document)
+    if out and not document.recordings:
+        raise InputError("--out has nothing to save: the graph has no 'record'", place=document.name)
     if plot:
-        check_destination(plot, FIGURE_SUFFIXES)
         types = {e.type_name for diagram in (document, *document.subgraphs.values()) for e in diagram.blocks.values()}
         if not any(issubclass(registry().blocks.get(name, Scope), Scope) for name in types - set(document.subgraphs)):
             raise InputError("--plot has nothing to draw: the graph has no scope", place=document.name)

@@ -1,7 +1,8 @@
 """`estiflow sweep`."""
 
 import json
-from contextlib import ExitStack
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,18 @@ from ..arrays import plural
 from ..errors import EstiflowError, InputError
 from ..results.formats import RESULT_SUFFIXES
 from ..results.reports import as_json
+from ..results.saving import save_somewhere
 from ..running import Warner, with_options
 from ..scopes.figure import FIGURE_SUFFIXES
 from ..studies.grid import Grid
+from ..studies.interrupts import deferring_signals, received_signal
 from ..studies.journal import Journal, default_journal
+from ..studies.outputs import check_outputs, check_table_file
 from ..studies.sweeping import Sweep, SweepInterrupted, remarks_on
 from ..studies.table import Table, cells_of, origin_of
 from . import printing
-from .errors import debug_option
-from .options import FILE, check_output, load_with, named_text, run_options
+from .errors import InterruptedAtTheEnd, attempt_each, debug_option
+from .options import FILE, load_with, named_text, run_options
 from .plugins import plugin_option
 from .progress import progress_bar
 
@@ -43,33 +47,39 @@ def sweep(
 ) -> None:  # fmt: skip
     """Run a graph for every combination of some values, with the same random numbers."""
     grid, warn = Grid(with_options(load_with(graph, settings), **options), _named_values(over)), Warner()
-    for path, suffixes in ((out, RESULT_SUFFIXES), (plot, FIGURE_SUFFIXES)):
-        if path:
-            check_output(path, suffixes, *grid.one_for_each_value())
+    if out or plot:
+        check_outputs([(out, RESULT_SUFFIXES), (plot, FIGURE_SUFFIXES)], *grid.one_for_each_value())
     journal = Journal(out.with_name(f"{out.name}.resume") if out else default_journal(grid), warn)
+    study = Sweep(grid, journal, warn)
+    if out:
+        with printing.aside(in_json):
+            check_table_file(out, study.first_sound_plan, grid.values)
     if fresh:
         journal.discard()
-    study, stop = Sweep(grid, journal, warn), None
     if resumed := study.resume():
         click.echo(f"resuming: {resumed:,} of {plural(len(grid.cells), 'cell')} already finished", err=True)
-    try:
-        with progress_bar() as show, printing.aside(in_json):
-            study.on_progress = lambda done, total: show("cell", done, total)
-            table = study.run(workers, scheduler)
-    except SweepInterrupted as error:
-        stop, table = error, error.table
-    for message in remarks_on(table):
-        warn(message)
-    statuses = [cell.status for cell in cells_of(table)]
-    with ExitStack() as remaining:  # each of these happens even if one before it fails
-        if plot and "ok" in statuses:
-            remaining.callback(table.plot, plot, metrics)
-        remaining.callback(_print_table, graph, table, in_json)
+    stop: BaseException | None = None
+    with deferring_signals():  # from the moment that there is a table until it is on disk
+        try:
+            with progress_bar() as show, printing.aside(in_json):
+                study.on_progress = partial(show, "cell")
+                table = study.run(workers, scheduler)
+        except SweepInterrupted as error:
+            stop, table = error, error.table
+        for message in remarks_on(table):
+            warn(message)
+        statuses = [cell.status for cell in cells_of(table)]
+        if not (stop or table.complete):
+            stop = EstiflowError(f"{statuses.count('failed'):,} of {plural(len(statuses), 'cell')} failed")
+        actions: list[Callable[[], None]] = [partial(_print_table, graph, table, in_json)]
         if out and set(statuses) != {"not run"}:
-            table.save(out)
-    if not table.complete:
-        raise stop or EstiflowError(f"{statuses.count('failed'):,} of {plural(len(statuses), 'cell')} failed")
-    journal.discard()  # only now, so that a mistake in --metric costs no second sweep
+            actions.insert(0, partial(save_somewhere, table.save, out, ".npz"))
+        if plot and "ok" in statuses:
+            actions.append(partial(save_somewhere, partial(table.plot, metrics=metrics), plot))
+        attempt_each(actions, stop)
+        journal.discard()  # only now, so that a mistake in --metric costs no second sweep
+        if received_signal():
+            raise InterruptedAtTheEnd
 
 
 def _named_values(over: tuple[str, ...]) -> dict[str, str]:

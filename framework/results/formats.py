@@ -1,7 +1,7 @@
 """Results as .npz, .mat and .csv."""
 
-import csv
 import json
+import math
 import zipfile
 from collections.abc import Iterable, Iterator
 from functools import reduce
@@ -9,16 +9,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..arrays import Array
 from ..block import Report
 from ..errors import InputError
-from ..files import check_destination, csv_text, replacing
+from ..files import check_suffix
 from ..frame import Stream
-from ..ports import SignalPort
+from ..ports import Port, SignalPort
 from .reports import as_json, flatten
+from .saving import save_csv, saving
 
 FORMAT_VERSION = 1
+ORIGIN_NAMES = ("format", "version", "graph", "steps", "runs", "seed", "complete", "warnings")
 
 _CSV_ROWS_AT_ONCE = 5000
 
@@ -32,9 +35,7 @@ class Contents(NamedTuple):
 
     def fields(self, name: str) -> dict[str, Array]:
         port, data = self.streams[name]
-        if isinstance(port, SignalPort):
-            return {name: data}
-        return {f"{name}.{field}": array for field, array in port.arrays(data).items()}
+        return dict(zip(array_names(name, port), port.arrays(data).values(), strict=True))
 
     def arrays(self) -> Iterator[tuple[str, Array]]:
         for name in self.streams:
@@ -44,17 +45,44 @@ class Contents(NamedTuple):
             yield name, np.asarray(np.nan if value is None else value)
 
 
+def array_names(name: str, port: Port) -> list[str]:
+    """What each field of a recorded port is called in a file."""
+    return [name] if isinstance(port, SignalPort) else [f"{name}.{field}" for field in port.fields()]
+
+
 def save_contents(contents: Contents, path: Path) -> None:
-    check_destination(path, RESULT_SUFFIXES)
-    with replacing(path) as scratch:
-        if path.suffix.lower() in ARRAY_WRITERS:
-            ARRAY_WRITERS[path.suffix.lower()](contents.arrays(), scratch)
-            return
-        _write_csv(contents, scratch)
-        if contents.reports:  # a table of samples has no place for them
-            with replacing(path.with_suffix(".reports.json")) as beside:
-                document = as_json({**contents.reports, "estiflow": contents.origin})
-                beside.write_text(json.dumps(document, indent=1), encoding="utf-8")
+    if path.suffix.lower() == ".csv":
+        reports = json.dumps(as_json({**contents.reports, "estiflow": contents.origin}), indent=1)
+        save_csv(path, _csv_rows(contents), reports if contents.reports else "")
+    else:
+        save_arrays(contents.arrays(), path)
+
+
+def save_arrays(arrays: Iterable[tuple[str, Array]], path: Path) -> None:
+    check_suffix(path, RESULT_SUFFIXES)
+    with saving(path, _ARRAY_WRITERS) as scratch:
+        _ARRAY_WRITERS[path.suffix.lower()](arrays, scratch)
+
+
+def mat_names(names: Iterable[str]) -> list[str]:
+    """The variables of a .mat file that would hold arrays of these names."""
+    variables: dict[str, str] = {}
+    for name in names:
+        legal = name.replace(".", "_").replace("/", "_")
+        if legal in variables:
+            cause = f"'{variables[legal]}' becomes {legal} too"
+        elif not (legal.isascii() and legal[0].isalpha() and len(legal) <= 63):
+            cause = "MATLAB takes up to 63 ASCII letters, digits and _, a letter first"
+        else:
+            variables[legal] = name
+            continue
+        raise InputError(f"'{name}' cannot become a variable in a .mat file ({cause}): rename it, or write .npz")
+    return list(variables)
+
+
+def check_mat_size(name: str, shape: tuple[int, ...], dtype: DTypeLike) -> None:
+    if math.prod(shape) * np.dtype(dtype).itemsize >= 2**31:
+        raise InputError(f"'{name}' is over the 2 GB that a .mat variable can hold: write .npz")
 
 
 def _write_npz(arrays: Iterable[tuple[str, Array]], path: Path) -> None:
@@ -68,13 +96,9 @@ def _write_npz(arrays: Iterable[tuple[str, Array]], path: Path) -> None:
 def _write_mat(arrays: Iterable[tuple[str, Array]], path: Path) -> None:
     from scipy.io import savemat
 
-    variables: dict[str, Array] = {}
-    for name, array in arrays:
-        legal = name.replace(".", "_").replace("/", "_")
-        if legal in variables or not (legal.isascii() and legal[0].isalpha() and len(legal) <= 63):
-            raise InputError(f"'{name}' cannot become a variable in a .mat file: rename it, or write .npz")
-        if array.nbytes >= 2**31:
-            raise InputError(f"'{name}' is over the 2 GB that a .mat variable can hold: write .npz")
+    named, variables = list(arrays), dict[str, Array]()
+    for legal, (name, array) in zip(mat_names(name for name, _ in named), named, strict=True):
+        check_mat_size(name, array.shape, array.dtype)
         if array.dtype.kind == "U" and array.ndim:
             array = array.astype(object)  # a cell array, where each text keeps its length
         variables[legal] = array.astype(float) if name.endswith(".k") else array  # MATLAB's integers do not mix
@@ -82,7 +106,7 @@ def _write_mat(arrays: Iterable[tuple[str, Array]], path: Path) -> None:
         savemat(file, variables)
 
 
-def _write_csv(contents: Contents, path: Path) -> None:
+def _csv_rows(contents: Contents) -> Iterator[list[Any]]:
     """One row for each run and tick. A port with no sample there, or a lost one, leaves its cells empty."""
     columns = [(name, *field) for name in contents.streams for field in contents.fields(name).items()]
     header = [
@@ -91,14 +115,12 @@ def _write_csv(contents: Contents, path: Path) -> None:
         for index in np.ndindex(array.shape[2:])
     ]
     every_tick = reduce(np.union1d, contents.ticks.values(), np.empty(0, dtype=int))
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["run", "k", *map(csv_text, header)])
-        for run in range(contents.origin["runs"]):
-            for start in range(0, len(every_tick), _CSV_ROWS_AT_ONCE):
-                k = every_tick[start : start + _CSV_ROWS_AT_ONCE]
-                cells = [_cells(array[run], contents.ticks[name], k) for name, _, array in columns]
-                writer.writerows(np.column_stack([np.full(len(k), run, dtype=object), k, *cells]).tolist())
+    yield ["run", "k", *header]
+    for run in range(contents.origin["runs"]):
+        for start in range(0, len(every_tick), _CSV_ROWS_AT_ONCE):
+            k = every_tick[start : start + _CSV_ROWS_AT_ONCE]
+            cells = [_cells(array[run], contents.ticks[name], k) for name, _, array in columns]
+            yield from np.column_stack([np.full(len(k), run, dtype=object), k, *cells]).tolist()
 
 
 def _cells(samples: Array, ticks: Array, k: Array) -> Array:
@@ -109,5 +131,5 @@ def _cells(samples: Array, ticks: Array, k: Array) -> Array:
     return cells
 
 
-ARRAY_WRITERS = {".npz": _write_npz, ".mat": _write_mat}
+_ARRAY_WRITERS = {".npz": _write_npz, ".mat": _write_mat}
 RESULT_SUFFIXES = (".npz", ".csv", ".mat")

@@ -12,7 +12,7 @@ from ..errors import InputError, unknown
 from ..frame import Stream
 from ..scopes.figure import save_figure
 from ..scopes.pictures import Picture
-from .formats import FORMAT_VERSION, Contents, save_contents
+from .formats import FORMAT_VERSION, ORIGIN_NAMES, Contents, save_contents
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +54,8 @@ class Result(Mapping[str, Any]):
 
     def save(self, path: str | Path) -> None:
         """Write what was recorded as .npz, .mat or .csv."""
-        origin = {
-            "format": FORMAT_VERSION,
-            "version": version("estiflow"),
-            "graph": self._graph_text(),
-            "steps": self.steps,
-            "runs": self.runs,
-            "seed": self.seed,
-            "complete": self.complete,
-            "warnings": "\n".join(self.warnings),
-        }
+        made = FORMAT_VERSION, version("estiflow"), self._graph_text(), self.steps, self.runs, self.seed
+        origin = dict(zip(ORIGIN_NAMES, (*made, self.complete, "\n".join(self.warnings)), strict=True))
         ticks = {name: self.ticks(name) for name in self._streams}
         save_contents(Contents(self._streams, ticks, self._recorded_reports, origin), Path(path))
 

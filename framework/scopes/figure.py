@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..files import check_destination, replacing
+from ..results.saving import saving
 from .pictures import OPACITY, TICK_LABEL, Curve, Picture, Plot
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
@@ -27,9 +27,8 @@ def save_figure(pictures: Sequence[Picture], path: Path, warnings: Sequence[str]
     import matplotlib
     from matplotlib.figure import Figure
 
-    check_destination(path, FIGURE_SUFFIXES)
     heights = [picture.height() for picture in pictures]
-    with matplotlib.rc_context(STYLE), replacing(path) as scratch:
+    with matplotlib.rc_context(STYLE), saving(path, FIGURE_SUFFIXES) as scratch:
         figure = Figure(figsize=(11, min(60, 0.4 + 1.6 * sum(heights))), layout="constrained")
         panels = figure.subfigures(len(pictures), 1, height_ratios=heights, squeeze=False)
         for panel, picture in zip(panels[:, 0], pictures, strict=True):

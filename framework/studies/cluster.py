@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from itertools import islice
@@ -14,6 +14,7 @@ from ..engine.batches import Part
 from ..errors import EstiflowError, InputError, RunError
 from ..graph.document import Document
 from . import remote
+from .interrupts import interruptible
 from .local import LocalWorkers
 from .tasks import Here, Task, Workers
 
@@ -24,9 +25,9 @@ _MOST_LOCAL_WORKERS = 256
 
 @contextmanager
 def hire(
-    workers: int | None, scheduler: str | None, here: Here, documents: Sequence[Document], warn: Callable[[str], None]
+    workers: int | None, scheduler: str | None, here: Here, document: Document, warn: Callable[[str], None]
 ) -> Iterator[Workers]:
-    """A local cluster, someone else's, or else `here`. Every worker must have the blocks of `documents`."""
+    """A local cluster, someone else's, or else `here`. Every worker must have the blocks of `document`."""
     if workers is None and scheduler is None:
         yield here
         return
@@ -37,10 +38,12 @@ def hire(
     if not find_spec("distributed"):
         raise InputError("workers need Dask: pip install 'estiflow[cluster]'")
     with ExitStack() as stack:
-        local = stack.enter_context(LocalWorkers(workers)) if workers else None  # first, so they start as Dask loads
-        stack.enter_context(_quiet())
-        client = stack.enter_context(_connect(local.serve(stack) if local else str(scheduler)))
-        yield _Cluster(client, local, remote.Needs.of(documents), warn)
+        with interruptible():
+            local = stack.enter_context(LocalWorkers(workers)) if workers else None  # first, to start as Dask loads
+            stack.enter_context(_quiet())
+            client = stack.enter_context(_connect(local.serve(stack) if local else str(scheduler)))
+            cluster = _Cluster(client, local, remote.Needs.of(document), warn)
+        yield cluster
 
 
 class _Cluster:
@@ -48,7 +51,8 @@ class _Cluster:
         self, client: Any, local: LocalWorkers | None, needs: remote.Needs, warn: Callable[[str], None]
     ) -> None:
         self._client, self._local, self._needs, self._warn = client, local, needs, warn
-        self._staffed_at = time.monotonic()
+        self._staffed_at = time.perf_counter()
+        self._digests = dict(zip(needs.document.files_read(), needs.digests, strict=True))
         while not self._look():
             time.sleep(0.05)
         if not local:
@@ -62,7 +66,7 @@ class _Cluster:
         done: SimpleQueue[Any] = SimpleQueue()
         # Dask gives up on every task that was queued on a dying worker too often. Each gets a last turn alone.
         suspects: deque[Task] = deque()
-        alone, looked = False, time.monotonic()
+        alone, looked = False, time.perf_counter()
         while True:
             # Two a slot keep every worker busy, and bound the results that wait in memory.
             new = list(islice(waiting, max(0, 2 * self.slots - len(running))))
@@ -70,13 +74,15 @@ class _Cluster:
                 if not suspects:
                     return
                 new, alone = [suspects.popleft()], True
-            for task in new:
-                future = self._client.submit(remote.perform, remote.pack(task, self._needs), pure=False)
-                running[future] = task
-                future.add_done_callback(done.put)
-            if time.monotonic() > looked + 0.5:
-                self._look()
-                looked = time.monotonic()
+            with interruptible():
+                for task in new:
+                    packed = remote.pack(task, self._needs.for_cell(task.job.document, self._digests))
+                    future = self._client.submit(remote.perform, packed, pure=False)
+                    running[future] = task
+                    future.add_done_callback(done.put)
+                if time.perf_counter() > looked + 0.5:
+                    self._look()
+                    looked = time.perf_counter()
             try:
                 future = done.get(timeout=0.25)
                 part = remote.unpack(future.result(timeout=1))
@@ -107,7 +113,7 @@ class _Cluster:
         except Exception as error:
             raise _lost() from error
         self.slots = self._local.count if self._local else max(1, threads)
-        waited = time.monotonic() - self._staffed_at
+        waited = time.perf_counter() - self._staffed_at
         if threads:
             self._staffed_at += waited
         elif waited > _PATIENCE_SECONDS:

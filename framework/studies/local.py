@@ -12,7 +12,7 @@ import sys
 import threading
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Self
+from typing import Self, TextIO
 
 from ..errors import EstiflowError
 
@@ -87,9 +87,11 @@ def _launch() -> "subprocess.Popen[str]":
     return subprocess.Popen(
         [sys.executable, "-P", "-c", f"from {__name__} import work; work()"],
         stdin=subprocess.PIPE,
-        text=True,
+        encoding="utf-8",
         env=_ONE_THREAD | dict(os.environ) | {"PYTHONPATH": path},
-        start_new_session=True,  # Ctrl-C is for us to handle
+        # Ctrl-C is for us to handle. POSIX takes the first of these to that end, and Windows the second.
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
 
 
@@ -105,6 +107,8 @@ def work() -> None:
     """A worker's whole life."""
     gc.set_threshold(100_000)  # see cli.main
     os.dup2(2, 1)  # what a plugin prints must not end up in our JSON
+    sys.stdout = sys.stderr
+    parent = _take_stdin()
     try:
         import asyncio
 
@@ -119,8 +123,8 @@ def work() -> None:
             async with Worker(address, **options) as worker:
                 await worker.finished()
 
-        address = sys.stdin.readline().strip()
-        threading.Thread(target=_end_with_parent, daemon=True).start()
+        address = parent.readline().strip()
+        threading.Thread(target=_end_with_parent, args=(parent,), daemon=True).start()
         if address:
             asyncio.run(serve(address))
     except Exception as error:
@@ -129,6 +133,18 @@ def work() -> None:
     os._exit(0)
 
 
-def _end_with_parent() -> None:
-    sys.stdin.read()
+def _take_stdin() -> TextIO:
+    """Move the pipe from our parent off standard input.
+
+    On Windows, loading scipy's libraries inspects standard input, and hangs while a thread waits to read from it.
+    """
+    pipe = os.fdopen(os.dup(0), encoding="utf-8")
+    nothing = os.open(os.devnull, os.O_RDONLY)
+    os.dup2(nothing, 0)
+    os.close(nothing)
+    return pipe
+
+
+def _end_with_parent(parent: TextIO) -> None:
+    parent.read()
     os._exit(0)

@@ -1,7 +1,9 @@
 """What travels to a worker and back, and what the worker does with it."""
 
+import hashlib
 import pickle
-from collections.abc import Sequence
+import stat
+from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple, Self, cast
@@ -20,15 +22,22 @@ class Needs(NamedTuple):
     plugins: UserPlugins
     owners: dict[str, str]
     """Each type of block that is used, and its plugin."""
-    files: tuple[str, ...]
+    document: Document
+    digests: tuple[str | None, ...]
+    """Of each file that the document reads, as the client has it."""
 
     @classmethod
-    def of(cls, documents: Sequence[Document]) -> Self:
-        diagrams = [diagram for document in documents for diagram in (document, *document.subgraphs.values())]
+    def of(cls, document: Document) -> Self:
+        diagrams = document, *document.subgraphs.values()
         used = {e.type_name for d in diagrams for name, e in d.blocks.items() if name not in d.disabled}
         owners = {name: owner for name, owner in registry().owners.items() if name in used}
-        files = {str(path) for document in documents for path in document.files_read() if path.exists()}
-        return cls(version("estiflow"), user_plugins(), owners, tuple(sorted(files)))
+        return cls(version("estiflow"), user_plugins(), owners, document, tuple(map(_digest, document.files_read())))
+
+    def for_cell(self, document: Document, known: dict[Path, str | None]) -> Self:
+        """A sweep's cell may read other files. `known` gathers the digests, so that all cells get the same data."""
+        paths = document.files_read()
+        known |= {path: _digest(path) for path in paths if path not in known}
+        return self._replace(document=document, digests=tuple(known[path] for path in paths))
 
     def packed(self) -> bytes:
         return dumps(self)
@@ -71,7 +80,26 @@ def lacks(packed: bytes) -> str:
         if block not in found.blocks:
             causes = [f"it failed there: {failure.cause}" for failure in found.failures if failure.name == owner]
             return f"lacks the plugin '{owner}', for the block '{block}' ({(causes or ['install it there'])[0]})"
-    return next((f"cannot see the file {path}" for path in needs.files if not Path(path).exists()), "")
+    for path, wanted in zip(needs.document.files_read(), needs.digests, strict=True):
+        if (digest := _digest(path)) != wanted:
+            return f"has a copy of {path} that differs from this machine's" if digest else f"cannot see the file {path}"
+    return ""
+
+
+def _digest(path: Path) -> str | None:
+    """Of a file's content, or None if it cannot be read."""
+    try:
+        status = path.stat()
+        stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+        return _digest_as_of(path, stamp) if stat.S_ISREG(status.st_mode) else None
+    except (OSError, ValueError):
+        return None
+
+
+@lru_cache(maxsize=256)
+def _digest_as_of(path: Path, stamp: tuple[int, ...]) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def check_workers(client: Any, needs: Needs) -> None:

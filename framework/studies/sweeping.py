@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from ..graph.writer import write_document
 from ..running import Warner, with_options
 from .cluster import hire
 from .grid import Grid
-from .interrupts import watching_for_ctrl_c
+from .interrupts import deferring_signals, interruptible, stop_if_signalled
 from .journal import Journal
 from .study import Study, refuse_outside_blocks
 from .table import Cell, Table, cells_of, metrics_of
@@ -82,15 +83,17 @@ class Sweep:
         document = self._grid.document
         return Table(tuple(self._grid.values), tuple(self.cells), write_document(document, document.folder))
 
+    @deferring_signals()
     def run(self, workers: int | None, scheduler: str | None) -> Table:
         here = Here()
         here.on_frame = lambda task, tick: self._show(self._started[task.job].study.share(task.runs, tick))
         try:
-            with watching_for_ctrl_c():
-                sample = self._first_sound_plan()
-                if to_do := [index for index, cell in enumerate(self.cells) if cell.status == "not run"]:
-                    with hire(workers, scheduler, here, [sample.document], self._warn) as hired:
-                        self._perform(hired, to_do, sample)
+            with interruptible():
+                sample = self.first_sound_plan
+            if to_do := [index for index, cell in enumerate(self.cells) if cell.status == "not run"]:
+                with hire(workers, scheduler, here, sample.document, self._warn) as hired:
+                    self._perform(hired, to_do, sample)
+            stop_if_signalled()
         except KeyboardInterrupt:
             raise SweepInterrupted(self.table(), self._finished, len(self.cells)) from None
         return self.table()
@@ -102,7 +105,8 @@ class Sweep:
                 self._settle(index, cell)
         return self._finished
 
-    def _first_sound_plan(self) -> Plan:
+    @cached_property
+    def first_sound_plan(self) -> Plan:
         """A mistake that every cell has is the graph's, and no worker need start to find it."""
         errors = []
         for values in self._grid.cells:
@@ -131,7 +135,8 @@ class Sweep:
             document = self._grid.document_of(self._grid.cells[index])
             key, job = self._journal.key(document), Job(document)
             try:
-                plan = _outline(document, sample)
+                with interruptible():
+                    plan = _outline(document, sample)
             except InputError as error:
                 self._settle(index, self.cells[index]._replace(status="failed", error=str(error)))
                 continue

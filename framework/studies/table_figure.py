@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, plural
 from ..errors import excerpt
-from ..files import check_destination, replacing
+from ..results.saving import saving
 from ..scopes.figure import FIGURE_SUFFIXES, STYLE
 from ..scopes.pictures import palette_colour
 from .panels import Panel, across, panels
@@ -24,7 +24,6 @@ def save_table_figure(table: Table, path: Path, metrics: Sequence[str]) -> None:
     import matplotlib
     from matplotlib.figure import Figure
 
-    check_destination(path, FIGURE_SUFFIXES)
     found = panels(table, metrics)
     labels = list(dict.fromkeys(series.label for panel in found for series in panel.series))
     alike = sum(panel.quantity == found[0].quantity for panel in found)
@@ -32,7 +31,7 @@ def save_table_figure(table: Table, path: Path, metrics: Sequence[str]) -> None:
     rows, width = -(-len(found) // columns), _COLUMN_INCHES if columns == 1 else _PAGE_INCHES
     in_legend = max(1, min(len(labels) + 2, int(width * 15 / (max(map(len, labels)) + 8))))
     height = rows * _ROW_INCHES + 0.17 * -(-len(labels) // in_legend)
-    with matplotlib.rc_context(STYLE | {"font.size": 8}), replacing(path) as scratch:
+    with matplotlib.rc_context(STYLE | {"font.size": 8}), saving(path, FIGURE_SUFFIXES) as scratch:
         figure = Figure(figsize=(width, min(60, height)), layout="constrained")
         handles: dict[str, Any] = {}
         first_of: dict[str, Any] = {}

@@ -1,32 +1,21 @@
 """A sweep's table as a file, and as text for people."""
 
-import csv
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ..files import check_destination, csv_text, replacing
-from ..results.formats import ARRAY_WRITERS, FORMAT_VERSION, RESULT_SUFFIXES
+from ..results.formats import FORMAT_VERSION, save_arrays
+from ..results.saving import save_csv
 from .table import HIGH, LOW, Cell, Table, origin_of
 
 
 def save_table(table: Table, path: Path) -> None:
-    check_destination(path, RESULT_SUFFIXES)
-    with replacing(path) as scratch:
-        if path.suffix.lower() == ".csv":
-            with scratch.open("w", newline="", encoding="utf-8") as file:
-                rows = [list(table), *(row.values() for row in table.rows)]
-                csv.writer(file, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows)
-            return
-        origin = {"format": FORMAT_VERSION, "version": version("estiflow"), "over": table.over, **origin_of(table)}
-        arrays = {**table, **{f"estiflow.{name}": np.asarray(value) for name, value in origin.items()}}
-        ARRAY_WRITERS[path.suffix.lower()](arrays.items(), scratch)
-
-
-def _csv_cell(value: Any) -> Any:
-    return csv_text(value) if isinstance(value, str) else int(value) if isinstance(value, bool) else value
+    if path.suffix.lower() == ".csv":
+        save_csv(path, [list(table), *(row.values() for row in table.rows)])
+        return
+    origin = {"format": FORMAT_VERSION, "version": version("estiflow"), "over": table.over, **origin_of(table)}
+    save_arrays({**table, **{f"estiflow.{name}": np.asarray(value) for name, value in origin.items()}}.items(), path)
 
 
 def shown_names(names: list[str]) -> list[str]:

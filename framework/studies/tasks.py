@@ -13,7 +13,7 @@ from ..engine.simulation import Planned, Simulation
 from ..engine.stepper import FrameError
 from ..errors import EstiflowError, RunError
 from ..graph.document import Document
-from .interrupts import stop_if_pressed
+from .interrupts import interruptible, stop_if_signalled
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,28 +75,28 @@ class Here:
     def _simulate(self, task: Task, slow_from: int | None = None) -> Part:
         job, planned = task.job, self.planned
         self.planned = self.simulation = None
-        self.simulation = simulation = Simulation(
-            planned or job.document,
-            record=job.record,
-            scopes=job.scopes,
-            preparing=self._preparing,
-            runs=task.runs,
-            folder=job.folder,
-            kept=_kept(job.token),
-        )
+        with interruptible():
+            self.simulation = simulation = Simulation(
+                planned or job.document,
+                record=job.record,
+                scopes=job.scopes,
+                preparing=self._preparing,
+                runs=task.runs,
+                folder=job.folder,
+                kept=_kept(job.token),
+            )
         if task.end is not None:
             simulation.end = min(task.end, simulation.end)
         failure = None
-        with closing(simulation):
-            try:
+        try:
+            with closing(simulation), interruptible():
                 while not simulation.finished:
+                    stop_if_signalled()
                     size = job.frame_size or simulation.frame_size
                     simulation.advance(size if slow_from is None else min(size, max(1, slow_from - simulation.tick)))
                     self.on_frame(task, simulation.tick)
-                    stop_if_pressed()
-            except RunError as error:
-                stop_if_pressed()
-                failure = error
+        except RunError as error:
+            failure = error
         part = simulation.part()
         part.error = failure or part.error
         if not (planned or failure):

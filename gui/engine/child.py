@@ -1,5 +1,6 @@
 """One engine process, seen from the event loop."""
 
+import atexit
 import inspect
 import multiprocessing
 import re
@@ -12,10 +13,11 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from ...framework.graph.document import Document
 from ...framework.registry import registry, user_plugins
-from .messages import Problem, Progress, Request
+from .messages import Errand, Problem, Progress, Request
 from .worker import serve
 
 _POLL_MILLISECONDS = 4
+_SECONDS_TO_SAVE = 600
 
 
 class _Process:
@@ -30,6 +32,7 @@ class _Process:
         theirs.close()
 
     def end(self) -> None:
+        _saving.discard(self)
         self.process.kill()
         self.process.join()
         self.connection.close()
@@ -38,6 +41,17 @@ class _Process:
 
 _spare: list[_Process] = []
 """Idle processes that closed windows have left. Starting one takes a second."""
+_saving: set[_Process] = set()
+"""Processes at work on a file for the user. One whose connection closes stops, and writes what it has."""
+
+
+@atexit.register  # after multiprocessing's own, so it runs before that ends the processes
+def wait_for_saves() -> None:
+    for child in _saving:
+        child.connection.close()
+    for child in list(_saving):
+        child.process.join(_SECONDS_TO_SAVE)
+        child.end()
 
 
 class Child(QObject):
@@ -80,7 +94,10 @@ class Child(QObject):
         self._timer.stop()
 
     def release(self) -> None:
-        if self._process and not self.busy and len(_spare) < 2:
+        if self._process and self._process in _saving:
+            self._process.connection.close()
+            self._process = None
+        elif self._process and not self.busy and len(_spare) < 2:
             _spare.append(self._process)
             self._process = None
         self.kill()
@@ -95,6 +112,8 @@ class Child(QObject):
             if child.ready and self._unsent is not None:
                 request, self._unsent = self._unsent, None
                 child.connection.send((user_plugins(), request))
+                if isinstance(request, Errand) and request.saves_work:
+                    _saving.add(child)
         except Exception:  # the pipe has closed, or holds what this process cannot read
             problem = self._cause_of_death(child)
             self.kill()
@@ -103,6 +122,7 @@ class Child(QObject):
         if isinstance(answer, Progress):
             self.progressed.emit(answer)
         elif answer is not None:
+            _saving.discard(child)
             self.busy = False
             self._timer.stop()
             self.answered.emit(answer)
@@ -111,7 +131,7 @@ class Child(QObject):
         child.process.join(0.5)
         code = child.process.exitcode or 0
         how = signal.strsignal(-code) if code < 0 else f"exit status {code}"
-        trace = child.crash_log.read_text(errors="replace") if child.crash_log.exists() else ""
+        trace = child.crash_log.read_text("utf-8", "replace") if child.crash_log.exists() else ""
         return Problem(f"the engine's process crashed ({how}); the graph is safe", self._block_in(trace))
 
     def _block_in(self, trace: str) -> str | None:

@@ -40,6 +40,11 @@ class Stop(NamedTuple):
 class Errand:
     """A request that knows how to answer itself."""
 
+    @property
+    def saves_work(self) -> bool:
+        """If so, it is given time to write its file when its window closes."""
+        return False
+
     def perform(self, tell: Callable[[str, int, int], None]) -> object:
         raise NotImplementedError
 

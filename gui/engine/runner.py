@@ -124,7 +124,7 @@ class Runner(QObject):
         self.ended.emit()
 
     def _ask(self) -> None:
-        now = time.monotonic()
+        now = time.perf_counter()
         elapsed, self._clock = now - self._clock, now
         moving = self.running and not self.paused and self.latest.tick
         speed = None if self.latest.paces_itself else self.ticks_a_second
@@ -152,7 +152,7 @@ class Runner(QObject):
         if self.running and update.finished:
             self._end()
             return
-        if not self.running or time.monotonic() - self._asked_at >= _MILLISECONDS_A_FRAME / 1000:
+        if not self.running or time.perf_counter() - self._asked_at >= _MILLISECONDS_A_FRAME / 1000:
             self._ask()  # before painting, so that the engine works meanwhile
         self.changed.emit()
 

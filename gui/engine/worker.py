@@ -19,6 +19,7 @@ from ...framework.graph.document import Document
 from ...framework.parameters.tuning import Tuner
 from ...framework.registry import use_plugins
 from ...framework.results.reports import as_rows
+from ...framework.studies.interrupts import ENDING_SIGNALS, stop_if_signalled, watching
 from .messages import Advance, Check, Errand, Findings, Problem, Progress, Rows, Source, Start, Update
 from .probes import Probes, carried
 
@@ -29,18 +30,22 @@ Tell = Callable[[str, int, int], None]
 
 
 def serve(connection: "Connection[Any, Any]", crash_log: Path) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the window decides when to stop
+    for number in set(ENDING_SIGNALS) - {signal.SIGTERM}:
+        signal.signal(number, signal.SIG_IGN)  # the window decides when to stop
     warnings.simplefilter("ignore", EstiflowWarning)  # they reach the window as problems
     running: _Running | None = None
     told = 0.0
 
     def tell(what: str, done: int, total: int) -> None:
         nonlocal told
-        if time.monotonic() - told > 0.05:
-            told = time.monotonic()
-            connection.send(Progress(what, done, total))
+        if time.perf_counter() - told > 0.05:
+            told = time.perf_counter()
+            try:
+                connection.send(Progress(what, done, total))
+            except OSError:  # the window has gone, so the work stops and keeps what it has
+                raise KeyboardInterrupt from None
 
-    with contextlib.suppress(EOFError, OSError), crash_log.open("w") as log:  # the window has gone
+    with contextlib.suppress(EOFError, OSError, KeyboardInterrupt), crash_log.open("wb") as log:  # the window has gone
         faulthandler.enable(log, all_threads=False)
         connection.send(None)
         while True:
@@ -53,7 +58,9 @@ def serve(connection: "Connection[Any, Any]", crash_log: Path) -> None:
                 if isinstance(request, Check):
                     answer = _check(request.document)
                 elif isinstance(request, Errand):
-                    answer = request.perform(tell)
+                    with watching() if request.saves_work else contextlib.nullcontext():
+                        answer = request.perform(tell)
+                        stop_if_signalled()
                 elif isinstance(request, Start):
                     running = None
                     running = _Running(request.document, tell)
@@ -103,9 +110,9 @@ class _Running:
         simulation = self._simulation
         goal = simulation.plan.steps if request.ticks is None else simulation.tick + request.ticks
         # A live source must never be kept waiting for the window's next request.
-        deadline = time.monotonic() + _SECONDS_A_REQUEST * (3 if self._is_live else 0.5)
+        deadline = time.perf_counter() + _SECONDS_A_REQUEST * (3 if self._is_live else 0.5)
         try:
-            while simulation.tick < max(goal, 1) and not simulation.finished and time.monotonic() < deadline:
+            while simulation.tick < max(goal, 1) and not simulation.finished and time.perf_counter() < deadline:
                 first, began = simulation.tick, time.process_time()
                 simulation.advance(min(max(goal - first, 1), self._stride, simulation.frame_size))
                 self._probes.keep(first)
@@ -169,10 +176,10 @@ class _Running:
     def _update(self, probe: Source | None, ticks: int | None) -> Update:
         simulation = self._simulation
         stepping = ticks is not None and ticks <= 1
-        if simulation.finished or stepping or time.monotonic() - self._reported_at > _SECONDS_BETWEEN_REPORTS:
+        if simulation.finished or stepping or time.perf_counter() - self._reported_at > _SECONDS_BETWEEN_REPORTS:
             tables = [(block, as_rows(report)) for block, report in simulation.reports().items()]
             self._reports = [(block, rows) for block, rows in tables if rows]
-            self._reported_at = time.monotonic()
+            self._reported_at = time.perf_counter()
         return Update(
             simulation.tick,
             simulation.plan.steps,

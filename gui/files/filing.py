@@ -23,7 +23,7 @@ _MOST_RECENT = 8
 
 
 def preferences() -> QSettings:
-    return QSettings("estiflow", "editor")
+    return QSettings(QSettings.defaultFormat(), QSettings.Scope.UserScope, "estiflow", "editor")
 
 
 def recent_files() -> list[Path]:

@@ -4,6 +4,7 @@ A window holds a lock beside its copy. A copy whose lock can be taken was left b
 """
 
 import json
+import os
 import uuid
 from contextlib import suppress
 from pathlib import Path
@@ -30,9 +31,8 @@ class Unsaved(NamedTuple):
 
 
 def _folder() -> Path:
-    return Path(
-        QStandardPaths.writableLocation(QStandardPaths.StandardLocation.GenericDataLocation), "estiflow", "unsaved"
-    )
+    usual = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.GenericDataLocation)
+    return Path(os.environ.get("XDG_DATA_HOME") or usual, "estiflow", "unsaved")  # Qt heeds it on Linux alone
 
 
 def _lock_of(copy: Path) -> QLockFile:

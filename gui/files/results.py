@@ -6,8 +6,8 @@ from PySide6.QtCore import QObject
 from PySide6.QtWidgets import QWidget
 
 from ...framework import InputError
-from ...framework.files import check_destination
 from ...framework.results.formats import RESULT_SUFFIXES
+from ...framework.studies.outputs import check_outputs
 from ..banner import Banner
 from ..commands import Draft
 from ..engine.child import Child
@@ -29,15 +29,16 @@ class Exporter(QObject):
         self.child.crashed.connect(self._failed)
 
     def ask(self) -> None:
-        if not self._draft.document.recordings:
+        if self.child.busy:  # a second request would end the first
+            self._banner.say(f"Still running for {self._name}", "notice", {"Cancel": self._cancel})
+        elif not self._draft.document.recordings:
             self._banner.say("Nothing is recorded: select a block, and tick the outputs to record.")
         elif path := dialogs.ask_where_to_save(self._window, "Save results", "results.npz", _FILTERS):
             self.start(path)
 
     def start(self, path: Path) -> None:
         try:
-            check_destination(path, RESULT_SUFFIXES)
-            self._draft.document.refuse_to_overwrite(path)
+            check_outputs([(path, RESULT_SUFFIXES)], self._draft.document)
         except InputError as error:
             self._banner.say(str(error))
             return

@@ -21,7 +21,10 @@ from PySide6.QtWidgets import (
 from ...framework import InputError, Table
 from ...framework.arrays import plural
 from ...framework.graph.document import Document
+from ...framework.results.formats import RESULT_SUFFIXES
+from ...framework.scopes.figure import FIGURE_SUFFIXES
 from ...framework.studies.grid import Grid
+from ...framework.studies.outputs import check_outputs
 from ...framework.studies.panels import quantities
 from ...framework.studies.sweeping import remarks_on
 from ...framework.studies.table import cells_of
@@ -29,7 +32,7 @@ from ..engine.child import Child
 from ..engine.messages import Problem, Progress, Update
 from ..files import dialogs
 from ..widgets import Label
-from .errands import PARTS_A_CELL, DrawFigure, RunSweep, finished_so_far
+from .errands import PARTS_A_CELL, DrawFigure, RunSweep, discard_journal, finished_so_far
 from .form import Form
 from .views import FigureView, TableModel
 
@@ -46,6 +49,7 @@ class SweepDialog(QDialog):
         self.table: Table | None = None
         self._document = copy.deepcopy(document)
         self._running: Grid | None = None
+        self._shown: Grid | None = None
         self._scratch = tempfile.TemporaryDirectory(prefix="estiflow-", ignore_cleanup_errors=True)
         self._drawing = self._preview = Path(self._scratch.name, "figure.png")
         self.child = Child(self)
@@ -133,6 +137,7 @@ class SweepDialog(QDialog):
         with suppress(InputError):
             table = finished_so_far(grid) if grid else None
             if table and (done := [cell.status for cell in cells_of(table)].count("ok")):
+                self._shown = grid
                 self._show(table)
                 why += f". Start carries on from the {plural(done, 'finished cell')}."
         self._say(why, tone)
@@ -150,7 +155,7 @@ class SweepDialog(QDialog):
         if isinstance(answer, Update):
             self._failed(answer.problems[0])
         elif isinstance(answer, Table):
-            self._running = None
+            self._shown, self._running = self._running, None
             self.progress.setRange(0, 1)
             self.progress.setValue(1)
             self._show(answer)
@@ -179,20 +184,23 @@ class SweepDialog(QDialog):
     def _draw(self, path: Path) -> None:
         assert self.table is not None
         self._drawing = path
-        self.child.ask(
-            DrawFigure(self.table, path, [self.quantity.currentText()] if self.quantity.currentIndex() else [])
-        )
+        metrics = [self.quantity.currentText()] if self.quantity.currentIndex() else []
+        self.child.ask(DrawFigure(self.table, path, metrics, is_preview=path == self._preview))
         self._enable()
 
     def _save(self, what: str, suggestion: str, filters: str) -> None:
         if self.table is None or not (path := dialogs.ask_where_to_save(self, f"Save {what}", suggestion, filters)):
             return
         try:
-            self._document.refuse_to_overwrite(path)
+            assert self._shown
+            suffixes = FIGURE_SUFFIXES if what == "figure" else RESULT_SUFFIXES
+            check_outputs([(path, suffixes)], *self._shown.one_for_each_value())
             if what == "figure":
                 self._draw(path)
             else:
                 self.table.save(path)
+                if self.table.complete and not self._running:
+                    discard_journal(self._shown)
                 self._say(f"Saved {path.name}")
         except InputError as error:
             self._say(str(error), "error")

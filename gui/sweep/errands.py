@@ -25,10 +25,12 @@ class RunSweep(Errand):
         sweep = Sweep(self.grid, journal, lambda message: tell(message, 0, 0))
         sweep.on_progress = lambda done, total: tell("", int(done * PARTS_A_CELL), total * PARTS_A_CELL)
         sweep.on_progress(sweep.resume(), len(self.grid.cells))
-        table = sweep.run(self.workers, self.scheduler)
-        if table.complete:
-            journal.discard()
-        return table
+        return sweep.run(self.workers, self.scheduler)
+
+
+def discard_journal(grid: Grid) -> None:
+    """Once the table is in a file of the user's. Until then the journal is its only copy on disk."""
+    Journal(default_journal(grid), lambda _: None).discard()
 
 
 def finished_so_far(grid: Grid) -> Table:
@@ -43,6 +45,11 @@ class DrawFigure(Errand):
     table: Table
     path: Path
     metrics: Sequence[str]
+    is_preview: bool
+
+    @property
+    def saves_work(self) -> bool:
+        return not self.is_preview
 
     def perform(self, tell: Callable[[str, int, int], None]) -> Path:
         self.table.plot(self.path, self.metrics)

@@ -11,13 +11,13 @@ from numpy.testing import assert_allclose, assert_equal
 from plugging import cli, own_folder_and_plugins, tracking, write_plugin  # noqa: F401
 
 from estiflow.blocks import GaussianFilter
-from estiflow.framework import EstiflowWarning, InputError, load_plugin, run, sweep
+from estiflow.framework import EstiflowWarning, InputError, RunError, load_plugin, run, sweep
 from estiflow.framework import registry as plugins
-from estiflow.framework.studies import cluster
-from support import curves
+from estiflow.framework.studies import cluster, remote
+from support import build, curves, write_log
 
 DEADLY = """
-import os, pathlib, signal
+import os, pathlib
 class Deadly(Channel):
     cell: int = parameter(0, help="")
     def reset(self):
@@ -25,7 +25,7 @@ class Deadly(Channel):
         if os.getpid() != CLIENT and fuse.exists():
             if fuse.read_text() == "once":
                 fuse.unlink()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(9)
     def transmit(self, packet):
         return packet if self.random.random() > self.cell / 10 else None
 """
@@ -98,6 +98,42 @@ def test_a_worker_that_lacks_a_plugin_is_named(dask, tmp_path, monkeypatch):
     for name in ("ada", "bob"):
         assert f"worker '{name}' (tcp://127.0.0.1:" in outcome.stderr
     assert "lacks the plugin 'rarity', for the block 'rare'" in outcome.stderr
+
+
+@pytest.mark.parametrize("command", [["run", "--set", "log.file=b.csv"], ["sweep", "--over", "log.file=a.csv,b.csv"]])
+def test_a_worker_whose_copy_of_a_log_differs_is_refused(dask, tmp_path, monkeypatch, command):
+    for name in ("a.csv", "b.csv"):
+        write_log(tmp_path / name, [1, 2, 3])
+    build({"log": ("log_file", {"file": tmp_path / "a.csv"})}, []).save("graph.yaml")
+    assert cli(*command, "graph.yaml", "--scheduler", dask[0]).exit_code == 0
+
+    # One machine has one copy of a path, so it is changed between the client's look at it and the worker's.
+    def digest_then_change(path, digest=remote._digest):
+        ours = digest(path)
+        write_log(tmp_path / "b.csv", [1, 2, 4] if path.name == "b.csv" else [1, 2, 3])
+        return ours
+
+    monkeypatch.setattr(remote, "_digest", digest_then_change)
+    outcome = cli(*command, "graph.yaml", "--scheduler", dask[0])
+    assert outcome.exit_code == 2
+    assert f"has a copy of {tmp_path / 'b.csv'} that differs" in outcome.stderr
+
+
+def test_finished_batches_outlive_the_scheduler(dask, monkeypatch):
+    def perform_one(self, tasks, perform=cluster._Cluster.perform):
+        yield from perform(self, [next(iter(tasks))])
+        raise cluster._lost()
+
+    monkeypatch.setattr(cluster._Cluster, "perform", perform_one)
+    with pytest.raises(RunError, match="was lost; the first 4 of 8 runs were kept") as caught:
+        run(tracking(), steps=5, runs=8, scheduler=dask[0])
+    assert_equal(caught.value.result["state"], run(tracking(), steps=5, runs=8)["state"][:4])
+
+
+def test_a_local_worker_waits_for_its_parent_on_a_pipe_that_is_not_standard_input():
+    code = "import sys; from estiflow.framework.studies.local import _take_stdin as take; pipe = take()\n"
+    code += "print(repr(sys.stdin.read()), pipe.read())"
+    assert subprocess.check_output([sys.executable, "-c", code], input="address", text=True) == "'' address\n"
 
 
 def test_a_sweep_survives_a_worker_that_is_killed_part_way(dask, tmp_path):

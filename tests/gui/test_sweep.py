@@ -8,6 +8,7 @@ from estiflow.framework import load_plugin, sweep
 from estiflow.framework.graph.graph import document_of
 from estiflow.framework.running import with_options
 from estiflow.gui.sweep.dialog import SweepDialog
+from estiflow.gui.sweep.errands import finished_so_far
 
 PATIENCE = 90_000
 
@@ -70,7 +71,7 @@ def test_it_gives_the_same_table_and_saves_it_and_its_figure(qtbot, open_dialog,
     assert "block 'model', parameter 'Q'" in dialog.status.text()
 
 
-def test_cancel_keeps_the_finished_cells_and_start_carries_on(qtbot, open_dialog, tmp_path):
+def test_cancel_keeps_the_finished_cells_and_start_carries_on(qtbot, open_dialog, answers, tmp_path):
     body = f"""
         import pathlib, time
         FOLDER = pathlib.Path({str(tmp_path)!r})
@@ -96,6 +97,12 @@ def test_cancel_keeps_the_finished_cells_and_start_carries_on(qtbot, open_dialog
     click(qtbot, dialog.start_button)
     qtbot.waitUntil(lambda: dialog.table.complete, timeout=PATIENCE)
     assert not (tmp_path / "began 1").exists()
+
+    # Until the table is saved, the end of the editor would lose it but for the journal.
+    assert finished_so_far(dialog.form.grid()).complete
+    answers.append(tmp_path / "t.csv")
+    click(qtbot, dialog.save_table)
+    assert set(finished_so_far(dialog.form.grid())["status"]) == {"not run"}
 
 
 def test_values_that_are_no_grid_are_refused_as_they_are_typed(qtbot, open_dialog):

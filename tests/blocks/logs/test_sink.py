@@ -7,7 +7,7 @@ from logs_support import NAN, assert_holds, read
 
 from estiflow.framework import InputError, run
 from estiflow.framework.files import csv_text
-from support import build
+from support import build, link
 
 
 def copying(path, content="a,b\n0.1,\n,\n1e-300,3\n", **parameters):
@@ -37,7 +37,7 @@ def test_nothing_is_overwritten_even_through_a_link(path, tmp_path):
     graph, folder = copying(path, name="log.csv"), tmp_path / "out"
     folder.mkdir()
     (folder / "log.csv").write_text("mine")
-    (folder / "log-2.csv").symlink_to(tmp_path / "outside.csv")
+    link(folder / "log-2.csv", tmp_path / "outside.csv")
     assert run(graph, folder=folder).reports["out"] == {"file": str(folder / "log-3.csv"), "rows": 3}
     assert (folder / "log.csv").read_text() == "mine"
     assert not (tmp_path / "outside.csv").exists()
