@@ -16,8 +16,7 @@ class Environment:
 
     def __init__(self, folder: Path, extra: str) -> None:
         self.folder = folder
-        self._programs = folder / ("Scripts" if os.name == "nt" else "bin")
-        if not shutil.which("pip", path=str(self._programs)):
+        if not self._program("pip").exists():
             if sys.version_info < (3, 11):  # noqa: UP036 - this script is where an older Python is told so
                 sys.exit("estiflow needs Python 3.11 or later: python3.11 make.py, or make PYTHON=python3.11")
             subprocess.run([sys.executable, "-m", "venv", str(folder)], check=True)
@@ -28,9 +27,7 @@ class Environment:
             installed.touch()
 
     def call(self, program: str, *arguments: str, cwd: Path = CHECKOUT, **variables: str) -> None:
-        with subprocess.Popen(
-            [str(self._programs / program), *arguments], cwd=cwd, env=os.environ | variables
-        ) as child:
+        with subprocess.Popen([self._program(program), *arguments], cwd=cwd, env=os.environ | variables) as child:
             try:
                 child.wait()
             except KeyboardInterrupt:  # the child has had it too, and may be saving its work
@@ -39,8 +36,11 @@ class Environment:
             raise subprocess.CalledProcessError(child.returncode, program)
 
     def output_of(self, module: str) -> str:
-        command = [str(self._programs / "python"), "-X", "utf8", "-m", module]
+        command = [str(self._program("python")), "-X", "utf8", "-m", module]
         return subprocess.check_output(command, cwd=CHECKOUT, encoding="utf-8")
+
+    def _program(self, name: str) -> Path:
+        return self.folder / (f"Scripts/{name}.exe" if os.name == "nt" else f"bin/{name}")
 
     def qt_starts(self, *options: str) -> bool:
         try:
