@@ -18,6 +18,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import caching, compiler, serialize, types
+from numba.core.types.misc import ClassInstanceType
 from numba.extending import is_jitted
 
 from .cache_files import read_cached, write_cached
@@ -88,7 +89,7 @@ def _facts(value: Any, names: tuple[str, ...], seen: set[object]) -> Iterator[st
         parts = [value.__module__, value.__qualname__, dict(value.__members__)]
     elif isinstance(value, type) and hasattr(value, "_fields"):
         parts = [value.__module__, value.__qualname__, value._fields, getattr(value, "_field_defaults", None)]
-    elif isinstance(value, types.Type) and not isinstance(value, types.Callable | types.ClassInstanceType):
+    elif isinstance(value, types.Type) and not isinstance(value, types.Callable | ClassInstanceType):
         yield str(value)  # which leaves out the fields of a named tuple
         parts = [getattr(value, name, None) for name in ("instance_class", "types", "dtype")]
     elif isinstance(value, np.ufunc) and getattr(np, value.__name__, None) is value:

@@ -73,4 +73,4 @@ def _table(headings: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
 if __name__ == "__main__":
     from .registry import registry
 
-    print(markdown(registry().blocks.values()), end="")
+    print(markdown(registry().built_in_blocks.values()), end="")

@@ -2,21 +2,26 @@
 
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cache
-from importlib.metadata import entry_points
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import pluggy
 
 from .block import Block
+from .entry_points import installed_plugins
 from .errors import EstiflowWarning, InputError, explain, unknown
 from .hooks import GROUP, Hooks
 from .plugin_files import PluginFile, files_in, offer, plugin_folder
 
 UserPlugins: TypeAlias = tuple[PluginFile | type[Block], ...]
 """The code that the user has brought in, in a form that can be sent to another process."""
+
+BUILT_IN = "estiflow."
+"""Before the name of one of our blocks or examples, this reaches it whatever else has taken that name."""
+
+T = TypeVar("T")
 
 
 class PluginFailure(NamedTuple):
@@ -31,25 +36,32 @@ class PluginFailure(NamedTuple):
 class Registry:
     def __init__(self) -> None:
         self.blocks: dict[str, type[Block]] = {}
+        """Each block once. A built-in whose name a plugin has taken is under its qualified name."""
         self.examples: dict[str, Path] = {}
+        """Likewise."""
+        self.built_in_blocks: dict[str, type[Block]] = {}
+        """By qualified name, taken or not."""
+        self.built_in_examples: dict[str, Path] = {}
         self.owners: dict[str, str] = {}
-        """The plugin that each block came from."""
+        """The plugin that each name of a block leads to."""
+        self.notices: list[str] = []
+        """One for each built-in name that a plugin has taken."""
         self.failures: list[PluginFailure] = []
         self.user_plugins: UserPlugins = ()
         self._manager = pluggy.PluginManager(GROUP)
         self._manager.add_hookspecs(Hooks)
         self.hook = self._manager.hook
 
-    def add(self, name: str, load: Callable[[], object], package: str) -> None:
+    def add(self, name: str, load: Callable[[], object], package: str, built_in: bool = False) -> None:
         """Take in a module or object with `hookimpl` functions: all that it offers, or else a failure."""
         try:
-            self._add(name, load())
+            self._add(name, load(), built_in)
         except (Exception, SystemExit) as error:  # one broken plugin must not take the others with it
             if self._manager.has_plugin(name) and name not in self.owners.values():
                 self._manager.unregister(name=name)
             self.failures.append(PluginFailure(name, explain(error, [package])))
 
-    def _add(self, name: str, plugin: object) -> None:
+    def _add(self, name: str, plugin: object, built_in: bool) -> None:
         others = self._manager.get_plugins()
         self._manager.register(plugin, name)
         offered = self._manager.subset_hook_caller("estiflow_blocks", others)()
@@ -57,22 +69,52 @@ class Registry:
         for block in (block for each in offered for block in each):
             if not (isinstance(block, type) and issubclass(block, Block)):
                 raise InputError(f"it offers {block!r}, which is not a subclass of Block")
-            if block.type_name in self.blocks:
+            if block is self.built_in_blocks.get(BUILT_IN + block.type_name):
+                continue
+            if _is_closed(block.type_name, self.blocks, self.built_in_blocks, built_in):
                 raise InputError(f"the name '{block.type_name}' is already used by '{self.owners[block.type_name]}'")
             if blocks.setdefault(block.type_name, block) is not block:
                 raise InputError(f"two of its blocks have the name '{block.type_name}'")
         offered = self._manager.subset_hook_caller("estiflow_examples", others)()
         examples = {Path(path).stem: Path(path) for each in offered for path in each}
-        for taken in sorted(examples.keys() & self.examples.keys()):
-            raise InputError(f"the name '{taken}' is already used by another example")
-        self.blocks |= blocks
-        self.examples |= examples
+        for taken in sorted(examples):
+            if _is_closed(taken, self.examples, self.built_in_examples, built_in):
+                raise InputError(f"the name '{taken}' is already used by another example")
+        if built_in:
+            self.built_in_blocks |= {BUILT_IN + each: block for each, block in blocks.items()}
+            self.built_in_examples |= {BUILT_IN + each: path for each, path in examples.items()}
+            self.owners |= {BUILT_IN + each: name for each in blocks}
+        self._take_names(name, "block", self.blocks, blocks)
+        self._take_names(name, "example", self.examples, examples)
         self.owners |= dict.fromkeys(blocks, name)
 
+    def _take_names(self, plugin: str, what: str, known: dict[str, T], offered: Mapping[str, T]) -> None:
+        for name, new in offered.items():
+            if name in known:
+                known[BUILT_IN + name] = known.pop(name)
+                self.notices.append(
+                    f"the {what} '{name}' is now the one in the plugin '{plugin}'; the built-in is '{BUILT_IN}{name}'"
+                )
+            known[name] = new
+
+    def find_block(self, name: str) -> type[Block] | None:
+        return self.built_in_blocks.get(name) or self.blocks.get(name)
+
     def block(self, name: str) -> type[Block]:
-        if name not in self.blocks:
-            raise self.unknown_block(name)
-        return self.blocks[name]
+        if found := self.find_block(name):
+            return found
+        raise self.unknown_block(name)
+
+    def name_of(self, block: type[Block], subgraphs: Collection[str] = ()) -> str:
+        """What a graph with those subgraphs must call a block."""
+        name = block.type_name
+        hidden = name in subgraphs or self.blocks.get(name) is not block
+        return BUILT_IN + name if hidden and self.built_in_blocks.get(BUILT_IN + name) is block else name
+
+    def catalogue(self, subgraphs: Collection[str] = ()) -> list[type[Block]]:
+        """The blocks to list, each with the `type_name` that reaches it."""
+        names = {self.name_of(block, subgraphs): block for block in self.blocks.values()}
+        return [listed_as(name, block) for name, block in names.items() if name not in subgraphs]
 
     def unknown_block(self, name: str, also_known: Iterable[str] = ()) -> InputError:
         error = unknown("block type", name, [*self.blocks, *also_known])
@@ -82,14 +124,30 @@ class Registry:
             error.cause += f" (it may be in '{self.failures[-1].name}', which was not loaded)"
         return error
 
+    def find_example(self, name: str) -> Path | None:
+        return self.built_in_examples.get(name) or self.examples.get(name)
+
     def example(self, name: str) -> Path:
-        if name not in self.examples:
-            raise unknown("example", name, self.examples)
-        return self.examples[name]
+        if found := self.find_example(name):
+            return found
+        raise unknown("example", name, self.examples)
+
+
+def _is_closed(name: str, known: Mapping[str, T], ours: Mapping[str, T], built_in: bool) -> bool:
+    """A user's plugin may take a name from a built-in, so that nothing that we add can disable it."""
+    return name in ours or (name in known and (built_in or known[name] is not ours.get(BUILT_IN + name)))
+
+
+@cache
+def listed_as(name: str, block: type[Block]) -> type[Block]:
+    """A stand-in for lists and help, which is never run."""
+    members = {"type_name": name, "__doc__": block.__doc__, "__module__": block.__module__}
+    return block if name == block.type_name else type(block.__name__, (block,), members)
 
 
 _current: list[Registry] = []
 _given: dict[object, Path | type[Block]] = {}
+_installed = cache(installed_plugins)
 _changing = threading.RLock()  # a worker's threads may all ask at once
 
 
@@ -97,15 +155,16 @@ def registry() -> Registry:
     """A reload makes a new one, so do not keep it."""
     with _changing:
         if not _current:
-            for failure in reload_plugins():
-                warnings.warn(str(failure), EstiflowWarning, stacklevel=2)
+            for message in (*reload_plugins(), *_current[0].notices):
+                warnings.warn(str(message), EstiflowWarning, stacklevel=2)
         return _current[0]
 
 
 def load_plugin(plugin: str | Path | type[Block]) -> None:
     """Add the blocks of a Python file, as `--plugin` does, or one block's class. Again, to take up a change.
 
-    Raises `InputError` if it fails, or takes a name that is already used.
+    A block with a built-in's name takes that name, with a warning, and the built-in is then `estiflow.NAME`.
+    Raises `InputError` if the plugin fails, or takes a name from another plugin.
     """
     if plugin in registry().blocks.values():
         return
@@ -114,7 +173,11 @@ def load_plugin(plugin: str | Path | type[Block]) -> None:
     name = _name_of(loaded)
     _given[name] = given
     plugins = {_name_of(each): each for each in registry().user_plugins} | {name: loaded}
+    known = registry().notices
     use_plugins(tuple(plugins.values()))
+    for notice in registry().notices:
+        if notice not in known:
+            warnings.warn(notice, EstiflowWarning, stacklevel=2)
     for failure in registry().failures:
         if failure.name == name:
             raise InputError(str(failure))
@@ -149,24 +212,13 @@ def use_plugins(plugins: UserPlugins) -> None:
 
 def _assemble(plugins: UserPlugins) -> Registry:
     found = Registry()
-    for name, module, load in _installed():
-        found.add(name, load, module)
+    for installed in _installed():
+        found.add(installed.name, installed.load, installed.module, installed.is_built_in)
     for plugin in plugins:
         module = plugin.__module__ if isinstance(plugin, type) else plugin.module_name
         found.add(_name_of(plugin), lambda plugin=plugin: offer(plugin), module)  # type: ignore[misc]
     found.user_plugins = plugins
     return found
-
-
-@cache
-def _installed() -> list[tuple[str, str, Callable[[], object]]]:
-    # Ours first, so that a stranger's package cannot take a built-in name.
-    entries = sorted(entry_points(group=GROUP), key=lambda e: (not e.module.startswith("estiflow."), e.name))
-    names = [entry.name for entry in entries]
-    return [
-        (entry.value if entry.name in names[:index] else entry.name, entry.module, entry.load)
-        for index, entry in enumerate(entries)
-    ]
 
 
 def _name_of(plugin: PluginFile | type[Block]) -> str:

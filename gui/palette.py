@@ -33,8 +33,8 @@ _FIRST = ("Models", "Sources", "Sampling", "Network", "Filters", "Fusion", "Scop
 
 def block_types(draft: Draft) -> list[type[Block]]:
     subgraphs = draft.document.subgraphs
-    names = dict.fromkeys([*registry().blocks, *subgraphs, *(BOUNDARIES if draft.trail else ())])
-    return [block_class(name, subgraphs) for name in names if name != draft.subgraph]
+    names = dict.fromkeys([*subgraphs, *(BOUNDARIES if draft.trail else ())])
+    return registry().catalogue(subgraphs) + [block_class(name, subgraphs) for name in names if name != draft.subgraph]
 
 
 def matching(kinds: Sequence[type[Block]], typed: str) -> list[type[Block]]:

@@ -7,7 +7,7 @@ from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QApplication, QDockWidget, QMainWindow, QStackedWidget, QTabWidget, QVBoxLayout, QWidget
 
 from ..framework.graph.document import Point
-from ..framework.registry import reload_plugins
+from ..framework.registry import registry, reload_plugins
 from .banner import Banner
 from .commands import Draft
 from .controls import RunControls, RunStatus
@@ -52,6 +52,7 @@ class Window(QMainWindow):
         self._connect()
         self.show_gallery()
         self._retitle()
+        self._show_notices()
 
     def show_gallery(self) -> None:
         self._show_page(self.gallery if self._pages.currentWidget() is not self.gallery else self.workbench)
@@ -88,7 +89,8 @@ class Window(QMainWindow):
         failures = list(map(str, reload_plugins()))
         for window in _windows:
             window.draft.reread()
-        self.banner.say("\n".join(failures) or "Plugins reloaded.", "error" if failures else "notice")
+        lines = [*(failures or ["Plugins reloaded."]), *registry().notices]
+        self.banner.say("\n".join(lines), "error" if failures else "notice")
 
     def closeEvent(self, event: QCloseEvent) -> None:
         if self in _windows and not self.filing.may_leave():
@@ -181,6 +183,11 @@ class Window(QMainWindow):
         self.resizeDocks(right, [self.height() // 2] * 2, Qt.Orientation.Vertical)
         self.canvas.setFocus()
         self.runner.child.warm_up()
+        self._show_notices()
+
+    def _show_notices(self) -> None:
+        if notices := registry().notices:
+            self.banner.say("\n".join(notices), "notice")
 
     def _retitle(self) -> None:
         self.setWindowTitle(f"{self.filing.name}[*] - estiflow")

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QToolBar, QVBoxLayout, QWidget
 from ..framework import EstiflowError
 from ..framework.engine.node import INSIDE
 from ..framework.graph.document import Point, path_text
+from ..framework.registry import registry
 from .canvas.scene import DiagramScene
 from .canvas.view import Canvas
 from .commands import Draft
@@ -62,7 +63,8 @@ class Workbench(QWidget):
 
         def add() -> None:
             settings = {"file": path_text(path, self._draft.document.folder), **dialog.settings()}
-            self.canvas.editor.add_block(kind.type_name, at, settings=settings)
+            type_name = registry().name_of(kind, self._draft.document.subgraphs)
+            self.canvas.editor.add_block(type_name, at, settings=settings)
 
         try:
             kind = reader_of(path)

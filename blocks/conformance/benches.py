@@ -19,7 +19,7 @@ from ...framework.engine.faults import Faults
 from ...framework.engine.sheet import make_sheet
 from ...framework.graph.graph import document_of
 from ...framework.parameters.declaration import REQUIRED
-from ...framework.registry import registry
+from ...framework.registry import BUILT_IN, registry
 
 TESTED = "block"
 TRUTH = "plant.state"
@@ -72,7 +72,7 @@ class _Builder:
         """With no `network`, the measurements come from an expression."""
         self.graph = Graph()
         self._network = network
-        self._add(TESTED, kind.type_name, parameters)
+        self._add(TESTED, kind, parameters)
         inputs = make_sheet(document_of(self.graph), lambda _: None, Faults(collect=False)).nodes[TESTED].inputs
         wired = {name: port for name, port in inputs.items() if not port.optional or name == "truth"}
         wired = wired or dict(list(inputs.items())[:1])
@@ -81,41 +81,40 @@ class _Builder:
         if not wired:
             return
         self._model = self._model_for(list(wired.values()))
-        self._add("model", self._model.type_name)
-        self._add("plant", self._on_model("Models", SignalPort).type_name)
+        self._add("model", self._model)
+        self._add("plant", self._on_model("Models", SignalPort))
         self.graph.connect("model", "plant.model")
         for name, port in wired.items():
             for source in dict.fromkeys(self._source_for(name, port, branch) for branch in "ab"[: 1 + port.many]):
                 self.graph.connect(source, f"{TESTED}.{name}")
-        if self.has_model and "input" in inputs.keys() - wired.keys() and self._model.type_name in _SETTINGS:
+        if self.has_model and "input" in inputs.keys() - wired.keys() and _settings_of(self._model):
             self._add("drive", "expression", {"value": "cos(0.4*k)"})
             self.graph.connect("drive", "plant.input", f"{TESTED}.input")
 
-    def _add(self, name: str, type_name: str, given: Mapping[str, Any] | None = None) -> bool:
-        """False if it was there already."""
+    def _add(self, name: str, kind: type[Block] | str, given: Mapping[str, Any] | None = None) -> bool:
+        """False if it was there already. A `kind` given by name is a built-in."""
         if name in document_of(self.graph).blocks:
             return False
-        declared = registry().block(type_name).parameters
-        examples = {key: each.example for key, each in declared.items() if each.example is not None}
-        self.graph.add(name, type_name, **{**examples, **_SETTINGS.get(type_name, {}), **(given or {})})
+        kind = _built_in(kind) if isinstance(kind, str) else kind
+        examples = {key: each.example for key, each in kind.parameters.items() if each.example is not None}
+        self.graph.add(name, registry().name_of(kind), **{**examples, **_settings_of(kind), **(given or {})})
         return True
 
     def _model_for(self, inputs: list[Input]) -> type[Block]:
-        blocks = registry().blocks
         for port in inputs:
             if _accepts(port, ModelPort, either_way=True):
-                for kind in (blocks["linear_model"], blocks["bounded_model"], *blocks.values()):
+                for kind in (_built_in("linear_model"), _built_in("bounded_model"), *_candidates()):
                     if not kind.inputs and any(_accepts(port, output.types[0]) for output in kind.outputs.values()):
                         return kind
         bounded = any(_accepts(port, EllipsoidPort) and not _accepts(port, GaussianPort) for port in inputs)
-        return blocks["bounded_model" if bounded else "linear_model"]
+        return _built_in("bounded_model" if bounded else "linear_model")
 
     def _on_model(self, category: str, output: type[Port]) -> type[Block]:
         """The plant or the filter that goes with the model."""
         model = next(iter(self._model.outputs.values())).types[0]
         fitting = [
             kind
-            for kind in registry().blocks.values()
+            for kind in _candidates()
             if kind.category == category and "model" in kind.inputs and _accepts(kind.inputs["model"], model)
             if all(port.optional or name in ("model", "packets") for name, port in kind.inputs.items())
             if all(each.default is not REQUIRED for each in kind.parameters.values())
@@ -131,13 +130,13 @@ class _Builder:
             return "model"
         if name == "truth":
             return TRUTH
-        estimate = EllipsoidPort if self._model.type_name == "bounded_model" else GaussianPort
+        estimate = EllipsoidPort if self._model is _built_in("bounded_model") else GaussianPort
         if name != "estimate" and _accepts(port, PacketPort):
             return self._packets(branch)
         if name != "estimate" and _accepts(port, SignalPort):
             return self._measured()
         kind = self._on_model("Filters", estimate)
-        if self._add(f"filter_{branch}", kind.type_name):
+        if self._add(f"filter_{branch}", kind):
             self.graph.connect("model", f"filter_{branch}.model")
             self.graph.connect(self._packets(branch), f"filter_{branch}.packets")
         for output, declared in kind.outputs.items():
@@ -158,6 +157,19 @@ class _Builder:
                 self.graph.connect(source, f"link_{branch}{number}")
             source = f"link_{branch}{number}"
         return source
+
+
+def _built_in(name: str) -> type[Block]:
+    return registry().block(BUILT_IN + name)
+
+
+def _candidates() -> list[type[Block]]:
+    """The built-in blocks first."""
+    return list(dict.fromkeys([*registry().built_in_blocks.values(), *registry().blocks.values()]))
+
+
+def _settings_of(kind: type[Block]) -> Mapping[str, Any]:
+    return next((settings for name, settings in _SETTINGS.items() if _built_in(name) is kind), {})
 
 
 def _accepts(port: Input, kind: type[Port], either_way: bool = False) -> bool:

@@ -86,7 +86,8 @@ def _faults(trials: Trials, kind: type[Block], whole: Outcome) -> Iterator[str]:
 def _places_in(
     graph: Graph | str | Path, kind: type[Block], parameters: Mapping[str, Any] | None, truth: str | None
 ) -> Iterator[Bench]:
-    names = [name for name, entry in document_of(graph).blocks.items() if entry.type_name == kind.type_name]
+    blocks = document_of(graph).blocks
+    names = [name for name, entry in blocks.items() if registry().find_block(entry.type_name) is kind]
     if not names:
         raise InputError(f"the graph has no block of type '{kind.type_name}'")
     for name in names:
@@ -99,7 +100,7 @@ def _places_in(
 
 @contextmanager
 def _registered(block: type[Block] | str) -> Iterator[type[Block]]:
-    if isinstance(block, str) or registry().blocks.get(block.type_name) is block:
+    if isinstance(block, str) or block in registry().blocks.values():
         yield registry().block(block) if isinstance(block, str) else block
         return
     before = user_plugins()

@@ -7,9 +7,10 @@ import click
 
 from .. import reference, running, scaffold
 from ..errors import InputError
-from ..files import check_destination, read_text
+from ..files import check_destination
 from ..graph.graph import document_of
-from ..registry import registry
+from ..graph.writer import write_document
+from ..registry import listed_as, registry
 from . import printing
 from .errors import Commands, debug_option
 from .options import FILE, load_with, set_option
@@ -72,9 +73,9 @@ def check(graph: str, settings: tuple[str, ...]) -> None:
 def blocks(name: str | None) -> None:
     """List the blocks, or explain one."""
     if name is None:
-        printing.print_catalogue(reference.by_category(registry().blocks.values()))
+        printing.print_catalogue(reference.by_category(registry().catalogue()))
     else:
-        printing.print_block(registry().block(name))
+        printing.print_block(listed_as(name, registry().block(name)))
 
 
 @estiflow.command()
@@ -87,7 +88,8 @@ def examples(name: str | None) -> None:
         found = sorted(registry().examples.items())
         printing.print_table((each, document_of(path).title) for each, path in found)
     else:
-        click.echo(read_text(registry().example(name)).encode(), nl=False)  # a graph file is UTF-8 on any system
+        example = document_of(registry().example(name))
+        click.echo(write_document(example, example.folder).encode(), nl=False)  # a graph file is UTF-8 on any system
 
 
 @estiflow.command("new-plugin")

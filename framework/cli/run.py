@@ -76,7 +76,7 @@ def _check_outputs(document: Document, out: Path | None, plot: Path | None) -> N
         raise InputError("--out has nothing to save: the graph has no 'record'", place=document.name)
     if plot:
         types = {e.type_name for diagram in (document, *document.subgraphs.values()) for e in diagram.blocks.values()}
-        if not any(issubclass(registry().blocks.get(name, Scope), Scope) for name in types - set(document.subgraphs)):
+        if not any(issubclass(registry().find_block(name) or Scope, Scope) for name in types - set(document.subgraphs)):
             raise InputError("--plot has nothing to draw: the graph has no scope", place=document.name)
 
 

@@ -8,7 +8,7 @@ from ..errors import InputError, blame, unknown
 from ..expressions.evaluator import Setting
 from ..files import read_text
 from ..parameters.declaration import as_text
-from ..registry import registry
+from ..registry import BUILT_IN, registry
 from .document import BlockEntry, Document, End, Recording, Wire, check_name
 from .reader import read_document
 from .writer import save_document
@@ -62,17 +62,28 @@ class Graph:
 def load(graph: str | Path) -> Graph:
     """Read a graph file, or the example of that name."""
     name, path = str(graph), Path(graph)
-    examples = registry().examples
-    if isinstance(graph, str) and graph in examples and not path.is_file():
-        path = examples[graph]
+    known = registry()
+    if isinstance(graph, str) and (example := known.find_example(graph)) and not path.is_file():
+        path = example
     elif name == path.stem and not path.exists():
-        raise unknown("graph file or example", name, examples)
+        raise unknown("graph file or example", name, known.examples)
     if path.is_file():
         with blame(place=name):
             limits.refuse_above(limits.GRAPH_FILE_BYTES, path.stat().st_size, "the file", "bytes")
     loaded = Graph()
     loaded._document = read_document(read_text(path), name, path.absolute().parent)
+    if path in known.built_in_examples.values():
+        _keep_built_ins(loaded._document)
     return loaded
+
+
+def _keep_built_ins(example: Document) -> None:
+    """Our examples mean our blocks, whichever names a user's plugins have taken."""
+    known = registry()
+    for diagram in (example, *example.subgraphs.values()):
+        for entry in diagram.blocks.values():
+            if entry.type_name not in example.subgraphs and BUILT_IN + entry.type_name in known.blocks:
+                entry.type_name = BUILT_IN + entry.type_name
 
 
 def document_of(graph: Graph | str | Path) -> Document:

@@ -50,12 +50,11 @@ def block_class(type_name: str, subgraphs: Mapping[str, Diagram]) -> type[Block]
     """A graph's own subgraphs come first, so that installing a plugin never changes it."""
     if type_name in subgraphs:
         diagram = subgraphs[type_name]
-        declared = tuple((name, _declaration(name, diagram)) for name in diagram.variables)
+        declared = tuple((name, _declaration(name, diagram, subgraphs)) for name in diagram.variables)
         return _subgraph_class(type_name, diagram.description, declared)
-    known = registry().blocks
-    if type_name not in known and type_name not in BOUNDARIES:
-        raise registry().unknown_block(type_name, subgraphs)
-    return BOUNDARIES.get(type_name) or known[type_name]
+    if found := BOUNDARIES.get(type_name) or registry().find_block(type_name):
+        return found
+    raise registry().unknown_block(type_name, subgraphs)
 
 
 @lru_cache(maxsize=256)
@@ -66,11 +65,12 @@ def _subgraph_class(name: str, description: str, declared: tuple[tuple[str, Para
     return made  # type: ignore[no-any-return]
 
 
-def _declaration(name: str, diagram: Diagram) -> Parameter:
+def _declaration(name: str, diagram: Diagram, subgraphs: Mapping[str, Diagram]) -> Parameter:
     """A parameter that is handed on whole is of the same kind as the one that takes it."""
     default = diagram.variables[name].text.strip() or REQUIRED
     for entry in diagram.blocks.values():
-        declared = registry().blocks.get(entry.type_name, Block).parameters
+        kind = None if entry.type_name in subgraphs else registry().find_block(entry.type_name)
+        declared = (kind or Block).parameters
         for parameter, setting in entry.settings.items():
             if setting.text.strip() == name and parameter in declared:
                 return replace(declared[parameter], default=default, example=None)

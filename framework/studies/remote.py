@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self, cast
 from ..engine.batches import Part
 from ..errors import InputError
 from ..graph.document import Document
-from ..registry import UserPlugins, registry, use_plugins, user_plugins
+from ..registry import BUILT_IN, UserPlugins, registry, use_plugins, user_plugins
 from .tasks import Here, Task
 
 
@@ -30,6 +30,7 @@ class Needs(NamedTuple):
     def of(cls, document: Document) -> Self:
         diagrams = document, *document.subgraphs.values()
         used = {e.type_name for d in diagrams for name, e in d.blocks.items() if name not in d.disabled}
+        used -= document.subgraphs.keys()
         owners = {name: owner for name, owner in registry().owners.items() if name in used}
         return cls(version("estiflow"), user_plugins(), owners, document, tuple(map(_digest, document.files_read())))
 
@@ -77,7 +78,10 @@ def lacks(packed: bytes) -> str:
     use_plugins(needs.plugins)
     found = registry()
     for block, owner in needs.owners.items():
-        if block not in found.blocks:
+        ours, there = found.owners.get(BUILT_IN + block), found.owners.get(block)
+        if owner == ours != there:
+            return f"has the plugin '{there}', which takes the name of the built-in block '{block}'"
+        if there is None or there == ours != owner:
             causes = [f"it failed there: {failure.cause}" for failure in found.failures if failure.name == owner]
             return f"lacks the plugin '{owner}', for the block '{block}' ({(causes or ['install it there'])[0]})"
     for path, wanted in zip(needs.document.files_read(), needs.digests, strict=True):

@@ -11,6 +11,7 @@ from ...framework.expressions.evaluator import Setting
 from ...framework.graph.document import BlockEntry, Diagram, Document, End, Point, Recording, Wire, check_name
 from ...framework.graph.subgraphs import BOUNDARIES, block_class
 from ...framework.parameters.declaration import as_text
+from ...framework.registry import BUILT_IN
 
 V = TypeVar("V")
 
@@ -32,7 +33,7 @@ def renamed(entries: dict[str, V], old: str, new: str) -> dict[str, V]:
 def add_block(document: Document, diagram: Diagram, type_name: str, at: Point) -> str:
     declared = block_class(type_name, document.subgraphs).parameters
     settings = {name: Setting(as_text(each.example)) for name, each in declared.items() if each.example is not None}
-    name = free_name(type_name, names_on(diagram))
+    name = free_name(type_name.removeprefix(BUILT_IN), names_on(diagram))
     diagram.blocks[name], diagram.layout[name] = BlockEntry(type_name, settings), at
     return name
 

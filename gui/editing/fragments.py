@@ -10,6 +10,7 @@ from ...framework.graph.document import Diagram, Document, End, Point, Wire
 from ...framework.graph.reader import read_document
 from ...framework.graph.subgraphs import names_in, substitute
 from ...framework.graph.writer import write_document
+from ...framework.registry import registry
 from .blocks import free_name, names_on
 from .variables import named_by, rewrite
 
@@ -121,4 +122,9 @@ def _merge_subgraphs(document: Document, fragment: Document) -> None:
         theirs[new] = theirs.pop(clashes[0])
         for entry in (entry for each in (fragment, *theirs.values()) for entry in each.blocks.values()):
             entry.type_name = new if entry.type_name == clashes[0] else entry.type_name
+    # A subgraph on one side must not capture a built-in of its name that the other side uses.
+    for user, other in ((fragment, ours), (document, theirs)):
+        for entry in (entry for each in (user, *user.subgraphs.values()) for entry in each.blocks.values()):
+            if entry.type_name not in user.subgraphs and (kind := registry().blocks.get(entry.type_name)):
+                entry.type_name = registry().name_of(kind, other)
     ours |= {name: subgraph for name, subgraph in theirs.items() if name not in ours}

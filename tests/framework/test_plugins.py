@@ -21,7 +21,7 @@ GOOD = 'class Good(GaussianFilter):\n    """It works."""'
         ("import no_such_library", "No module named 'no_such_library' (FILE, line 4: import no_such_library)"),
         ("raise SystemExit(3)", "SystemExit: 3 (FILE, line 4"),
         ("x = 1", "it defines no block"),
-        ("class Mine(Block): pass\nclass KalmanFilter(Block): pass", "'kalman_filter' is already used by 'blocks'"),
+        ("class Mine(Block): type_name = 'estiflow.plant'", "'estiflow.plant' is already used by 'blocks'"),
         ("class Mine(Block): pass\nclass Other(Block): type_name = 'mine'", "two of its blocks have the name 'mine'"),
         ("class Mine(Block):\n    gain = parameter(1, help='')", "Mine.gain needs an annotation"),
         ("@hookimpl\ndef estiflow_blocks(): return [3]", "it offers 3, which is not a subclass of Block"),
