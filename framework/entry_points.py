@@ -5,7 +5,8 @@
 
 import re
 from collections.abc import Iterator
-from importlib.metadata import Distribution, EntryPoint, distributions
+from functools import cache
+from importlib.metadata import Distribution, EntryPoint, EntryPoints, distributions, entry_points
 from typing import NamedTuple
 
 from .errors import InputError, excerpt
@@ -34,6 +35,7 @@ class InstalledPlugin(NamedTuple):
 
 def installed_plugins() -> list[InstalledPlugin]:
     """Ours first. One whose name is taken goes by its target."""
+    shield_libraries()
     packages: dict[object, list[InstalledPlugin]] = {}
     for package in distributions():
         if plugins := list(_plugins_of(package)):
@@ -42,6 +44,26 @@ def installed_plugins() -> list[InstalledPlugin]:
     found.sort(key=lambda plugin: (not plugin.is_built_in, plugin.name))
     names = [plugin.name for plugin in found]
     return [each._replace(name=each.target) if each.name in names[:i] else each for i, each in enumerate(found)]
+
+
+@cache
+def shield_libraries() -> None:
+    """networkx and numba look for plugins of their own, and would stop at such a line too.
+
+    Only where that would happen, the standard library is made to pass over the package that has the line.
+    """
+    strict = vars(Distribution)["entry_points"].fget
+
+    def tolerant(package: Distribution) -> object:
+        try:
+            return strict(package)
+        except Exception:
+            return EntryPoints(())
+
+    try:
+        entry_points()
+    except Exception:
+        Distribution.entry_points = property(tolerant)  # type: ignore[method-assign, assignment]
 
 
 def _plugins_of(package: Distribution) -> Iterator[InstalledPlugin]:

@@ -2,9 +2,7 @@
 
 import secrets
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import cached_property, partial, update_wrapper
-from importlib import import_module
 from types import FunctionType
 from typing import Any, Generic, ParamSpec, TypeAlias, TypeVar, cast
 
@@ -71,10 +69,10 @@ def _with_sizes(*args: Any) -> None:
 def _compile(function: FunctionType, name: str, cached: bool = False, **options: bool) -> Any:
     import numba
 
+    from .entry_points import shield_libraries
     from .kernel_cache import KernelCache, digest
 
-    with suppress(Exception):  # numba does this once, and would stop at any package's malformed entry point
-        import_module("numba.core.entrypoints").init_all()
+    shield_libraries()
     function.__name__ = name.rpartition(".")[2]
     dispatcher = numba.njit(function, error_model="numpy", forceinline=True, no_cfunc_wrapper=True, **options)
     if dispatcher is function:  # NUMBA_DISABLE_JIT

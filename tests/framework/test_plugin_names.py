@@ -187,7 +187,7 @@ def reports_of(*options):
     return json.loads(done.stdout)["reports"], done.stderr
 
 
-def test_numba_is_not_stopped_by_a_malformed_entry_point(install):
+def test_the_libraries_that_a_run_uses_are_not_stopped_by_a_malformed_entry_point(install):
     install("broken", b"[console_scripts]\nno equals sign")
     tracking().save("graph.yaml")
     assert reports_of()[0]["rmse"]["filter"]["rmse"] > 0
