@@ -2,10 +2,11 @@
 
 import re
 
-from ...framework import Block, InputError, Run, parameter
+from ...framework import InputError, Run, parameter
+from ...framework.network_use import Contact, NetworkBlock
 
 
-class LiveBlock(Block, base=True):
+class LiveBlock(NetworkBlock, base=True):
     live = True
 
     host: str = parameter("127.0.0.1", help="The machine's name or address")
@@ -14,6 +15,13 @@ class LiveBlock(Block, base=True):
         # The text is not repeated in the message, since it may hold a password.
         if not re.fullmatch(r"[\w.-]{1,253}|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[0-9A-Fa-f:.]*(%\w+)?", self.host):
             raise InputError("expected just a name or an address, with no scheme, user or port", parameter="host")
+
+    def _contact(self) -> Contact:
+        return Contact(f"connects to {self.host}", self.host)
+
+    def _checked_contact(self) -> Contact:
+        self.check_address()
+        return self._contact()
 
     def start(self, run: Run) -> None:
         if run.total > 1:

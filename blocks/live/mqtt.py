@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ...framework import InputError, Report, parameter
 from ...framework.errors import excerpt
+from ...framework.network_use import Contact
 from .base import LiveBlock
 from .broker import Connection, Settings
 from .sink import LiveSink
@@ -28,9 +29,12 @@ class _MqttClient(LiveBlock):
         if self.ca_file and not self.tls:
             raise InputError("it has no effect unless 'tls' is true", parameter="ca_file")
 
-    def _connection(self) -> Connection:
-        port = self.port or (8883 if self.tls else 1883)
-        return Connection(Settings(self.host, port, self.tls, self.ca_file, self.qos), self.note)
+    def _settings(self) -> Settings:
+        return Settings(self.host, self.port or (8883 if self.tls else 1883), self.tls, self.ca_file, self.qos)
+
+    def _contact_for(self, action: str, topics: list[str]) -> Contact:
+        named = ", ".join(f"'{topic}'" for topic in topics)
+        return Contact(f"{action} {named} at the MQTT broker {self.host} port {self._settings().port}", self.host)
 
 
 class MqttSource(_MqttClient, LiveSource):
@@ -51,9 +55,12 @@ class MqttSource(_MqttClient, LiveSource):
                 cause = f"'{excerpt(topic)}' is no topic: + and # must each be a whole level, and # the last"
                 raise InputError(cause, parameter="topics")
 
+    def _contact(self) -> Contact:
+        return self._contact_for("subscribes to", self.topics)
+
     def open(self) -> None:
         self._retained = 0
-        self._broker = self._connection()
+        self._broker = Connection(self._settings(), self.note)
         self._broker.subscribe(self.topics, self._on_message)
         self._broker.open()
 
@@ -67,13 +74,15 @@ class MqttSource(_MqttClient, LiveSource):
         self._broker.close()
 
     def report(self) -> Report:
-        return {**super().report(), "retained": self._retained, "reconnections": self._broker.reconnections}
+        connection = {"reconnections": self._broker.reconnections, "protocol": self._broker.protocol}
+        return {**super().report(), "retained": self._retained, **connection}
 
 
 class MqttSink(_MqttClient, LiveSink):
     """Publishes each sample on an MQTT topic: {"k": 3, "x": [...], "P": [[...]]}, or a line of numbers.
 
-    Samples are dropped, and counted, while the broker is away. The login is as for `mqtt_source`.
+    Samples are dropped, and counted, while the broker is away. Those that it refuses are counted too, if it
+    speaks MQTT 5. The login is as for `mqtt_source`.
     """
 
     topic: str = parameter("estiflow/estimate", help="The topic to publish on")
@@ -86,8 +95,11 @@ class MqttSink(_MqttClient, LiveSink):
                 f"'{excerpt(self.topic)}' is no topic to publish on: it may hold no + or #", parameter="topic"
             )
 
+    def _contact(self) -> Contact:
+        return self._contact_for("publishes on", [self.topic])
+
     def open(self) -> None:
-        self._broker = self._connection()
+        self._broker = Connection(self._settings(), self.note)
         self._broker.open()
 
     def send(self, payload: bytes) -> str:
@@ -95,6 +107,11 @@ class MqttSink(_MqttClient, LiveSink):
 
     def close(self) -> None:
         self._broker.close()
+        self.pass_on_notes()  # the last receipts have only now come
 
     def report(self) -> Report:
-        return {**super().report(), "reconnections": self._broker.reconnections}
+        broker = self._broker
+        refused = broker.refused
+        sent = self._counts["sent"] - refused
+        receipts = {"sent": sent, "refused": refused, "unconfirmed": sent - broker.accepted}
+        return {**super().report(), **receipts, "reconnections": broker.reconnections, "protocol": broker.protocol}

@@ -51,8 +51,8 @@ class LiveSink(LiveBlock, base=True):
 
     def _keep_pace(self, tick: int) -> None:
         if self.period:
-            self._origin = self._origin or time.monotonic()
-            time.sleep(max(0, self._origin + tick // self._port.period * self.period - time.monotonic()))
+            self._origin = self._origin or time.perf_counter()
+            time.sleep(max(0, self._origin + tick // self._port.period * self.period - time.perf_counter()))
 
     def report(self) -> Report:
         return dict(self._counts)

@@ -73,7 +73,7 @@ class LiveSource(LiveBlock, base=True):
         self._lost, self._samples = np.zeros(self._size), 0
 
     def receive(self, payload: bytes, sender: str = "") -> None:
-        now = time.monotonic()
+        now = time.perf_counter()
         readings = list(self._form.read(payload))
         with self._changed:
             for reading in readings:
@@ -99,11 +99,11 @@ class LiveSource(LiveBlock, base=True):
         inbox = self._inbox
         with self._changed:
             if not self._changed.wait_for(lambda: inbox.origin is not None, self.first_wait):
-                inbox.origin = time.monotonic()
+                inbox.origin = time.perf_counter()
                 if self.first_wait:
                     self.note("silence", f"no usable packet came in {self.first_wait:g} s, so the run starts without")
             for sample in range(len(frame.k)):
-                while (remaining := inbox.ready_at() - time.monotonic()) > 0:
+                while (remaining := inbox.ready_at() - time.perf_counter()) > 0:
                     self._changed.wait(remaining)
                 y[0, sample] = inbox.take()
             for kind, message in _WARNINGS.items():

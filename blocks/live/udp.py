@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from ...framework import InputError, parameter
+from ...framework.network_use import Contact
 from .messages import LARGEST_PAYLOAD
 from .sink import LiveSink
 from .source import LiveSource
@@ -30,6 +31,9 @@ class UdpSource(LiveSource):
 
     host: str = parameter("127.0.0.1", help="The address to listen on; 0.0.0.0 lets other machines send")
     port: int = parameter(5005, at_least=1, at_most=65_535, help="The port to listen on")
+
+    def _contact(self) -> Contact:
+        return Contact(f"listens for UDP on {self.host} port {self.port}", self.host)
 
     def open(self) -> None:
         self._socket, address = _socket_for(self.host, self.port)
@@ -59,6 +63,9 @@ class UdpSink(LiveSink):
 
     host: str = parameter("127.0.0.1", help="The machine to send to")
     port: int = parameter(5006, at_least=1, at_most=65_535, help="The port to send to")
+
+    def _contact(self) -> Contact:
+        return Contact(f"sends UDP to {self.host} port {self.port}", self.host)
 
     def open(self) -> None:
         self._socket, self._address = _socket_for(self.host, self.port)

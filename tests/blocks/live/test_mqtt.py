@@ -3,8 +3,10 @@
 import json
 import shutil
 import signal
+import socketserver
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
@@ -103,6 +105,59 @@ def test_a_broker_that_stalls_cannot_fill_the_memory_or_hold_the_run(broker, mon
     assert result.reports["out"]["unsent"] >= 199
 
 
+def receipts(result):
+    return [result.reports["out"][name] for name in ("sent", "refused", "unconfirmed", "protocol")]
+
+
+@pytest.mark.parametrize("qos", [0, 1, 2])
+def test_what_an_access_list_denies_is_not_called_sent(broker, tmp_path, qos, monkeypatch):
+    for name in ("_FLUSH_SECONDS", "_FIRST_RECEIPT_SECONDS"):
+        monkeypatch.setattr(broker_module, name, 30)
+    (tmp_path / "access").write_text("topic readwrite open/#\n")
+    broker.start("allow_anonymous true", f"acl_file {tmp_path / 'access'}")
+    with pytest.warns(EstiflowWarning, match=r"refuses samples \(Not authorized\)"):
+        assert receipts(run(sending(broker, qos=qos), steps=20)) == [0, 20, 0, "MQTT 5"]
+    allowed = run(sending(broker, qos=qos, topic="open/out"), steps=20)
+    assert receipts(allowed) == [20, 0, 0 if qos else 19, "MQTT 5"]
+
+
+def test_a_brokers_limits_are_respected(broker, monkeypatch):
+    monkeypatch.setattr(broker_module, "_FLUSH_SECONDS", 30)
+    broker.start("allow_anonymous true", "max_inflight_messages 1")
+    assert receipts(run(sending(broker, qos=2), steps=50)) == [50, 0, 0, "MQTT 5"]
+    broker.stop()
+    broker.start("allow_anonymous true", "max_qos 0")
+    assert receipts(run(sending(broker), steps=5)) == [5, 0, 5, "MQTT 5"]
+    with pytest.raises(InputError, match="takes no 'qos' above 0"):
+        run(sending(broker, qos=1), steps=1)
+
+
+@pytest.mark.parametrize("to_version_5", [b"\x20\x02\x00\x01", b""], ids=["refuses", "hangs up"])
+def test_an_older_broker_is_spoken_to_in_its_version_and_confirms_nothing(broker, to_version_5):
+    published = []
+
+    class Version311(socketserver.StreamRequestHandler):
+        def handle(self):
+            while len(header := self.rfile.read(2)) == 2:  # every packet here is under 128 bytes
+                kind, body = header[0] >> 4, self.rfile.read(header[1])
+                if kind == 1 and body[6] == 5:
+                    self.wfile.write(to_version_5)
+                    return
+                if kind == 1:
+                    self.wfile.write(b"\x20\x02\x00\x00")
+                elif kind == 3:
+                    published.append(json.loads(body[body[1] + 4 :])["k"])
+                    self.wfile.write(b"\x40\x02" + body[body[1] + 2 :][:2])
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", broker.port), Version311) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            assert receipts(run(sending(broker, qos=1), steps=3)) == [3, 0, 3, "MQTT 3"]
+        finally:
+            server.shutdown()
+    assert published == [0, 1, 2]
+
+
 def tool(name, *arguments):
     if not shutil.which(name):
         pytest.skip(f"{name} is not installed")
@@ -157,5 +212,6 @@ def test_refusals(broker, monkeypatch):
     with pytest.raises(InputError, match="'a/#/b' is no topic"):
         run(build({"sensor": source(broker, topics="a/+, a/#/b")}, []), steps=1)
     monkeypatch.setitem(sys.modules, "paho.mqtt.client", None)
+    monkeypatch.delitem(sys.modules, "estiflow.blocks.live.mqtt_client")
     with pytest.raises(InputError, match=r"estiflow\[mqtt\]"):
         run(sending(broker), steps=1)

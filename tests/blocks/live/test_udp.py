@@ -1,10 +1,12 @@
 """UDP on loopback. Packets are sent ahead with their numbers, so a busy machine changes no result."""
 
+import inspect
 import json
 import re
 import socket
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -71,10 +73,10 @@ def test_a_late_packet_is_a_loss(udp_port, once_open, deliver):
 
 
 def test_silence_is_paced_by_the_clock_and_leaves_nothing_open(udp_port):
-    began = time.monotonic()
+    began = time.perf_counter()
     with pytest.warns(EstiflowWarning, match="no usable packet came in 0.05 s"):
         result = run(build({"sensor": source(udp_port, first_wait=0.05, wait=0, period=0.05)}, [], y="sensor"), steps=5)
-    assert time.monotonic() - began >= 0.25
+    assert time.perf_counter() - began >= 0.25
     assert not result["y"].arrived.any()
     assert "udp_source" not in [thread.name for thread in threading.enumerate()]
     with socket.socket(type=socket.SOCK_DGRAM) as again:
@@ -84,9 +86,9 @@ def test_silence_is_paced_by_the_clock_and_leaves_nothing_open(udp_port):
 def test_a_log_is_sent_at_its_pace_with_its_losses(tmp_path, receiver):
     (tmp_path / "log.csv").write_text("a,b\n1,\n,\n0.1,3\n")
     sink = "udp_sink", {"port": receiver.getsockname()[1], "format": "csv", "period": 0.1}
-    began = time.monotonic()
+    began = time.perf_counter()
     run(build({"log": ("log_file", {"file": tmp_path / "log.csv"}), "out": sink}, ["log -> out"]))
-    assert time.monotonic() - began >= 0.2
+    assert time.perf_counter() - began >= 0.2
     assert [receiver.recv(100) for _ in range(2)] == [b"0,1.0,\n", b"2,0.1,3.0\n"]
 
 
@@ -147,3 +149,9 @@ def test_checking_a_graph_opens_nothing(tmp_path, monkeypatch, udp_port):
 def test_refusals(udp_port, parameters, runs, message):
     with pytest.raises(InputError, match=message):
         run(build({"sensor": source(udp_port, **parameters)}, []), steps=1, runs=runs)
+
+
+def test_the_coarse_clock_of_windows_is_not_used():
+    """Before Python 3.13, `time.monotonic` ticks there at 15.6 ms, which is longer than a period at 100 Hz."""
+    sources = list(Path(inspect.getfile(UdpSource)).parent.glob("*.py"))
+    assert [each.name for each in sources if "monotonic" in each.read_text(encoding="utf-8")] == []
