@@ -31,6 +31,8 @@ def show_window(graph: Graph | None, run: bool, screenshot: Path | None) -> int:
         window.offer_unsaved_work()
     window.show()
     if run:
+        if screenshot:  # nobody is there to ask, so it goes ahead as `estiflow run` does, having named them
+            window.consent.allow(window.consent.pending)
         window.controls.run()
 
     def pulse() -> None:

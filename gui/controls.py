@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QComboBox, QProgressBar, QStatusBar, QToolBar
 from ..framework.engine.plan import OPTIONS
 from . import theme
 from .commands import Draft
+from .consent import Consent
 from .editing.blocks import set_text
 from .engine.runner import Runner
 from .inspector.expression import default_text
@@ -22,9 +23,9 @@ _WATCHABLE_SECONDS = 12
 class RunControls(QToolBar):
     starting = Signal()
 
-    def __init__(self, draft: Draft, runner: Runner) -> None:
+    def __init__(self, draft: Draft, runner: Runner, consent: Consent) -> None:
         super().__init__("Run", movable=False, iconSize=QSize(16, 16))
-        self._draft, self._runner = draft, runner
+        self._draft, self._runner, self._consent = draft, runner, consent
         self._speed_chosen = False
         self.toggleViewAction().setVisible(False)
         self.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
@@ -83,8 +84,9 @@ class RunControls(QToolBar):
             self.speed.setCurrentText(quick[0] if steps > 24 else "10 ticks/s")
 
     def _start(self, paused: bool) -> None:
-        self.starting.emit()
-        self._runner.start(self._draft.document, paused)
+        if self._consent.may_run():
+            self.starting.emit()
+            self._runner.start(self._draft.document, paused)
 
     def _set_speed(self, name: str) -> None:
         self._runner.ticks_a_second = _SPEEDS[name]

@@ -113,10 +113,16 @@ class Menus:
         controls = self._window.controls
         menu.addActions([controls.run_action, controls.pause_action, controls.step_action, controls.stop_action])
         menu.addSeparator()
-        self._add(menu, "Run and save results\u2026", self._window.exporter.ask)
+        self._add(menu, "Run and save results\u2026", self._export)
         self._add(menu, "Sweep\u2026", self._sweep, "F8")
 
+    def _export(self) -> None:
+        if self._window.consent.may_run():
+            self._window.exporter.ask()
+
     def _sweep(self) -> None:
+        if not self._window.consent.may_open_files():  # a sweep refuses blocks that open a socket
+            return
         dialog = SweepDialog(self._window.draft.document, self._window)
         dialog.finished.connect(dialog.deleteLater)
         dialog.show()

@@ -42,7 +42,8 @@ class Window(QMainWindow):
         self._build_centre()
         self._build_docks()
         self.exporter = Exporter(self, self.draft, self.export_banner)
-        self.controls, self.sliders = RunControls(self.draft, self.runner), SliderBar(self.draft)
+        self.consent = self.workbench.consent
+        self.controls, self.sliders = RunControls(self.draft, self.runner, self.consent), SliderBar(self.draft)
         self.status = RunStatus(self.draft, self.runner)
         self.addToolBar(self.controls)
         self.addToolBarBreak()

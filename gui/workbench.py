@@ -14,11 +14,14 @@ from ..framework.registry import registry
 from .canvas.scene import DiagramScene
 from .canvas.view import Canvas
 from .commands import Draft
+from .consent import Consent
 from .engine.checker import Checker
 from .engine.messages import Findings, Problem
 from .engine.runner import Runner
 from .files.dropped import PreviewDialog, reader_of
 from .problems import ProblemList
+
+_UNCHECKED = Findings([Problem("the graph is not checked until you allow its network paths", is_error=False)])
 
 
 class Workbench(QWidget):
@@ -31,14 +34,15 @@ class Workbench(QWidget):
         self._run_problems: Sequence[Problem] = ()
         self.scene = DiagramScene(draft)
         self.canvas, self.problem_list, self._crumbs = Canvas(self.scene), ProblemList(), QToolBar()
-        self.checker = Checker(self)
+        self.checker, self.consent = Checker(self), Consent(self, draft)
         self._shown_trail: object = None
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
-        for widget in (self._crumbs, self.canvas, self.problem_list):
+        for widget in (self.consent.banner, self._crumbs, self.canvas, self.problem_list):
             layout.addWidget(widget)
         draft.changed.connect(self._follow_draft)
+        self.consent.given.connect(self._follow_draft)
         runner.changed.connect(self._follow_run)
         self.checker.found.connect(self._take_findings)
         self._follow_draft()
@@ -66,6 +70,8 @@ class Workbench(QWidget):
             type_name = registry().name_of(kind, self._draft.document.subgraphs)
             self.canvas.editor.add_block(type_name, at, settings=settings)
 
+        if not self.consent.may_open(path):
+            return
         try:
             kind = reader_of(path)
             dialog = PreviewDialog(path, kind, self)
@@ -78,8 +84,13 @@ class Workbench(QWidget):
 
     def _follow_draft(self) -> None:
         draft = self._draft
-        self.checker.check(draft.document)
-        self._runner.follow_sliders(draft.document)
+        self.consent.review()
+        if self.consent.pending_files:
+            self._show(_UNCHECKED)
+        else:
+            self.checker.check(draft.document)
+        if not self.consent.pending:  # a slider may start the run again, with the graph as it now is
+            self._runner.follow_sliders(draft.document)
         if draft.trail != self._shown_trail:
             self._shown_trail = draft.trail
             self._crumbs.clear()
@@ -88,8 +99,9 @@ class Workbench(QWidget):
             self._crumbs.setVisible(bool(draft.trail))
 
     def _take_findings(self, findings: Findings) -> None:
-        self._show(findings)
-        self.checked.emit(findings)
+        if not self.consent.pending_files:  # or else they are of an earlier graph
+            self._show(findings)
+            self.checked.emit(findings)
 
     def _follow_run(self) -> None:
         if self._runner.latest.problems != self._run_problems:

@@ -1,6 +1,7 @@
 """What several commands take."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,6 +10,7 @@ import click
 from ..errors import InputError
 from ..expressions.evaluator import Setting
 from ..graph.graph import Graph, document_of, load
+from ..network_use import network_uses
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -41,8 +43,12 @@ def named_text(option: str, given: str, form: str) -> tuple[str, str]:
 
 
 def load_with(graph: str, settings: tuple[str, ...]) -> Graph:
+    """It names each host, topic and network path before anything can touch them."""
     loaded = load(graph)
     for setting in settings:
         name, text = named_text("--set", setting, "NAME=VALUE")
         document_of(loaded).assign(name, Setting(text, f"--set {name}"))
+    with suppress(InputError):  # a graph that cannot be read is refused next, at its first mistake
+        for use in network_uses(document_of(loaded)):
+            click.echo(f"network: {use.text}", err=True)
     return loaded

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from .. import limits
 from ..errors import InputError, blame, excerpt, unknown
 from ..expressions.evaluator import Setting
+from ..network_paths import share_of
 from .subgraphs import block_class
 
 FORMAT_VERSION = 1
@@ -110,7 +111,9 @@ class Document(Diagram):
         return [self.folder / _expanded(settings[name].text) for settings, name in self.file_settings()]
 
     def refuse_to_overwrite(self, path: Path) -> None:
-        if path.exists() and any(path.samefile(each) for each in self.files_read() if each.exists()):
+        nearby = None, share_of(path.absolute())  # saving a graph must not contact the hosts that it names
+        files = [each for each in self.files_read() if share_of(each) in nearby]
+        if path.exists() and any(path.samefile(each) for each in files if each.exists()):
             raise InputError(f"cannot write {path}: the graph reads that file")
 
     def move_to(self, folder: Path) -> None:

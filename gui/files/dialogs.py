@@ -18,7 +18,8 @@ def ask_where_to_save(parent: QWidget, title: str, suggestion: str, filters: str
     return Path(dialog.selectedFiles()[0]) if dialog.exec() else None
 
 
-def ask(parent: QWidget, question: str, buttons: Button) -> Button:
+def ask(parent: QWidget, question: str, buttons: Button, default: Button = Button.NoButton) -> Button:
     box = QMessageBox(QMessageBox.Icon.Question, "estiflow", question, buttons, parent)
     box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setDefaultButton(default)
     return Button(box.exec())

@@ -8,6 +8,7 @@ from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QCheckBox, QComboBox, QFileDialog, QGridLayout, QWidget
 
 from ...framework.graph.document import path_text
+from ...framework.network_paths import share_of
 from ...framework.parameters.declaration import Parameter
 from ...framework.parameters.kinds import BOOLEANS, is_expression
 from ..commands import Draft
@@ -39,7 +40,10 @@ class TextField(QWidget):
 
     def _browse(self) -> None:
         folder = self._draft.document.folder
-        if chosen := QFileDialog.getOpenFileName(self, "Choose a file", str(folder / self.entry.text()))[0]:
+        start = folder / self.entry.text()
+        if share_of(start) not in (None, share_of(folder)):  # the dialog would go there at once
+            start = folder
+        if chosen := QFileDialog.getOpenFileName(self, "Choose a file", str(start))[0]:
             self.entered.emit(path_text(Path(chosen), folder))
 
 

@@ -132,13 +132,13 @@ def test_a_subgraph_wins_over_a_built_in_even_inside_another(tmp_path):
     (tmp_path / "graph.yaml").write_text("""\
 estiflow: 1
 subgraphs:
-  log_source:
+  log_file:
     parameters: {file: 1}
     blocks: {source: {type: estiflow.expression, value: 2*file}, out: {type: outlet}}
     wires: [source -> out]
   expression:
     parameters: {level: 1}
-    blocks: {inner: {type: log_source, file: level}, out: {type: outlet}}
+    blocks: {inner: {type: log_file, file: level}, out: {type: outlet}}
     wires: [inner -> out]
 variables: {a: 3}
 blocks: {mine: {type: expression, level: a + 1}}
