@@ -138,11 +138,15 @@ def _is_closed(name: str, known: Mapping[str, T], ours: Mapping[str, T], built_i
     return name in ours or (name in known and (built_in or known[name] is not ours.get(BUILT_IN + name)))
 
 
-@cache
+_stand_ins: dict[tuple[str, type[Block]], type[Block]] = {}
+
+
 def listed_as(name: str, block: type[Block]) -> type[Block]:
     """A stand-in for lists and help, which is never run."""
-    members = {"type_name": name, "__doc__": block.__doc__, "__module__": block.__module__}
-    return block if name == block.type_name else type(block.__name__, (block,), members)
+    if name != block.type_name and (name, block) not in _stand_ins:
+        members = {"type_name": name, "__doc__": block.__doc__, "__module__": block.__module__}
+        _stand_ins[name, block] = type(block.__name__, (block,), members)
+    return _stand_ins.get((name, block), block)
 
 
 _current: list[Registry] = []

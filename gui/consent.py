@@ -68,7 +68,8 @@ class Consent(QObject):
 
     def _ask(self, uses: Sequence[NetworkUse]) -> bool:
         if asked := self._not_allowed(uses):
-            parts = ["Allow this to reach beyond your machine?", "\n".join(map(_sentence, asked))]
+            lines = [_sentence(use).replace(" network path ", " network path\n") for use in asked]  # or it wraps within
+            parts = ["Allow this to reach beyond your machine?", *lines]
             if any(use.is_file for use in asked):
                 parts.append("Opening a network path may give your login to its host.")
             if not all(use.is_file for use in asked):

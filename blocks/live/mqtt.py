@@ -74,7 +74,7 @@ class MqttSource(_MqttClient, LiveSource):
         self._broker.close()
 
     def report(self) -> Report:
-        connection = {"reconnections": self._broker.reconnections, "protocol": self._broker.protocol}
+        connection: Report = {"reconnections": self._broker.reconnections, "protocol": self._broker.protocol}
         return {**super().report(), "retained": self._retained, **connection}
 
 
