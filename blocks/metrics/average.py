@@ -26,6 +26,8 @@ class Averaged(NamedTuple):
     """None if too few of the samples are independent to tell."""
     weight: float
     """The total weight of one run, on average."""
+    skewed: bool = False
+    """Whether the runs are too few, for their skewness, for their mean to be nearly Gaussian."""
 
 
 class Average:
@@ -57,6 +59,9 @@ class _Sums(Tally):
         ones = np.ones(len(v))
         self._runs = len(v)
         self._moments = [exact_dot(a, b) for a, b in ((v, ones), (w, ones), (v, v), (v, w), (w, w))]
+        with np.errstate(all="ignore"):
+            means = np.where(w > 0, v / w, 0)
+            self._powers = [exact_dot(a, means) for a in (ones, means, means**2)]
         self._stretches = stretches
         self._confidence = confidence
 
@@ -67,6 +72,7 @@ class _Sums(Tally):
         return self._with(
             _runs=runs,
             _moments=[a + b for a, b in zip(self._moments, later._moments, strict=True)],
+            _powers=[a + b for a, b in zip(self._powers, later._powers, strict=True)],
             _stretches=np.hstack([self._stretches, later._stretches]) if runs < _ENOUGH_RUNS else None,
         )
 
@@ -75,7 +81,15 @@ class _Sums(Tally):
         if not weights:
             return Averaged(math.nan, None, 0.0)
         mean = as_float(values / weights)
-        return Averaged(mean, self._interval(mean), as_float(weights / self._runs))
+        return Averaged(mean, self._interval(mean), as_float(weights / self._runs), self._is_skewed())
+
+    def _is_skewed(self) -> bool:
+        """Cochran's rule, in the form of Sugden, Smith and Jones: it takes 28 + 25 skewness^2 runs."""
+        if not all(isinstance(power, Fraction) for power in self._powers):
+            return True
+        first, second, third = (power / self._runs for power in self._powers)
+        variance, lean = second - first**2, third - 3 * first * second + 2 * first**3
+        return self._runs < 28 or (self._runs - 28) * variance**3 < 25 * lean**2
 
     def _interval(self, mean: float) -> Array | None:
         from scipy.special import stdtrit

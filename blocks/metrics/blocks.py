@@ -24,9 +24,11 @@ from ...framework import (
     parameter,
 )
 from ..kalman.filter import InnovationPort
+from ..schedule_average import is_schedule_average
 from ..truth import Estimates
 from .average import Average, Averaged
-from .errors import normalised_errors, squared_errors
+from .errors import over_components, squared_errors, whitened_squares
+from .tails import HEAVY, Kurtosis, widening
 
 _TRUTH = Input(SignalPort, "The true state")
 
@@ -47,7 +49,7 @@ class Metric(Block, base=True):
 
     def report(self) -> Report:
         return {
-            source: self._summary(average.tally(self.confidence), Mean(self._samples[source]))
+            source: self._summary(source, average.tally(self.confidence), Mean(self._samples[source]))
             for source, average in self._averages.items()
         }
 
@@ -57,7 +59,7 @@ class Metric(Block, base=True):
             self._averages[source].add(values[:, early:], weights[:, early:])
             self._samples[source] = self._samples[source] + np.count_nonzero(weights[:, early:], axis=1)
 
-    def _summary(self, average: Tally, samples: Tally) -> Tally:
+    def _summary(self, source: str, average: Tally, samples: Tally) -> Tally:
         """One wire's part of the report. `samples` is how many of a run's had any weight."""
         raise NotImplementedError
 
@@ -76,7 +78,7 @@ class Rmse(Metric):
             assert truth is not None
             self._add(source, k, squared_errors(truth, x), np.ones((1, len(k))))
 
-    def _summary(self, average: Tally, samples: Tally) -> Tally:
+    def _summary(self, source: str, average: Tally, samples: Tally) -> Tally:
         return Derived(_root, average=average)
 
 
@@ -87,18 +89,38 @@ def _root(average: Averaged) -> Report:
 class _Consistency(Metric):
     """Base of the metrics whose weights are degrees of freedom, so that an honest filter averages 1."""
 
-    def _summary(self, average: Tally, samples: Tally) -> Tally:
-        return Derived(_verdict, name=self.type_name, average=average, samples=samples)
+    _ports: Mapping[str, Port]
+
+    def start(self, run: Run) -> None:
+        super().start(run)
+        self._tails = {_name(source): Kurtosis(is_schedule_average(port)) for source, port in self._ports.items()}
+
+    def _add_whitened(self, source: str, k: Array, squares: Array, counted: Array) -> None:
+        self._add(_name(source), k, over_components(squares), over_components(counted))
+        self._tails[_name(source)].add(squares, counted, int(np.searchsorted(k, self.from_tick)))
+
+    def _summary(self, source: str, average: Tally, samples: Tally) -> Tally:
+        kurtosis = self._tails[source].tally()
+        return Derived(_verdict, name=self.type_name, average=average, samples=samples, kurtosis=kurtosis)
 
 
-def _verdict(name: str, average: Averaged, samples: float) -> Report | None:
+def _name(source: str) -> str:
+    return source.removesuffix(".innovation")
+
+
+def _verdict(name: str, average: Averaged, samples: float, kurtosis: float) -> Report | None:
     if not average.weight:
         return None
     expected, interval = round(average.weight / samples, 9), average.interval
+    if interval is not None and 0 < average.mean < np.inf and widening(kurtosis) > 1:
+        with np.errstate(over="ignore"):
+            interval = np.array([interval[0], average.mean * (interval[1] / average.mean) ** widening(kurtosis)])
     if interval is None:
         verdict = "undecided: too few independent samples"
     elif interval[0] > 1:
         verdict = "overconfident"
+    elif kurtosis > HEAVY and average.skewed:  # what went unseen could only raise the mean
+        verdict, interval = "undecided: a few large errors carry the mean", None
     else:
         verdict = "underconfident" if interval[1] < 1 else "consistent"
     return {
@@ -114,19 +136,21 @@ class Nees(_Consistency):
 
     If P is honest, that mean is `expected`: the number of states, or the rank of a singular P. The
     verdict is `overconfident` if the whole confidence interval lies above it, `underconfident` if
-    below, and otherwise `consistent`.
+    below, and otherwise `consistent`. It is `undecided` if there are too few independent samples, or
+    if a few large errors carry the mean.
     """
 
     inputs = {"truth": _TRUTH, "estimate": Input(GaussianPort, "Estimates of it", many=True)}
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._estimates = Estimates(wiring)
+        self._ports = self._estimates.ports
         return {}
 
     def process(self, frame: Frame) -> None:
         for source, k, x, P, truth in self._estimates.align(frame):
             assert truth is not None and P is not None
-            self._add(source, k, *normalised_errors(truth, x, P))
+            self._add_whitened(source, k, *whitened_squares(truth, x, P))
 
 
 class Nis(_Consistency):
@@ -144,6 +168,5 @@ class Nis(_Consistency):
 
     def process(self, frame: Frame) -> None:
         for source, (z, arrived) in frame["innovation"].items():
-            squares = squared_errors(np.where(arrived, z, 0.0), np.zeros((1, *z.shape[1:])))
             k = frame.ticks(self._ports[source].period)
-            self._add(source.removesuffix(".innovation"), k, squares, arrived.sum(axis=2))
+            self._add_whitened(source, k, np.square(np.where(arrived, z, 0.0)), arrived)

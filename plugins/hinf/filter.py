@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ...blocks.linalg import square_root
+from ...blocks.schedule_average import ScheduleAveragePort
 from ...blocks.stochastic.stochastic_model import StochasticModelPort
 from ...framework import (
     Array,
@@ -35,7 +36,7 @@ from .report import design_report
 
 
 @dataclass(frozen=True, kw_only=True)
-class HinfEstimatePort(GaussianPort):
+class HinfEstimatePort(ScheduleAveragePort):
     """An estimate that says what bound its covariance was asked to keep, so that a scope can draw it."""
 
     Theta: Varying | None

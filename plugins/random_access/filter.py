@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...blocks.kalman.base import LinearFilter
+from ...blocks.schedule_average import ScheduleAveragePort
 from ...framework import Frame, GaussianPort, Output, Port, Run, SignalPort, Step, Wiring
 from .recursion import random_access_recursion
 from .system import System
 
 
 @dataclass(frozen=True, kw_only=True)
-class RandomAccessEstimatePort(GaussianPort):
+class RandomAccessEstimatePort(ScheduleAveragePort):
     """An estimate that says which system it was made for, so that its bounds need no other wire."""
 
     system: System

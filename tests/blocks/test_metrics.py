@@ -72,3 +72,47 @@ def test_an_error_that_P_rules_out_is_overconfidence():
 
 def test_too_short_a_run_gets_no_verdict():
     assert run(study(), steps=3).reports["nees"]["filter"]["verdict"].startswith("undecided")
+
+
+def rare_large_errors(loss=0.6, A=-1.25, runs=200, seed=0, assumed=None, filter="random_access_filter", **options):
+    """The report on a filter whose P is exact over all schedules, for an unstable plant on a lossy link."""
+    model = {"A": A, "Q": 1, "R": 2.5}
+    blocks = {"model": ("linear_model", model), "assumed": ("linear_model", model | (assumed or {})), "plant": "plant"}
+    blocks |= {"link": ("bernoulli_loss", {"probability": loss}), "filter": filter, "nees": "nees"}
+    wires = ["model -> plant", "assumed -> filter", "plant.output -> link", "link -> filter", "filter -> nees"]
+    graph = build(blocks, [*wires, "plant.state -> nees.truth"])
+    return run(graph, steps=100, runs=runs, seed=seed, **options).reports["nees"]["filter"]
+
+
+@pytest.mark.parametrize("A", [-1.25, np.diag([0.5, -1.25, 0.9, 0.2])], ids=["alone", "among light tails"])
+@pytest.mark.parametrize("seed", [1, 2, 3, 5])
+def test_no_verdict_where_a_few_runs_carry_the_mean(A, seed):
+    report = rare_large_errors(A=A, seed=seed)
+    assert (report["verdict"], report["nees_interval"]) == ("undecided: a few large errors carry the mean", None)
+
+
+def test_false_verdicts_are_rare_however_heavy_the_tails():
+    cases = [(loss, seed) for loss in (0.2, 0.35, 0.5, 0.6, 0.75) for seed in range(40)]
+    verdicts = [rare_large_errors(loss, runs=20, seed=seed)["verdict"] for loss, seed in cases]
+    assert sum(verdict.endswith("confident") for verdict in verdicts) <= 4  # 2 are expected
+
+
+@pytest.mark.parametrize(
+    ("loss", "scale", "verdict"),
+    [(0.1, 1, "consistent"), (0.1, 1.3, "underconfident"), (0.1, 0.8, "overconfident"), (0.6, 0.1, "overconfident")],
+)
+def test_a_wrong_average_P_is_still_found(loss, scale, verdict):
+    assumed = {"Q": scale, "R": 2.5 * scale, "P0": scale}
+    assert rare_large_errors(loss, assumed=assumed)["verdict"] == verdict
+
+
+def test_the_transient_of_a_cautious_filter_is_no_heavy_tail():
+    assert rare_large_errors(runs=10, filter="kalman_filter")["verdict"] == "consistent"
+    graph = study({"Q": 1, "R": 100}, Q=1e-4, R=0.01)
+    assert run(graph, steps=500, runs=10).reports["nees"]["filter"]["verdict"] == "underconfident"
+
+
+def test_tails_are_judged_alike_however_the_runs_are_divided(monkeypatch):
+    whole = rare_large_errors(0.2, runs=60)
+    monkeypatch.setattr("estiflow.framework.engine.batches._MOST_RUNS", 7)
+    np.testing.assert_equal(rare_large_errors(0.2, runs=60, frame_size=9), whole)
