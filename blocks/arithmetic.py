@@ -22,6 +22,7 @@ from ..framework import (
     parameter,
 )
 from ..framework.arrays import plural, size_text
+from .angles import angles_of_product
 from .linalg import pick, row_times
 from .signals import flat, in_turn
 
@@ -45,7 +46,8 @@ class Gain(Block):
         # A matrix signal is multiplied as the vector of its entries.
         self._gain = gain.map(lambda gains: np.kron(gains, np.eye(columns[0]))) if columns else gain
         labels = () if self.gain.shape else signal.labels
-        return {"output": replace(signal, shape=(gain.shape[0], *columns), labels=labels)}
+        angles = angles_of_product(self._gain.first, signal.angles) if gain.constant else ()
+        return {"output": replace(signal, shape=(gain.shape[0], *columns), labels=labels, angles=angles)}
 
     def prepare(self, frame: Frame) -> Step:
         return multiply.bind(self._gain.at(frame.k), flat(frame["input"]), flat(frame["output"]))
@@ -78,7 +80,9 @@ class Sum(Block):
         ]
         shared = frozenset.intersection(*(term.shared for term in terms))
         caveat = max(term.caveat for term in terms)
-        return {"output": SignalPort(shape=lead.shape, period=lead.period, shared=shared, caveat=caveat)}
+        marked = [term.angles for term in terms if term.angles]
+        angles = angles_of_product(np.tile(np.eye(lead.size), len(marked)), sum(marked, ())) if marked else ()
+        return {"output": SignalPort(shape=lead.shape, period=lead.period, shared=shared, caveat=caveat, angles=angles)}
 
     def prepare(self, frame: Frame) -> Step:
         total = flat(frame["output"])

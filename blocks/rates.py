@@ -25,6 +25,7 @@ from ..framework import (
     parameter,
 )
 from ..framework.arrays import plural
+from .angles import as_turns
 from .linalg import pick
 from .routing import vector_port
 from .sampling import Thinner
@@ -152,7 +153,8 @@ class Stack(_Lifting):
             self._output = replace(port, shape=(port.size * self.factor,))
         else:
             self._output = replace(port, schedule=Schedule.unknown(port.schedule.nodes * self.factor))
-        self._output = replace(self._output, period=port.period * self.factor, labels=labels)
+        angles = port.angles * self.factor
+        self._output = replace(self._output, period=port.period * self.factor, labels=labels, angles=angles)
         return {"output": self._output}
 
     def _places(self, k: Array) -> tuple[Array, Array]:
@@ -180,7 +182,9 @@ class Unstack(_Lifting):
             alike = nodes * self.factor == port.schedule.nodes
             self._output = replace(port, schedule=Schedule.unknown(nodes if alike else (size,)))
         newest = port.labels[-size:] if self.order == "oldest_first" else port.labels[:size]
-        self._output = replace(self._output, period=self._faster(), labels=newest)
+        turns = np.reshape(port.angles, (self.factor, len(port.angles) // self.factor))
+        angles = as_turns(turns[0] * (turns == turns[0]).all(axis=0))  # where every part has the same
+        self._output = replace(self._output, period=self._faster(), labels=newest, angles=angles)
         return {"output": self._output}
 
     def _places(self, k: Array) -> tuple[Array, Array]:

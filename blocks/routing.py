@@ -63,12 +63,14 @@ class Split(Block):
 
 
 def _part(port: SignalPort | PacketPort, start: int, stop: int) -> Port:
+    angles = port.angles[start:stop]
+    port = replace(port, labels=port.labels[start:stop], angles=angles if any(angles) else ())
     if isinstance(port, SignalPort):
-        return replace(port, shape=(stop - start,), labels=port.labels[start:stop])
+        return replace(port, shape=(stop - start,))
     cuts = [start, *(cut for cut in accumulate(port.schedule.nodes) if start < cut < stop), stop]
     nodes = tuple(end - begin for begin, end in pairwise(cuts))
     schedule = replace(port.schedule, nodes=nodes) if port.schedule.protocol == "all" else Schedule.unknown(nodes)
-    return replace(port, schedule=schedule, labels=port.labels[start:stop])
+    return replace(port, schedule=schedule)
 
 
 class Join(Block):
@@ -92,6 +94,7 @@ class Join(Block):
         parts = list(self._parts.values())
         period = math.gcd(*(part.period for part in parts))
         labels = sum((part.labels for part in parts), ()) if all(part.labels for part in parts) else ()
+        angles = sum((part.angles or (0.0,) * part.size for part in parts), ())
         caveat = max(part.caveat for part in parts)
         self._output: Port
         if all(isinstance(part, SignalPort) and part.period == period for part in parts):
@@ -102,7 +105,7 @@ class Join(Block):
             self._output = PacketPort(schedule=Schedule.unknown(nodes))
         shared = frozenset.intersection(*(part.shared for part in parts))
         self._output = replace(self._output, period=period, shared=shared, labels=labels, caveat=caveat)
-        return {"output": self._output}
+        return {"output": replace(self._output, angles=angles if any(angles) else ())}
 
     def prepare(self, frame: Frame) -> Step:
         joined, steps, start = frame["output"], [], 0
@@ -130,7 +133,10 @@ class EstimateParts(Block):
         self._estimate = port = wiring.one("estimate", EstimatePort)
         return {
             name: SignalPort(
-                shape=field.shape, period=port.period, shared=frozenset({"value"} if name in port.shared else ())
+                shape=field.shape,
+                period=port.period,
+                shared=frozenset({"value"} if name in port.shared else ()),
+                angles=port.angles if name == "x" else (),
             )
             for name, field in port.fields().items()
         }

@@ -82,6 +82,7 @@ class _Filler(Block):
             period=self.period,
             shared=frozenset({"value"} if self._shared else ()),
             labels=port.labels,
+            angles=port.angles,
             caveat=self._caveat if has_gaps else port.caveat,
         )
         return {"output": self._output}

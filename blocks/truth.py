@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from ..framework import Array, Frame, Port, SignalPort, Wiring
 from ..framework.arrays import size_text
+from .angles import common_angles, nearest
 
 
 class Aligned(NamedTuple):
@@ -14,6 +15,7 @@ class Aligned(NamedTuple):
     P: Array | None
     """None for an estimate that is a plain signal."""
     truth: Array | None
+    """Its angles are moved by whole turns to lie nearest to `x`, so that the difference is the error."""
 
 
 class Estimates:
@@ -30,6 +32,8 @@ class Estimates:
         for port in self.ports.values():
             if self.truth and port.period % self.truth.period:
                 wiring.one("truth", SignalPort, period=port.period)  # refuses, with the cure
+        truths = wiring.many("truth", Port)
+        self._angles = {source: common_angles(truths | {source: port}) for source, port in self.ports.items()}
 
     def align(self, frame: Frame) -> Iterator[Aligned]:
         for source, port in self.ports.items():
@@ -38,4 +42,6 @@ class Estimates:
             truth = frame["truth"]
             if self.truth and self.truth.period != port.period:
                 truth = truth.compress(frame.ticks(self.truth.period) % port.period == 0, axis=1)
+            if self.truth:
+                truth = nearest(truth, x, self._angles[source])
             yield Aligned(source, frame.ticks(port.period), x, P, truth)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...framework import Array, EllipsoidPort, EstimatePort, GaussianPort, PacketPort
 from ...framework.arrays import first_true
+from ..angles import common_angles, nearest
 from ..bounded.levels import SURFACE, levels
 from ..metrics.errors import normalised_errors
 from ..one_sample.filter import first_unsound
@@ -43,6 +44,7 @@ def dishonest(outcome: Outcome) -> Iterator[str]:
         assert outcome.truth
         port, (x, P) = outcome.ports[name], outcome.data[name]
         truth = outcome.truth[1][:, :: port.period // outcome.truth[0].period]
+        truth = nearest(truth, x, common_angles({"truth": outcome.truth[0], name: port}))
         if isinstance(port, EllipsoidPort):
             if (index := first_true(outside := ~(levels(truth, x, P) <= SURFACE))) is not None:
                 count = f"{outside.sum():,} of {outside.size:,} samples"

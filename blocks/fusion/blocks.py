@@ -23,7 +23,9 @@ from ...framework import (
     parameter,
 )
 from ...framework.arrays import first_true
-from .average import average, enclosure
+from ..angles import common_angles, nearest
+from ..schedule_average import ScheduleAveragePort, is_schedule_average
+from .average import average, enclosure, with_room_for_rounding
 from .intersection import intersect
 from .weights import read_shares
 
@@ -46,12 +48,44 @@ class _Fusion(Block):
                 self.warn(f"{source}: {port.caveat}, so neither is the fused one")
         self._count = len(ports)
         shared = frozenset.intersection(*(port.shared for port in ports.values()))
-        return replace(lead, shared=shared, caveat=max(port.caveat for port in ports.values()))
+        self._angles, self._sets = common_angles(ports), isinstance(lead, EllipsoidPort)
+        if self._angles and "P" not in shared:  # the P_j decide which way round the circle x lies
+            shared = frozenset()
+        averages = [source for source, port in ports.items() if is_schedule_average(port)]
+        varying = [source for source, port in ports.items() if "P" not in port.shared]
+        # Factors that follow the schedule may favour an average P in just those runs where it is too small.
+        self._risky_pair = next(((a, b) for a in averages for b in varying if len(ports) > 1), None)
+        if isinstance(lead, GaussianPort):  # what the first input says of its own filter is not true of the output
+            kind = ScheduleAveragePort if averages else GaussianPort
+            lead = kind(size=lead.size, period=period, labels=lead.labels)
+        return replace(lead, shared=shared, angles=self._angles, caveat=max(port.caveat for port in ports.values()))
+
+    def start(self, run: Run) -> None:
+        self._doubts: set[str] = set()
+
+    def _doubt(self, k: Array, flags: Array, cause: str) -> None:
+        """Warn of the first tick at which any run's flag is set."""
+        if cause not in self._doubts and (index := first_true(flags)) is not None:
+            self._doubts.add(cause)
+            self.warn(f"at tick {k[index]}, {cause}")
 
     def _stacked(self, frame: Frame) -> tuple[Array, Array]:
         """Every input's x, and every input's P, along a new first axis."""
         x, P = (np.stack(np.broadcast_arrays(*field)) for field in zip(*frame["estimates"].values(), strict=True))
-        return x, P
+        return self._on_one_turn(frame.k, x, P) if self._angles else x, P
+
+    def _on_one_turn(self, k: Array, x: Array, P: Array) -> Array:
+        """x, with each angle moved by whole turns to lie nearest to that of the input that knows it best."""
+        x, reach = np.broadcast_arrays(x, np.sqrt(np.diagonal(P, axis1=-2, axis2=-1).clip(min=0)))
+        best = reach.argmin(axis=0)[None]
+        anchor = np.take_along_axis(x, best, axis=0)
+        x = nearest(x, anchor, self._angles)
+        if self._sets:
+            turns = np.where(self._angles, self._angles, np.inf)
+            meets_twice = np.abs(x - anchor) + reach + reach.min(axis=0) >= turns
+            np.put_along_axis(meets_twice, best, False, axis=0)
+            self._doubt(k, meets_twice.any(axis=0), "the inputs meet on both sides of a circle, so P is not proved")
+        return np.ascontiguousarray(x)
 
 
 class WeightedAverage(_Fusion):
@@ -60,7 +94,8 @@ class WeightedAverage(_Fusion):
         x = sum_j w_j x_j     P = (sum_j w_j r_j) sum_j w_j P_j / r_j,   r_j = sqrt(tr P_j)
 
     P holds the state if every input does. For Gaussians it is above the error's covariance, however
-    the inputs are correlated.
+    the inputs are correlated. If one P_j is an average over schedules and another differs from run to
+    run, it is sum_j w_j P_j, which then holds on average.
     """
 
     inputs = {"estimates": Input(EstimatePort, "Estimates of one state, all of one type", many=True)}
@@ -71,11 +106,12 @@ class WeightedAverage(_Fusion):
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         output = self._read(wiring)
         self._shares = read_shares(self.weights, self._count, "input", "weights")
-        return {"estimate": output}
+        return {"estimate": replace(output, shared=frozenset()) if self._sets and "x" not in output.shared else output}
 
     def process(self, frame: Frame) -> None:
-        output = frame["estimate"]
-        output.x[...], output.P[...] = average(*self._stacked(frame), self._shares)
+        (x, P), output = self._stacked(frame), frame["estimate"]
+        centre, shape = average(x, P, self._shares, plain=bool(self._risky_pair))
+        output.x[...], output.P[...] = centre, with_room_for_rounding(x, centre, shape) if self._sets else shape
 
 
 class _Intersection(_Fusion):
@@ -85,9 +121,9 @@ class _Intersection(_Fusion):
         shared = frozenset({"value"} if "P" in output.shared else ())
         return {"estimate": output, "weights": SignalPort(shape=(self._count,), period=output.period, shared=shared)}
 
-    def _intersect(self, frame: Frame, x: Array, P: Array, sets: bool) -> Array:
+    def _intersect(self, frame: Frame, x: Array, P: Array) -> Array:
         output = frame["estimate"]
-        return intersect(x, P, sets, self.minimise == "determinant", output.x, output.P, frame["weights"])
+        return intersect(x, P, self._sets, self.minimise == "determinant", output.x, output.P, frame["weights"])
 
 
 class CovarianceIntersection(_Intersection):
@@ -96,7 +132,8 @@ class CovarianceIntersection(_Intersection):
         P^-1 = sum_j w_j P_j^-1     x = P sum_j w_j P_j^-1 x_j
 
     At each sample the weights, which add up to 1, make P as small as it can be. It is above the
-    error's covariance if each P_j is. A P_j may be singular.
+    error's covariance if each P_j is. A P_j may be singular. If one P_j is an average over schedules
+    and another differs from run to run, P is marked as not proved.
     """
 
     inputs = {"estimates": Input(GaussianPort, "Estimates of one state", many=True)}
@@ -104,11 +141,17 @@ class CovarianceIntersection(_Intersection):
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         output = self._read(wiring)
+        if self._risky_pair:
+            output = replace(output, caveat="its P is not proved to cover its error")
+            cause = "that of '{}' is an average over schedules, while that of '{}' differs from run to run"
+            cure = "use a kalman_filter for the first, or fuse them with a weighted_average"
+            self.warn(f"its P is not proved, because {cause.format(*self._risky_pair)}; {cure}")
         return self._with_shares(output if "P" in output.shared else replace(output, shared=frozenset()))
 
     def process(self, frame: Frame) -> None:
         x, P = self._stacked(frame)
-        self._intersect(frame, np.repeat(x, len(frame["estimate"].x) // x.shape[1], axis=1), P, sets=False)
+        thin = self._intersect(frame, np.repeat(x, len(frame["estimate"].x) // x.shape[1], axis=1), P)
+        self._doubt(frame.k, thin, "an input's P is thinner than the rounding of its x, so the fused P is not proved")
 
 
 class EllipsoidIntersection(_Intersection):
@@ -126,16 +169,11 @@ class EllipsoidIntersection(_Intersection):
         output = self._read(wiring)
         return self._with_shares(output if output.shared >= {"x", "P"} else replace(output, shared=frozenset()))
 
-    def start(self, run: Run) -> None:
-        self._warned = False
-
     def process(self, frame: Frame) -> None:
         (x, P), output = self._stacked(frame), frame["estimate"]
         x = np.repeat(x, len(output.x) // x.shape[1], axis=1)
-        apart = self._intersect(frame, x, P, sets=True)
-        if (index := first_true(apart)) is None:
+        apart = self._intersect(frame, x, P)
+        if not apart.any():
             return
         output.x[apart], output.P[apart] = enclosure(x[:, apart], np.broadcast_to(P, (*x.shape, x.shape[-1]))[:, apart])
-        if not self._warned:
-            self._warned = True
-            self.warn(f"at tick {frame.k[index]}, the ellipsoids have no point in common: one of them is wrong")
+        self._doubt(frame.k, apart, "the ellipsoids have no point in common: one of them is wrong")

@@ -18,6 +18,7 @@ from ..linalg import ldl, pick
 _FLAT = 1e-12  # as a share of P's diagonal: the thickness that a flat ellipsoid is given
 _BLUR = 1e-11  # as a share of a centre: the least thickness that makes up for its rounding
 _TOUCHING = 1e-8  # ellipsoids that miss each other by this little still meet
+_HALF_ULP = 2.0**-53
 _GAP = 1e-6  # in the logarithm of the size
 _MOST_EXCHANGES, _MOST_TRIALS = 200, 60
 
@@ -28,10 +29,12 @@ _Work: TypeAlias = tuple[Array, Array, Array, Array]
 def intersect(x: Array, P: Array, sets: bool, by_volume: bool, x_out: Array, P_out: Array, w_out: Array) -> Array:
     """Fuse the estimates along the first axis of `x` and `P`, which are ellipsoids if `sets`.
 
-    Returns, for each run and sample, whether they have no point in common. The outputs are then not filled.
+    Returns, for each run and sample, whether the outputs cannot be trusted: the ellipsoids have no point in
+    common, or a covariance is thinner than the rounding of its x. Ellipsoids are thickened instead, but a
+    covariance that all runs share cannot depend on x.
     """
     count, runs, samples, n = x.shape
-    apart = np.zeros((runs, samples), np.bool_)
+    void = np.zeros((runs, samples), np.bool_)
     rows, w, slope = np.zeros((n + 1, count * n)), np.empty(count), np.empty(count)
     work = (np.empty(rows.shape), np.empty(count * n), np.zeros((n + 1, n)), np.zeros((n, n)))
     for t in range(samples):
@@ -50,7 +53,7 @@ def intersect(x: Array, P: Array, sets: bool, by_volume: bool, x_out: Array, P_o
                 for i in range(n):
                     rows[n, c] += rows[i, c] * (x[c // n, run, t, i] - x_out[run, t, i])
             room = _settle(rows, sets, by_volume, search, w, slope, work)
-            apart[run, t] = room <= 0
+            void[run, t] = room <= 0 if sets else _is_too_thin(x, P, run, own, t, rows, w)
             shares, U, shape = work[2], work[3], P_out[pick(P_out, run), t]
             for i in range(n):
                 for a in range(n):
@@ -67,7 +70,21 @@ def intersect(x: Array, P: Array, sets: bool, by_volume: bool, x_out: Array, P_o
                         x_out[run, t, i] = x[j, run, t, i]
                         for other in range(n):
                             shape[i, other] = shape[other, i] = 0.0
-    return apart
+    return void
+
+
+@kernel
+def _is_too_thin(x: Array, P: Array, run: int, own: int, t: int, rows: Array, w: Array) -> bool:
+    """Whether rounding moves any x that has a share by a tenth of its standard deviation, in some direction."""
+    n = x.shape[3]
+    for j in range(len(w)):
+        for c in range(j * n, (j + 1) * n if w[j] > 0 else 0):
+            shift = 0.0
+            for i in range(n):
+                shift += abs(rows[i, c] * x[j, run, t, i]) if P[j, own, t, i, i] > 0 else 0.0
+            if shift * _HALF_ULP > 0.1:
+                return True
+    return False
 
 
 @kernel

@@ -56,6 +56,8 @@ class LinearFilter(Dynamics, base=True):
         model = self._model
         because = f"the model's C has {plural(model.outputs, 'row')}"
         self._packets = packets = read_packets(wiring, model.outputs, because, model.period, self.warn)
+        if any(packets.angles):
+            self.warn("a linear filter takes angles for plain numbers, so P does not hold where a measurement wraps")
         self._exact_sensors = ExactSensorCheck(model.x0, self.warn)
         return same_data(packets, known_input)
 

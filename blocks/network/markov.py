@@ -79,6 +79,7 @@ class MarkovProtocol(Block):
             shape=samples.shape,
             period=period,
             labels=samples.labels,
+            angles=samples.angles,
             caveat=samples.caveat or HELD,
             network=network,
             output="output",
@@ -87,7 +88,9 @@ class MarkovProtocol(Block):
         return {
             "output": held,
             "nodes": NetworkPort(shape=(self.slots,), period=samples.period, network=network, output="nodes"),
-            "packets": PacketPort(schedule=schedule, period=period, labels=samples.labels, caveat=stale),
+            "packets": PacketPort(
+                schedule=schedule, period=period, labels=samples.labels, angles=samples.angles, caveat=stale
+            ),
             "noise": SignalPort(shape=(self._together, samples.size), period=period),
         }
 

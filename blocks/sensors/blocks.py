@@ -25,6 +25,7 @@ from ...framework import (
     parameter,
 )
 from ...framework.arrays import plural
+from ..angles import angles_of_product
 from ..bounded.model import BoundedModelPort, noise_input
 from ..bounded.noise import BoundedNoise, Draw, times
 from ..linalg import row_times, square_root
@@ -108,6 +109,7 @@ class Sensor(_Instrumented):
             schedule=Schedule(nodes=C.shape[:1]),
             period=state.period,
             shared=frozenset({"y", "arrived"} if state.shared and v and v.shared else {"arrived"}),
+            angles=angles_of_product(C.first, state.angles) if C.constant else (),
             caveat=state.caveat,
             instrument=sensor,
         )

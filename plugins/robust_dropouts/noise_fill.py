@@ -26,7 +26,13 @@ class NoiseFill(Block):
         model = wiring.one("model", LinearModelPort)
         packets = wiring.one("packets", PacketPort, shape=(model.outputs,))
         self._root = model.R.map(square_root)
-        output = SignalPort(shape=(packets.size,), period=packets.period, labels=packets.labels, caveat=packets.caveat)
+        output = SignalPort(
+            shape=(packets.size,),
+            period=packets.period,
+            labels=packets.labels,
+            angles=packets.angles,
+            caveat=packets.caveat,
+        )
         return {"output": output}
 
     def start(self, run: Run) -> None:
