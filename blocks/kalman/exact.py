@@ -52,7 +52,7 @@ def _is_singular(R: Array) -> bool:
     variances = np.diagonal(R, axis1=1, axis2=2)
     if not variances.all():
         return True
-    return np.count_nonzero(R) > variances.size and bool(np.linalg.eigvalsh(correlation(R)[1]).min() < 1e-12)
+    return bool(np.count_nonzero(R) > variances.size and np.linalg.eigvalsh(correlation(R)[1]).min() < 1e-12)
 
 
 @kernel

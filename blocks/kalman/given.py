@@ -29,7 +29,7 @@ def _floats(value: Any) -> Array:
     if array.dtype.kind in "mM":
         return np.where(np.isnat(array), np.nan, array.astype(float))
     if array.dtype.kind == "O" and (pandas := sys.modules.get("pandas")):  # if it is not loaded, there is no pd.NA
-        array = np.where(pandas.isna(array), None, array)
+        array = np.where(pandas.isna(array), np.nan, array)
     return array.astype(float, copy=False)
 
 
@@ -38,6 +38,6 @@ def _unmasked(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [each if type(each) is float else _unmasked(each) for each in value]
     if isinstance(value, np.ma.MaskedArray):
-        numbers = _floats(value.filled(np.ones((), value.dtype)))  # what a mask hides need not be a number
+        numbers = _floats(value.filled(np.ones(1, value.dtype)[0]))  # what a mask hides need not be a number
         return np.where(_floats(np.ma.getmaskarray(value)), np.nan, numbers)
     return value.toarray() if hasattr(value, "toarray") else value

@@ -28,7 +28,7 @@ from ..schedule_average import is_schedule_average
 from ..truth import Estimates
 from .average import Average, Averaged
 from .errors import over_components, squared_errors, whitened_squares
-from .tails import HEAVY, Kurtosis, widening
+from .tails import Kurtosis, few_carry_the_mean, widening
 
 _TRUTH = Input(SignalPort, "The true state")
 
@@ -119,7 +119,7 @@ def _verdict(name: str, average: Averaged, samples: float, kurtosis: float) -> R
         verdict = "undecided: too few independent samples"
     elif interval[0] > 1:
         verdict = "overconfident"
-    elif kurtosis > HEAVY and average.skewed:  # what went unseen could only raise the mean
+    elif few_carry_the_mean(kurtosis, average.skewed):  # what went unseen could only raise the mean
         verdict, interval = "undecided: a few large errors carry the mean", None
     else:
         verdict = "underconfident" if interval[1] < 1 else "consistent"

@@ -6,13 +6,12 @@ spread then come out too small, and an honest filter looks underconfident.
 
 import numpy as np
 
-from ...framework import Array, Derived, Mean, Tally, kernel
+from ...framework import Array, Derived, Mean, Tally, Total, kernel
 from ..linalg import pick
 
-GAUSSIAN = 3.0
-"""The kurtosis of a Gaussian."""
-HEAVY = 9.0
-_MOST_WIDENING = 4.0
+_GAUSSIAN = 3.0  # its kurtosis
+# These were chosen by Monte Carlo, on unstable plants behind lossy links.
+_HEAVY, _VERY_HEAVY, _MOST_WIDENING, _SMALL_SAMPLE = 9.0, 50.0, 4.0, 8.0
 
 
 class Kurtosis:
@@ -20,11 +19,12 @@ class Kurtosis:
 
     If P is claimed for the schedule that happened, tails count only where they are heavier than P itself allows,
     so that a transient in a cautious filter is not taken for one. If P is an average over schedules, errors far
-    below it are just what rare large ones would leave, so they are judged by their own variance.
+    below it are just what rare large ones would leave, so they are judged by their own variance, with an
+    allowance for how little of the tail a small sample shows.
     """
 
     def __init__(self, schedule_average: bool) -> None:
-        self._least_variance = 0.0 if schedule_average else 1.0
+        self._schedule_average = schedule_average
         self._sums = np.zeros((0, 3, 0))
 
     def add(self, squares: Array, counted: Array, first: int) -> None:
@@ -34,18 +34,29 @@ class Kurtosis:
         _add_powers(squares, counted, first, self._sums)
 
     def tally(self) -> Tally:
-        return Derived(_largest_kurtosis, sums=Mean(self._sums), least_variance=self._least_variance)
+        # A lone row stands for every run, so it counts once however many batches there are.
+        sums = Mean(self._sums) if len(self._sums) == 1 else Total(self._sums)
+        return Derived(_largest_kurtosis, sums=sums, schedule_average=self._schedule_average)
 
 
-def _largest_kurtosis(sums: Array, least_variance: float) -> float:
+def _largest_kurtosis(sums: Array, schedule_average: bool) -> float:
     count, second, fourth = sums
     with np.errstate(all="ignore"):
-        return float(np.fmax.reduce(fourth / count / np.maximum(second / count, least_variance) ** 2, initial=0))
+        if schedule_average:
+            each = fourth * count / second**2 * (1 + _SMALL_SAMPLE / np.sqrt(count))
+        else:
+            each = fourth * count / np.maximum(second, count) ** 2
+    return float(np.fmax.reduce(each, initial=0))
+
+
+def few_carry_the_mean(kurtosis: float, skewed: bool) -> bool:
+    """Whether no upper end can be given. States with light tails can hide the skewness of the runs' means."""
+    return kurtosis > (_HEAVY if skewed else _VERY_HEAVY)
 
 
 def widening(kurtosis: float) -> float:
-    """How many times further the upper end of an interval must reach. The rule was fitted by Monte Carlo."""
-    return float(np.clip(kurtosis / GAUSSIAN, 1, _MOST_WIDENING**0.5) ** 2)
+    """How many times further the upper end of an interval must reach."""
+    return float(np.clip(kurtosis / _GAUSSIAN, 1, _MOST_WIDENING**0.5) ** 2)
 
 
 @kernel

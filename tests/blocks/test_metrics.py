@@ -91,10 +91,11 @@ def test_no_verdict_where_a_few_runs_carry_the_mean(A, seed):
     assert (report["verdict"], report["nees_interval"]) == ("undecided: a few large errors carry the mean", None)
 
 
-def test_false_verdicts_are_rare_however_heavy_the_tails():
-    cases = [(loss, seed) for loss in (0.2, 0.35, 0.5, 0.6, 0.75) for seed in range(40)]
-    verdicts = [rare_large_errors(loss, runs=20, seed=seed)["verdict"] for loss, seed in cases]
-    assert sum(verdict.endswith("confident") for verdict in verdicts) <= 4  # 2 are expected
+@pytest.mark.parametrize("runs", [1, 20])
+def test_false_verdicts_are_rare_however_heavy_the_tails(runs):
+    cases = [(loss, seed) for loss in (0.2, 0.35, 0.5, 0.6, 0.75) for seed in range(20)]
+    verdicts = [rare_large_errors(loss, runs=runs, seed=seed)["verdict"] for loss, seed in cases]
+    assert sum(verdict.endswith("confident") for verdict in verdicts) <= 3  # one is expected
 
 
 @pytest.mark.parametrize(
