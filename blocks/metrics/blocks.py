@@ -27,7 +27,7 @@ from ..kalman.filter import InnovationPort
 from ..schedule_average import is_schedule_average
 from ..truth import Estimates
 from .average import Average, Averaged
-from .errors import over_components, squared_errors, whitened_squares
+from .errors import normalised_errors_with_tails, squared_errors, squared_innovations
 from .tails import Kurtosis, few_carry_the_mean, widening
 
 _TRUTH = Input(SignalPort, "The true state")
@@ -53,8 +53,12 @@ class Metric(Block, base=True):
             for source, average in self._averages.items()
         }
 
+    def _early(self, k: Array) -> int:
+        """How many of these samples come before `from_tick`."""
+        return int(np.searchsorted(k, self.from_tick))
+
     def _add(self, source: str, k: Array, values: Array, weights: Array) -> None:
-        early = int(np.searchsorted(k, self.from_tick))
+        early = self._early(k)
         if early < len(k):
             self._averages[source].add(values[:, early:], weights[:, early:])
             self._samples[source] = self._samples[source] + np.count_nonzero(weights[:, early:], axis=1)
@@ -93,19 +97,11 @@ class _Consistency(Metric):
 
     def start(self, run: Run) -> None:
         super().start(run)
-        self._tails = {_name(source): Kurtosis(is_schedule_average(port)) for source, port in self._ports.items()}
-
-    def _add_whitened(self, source: str, k: Array, squares: Array, counted: Array) -> None:
-        self._add(_name(source), k, over_components(squares), over_components(counted))
-        self._tails[_name(source)].add(squares, counted, int(np.searchsorted(k, self.from_tick)))
+        self._tails = {source: Kurtosis(is_schedule_average(port)) for source, port in self._ports.items()}
 
     def _summary(self, source: str, average: Tally, samples: Tally) -> Tally:
         kurtosis = self._tails[source].tally()
         return Derived(_verdict, name=self.type_name, average=average, samples=samples, kurtosis=kurtosis)
-
-
-def _name(source: str) -> str:
-    return source.removesuffix(".innovation")
 
 
 def _verdict(name: str, average: Averaged, samples: float, kurtosis: float) -> Report | None:
@@ -150,7 +146,8 @@ class Nees(_Consistency):
     def process(self, frame: Frame) -> None:
         for source, k, x, P, truth in self._estimates.align(frame):
             assert truth is not None and P is not None
-            self._add_whitened(source, k, *whitened_squares(truth, x, P))
+            powers = self._tails[source].powers(max(len(truth), len(x), len(P)), x.shape[2])
+            self._add(source, k, *normalised_errors_with_tails(truth, x, P, self._early(k), powers))
 
 
 class Nis(_Consistency):
@@ -163,10 +160,13 @@ class Nis(_Consistency):
     inputs = {"innovation": Input(InnovationPort, "From a Kalman filter's `innovation`", many=True)}
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._ports = wiring.many("innovation", PacketPort)
+        ports = wiring.many("innovation", PacketPort)
+        self._ports = {source.removesuffix(".innovation"): port for source, port in ports.items()}
         return {}
 
     def process(self, frame: Frame) -> None:
-        for source, (z, arrived) in frame["innovation"].items():
+        for wire, (z, arrived) in frame["innovation"].items():
+            source = wire.removesuffix(".innovation")
             k = frame.ticks(self._ports[source].period)
-            self._add_whitened(source, k, np.square(np.where(arrived, z, 0.0)), arrived)
+            powers = self._tails[source].powers(len(z), z.shape[2])
+            self._add(source, k, squared_innovations(z, arrived, self._early(k), powers), arrived.sum(axis=2))

@@ -7,7 +7,6 @@ spread then come out too small, and an honest filter looks underconfident.
 import numpy as np
 
 from ...framework import Array, Derived, Mean, Tally, Total, kernel
-from ..linalg import pick
 
 _GAUSSIAN = 3.0  # its kurtosis
 # These were chosen by Monte Carlo, on unstable plants behind lossy links.
@@ -27,11 +26,11 @@ class Kurtosis:
         self._schedule_average = schedule_average
         self._sums = np.zeros((0, 3, 0))
 
-    def add(self, squares: Array, counted: Array, first: int) -> None:
-        """Take the samples from `first` on of squares shaped `(runs, samples, components)`."""
+    def powers(self, runs: int, size: int) -> Array:
+        """For `add_powers` to fill: the sums of the 0th, 2nd and 4th powers, by run and component."""
         if not len(self._sums):
-            self._sums = np.zeros((len(squares), 3, squares.shape[2]))
-        _add_powers(squares, counted, first, self._sums)
+            self._sums = np.zeros((runs, 3, size))
+        return self._sums
 
     def tally(self) -> Tally:
         # A lone row stands for every run, so it counts once however many batches there are.
@@ -60,11 +59,7 @@ def widening(kurtosis: float) -> float:
 
 
 @kernel
-def _add_powers(squares: Array, counted: Array, first: int, sums: Array) -> None:
-    for run in range(len(squares)):
-        for t in range(first, squares.shape[1]):
-            for i in range(squares.shape[2]):
-                if counted[pick(counted, run), t, i]:
-                    sums[run, 0, i] += 1
-                    sums[run, 1, i] += squares[run, t, i]
-                    sums[run, 2, i] += squares[run, t, i] ** 2
+def add_powers(powers: Array, run: int, component: int, square: float) -> None:
+    powers[run, 0, component] += 1
+    powers[run, 1, component] += square
+    powers[run, 2, component] += square * square
