@@ -33,7 +33,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
         with path.open("rb") as file:
             return file.read(status.st_size)
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from error
+        number = getattr(error, "errno", None)  # by its number, the cause reads the same on every system
+        raise InputError(f"cannot read {path}: {os.strerror(number) if number else error}") from error
 
 
 def read_text(path: Path) -> str:

@@ -38,7 +38,7 @@ class Window(QMainWindow):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.resize(1500, 960)
         self.draft, self.runner = Draft(self), Runner(self)
-        self.filing, self.scopes = Filing(self, self.draft), ScopeDocks(self)
+        self.filing, self.scopes = Filing(self, self.draft), ScopeDocks(self, self.draft)
         self._build_centre()
         self._build_docks()
         self.exporter = Exporter(self, self.draft, self.export_banner)

@@ -50,6 +50,7 @@ def check_result_file(path: Path, plan: Plan, folder: Path) -> None:
     if path.suffix.lower() != ".mat":
         return
     names, reporters = [f"estiflow.{name}" for name in ORIGIN_NAMES], {}
+    is_live = any(node.block.live for node in plan.nodes.values())  # it is usually stopped long before its last step
     for name, (node, output) in plan.recordings.items():
         if output == REPORT:
             reporters[name] = node.name
@@ -58,7 +59,8 @@ def check_result_file(path: Path, plan: Plan, folder: Path) -> None:
         port = node.ports[output]
         samples = plan.runs * len(ticks_between(0, plan.steps, port.period))
         for label, field in zip(array_names(name, port), port.fields().values(), strict=True):
-            check_mat_size(label, (samples, *field.shape), field.dtype)
+            if not is_live:
+                check_mat_size(label, (samples, *field.shape), field.dtype)
         names += [*array_names(name, port), f"{name}.k"]
     mat_names(names)
     if reporters:

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QDockWidget, QMainWindow
 
 from ...framework import EstiflowError
 from ...framework.scopes.pictures import Picture
+from ..commands import Draft
 from ..engine.messages import Update
 from ..files.dialogs import ask_where_to_save
 from .export import FILTERS, export
@@ -24,9 +25,9 @@ class ScopeDocks(QObject):
     read_out = Signal(str)
     failed = Signal(str)
 
-    def __init__(self, window: QMainWindow) -> None:
+    def __init__(self, window: QMainWindow, draft: Draft) -> None:
         super().__init__(window)
-        self._window = window
+        self._window, self._draft = window, draft
         self.docks: dict[str, QDockWidget] = {}
         self.views: dict[str, ScopeView] = {}
         self._shapes: dict[str, object] = {}
@@ -146,6 +147,7 @@ class ScopeDocks(QObject):
     def _export(self, name: str) -> None:
         if path := ask_where_to_save(self._window, "Save the scope", name.replace("/", "-") + ".png", FILTERS):
             try:
+                self._draft.document.refuse_to_overwrite(path)
                 export(self.views[name].picture, path, list(map(str, self._update.problems)))
             except EstiflowError as error:
                 self.failed.emit(str(error))
