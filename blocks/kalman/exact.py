@@ -32,7 +32,7 @@ class ExactSensorCheck:
 
     def after(self, step: Step, C: Array, R: Array, k: Array, rows: Array, packets: Packet, estimate: Gaussian) -> Step:
         """A filter's step, followed by the check if R is singular. `rows` gives each sample's row of the packets."""
-        if self._warned or not _is_singular(R):
+        if self._warned or not is_singular(R):
             return step
         if len(self._largest) < len(estimate.x):
             self._largest = np.repeat(self._largest, len(estimate.x), axis=0)
@@ -47,7 +47,7 @@ class ExactSensorCheck:
         return checked
 
 
-def _is_singular(R: Array) -> bool:
+def is_singular(R: Array) -> bool:
     """Whether any of these covariances is, or nearly so."""
     variances = np.diagonal(R, axis1=1, axis2=2)
     if not variances.all():

@@ -14,7 +14,7 @@ from .. import limits
 from ..arrays import Array, Shape, size_text
 from ..errors import InputError
 from .cost import spend_on_products
-from .terms import apply_to_each, is_symbolic
+from .terms import Operation, apply_to_each, is_symbolic
 
 
 def check_size(shape: Shape) -> None:
@@ -43,7 +43,7 @@ def as_count(value: Array) -> int:
     return int(value[0])
 
 
-def entrywise(operation: np.ufunc, *values: Array) -> Array:
+def entrywise(operation: Operation, *values: Array) -> Array:
     aligned = [_with_axes(value, max(each.ndim for each in values)) for value in values]
     try:
         shape = np.broadcast_shapes(*(value.shape[1:] for value in aligned))

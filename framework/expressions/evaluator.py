@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array, plural
 from ..errors import InputError, blame, excerpt, unknown
 from . import algebra
+from .conditions import compare
 from .cost import Meter
 from .functions import CONSTANTS, FUNCTIONS
 from .syntax import CHAIN_TOO_LONG, parse
@@ -84,6 +85,8 @@ class Evaluation:
                 value = algebra.matrix_power(self._value(base), self._value(exponent))
             case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
                 value = _OPERATORS[type(operator)](self._value(left), self._value(right))
+            case ast.Compare(left=left, ops=operators, comparators=others):
+                value = compare(operators, self._values([left, *others]))
             case ast.Attribute(value=value, attr="T"):
                 value = algebra.transpose(self._value(value))
             case ast.List(elts=entries):
@@ -124,6 +127,8 @@ class Evaluation:
         return self._known[name]
 
     def _call(self, name: str, arguments: list[ast.expr]) -> Array:
+        if name in ("if", "ifelse", "if_else"):
+            raise InputError(f"unknown function '{name}'; write where(condition, then, otherwise)")
         if name not in FUNCTIONS:
             raise unknown("function", name, FUNCTIONS)
         apply, fewest, most = FUNCTIONS[name]

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array, Shape
 from ..errors import InputError
 from .algebra import as_count, as_matrix, check_size, entrywise, text_of
+from .conditions import where
 from .cost import spend_on_products
 from .terms import inverse_of_terms, is_symbolic
 
@@ -21,6 +22,16 @@ class Function(NamedTuple):
 
 def _each(operation: np.ufunc) -> Function:
     return Function(lambda *values: entrywise(operation, *values), operation.nin, operation.nin)
+
+
+def _sinc(value: Array) -> Array:
+    """sin(pi x) / (pi x). Near 0 it is a series, since the quotient's derivative would cancel there."""
+    angle = value * math.pi
+    square, series = angle * angle, np.zeros(1)
+    for order in range(13, 0, -2):
+        series = 1 / math.factorial(order) - entrywise(np.multiply, square, series)
+    is_far = entrywise(np.heaviside, square - 0.25**2, np.ones(1))
+    return where(is_far, entrywise(np.divide, entrywise(np.sin, angle), angle), series)
 
 
 def _shape(*sizes: Array) -> Shape:
@@ -86,6 +97,8 @@ FUNCTIONS = {
     "max": _each(np.maximum),
     "mod": _each(np.mod),
     "step": Function(lambda value: entrywise(np.heaviside, value, np.ones(1))),
+    "sinc": Function(_sinc),
+    "where": Function(where, 3, 3),
     "eye": Function(_eye, 1, 2),
     "zeros": Function(lambda *sizes: np.zeros((1, *_shape(*sizes))), 1, 2),
     "ones": Function(lambda *sizes: np.ones((1, *_shape(*sizes))), 1, 2),

@@ -1,7 +1,7 @@
 """From typed text, in Python's or MATLAB's notation, to a Python syntax tree.
 
-The text is rewritten token by token, so only these reach `ast`: numbers, names, brackets and
-arithmetic. What Python cannot spell is marked with operators that users cannot type:
+The text is rewritten token by token, so only these reach `ast`: numbers, names, brackets,
+arithmetic and comparisons. What Python cannot spell is marked with operators that users cannot type:
 
     [a b; c d]  ->  {(a, b,), (c, d,)}      blocks to be joined
     a ^ b       ->  a ** ~b                 matrix power
@@ -24,11 +24,12 @@ _TOKEN = re.compile(
         (?P<number>(?:[0-9]+(?:\.(?![*/^])[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
       | (?P<transpose>\.T\b|\.?')
       | (?P<name>[^\W\d]\w*)
-      | (?P<symbol>\*\*|\.[*/^]|[-+*/@^()\[\],;\n])
+      | (?P<symbol>\*\*|\.[*/^]|[<>=!~]=|[-+*/@^<>()\[\],;\n])
       | (?P<other>.))""",
     re.VERBOSE,
 )
-_SPELLINGS = {"^": "**~", ".^": "**", ".*": "%", "./": "/"}
+_SPELLINGS = {"^": "**~", ".^": "**", ".*": "%", "./": "/", "~=": "!="}
+_CURES = {"=": "; to compare, write ==", "&": "; for 'and', multiply comparisons", "|": "; for 'or', add comparisons"}
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\r": None})
 
 
@@ -86,7 +87,7 @@ def _as_python(text: str) -> str:
         token = match.group(kind or 0)
         in_matrix = group.opener == "["
         if kind == "other":
-            raise InputError(f"{token!r} has no meaning in an expression")
+            raise InputError(f"{token!r} has no meaning in an expression{_CURES.get(token, '')}")
         if token == "\n" and not (in_matrix and after_value):
             continue
         if in_matrix and after_value and _starts_entry(match):

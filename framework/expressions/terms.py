@@ -7,9 +7,9 @@ numbers. The tape is data. No code is ever made from it.
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cache, partial
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,10 +20,17 @@ from ..errors import InputError
 _LARGEST_INVERSE = 8
 
 Scalar: TypeAlias = "Term | float"
+Operation: TypeAlias = Callable[..., Any]
+"""One of numpy's functions of one or two numbers, or `gate`."""
+
+
+def gate(condition: Array, value: Array) -> Array:
+    """The value, or 0 where the condition is 0, even if the value is not finite there. A NaN condition gives NaN."""
+    return np.where(condition == 0, 0.0, np.where(np.isnan(condition), np.nan, value))
 
 
 class Line(NamedTuple):
-    operation: np.ufunc | None
+    operation: Operation | None
     """None for an argument."""
     operands: tuple[Scalar, ...]
     result: Term
@@ -34,6 +41,7 @@ class Tape:
 
     def __init__(self) -> None:
         self.lines: list[Line] = []
+        self.divides_by_zero = False
         self._written: dict[Hashable, Term] = {}
         self._asked = 0
 
@@ -41,17 +49,21 @@ class Tape:
         """New unknowns, as a vector."""
         return np.array([self._append(None, ()) for _ in range(count)], dtype=object)
 
-    def write(self, operation: np.ufunc, operands: tuple[Scalar, ...]) -> Scalar:
+    def write(self, operation: Operation, operands: tuple[Scalar, ...]) -> Scalar:
         self._asked += 1
         if self._asked > limits.FORMULA_OPERATIONS:
             raise InputError(f"the formula is too long; the limit is {limits.FORMULA_OPERATIONS:,} operations")
+        # A part that has no value is not refused here, since `where` may yet leave it out.
+        if operation is np.divide and operands[1] == 0:
+            self.divides_by_zero = True
+            return math.nan
         if (same := _shortcut(operation, operands)) is not None:
             return same
         if (operation, operands) not in self._written:
             self._written[operation, operands] = self._append(operation, operands)
         return self._written[operation, operands]
 
-    def _append(self, operation: np.ufunc | None, operands: tuple[Scalar, ...]) -> Term:
+    def _append(self, operation: Operation | None, operands: tuple[Scalar, ...]) -> Term:
         self.lines.append(Line(operation, operands, Term(self, len(self.lines))))
         return self.lines[-1].result
 
@@ -86,7 +98,7 @@ def is_symbolic(*values: Array) -> bool:
     return any(value.dtype == object for value in values)
 
 
-def apply(operation: np.ufunc, *operands: Scalar) -> Scalar:
+def apply(operation: Operation, *operands: Scalar) -> Scalar:
     """The operation's result: a number if the operands all are."""
     for operand in operands:
         if isinstance(operand, Term):
@@ -95,21 +107,21 @@ def apply(operation: np.ufunc, *operands: Scalar) -> Scalar:
         return float(operation(*operands))
 
 
-def apply_to_each(operation: np.ufunc, *values: Array) -> Array:
+def apply_to_each(operation: Operation, *values: Array) -> Array:
     if is_symbolic(*values):
         return np.asarray(np.frompyfunc(partial(apply, operation), len(values), 1)(*values), dtype=object)
     return np.asarray(operation(*values), dtype=float)
 
 
-def _shortcut(operation: np.ufunc, operands: tuple[Scalar, ...]) -> Scalar | None:
+def _shortcut(operation: Operation, operands: tuple[Scalar, ...]) -> Scalar | None:
     """The result, if a 0 or a 1 makes it plain. Matrices and derivatives are full of those."""
     if not all(isinstance(operand, Term) or math.isfinite(operand) for operand in operands):
-        raise InputError("a number in it is not finite")
+        return math.nan
     left, right = operands[0], operands[-1]
+    if operation is gate:
+        return 0.0 if 0 in operands else None if isinstance(left, Term) else right
     if operation is np.multiply:
         return 0.0 if 0 in operands else right if left == 1 else left if right == 1 else None
-    if operation is np.divide and right == 0:
-        raise InputError("it divides by zero")
     if operation is np.add and left == 0:
         return right
     if operation is np.power and right in (0, 2):

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ...framework import Array
-from ...framework.expressions.terms import Scalar, Term, apply
+from ...framework.expressions.terms import Operation, Scalar, Term, apply, gate
 
 _over, _power, _sqrt = (partial(apply, operation) for operation in (np.divide, np.power, np.sqrt))
 
@@ -19,7 +19,7 @@ def _larger(a: Scalar, b: Scalar) -> Scalar:
 
 
 # For each operation, its slope along each operand, as a function of the result r and the operands.
-_SLOPES: dict[np.ufunc, tuple[Callable[..., Scalar], ...]] = {
+_SLOPES: dict[Operation, tuple[Callable[..., Scalar], ...]] = {
     np.add: (lambda r, a, b: 1.0, lambda r, a, b: 1.0),
     np.subtract: (lambda r, a, b: 1.0, lambda r, a, b: -1.0),
     np.multiply: (lambda r, a, b: b, lambda r, a, b: a),
@@ -43,6 +43,7 @@ _SLOPES: dict[np.ufunc, tuple[Callable[..., Scalar], ...]] = {
     np.minimum: (lambda r, a, b: _larger(b, a), lambda r, a, b: _larger(a, b)),
     np.maximum: (lambda r, a, b: _larger(a, b), lambda r, a, b: _larger(b, a)),
     np.mod: (lambda r, a, b: 1.0, lambda r, a, b: -apply(np.floor, _over(a, b))),
+    gate: (lambda r, a, b: 0.0, lambda r, a, b: 1.0),
     **dict.fromkeys((np.sign, np.floor, np.ceil, np.heaviside), (lambda *_: 0.0,) * 2),
 }
 
@@ -58,12 +59,25 @@ def _slopes_of(result: Scalar) -> dict[int, Scalar]:
     if not isinstance(result, Term):
         return {}
     slopes: dict[int, Scalar] = {result.index: 1.0}
+    # 1 where a line counts, and 0 where `where` leaves it out. Its slopes may have no value there.
+    counts: dict[int, Scalar] = {result.index: 1.0}
     waiting = [-result.index]  # the latest line first: by then, all that use it have added their share
     while waiting:
         operation, operands, term = result.tape.lines[-heapq.heappop(waiting)]
+        chosen = counts[term.index]
+        if operation is gate:
+            chosen = apply(gate, chosen, operands[0])
         for slope, operand in zip(_SLOPES[operation] if operation else (), operands, strict=False):
             if isinstance(operand, Term):
                 if operand.index not in slopes:
                     heapq.heappush(waiting, -operand.index)
-                slopes[operand.index] = slopes.get(operand.index, 0.0) + slopes[term.index] * slope(term, *operands)
+                share = 0.0 if slopes[term.index] == 0 else slopes[term.index] * slope(term, *operands)
+                if isinstance(chosen, Term):
+                    share = apply(gate, chosen, share)
+                slopes[operand.index] = slopes.get(operand.index, 0.0) + share
+                counts[operand.index] = _either(counts.get(operand.index, chosen), chosen)
     return slopes
+
+
+def _either(a: Scalar, b: Scalar) -> Scalar:
+    return a if a is b else 1.0 if 1 in (a, b) else apply(np.maximum, a, b)

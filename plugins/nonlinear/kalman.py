@@ -4,17 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...blocks.kalman.exact import CONTRADICTION, is_singular
 from ...blocks.kalman.factored import initial_factors
 from ...blocks.kalman.filter import OUTPUTS, describe_outputs
 from ...framework import Frame, InputError, Mean, Port, Report, Run, RunError, Step, Wiring, parameter
 from .base import NonlinearFilter
-from .derivatives import jacobian
-from .linearise import Rule, unscented_rule
-from .model import Function
-from .program import Program, assemble
+from .linearise import Rule, linearisable, unscented_rule
 from .recursion import linearised_recursion
 
 _NEVER = np.iinfo(np.int64).max
+_QUOTIENTS = "a quotient that tends to 0/0, such as sin(w)/w, can be written with sinc or where"
 
 
 class _Linearising(NonlinearFilter):
@@ -28,31 +27,48 @@ class _Linearising(NonlinearFilter):
 
     def start(self, run: Run) -> None:
         model, runs = self._model, 1 if self._same_data else run.runs
-        self._programs = self._assemble(model.f), self._assemble(model.h)
+        turns = model.state_turns, model.output_turns
+        f, h = (
+            linearisable(g, model.states, self._rule, its) for g, its in zip((model.f, model.h), turns, strict=True)
+        )
+        self._fixed, self._divides = (f, h, self._rule, *turns), {"f": f.divides, "h": h.divides}
         U, D = initial_factors(model.P0[::-1, ::-1], runs)
         self._x, self._S = np.tile(model.x0, (runs, 1)), (U * np.sqrt(D)[:, None])[:, ::-1, ::-1].copy()
-        self._likelihood, self._undefined = np.zeros(runs), np.full(2, _NEVER)
+        self._likelihood, self._troubles = np.zeros(runs), np.full(5, _NEVER)
+        self._largest = np.abs(self._x)
+        self._start_watching(runs)
 
     def prepare(self, frame: Frame) -> Step:
-        state = self._x, self._S, self._likelihood, self._undefined
+        exact = is_singular(self._model.R.at(frame.k))
+        state = exact, self._x, self._S, self._largest, self._likelihood, self._troubles
         outputs = *frame["estimate"], *frame["prediction"], *frame["innovation"], frame["likelihood"]
-        recursion = linearised_recursion.bind(*self._arguments(frame), *self._programs, self._rule, *state, *outputs)
+        recursion = linearised_recursion.bind(*self._arguments(frame), *self._fixed, *state, *outputs)
+        watched = self._watched(recursion, frame, frame["estimate"].x)
 
         def step(first: int, last: int) -> None:
-            recursion(first, last)
-            in_f, in_h = self._undefined.tolist()
-            if (tick := min(in_f, in_h)) != _NEVER:
-                raise RunError(f"at tick {tick}, {'f' if tick == in_f else 'h'} {self._where}", tick=tick)
+            watched(first, last)
+            if min(ticks := self._troubles.tolist()) != _NEVER:
+                self._tell(*ticks)
 
         return step
+
+    def _tell(self, f_undefined: int, h_undefined: int, f_lost: int, h_lost: int, contradiction: int) -> None:
+        stop = min(f_undefined, h_undefined)
+        for name, tick in (("f", f_lost), ("h", h_lost)):
+            if tick < stop:
+                lost = "is lost to cancellation, so the estimate and P are wrong"
+                self.warn(f"at tick {tick}, {name} or its derivative {lost}; {_QUOTIENTS}")
+        if contradiction < stop:
+            self.warn(f"at tick {contradiction}, {CONTRADICTION}")
+        if stop != _NEVER:
+            name = "f" if stop == f_undefined else "h"
+            cure = f"; {_QUOTIENTS}" if self._divides[name] else ""
+            raise RunError(f"at tick {stop}, {name} {self._where}{cure}", tick=stop)
 
     def report(self) -> Report:
         return {"log_likelihood": Mean(self._likelihood)}
 
     def _choose_rule(self) -> Rule:
-        raise NotImplementedError
-
-    def _assemble(self, function: Function) -> Program:
         raise NotImplementedError
 
 
@@ -71,10 +87,6 @@ class ExtendedKalmanFilter(_Linearising):
 
     def _choose_rule(self) -> Rule:
         return Rule()
-
-    def _assemble(self, function: Function) -> Program:
-        slopes = jacobian(function.results, function.arguments[: self._model.states])
-        return assemble(function.arguments, np.append(function.results, slopes), points=1)
 
 
 class UnscentedKalmanFilter(_Linearising):
@@ -100,6 +112,3 @@ class UnscentedKalmanFilter(_Linearising):
             cause = f"P could go negative unless it is at least {-(self.alpha**2) * self.kappa / n:g} for this kappa"
             raise InputError(cause, parameter="beta")
         return unscented_rule(n, self.alpha, self.beta, self.kappa)
-
-    def _assemble(self, function: Function) -> Program:
-        return assemble(*function, points=2 * self._model.states + 1)

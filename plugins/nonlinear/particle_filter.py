@@ -77,7 +77,10 @@ class ParticleFilter(NonlinearFilter):
             entries = run.runs * self.particles * max(model.states, model.outputs)
             limits.refuse_above(limits.PARTICLE_ENTRIES, entries, "over all its runs, the cloud", "entries")
         points = min(_BATCH, self.particles)
-        self._fixed = assemble(*model.f, points), assemble(*model.h, points), square_root(model.P0), self.resample_below
+        programs = assemble(*model.f, points), assemble(*model.h, points)
+        turns, prior = (model.state_turns, model.output_turns), (model.x0, square_root(model.P0))
+        self._fixed = *programs, *turns, *prior, self.resample_below
+        self._start_watching(run.runs)
         self._clouds = np.tile(model.x0[:, None], (run.runs, 1, self.particles))
         self._weights = np.full((run.runs, self.particles), 1 / self.particles)
         self._noise, self._offsets = run.random("process noise"), run.random("resampling")
@@ -92,12 +95,17 @@ class ParticleFilter(NonlinearFilter):
         arguments = *self._arguments(frame), *self._fixed, *state, *outputs
         stretch = max(1, _DRAWS_AT_ONCE // self._clouds.size)  # a whole frame's noise could fill the memory
 
+        def advance(start: int, end: int) -> None:
+            draws = self._noise.normal(end - start, n, count), self._offsets.uniform(end - start)
+            particle_recursion.bind(*arguments, *draws)(start, end)
+
+        watched = self._watched(advance, frame, frame["estimate"].x)
+
         def step(first: int, last: int) -> None:
             for start in range(first, last, stretch):
                 end = min(start + stretch, last)
-                draws = self._noise.normal(end - start, n, count), self._offsets.uniform(end - start)
-                particle_recursion.bind(*arguments, *draws)(start, end)
-                self._watch(frame.k[start:end], effective[:, start:end])
+                watched(start, end)
+                self._count_collapses(frame.k[start:end], effective[:, start:end])
 
         return step
 
@@ -108,7 +116,7 @@ class ParticleFilter(NonlinearFilter):
             "first_collapse": Smallest(self._first_collapse),
         }
 
-    def _watch(self, k: Array, effective: Array) -> None:
+    def _count_collapses(self, k: Array, effective: Array) -> None:
         enough = self._model.states + 1
         collapsed = effective < enough
         self._collapses += int(collapsed.sum())

@@ -11,14 +11,15 @@ _LOG_2PI = np.log(2 * np.pi)
 
 @kernel
 def particle_recursion(
-    before: Array, W: Array, u: Array, k: Array, R: Array, angles: Array, rows: Array, y: Array, arrived: Array,
-    f: Program, h: Program, root_of_P0: Array, resample_below: float, clouds: Array, all_weights: Array,
+    before: Array, W: Array, u: Array, k: Array, R: Array, rows: Array, y: Array, arrived: Array,
+    f: Program, h: Program, state_turns: Array, output_turns: Array, x0: Array, root_of_P0: Array,
+    resample_below: float, clouds: Array, all_weights: Array,
     likelihood: Array, filtered_x: Array, filtered_P: Array, effective: Array, likelihoods: Array,
     normal: Array, uniform: Array, first: int, last: int,
 ) -> None:  # fmt: skip
     """Filter samples `first` up to `last`. The random numbers are for just those samples."""
     runs, n, count = clouds.shape
-    m = len(angles)
+    m = len(output_turns)
     parents, errors, surprise = np.empty((n, count)), np.empty((m, count)), np.empty(count)
     used, L, d = np.empty(m, np.bool_), np.empty((m, m)), np.empty(m)
     for run in range(runs):
@@ -34,6 +35,8 @@ def particle_recursion(
                     if root[i, j] != 0:
                         for p in range(count):
                             cloud[i, p] += root[i, j] * normal[run, t - first, j, p]
+                if state_turns[i] and k[t] == 0:
+                    _gather(cloud[i], state_turns[i], x0[i])
 
             any_used = False
             for a in range(m):
@@ -51,13 +54,16 @@ def particle_recursion(
                     sample = y[pick(y, run), rows[t], a]
                     likelihood[run] -= (_LOG_2PI + np.log(d[a])) / 2
                     for p in range(count):
-                        error = difference(sample, errors[a, p], angles[a])
+                        error = difference(sample, errors[a, p], output_turns[a], 0.0)
                         for b in range(a):
                             if L[a, b] != 0:
                                 error -= L[a, b] * errors[b, p]
                         errors[a, p] = error
                         surprise[p] += error * error / (2 * d[a])
             likelihood[run] += _reweigh(weights, surprise)
+            for i in range(n):
+                if state_turns[i]:
+                    _gather_round_mean(cloud[i], weights, state_turns[i])
             _store_moments(cloud, weights, filtered_x[run, t], filtered_P[run, t])
             effective[run, t, 0] = _effective(weights)
             if len(likelihoods):
@@ -119,6 +125,32 @@ def _reweigh(weights: Array, surprise: Array) -> float:
     for p in range(len(weights)):
         weights[p] /= total
     return float(np.log(total) - least)
+
+
+@kernel
+def _gather(angles: Array, turn: float, centre: float) -> None:
+    """Move each angle by whole turns, which the model cannot see, to within half a turn of the centre."""
+    for p in range(len(angles)):
+        angles[p] -= turn * np.rint((angles[p] - centre) / turn)
+
+
+@kernel
+def _gather_round_mean(angles: Array, weights: Array, turn: float) -> None:
+    """Gather the angles round their mean direction, so that their plain mean and covariance are those on the circle."""
+    low, high = np.inf, -np.inf
+    for p in range(len(angles)):
+        if weights[p] > 0:
+            low, high = min(low, angles[p]), max(high, angles[p])
+    if not high - low > turn / 2:
+        return
+    mean = sine = cosine = 0.0
+    radians = 2 * np.pi / turn
+    for p in range(len(angles)):
+        if weights[p] > 0:
+            mean += weights[p] * angles[p]
+            sine += weights[p] * np.sin(radians * angles[p])
+            cosine += weights[p] * np.cos(radians * angles[p])
+    _gather(angles, turn, mean + difference(np.arctan2(sine, cosine) / radians, mean, turn, 0.0))
 
 
 @kernel

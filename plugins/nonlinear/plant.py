@@ -6,6 +6,7 @@ from ...blocks.dynamics import KNOWN_INPUT
 from ...blocks.linalg import pick, row_times, square_root
 from ...blocks.plant import INITIAL, initial_states
 from ...framework import Array, Frame, Output, Port, Run, SignalPort, Step, Wiring, kernel
+from .angles import for_port
 from .base import MODEL, NonlinearDynamics
 from .program import Program, assemble, execute
 
@@ -27,8 +28,10 @@ class NonlinearPlant(NonlinearDynamics):
         self._read_model(wiring)
         model = self._model
         return {
-            "output": SignalPort(shape=(model.outputs,), period=model.period),
-            "state": SignalPort(shape=(model.states,), period=model.period, labels=model.labels),
+            "output": SignalPort(shape=(model.outputs,), period=model.period, angles=for_port(model.output_turns)),
+            "state": SignalPort(
+                shape=(model.states,), period=model.period, labels=model.labels, angles=for_port(model.state_turns)
+            ),
         }
 
     def start(self, run: Run) -> None:
@@ -36,12 +39,14 @@ class NonlinearPlant(NonlinearDynamics):
         self._programs = assemble(*model.f, points=1), assemble(*model.h, points=1)
         self._process_noise, self._measurement_noise = run.random("process noise"), run.random("measurement noise")
         self._x = initial_states(model.x0, model.P0, self.initial, self._process_noise)
+        self._start_watching(run.runs)
 
     def prepare(self, frame: Frame) -> Step:
         model, k = self._model, frame.k
         w, v = self._process_noise.normal(len(k), model.states), self._measurement_noise.normal(len(k), model.outputs)
         data = *self._leading_to(frame), k, square_root(model.R.at(k)), w, v
-        return _simulate.bind(*self._programs, *data, self._x, frame["state"], frame["output"])
+        step = _simulate.bind(*self._programs, *data, self._x, frame["state"], frame["output"])
+        return self._watched(step, frame, frame["state"])
 
 
 @kernel

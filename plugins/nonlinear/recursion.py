@@ -8,21 +8,27 @@ import numpy as np
 from ...blocks.kalman.factored import log_normaliser, new_update, triangularize, update_covariance, update_mean, whiten
 from ...blocks.linalg import pick
 from ...framework import Array, kernel
-from .linearise import Rule, linearise
-from .program import Program, difference
+from .exact import contradicts
+from .linearise import Linearisable, Rule, is_lost, linearise
+from .program import difference
 
 
 @kernel
 def linearised_recursion(
-    before: Array, W: Array, u: Array, k: Array, R: Array, angles: Array, rows: Array, y: Array, arrived: Array,
-    f: Program, h: Program, rule: Rule, xs: Array, Ss: Array, likelihood: Array, undefined: Array,
+    before: Array, W: Array, u: Array, k: Array, R: Array, rows: Array, y: Array, arrived: Array,
+    f: Linearisable, h: Linearisable, rule: Rule, state_turns: Array, output_turns: Array,
+    exact: bool, xs: Array, Ss: Array, largest: Array, likelihood: Array, troubles: Array,
     filtered_x: Array, filtered_P: Array, predicted_x: Array, predicted_P: Array,
     whitened: Array, informative: Array, likelihoods: Array, first: int, last: int,
 ) -> None:  # fmt: skip
-    """Filter samples `first` up to `last`. `undefined` gets the first ticks at which f and h gave no number."""
-    n, m = xs.shape[1], len(angles)
+    """Filter samples `first` up to `last`.
+
+    `troubles` gets the first ticks at which f and h gave no number, at which they lost one to rounding, and at which
+    measurements contradicted each other. The last is looked for only if some are `exact`.
+    """
+    n, m = xs.shape[1], len(output_turns)
     width = 2 * n + 1 if rule.spread else n
-    columns, weights, no_angles = np.empty((n, width + n)), np.ones(width + n), np.zeros(n, np.bool_)
+    columns, weights = np.empty((n, width + n)), np.ones(width + n)
     expected, seen, C, noise = np.empty(m), np.empty((m, width)), np.empty((1, m, n)), np.empty((1, m, m))
     used, residual, innovations = np.empty(m, np.bool_), np.empty(m), np.empty(m)
     U, D, z, square, update = np.empty((n, n)), np.empty(n), np.empty((1, n)), np.empty((n, n)), new_update(n, m)
@@ -33,12 +39,14 @@ def linearised_recursion(
         for t in range(first, last):
             known = u[pick(u, run), t]
             if k[t] > 0:
-                linearise(f, rule, before[t], known, no_angles, x, S, x, columns)
+                linearise(f, rule, before[t], known, state_turns, x, S, x, columns)
                 for i in range(n):
                     if not _is_defined(x, columns, i, width):
-                        undefined[0] = min(undefined[0], k[t])
+                        troubles[0] = min(troubles[0], k[t])
                     for j in range(n):
                         columns[i, width + j] = W[pick(W, t), i, j]
+                    if f.divides and is_lost(f, i, S, columns, width + n, 0.0):
+                        troubles[2] = min(troubles[2], k[t])
                 _cholesky(columns, weights, S, *scratch)
             if len(predicted_x):
                 _store(x, S, predicted_x, predicted_P, run, t)
@@ -48,11 +56,13 @@ def linearised_recursion(
                 used[a] = rows[t] >= 0 and arrived[pick(arrived, run), rows[t], a]
                 any_used |= used[a]
             if any_used:
-                linearise(h, rule, k[t], known[:0], angles, x, S, expected, seen)
+                linearise(h, rule, k[t], known[:0], state_turns, x, S, expected, seen)
                 for a in range(m):
                     if used[a] and not _is_defined(expected, seen, a, width):
-                        undefined[1] = min(undefined[1], k[t])
-                    residual[a] = difference(y[pick(y, run), rows[t], a], expected[a], angles[a])
+                        troubles[1] = min(troubles[1], k[t])
+                    if used[a] and h.divides and is_lost(h, a, S, seen, width, R[pick(R, t), a, a]):
+                        troubles[3] = min(troubles[3], k[t])
+                    residual[a] = difference(y[pick(y, run), rows[t], a], expected[a], output_turns[a], 0.0)
                     for j in range(n):
                         C[0, a, j] = seen[a, j]
                     for b in range(a + 1):
@@ -66,6 +76,8 @@ def linearised_recursion(
                         U[i, j] = i == j
                 update_covariance(C, noise, 0, used, U, D, update)
                 update_mean(update, used, residual, z, 0, innovations)
+                if exact and contradicts(h.program, k[t], output_turns, x, largest[run], used, update, innovations):
+                    troubles[4] = min(troubles[4], k[t])
                 for i in range(n):
                     for j in range(n):
                         x[i] += S[i, j] * z[0, j]

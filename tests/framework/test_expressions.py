@@ -38,11 +38,27 @@ def value(text, k=(0,)):
         ("blkdiag(A, 5)", [[1, 2, 0], [3, 4, 0], [0, 0, 5]]),
         ("diag(diag(A))", [[1, 0], [0, 4]]),
         ("atan2(1, 1) - pi/4 + mod(-1, 3) + step(0)", 3),
+        ("[1<2, 2<2, 2<=2, 3>2, 2>2, 2>=2, 1>=2, 2==2, 1==2, 1!=2, 2~=2]", [1, 0, 1, 1, 0, 1, 0, 1, 0, 1, 0]),
+        ("[1 < 2 - 3 4 > -1]", [0, 1]),
+        ("1 < A <= 3", [[0, 1], [1, 0]]),
+        ("where(A > 2, A, [0, -1])", [[0, -1], [3, 4]]),
+        ("where(k == 0, 7, 1/k) + where(-2, 1, log(-1))", 8),
+        ("where(sqrt(-1) > 0, 1, 2)", np.nan),
     ],
 )
 def test_values(text, expected):
     assert_allclose(value(text)[0], expected, strict=False)
     assert value(text)[0].shape == np.shape(expected)
+
+
+def test_sinc_is_numpys():
+    x = np.concatenate([[0, 1e-300, 1e200], np.linspace(-0.2, 0.2, 41), [1.5, -7.25]])
+    assert_allclose(value(f"sinc({x.tolist()})")[0], np.sinc(x), rtol=1e-15)
+
+
+def test_a_variable_may_have_the_name_of_a_function():
+    evaluation = Evaluation({"sinc": Setting("2"), "where": Setting("3")}, np.zeros(1))
+    assert evaluation.of(Setting("[sinc where where(sinc > 1, sinc(0), where)]"))[0].tolist() == [2, 3, 1]
 
 
 def test_names_that_look_alike_stay_apart():
@@ -63,6 +79,9 @@ def test_a_frame_of_ticks_equals_one_at_a_time():
         ("[1 2; 3]", "rows differ in length: 2 and 1"),
         ("A + [1, 2, 3]", "2 by 2 and a vector of 3"),
         ("0,5", "a decimal a point"),
+        ("half = 1", "to compare, write =="),
+        ("if(1, 2, 3)", "write where"),
+        ("1 <", "a value is missing"),
         ("lamda", "did you mean 'lambda'"),
         ("a", "a -> b -> a"),
         ("sin(1, 2)", "takes 1 argument"),

@@ -1,26 +1,24 @@
 import numpy as np
 import pytest
 from filterpy import kalman as filterpy
+from nonlinear_support import (
+    EXTENDED,
+    NAN,
+    P0,
+    PARTICLE,
+    UNSCENTED,
+    X0,
+    Q,
+    R,
+    either_kalman,
+    every_filter,
+    on_log,
+    simulated,
+)
 from numpy.testing import assert_allclose, assert_array_equal
 
 from estiflow.blocks import kalman_filter
 from estiflow.framework import EstiflowWarning, InputError, RunError, run
-from support import build, write_log
-
-NAN = np.nan
-EXTENDED, UNSCENTED, PARTICLE = "extended_kalman_filter", "unscented_kalman_filter", "particle_filter"
-either_kalman = pytest.mark.parametrize("kind", [EXTENDED, UNSCENTED])
-every_filter = pytest.mark.parametrize("kind", [EXTENDED, UNSCENTED, PARTICLE])
-
-# A vehicle that passes behind a radar, so that its bearing crosses from pi to -pi.
-Q, R = np.diag([0.01, 0.02, 0.003]) + 0.001, np.array([[0.3, 0.005], [0.005, 0.002]])
-X0, P0 = np.array([-10.0, 4, -1.5]), np.diag([0.5, 0.4, 0.02]) + 0.01
-RADAR = {
-    "states": "east, north, heading",
-    "f": "[east + 0.4*cos(heading), north + 0.4*sin(heading), heading + 0.05*cos(k)]",
-    "h": "[sqrt(east^2 + north^2), atan2(north, east)]",
-    **{"angles": 2, "Q": Q, "R": R, "x0": X0, "P0": P0},
-}
 
 
 def move(x, k):
@@ -29,25 +27,6 @@ def move(x, k):
 
 def sight(x):
     return np.array([np.hypot(x[0], x[1]), np.arctan2(x[1], x[0]) % (2 * np.pi)])
-
-
-def simulated(kind, model=RADAR, loss=0.3, **settings):
-    link = ("bernoulli_loss", {"probability": loss, "each": "component"})
-    return build(
-        {"model": ("nonlinear_model", model), "plant": "nonlinear_plant", "link": link, "filter": (kind, settings)},
-        ["model -> plant, filter", "plant.output -> link", "link -> filter"],
-        estimate="filter.estimate",
-        likelihood="filter.likelihood",
-        packets="link",
-        state="plant.state",
-    )
-
-
-def on_log(tmp_path, kind, y, settings=None, **model):
-    model = {"states": "a", "f": "x", "Q": 1, "R": 1} | model
-    log = ("log_file", {"file": write_log(tmp_path / "y.csv", y)})
-    blocks = {"model": ("nonlinear_model", model), "log": log, "filter": (kind, settings or {})}
-    return build(blocks, ["model -> filter", "log -> filter"], estimate="filter.estimate")
 
 
 def radar_run(kind, **settings):

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from nonlinear_support import plant
 from numpy.testing import assert_allclose
 
 from estiflow.framework import InputError, run
@@ -14,6 +15,7 @@ from support import build
 VARIABLES = {"A": Setting("[1 2; 3 4]"), "wave": Setting("sin(k)"), "reach": Setting("sqrt(a^2 + b^2)")}
 ON_MATRICES = {"eye": "eye(2) @ x", "zeros": "x + zeros(2)", "ones": "ones(3, 2) @ x", "diag": "diag(x) @ diag(A*a)"}
 ON_MATRICES |= {"blkdiag": "blkdiag(a, A*b)", "kron": "kron(x, A)", "inv": "inv([0 a 1; b 0 2; a*b 4 3]) @ [1, 2, a]"}
+ON_MATRICES |= {"where": "where(x > 0, sqrt(x)*b, x*a)"}
 CALLS = [
     ON_MATRICES.get(name, f"{name}(a, b)" if each.most == 2 else f"{name}(a*b)") for name, each in FUNCTIONS.items()
 ]
@@ -26,6 +28,9 @@ OPERATORS = [
     "[a b; k wave]'",
     "0*a + 7",
     "reach",
+    "where(a > 0, log(a), where(b > 0, sqrt(b)*a, a*b)) * a",
+    "where(a > 0, sqrt(abs(b)), 1) + where(a < -0.5, sqrt(abs(b)), 2)",
+    "where(k == 5, a, log(-1 - a^2)) + where(0, b/0, b) + (-1 < a <= b)*b",
 ]
 
 
@@ -41,19 +46,12 @@ def test_a_program_gives_numpys_values_and_the_slopes_between_them(text):
     program = assemble(arguments, np.append(results, jacobian(results, arguments[:2])), points=1)
     for x in np.array([[0.7, 0.3], [-0.2, -1.3]] + ([] if text.startswith(("log", "sqrt")) else [[-0.9, 0.4]])):
         program.registers[:2, 0] = x
-        execute(program, 2, 5, np.empty(0), 1)
+        with np.errstate(invalid="ignore"):  # on the side that `where` leaves out
+            execute(program, 2, 5, np.empty(0), 1)
         values, slopes = np.split(program.registers[program.results, 0], [len(results)])
         assert_allclose(values, evaluate(text, x, 5.0), rtol=1e-13)
         steps = [evaluate(text, x + step, 5.0) - evaluate(text, x - step, 5.0) for step in 1e-6 * np.eye(2)]
         assert_allclose(slopes.reshape(-1, 2), np.transpose(steps) / 2e-6, rtol=1e-6, atol=1e-8)
-
-
-def plant(**model):
-    model = {"states": "a, b", "f": "x", "Q": 0, "R": 0, "x0": [1, 0], "P0": 0} | model
-    blocks = {"model": ("nonlinear_model", model), "plant": "nonlinear_plant"}
-    graph = build(blocks, ["model -> plant"], state="plant.state", output="plant.output")
-    graph.define(gain=2)
-    return graph
 
 
 def test_f_sees_the_tick_and_input_that_it_starts_from_and_h_its_own_tick():
