@@ -50,6 +50,9 @@ def as_utf8(data: bytes, path: Path, encoding: str = "", expected: Collection[st
 
 
 def _marked_encoding(data: bytes) -> str:
+    head = data[:4096]
+    if head.count(b"\n") > 1 and head.count(b"\n") > head.count(0):  # line noise may begin like UTF-16
+        return ""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

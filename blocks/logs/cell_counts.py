@@ -9,21 +9,26 @@ from ...framework import Array
 _COMMENT = re.compile(rb'(?im)^[ \t"]*(#(?!n/a[,;|\s])|[%`]|//)')
 
 
-def cells_a_line(piece: bytes, delimiter: str) -> Array | None:
-    """None if there are comments, control characters, or quotes that do more than wrap a plain cell."""
+def cells_a_line(piece: bytes, delimiter: str) -> tuple[Array, Array]:
+    """How many cells each line has, and where it ends."""
     letters = np.frombuffer(piece, dtype=np.uint8)
-    is_end = letters == ord("\n")
-    ends = np.flatnonzero(is_end)
+    ends = np.flatnonzero(letters == ord("\n"))
     if delimiter == " ":
         gaps = letters <= ord(" ")
         marks = np.r_[~gaps[0], gaps[:-1] > gaps[1:]]  # where words begin
     else:
         marks = letters == ord(delimiter)
+    return np.diff(_count_before(marks, ends), prepend=0) + (delimiter != " "), ends
+
+
+def is_plain(piece: bytes, ends: Array, delimiter: str) -> bool:
+    """It has no comments, no control characters, and no quotes that do more than wrap a plain cell."""
+    letters = np.frombuffer(piece, dtype=np.uint8)
     if _has_comment(piece, letters, ends) or any(each in piece for each in b"\0\x0b\x0c\x1b"):
-        return None
-    if b'"' in piece and (delimiter == " " or not _quotes_wrap_cells(letters, marks | is_end)):
-        return None
-    return np.diff(_count_before(marks, ends), prepend=0) + (delimiter != " ")
+        return False
+    if b'"' not in piece:
+        return True
+    return delimiter != " " and _quotes_wrap_cells(letters, (letters == ord(delimiter)) | (letters == ord("\n")))
 
 
 def _count_before(marks: Array, places: Array) -> Array:

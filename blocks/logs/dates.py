@@ -24,7 +24,10 @@ _MONTHS = "january february march april may june july august september october n
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
 _ZONES |= {"kst": 9, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 
-_CLOCK = r"(?P<hour>00?):(?P<minute>00)(?::(?P<second>00)(?:[.,](?P<fraction>0{1,9})0*)?)?(?: ?(?P<half>[ap])\.?m\.?)?"
+_CLOCK = (
+    r"(?P<hour>00?):(?P<minute>00|0(?=:))(?::(?P<second>00?)(?:(?:[.,]|:(?=000))(?P<fraction>0{1,9})0*)?)?"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?"
+)
 _ZONE = r" ?(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _DATES = (
@@ -34,8 +37,12 @@ _DATES = (
     r"(?P<name>[a-z]{3,9})\.? {1,2}(?P<day>00?),? (?P<year>0000)",
 )
 _PATTERNS = [
-    *(f"{_WEEKDAY}{date}(?:(?:t|_|,? +){_CLOCK}{_ZONE})?" for date in _DATES),
-    r"(?P<year>0000)(?P<month>00)(?P<day>00)[t_](?P<hour>00)(?P<minute>00)(?P<second>00)"
+    *(f"{_WEEKDAY}{date}(?:(?:[-t_/]|,? +){_CLOCK}{_ZONE})?" for date in _DATES),
+    rf"{_WEEKDAY}(?P<name>[a-z]{{3}}) +(?P<day>00?) {_CLOCK}{_ZONE} (?P<year>0000)",  # C's ctime
+    r"(?P<year>0000)-(?P<month>00)",
+    r"(?P<name>[a-z]{3,9})[- ](?P<year>0000)",
+    rf"(?P<days>0{{1,4}}) days?,? {_CLOCK}",
+    r"(?P<year>0000)-?(?P<month>00)-?(?P<day>00)[-t_ ](?P<hour>00)[-:.]?(?P<minute>00)[-:.]?(?P<second>00)"
     rf"(?:[.,](?P<fraction>0{{1,9}}))?{_ZONE}",
     _CLOCK.replace("00?", "0{1,4}", 1) + _ZONE,
     r"(?P<minute>0{1,4}):(?P<second>00)[.,](?P<fraction>0{1,9})",
@@ -105,7 +112,7 @@ def _groups(cells: Array) -> Iterator["_Group"]:
     for shape, rows in zip(numbers, by_kind, strict=True):
         match = _match(shape)
         if match is None:
-            raise DateError(int(rows[0]), "which is not a date or a time in a form that can be read")
+            raise DateError(int(rows[0]), "which is a time in no known form")
         alike = letters if len(numbers) == 1 else letters[rows]
         for at in range(0, len(rows), _AT_ONCE):
             yield _Group(match, rows[at : at + _AT_ONCE], alike[at : at + _AT_ONCE])
@@ -161,15 +168,16 @@ class _Group:
         if np.any(wrong):
             raise DateError(int(self.rows[np.argmax(wrong)]), cause)
 
-    def days(self, order: str) -> Array | int:
+    def days(self, order: str) -> Array:
         if not self.has("year"):
-            return 0
+            return self.number("days")
         fields = ("year", "month", "day")
         if self.has("first"):
             fields = ("year", "first", "middle") if order == "month_first" else ("year", "middle", "first")
             if order == "year_first" and len(self.text("year")) == 2:
                 fields = ("first", "middle", "year")
         year, month, day = map(self.number, fields)
+        day += not self.has(fields[2])
         if len(self.text(fields[0])) <= 2:
             year += np.where(year < 69, 2000, 1900)
         if self.has("name"):

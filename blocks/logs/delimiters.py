@@ -13,6 +13,7 @@ NONE = "\x1f"
 DATED_SPACE = "  "
 """Spaces, except the one between a date and its time."""
 
+_NMEA_CHECKSUM = re.compile(r"\*[0-9A-F]{2}$")
 _WORD = r'"([^"]*)"(?!\S)|({}[^\s(\[]\S*(?: [(\[][^\s()\[\]]*[)\]](?!\S))?|\S+)'
 _WORDS = {
     " ": re.compile(_WORD.format(""), re.ASCII),
@@ -37,6 +38,8 @@ def split(lines: Iterable[str], delimiter: str, first: int = 1) -> Iterator[tupl
         nonlocal quoted
         for line in lines:
             quoted = '"' in line
+            if line.startswith("$"):
+                line = _NMEA_CHECKSUM.sub("", line)
             if quoted:  # a lone quote in a comment must not swallow the rows below, nor a space after one fail
                 line = line.replace('"', "") if is_comment([line]) else after_quote.sub('"', line)
             yield line

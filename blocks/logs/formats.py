@@ -1,16 +1,21 @@
 """Opening a file as what it is. Its first bytes say more than its name."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from ...framework import InputError, limits
 from ...framework.files import read_bytes
 from .array_files import open_matlab, open_numpy
+from .columns import find_joined
+from .header import is_value
+from .labelled_text import LabelledTable
+from .numbers import is_missing, is_number
 from .options import Options
 from .spreadsheets import SheetTable
 from .table import Table
 from .text import TextTable
 
-SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".log", ".xlsx", ".xlsm", ".mat", ".npz", ".npy")
+SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".log", ".lvm", ".nmea", ".xlsx", ".xlsm", ".mat", ".npz", ".npy")
 
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file: save it as a plain .xlsx, or as CSV",
@@ -31,4 +36,27 @@ def open_table(path: Path, options: Options) -> Table:
         return open_matlab(path, options, data)
     if suffix in (".npz", ".npy") or data.startswith(b"\x93NUMPY"):
         return open_numpy(path, options, data)
-    return (SheetTable if data.startswith(b"PK\x03\x04") else TextTable)(path, options, data)
+    if data.startswith(b"PK\x03\x04"):
+        return SheetTable(path, options, data)
+    text = TextTable(path, options, data)
+    if _has_numbers(text):
+        return text
+    labelled = LabelledTable(text)
+    return labelled if not labelled.is_plain and (labelled.all_labelled or _has_numbers(labelled)) else text
+
+
+def _has_numbers(table: Table) -> bool:
+    """Each column that is asked for is there, and holds mostly values. If none is named, some column has numbers."""
+
+    def holds(column: int, is_kind: Callable[[str], bool]) -> bool:
+        cells = [row[column] for row in table.sample if not is_missing(row[column], table.missing)]
+        return 2 * sum(map(is_kind, cells)) >= len(cells)
+
+    try:
+        values = [column for name in table.options.columns for column in table.find(name)]
+        time = find_joined(table, "time", table.options.time, 2)
+    except InputError:
+        return False
+    if not values and not any(holds(column, is_number) for column in table.every_column() if column not in time):
+        return False
+    return bool(table.sample) and all(holds(column, is_value) for column in values + time)

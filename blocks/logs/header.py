@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ...framework import InputError
+from ...framework.arrays import plural
 from .dates import is_date
 from .names import matches, tidy
 from .numbers import is_missing, is_number
@@ -23,8 +24,9 @@ _SYMBOL = (
     r"|(?i:(?:milli|micro|kilo)?(?:second|minute|hour|day|degree|radian|met(?:er|re)|volt|amp|count|unit|percent)s?"
     r"|celsius|kelvin))(?:\^?-?[1-3]|[\u00b2\u00b3])?"
 )
-_UNIT = re.compile(
+UNIT = re.compile(
     rf"[(\[].*[)\]]|{_SYMBOL}(?:[/*. \u00b7]{_SYMBOL}){{0,3}}|[yYMmDdHhSs]{{2,4}}([-/:. ]+[YMDHSymdhs]+)+"
+    r"|TS|RN|Smp|Avg|Tot|Min|Max|Std|WVc|Deg [CF]|Sequence"  # Campbell's and Rigol's
 )
 
 
@@ -61,6 +63,7 @@ class _Seen(NamedTuple):
 def find_layout(head: Sequence[Row], options: Options, warn: Callable[[int, str], None]) -> Layout:
     rows = _look_at(head, options)
     measured = [row for row in rows if row.values and not row.comment]
+    measured = [row for row in measured if _is_wanted(row, options)] or measured
     widths = Counter(len(row.cells) for row in reversed(measured or rows))
     width = widths.most_common(1)[0][0] if widths else 1
     values = Counter(column for row in measured for column in row.values)
@@ -81,6 +84,7 @@ def find_layout(head: Sequence[Row], options: Options, warn: Callable[[int, str]
             raise InputError(cause, parameter="header")
     if header is None:
         titles = [row.line for row in above if row.words and (len(row.cells) != width or not row.values)]
+        titles = [row.line for row in above if row.line in titles and not (options.node and row.values)]
         start = options.first_row or (max(titles) + 1 if titles and options.header is None else 1)
         if options.header is None and first and _counts_from_zero(first.cells) and _has_decimals(measured[1:]):
             warn(first.line, "this row is taken as measurements; if it names the columns, set 'header' to its number")
@@ -89,10 +93,17 @@ def find_layout(head: Sequence[Row], options: Options, warn: Callable[[int, str]
     names = [tidy(cell) for cell in header.cells]
     while len(names) > width and not names[-1]:
         names.pop()
+    early = [row.line for row in measured if row.line < header.line and len(row.cells) == width and not row.words]
+    if early and options.header is None:
+        warn(early[0], f"{plural(len(early), 'row')} of numbers above the names left out")
     start = options.first_row or _after_units(
         [row for row in rows if row.line > header.line], header.line + 1, bool(options.time), warn
     )
     return Layout(names, header.cells, start)
+
+
+def _is_wanted(row: _Seen, options: Options) -> bool:
+    return any(matches(node, row.cells) for node in options.nodes)
 
 
 def _look_at(head: Sequence[Row], options: Options) -> list[_Seen]:
@@ -171,7 +182,7 @@ def _after_units(below: list[_Seen], start: int, timed: bool, warn: Callable[[in
         return start
     row = below[0]
     if _is_units(row):
-        return start + 1
+        return _after_units(below[1:], start + 1, timed, warn)
     dashes = [each for each in below if any(set(cell) == {"-"} for cell in each.cells)]
     if timed or dashes != [row] or not all(set(cell) <= {"-"} for cell in row.cells):
         return start
@@ -183,7 +194,7 @@ def _after_units(below: list[_Seen], start: int, timed: bool, warn: Callable[[in
 
 
 def _is_units(row: _Seen) -> bool:
-    units = sum(len(cell) < 40 and bool(_UNIT.fullmatch(cell)) for cell in (row.cells[i] for i in row.words))
+    units = sum(len(cell) < 40 and bool(UNIT.fullmatch(cell)) for cell in (row.cells[i] for i in row.words))
     return all(row.cells[column] == "1" for column in row.values) and 2 * units >= len(row.words) > len(row.values)
 
 

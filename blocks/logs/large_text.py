@@ -7,8 +7,7 @@ the file, or says what is wrong with it.
 
 import io
 import os
-import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -16,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...framework import Array, limits
-from .cell_counts import cells_a_line
+from .cell_counts import cells_a_line, is_plain
 from .numbers import MISSING
 
 PIECE_BYTES = 1 << 22
@@ -30,6 +29,7 @@ class Form(NamedTuple):
     """What the first rows showed of the file."""
 
     delimiter: str
+    shortest: int
     width: int
     numeric: Sequence[int]
     text_widths: Mapping[int, int]
@@ -38,7 +38,11 @@ class Form(NamedTuple):
     """The decimal mark, or '' if it is not known."""
     missing: Collection[str]
     """The spellings of a missing value. A short list is quicker, so the usual ones are only tried second."""
-    header: Sequence[str]
+    starts: bytes
+    """What a row of measurements may begin with."""
+    is_stray: Callable[[str], bool]
+    unwatched_start: bool
+    """The first column is not read as numbers, so a word in it would not make pandas fail."""
 
 
 class Regular(NamedTuple):
@@ -46,7 +50,8 @@ class Regular(NamedTuple):
     """Numbers, or bytes for the columns of text."""
     lines: Array
     next_line: int
-    skipped: int = 0
+    strays: Sequence[tuple[int, str]] = ()
+    """The number and text of each line that was left out."""
 
 
 def read_regular(data: bytes, begin: int, end: int, first_line: int, form: Form) -> Regular | None:
@@ -55,13 +60,14 @@ def read_regular(data: bytes, begin: int, end: int, first_line: int, form: Form)
         return None
     chosen = len(form.numeric) + len(form.text_widths)
     cuts = sorted({begin, end, *(data.index(b"\n", at) + 1 for at in range(begin + PIECE_BYTES, end, PIECE_BYTES))})
-    pieces, lines, rows, skipped = [], [], 0, 0
+    pieces, lines, strays, rows = [], [], [], 0
     pool = ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1))
     try:
         for piece in pool.map(lambda span: _read_piece(data[span[0] : span[1]], form), pairwise(cuts)):
             if piece is None:
                 return None
-            rows, skipped = rows + len(piece.lines), skipped + piece.skipped
+            rows += len(piece.lines)
+            strays += [(first_line + index, text) for index, text in piece.strays]
             limits.refuse_above(limits.LOG_CELLS, rows * chosen, "the log, so far,", "cells")
             pieces.append(piece.cells)
             lines.append(piece.lines + first_line)
@@ -69,28 +75,38 @@ def read_regular(data: bytes, begin: int, end: int, first_line: int, form: Form)
         *columns, all_lines = pool.map(np.concatenate, [*([each[at] for each in pieces] for at in pieces[0]), lines])
     finally:
         pool.shutdown(cancel_futures=True)
-    return Regular(dict(zip(pieces[0], columns, strict=True)), all_lines, first_line, skipped)
+    return Regular(dict(zip(pieces[0], columns, strict=True)), all_lines, first_line, strays)
 
 
 def _read_piece(piece: bytes, form: Form) -> Regular | None:
-    """If it fails as it is, it is tried with blank lines in place of comments and repeated headers."""
-    if found := _read_plain(piece, form):
+    """If it fails as it is, it is tried with blank lines in place of those that hold no measurements."""
+    counts, ends = cells_a_line(piece, form.delimiter)
+    if not form.unwatched_start and (found := _read_plain(piece, counts, ends, form)):
         return found
-    header = re.escape(form.delimiter.join(form.header).encode()) or b"#"
-    piece, skipped = re.subn(rb"(?m)^(?:[#%] [^\n]*|" + header + rb"\r?)$", b"", piece)
-    found = _read_plain(piece, form) if skipped else None
-    return found and found._replace(skipped=skipped)
+    starts, may_start = np.r_[0, ends[:-1] + 1], np.isin(range(256), list(form.starts))
+    odd = (counts < form.shortest) | ~may_start[np.frombuffer(piece, dtype=np.uint8)[starts]]
+    if counts.max() > form.width:
+        odd |= counts > max(form.width, np.median(counts))
+    kept, strays, done = [], [], 0
+    for index in np.flatnonzero(odd).tolist():
+        if form.is_stray(line := piece[starts[index] : ends[index]].decode().rstrip("\r").removeprefix("\ufeff")):
+            strays.append((index, line))
+            kept.append(piece[done : starts[index]])
+            done = ends[index]
+    if not strays:
+        return _read_plain(piece, counts, ends, form) if form.unwatched_start else None
+    piece = b"".join([*kept, piece[done:]])
+    found = _read_plain(piece, *cells_a_line(piece, form.delimiter), form)
+    return found and found._replace(strays=strays)
 
 
-def _read_plain(piece: bytes, form: Form) -> Regular | None:
+def _read_plain(piece: bytes, counts: Array, ends: Array, form: Form) -> Regular | None:
     if not form.mark and form.delimiter != "," and (b"." in piece or b"," in piece):
         return None
-    counts = cells_a_line(piece, form.delimiter)
-    if counts is None:
+    usual, full = int(counts.max()), counts >= form.shortest
+    if not form.shortest <= usual <= form.width + 1 or ((counts > 1) & ~full).any():
         return None
-    usual = int(counts.max())
-    full = counts == usual
-    if usual not in (form.width, form.width + 1) or ((counts > 1) & ~full).any():
+    if not is_plain(piece, ends, form.delimiter):
         return None
     lines = np.arange(len(counts)) if full.all() else np.flatnonzero(full)
     extra = {form.width: 2} if usual > form.width else {}  # after a delimiter that ends each line

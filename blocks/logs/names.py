@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 
 from ...framework import InputError
-from ...framework.errors import unknown
+from ...framework.errors import excerpt, unknown
 
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
@@ -18,7 +18,7 @@ def tidy(name: str) -> str:
 
 
 def _loosely(name: str) -> str:
-    return re.sub(r"^[#%]+|[\s_]+", "", unicodedata.normalize("NFKC", name).casefold())
+    return re.sub(r"^[#%$]+|[\s_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def without_unit(name: str) -> str:
@@ -56,3 +56,8 @@ def natural_order(name: str) -> list[tuple[int, str]]:
 
 def cell_text(cell: object) -> str:
     return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+
+
+def quoted(text: str) -> str:
+    """For a message: short, and with nothing that a terminal would obey."""
+    return "'" + "".join(c if c.isprintable() else repr(c)[1:-1] for c in excerpt(text)) + "'"

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...framework import Array
+from .clock import usual_gap
 from .dates import SECOND, DateError, is_date, parse_dates
 from .formats import open_table
 from .names import without_unit
 from .numbers import is_missing, is_number, parse_number, shown_mark
 from .options import Options
-from .time_column import usual_gap
 
 _ROWS_SHOWN = 20
 _TIME = re.compile(r"t|k|ts|tick|zeit|date|epoch.*|millis|micros|sec(ond)?s?|elapsed.*|.*time(stamp)?(s|ms|us|ns)?")

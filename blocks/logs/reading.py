@@ -8,7 +8,7 @@ import numpy as np
 
 from ...framework import Array, InputError, limits
 from ...framework.arrays import plural
-from .clock import doubt_packed_digits, doubt_restart, doubt_short_clock
+from .clock import Streams, warn_of_far_time, warn_of_short_clock
 from .columns import Chosen, choose_columns, find_joined
 from .formats import open_table
 from .log import Log, Sensor
@@ -23,17 +23,23 @@ def read_log(path: Path, options: Options) -> Log:
     _check_together(options)
     table = open_table(path, options)
     chosen = choose_columns(table)
-    values, times = _load(table, chosen)
-    facts: dict[str, Any] = {"rows": len(table.lines), "skipped_rows": table.skipped}
+    values = _load(table, chosen)
+    skipped = [line for line, _ in table.skipped]
+    facts: dict[str, Any] = {"rows": len(table.lines), "skipped_rows": len(skipped)}
+    if skipped:
+        facts["first_skipped_row"] = min(skipped)
+    names, sender = [""], None
+    if chosen.node:
+        names, sender = senders(table, chosen.node[0], ~np.all([np.isnan(each) for each in values], axis=0))
+        facts["other_nodes"] = table.other_nodes + int((sender < 0).sum())
+    times = _times(table, chosen.time, Streams(values, sender, _rows_of_nodes(slice(None), sender, len(names))))
     position = times.position if times else np.arange(len(table.lines))
+    if sender is not None and not times:
+        position = np.cumsum(sender >= 0) - 1
     ticks = nearest_ticks(position) if times else position
     length = int(ticks.max()) + 1
     if length < 1:
         raise InputError("it is after the log's last row", parameter="start_time")
-    names, sender = [""], None
-    if chosen.node:
-        names, sender = senders(table, chosen.node[0], ~np.all([np.isnan(each) for each in values], axis=0))
-        facts["other_nodes"] = int((sender < 0).sum())
     limits.refuse_above(limits.LOG_CELLS, length * len(names) * len(values), f"{path}, on its ticks,", "cells")
 
     order: Array | slice = slice(None)
@@ -41,8 +47,8 @@ def read_log(path: Path, options: Options) -> Log:
         in_order = bool((position[1:] >= position[:-1]).all())
         late = 0 if in_order else int((position < np.maximum.accumulate(position)).sum())
         if not in_order:
-            doubt_restart(table, position)
-        order = order if in_order else np.argsort(position, kind="stable")
+            order = np.argsort(position, kind="stable")
+            warn_of_far_time(table, position, order)
         facts |= {"ticks": length, "period": times.period, "period_unit": times.unit or None, "late_rows": late}
         if options.start_time:
             facts["before_start"] = int((ticks < 0).sum())
@@ -58,38 +64,47 @@ def read_log(path: Path, options: Options) -> Log:
 
 
 def _check_together(options: Options) -> None:
-    for name in ("node", "start_time"):
+    for name in ("start_time",) if len(options.nodes) == 1 else ("node", "start_time"):
         if getattr(options, name) and not options.time:
             raise InputError("it needs a time column: set 'time'", parameter=name)
     if options.nodes and not options.node:
         raise InputError("it needs the column that names each row's node: set 'node'", parameter="nodes")
 
 
-def _load(table: Table, chosen: Chosen) -> tuple[list[Array], Times | None]:
-    dated = bool(chosen.time) and holds_dates(table, chosen.time)
-    table.load(list(dict.fromkeys(chosen.values + chosen.time + chosen.node)), chosen.node + chosen.time * dated)
-    values = table.numbers(chosen.values + chosen.time * (not dated))
-    if chosen.time:
-        if not dated:
-            table.cells[chosen.time[0]] = values.pop()
-        untimed = lacks_time(table, chosen.time[0])
+def _load(table: Table, chosen: Chosen) -> list[Array]:
+    """The values of the rows that have a time, if they need one."""
+    counted = [] if chosen.time and holds_dates(table, chosen.time) else chosen.time
+    table.time_columns, table.node_columns = chosen.time, chosen.node
+    as_text = chosen.node + chosen.time * (not counted)
+    table.load(list(dict.fromkeys(chosen.values + chosen.time + chosen.node)), as_text)
+    values = table.numbers(chosen.values + counted)
+    table.cells |= {column: values.pop() for column in reversed(counted)}
+    for column in counted or chosen.time[:1]:
+        untimed = lacks_time(table, column)
         if untimed.any():
             stranded = untimed & ~np.all([np.isnan(each) for each in values], axis=0)
             if stranded.any():
                 line = int(table.lines[stranded.argmax()])
-                raise table.error(line, f"row {line} has a value, but no time in '{table.names[chosen.time[0]]}'")
+                raise table.error(line, f"row {line} has a value, but no time in '{table.names[column]}'")
+            table.skipped += [(line, "") for line in table.lines[untimed].tolist()]
             table.keep(~untimed)
-            table.skipped += int(untimed.sum())
             values = [each[~untimed] for each in values]
-    if not len(table.lines):
+    doubted = {line: cause for line, cause in table.skipped if cause}
+    if len(doubted) >= len(table.lines) and np.isin(table.lines, list(doubted)).all():
+        for line, cause in doubted.items():
+            raise table.error(line, f"no row can be read: row {line} {cause.partition(', and is taken')[0]}")
         raise InputError("it has a header but no measurements", place=str(table.path))
-    if not chosen.time:
-        return values, None
-    if dated:
-        doubt_short_clock(table, chosen.time)
-        return values, from_dates(table, chosen.time)
-    doubt_packed_digits(table, table.cells[chosen.time[0]])
-    return values, from_numbers(table, table.cells[chosen.time[0]])
+    table.warn_of_skipped()
+    return values
+
+
+def _times(table: Table, columns: list[int], streams: Streams) -> Times | None:
+    if not columns:
+        return None
+    if not holds_dates(table, columns):
+        return from_numbers(table, columns, streams)
+    warn_of_short_clock(table, columns)
+    return from_dates(table, columns, streams)
 
 
 def _rows_of_nodes(order: Array | slice, sender: Array | None, count: int) -> list[Array | slice]:

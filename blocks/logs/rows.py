@@ -1,22 +1,35 @@
 """What text files and spreadsheets share: a header to find, and rows that are not all measurements."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from ...framework import limits
 from ...framework.arrays import plural
-from ...framework.errors import excerpt
 from .header import Row, find_layout, is_comment, is_value
+from .names import matches, quoted
+from .nodes import node_name
+from .numbers import is_missing, is_number
 from .table import Table
 
 Rows: TypeAlias = Iterable[tuple[int, list[Any]]]
 """Each row's number and cells. A blank line has no cells."""
 
+_OTHER_NODE = "is of another node"
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
+_NOTES = re.compile(r"(comment|note|remark|event|mark(er)?|kommentar)s?", re.IGNORECASE)
+_MESSAGE = re.compile(
+    r"[^\W\d]{2}[:,]? +\w|[a-z](\.|!|:)$|\.\.\.|^[-+]?[0-9.]+[A-Za-z]{4}|^[^ -~]|[\0-\x1f]$|[-=*_]{4}"
+)
+"""A sentence, a ruled line or line noise, as opposed to one word where a number should be."""
+
+
+def usual(counts: Counter[int]) -> set[int]:
+    """The lengths of whole rows: the commonest, and any that comes too often to be an accident."""
+    commonest = max(counts, key=lambda length: (counts[length], length), default=0)
+    return {commonest} | {length for length, count in counts.items() if length > 1 < count > counts.total() / 4}
 
 
 class RowTable(Table):
@@ -24,7 +37,6 @@ class RowTable(Table):
     """The format can tell a blank line from a row of empty cells."""
     last_line_cut = 0
     """The number of the last line, if no line end follows it."""
-    _was_cut = _doubted_a_comment = False
 
     def read_head(self, head: Sequence[Row]) -> None:
         limits.refuse_above(
@@ -32,69 +44,126 @@ class RowTable(Table):
         )
         self.layout = find_layout(head, self.options, self.warn)
         self.names = [name or str(number) for number, name in enumerate(self.layout.names, 1)]
-        body = [cells for line, cells in head if line >= self.layout.first_line and any(cells)]
+        body = [row for row in head if row.line >= self.layout.first_line and any(row.cells)]
+        body = [row for row in body if not is_comment(row.cells)]
+        measured = [cells for _, cells in body if any(map(is_value, cells))]
+        # A logger that starts again writes the details above the names again.
+        self._above = {cells[0] for line, cells in head if line < self.layout.first_line and cells}
+        firsts = [cells[0] for cells in measured if cells[0] not in self._above or not self._is_word(cells[0])]
+        self.begins_with_value = len(firsts) > 2 * sum(map(self._is_word, firsts))
+        if self.begins_with_value:
+            measured = [cells for cells in measured if not self._is_word(cells[0])]
+        self._learn_lengths(measured)
+        self._labels = {cells[0] for _, cells in body[:-1] if not self.begins_with_value}
         padding = [""] * len(self.names)
-        self.sample = [(cells + padding)[: len(padding)] for cells in body if not is_comment(cells)]
+        self.sample = [(cells + padding)[: len(padding)] for _, cells in body if self.why_skipped(cells, ()) is None]
+
+    def _learn_lengths(self, measured: list[list[str]]) -> None:
+        """How many cells a whole row has. Each node may have its own number, as NMEA's sentences do."""
+        node = self.options.node.strip()
+        self._node = [*matches(node, self.names)[:1], None][0] if node else None
+        if self._node is None and node.isdecimal() and len(node) < 9:
+            self._node = int(node) - 1
+        lengths: defaultdict[str, Counter[int]] = defaultdict(Counter)
+        for cells in measured:
+            lengths[self._kind(cells)][len(cells)] += 1
+        self._wanted: dict[str, bool] = {}
+        kinds = [kind for kind in lengths if self._is_wanted(kind)]
+        known = {kind: usual(counts) for kind, counts in lengths.items() if counts.total() > 1 or kind in kinds}
+        common = usual(sum((lengths[kind] for kind in kinds or lengths), Counter[int]()))
+        self.kinds_differ = len({max(each) for each in known.values()} | {max(common)}) > 1
+        self.kinds_differ |= bool(kinds) and len({max(usual(counts)) for counts in lengths.values()}) > 1
+        if self._node is not None and not self.layout.header:
+            widest = max((max(known[kind]) for kind in kinds or known), default=len(self.names))
+            self.names = [str(number + 1) for number in range(widest)]
+        needed = len(self.names)
+        while needed > 1 and _NOTES.fullmatch(self.names[needed - 1]):
+            needed -= 1
+        self.shortest = min(needed, min(common) or needed)
+        self._shortest_of = {kind: min(needed, *each) for kind, each in known.items()}
+        self._longest = max(map(len, measured), default=len(self.names))
+        if self.shortest < needed and self.layout.header and not self.kinds_differ:
+            cause = f"rows of {plural(self.shortest, 'cell')} are taken to lack '{self.names[self.shortest]}'"
+            self.warn(self.layout.first_line, f"{cause} and any later column, since the header has {len(self.names)}")
+
+    def _kind(self, cells: list[Any]) -> str:
+        return node_name(cells[self._node]) if self._node is not None and 0 <= self._node < len(cells) else ""
 
     def every_column(self) -> list[int]:
-        """All but those that a delimiter at the end of each line, or a margin in a sheet, leaves."""
-        return [i for i, name in enumerate(self.layout.names) if name or any(row[i] for row in self.sample)]
+        """All but those that no row reaches, or that a delimiter at the end of each line or a margin leaves."""
+        named = [bool(name) for name in self.layout.names[: self._longest]] + [False] * len(self.names)
+        return [i for i in range(len(self.names)) if named[i] or any(row[i] for row in self.sample)]
 
     def load_rows(self, rows: Rows, columns: Sequence[int], empty_before: bool = False) -> None:
         """`empty_before` says that rows above these, which were loaded another way, include an empty one."""
-        pick, lines, picked = itemgetter(*columns), [], []
-        for line, cells in self._samples(self._measurements(rows), empty_before):
-            lines.append(line)
-            picked.append(pick(cells))
-            limits.refuse_above(limits.LOG_CELLS_ROW_BY_ROW, len(lines) * len(columns), "the log, so far,", "cells")
-        grid = np.array(picked, dtype=object).reshape(len(lines), len(columns))
-        self.cells, self.lines = dict(zip(columns, grid.T, strict=True)), np.array(lines, dtype=int)
+        pick = itemgetter(*columns)
+        samples = self._samples(self.measurements(rows, columns), empty_before)
+        self.store(((line, pick(cells)) for line, cells in samples), columns)
 
-    def _measurements(self, rows: Rows) -> Iterator[tuple[int, list[Any]]]:
-        """The rows that are blank, or as wide as the header."""
-        width, header = len(self.names), self.layout.header
-        summary: list[tuple[int, list[Any]]] = []
+    def measurements(self, rows: Rows, columns: Sequence[int]) -> Iterator[tuple[int, list[Any]]]:
+        """The rows that are blank or hold a sample, each as wide as the header. The others are noted."""
+        empty = [""] * len(self.names)
+        columns = [column for column in columns if column not in self.node_columns]
         for line, cells in rows:
-            first = cells[0] if cells else ""
-            if isinstance(first, str) and first and not first[0].isdigit():
-                if self._is_remark(line, cells):
-                    self.skipped += 1
-                    continue
-                if _SUMMARY.fullmatch(first) and width > 1 and not self._is_a_label(first):
-                    summary.append((line, cells))
-                    continue
-            if summary and any(cell != "" for cell in cells):
-                raise self.error(summary[0][0], f"the row '{summary[0][1][0]}' lies among the measurements")
-            if cells and len(cells) != width:
-                if all(cell == "" for cell in cells):
-                    cells = [""] * width
-                elif len(cells) < width and line == self.last_line_cut:
-                    self.warn(line, "the last row is cut short, and is left out")
-                    self._was_cut = True
-                    self.skipped += 1
-                    continue
-                elif len(cells) < width or any(cell != "" for cell in cells[width:]):
-                    others = "the header has" if header else "most have"
-                    raise self.error(line, f"row {line} has {plural(len(cells), 'cell')}, but {others} {width}")
-            yield line, cells
-        for line, cells in summary:
-            self.warn(line, f"the row '{cells[0]}' is left out")
-            self.skipped += 1
+            cause = self.why_skipped(cells, columns)
+            if cause is None:
+                yield line, cells + empty[len(cells) :] if cells else cells
+            elif cause == _OTHER_NODE:
+                self.other_nodes += 1
+            elif line == self.last_line_cut and cause and len(cells) < self.shortest:
+                self.skipped.append((line, "is the last, and is cut short"))
+            elif cause and not self.options.time and line > self.layout.first_line and is_value(str(cells[0])):
+                self.skipped.append((line, f"{cause}, and is taken as a missing sample"))
+                yield line, ["nan"] * len(empty)
+            else:
+                self.skipped.append((line, cause))
 
-    def _is_remark(self, line: int, cells: list[Any]) -> bool:
-        """A comment, or the header again."""
-        if not is_comment(cells):
-            return bool(cells == self.layout.header)
-        like_a_sample = len(cells) == len(self.names) and re.fullmatch(r"[#%/]+\w+", cells[0])
-        if like_a_sample and all(is_value(str(cell)) for cell in cells[1:2]) and not self._doubted_a_comment:
-            self._doubted_a_comment = True
-            self.warn(line, f"the row that begins with '{excerpt(cells[0])}' is skipped as a comment")
-        return True
+    def why_skipped(self, cells: list[Any], columns: Sequence[int]) -> str | None:
+        """None for a row that is blank, or looks like the measurements. '' for one that plainly holds none."""
+        if cells.count("") == len(cells):
+            return None
+        first, width = cells[0], len(self.names)
+        chosen = [cells[column] for column in columns if column < len(cells)]
+        if isinstance(first, str) and first[:1] not in "0123456789+-." and not is_value(first):
+            if is_comment(cells):
+                like_a_sample = len(cells) == width and re.fullmatch(r"[#%/]+\w+", first)
+                doubted = like_a_sample and all(is_value(str(cell)) for cell in cells[1:2])
+                return f"begins with {quoted(first)}, and is taken as a comment" if doubted else ""
+            if cells == self.layout.header:
+                return ""
+            if _SUMMARY.fullmatch(first) and width > 1 and first not in self._labels:
+                return f"begins with {quoted(first)}, and is taken as a summary"
+            if self.begins_with_value and not is_missing(first, self.missing):
+                only_words = self.options.time and not any(is_value(str(cell)) for cell in chosen or cells)
+                if only_words or first in self._above or _MESSAGE.search(first):
+                    return f"begins with {quoted(first)}, which is no measurement"
+        kind = self._kind(cells) if self.options.nodes or self.kinds_differ else ""
+        if kind and self.options.nodes and not self._is_wanted(kind):
+            # In a table of one shape, the other nodes' times still mark where the log begins and ends.
+            odd = len(cells) < self.shortest or any(map(self._is_word, chosen))
+            if self.kinds_differ or odd:
+                return _OTHER_NODE if len(cells) > 1 else f"holds only {quoted(str(first))}"
+        shortest = self._shortest_of.get(kind, self.shortest)
+        if len(cells) < shortest or cells[width:].count("") < len(cells) - width:
+            others = "the header has" if self.layout.header else "most have"
+            shown = f" ({quoted(str(first))})" if len(cells) == 1 else ""
+            return f"has {plural(len(cells), 'cell')}{shown}, but {others} {width}"
+        for column, cell in zip((each for each in columns if each < len(cells)), chosen, strict=True):
+            if isinstance(cell, str) and _MESSAGE.search(cell) and self._is_word(cell) and self._has_numbers(column):
+                return f"holds {quoted(cell)}, which is no measurement"
+        return None
 
-    def _is_a_label(self, word: str) -> bool:
-        """As when the first column names the sensor, and one is called 'mean'."""
-        firsts = [row[0] for row in self.sample[:-1]]
-        return word in firsts and not any(map(is_value, firsts[:5]))
+    def _is_word(self, cell: object) -> bool:
+        return isinstance(cell, str) and not is_value(cell) and not is_missing(cell, self.missing)
+
+    def _has_numbers(self, column: int) -> bool:
+        """Else the wrong column was chosen, and its first cell should be refused."""
+        return any(is_number(row[column]) for row in self.sample)
+
+    def _is_wanted(self, kind: str) -> bool:
+        if kind not in self._wanted:
+            self._wanted[kind] = any(matches(node_name(name), [kind]) for name in self.options.nodes)
+        return self._wanted[kind]
 
     def _samples(self, rows: Rows, empty_before: bool) -> Iterator[tuple[int, list[Any]]]:
         """Decide which blank rows stand for a missing sample. With a time column, none needs to."""
@@ -114,7 +183,8 @@ class RowTable(Table):
             yield line, cells
         trailing = [line for line, delimited in waiting if delimited or rule == "missing"]
         # Spreadsheets leave rows of bare delimiters at the end. They count only if the log has others like them.
-        if rule == "missing" or width == 1 or empty_before or self._was_cut or not filled:
+        was_cut = any(line == self.last_line_cut and cause for line, cause in self.skipped[-1:])
+        if rule == "missing" or width == 1 or empty_before or was_cut or not filled:
             yield from ((line, empty) for line in trailing)
         elif trailing:
             left_out = plural(len(trailing), "empty row")

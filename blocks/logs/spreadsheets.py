@@ -21,6 +21,7 @@ from .rows import RowTable
 
 _MOST_ROWS = 1_048_576  # all that a sheet can have
 _MOST_SHEETS_SEARCHED = 50
+_LAST_DAY = 2_950_000  # near the year 9999
 _BARE_FORMULA = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
 
 
@@ -49,7 +50,10 @@ class SheetTable(RowTable):
     def _workbook(self, values: bool) -> Any:
         from openpyxl import load_workbook
 
-        return load_workbook(io.BytesIO(self._data), read_only=True, data_only=values, keep_links=False)
+        book = load_workbook(io.BytesIO(self._data), read_only=True, data_only=values, keep_links=False)
+        # openpyxl would round dates to a millisecond, and has no public way to leave them as numbers.
+        self._date_styles, book._date_formats, self._epoch = book._date_formats, set(), book.epoch
+        return book
 
     def _choose_sheet(self, sheets: list[Any]) -> tuple[Any, list[tuple[int, list[Any]]]]:
         if self.options.sheet:
@@ -75,13 +79,21 @@ class SheetTable(RowTable):
     def _rows(self, sheet: Any) -> Iterator[tuple[int, list[Any]]]:
         sheet.reset_dimensions()  # some programs state them wrongly
         subject, seen = f"{self.path}, so far,", 0
-        for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        for line, row in enumerate(sheet.iter_rows(), 1):
             limits.refuse_above(_MOST_ROWS, line, subject, "rows")
             limits.refuse_above(limits.LOG_CELLS_ROW_BY_ROW, seen := seen + len(row), subject, "cells")
-            cells = list(map(_as_cell, row))
+            cells = list(map(self._as_cell, row))
             while cells and cells[-1] == "":
                 cells.pop()
             yield line, cells
+
+    def _as_cell(self, cell: Any) -> str | float:
+        """Numbers stay numbers, so that no decimal mark need be guessed."""
+        value = cell.value
+        if not isinstance(value, int | float) or isinstance(value, bool):
+            return "" if value is None else str(value).strip()
+        is_time = cell._style_id in self._date_styles and 0 <= value < _LAST_DAY
+        return _as_time(value, self._epoch) if is_time else float(value)
 
     def _padded(self, columns: Sequence[int]) -> Iterator[tuple[int, list[Any]]]:
         width = len(self.names)
@@ -111,16 +123,15 @@ def _has_bare_formula(archive: zipfile.ZipFile, name: str) -> bool:
     return False
 
 
-def _as_cell(value: Any) -> str | float:
-    """Numbers stay numbers, so that no decimal mark need be guessed."""
-    if value is None:
-        return ""
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    if isinstance(value, datetime.timedelta):
-        seconds, fraction = divmod(round(value.total_seconds() * 1000), 1000)
-        return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}.{fraction:03}"
-    return str(value).strip()
+def _as_time(days: float, epoch: datetime.datetime) -> str:
+    """Within the first year it is a time of day or a duration, which may pass 24:00."""
+    micros = round(days * 86_400e6)
+    if abs(round(micros, -2) - micros) <= 5:  # Excel's 15 digits leave a date this far from its round value
+        micros = round(micros, -2)
+    if days > 366:
+        return str(epoch + datetime.timedelta(microseconds=micros))
+    seconds, fraction = divmod(micros, 10**6)
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}.{fraction:06}".removesuffix(".000000")
 
 
 def _as_text(cell: str | float) -> str:

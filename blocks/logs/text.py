@@ -36,14 +36,14 @@ class TextTable(RowTable):
         head = self._head_lines()
         if hint := re.fullmatch(r'"?sep=([,;\t|])"?[,;\t]*\n', head[0]):  # Excel's own way of saying
             head[0] = "\n"
-        self._delimiter = NAMED.get(options.delimiter) or (hint[1] if hint else find_delimiter(head))
-        if options.delimiter == "auto" and self._delimiter == "," and self.mark == "," and _all_pairs(head):
-            self._delimiter = ";"
-        self.commas_likely = self._delimiter == ";"
+        self.delimiter = NAMED.get(options.delimiter) or (hint[1] if hint else find_delimiter(head))
+        if options.delimiter == "auto" and self.delimiter == "," and self.mark == "," and _all_pairs(head):
+            self.delimiter = ";"
+        self.commas_likely = self.delimiter == ";"
         self.read_head(self._head_rows(head))
         if hint:
             self.layout = self.layout._replace(first_line=max(2, self.layout.first_line))
-        if options.delimiter == "auto" and self._delimiter == "," and not self.mark and _all_pairs(head):
+        if options.delimiter == "auto" and self.delimiter == "," and not self.mark and _all_pairs(head):
             self.warn(1, "the commas are taken to separate two columns; if they do not, set 'decimal' to comma")
         if options.delimiter == "auto" and len(self.names) == 1 and not self.mark and _pairs_but_for_an_end(head):
             cause = "the commas are taken as decimal marks, since the first or last row has none"
@@ -63,11 +63,16 @@ class TextTable(RowTable):
                 raise self.error(number, f"the line is too long; the limit is {longest:,} characters")
             yield line.removeprefix("\ufeff")  # files that were joined have a mark each
 
+    def all_lines(self) -> Iterator[str]:
+        return self._lines(self._begin, 1)
+
     def _head_lines(self) -> list[str]:
-        lines, size = [], 0
-        for line in islice(self._lines(self._begin, 1), HEAD_ROWS):
+        """The first lines, and more until each node that is asked for has been seen."""
+        lines, size, unseen = [], 0, [node.casefold() for node in self.options.nodes]
+        for line in self.all_lines():
             lines.append(line)
-            if (size := size + len(line)) > _HEAD_BYTES:
+            unseen = [node for node in unseen if node not in line.casefold()]
+            if (size := size + len(line)) > _HEAD_BYTES or (len(lines) >= HEAD_ROWS and not unseen):
                 break
         return lines
 
@@ -76,11 +81,11 @@ class TextTable(RowTable):
         rows, first = [], 1
         while True:
             try:
-                for line, cells in split(head[first - 1 :], self._delimiter, first):
+                for line, cells in split(head[first - 1 :], self.delimiter, first):
                     rows.append(Row(line, cells))
                 return rows
             except SplitError as error:
-                cells = head[error.line - 1].replace('"', "").split(self._delimiter)
+                cells = head[error.line - 1].replace('"', "").split(self.delimiter)
                 rows.append(Row(error.line, [cell.strip() for cell in cells]))
                 first = error.line + 1
 
@@ -99,7 +104,7 @@ class TextTable(RowTable):
         """A logger that is stopped may leave `10` of `102.25`. It shows if it always writes as many decimals."""
         if self.last_line_cut not in self.lines[-1:] or len(self.sample) <= _ENOUGH_ROWS:
             return
-        last = self._data[-40:].decode(errors="replace").split("\n")[-1].split(self._delimiter[0])[-1].strip()
+        last = self._data[-40:].decode(errors="replace").split("\n")[-1].split(self.delimiter[0])[-1].strip()
         usual = {_decimals(row[-1]) for row in self.sample[:-1] if is_number(row[-1])}
         if len(usual) == 1 and is_number(last) and _decimals(last) < usual.pop():
             cause = f"the file ends in '{last}', with fewer decimals than the rows above and no line end"
@@ -109,16 +114,22 @@ class TextTable(RowTable):
         if not self._data.endswith(b"\n"):
             self.last_line_cut = first + self._data.count(b"\n", begin)
         try:
-            yield from split(self._lines(begin, first), self._delimiter, first)
+            yield from split(self._lines(begin, first), self.delimiter, first)
         except SplitError as error:
             raise self.error(error.line, f"row {error.line} has {error.cause}") from error
 
+    def _is_stray(self, columns: Sequence[int], line: str) -> bool:
+        try:
+            return self.why_skipped(next(split([line], self.delimiter))[1], columns) is not None
+        except SplitError:
+            return False
+
     def _load_in_bulk(self, begin: int, columns: Sequence[int], as_text: Sequence[int]) -> bool:
         """False if the rows are not regular. Totals and leftovers at the end are still read row by row."""
-        data, delimiter, width = self._data, self._delimiter, len(self.names)
+        data, delimiter, width = self._data, self.delimiter, len(self.names)
         tail = max(begin, len(data) - _HEAD_BYTES)
         end = data.rfind(b"\n", begin, tail + len(data[tail:].rstrip(b'\r\n \t,;|"'))) + 1
-        if end <= begin or (self.options.blank_rows != "auto" and not self.options.time):
+        if end <= begin or self.kinds_differ or (self.options.blank_rows != "auto" and not self.options.time):
             return False
         if re.fullmatch(rb" *[-+]?[0-9][^\n]*\n", data[end:]):
             end = len(data)
@@ -127,12 +138,22 @@ class TextTable(RowTable):
         widths = {column: 8 + max((len(row[column].encode()) for row in self.sample), default=0) for column in as_text}
         written = {row[column] for column in numeric for row in self.sample}
         missing = [cell for cell in written if is_missing(cell, self.missing) and not is_number(cell)]
-        form = Form(delimiter, width, numeric, widths, mark, missing, self.layout.header)
+        usual_starts = {row[0][:1] for row in self.sample if not self.begins_with_value} - {self.names[0][:1]}
+        starts = f' \t"+-.0123456789{delimiter}{"".join(usual_starts)}'.encode()
+        is_stray = partial(self._is_stray, [column for column in columns if column not in self.node_columns])
+        unwatched = self.begins_with_value and 0 not in numeric
+        form = Form(delimiter, self.shortest, width, numeric, widths, mark, missing, starts, is_stray, unwatched)
         found = read_regular(data, begin, end, self.layout.first_line, form)
         if found is None:
             return False
+        cells, lines, next_line, strays = found
+        may_end_empty = strays and not self.options.time and all(np.isnan(cells[each][-1]) for each in numeric)
+        if may_end_empty or any(
+            self.measurements((next(split([text], delimiter, line)) for line, text in strays), columns)
+        ):
+            self.skipped, self.other_nodes = [], 0
+            return False
         self.mark = mark
-        cells, lines, next_line, self.skipped = found
         if end < len(data):
             empty_row = re.compile(rb'\n *["%b][ "%b]*\r?(\n|\Z)' % (delimiter.encode(), delimiter.encode()))
             empty_before = bool(empty_row.search(data, end) and empty_row.search(data, max(0, begin - 1), end))

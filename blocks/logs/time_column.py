@@ -1,5 +1,6 @@
 """From a time column to each row's place among the ticks."""
 
+import re
 from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
@@ -8,11 +9,15 @@ import numpy as np
 
 from ...framework import Array, InputError, limits
 from ...framework.errors import excerpt
+from .clock import Streams, mend_restarts, unwrap, usual_gap, warn_of_packed_digits, warn_of_summer_time
 from .dates import DAY, SECOND, DateError, Stamps, is_date, parse_dates
+from .names import cell_text, without_unit
 from .numbers import is_missing, is_number, parse_number
 from .table import Table
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "days": 86_400.0}
+_FRACTION = re.compile(r"(nano|micro|milli|[num](?=s))(s|secs?|seconds?)?$")
+_NMEA = re.compile(r"\$[A-Z]{5}")
 _EPOCH_SECONDS = (9e8, 4.2e9)  # 1998 to 2103
 _SPREADSHEET_DAYS = (32_874, 73_051)  # 1990 to 2100
 
@@ -29,7 +34,13 @@ class Times(NamedTuple):
 
 def holds_dates(table: Table, columns: Sequence[int]) -> bool:
     cells = list(islice(filter(None, (row[columns[0]] for row in table.sample)), 20))
-    return len(columns) > 1 or sum(map(is_date, cells)) > sum(map(is_number, cells))
+    return sum(map(is_date, cells)) > sum(map(is_number, cells)) or (len(columns) > 1 and not _fraction(table, columns))
+
+
+def _fraction(table: Table, columns: Sequence[int]) -> float:
+    """For whole seconds and their fraction in two columns, as ROS has them: the unit that the second's name gives."""
+    found = _FRACTION.search(without_unit(table.names[columns[-1]]))
+    return _SECONDS[f"{found[1][0]}s".replace("ms", "us" if found[1] == "micro" else "ms")] if found else 0
 
 
 def lacks_time(table: Table, column: int) -> Array:
@@ -44,11 +55,11 @@ def lacks_time(table: Table, column: int) -> Array:
     return np.asarray(np.isnan(cells))
 
 
-def from_dates(table: Table, columns: Sequence[int]) -> Times:
+def from_dates(table: Table, columns: Sequence[int], streams: Streams) -> Times:
     """`columns` is one column of dates, or the date and then the time of day."""
     cells, start = table.cells[columns[0]], table.options.start_time.encode(errors="replace").decode()
     if len(columns) > 1:
-        days, clocks = ([_text(cell) for cell in table.cells[column]] for column in columns)
+        days, clocks = ([cell_text(cell).strip() for cell in table.cells[column]] for column in columns)
         joined = [f"{day.removesuffix(' 00:00:00')} {clock}" for day, clock in zip(days, clocks, strict=True)]
         cells = table.cells[columns[0]] = np.array(joined, dtype=object)
     if start:  # read with the rest, so that it is taken in the same order and zone
@@ -65,11 +76,9 @@ def from_dates(table: Table, columns: Sequence[int]) -> Times:
         rows = _across_midnight(table, rows)
     origin = nanoseconds[-1] if start else rows.min()
     seconds = (rows // 4 - origin // 4) / (SECOND // 4)  # whole nanoseconds would overflow across three centuries
-    return _on_ticks(table, seconds, table.options.period, "s", "'period' is in seconds")
-
-
-def _text(cell: object) -> str:
-    return (cell.decode() if isinstance(cell, bytes) else str(cell)).strip()
+    if not (stamps.dated and not stamps.zoned and not table.options.zone and warn_of_summer_time(table, rows)):
+        seconds = mend_restarts(table, seconds, streams, absolute=stamps.dated)
+    return _on_ticks(table, seconds, streams, "s", "'period' is in seconds")
 
 
 def _in_utc(stamps: Stamps, zone: str) -> Array:
@@ -108,13 +117,26 @@ def _across_midnight(table: Table, clock: Array) -> Array:
     return np.asarray(clock + days * DAY)
 
 
-def from_numbers(table: Table, times: Array) -> Times:
-    options = table.options
-    origin = parse_number(options.start_time, ".") if options.start_time else float(times.min())
-    if origin is None:
+def from_numbers(table: Table, columns: Sequence[int], streams: Streams) -> Times:
+    """`columns` is one column of numbers, or whole seconds and then their fraction."""
+    options, times = table.options, table.cells[columns[0]]
+    origin = parse_number(options.start_time, ".")
+    if options.start_time and origin is None:
         raise InputError(
             f"expected a number, as in the time column, not '{excerpt(options.start_time)}'", parameter="start_time"
         )
+    if options.time_unit == "auto" and columns[0] and table.sample and _NMEA.fullmatch(table.sample[0][0]):
+        clock = _across_midnight(table, _from_hhmmss(times))
+        seconds = (clock - (clock.min() if origin is None else _from_hhmmss(np.array(origin)))) / SECOND
+        return _on_ticks(table, seconds, streams, "s", "'period' is in seconds")
+    if len(columns) > 1:
+        whole = times.min()  # taken off first, since a float cannot hold an epoch time to the nanosecond
+        times = times - whole + table.cells[columns[1]] * _fraction(table, columns)
+        origin = None if origin is None else origin - whole
+    else:
+        warn_of_packed_digits(table, times)
+        times = unwrap(table, times)
+    origin = float(times.min()) if origin is None else origin
     with np.errstate(over="ignore"):
         elapsed = times - origin
     unit, hint = options.time_unit, "'period' is in the time column's own unit, unless 'time_unit' is set"
@@ -127,7 +149,15 @@ def from_numbers(table: Table, times: Array) -> Times:
         raise InputError(
             f"{options.period:g} is too short to tell times as large as {origin:g} apart", parameter="period"
         )
-    return _on_ticks(table, elapsed if scale == 1 else elapsed * scale, options.period, "s" if unit else "", hint)
+    first = float(table.cells[columns[0]].min())
+    absolute = any(_EPOCH_SECONDS[0] < first * each < _EPOCH_SECONDS[1] for each in _SECONDS.values())
+    elapsed = mend_restarts(table, elapsed if scale == 1 else elapsed * scale, streams, absolute)
+    return _on_ticks(table, elapsed, streams, "s" if unit else "", hint)
+
+
+def _from_hhmmss(times: Array) -> Array:
+    seconds = times // 10_000 * 3600 + times // 100 % 100 * 60 + times % 100
+    return np.asarray(np.rint(seconds.clip(0, 1e6) * 1e6).astype(np.int64) * 1000)
 
 
 def _epoch_unit(origin: float, elapsed: Array, period: float | None) -> str:
@@ -143,16 +173,7 @@ def _gaps(elapsed: Array) -> Array:
     return np.diff(np.unique(elapsed))
 
 
-def usual_gap(elapsed: Array) -> float:
-    """The period to suggest: the mean of the gaps near the median, so that jitter averages out."""
-    gaps = _gaps(elapsed)
-    if not len(gaps):
-        return 1.0
-    middle = np.quantile(gaps, 0.5, method="lower")
-    return float(gaps[(gaps > middle / 2) & (gaps < 1.5 * middle) | (gaps == middle)].mean())
-
-
-def _even_period(elapsed: Array) -> float:
+def _even_period(elapsed: Array, streams: Streams) -> float:
     """The smallest gap, if every row lies on a multiple of it. Anything else is for the user to choose."""
     gaps = _gaps(elapsed)
     if not len(gaps):
@@ -161,14 +182,17 @@ def _even_period(elapsed: Array) -> float:
     period = float(f"{span / np.rint(gaps / gaps.min()).sum():.9g}")
     counts = (elapsed - elapsed.min()) / period
     if not np.abs(counts - np.rint(counts)).max() < 0.01 or np.quantile(gaps, 0.25, method="lower") > 1.5 * period:
-        cause = f"the times are uneven, so it needs a value; rows are about {usual_gap(elapsed):.3g} apart"
+        apart = [usual_gap(elapsed[rows]) for rows in streams.nodes if len(_gaps(elapsed[rows]))]
+        whose = "each node's rows" if apart and streams.sender is not None else "rows"
+        gap = np.quantile(apart or [usual_gap(elapsed)], 0.5, method="lower")
+        cause = f"the times are uneven, so it needs a value; {whose} are about {gap:.3g} apart"
         raise InputError(cause, parameter="period")
     return period
 
 
-def _on_ticks(table: Table, elapsed: Array, period: float | None, unit: str, hint: str) -> Times:
+def _on_ticks(table: Table, elapsed: Array, streams: Streams, unit: str, hint: str) -> Times:
     with np.errstate(all="ignore"):
-        period = period or _even_period(elapsed)
+        period = table.options.period or _even_period(elapsed, streams)
         position = elapsed / period
     if not position.max() < limits.LOG_CELLS:
         order = np.argsort(elapsed)

@@ -73,9 +73,9 @@ def test_however_it_was_saved(path, content, columns):
     ("content", "warning"),
     [
         (CLEAN + ",\n,\n", "2 empty rows at the end left out"),
-        (CLEAN + "Total,16197.25\n", "'Total' is left out"),
+        (CLEAN + "Total,16197.25\n", "'Total', and is taken as a summary"),
         (CLEAN + "3.", "cut short"),
-        (CLEAN + "#ERR,5\n", "'#ERR' is skipped as a comment"),
+        (CLEAN + "#ERR,5\n", "'#ERR', and is taken as a comment"),
         ("a,b,note\n" + BODY.replace("\n", ",ok\n"), "'note' holds no numbers and is left out"),
         ("a,b\n-,-\n" + BODY, "row of dashes"),
     ],
@@ -159,7 +159,7 @@ def test_signs_that_begin_a_name_and_not_a_comment(path):
 
 
 def test_totals_beside_labels(path):
-    assert_holds(read(path, "name,y\nx,1\nz,2\nTotal,3\n", columns="y"), [1, 2], "'Total' is left out")
+    assert_holds(read(path, "name,y\nx,1\nz,2\nTotal,3\n", columns="y"), [1, 2], "'Total', and is taken as a summary")
     assert_holds(read(path, "name,y\nmean,1\nz,2\nmean,3\n", columns="y"), [1, 2, 3])
 
 
@@ -196,17 +196,13 @@ def test_a_cell_that_is_no_number(path, cell, row):
         ("y\nabc\n1\n2\n", {}, "row 2, column 'y' holds 'abc'"),
         ("a,b\nERR,ERR\n1,2\n", {"columns": "a"}, "row 2, column 'a' holds 'ERR'.*first_row"),
         ("1,x\n2,3\n4,5\n", {}, "row 1, column '2' holds 'x'"),
-        ("a,b\n1,2\n3\n4,5\n", {}, "row 3 has 1 cell, but the header has 2"),
-        ("a,b,c\n1,2,3\n1,2,3,4\n1,2\n1,2,3\n", {"columns": "a"}, "row 3 has 4 cells"),
         ("a,b\n1,5,2,5\n3,5,4,5\n", {}, "row 2 has 4 cells"),
-        ("a b c\n1 2 3\n1 3\n1 2 3\n", {"columns": "b"}, "row 3 has 2 cells"),
         ('a,b\n1,2\n"3,4\n5,6\n', {}, "row 3 has a quote"),
         ('a,b\n1,2\n"3"4,4\n5,6\n', {}, "row 3 has a quote"),
         ("a;b\n1,234;2\n", {}, "row 2, column 'a' holds '1,234'.*set 'decimal'"),
         ("a;b\n1.234;2\n", {}, "set 'decimal'"),
         ("a\tb\n950\t1\n1.234\t2\n", {}, "row 3.*set 'decimal'"),
         ("a;b\n1.5;2\n1,5;2\n", {}, "row 3.*not a number with a decimal point"),
-        ("a,b\n1,2\nTotal,2\n3,4\n", {}, "log.csv:3.*among the measurements"),
         (CLEAN, {"columns": "bb"}, "unknown column 'bb'; did you mean 'b'"),
         ("a,a\n1,2\n", {"columns": "a"}, "2 columns are called 'a': give its number, 1 or 2"),
         (CLEAN, {"header": 9}, "row 9 is empty"),

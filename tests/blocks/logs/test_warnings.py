@@ -22,7 +22,7 @@ def assert_warns_just(log, warning):
         ("20240130 20240131 20240132", 1, ""),
         ("00:58 00:59 01:00", 1, "taken as hours and minutes"),
         ("00:58 00:59 01:00", 60, ""),
-        ("100 101 102 0 1 2", 1, "log.csv:5: the time jumps back"),
+        ("100 101 102 0 1 2", 1, "log.csv:5: the clock starts again"),
         ("1 2 3 0 4 5", 1, ""),
         ("5 4 3 2 1 0", 1, ""),
     ],
