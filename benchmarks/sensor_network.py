@@ -87,7 +87,7 @@ def ring(nodes: int) -> None:
         A, W = map(np.array, zip(*(plant(4 * i + step) for step in range(4)), strict=True))
         (C, *_), V = sensors(4 * i)
         arrived = (np.arange(2 * nodes) % 2 == (i - 1) % 2) | (i == 0)
-        lifted = lift(A, W, 2, np.ones((2, 2)), np.zeros(2))
+        lifted = lift(A, W, 2, np.ones((2, 2)))
         bounds.step(lifted, np.tile(C, (nodes, 1)), np.tile(V[:2], (nodes, 1)), arrived)
     assert np.isfinite(bounds.shapes).all()
 

@@ -72,7 +72,9 @@ class BoundedPlant(Block):
         """From the slice of the initial ellipsoid at the held outputs, which are fixed."""
         model, n = self._model, self._model.states
         root = square_root(model.joint_P0)
-        inverse = np.linalg.pinv(root[n:])
+        units = np.linalg.norm(root[n:], axis=1)
+        units[units == 0] = 1.0  # each held output in its own, or a small one would pass for rounding
+        inverse = np.linalg.pinv(root[n:] / units[:, None], 1e-12) / units
         nearest = inverse @ model.y0
         across = root[:n] - root[:n] @ inverse @ root[n:]
         shape = max(0.0, 1 - float(nearest @ nearest)) * across @ across.T

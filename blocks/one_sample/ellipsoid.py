@@ -3,11 +3,15 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from ...framework import Array, Ellipsoid, EllipsoidPort, Input, Output, Port, Wiring
 from ...framework.arrays import plural
 from ..bounded.model import BoundedModelPort
+from ..bounded.rounding import widened
 from ..dynamics import KNOWN_INPUT
 from ..kalman.base import PACKETS, read_packets
+from ..linalg import ROUNDING
 from .base import frozen
 from .conditioning import conditioned
 from .filter import OneSampleFilter, at_each_tick
@@ -28,6 +32,11 @@ class BoundedMatrices(NamedTuple):
     """Which of the model's outputs `C` and `D` have rows for: in `update`, those that arrived."""
 
 
+def _image(M: Array, P: Array) -> Array:
+    """M P M', no smaller for the rounding of terms that cancel."""
+    return np.asarray(M @ P @ M.T + np.diag(ROUNDING * np.square(M) @ np.abs(P.diagonal())))
+
+
 class EllipsoidFilter(OneSampleFilter, base=True):
     """The classical bounding filter for a model with no delays, until a subclass replaces `predict` or `update`."""
 
@@ -41,17 +50,17 @@ class EllipsoidFilter(OneSampleFilter, base=True):
 
     def predict(self, belief: Ellipsoid, model: BoundedMatrices) -> Ellipsoid:
         """One step on: the cover of least trace. If a known input is wired, G u is added to the answer."""
-        parts = model.A @ belief.P @ model.A.T, model.B @ model.S @ model.B.T
+        parts = _image(model.A, belief.P), _image(model.B, model.S)
         sizes = [max(0.0, part.trace()) ** 0.5 for part in parts]
         P = sum((sum(sizes) / size * part for size, part in zip(sizes, parts, strict=True) if size), 0 * belief.P)
-        return Ellipsoid(model.A @ belief.x, P)
+        return Ellipsoid(model.A @ belief.x, widened(P, model.A, *belief))
 
     def update(self, belief: Ellipsoid, y: Array, model: BoundedMatrices) -> Ellipsoid:
         """Take in the components that arrived. It is not called if none did.
 
         Any weighted mean of the two inequalities holds the intersection. This keeps the smallest of a few.
         """
-        best, noise = belief, model.D @ model.R @ model.D.T
+        best, noise = belief, widened(_image(model.D, model.R), model.C, *belief)
         for weight in _WEIGHTS:
             x, P, misfit = conditioned(belief.x, belief.P / (1 - weight), y, model.C, noise / weight)
             if misfit > 1 + 1e-9:
@@ -60,7 +69,7 @@ class EllipsoidFilter(OneSampleFilter, base=True):
             P *= 1 - misfit + 2e-9  # with room for rounding
             if P.trace() < best.P.trace():
                 best = Ellipsoid(x, P)
-        return best
+        return Ellipsoid(best.x, widened(best.P, np.eye(len(best.x)), *best))
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._model = model = wiring.one("model", BoundedModelPort)

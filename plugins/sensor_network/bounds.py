@@ -1,19 +1,23 @@
-"""The recursion for the gains and the bounds. It needs to know what arrived, but not the values.
+"""The recursion for the gains and the bounds. It needs the arrivals and the size of rounding, but not the values.
 
 The lifted gain is always L = [A_b; ...; A_1] K for some K with n rows. So a step is an update of the
 n states at the sample, whose size does not depend on a or b, and then a prediction.
 """
 
+from __future__ import annotations
+
+import math
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from ...blocks.bounded.gain import best_gain
+from ...blocks.bounded.rounding import gain_allowance
 from ...blocks.linalg import square_root
 from ...framework import Array
 from .common import common_update
 from .layout import NEVER, Layout, Structure
-from .lifting import Lifted, predict, smallest_root
+from .lifting import Lifted, predict, smallest_root, widen
 
 Method: TypeAlias = Literal["local", "common", "fused"]
 
@@ -27,36 +31,59 @@ class Bounds:
 
     def __init__(self, structure: Structure, method: Method, shares: Array, P0: Array, b: int, opening: Array) -> None:
         self._structure, self._method, self._shares = structure, method, shares
-        self._table, self._roots, self._held = structure.new_table()
-        self._roots[...] = square_root(P0)
+        self._table = structure.new_table()
+        self.roots, self.held = structure.views(self._table)
+        self.roots[...] = square_root(P0)
         self._ages, self._fresh = np.full(len(structure.owner), NEVER), opening
         self.gains = np.zeros((structure.states, len(structure.link_node)))
         """K, with a column for each link."""
+        self.updated = np.zeros((structure.nodes + 1, *P0.shape))
+        """The roots at the latest sample, once it has been used."""
         self.shapes = np.tile(P0, (structure.nodes + 1, b, 1, 1))
         """P at the b ticks of the filter after the latest sample."""
         self.solved = True
         """False if the latest bound holds, but may not be the smallest."""
 
-    def largest_innovations(self) -> Array:
-        """How large each held innovation can be, if the bounds hold."""
-        squares, n = self._held**2, self._structure.states
-        return np.asarray(np.sqrt(squares[:, :n].sum(axis=1)) + np.sqrt(squares[:, n:].sum(axis=1)))
+    def __copy__(self) -> Bounds:
+        twin = object.__new__(Bounds)
+        vars(twin).update(
+            {name: each.copy() if isinstance(each, np.ndarray) else each for name, each in vars(self).items()}
+        )
+        twin.roots, twin.held = self._structure.views(twin._table)
+        return twin
 
     def step(self, lifted: Lifted, C: Array, V: Array, arrived: Array) -> None:
-        """Take in one sample. `C` and `V` = D R^1/2 have a row for each component of each node."""
-        structure, n = self._structure, self._structure.states
-        rows = np.concatenate([(C[:, None] @ self._roots[structure.owner])[:, 0], V], axis=1)
-        np.copyto(self._held, rows, where=arrived[:, None])
+        """A whole sample, as it would be in exact arithmetic."""
+        self.hold(C, V, arrived)
+        self.update(lifted)
+        self.predict(lifted)
+
+    def hold(self, C: Array, V: Array, arrived: Array) -> None:
+        """Note what arrived. `C` and `V` = D R^1/2 have a row for each component of each node."""
+        rows = np.concatenate([(C[:, None] @ self.roots[self._structure.owner])[:, 0], V], axis=1)
+        np.copyto(self.held[:, :-1], rows, where=arrived[:, None])
         self._ages = np.where(arrived, self._fresh, self._ages + (self._ages != NEVER))
         self._fresh = np.zeros_like(self._fresh)
-        if not np.isfinite(np.square(self._table).sum() + lifted.metric.sum()):
-            self.shapes[...] = self._roots[...] = np.nan  # an overflow, for the caller to report
+
+    def update(self, lifted: Lifted, rounding: Array | None = None) -> None:
+        """Find `gains` and `updated`. It may be called again, with the allowance for each held innovation."""
+        if rounding is not None:
+            self.held[:, -1] = rounding
+        if not math.isfinite(self._table @ self._table + lifted.metric.sum()):
+            self.updated[...] = np.nan  # an overflow, for the caller to report
             return
-        roots = np.empty((structure.nodes + 1, n, n))
         update = self._as_one if self._method == "fused" else self._node_by_node
-        update(structure.layout(self._ages), lifted.metric, roots)
-        predict(roots, lifted.columns, lifted.ball, lifted.weights, self.shapes)
-        self._roots[...] = roots[:-1]
+        update(layout := self._structure.layout(self._ages, rounding is not None), lifted.metric, self.updated)
+        if rounding is not None:
+            own = [gain_allowance(self.gains.take(each.links, 1), self.held[each.components]) for each in layout.nodes]
+            widen(self.updated, np.array([*own, self._shares @ own]))
+
+    def predict(self, lifted: Lifted, rounding: Array | None = None) -> None:
+        """Go on to the next sample. `rounding` is the allowance for each node's centre, and last the fused one."""
+        if rounding is not None:
+            widen(self.updated, rounding)
+        predict(self.updated, lifted.columns, lifted.ball, lifted.weights, self.shapes)
+        self.roots[...] = self.updated[:-1]
 
     def _node_by_node(self, layout: Layout, T: Array, roots: Array) -> None:
         errors = [(self._table[problem.M], self._table[problem.H]) for problem in layout.nodes]

@@ -2,50 +2,65 @@
 
 import numpy as np
 
+from ...blocks.bounded.rounding import allowance_for, ellipsoid_allowance, noise_allowance, point_allowance, widening
 from ...blocks.dynamics import advance
 from ...blocks.linalg import pick
 from ...framework import Array, kernel
 
-_ROUNDING = 1e-9
+_NEGLIGIBLE = 1e-10  # as a share of a bound's extent: the room for rounding that every run is given
+_SLACK = 1 + 1e-9
 
 
 @kernel
 def coast(
     A: Array, G: Array, u: Array, stride: int, k: Array, rows: Array, phases: Array, shares: Array, x: Array,
-    shapes: Array, x_out: Array, P_out: Array, first: int, last: int,
+    x_rounding: Array, history: Array, shapes: Array, x_out: Array, P_out: Array, first: int, last: int,
 ) -> None:  # fmt: skip
-    """Follow the model, `stride` steps a sample, and put out each node's ellipsoid and then the fused one."""
+    """Follow the model, `stride` steps a sample, and put out each node's ellipsoid and then the fused one.
+
+    `x_rounding` gathers the allowance for the steps since the last sample, which `shapes` do not have yet.
+    """
     nodes, runs, n = x.shape
-    scratch = np.empty(n)
+    scratch, fused_rounding = np.empty(n), np.empty(n)
     for t in range(first, last):
         if k[t] > 0:
             for node in range(nodes):
                 centres = x[node]
                 for run in range(runs):
                     for step in range(t * stride, (t + 1) * stride):
+                        for i in range(n):
+                            x_rounding[node, run, i] += point_allowance(A[pick(A, step), i], centres[run])
+                            if G.shape[2]:
+                                x_rounding[node, run, i] += point_allowance(G[pick(G, step), i], u[pick(u, run), step])
                         advance(A, G, u, step, run, centres, scratch)
         if rows[t] < 0:
             continue
         for run in range(runs):
             for i in range(n):
-                fused = 0.0
+                fused = fused_rounding[i] = 0.0
                 for node in range(nodes):
                     x_out[node, run, rows[t], i] = x[node, run, i]
                     fused += shares[node] * x[node, run, i]
+                    fused_rounding[i] += shares[node] * x_rounding[node, run, i]
                 x_out[nodes, run, rows[t], i] = fused
-        for node in range(nodes + 1):
-            for run in range(len(shapes)):
+            for node in range(nodes + 1):
+                rounding, matters = x_rounding[node, run] if node < nodes else fused_rounding, False
+                for i in range(n):
+                    scratch[i] = shapes[history[run], node, phases[t], i, i]
+                    matters |= rounding[i] ** 2 > _NEGLIGIBLE**2 * scratch[i]
+                own, added = widening(scratch, rounding) if matters else (1.0, 0.0)
                 for i in range(n):
                     for j in range(n):
-                        P_out[node, run, rows[t], i, j] = shapes[run, node, phases[t], i, j]
+                        P_out[node, run, rows[t], i, j] = own * shapes[history[run], node, phases[t], i, j]
+                    P_out[node, run, rows[t], i, i] += added * rounding[i] ** 2
 
 
 @kernel
-def correct(
-    C: Array, owner: Array, link_node: Array, link_component: Array, y: Array, arrived: Array, gains: Array,
-    largest: Array, innovations: Array, x: Array,
+def innovate(
+    C: Array, owner: Array, y: Array, arrived: Array, history: Array, roots: Array, held: Array, x: Array,
+    x_rounding: Array, innovations: Array, y_rounding: Array,
 ) -> int:  # fmt: skip
-    """Renew the innovations that arrived, hold the rest, and apply the gains to all.
+    """Renew the innovations that arrived, and their allowances, and hold the rest.
 
     Returns a node whose innovation is larger than the bounds allow, or -1.
     """
@@ -53,15 +68,74 @@ def correct(
     surprised = -1
     for run in range(runs):
         for c in range(len(owner)):
-            if arrived[pick(arrived, run), c]:
-                innovation, size = y[run, c], largest[pick(largest, run), c]
+            if arrived[run, c]:
+                node, row = owner[c], held[history[run], c, :-1]
+                rounding = ellipsoid_allowance(C[c], x[node, run], roots[history[run], node]) + noise_allowance(row[n:])
+                innovation, error, noise = y[run, c], 0.0, 0.0
                 for i in range(n):
-                    innovation -= C[c, i] * x[owner[c], run, i]
-                    size += abs(C[c, i] * x[owner[c], run, i])
-                innovations[run, c] = innovation
-                if abs(innovation) > largest[pick(largest, run), c] + _ROUNDING * size:
-                    surprised = owner[c]
+                    innovation -= C[c, i] * x[node, run, i]
+                    rounding += abs(C[c, i]) * x_rounding[node, run, i]
+                    error += row[i] ** 2
+                for entry in row[n:]:
+                    noise += entry**2
+                innovations[run, c], y_rounding[run, c] = innovation, rounding
+                if abs(innovation) > _SLACK * (np.sqrt(error) + np.sqrt(noise)) + rounding:
+                    surprised = node
+    return surprised
+
+
+@kernel
+def allowances(
+    link_node: Array, link_component: Array, shares: Array, history: Array, gains: Array, updated: Array, x: Array,
+    x_rounding: Array, y_rounding: Array,
+) -> Array:  # fmt: skip
+    """A row for each run: the allowances for the held innovations, then for each node's centre and the fused one.
+
+    `gains` and `updated` are those of exact arithmetic. The rows are made equal where they can be, so that runs
+    can share their bounds: every centre is given a little room, which covers the rounding of most runs. Only what
+    exceeds that is listed, as a power of two. If it covers what the gains make of the innovations', those are zero.
+    """
+    (nodes, runs, n), m = x.shape, y_rounding.shape[1]
+    result, room = np.zeros((runs, m + (nodes + 1) * n)), np.zeros((len(updated), nodes, n))
+    for each in range(len(updated)):
+        for node in range(nodes):
+            for i in range(n):
+                for j in range(n):
+                    room[each, node, i] += updated[each, node, i, j] ** 2
+                reach = np.sqrt(room[each, node, i])
+                room[each, node, i] = max(_NEGLIGIBLE * reach, allowance_for(reach))
+    passed_on = np.empty(nodes)
+    for run in range(runs):
+        matters = False
+        for i in range(n):
+            for node in range(nodes):
+                passed_on[node] = 0.0
+            for link in range(len(link_node)):
+                passed_on[link_node[link]] += abs(gains[history[run], i, link]) * y_rounding[run, link_component[link]]
+            for node in range(nodes):
+                given, own = room[history[run], node, i], x_rounding[node, run, i] + allowance_for(abs(x[node, run, i]))
+                matters |= passed_on[node] > given / 2
+                if own > given / 2:
+                    given += _power_of_two(own)
+                result[run, m + node * n + i] = given
+                result[run, m + nodes * n + i] += shares[node] * given
+        for c in range(m if matters else 0):
+            result[run, c] = _power_of_two(y_rounding[run, c])
+    return result
+
+
+@kernel
+def _power_of_two(value: float) -> float:
+    return float(2.0 ** np.ceil(np.log2(value))) if value > 0 else 0.0
+
+
+@kernel
+def correct(
+    link_node: Array, link_component: Array, history: Array, gains: Array, innovations: Array, x: Array
+) -> None:
+    """Apply the gains to all the held innovations."""
+    _, runs, n = x.shape
+    for run in range(runs):
         for link in range(len(link_node)):
             for i in range(n):
-                x[link_node[link], run, i] += gains[pick(gains, run), i, link] * innovations[run, link_component[link]]
-    return surprised
+                x[link_node[link], run, i] += gains[history[run], i, link] * innovations[run, link_component[link]]

@@ -8,6 +8,7 @@ import numpy as np
 from ...blocks.bounded.model import BoundedModelPort
 from ...blocks.dynamics import KNOWN_INPUT
 from ...blocks.fusion.weights import read_shares
+from ...blocks.kalman.base import same_data
 from ...blocks.network.topology import ADJACENCY, Topology, read_topology
 from ...blocks.rates import sending_rule
 from ...blocks.sensors.instrument import MeasuredPort
@@ -90,10 +91,9 @@ class SensorNetworkFilter(Block):
         self._network = network = self._read_network(model, read_topology(self.adjacency))
         self._period = model.period if known_input else network.filter_period
 
-        same = frozenset.intersection(*(port.shared for port in self._packets.values()))
-        shared = {"P"} if "arrived" in same else set()
-        if shared and "y" in same and (known_input is None or known_input.shared):
-            shared.add("x")
+        # Even P may differ between runs with the same arrivals, since rounding depends on the size of the state.
+        same = all(same_data(port, known_input) for port in self._packets.values())
+        shared = {"x", "P"} if same else set()
         self._shared, caveat = frozenset(shared), _UNPROVED if self.method == "fused" else ""
         if caveat:
             self.warn(f"method fused takes the fused ellipsoid for every node's, so {caveat}: the state can leave it")
@@ -159,8 +159,7 @@ class SensorNetworkFilter(Block):
         return np.asarray(given.ravel() * np.ones((nodes, n)))
 
     def start(self, run: Run) -> None:
-        runs, histories = (1 if name in self._shared else run.runs for name in ("x", "P"))
-        self._recursion = Recursion(self._network, runs, histories, self.warn)
+        self._recursion = Recursion(self._network, 1 if self._shared else run.runs, self.warn)
         self._estimates = [*self._numbered("node"), "fused"]
 
     def prepare(self, frame: Frame) -> Step:

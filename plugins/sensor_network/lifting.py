@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...blocks.bounded.cover import ball_sizes, compact_root, cover
+from ...blocks.bounded.rounding import widened_root
 from ...framework import Array, kernel
 
 _FLOOR = 1e-6  # as a share of a state's own weight: keeps the metric invertible when A is not
@@ -14,7 +15,7 @@ class Lifted(NamedTuple):
     """The b states at the filter's ticks after a sample, in order of time, are `columns` times (x, z)."""
 
     columns: Array
-    """Shaped `(b, n, n + a b q + n)`. Each noise sample comes once, as a unit ball. The last ball is rounding."""
+    """Shaped `(b, n, n + a b q)`. Each noise sample comes once, as a unit ball."""
     ball: Array
     weights: Array
     """The roots of the weights (14), shaped `(b, n)`."""
@@ -22,20 +23,15 @@ class Lifted(NamedTuple):
     """T, such that an error e at the sample adds |T e|^2 to the weighted trace, up to a factor."""
 
 
-def lift(A: Array, W: Array, a: int, weights: Array, rounding: Array) -> Lifted:
-    """`A` and `W` = B Q^1/2 are those of the a b steps of the plant that follow a sample.
-
-    `rounding` is how well each state can be known at best. Without it, the bound on a state that no
-    noise reaches would shrink to nothing, and the gain with it, while the estimate was still off.
-    """
+def lift(A: Array, W: Array, a: int, weights: Array) -> Lifted:
+    """`A` and `W` = B Q^1/2 are those of the a b steps of the plant that follow a sample."""
     steps, n, q = W.shape
-    columns, reach = np.empty((steps // a, n, n + steps * q + n)), np.eye(n, n + steps * q)
+    columns, reach = np.empty((steps // a, n, n + steps * q)), np.eye(n, n + steps * q)
     for step in range(steps):
         reach = A[step] @ reach
         reach[:, n + step * q : n + (step + 1) * q] = W[step]
-        columns[step // a, :, :-n] = reach
-    columns[:, :, -n:] = np.diag(rounding)
-    ball = np.repeat(np.arange(steps + 2), [n, *[q] * steps, n])
+        columns[step // a] = reach
+    ball = np.arange(steps + 1).repeat([n, *[q] * steps])
     return Lifted(columns, ball, weights, _metric(columns, weights))
 
 
@@ -65,6 +61,17 @@ def _metric(columns: Array, weights: Array) -> Array:
 def smallest_root(Pi: Array, weighted: Array, ball: Array, balls: int) -> Array:
     """The root of the cover of Pi z that has the least trace, where `weighted` is Pi in the trace's metric."""
     return compact_root(cover(Pi, ball, ball_sizes(weighted, ball, balls)))
+
+
+@kernel
+def widen(roots: Array, allowances: Array) -> None:
+    """Make room in each of `roots`, in place, for the rounding of its centre."""
+    n = roots.shape[1]
+    for node in range(len(roots)):
+        root = widened_root(roots[node], allowances[node])
+        for i in range(n):
+            for j in range(n):
+                roots[node, i, j] = root[i, j]
 
 
 @kernel

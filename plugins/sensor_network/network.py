@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...blocks.bounded.model import BoundedModelPort
-from ...blocks.linalg import ROUNDING, square_root
+from ...blocks.linalg import square_root
 from ...blocks.network.topology import Topology
 from ...blocks.network.turns import RoundRobinSchedule
 from ...blocks.sensors.instrument import Instrument
@@ -66,10 +66,6 @@ class NetworkPort(ModelPort):
         return [first.setdefault(sensor.noise_source or node, node) for node, sensor in enumerate(self.sensors)]
 
     @cached_property
-    def _rounding(self) -> Array:
-        return np.asarray(ROUNDING * (np.abs(self.initial).max(axis=0) + np.sqrt(np.diagonal(self.model.P0))))
-
-    @cached_property
     def structure(self) -> Structure:
         outputs, widths = zip(*(sensor.D.shape for sensor in self.sensors), strict=True)
         return Structure(self.model.states, self.hears, outputs, self._sources, widths, self.method == "fused")
@@ -96,7 +92,7 @@ class NetworkPort(ModelPort):
         return Samples(A, W, C, V)
 
     def lifted(self, samples: Samples, index: int) -> Lifted:
-        return lift(samples.A[index], samples.W[index], self.a, np.sqrt(self.weights), self._rounding)
+        return lift(samples.A[index], samples.W[index], self.a, np.sqrt(self.weights))
 
 
 def _opening_ages(schedule: Schedule) -> Array:

@@ -4,20 +4,26 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ...blocks.bounded.divergence import DivergenceWatch
 from ...framework import Array, Ellipsoid, Frame, Packet, PacketPort, Step
-from .estimates import coast, correct
+from .estimates import allowances, coast, correct, innovate
+from .histories import Histories
+from .lifting import Lifted
 from .network import NetworkPort, Samples
 
 
 class Recursion:
-    """`runs` sets of centres, and `histories` sets of bounds: one if the same packets arrive in every run."""
+    """The state of the filter in each of `runs` runs."""
 
-    def __init__(self, network: NetworkPort, runs: int, histories: int, warn: Callable[[str], None]) -> None:
+    def __init__(self, network: NetworkPort, runs: int, warn: Callable[[str], None]) -> None:
         self._network, self._warn, self._said = network, warn, set[str]()
-        self._bounds = [network.new_bounds() for _ in range(histories)]
-        self._shapes = np.array([bounds.shapes for bounds in self._bounds])
+        self._histories = Histories(bounds := network.new_bounds(), runs)
+        self._shapes = np.empty((runs, *bounds.shapes.shape))  # a row for each history
+        self._shapes[0] = bounds.shapes
         self._x = np.repeat(network.initial[:, None], runs, axis=1)
         self._innovations = np.zeros((runs, len(network.structure.owner)))
+        self._x_rounding, self._y_rounding = np.zeros_like(self._x), np.zeros_like(self._innovations)
+        self._watch = DivergenceWatch(len(network.hears) * runs, network.model.states, False, warn)
 
     def bind(
         self, frame: Frame, period: int, packets: Sequence[tuple[PacketPort, Packet]], outputs: Sequence[Ellipsoid]
@@ -29,8 +35,13 @@ class Recursion:
         u = np.zeros((1, len(k) * stride, network.model.known_inputs)) if frame["input"] is None else frame["input"]
         x_out, P_out = (np.empty((len(outputs), *array.shape)) for array in outputs[0])
         phases = (k // network.filter_period - 1) % network.b
-        arguments = rows, phases, network.shares, self._x, self._shapes, x_out, P_out
-        coast_over = coast.bind(steps.A, steps.G, u, stride, k, *arguments)
+        arguments = rows, phases, network.shares, self._x, self._x_rounding, self._histories.of_run, self._shapes
+        coast_over = coast.bind(steps.A, steps.G, u, stride, k, *arguments, x_out, P_out)
+        each_node = len(self._x) * len(self._innovations)
+        ticks, (x_seen, P_seen) = (
+            k[rows >= 0],
+            (each[:-1].reshape(each_node, *each.shape[2:]) for each in (x_out, P_out)),
+        )
         due = np.flatnonzero(k % network.sample_period == 0)
         samples = network.samples(k[due]) if len(due) else None
         rows_of = {port.period: frame.rows(port.period) for port, _ in packets}
@@ -47,6 +58,7 @@ class Recursion:
                 span = slice(written[0], written[-1] + 1)
                 for output, x, P in zip(outputs, x_out, P_out, strict=True):
                     output.x[:, span], output.P[:, span] = x[:, span], P[:, span]
+                self._watch.see(ticks, x_seen, P_seen, span.start, span.stop)
 
         return step
 
@@ -54,7 +66,7 @@ class Recursion:
         """All nodes' packets side by side, shaped `(samples, runs, components)`. A row of -1 is no packet."""
         samples, top = len(packets[0][0]), 0
         y = np.zeros((samples, *self._innovations.shape))
-        arrived = np.zeros((samples, len(self._bounds), y.shape[2]), dtype=bool)
+        arrived = np.zeros(y.shape, dtype=bool)
         for rows, data in packets:
             span, sent = slice(top, top := top + data.y.shape[2]), rows >= 0
             y[sent, :, span], arrived[sent, :, span] = (array[:, rows[sent]].swapaxes(0, 1) for array in data)
@@ -62,16 +74,21 @@ class Recursion:
 
     def _sample(self, samples: Samples, index: int, y: Array, arrived: Array, tick: int, gain_out: Array) -> None:
         network, structure, C = self._network, self._network.structure, samples.C[index]
-        lifted = network.lifted(samples, index)
-        for history, bounds in enumerate(self._bounds):
-            bounds.step(lifted, C, samples.V[index], arrived[history])
+        lifted, histories = network.lifted(samples, index), self._histories
+        histories.split(arrived)
+        for bounds, run in zip(histories.bounds, histories.leaders, strict=True):
+            bounds.hold(C, samples.V[index], arrived[run])
+            bounds.update(lifted)
+        known = histories.of_run, self._stacked("roots"), self._stacked("held"), self._x, self._x_rounding
+        node = innovate(C, structure.owner, y, arrived, *known, self._innovations, self._y_rounding)
+        links = structure.link_node, structure.link_component
+        self._allow_for_rounding(lifted)
+        for history, bounds in enumerate(histories.bounds):
             self._shapes[history] = bounds.shapes
             if not bounds.solved:
                 self._once("solver", f"at tick {tick}, the solver failed: the bound holds, but is not the smallest")
-        gains = np.array([bounds.gains for bounds in self._bounds])
-        largest = np.array([bounds.largest_innovations() for bounds in self._bounds])
-        links = structure.link_node, structure.link_component
-        node = correct(C, structure.owner, *links, y, arrived, gains, largest, self._innovations, self._x)
+        gains = self._stacked("gains")
+        correct(*links, histories.of_run, gains, self._innovations, self._x)
         if node >= 0 and network.method != "fused":
             cause = "a noise or an initial state left its bound, or the model is wrong"
             self._once("void", f"at tick {tick}, node {node + 1}'s measurement contradicts its ellipsoid: {cause}, "
@@ -80,7 +97,24 @@ class Recursion:
             newest_first = lifted.columns[::-1, :, : structure.states].reshape(-1, structure.states)
             L = np.zeros((structure.nodes, len(structure.owner), len(gains), len(newest_first)))
             L[links] = np.moveaxis(np.array([newest_first @ K for K in gains]), 2, 0)
-            gain_out[:, index] = L.transpose(2, 0, 3, 1).reshape(gain_out[:, index].shape)
+            gain_out[:, index] = L.transpose(2, 0, 3, 1)[histories.of_run].reshape(gain_out[:, index].shape)
+
+    def _allow_for_rounding(self, lifted: Lifted) -> None:
+        """Find the gains again where the innovations' rounding matters, and predict with room for the centres'."""
+        structure, histories = self._network.structure, self._histories
+        exact = histories.of_run, self._stacked("gains"), self._stacked("updated")
+        links, m = (structure.link_node, structure.link_component), len(structure.owner)
+        rounding = allowances(*links, self._network.shares, *exact, self._x, self._x_rounding, self._y_rounding)
+        histories.split(rounding)
+        for bounds, run in zip(histories.bounds, histories.leaders, strict=True):
+            if np.count_nonzero(rounding[run, :m]):
+                bounds.update(lifted, rounding[run, :m])
+            bounds.predict(lifted, rounding[run, m:].reshape(-1, structure.states))
+        self._x_rounding[...] = 0.0
+
+    def _stacked(self, name: str) -> Array:
+        arrays: list[Array] = [getattr(bounds, name) for bounds in self._histories.bounds]
+        return arrays[0][None] if len(arrays) == 1 else np.array(arrays)
 
     def _once(self, subject: str, message: str) -> None:
         if subject not in self._said:

@@ -5,8 +5,9 @@ That is Corollary 2, and method `tight` under every protocol.
 
 import numpy as np
 
-from ...blocks.bounded.cover import ball_sizes, compact_root, cover, residual
+from ...blocks.bounded.cover import ball_sizes, cover, residual
 from ...blocks.bounded.gain import SLACK, best_gain_given
+from ...blocks.bounded.rounding import gain_allowance, widened_root
 from ...framework import Array, kernel
 from .problem import CONTRADICTED, REFUSED, SOUND
 
@@ -36,7 +37,7 @@ def check_balls(
     n, worst = centre.shape[1], SOUND
     for run in range(len(M)):
         Pi = residual(M[run], K[run], H[run])
-        L = compact_root(cover(Pi, ball, multipliers[run]))
+        L = widened_root(cover(Pi, ball, multipliers[run]), gain_allowance(K[run], H[run]))
         known = 0.0
         for a in range(r.shape[1]):
             known -= K[run, 0, a] * r[run, a]

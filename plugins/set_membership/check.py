@@ -78,7 +78,7 @@ class SetMembershipCheck(BoundedFilter):
             self._largest = max(self._largest or 0.0, worst)
             if worst > 1 and self._first_failure is None:
                 self._first_failure = tick
-                self.warn(f"at tick {tick}, no gain is proved to meet P; the best meets {worst:.7g} times P")
+                self.warn(f"at tick {tick}, no gain is proved to meet P; the best found meets {worst:.7g} times P")
         return verdict
 
     def report(self) -> Report:

@@ -7,7 +7,8 @@ Only the leading, seen columns of z are kept; for the others Theta is diagonal.
 
 import numpy as np
 
-from ...blocks.bounded.cover import compact_root, residual
+from ...blocks.bounded.cover import residual
+from ...blocks.bounded.rounding import gain_allowance, widened_root
 from ...blocks.linalg import ROUNDING
 from ...framework import Array, kernel
 from .problem import REFUSED, SOUND
@@ -89,7 +90,7 @@ def check_contest(
             for c in range(len(ball)):
                 X[i, c + 1] = Pi[i + 1, c] / (1.0 if c + 1 < width else np.sqrt(multipliers[run, ball[c]]))
         whiten(X, L)
-        compact = compact_root(X)
+        compact = widened_root(X, gain_allowance(K[run], H[run])[1:])
         for i in range(n):
             centre[run, i] = prediction[run, i]
             for a in range(r.shape[1]):

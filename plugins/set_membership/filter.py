@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
+from ...blocks.bounded.divergence import DivergenceWatch
 from ...blocks.bounded.model import BoundedModelPort
 from ...blocks.dynamics import KNOWN_INPUT
 from ...blocks.kalman.base import PACKETS, read_packets, same_data
@@ -19,6 +22,7 @@ from ...framework import (
     SignalPort,
     Smallest,
     Step,
+    Total,
     Wiring,
     parameter,
 )
@@ -66,6 +70,7 @@ class BoundedFilter(Block, base=True):
 
     def start(self, run: Run) -> None:
         self._recursion = Recursion(self._setting, self._solver, 1 if self._same else run.runs)
+        self._runs = run.runs
         self._contradiction: int | None = None
 
     def prepare(self, frame: Frame) -> Step:
@@ -103,8 +108,12 @@ class BoundedFilter(Block, base=True):
             self.warn(f"at tick {when}, {cause}, and the guarantee is void")
 
     def report(self) -> Report:
-        # The paper's method never looks at the measured values, so it could not find one.
-        return {"first_contradiction": Smallest(self._contradiction)} if self._setting.method == "tight" else {}
+        report: dict[str, Smallest | Total] = {}
+        if self._setting.method == "tight":  # the paper's never looks at the measured values, so it could not find one
+            report["first_contradiction"] = Smallest(self._contradiction)
+        if self._solver == "cvxpy":
+            report["cvxpy_failures"] = Total(np.broadcast_to(self._recursion.cvxpy_failures, self._runs))
+        return report
 
 
 class SetMembershipFilter(BoundedFilter):
@@ -123,3 +132,17 @@ class SetMembershipFilter(BoundedFilter):
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         return self._describe(wiring, self.method, self.solver)
+
+    def start(self, run: Run) -> None:
+        super().start(run)
+        model = self._setting.model
+        self._watch = DivergenceWatch(1 if self._same else run.runs, model.states, model.has_delays, self.warn)
+
+    def prepare(self, frame: Frame) -> Step:
+        advance, (x, P) = super().prepare(frame), frame["estimate"]
+
+        def step(first: int, last: int) -> None:
+            advance(first, last)
+            self._watch.see(frame.k, x, P, first, last)
+
+        return step

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.linalg import ROUNDING, pick
+from ...blocks.bounded.rounding import ellipsoid_allowance, noise_allowance, point_allowance
+from ...blocks.linalg import pick
 from ...framework import Array, kernel
 
 SOUND, CONTRADICTED, REFUSED = range(3)
@@ -54,27 +55,32 @@ def pose_motion(
     runs, ring, n = centres.shape
     for run in range(runs):
         for i in range(n):
-            value, magnitude = 0.0, 0.0
+            value, rounding = 0.0, noise_allowance(W[pick(W, t), i])
             for j in range(G.shape[2]):
-                push = G[pick(G, t), i, j] * u[pick(u, run), t, j]
-                value, magnitude = value + push, magnitude + abs(push)
+                value += G[pick(G, t), i, j] * u[pick(u, run), t, j]
+            if G.shape[2]:
+                rounding += point_allowance(G[pick(G, t), i], u[pick(u, run), t])
+            rows = A[pick(A, t), i], E[pick(E, t), i], F[pick(F, t), i]
             for term in range(len(terms)):
                 past, column = (count - 1 - terms[term, 0]) % ring, terms[term, 1]
                 for c in range(n):
                     M[run, i + 1, column + c] = 0.0
                 for j in range(n):
-                    entry = mixes[term, 0] * A[pick(A, t), i, j] + mixes[term, 1] * E[pick(E, t), i, j]
-                    entry += mixes[term, 2] * F[pick(F, t), i, j]
-                    push = entry * centres[run, past, j]
-                    value, magnitude = value + push, magnitude + abs(push)
+                    entry = mixes[term, 0] * rows[0][j] + mixes[term, 1] * rows[1][j] + mixes[term, 2] * rows[2][j]
+                    value += entry * centres[run, past, j]
                     for c in range(n):
-                        reach = mixes[term, 3] * entry * roots[run, past, j, c]
-                        M[run, i + 1, column + c] += reach
-                        magnitude += abs(reach)
+                        M[run, i + 1, column + c] += mixes[term, 3] * entry * roots[run, past, j, c]
+                # The plant multiplies by A, E and F separately, so their terms count even if they cancel.
+                centre, root = centres[run, past], roots[run, past]
+                if mixes[term, 0] != 0:
+                    rounding += ellipsoid_allowance(rows[0], centre, root)
+                if mixes[term, 1] != 0:
+                    rounding += ellipsoid_allowance(rows[1], centre, root)
+                if mixes[term, 2] != 0:
+                    rounding += abs(mixes[term, 2]) * ellipsoid_allowance(rows[2], centre, root)
             for c in range(W.shape[2]):
                 M[run, i + 1, w_column + c] = noise_radius * W[pick(W, t), i, c]
-                magnitude += abs(W[pick(W, t), i, c])
-            prediction[run, i], M[run, i + 1, rounding_column + i] = value, ROUNDING * magnitude
+            prediction[run, i], M[run, i + 1, rounding_column + i] = value, rounding
 
 
 @kernel
@@ -86,19 +92,18 @@ def pose_outputs(
     runs, n = centre.shape
     for run in range(runs):
         for a in range(H.shape[1]):
-            value, magnitude = 0.0, 0.0
+            value = 0.0
             for c in range(H.shape[2]):
                 H[run, a, c] = 0.0
             for j in range(n):
                 entry = C[pick(C, t), a, j]
-                value, magnitude = value + entry * centre[run, j], magnitude + abs(entry * centre[run, j])
+                value += entry * centre[run, j]
                 for c in range(n):
                     H[run, a, c] += entry * root[run, j, c]
-                    magnitude += abs(entry * root[run, j, c])
             for c in range(V.shape[2]):
                 H[run, a, v_column + c] = noise_radius * V[pick(V, t), a, c]
-                magnitude += abs(V[pick(V, t), a, c])
-            expected[run, a], H[run, a, rounding_column + a] = value, ROUNDING * magnitude
+            rounding = ellipsoid_allowance(C[pick(C, t), a], centre[run], root[run]) + noise_allowance(V[pick(V, t), a])
+            expected[run, a], H[run, a, rounding_column + a] = value, rounding
 
 
 @kernel

@@ -14,7 +14,7 @@ from .barrier import solve_contest
 from .contest import check_contest
 from .inequality import solve_inequality
 from .layout import Setting
-from .problem import CONTRADICTED, Bound, Problem, Solution, keep_bound, pose_motion, pose_outputs, pose_sample
+from .problem import CONTRADICTED, REFUSED, Bound, Problem, Solution, keep_bound, pose_motion, pose_outputs, pose_sample
 from .silence import pose_contest, pose_silence
 
 Solver: TypeAlias = Literal["structured", "cvxpy"]
@@ -50,6 +50,8 @@ class Recursion:
         self._expected, self._implied = np.zeros((runs, m)), np.full((runs, m), np.nan)
         self._sent = np.tile(rule.held if rule else (), (runs, 1))
 
+        self.cvxpy_failures = np.zeros(runs, int)
+        """In each run, how often nothing that cvxpy found passed the check."""
         self._solver, posed = solver, (problem.prediction, problem.M, problem.H, problem.r)
         if setting.by_theorem_1:
             groups, contest = (layout.ball, self._node), (problem.drift, problem.speaker)
@@ -89,23 +91,38 @@ class Recursion:
         return verdict
 
     def _attempt(self, demand: Array | None) -> int:
+        """The compiled solver's answer stands wherever cvxpy is not asked, or finds nothing that passes the check."""
+        verdict = self._by_structure(demand)
         if self._solver == "cvxpy":
             return self._by_cvxpy(np.arange(len(self._sent)), demand)
         if demand is None:
-            self._structured()
-            return self._check()
+            return verdict
         # The least trace in the demand's own units usually fits it, and then cvxpy has nothing to decide.
-        M, K = self._problem.M[:, 1:], self.gain
-        posed = M.copy()
-        M[...] = np.linalg.solve(demand, posed)
-        self._structured()
-        M[...], K[...] = posed, demand @ K
-        verdict = self._check()
         unmet = np.flatnonzero(~(self.multiples(demand) <= 1))
         return self._by_cvxpy(unmet, demand) if len(unmet) else verdict
 
+    def _by_structure(self, demand: Array | None) -> int:
+        if demand is None:
+            self._structured()
+        else:
+            M, K = self._problem.M[:, 1:], self.gain
+            posed = M.copy()
+            M[...] = np.linalg.solve(demand, posed)
+            self._structured()
+            M[...], K[...] = posed, demand @ K
+        return self._check()
+
     def _by_cvxpy(self, runs: Array, demand: Array | None) -> int:
+        compiled = [each.copy() for each in self._solution]
+        before = np.inf if demand is None else self.multiples(demand)
         solve_inequality(self._layout.ball, self._node, self._problem, self._solution, runs, demand)
+        self._check()
+        failed = self.bound.verdict == REFUSED
+        self.cvxpy_failures += failed
+        if demand is not None:
+            failed |= self.multiples(demand) > before
+        for part, kept in zip(self._solution, compiled, strict=True):
+            part[failed] = kept[failed]
         return self._check()
 
     def multiples(self, demand: Array) -> Array:

@@ -104,3 +104,21 @@ def test_levels_in_a_flat_ellipsoid_do_not_depend_on_units(unit):
     level = levels(unit * points[None], np.full((1, 4, 3), 5 * unit), unit**2 * np.outer(axis, axis)[None, None])[0]
     np.testing.assert_allclose(level[:3], [0.25, 1, 1.001**2])
     assert (level > SURFACE).tolist() == [False, False, True, True]
+
+
+def test_a_draw_on_the_surface_is_never_called_outside_however_p0_is_scaled():
+    for seed in range(100):
+        random = np.random.default_rng(seed)
+        n, held = random.integers(1, 5), random.integers(3)
+        root = random.normal(size=(n + held, random.integers(1, 7))) * 10 ** random.uniform(-6, 6, (n + held, 1))
+        root *= 10 ** (random.uniform(-8, 0, root.shape[1]) * random.integers(2))
+        x0 = np.abs(root[:n]).max(axis=1) * random.normal(size=n) * random.choice([1, 1e4, 1e9])
+        y0 = 0.9 * root[n:].sum(axis=1) / np.sqrt(root.shape[1]) if held else None
+        model = {"A": np.eye(n), "B": 1, "C": np.ones((held or 1, n)), "D": 1, "x0": x0, "y0": y0, "P0": root @ root.T}
+        assert not run(simulation({"draw": "surface"}, **model), steps=1, runs=20).warnings
+
+
+def test_far_from_the_origin_a_level_forgives_only_the_last_digit():
+    points = 1e8 + np.array([[[0.3], [-0.3], [0.300001]]])
+    level = levels(points, np.full((1, 3, 1), 1e8), np.full((1, 1, 1, 1), 0.09))[0]
+    assert (level > SURFACE).tolist() == [False, False, True]

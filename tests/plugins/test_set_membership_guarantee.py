@@ -144,11 +144,12 @@ def test_a_solver_that_is_wrong_cannot_break_the_bound(monkeypatch, method, prot
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("protocol", ["round_robin", "try_once_discard"])
 @pytest.mark.parametrize("factor", [-1, np.nan])
-def test_a_solution_that_fails_the_check_is_refused_with_its_tick(monkeypatch, method, protocol, factor):
-    mislead(monkeypatch, 3, lambda value: factor * value)
-    with pytest.raises(RunError, match="'filter': at tick 3, there is no bound: the solver") as caught:
-        run(filtering(MODEL, [protocol], method=method, solver="cvxpy"), steps=8)
-    assert caught.value.result["estimate"].P.shape[1] == 3
+def test_where_cvxpy_fails_the_check_the_compiled_solver_gives_the_bound(monkeypatch, method, protocol, factor):
+    compiled = run(filtering(MODEL, [protocol], method=method), steps=5)
+    mislead(monkeypatch, 1, lambda value: factor * value)
+    result = run(filtering(MODEL, [protocol], method=method, solver="cvxpy"), steps=5)
+    np.testing.assert_array_equal(result["estimate"].P, compiled["estimate"].P)
+    assert result.reports["filter"]["cvxpy_failures"] == 4
 
 
 def test_noise_twice_its_bound_voids_the_guarantee():
