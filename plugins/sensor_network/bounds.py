@@ -11,10 +11,11 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from ...blocks.bounded.cover import residual
 from ...blocks.bounded.gain import best_gain
 from ...blocks.bounded.rounding import gain_allowance
 from ...blocks.linalg import square_root
-from ...framework import Array
+from ...framework import Array, kernel
 from .common import common_update
 from .layout import NEVER, Layout, Structure
 from .lifting import Lifted, predict, smallest_root, widen
@@ -86,7 +87,7 @@ class Bounds:
         self.roots[...] = self.updated[:-1]
 
     def _node_by_node(self, layout: Layout, T: Array, roots: Array) -> None:
-        errors = [(self._table[problem.M], self._table[problem.H]) for problem in layout.nodes]
+        errors = [(self._table.take(problem.M), self._table.take(problem.H)) for problem in layout.nodes]
         if self._method == "common":
             gains, roots[:-1], self.solved = common_update(errors, layout, T)
         else:
@@ -97,9 +98,7 @@ class Bounds:
             ]
         fused = np.zeros((len(T), len(layout.ball)))
         for node, ((M, H), K, problem) in enumerate(zip(errors, gains, layout.nodes, strict=True)):
-            Pi = M - K @ H
-            self.gains[:, problem.links] = K
-            fused[:, problem.columns] += self._shares[node] * Pi
+            Pi = _enter(M, K, H, problem.links, problem.columns, self._shares[node], self.gains, fused)
             if self._method == "local":
                 roots[node] = smallest_root(Pi, T @ Pi, problem.ball, problem.balls)
         roots[-1] = smallest_root(fused, T @ fused, layout.ball, layout.balls)
@@ -118,3 +117,17 @@ class Bounds:
         self.gains[...] = by_component[:, structure.link_component]
         Pi = M - K @ H
         roots[...] = smallest_root(Pi, T @ Pi, whole.ball, whole.balls)
+
+
+@kernel
+def _enter(
+    M: Array, K: Array, H: Array, links: Array, columns: Array, share: float, gains: Array, fused: Array
+) -> Array:
+    """Put a node's gain among the network's, and its share of M - K H in the fused error. Returns M - K H."""
+    Pi = residual(M, K, H)
+    for i in range(len(K)):
+        for a in range(len(links)):
+            gains[i, links[a]] = K[i, a]
+        for c in range(len(columns)):
+            fused[i, columns[c]] += share * Pi[i, c]
+    return Pi

@@ -8,6 +8,7 @@ from ...blocks.linalg import pick
 from ...framework import Array, kernel
 
 _NEGLIGIBLE = 1e-10  # as a share of a bound's extent: the room for rounding that every run is given
+_ROOMS = (_NEGLIGIBLE, 1e-8, 1e-6)
 _SLACK = 1 + 1e-9
 
 
@@ -91,32 +92,39 @@ def allowances(
 ) -> Array:  # fmt: skip
     """A row for each run: the allowances for the held innovations, then for each node's centre and the fused one.
 
-    `gains` and `updated` are those of exact arithmetic. The rows are made equal where they can be, so that runs
-    can share their bounds: every centre is given a little room, which covers the rounding of most runs. Only what
-    exceeds that is listed, as a power of two. If it covers what the gains make of the innovations', those are zero.
+    `gains` and `updated` are those of exact arithmetic. The rows are made equal where they can be, so that runs can
+    share their bounds. If one of the `_ROOMS` round the centres covers all rounding, that is the allowance, and the
+    innovations need none. Otherwise what exceeds the least room is listed too, as a power of two.
     """
     (nodes, runs, n), m = x.shape, y_rounding.shape[1]
-    result, room = np.zeros((runs, m + (nodes + 1) * n)), np.zeros((len(updated), nodes, n))
+    result, reach = np.zeros((runs, m + (nodes + 1) * n)), np.zeros((len(updated), nodes, n))
     for each in range(len(updated)):
         for node in range(nodes):
             for i in range(n):
                 for j in range(n):
-                    room[each, node, i] += updated[each, node, i, j] ** 2
-                reach = np.sqrt(room[each, node, i])
-                room[each, node, i] = max(_NEGLIGIBLE * reach, allowance_for(reach))
-    passed_on = np.empty(nodes)
+                    reach[each, node, i] += updated[each, node, i, j] ** 2
+                reach[each, node, i] = np.sqrt(reach[each, node, i])
+    own, passed_on = np.empty((nodes, n)), np.empty((nodes, n))
     for run in range(runs):
-        matters = False
+        each, needed, room, matters = history[run], 0.0, _NEGLIGIBLE, False
         for i in range(n):
             for node in range(nodes):
-                passed_on[node] = 0.0
+                own[node, i], passed_on[node, i] = x_rounding[node, run, i] + allowance_for(abs(x[node, run, i])), 0.0
             for link in range(len(link_node)):
-                passed_on[link_node[link]] += abs(gains[history[run], i, link]) * y_rounding[run, link_component[link]]
+                passed_on[link_node[link], i] += abs(gains[each, i, link]) * y_rounding[run, link_component[link]]
             for node in range(nodes):
-                given, own = room[history[run], node, i], x_rounding[node, run, i] + allowance_for(abs(x[node, run, i]))
-                matters |= passed_on[node] > given / 2
-                if own > given / 2:
-                    given += _power_of_two(own)
+                if own[node, i] + passed_on[node, i] > 0:
+                    needed = max(needed, 2 * max(own[node, i], passed_on[node, i]) / reach[each, node, i])
+        for enough in _ROOMS:
+            if needed <= enough:
+                room = enough
+                break
+        for node in range(nodes):
+            for i in range(n):
+                given = max(room * reach[each, node, i], allowance_for(reach[each, node, i]))
+                matters |= passed_on[node, i] > given / 2
+                if own[node, i] > given / 2:
+                    given += _power_of_two(own[node, i])
                 result[run, m + node * n + i] = given
                 result[run, m + nodes * n + i] += shares[node] * given
         for c in range(m if matters else 0):

@@ -1,12 +1,12 @@
 """The filter's loop: pose a step, solve it, check the solution, keep the bound."""
 
-from functools import partial
-from typing import Literal, TypeAlias
+from collections.abc import Callable
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 
 from ...blocks.bounded.model import MOST_KEPT, BoundedSteps
-from ...blocks.linalg import square_root
+from ...blocks.linalg import ROUNDING, square_root
 from ...framework import Array, Packet, Step
 from ...framework.limits import refuse_above
 from .balls import check_balls, solve_balls
@@ -18,6 +18,11 @@ from .problem import CONTRADICTED, REFUSED, Bound, Problem, Solution, keep_bound
 from .silence import pose_contest, pose_silence
 
 Solver: TypeAlias = Literal["structured", "cvxpy"]
+
+
+def _call(compiled: Any, *arguments: Array) -> Callable[[], int]:
+    """The kernel with all its arguments, and no Python in between."""
+    return cast(Callable[[], int], compiled.bind(*arguments))
 
 
 class Recursion:
@@ -55,11 +60,11 @@ class Recursion:
         self._solver, posed = solver, (problem.prediction, problem.M, problem.H, problem.r)
         if setting.by_theorem_1:
             groups, contest = (layout.ball, self._node), (problem.drift, problem.speaker)
-            self._structured = partial(solve_contest, *groups, problem.M, problem.H, *contest, *solution)
-            self._check = partial(check_contest, *groups, *posed, *contest, *solution, *self.bound)
+            self._structured = _call(solve_contest, *groups, problem.M, problem.H, *contest, *solution)
+            self._check = _call(check_contest, *groups, *posed, *contest, *solution, *self.bound)
         else:
-            self._structured = partial(solve_balls, layout.ball, *posed[1:], problem.sliced, *solution)
-            self._check = partial(check_balls, layout.ball, *posed, *solution, *self.bound)
+            self._structured = _call(solve_balls, layout.ball, *posed[1:], problem.sliced, *solution)
+            self._check = _call(check_balls, layout.ball, *posed, *solution, *self.bound)
 
     @property
     def gain(self) -> Array:
@@ -92,7 +97,11 @@ class Recursion:
 
     def _attempt(self, demand: Array | None) -> int:
         """The compiled solver's answer stands wherever cvxpy is not asked, or finds nothing that passes the check."""
-        verdict = self._by_structure(demand)
+        if demand is None:
+            self._structured()
+        else:
+            self._structured_in_units_of(demand)
+        verdict = self._check()
         if self._solver == "cvxpy":
             return self._by_cvxpy(np.arange(len(self._sent)), demand)
         if demand is None:
@@ -101,16 +110,16 @@ class Recursion:
         unmet = np.flatnonzero(~(self.multiples(demand) <= 1))
         return self._by_cvxpy(unmet, demand) if len(unmet) else verdict
 
-    def _by_structure(self, demand: Array | None) -> int:
-        if demand is None:
-            self._structured()
-        else:
-            M, K = self._problem.M[:, 1:], self.gain
-            posed = M.copy()
-            M[...] = np.linalg.solve(demand, posed)
-            self._structured()
-            M[...], K[...] = posed, demand @ K
-        return self._check()
+    def _structured_in_units_of(self, demand: Array) -> None:
+        M, K = self._problem.M[:, 1:], self.gain
+        posed = M.copy()
+        M[...] = np.linalg.solve(demand, posed)
+        self._structured()
+        if not self._setting.by_theorem_1:
+            # A ball that the gain cancels exactly in these units keeps a trace of rounding in the plant's.
+            terms = (np.abs(M) + np.abs(K) @ np.abs(self._problem.H)).sum(axis=(1, 2))
+            self._solution.multipliers[...] += ROUNDING / 100 * terms[:, None]
+        M[...], K[...] = posed, demand @ K
 
     def _by_cvxpy(self, runs: Array, demand: Array | None) -> int:
         compiled = [each.copy() for each in self._solution]

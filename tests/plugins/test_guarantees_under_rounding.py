@@ -165,6 +165,11 @@ def test_a_check_gives_a_bound_whatever_becomes_of_cvxpy(monkeypatch):
     assert result.reports["filter"]["largest_multiple"] == pytest.approx(2.4**2, rel=1e-4)
 
 
+def test_a_check_in_other_units_keeps_a_ball_that_the_gain_cancels():
+    graph = hard_case(35, "set_membership_check", P=hard_system(35)[0]["B"] ** 2)
+    assert all("no gain is proved to meet P" in each for each in complaints(graph, steps=3, seed=35))
+
+
 DELAYED = {"A": np.diag([0.5, 1.2]), "C": [[1, 0]], "E": np.diag([0, -0.5]), "tau1": 1, "S": 0.01, "R": 0.01}
 UNSEEN = {"A": np.diag([0.5, 1.2]), "C": np.array([[1, 0], [1, 0]]), "D": np.eye(2), "S": 0.01, "R": np.eye(2)}
 
