@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,6 +11,8 @@ import numpy as np
 
 from .arrays import Array, tick_array, ticks_between
 from .ports import Port
+
+UNDELAYED = " undelayed"
 
 
 class Stream(NamedTuple):
@@ -37,6 +40,7 @@ class Frame:
     ) -> None:
         self._first, self._last, self._period = first, last, period
         self._streams = streams
+        self._replaced: dict[str, Any] = {}
 
     @cached_property
     def k(self) -> Array:
@@ -52,20 +56,46 @@ class Frame:
         return np.where(on_sample, on_sample.cumsum() - 1, -1)
 
     def __getitem__(self, name: str) -> Any:
+        if name in self._replaced:
+            return self._replaced[name]
         stream = self._streams[name]
         if isinstance(stream, dict):
             return {source: each.data for source, each in stream.items()}
         return None if stream is None else stream.data
+
+    def undelayed(self, name: str) -> Any:
+        """A delayed input's data at its own ticks. The block must have asked for it, by `wiring.feed_through`."""
+        return self[name + UNDELAYED]
+
+    def with_data(self, **data: Any) -> Frame:
+        """The same ticks, with these in place of some ports' data."""
+        frame = copy.copy(self)
+        frame._replaced = self._replaced | data
+        return frame
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._streams
+
+    def of_run(self, row: int) -> Frame:
+        """One run of this frame, sharing its arrays."""
+
+        def one(port: Port, data: Any) -> Any:
+            return port.map(lambda array: array if len(array) < 2 else array[row : row + 1], data)
+
+        return self._each(self._first, self._last, lambda stream: Stream(stream.port, one(*stream)))
 
     def part(self, first: int, last: int) -> Frame:
         """Samples `first` up to `last` of this frame, sharing its arrays."""
         if (first, last) == (0, len(self.k)):
             return self
         span = int(self.k[first]), int(self.k[last - 1]) + 1
+        return self._each(*span, lambda stream: stream.cut(self._first, *span))
+
+    def _each(self, first: int, last: int, change: Callable[[Stream], Stream]) -> Frame:
         streams: dict[str, Stream | dict[str, Stream] | None] = {}
         for name, stream in self._streams.items():
             if isinstance(stream, dict):
-                streams[name] = {source: each.cut(self._first, *span) for source, each in stream.items()}
+                streams[name] = {source: change(each) for source, each in stream.items()}
             else:
-                streams[name] = stream and stream.cut(self._first, *span)
-        return Frame(*span, self._period, streams)
+                streams[name] = stream and change(stream)
+        return Frame(first, last, self._period, streams)

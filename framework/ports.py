@@ -8,12 +8,14 @@ has a runs axis of length 1. To add a type, subclass `Port`.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from .arrays import Array, Shape, first_true
+from .claims import UNSTATED, Claim
+from .parameters.wired import WiredValue
 
 
 class Packet(NamedTuple):
@@ -59,10 +61,14 @@ class Port:
     """The fields that are the same in every run, and so are computed and kept once."""
     labels: tuple[str, ...] = ()
     """Names of the components, if they have any."""
+    units: tuple[str, ...] = ()
+    """The unit of each component, or '' for one that has none."""
     angles: tuple[float, ...] = ()
     """If any component is an angle: each one's full turn, such as 2 pi or 360, and 0 for the others."""
     caveat: str = ""
     """Why a filter should not take these values for fresh measurements, if it should not."""
+    claim: Claim = field(default=UNSTATED, compare=False, repr=False)
+    """What the values may be taken for. A block that gives no new one has stated nothing: see `preserved`."""
 
     def fields(self) -> dict[str, Field]:
         """Nothing, for a port that is fixed before the run."""
@@ -92,12 +98,20 @@ class Port:
 
     @classmethod
     def adopt(cls, port: Port) -> Port | None:
-        """`port` as seen by an input of this type, or None if it does not fit one."""
+        """`port` as seen by an input of this type. If it does not fit one: None, or an `InputError` that says why."""
         return port if isinstance(port, cls) else None
 
     def adopt_data(self, data: Any) -> Any:
         """The data of a port of another type that `adopt` turned into this one, without a copy."""
         raise NotImplementedError
+
+
+P = TypeVar("P", bound=Port)
+
+
+def preserved(port: P, **changes: Any) -> P:
+    """An input's description, for an output whose values, where it has any, are the input's at the same tick."""
+    return replace(port, **{"claim": Claim(port.claim, uses=port.claim.uses, origin=port.claim.origin), **changes})
 
 
 def _finite(array: Array) -> bool:
@@ -136,8 +150,10 @@ class SignalPort(Port):
             period=self.period,
             shared=frozenset({"y", "arrived"} if self.shared else {"arrived"}),
             labels=self.labels,
+            units=self.units,
             angles=self.angles,
             caveat=self.caveat,
+            claim=self.claim,
         )
 
 
@@ -221,7 +237,7 @@ class EstimatePort(Port):
         if not swamped(data.x[:, -1:], data.P[:, -1:]).any():
             return None
         cause = "the estimate is so large that rounding outweighs its claimed error, so P no longer holds"
-        return first_true(swamped(*data)) or 0, cause
+        return first_true(swamped(*data)) or 0, f"{cause}; to study an unstable plant, set its `recentre`"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -244,6 +260,12 @@ class ModelPort(Port):
     type_name = "model"
     colour = "#8A8F98"
 
+    sample_time: float | None = None
+    """How long one step lasts, in `time_unit`, if the model says."""
+    time_unit: str = "s"
+    wired: tuple[WiredValue, ...] = ()
+    """Those of its values that a wire brings during the run."""
+
 
 @dataclass(frozen=True)
 class Input:
@@ -255,7 +277,7 @@ class Input:
     many: bool = False
     """It takes any number of wires."""
     delayed: bool = False
-    """The block sees each signal one sample late, after a first of zeros. So it may close a loop."""
+    """The block sees each sample one sample late, after a first of zeros or of nothing. So it may close a loop."""
 
     @property
     def types(self) -> tuple[type[Port], ...]:
@@ -270,6 +292,8 @@ class Output:
     help: str = ""
     on_demand: bool = False
     """Unless it is wired or recorded, its arrays have no runs, and need not be computed."""
+    direct: bool = True
+    """False if it needs no input of its own tick but a model, so that it may close a loop. See `Phases`."""
 
     @property
     def types(self) -> tuple[type[Port], ...]:
@@ -282,3 +306,11 @@ def _as_tuple(types: type[Port] | tuple[type[Port], ...]) -> tuple[type[Port], .
 
 def types_text(port: Input | Output) -> str:
     return " or ".join(kind.type_name for kind in port.types)
+
+
+def type_fault(offered: type[Port], wanted: Input) -> str:
+    """Why a wire of that type is refused, and the cure."""
+    cause = f"{offered.type_name} into {types_text(wanted)}"
+    if issubclass(offered, SignalPort) and PacketPort in wanted.types:
+        return f"{cause}: packets carry vectors, and this signal is a matrix"
+    return f"{cause}: insert {offered.to_signal}" if SignalPort in wanted.types and offered.to_signal else cause

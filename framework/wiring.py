@@ -30,6 +30,7 @@ class Wiring:
 
     def __init__(self, links: Mapping[str, Sequence[Link]]) -> None:
         self._links = links
+        self._fed_through: set[str] = set()
 
     def one(self, name: str, kind: type[P], *, period: int | None = None, shape: Shape | None = None) -> P:
         port = self.optional(name, kind, period=period, shape=shape)
@@ -58,6 +59,10 @@ class Wiring:
             for port in self.many(name, kind).values():
                 return port
         raise NotYetKnownError
+
+    def feed_through(self, name: str) -> None:
+        """Ask for a delayed input at its own tick too, as `frame.undelayed(name)`. It then no longer breaks a loop."""
+        self._fed_through.add(name)
 
     def refusal(self, name: str, cause: str) -> InputError:
         """An error to raise about the wire into an input. It names both ends."""

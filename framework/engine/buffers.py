@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ..arrays import Array, ticks_between
-from ..frame import Frame, Stream
+from ..frame import UNDELAYED, Frame, Stream
 from ..kernels import Step, kernel
-from ..ports import Port
+from ..ports import PacketPort, Port
 from .node import Edge, Node
 from .plan import Plan, varying_values
 
@@ -48,7 +48,7 @@ class Buffers:
         self._runs = runs
         self._outputs: dict[tuple[Node, str], Stream] = {}
         self._spent: dict[tuple[Node, str], Stream] = {}
-        self._carried: dict[Edge, Array] = {}
+        self._carried: dict[tuple[Edge, str], Array] = {}
 
     def begin(self, first: int, last: int) -> None:
         self.first, self.last = first, last
@@ -77,27 +77,33 @@ class Buffers:
     def frame(self, node: Node) -> tuple[Frame, list[tuple[int, Step]]]:
         """A block's frame, and the steps, with their periods, that fill its delayed inputs."""
         wires: dict[str, dict[str, Stream]] = {name: {} for name in node.inputs}
-        shifts = []
+        shifts, undelayed = [], {}
         for edge in node.edges:
-            stream, port = self.output(edge.source, edge.output), edge.port()
-            if port is not None and port is not stream.port:
-                stream = Stream(port, port.adopt_data(stream.data))
-            if edge.delayed and stream.data.shape[1]:
-                stream, shift = self._delayed(edge, stream)
-                shifts.append((stream.port.period, shift))
+            stream, port = self.output(edge.source, edge.output), edge.port
+            if port is not stream.port:
+                stream = Stream(port, port.adopt_data(stream.data) if port.fields() else ())
+            if edge.fed_through:
+                undelayed[edge.input + UNDELAYED] = stream
+            if edge.delayed and ticks_between(self.first, self.last, port.period):
+                stream, steps = self._delayed(edge, stream)
+                shifts += [(port.period, step) for step in steps]
             wires[edge.input][edge.label] = stream
         inputs = {
             name: streams if node.inputs[name].many else next(iter(streams.values()), None)
             for name, streams in wires.items()
         }
         outputs = {name: self.output(node, name) for name in node.outputs}
-        return Frame(self.first, self.last, node.period, {**inputs, **outputs}), shifts
+        return Frame(self.first, self.last, node.period, {**inputs, **undelayed, **outputs}), shifts
 
-    def _delayed(self, edge: Edge, source: Stream) -> tuple[Stream, Step]:
-        signal = source.data.reshape(*source.data.shape[:2], -1)
-        late = np.empty_like(signal)
-        late[:, 0] = carried = self._carried.setdefault(edge, np.zeros_like(signal[:, 0]))
-        return Stream(source.port, late.reshape(source.data.shape)), _shift.bind(signal, late, carried)
+    def _delayed(self, edge: Edge, source: Stream) -> tuple[Stream, list[Step]]:
+        port, arrays, steps = source.port, [], []
+        for name, array in port.arrays(source.data).items():
+            rows = array.reshape(*array.shape[:2], -1)
+            late, nothing = np.empty_like(rows), np.nan if isinstance(port, PacketPort) and name == "y" else 0
+            late[:, 0] = carried = self._carried.setdefault((edge, name), np.full_like(rows[:, 0], nothing))
+            arrays.append(late.reshape(array.shape))
+            steps.append(_shift.bind(rows, late, carried))
+        return Stream(port, port.assemble(arrays)), steps
 
 
 @kernel

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ..errors import InputError, blame, unknown
 from ..graph.document import End, Wire
-from ..ports import Input, ModelPort, Output, PacketPort, Port, SignalPort, types_text
+from ..ports import Input, ModelPort, Output, PacketPort, Port, SignalPort
 from .node import REPORT, UNNAMED, Edge, Node
 
 
@@ -46,7 +46,8 @@ def _find_input(node: Node, wire: Wire, output: Output) -> str:
             return UNNAMED
         if not node.inputs:
             raise InputError(f"{wire}: it has no inputs")
-        fitting = [name for name, port in node.inputs.items() if may_fit(output.types, port)]
+        usual = tuple(kind for kind in output.types if kind is not Port)  # of an output that may have any type
+        fitting = [name for name, port in node.inputs.items() if may_fit(usual or output.types, port)]
         if not fitting and issubclass(output.types[0], ModelPort):  # so that the refusal names both kinds of model
             fitting = [name for name, port in node.inputs.items() if issubclass(port.types[0], ModelPort)]
         fitting = fitting or list(node.inputs)
@@ -60,14 +61,6 @@ def may_fit(offered: tuple[type[Port], ...], port: Input) -> bool:
     """Whether the types allow a wire. Sizes and periods are known only later."""
     accepted = (*port.types, SignalPort) if PacketPort in port.types else port.types
     return any(issubclass(kind, wanted) or issubclass(wanted, kind) for kind in offered for wanted in accepted)
-
-
-def type_fault(offered: type[Port], wanted: Input) -> str:
-    """Why a wire of that type is refused, and the cure."""
-    cause = f"{offered.type_name} into {types_text(wanted)}"
-    if issubclass(offered, SignalPort) and PacketPort in wanted.types:
-        return f"{cause}: packets carry vectors, and this signal is a matrix"
-    return f"{cause}: insert {offered.to_signal}" if SignalPort in wanted.types and offered.to_signal else cause
 
 
 def passage(node: Node) -> tuple[str, str] | None:

@@ -5,9 +5,10 @@ from dataclasses import replace
 from ..errors import InputError
 from ..ports import Port
 from ..wiring import Link, NotYetKnownError, Wiring
-from .connections import type_fault
-from .node import Edge, Node
+from .claims import warn_of_void_bounds, with_claims
+from .node import Node
 from .order import Stage
+from .wired_models import differs_by_run
 
 
 def describe_stage(stage: Stage) -> None:
@@ -22,6 +23,8 @@ def describe_stage(stage: Stage) -> None:
         guessed, ready.ports = ready.ports, _describe(ready)
         for name, guess in guessed.items():
             _confirm(ready, name, guess)
+    for node in stage.nodes:
+        warn_of_void_bounds(node)
 
 
 def _guess(nodes: list[Node]) -> None:
@@ -29,7 +32,7 @@ def _guess(nodes: list[Node]) -> None:
     for node in sorted(nodes, key=lambda n: any(e.delayed and not n.inputs[e.input].optional for e in n.edges)):
         try:
             # What is left out may differ from run to run.
-            node.ports = {name: replace(port, shared=frozenset()) for name, port in _describe(node).items()}
+            node.ports = _unshared(_describe(node))
         except NotYetKnownError:
             continue
         return
@@ -42,6 +45,7 @@ def _confirm(node: Node, name: str, guess: Port) -> None:
     if (type(port), port.fields(), port.period) != (type(guess), guess.fields(), guess.period):
         with node.blame():
             raise InputError(f"it sends {_text(guess)} round its loop, but {_text(port)} comes back")
+    guess.claim.rest_on(port.claim)  # the rest of the loop was described from the guess
 
 
 def _text(port: Port) -> str:
@@ -51,18 +55,20 @@ def _text(port: Port) -> str:
 def _describe(node: Node) -> dict[str, Port]:
     links: dict[str, list[Link]] = {name: [] for name in node.inputs}
     for edge in node.edges:
-        port = _fitting_port(edge) if edge.source.ports else None
-        links[edge.input].append(Link(edge.label, str(edge), edge.place, port))
+        links[edge.input].append(Link(edge.label, str(edge), edge.place, edge.port if edge.source.ports else None))
+    wiring = Wiring(links)
     with node.blame():
-        ports = dict(node.block.describe(Wiring(links)) or {})
+        ports = dict(node.block.describe(wiring) or {})
+        # A subclass need not know of an output that its base has gained since it was written.
+        for name in node.outputs.keys() - ports.keys() - node.used:
+            if node.outputs[name].on_demand:
+                del node.outputs[name]
         if ports.keys() != node.outputs.keys() or not all(isinstance(port, Port) for port in ports.values()):
             raise InputError(f"its `describe` must return a Port for each of its outputs, {list(node.outputs)}")
-    return ports
+    for edge in node.edges:
+        edge.fed_through = edge.input in wiring._fed_through
+    return with_claims(node, _unshared(ports) if differs_by_run(node) else ports)
 
 
-def _fitting_port(edge: Edge) -> Port:
-    port = edge.port()
-    if port is not None:
-        return port
-    cause = type_fault(type(edge.source.ports[edge.output]), edge.target.inputs[edge.input])
-    raise InputError(f"{edge}: {cause}", place=edge.place)
+def _unshared(ports: dict[str, Port]) -> dict[str, Port]:
+    return {name: replace(port, shared=frozenset()) for name, port in ports.items()}

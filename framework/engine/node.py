@@ -12,7 +12,7 @@ from ..block import Block
 from ..errors import EstiflowError, InputError, blame, explain_in
 from ..graph.document import BlockEntry
 from ..parameters.kinds import Context
-from ..ports import Input, Output, Port
+from ..ports import Input, Output, Port, type_fault
 from ..wiring import NotYetKnownError
 
 if TYPE_CHECKING:
@@ -35,6 +35,9 @@ class Edge:
     target: Node
     input: str
     place: str | None
+    fed_through: bool = False
+    """Its target takes it delayed, and at its own tick too."""
+    _seen: tuple[Port, Port] | None = None
 
     @property
     def delayed(self) -> bool:
@@ -49,16 +52,27 @@ class Edge:
     def source_text(self) -> str:
         return f"{self.source.name}.{self.output}"
 
-    def port(self) -> Port | None:
-        """The source's description as the target sees it, or None if it does not fit."""
-        port = self.source.ports[self.output]
-        accepted = self.target.inputs[self.input].types
-        if isinstance(port, accepted):
-            return port
-        return next(filter(None, (kind.adopt(port) for kind in accepted)), None)
+    @property
+    def port(self) -> Port:
+        """The source's description as the target sees it. Raises `InputError` if it does not fit."""
+        port, wanted = self.source.ports[self.output], self.target.inputs[self.input]
+        if self._seen is None or self._seen[0] is not port:
+            try:
+                seen = port if isinstance(port, wanted.types) else _adopted(port, wanted)
+            except InputError as error:
+                raise InputError(f"{self}: {error.cause}", place=self.place) from None
+            self._seen = port, seen
+        return self._seen[1]
 
     def __str__(self) -> str:
         return f"{self.source_text} -> {self.target.name}.{self.input}"
+
+
+def _adopted(port: Port, wanted: Input) -> Port:
+    for kind in wanted.types:
+        if adopted := kind.adopt(port):
+            return adopted
+    raise InputError(type_fault(type(port), wanted))
 
 
 @dataclass(eq=False)
@@ -75,6 +89,8 @@ class Node:
     """Its outputs, once they are described."""
     used: set[str] = field(default_factory=set)
     """The outputs that are wired or recorded."""
+    watched: dict[str, Edge] = field(default_factory=dict)
+    """The outputs that keep an input's claim only while they are seen to carry its values."""
     inner: Sheet | None = None
     """What is inside a subgraph."""
     disabled: bool = False
@@ -82,6 +98,12 @@ class Node:
     broken: bool = False
     """It has a mistake. Only the editor, which collects them, ever sees such a node."""
     ports_known: bool = False
+    stand_in: Block | None = None
+
+    @property
+    def runner(self) -> Block:
+        """What is started, stepped and asked for the report."""
+        return self.stand_in or self.block
 
     @property
     def period(self) -> int:

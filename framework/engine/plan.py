@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..parameters.declaration import Parameter
 from ..parameters.kinds import Context, read_parameter
 from ..parameters.tuning import Tuner
 from ..parameters.varying import Varying
+from ..parameters.wired import NotYetArrivedError
 from .connections import find_output
 from .describe import describe_stage
 from .faults import Faults
@@ -73,6 +75,9 @@ def survey(document: Document, warn: Callable[[str], None], faults: Faults, tune
     with faults.catching():
         plan.stages = order_stages(list(plan.nodes.values()))
     sound = _describe(plan.stages, faults)
+    if any(edge.fed_through for node in sound.values() for edge in node.edges):
+        with faults.catching():
+            plan.stages = order_stages(list(plan.nodes.values()))
     with faults.catching():
         if options.get("steps") or len(sound) == len(plan.nodes):
             plan.steps = _steps_to_run(options.get("steps"), sound, warn)
@@ -101,7 +106,8 @@ def _describe(stages: list[Stage], faults: Faults) -> dict[str, Node]:
 def varying_values(node: Node) -> Iterator[Varying]:
     """What a block, or a model that it offers, holds that changes with k."""
     for owner in (node.block, *node.ports.values()):
-        yield from (value for value in vars(owner).values() if isinstance(value, Varying) and not value.constant)
+        values = (each for value in vars(owner).values() for each in (value if isinstance(value, tuple) else [value]))
+        yield from (value for value in values if isinstance(value, Varying) and not value.constant)
 
 
 def _steps_to_run(asked: int | None, nodes: dict[str, Node], warn: Callable[[str], None]) -> int:
@@ -131,7 +137,8 @@ def _check_ahead(node: Node, steps: int) -> None:
     """Evaluate the first ticks now, so that `1/k` or a covariance that goes negative stops no run."""
     for value in varying_values(node):
         ticks = ticks_between(0, steps, node.period)[: _ENTRIES_CHECKED_AHEAD // math.prod(value.shape) + 1]
-        value.at(tick_array(worth_checking(ticks, value._cost)))
+        with suppress(NotYetArrivedError):
+            value.at(tick_array(worth_checking(ticks, value._cost)))
 
 
 def _add_recording(plan: Plan, name: str, end: End, warn: Callable[[str], None]) -> None:

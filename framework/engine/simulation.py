@@ -16,11 +16,13 @@ from ..results.tallies import settled
 from ..scopes.pictures import Picture
 from .batches import Part
 from .buffers import Buffers, frame_bytes_per_tick
+from .claims import bound_report
 from .drawing import Drawings
 from .node import Node
 from .plan import make_plan
 from .recorder import Recorder, refuse_beyond_memory
 from .stepper import as_run_error, run_stage
+from .wired_models import EachRun, differs_by_run
 
 _FRAME_BYTES = 16e6
 _LONGEST_FRAME = 4096  # keeps one run's frame in the processor's cache, and the progress bar moving
@@ -78,7 +80,8 @@ class Simulation:
         for node in plan.nodes.values():
             run = Run(plan.steps, len(runs), plan.seed, node.name, preparing, runs.start, plan.runs, folder, kept)
             with node.blame(), np.errstate(all="ignore"):
-                node.block.start(run)
+                node.stand_in = EachRun(node) if differs_by_run(node) and len(runs) > 1 else None
+                node.runner.start(run)
 
     @property
     def finished(self) -> bool:
@@ -110,7 +113,7 @@ class Simulation:
     def release(self) -> None:
         """Free the blocks' memory now. A plan is full of cycles, so it would wait for the collector."""
         for node in self.plan.nodes.values():
-            node.block = Block({}, self._planned.warn)
+            node.block, node.stand_in = Block({}, self._planned.warn), None
 
     def latest(self, node: Node, output: str) -> Stream:
         """What an output carried in the last frame."""
@@ -137,7 +140,7 @@ class Simulation:
             # After a failure only the sinks can report: the others had run on past it.
             if self.tick and not (node.outputs and (self._failed or self.end < self.plan.steps)):
                 try:
-                    reports[node.name] = dict(node.block.report())
+                    reports[node.name] = {**bound_report(node), **node.runner.report()}
                 except Exception as error:
                     failure = failure or as_run_error(error, node, "in its report")
         return {name: report for name, report in reports.items() if report}, failure

@@ -9,9 +9,12 @@ import numpy as np
 from ..arrays import ticks_between
 from ..errors import EstiflowError, RunError, explain_in
 from ..kernels import Step
+from ..phases import part_of
 from .buffers import Buffers
+from .claims import warn_of_void_bounds, watch
 from .node import Node
 from .order import Stage
+from .wired_models import sample_by_sample, wired_edges
 
 E = TypeVar("E", bound=RunError)
 
@@ -55,6 +58,9 @@ def run_stage(stage: Stage, buffers: Buffers, doubt: Callable[[Node, str, int], 
                     ticks, data = ticks[:index], buffers.output(node, name).data
                 if ticks and (found := port.first_doubt(data)):
                     doubt(node, found[1], ticks[found[0]])
+            watch(node, buffers)
+        for node in stage.nodes:
+            warn_of_void_bounds(node)
     return failure
 
 
@@ -62,12 +68,17 @@ def _compute(stage: Stage, buffers: Buffers) -> Failure | None:
     first, last = buffers.first, buffers.last
     node, tick, stepping = stage.nodes[0], first, False
     try:
-        blocks, shifts = [], []
+        prepared, blocks, shifts = {}, [], []
         for node in stage.nodes:
             frame, delayed = buffers.frame(node)
             shifts += [_Task(node, *shift) for shift in delayed]
             if len(frame.k):
-                blocks.append(_Task(node, node.period, node.block.prepare(frame)))
+                prepare = node.runner.prepare
+                waits = stage.is_loop and any(edge.source in stage.nodes for edge in wired_edges(node))
+                prepared[node] = sample_by_sample(prepare, frame) if waits else prepare(frame)
+        for node, phase in stage.turns:
+            if node in prepared:
+                blocks.append(_Task(node, node.period, part_of(prepared[node], phase)))
         if not stage.is_loop:
             for _, period, step in shifts + blocks:
                 step(0, len(ticks_between(first, last, period)))

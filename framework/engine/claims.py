@@ -1,0 +1,105 @@
+"""Settling what is known of each output whose block has stated nothing, and telling the user what is not proved.
+
+Such an output keeps an input's claim only for as long as it is seen to carry that input's very values.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..block import Report
+from ..claims import UNSTATED, Caveat, Claim, Worth
+from ..ports import EstimatePort, ModelPort, PacketPort, Port, SignalPort
+from .buffers import Buffers
+from .node import Edge, Node
+
+
+def with_claims(node: Node, ports: Mapping[str, Port]) -> dict[str, Port]:
+    """A block's outputs as it described them, each with a claim of its own."""
+    inputs = {edge: edge.port for edge in node.edges if edge.source.ports}
+    # A block that steps a model, as a plant does, is driven by its delayed input and does not pass it on.
+    steps_a_model = any(isinstance(port, ModelPort) for port in inputs.values())
+    inputs = {edge: port for edge, port in inputs.items() if port.fields() and not (edge.delayed and steps_a_model)}
+    node.watched = {}
+    settled = dict(ports)
+    for name, port in ports.items():
+        if port.fields():
+            stated = port.claim is not UNSTATED and all(port.claim is not each.claim for each in inputs.values())
+            settled[name] = port = port if stated else replace(port, claim=_inferred(node, name, port, inputs))
+            if port.caveat:
+                port.claim.add(Caveat(Worth.VOID, port.caveat))
+    return settled
+
+
+def _inferred(node: Node, name: str, port: Port, inputs: Mapping[Edge, Port]) -> Claim:
+    alike = [edge for edge, each in inputs.items() if _comparable(each, port) and not edge.delayed]
+    inherited = [edge for edge in alike if inputs[edge].claim is port.claim]
+    is_estimate = isinstance(port, EstimatePort)
+    if twin := inherited or (alike if len(inputs) == 1 and not is_estimate else []):
+        node.watched[name], source = twin[0], inputs[twin[0]].claim
+        return Claim(source, uses=source.uses, origin=source.origin)
+    uses = {each.claim.uses for each in inputs.values()}
+    claim = Claim(*(each.claim for each in inputs.values()), uses=uses.pop() if len(uses) == 1 else None)
+    if is_estimate and port.claim is UNSTATED:
+        return claim.add(Caveat(Worth.CLAIMED, ""))
+    if any(isinstance(each, EstimatePort) for each in inputs.values()) and not is_estimate:
+        return claim.add(Caveat(Worth.VOID, "its measurements are another filter's estimates"))
+    return claim.add(*(_changed(node, each) for each in inputs.values() if each.claim.origin or is_estimate))
+
+
+def _comparable(source: Port, port: Port) -> bool:
+    if isinstance(source, SignalPort | PacketPort) and isinstance(port, SignalPort | PacketPort):
+        return (source.size, source.period) == (port.size, port.period)
+    return (source.fields(), source.period) == (port.fields(), port.period)
+
+
+def _changed(node: Node, source: Port) -> Caveat:
+    what = "the estimate" if isinstance(source, EstimatePort) else "the measurements"
+    # To make a measurement from a true state is sound enough. To change one that a model describes is not.
+    warns = bool(source.claim.origin and source.claim.origin.is_measurement)
+    return Caveat(Worth.VOID, f"block '{node.name}' changes or delays {what}", warns=warns)
+
+
+def watch(node: Node, buffers: Buffers) -> None:
+    """Compare what left the block in this frame with what entered it."""
+    for name, edge in list(node.watched.items()):
+        (port, data), source = buffers.output(node, name), edge.port
+        entered = buffers.output(edge.source, edge.output)
+        sent, got = _entries(*entered), _entries(port, data)
+        if not len(got[0]):  # nobody asked for this output
+            continue
+        if any(((after != before) & ~np.isnan(after)).any() for before, after in zip(sent, got, strict=True)):
+            port.claim.add(_changed(node, source))
+            del node.watched[name]
+        elif isinstance(port, PacketPort) and (np.isnan(got[0]) & ~np.isnan(sent[0])).any():
+            why = f"block '{node.name}' drops packets by a rule that it does not state"
+            port.claim.add(Caveat(Worth.APPROXIMATE, why, "silence"), Caveat(Worth.VOID, why, "schedule", warns=True))
+
+
+def _entries(port: Port, data: Any) -> list[Array]:
+    """Each field with its entries along one axis, and NaN for those that did not arrive."""
+    arrays = [np.where(data.arrived, data.y, np.nan)] if isinstance(port, PacketPort) else port.arrays(data).values()
+    return [array.reshape(*array.shape[:2], int(np.prod(array.shape[2:]))) for array in arrays]
+
+
+def _estimates(node: Node) -> Iterator[EstimatePort]:
+    return (port for port in node.ports.values() if isinstance(port, EstimatePort))
+
+
+def warn_of_void_bounds(node: Node) -> None:
+    """Each cause is given by the first estimate that it reaches, unless that one promises nothing anyway."""
+    news = {caveat for port in _estimates(node) if not port.caveat for caveat in port.claim.caveats if caveat.warns}
+    for edge in node.edges if news else ():
+        if isinstance(edge.port, EstimatePort):
+            news -= edge.port.claim.caveats
+    for why in sorted({caveat.why for caveat in news}):
+        node.block.warn(f"{why}, so its bound is not proved")
+
+
+def bound_report(node: Node) -> Report:
+    """What a block's estimates are worth, if more is known than that its author believes in them."""
+    weakest = min((port.claim for port in _estimates(node)), key=lambda claim: claim.worth, default=None)
+    return {} if weakest is None or weakest.worth is Worth.CLAIMED else {"bound": weakest.tally()}

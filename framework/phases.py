@@ -1,0 +1,31 @@
+"""A block's work on a sample in two parts, so that what it gives first can close a feedback loop."""
+
+from collections.abc import Callable
+
+from .errors import RunError
+from .kernels import Step
+
+EARLY, LATE, BOTH = 1, 2, 3
+"""As bits: the outputs that are not `direct`, such as a filter's prediction; the other outputs; and both in turn."""
+
+
+class Phases:
+    """What `prepare` returns for a block with an output that is not `direct`. `step_for(EARLY)` gives that part's step.
+
+    The parts are taken separately only in a loop that needs it, and then one sample at a time.
+    """
+
+    def __init__(self, step_for: Callable[[int], Step]) -> None:
+        self.step_for = step_for
+
+    def __call__(self, first: int, last: int) -> None:
+        self.step_for(BOTH)(first, last)
+
+
+def part_of(prepared: Step, phase: int) -> Step:
+    """That part of whatever `prepare` returned."""
+    if isinstance(prepared, Phases):
+        return prepared.step_for(phase)
+    if phase != BOTH:
+        raise RunError("it closes a loop, but its `prepare` does not return the `Phases` that this needs")
+    return prepared
