@@ -11,8 +11,8 @@ from functools import partial
 import cvxpy as cp
 import numpy as np
 
-from estiflow.blocks.network.slots import NetworkPort
-from estiflow.blocks.stochastic.stochastic_model import StochasticModelPort
+from estiflow.blocks.network.markov_network import NetworkPort
+from estiflow.blocks.models.stochastic import StochasticModelPort
 from estiflow.framework import Array, load
 from estiflow.framework.engine.plan import make_plan
 from estiflow.framework.graph.graph import document_of

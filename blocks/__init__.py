@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..framework import Block, blocks_in, hookimpl
-from .conformance.checks import check_block
-from .kalman.function import kalman_filter
-from .models import LinearModelPort
-from .one_sample.ellipsoid import BoundedMatrices, EllipsoidFilter
-from .one_sample.gaussian import GaussianFilter, Matrices
-from .one_sample.network import Channel, Protocol
+from .authoring.conformance.checks import check_block
+from .filters.on_arrays import kalman_filter
+from .models.linear import LinearModelPort
+from .authoring.ellipsoid_filter import BoundedMatrices, EllipsoidFilter
+from .authoring.gaussian_filter import GaussianFilter, Matrices
+from .authoring.links import Channel, Protocol
 
 __all__ = [
     "BoundedMatrices", "Channel", "EllipsoidFilter", "GaussianFilter", "LinearModelPort", "Matrices", "Protocol",

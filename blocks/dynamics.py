@@ -1,8 +1,8 @@
 """What a plant and a filter have in common: a linear model, a known input and a state to carry on."""
 
 from ..framework import Array, Block, Frame, Input, SignalPort, Wiring, kernel
-from .linalg import pick, row_times
-from .models import LinearModelPort
+from .numerics.linalg import pick, row_times
+from .models.linear import LinearModelPort
 
 MODEL = Input(LinearModelPort, "The system")
 KNOWN_INPUT = Input(SignalPort, "Known input u; zero if not wired", optional=True, delayed=True)

@@ -21,10 +21,10 @@ from ...framework import (
 )
 from ...framework.limits import refuse_above
 from ..dynamics import KNOWN_INPUT
-from ..linalg import pick, row_times, square_root
-from .levels import SURFACE, levels
-from .model import MOST_KEPT, BoundedModelPort
-from .noise import BoundedNoise, Draw, times, unit_ball
+from ..numerics.linalg import pick, row_times, square_root
+from ..numerics.ellipsoid_levels import SURFACE, levels
+from ..models.bounded import MOST_KEPT, BoundedModelPort
+from ..models.noise import BoundedNoise, Draw, times, unit_ball
 
 
 class BoundedPlant(Block):

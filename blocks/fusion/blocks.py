@@ -23,10 +23,10 @@ from ...framework import (
     parameter,
 )
 from ...framework.arrays import first_true
-from ..angles import common_angles, nearest
+from ..signals.angles import common_angles, nearest
 from ..schedule_average import ScheduleAveragePort, is_schedule_average
-from .average import average, enclosure, with_room_for_rounding
-from .intersection import intersect
+from ..numerics.ellipsoid_averages import average, enclosure, with_room_for_rounding
+from ..numerics.ellipsoid_intersection import intersect
 from .weights import read_shares
 
 _SHARES = Output(SignalPort, "The weight that each input got, in the order of the wires", on_demand=True)

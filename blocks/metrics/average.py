@@ -13,7 +13,7 @@ import numpy as np
 
 from ...framework import Array, Tally, kernel
 from ...framework.results.tallies import as_float, exact_dot
-from ..linalg import pick
+from ..numerics.linalg import pick
 
 _ENOUGH_RUNS = 10
 _STRETCHES = 32

@@ -23,9 +23,9 @@ from ...framework import (
     Wiring,
     parameter,
 )
-from ..kalman.filter import InnovationPort
+from ..filters.kalman import InnovationPort
 from ..schedule_average import is_schedule_average
-from ..truth import Estimates
+from .estimates import Estimates
 from .average import Average, Averaged
 from .errors import normalised_errors_with_tails, squared_errors, squared_innovations
 from .tails import Kurtosis, few_carry_the_mean, widening

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...framework import Array, kernel
-from ..linalg import ldl, pick
+from ..numerics.linalg import ldl, pick
 from .tails import add_powers
 
 

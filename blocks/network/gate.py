@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...framework import Array, Block, Frame, Input, Output, PacketPort, Port, Run, Schedule, Step, Wiring, kernel
-from ..linalg import pick
+from ..numerics.linalg import pick
 
 
 class Gate(Block, base=True):

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...framework import Array, InputError, PacketPort, Schedule, parameter
 from ...framework.arrays import plural
-from ..signals import NODES, read_nodes
-from .chains import draw_states
+from ..signals.vectors import NODES, read_nodes
+from ..numerics.markov_chains import draw_states
 from .gate import Gate
 
 

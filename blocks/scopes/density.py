@@ -21,7 +21,7 @@ from ...framework import (
     parameter,
 )
 from ...framework.arrays import size_text
-from ..signals import flat
+from ..signals.vectors import flat
 from .components import ComponentScope
 
 _POINTS = 400

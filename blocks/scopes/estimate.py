@@ -21,8 +21,8 @@ from ...framework import (
     Wiring,
     parameter,
 )
-from ..models import LinearModelPort
-from ..truth import Estimates
+from ..models.linear import LinearModelPort
+from ..metrics.estimates import Estimates
 from .components import ComponentScope
 
 _ROUNDING = 1e-9

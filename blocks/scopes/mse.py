@@ -21,7 +21,7 @@ from ...framework import (
     Wiring,
     parameter,
 )
-from ..truth import Estimates
+from ..metrics.estimates import Estimates
 
 
 class MseScope(Scope):

@@ -21,8 +21,8 @@ from ...framework import (
     parameter,
 )
 from ...framework.arrays import plural
-from ..linalg import square_root
-from ..truth import Estimates
+from ..numerics.linalg import square_root
+from ..metrics.estimates import Estimates
 from .estimate import band_of, state_names
 
 _TRACK_POINTS = 3000

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from ...framework import Axes, Frame, Input, Line, PacketPort, Port, SignalPort, Trace, Wiring, parameter
-from ..signals import flat
+from ..signals.vectors import flat
 from .components import ComponentScope
 
 

@@ -23,9 +23,9 @@ from ...framework import (
     parameter,
 )
 from ...framework.arrays import plural, size_text
-from ..bounded.levels import SURFACE, levels
+from ..numerics.ellipsoid_levels import SURFACE, levels
 from ..network.topology import ADJACENCY, Topology, read_topology
-from ..truth import Estimates
+from ..metrics.estimates import Estimates
 
 _MAP = Axes("network", across="", equal=True, bare=True)
 _ERROR = Axes("error's length", column=1, log=True)

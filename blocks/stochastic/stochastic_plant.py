@@ -22,10 +22,10 @@ from ...framework import (
 )
 from ...framework.arrays import plural, size_text
 from ...framework.expressions.formula import Formula
-from ..arithmetic import multiply
-from ..linalg import pick, row_times, square_root
-from ..plant import INITIAL, initial_states
-from .stochastic_model import StochasticModelPort
+from ..signals.arithmetic import multiply
+from ..numerics.linalg import pick, row_times, square_root
+from ..models.plant import INITIAL, initial_states
+from ..models.stochastic import StochasticModelPort
 
 
 class StochasticPlant(Block):

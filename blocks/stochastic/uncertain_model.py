@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from ...framework import Array, Output, Port, Varying, Wiring, parameter
 from ...framework.arrays import plural, size_text
-from ..linalg import square_root
-from ..models import LinearModel, LinearModelPort
-from .lists import Listed, matching_lists
+from ..numerics.linalg import square_root
+from ..models.linear import LinearModel, LinearModelPort
+from ..models.matrix_lists import Listed, matching_lists
 
 
 class Derivatives(NamedTuple):

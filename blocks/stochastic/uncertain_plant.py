@@ -8,8 +8,8 @@ import numpy as np
 from ...framework import Array, Frame, Input, Output, Port, Run, SignalPort, Step, Varying, Wiring, kernel, parameter
 from ...framework.arrays import first_true, plural
 from ..dynamics import KNOWN_INPUT, advance
-from ..linalg import pick, row_times
-from ..plant import Plant
+from ..numerics.linalg import pick, row_times
+from ..models.plant import Plant
 from .uncertain_model import UncertainModelPort
 
 

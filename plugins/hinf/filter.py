@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from ...blocks.linalg import square_root
+from ...blocks.numerics.linalg import square_root
 from ...blocks.schedule_average import ScheduleAveragePort
-from ...blocks.stochastic.stochastic_model import StochasticModelPort
+from ...blocks.models.stochastic import StochasticModelPort
 from ...framework import (
     Array,
     Block,

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.linalg import square_root
-from ...blocks.network.slots import Network
-from ...blocks.stochastic.stochastic_model import StochasticModelPort
+from ...blocks.numerics.linalg import square_root
+from ...blocks.network.markov_network import Network
+from ...blocks.models.stochastic import StochasticModelPort
 from ...framework import Array, Varying, limits
 from ...framework.arrays import plural
 from .modes import Chain

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.inequalities import Affine, Program
+from ...blocks.numerics.lmi import Affine, Program
 from ...framework import Array
 from .level import Weights
 from .lifted import Gains, Lifted

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.network.slots import Network
+from ...blocks.network.markov_network import Network
 from ...framework import Array
 
 

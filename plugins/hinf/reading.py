@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...blocks.network.slots import HELD, Network, NetworkPort
-from ...blocks.stochastic.lists import Listed, matching_lists
-from ...blocks.stochastic.stochastic_model import StochasticModelPort
+from ...blocks.network.markov_network import HELD, Network, NetworkPort
+from ...blocks.models.matrix_lists import Listed, matching_lists
+from ...blocks.models.stochastic import StochasticModelPort
 from ...framework import Array, InputError, SignalPort, Varying, Wiring
 from ...framework.arrays import Shape, plural, size_text
 from ...framework.parameters.checks import correlation, refuse_where

@@ -3,13 +3,13 @@
 import numpy as np
 
 from ...blocks.dynamics import KNOWN_INPUT
-from ...blocks.kalman.base import PACKETS, SKIP_FIRST, packet_rows, read_packets, same_data
-from ...blocks.linalg import pick, square_root
+from ...blocks.filters.linear import PACKETS, SKIP_FIRST, packet_rows, read_packets, same_data
+from ...blocks.numerics.linalg import pick, square_root
 from ...framework import Array, Block, Frame, GaussianPort, Input, SignalPort, Step, Wiring, kernel
 from ...framework.arrays import plural
-from .angles import for_port
-from .model import NonlinearModelPort
-from .program import Program, assemble, execute
+from ...blocks.models.formulas.angles import for_port
+from ...blocks.models.formulas.block import NonlinearModelPort
+from ...blocks.models.formulas.program import Program, assemble, execute
 
 MODEL = Input(NonlinearModelPort, "The system")
 

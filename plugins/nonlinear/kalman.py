@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...blocks.kalman.exact import CONTRADICTION, is_singular
-from ...blocks.kalman.factored import initial_factors
-from ...blocks.kalman.filter import OUTPUTS, describe_outputs
+from ...blocks.filters.exact_sensors import CONTRADICTION, is_singular
+from ...blocks.numerics.ud_factors import initial_factors
+from ...blocks.filters.kalman import OUTPUTS, describe_outputs
 from ...framework import Frame, InputError, Mean, Port, Report, Run, RunError, Step, Wiring, parameter
 from .base import NonlinearFilter
 from .linearise import Rule, linearisable, unscented_rule

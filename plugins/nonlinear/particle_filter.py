@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...blocks.kalman.filter import OUTPUTS
-from ...blocks.linalg import ROUNDING, square_root
+from ...blocks.filters.kalman import OUTPUTS
+from ...blocks.numerics.linalg import ROUNDING, square_root
 from ...framework import (
     Array,
     Frame,
@@ -30,7 +30,7 @@ from ...framework.errors import blame
 from ...framework.parameters.checks import correlation
 from .base import NonlinearFilter
 from .particles import particle_recursion
-from .program import assemble
+from ...blocks.models.formulas.program import assemble
 
 _BATCH = 256  # particles that go through a formula together: its registers then stay in the cache
 _DRAWS_AT_ONCE = 1_000_000

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 
 from ...blocks.dynamics import KNOWN_INPUT
-from ...blocks.linalg import pick, row_times, square_root
-from ...blocks.plant import INITIAL, initial_states
+from ...blocks.numerics.linalg import pick, row_times, square_root
+from ...blocks.models.plant import INITIAL, initial_states
 from ...framework import Array, Frame, Output, Port, Run, SignalPort, Step, Wiring, kernel
-from .angles import for_port
+from ...blocks.models.formulas.angles import for_port
 from .base import MODEL, NonlinearDynamics
-from .program import Program, assemble, execute
+from ...blocks.models.formulas.program import Program, assemble, execute
 
 
 class NonlinearPlant(NonlinearDynamics):

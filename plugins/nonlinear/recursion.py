@@ -5,12 +5,12 @@ P is kept as its Cholesky factor S, whose columns the textbook sigma points lie 
 
 import numpy as np
 
-from ...blocks.kalman.factored import log_normaliser, new_update, triangularize, update_covariance, update_mean, whiten
-from ...blocks.linalg import pick
+from ...blocks.numerics.ud_factors import log_normaliser, new_update, triangularize, update_covariance, update_mean, whiten
+from ...blocks.numerics.linalg import pick
 from ...framework import Array, kernel
 from .exact import contradicts
 from .linearise import Linearisable, Rule, is_lost, linearise
-from .program import difference
+from ...blocks.models.formulas.program import difference
 
 
 @kernel

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...blocks.kalman.base import LinearFilter
+from ...blocks.filters.linear import LinearFilter
 from ...blocks.schedule_average import ScheduleAveragePort
 from ...framework import Frame, GaussianPort, Output, Port, Run, SignalPort, Step, Wiring
 from .recursion import random_access_recursion

@@ -8,15 +8,8 @@ Kalman covariances. Both come from the Kalman filter's own factored update.
 import numpy as np
 
 from ...blocks.dynamics import advance
-from ...blocks.kalman.factored import (
-    new_update,
-    predict_covariance,
-    store_covariance,
-    triangularize,
-    update_covariance,
-    update_mean,
-)
-from ...blocks.linalg import pick
+from ...blocks.numerics.ud_factors import new_update, predict_covariance, store_covariance, triangularize, update_covariance, update_mean
+from ...blocks.numerics.linalg import pick
 from ...framework import Array, kernel
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.models import LinearModelPort, Steps
+from ...blocks.models.linear import LinearModelPort, Steps
 from ...framework import Array
 
 _ENTRIES_AT_ONCE = 200_000

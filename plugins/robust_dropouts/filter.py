@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...blocks.dynamics import KNOWN_INPUT
-from ...blocks.kalman.base import PACKETS, LinearFilter, packet_rows
-from ...blocks.kalman.factored import initial_factors
-from ...blocks.kalman.recursion import bind_recursion
+from ...blocks.filters.linear import PACKETS, LinearFilter, packet_rows
+from ...blocks.numerics.ud_factors import initial_factors
+from ...blocks.numerics.kalman_recursion import bind_recursion
 from ...blocks.stochastic.uncertain_model import UncertainModelPort
 from ...framework import (
     Frame,

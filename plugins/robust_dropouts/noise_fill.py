@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...blocks.arithmetic import multiply
+from ...blocks.signals.arithmetic import multiply
 from ...blocks.dynamics import MODEL
-from ...blocks.linalg import square_root
-from ...blocks.models import LinearModelPort
+from ...blocks.numerics.linalg import square_root
+from ...blocks.models.linear import LinearModelPort
 from ...framework import Block, Frame, Input, Output, PacketPort, Port, Run, SignalPort, Wiring
 
 

@@ -8,7 +8,7 @@ cost. It inverts neither P nor Q, and keeps its factored form's accuracy.
 
 import numpy as np
 
-from ...blocks.models import Steps
+from ...blocks.models.linear import Steps
 from ...blocks.stochastic.uncertain_model import UncertainModelPort
 from ...framework import Array, Varying
 

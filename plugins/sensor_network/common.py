@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.bounded.cover import compact_root, cover, gain_from, orthogonalise
-from ...blocks.inequalities import Program
-from ...blocks.linalg import square_root
+from ...blocks.numerics.ellipsoid_sums import compact_root, cover, gain_from, orthogonalise
+from ...blocks.numerics.lmi import Program
+from ...blocks.numerics.linalg import square_root
 from ...framework import Array
 from .layout import Layout
 

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...blocks.bounded.model import BoundedModelPort
+from ...blocks.models.bounded import BoundedModelPort
 from ...blocks.dynamics import KNOWN_INPUT
 from ...blocks.fusion.weights import read_shares
-from ...blocks.kalman.base import same_data
+from ...blocks.filters.linear import same_data
 from ...blocks.network.topology import ADJACENCY, Topology, read_topology
-from ...blocks.rates import sending_rule
-from ...blocks.sensors.instrument import MeasuredPort
+from ...blocks.signals.multirate import sending_rule
+from ...blocks.models.instrument import MeasuredPort
 from ...framework import (
     Array,
     Block,

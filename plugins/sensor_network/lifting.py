@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.bounded.cover import ball_sizes, compact_root, cover
-from ...blocks.bounded.rounding import widened_root
+from ...blocks.numerics.ellipsoid_sums import ball_sizes, compact_root, cover
+from ...blocks.numerics.rounding import widened_root
 from ...framework import Array, kernel
 
 _FLOOR = 1e-6  # as a share of a state's own weight: keeps the metric invertible when A is not

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.bounded.model import BoundedModelPort
-from ...blocks.linalg import square_root
+from ...blocks.models.bounded import BoundedModelPort
+from ...blocks.numerics.linalg import square_root
 from ...blocks.network.topology import Topology
-from ...blocks.network.turns import RoundRobinSchedule
-from ...blocks.sensors.instrument import Instrument
+from ...blocks.network.deterministic_protocols import RoundRobinSchedule
+from ...blocks.models.instrument import Instrument
 from ...framework import Array, ModelPort, Schedule
 from .bounds import Bounds, Method
 from .layout import Structure

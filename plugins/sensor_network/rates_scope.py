@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...blocks.network.turns import RoundRobinSchedule
+from ...blocks.network.deterministic_protocols import RoundRobinSchedule
 from ...blocks.scopes.components import ComponentScope
 from ...framework import Array, Axes, Frame, Input, InputError, Line, Port, Run, Schedule, Trace, Wiring, parameter
 from .network import LONGEST_LIFTING, NetworkPort

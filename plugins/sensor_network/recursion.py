@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...blocks.bounded.divergence import DivergenceWatch
+from ...blocks.filters.divergence import DivergenceWatch
 from ...framework import Array, Ellipsoid, Frame, Packet, PacketPort, Step
 from .estimates import allowances, coast, correct, innovate
 from .histories import Histories

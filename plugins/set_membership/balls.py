@@ -5,9 +5,9 @@ That is Corollary 2, and method `tight` under every protocol.
 
 import numpy as np
 
-from ...blocks.bounded.cover import ball_sizes, cover, residual
-from ...blocks.bounded.gain import SLACK, best_gain_given
-from ...blocks.bounded.rounding import gain_allowance, widened_root
+from ...blocks.numerics.ellipsoid_sums import ball_sizes, cover, residual
+from ...blocks.numerics.ellipsoid_gain import SLACK, best_gain_given
+from ...blocks.numerics.rounding import gain_allowance, widened_root
 from ...framework import Array, kernel
 from .problem import CONTRADICTED, REFUSED, SOUND
 

@@ -7,7 +7,7 @@ loosens the bound but never breaks it.
 
 import numpy as np
 
-from ...blocks.bounded.cover import gain_from, orthogonalise
+from ...blocks.numerics.ellipsoid_sums import gain_from, orthogonalise
 from ...framework import Array, kernel
 from .contest import factor_theta, mixing_of, whiten
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...blocks.linalg import square_root
+from ...blocks.numerics.linalg import square_root
 from ...framework import (
     Array,
     Frame,

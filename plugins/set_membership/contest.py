@@ -7,9 +7,9 @@ Only the leading, seen columns of z are kept; for the others Theta is diagonal.
 
 import numpy as np
 
-from ...blocks.bounded.cover import residual
-from ...blocks.bounded.rounding import gain_allowance, widened_root
-from ...blocks.linalg import ROUNDING
+from ...blocks.numerics.ellipsoid_sums import residual
+from ...blocks.numerics.rounding import gain_allowance, widened_root
+from ...blocks.numerics.linalg import ROUNDING
 from ...framework import Array, kernel
 from .problem import REFUSED, SOUND
 

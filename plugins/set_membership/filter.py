@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...blocks.bounded.divergence import DivergenceWatch
-from ...blocks.bounded.model import BoundedModelPort
+from ...blocks.filters.divergence import DivergenceWatch
+from ...blocks.models.bounded import BoundedModelPort
 from ...blocks.dynamics import KNOWN_INPUT
-from ...blocks.kalman.base import PACKETS, read_packets, same_data
-from ...blocks.network.turns import TryOnceDiscardSchedule
+from ...blocks.filters.linear import PACKETS, read_packets, same_data
+from ...blocks.network.deterministic_protocols import TryOnceDiscardSchedule
 from ...framework import (
     Block,
     EllipsoidPort,

@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...blocks.bounded.model import BoundedModelPort
-from ...blocks.network.turns import TryOnceDiscardSchedule
+from ...blocks.models.bounded import BoundedModelPort
+from ...blocks.network.deterministic_protocols import TryOnceDiscardSchedule
 from ...framework import Array, Varying
 
 Method: TypeAlias = Literal["tight", "paper"]

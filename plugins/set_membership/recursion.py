@@ -5,8 +5,8 @@ from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 
-from ...blocks.bounded.model import MOST_KEPT, BoundedSteps
-from ...blocks.linalg import ROUNDING, square_root
+from ...blocks.models.bounded import MOST_KEPT, BoundedSteps
+from ...blocks.numerics.linalg import ROUNDING, square_root
 from ...framework import Array, Packet, Step
 from ...framework.limits import refuse_above
 from .balls import check_balls, solve_balls

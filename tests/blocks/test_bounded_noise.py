@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from estiflow.blocks.bounded.levels import SURFACE, levels
+from estiflow.blocks.numerics.ellipsoid_levels import SURFACE, levels
 from estiflow.framework import EstiflowWarning, InputError, check, run
 from support import build
 

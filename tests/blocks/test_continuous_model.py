@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, linalg, signal
 
-from estiflow.blocks.discretise import gathered_noise, held_input, transition
+from estiflow.blocks.numerics.discretisation import gathered_noise, held_input, transition
 from estiflow.framework import InputError, run
 from support import build, random_covariance
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_discrete_lyapunov
 
-from estiflow.blocks.inequalities import Program
+from estiflow.blocks.numerics.lmi import Program
 from support import random_covariance
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from estiflow.blocks.network.chains import stationary
+from estiflow.blocks.numerics.markov_chains import stationary
 from estiflow.framework import InputError, run
 from support import build
 

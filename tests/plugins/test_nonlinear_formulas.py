@@ -8,8 +8,8 @@ from estiflow.framework.expressions.evaluator import Setting
 from estiflow.framework.expressions.formula import Formula
 from estiflow.framework.expressions.functions import FUNCTIONS
 from estiflow.framework.expressions.terms import Tape
-from estiflow.plugins.nonlinear.derivatives import jacobian
-from estiflow.plugins.nonlinear.program import assemble, execute
+from estiflow.blocks.models.formulas.derivatives import jacobian
+from estiflow.blocks.models.formulas.program import assemble, execute
 from support import build
 
 VARIABLES = {"A": Setting("[1 2; 3 4]"), "wave": Setting("sin(k)"), "reach": Setting("sqrt(a^2 + b^2)")}

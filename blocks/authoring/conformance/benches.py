@@ -1,0 +1,166 @@
+"""Graphs to try a block in, made from what its inputs accept."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from ....framework import Block, EllipsoidPort, GaussianPort, Graph, Input, InputError, ModelPort, PacketPort, Port, SignalPort
+from ....framework.engine.faults import Faults
+from ....framework.engine.sheet import make_sheet
+from ....framework.graph.graph import document_of
+from ....framework.parameters.declaration import REQUIRED
+from ....framework.registry import BUILT_IN, registry
+
+TESTED = "block"
+TRUTH = "plant.state"
+
+# No two sizes are equal and nothing is symmetric, so that a missing transpose shows.
+_SYSTEM = {
+    "A": "[0.8 0.3 0; -0.2 0.7 + 0.1*sin(k) 0.2; 0.1 0 0.6]",
+    "B": "[1 0 0.2 0; 0.3 1 0 0; 0 0.2 0.5 0.4]",
+    "C": "[1 0 0.5; 0.2 1 0]",
+    "G": "[0; 1; 0.5]",
+    "R": "[0.3 0.1; 0.1 0.2]",
+    "x0": [1, -1, 0.5],
+    "P0": [2, 1, 0.5],
+}
+_SETTINGS: dict[str, Mapping[str, Any]] = {
+    "linear_model": _SYSTEM | {"Q": [0.1, 0.2, 0.05, 0.1]},
+    "bounded_model": _SYSTEM | {"S": [0.1, 0.2, 0.05, 0.1]},
+    "bounded_plant": {"draw": "surface"},
+}
+_BLACKOUT = "0.3 + 0.7*(step(k - 12) - step(k - 18))"
+_NETWORKS: dict[str, list[tuple[str, Mapping[str, Any]]]] = {
+    "components lost at random, and a blackout": [("bernoulli_loss", {"each": "component", "probability": _BLACKOUT})],
+    "whole packets lost at random": [("bernoulli_loss", {})],
+    "random access with losses": [("random_access", {}), ("bernoulli_loss", {})],
+    "nothing lost": [],
+}
+
+
+class Bench(NamedTuple):
+    what: str
+    graph: Graph
+    block: str
+    truth: str | None
+    """The output that the block's estimates are of, if its model is the plant's."""
+
+
+def benches(kind: type[Block], parameters: Mapping[str, Any]) -> Iterator[Bench]:
+    for what, network in _NETWORKS.items():
+        builder = _Builder(kind, parameters, network)
+        yield Bench(what, builder.graph, TESTED, TRUTH if builder.has_model or kind.category == "Fusion" else None)
+        if not builder.takes_packets:
+            break
+    yield Bench("inputs that are the same in every run", _Builder(kind, parameters, None).graph, TESTED, None)
+
+
+class _Builder:
+    def __init__(
+        self, kind: type[Block], parameters: Mapping[str, Any], network: list[tuple[str, Mapping[str, Any]]] | None
+    ) -> None:
+        """With no `network`, the measurements come from an expression."""
+        self.graph = Graph()
+        self._network = network
+        self._add(TESTED, kind, parameters)
+        inputs = make_sheet(document_of(self.graph), lambda _: None, Faults(collect=False)).nodes[TESTED].inputs
+        wired = {name: port for name, port in inputs.items() if not port.optional or name == "truth"}
+        wired = wired or dict(list(inputs.items())[:1])
+        self.has_model = any(_accepts(port, ModelPort, either_way=True) for port in wired.values())
+        self.takes_packets = any(_accepts(port, PacketPort) for port in wired.values())
+        if not wired:
+            return
+        self._model = self._model_for(list(wired.values()))
+        self._add("model", self._model)
+        self._add("plant", self._on_model("Models", SignalPort))
+        self.graph.connect("model", "plant.model")
+        for name, port in wired.items():
+            for source in dict.fromkeys(self._source_for(name, port, branch) for branch in "ab"[: 1 + port.many]):
+                self.graph.connect(source, f"{TESTED}.{name}")
+        if self.has_model and "input" in inputs.keys() - wired.keys() and _settings_of(self._model):
+            self._add("drive", "expression", {"value": "cos(0.4*k)"})
+            self.graph.connect("drive", "plant.input", f"{TESTED}.input")
+
+    def _add(self, name: str, kind: type[Block] | str, given: Mapping[str, Any] | None = None) -> bool:
+        """False if it was there already. A `kind` given by name is a built-in."""
+        if name in document_of(self.graph).blocks:
+            return False
+        kind = _built_in(kind) if isinstance(kind, str) else kind
+        examples = {key: each.example for key, each in kind.parameters.items() if each.example is not None}
+        self.graph.add(name, registry().name_of(kind), **{**examples, **_settings_of(kind), **(given or {})})
+        return True
+
+    def _model_for(self, inputs: list[Input]) -> type[Block]:
+        for port in inputs:
+            if _accepts(port, ModelPort, either_way=True):
+                for kind in (_built_in("linear_model"), _built_in("bounded_model"), *_candidates()):
+                    if not kind.inputs and any(_accepts(port, output.types[0]) for output in kind.outputs.values()):
+                        return kind
+        bounded = any(_accepts(port, EllipsoidPort) and not _accepts(port, GaussianPort) for port in inputs)
+        return _built_in("bounded_model" if bounded else "linear_model")
+
+    def _on_model(self, category: str, output: type[Port]) -> type[Block]:
+        """The plant or the filter that goes with the model."""
+        model = next(iter(self._model.outputs.values())).types[0]
+        fitting = [
+            kind
+            for kind in _candidates()
+            if kind.category == category and "model" in kind.inputs and _accepts(kind.inputs["model"], model)
+            if all(port.optional or name in ("model", "packets") for name, port in kind.inputs.items())
+            if all(each.default is not REQUIRED for each in kind.parameters.values())
+            if any(issubclass(port.types[0], output) for port in kind.outputs.values())
+        ]
+        if not fitting:
+            raise InputError(f"nothing in {category} goes with a {self._model.type_name}: give a graph to check it in")
+        return min(fitting, key=lambda kind: (kind.inputs["model"].types[0] is not model, kind.sees_future))
+
+    def _source_for(self, name: str, port: Input, branch: str) -> str:
+        """Each branch has a network and a filter of its own."""
+        if _accepts(port, ModelPort, either_way=True):
+            return "model"
+        if name == "truth":
+            return TRUTH
+        estimate = EllipsoidPort if self._model is _built_in("bounded_model") else GaussianPort
+        if name != "estimate" and _accepts(port, PacketPort):
+            return self._packets(branch)
+        if name != "estimate" and _accepts(port, SignalPort):
+            return self._measured()
+        kind = self._on_model("Filters", estimate)
+        if self._add(f"filter_{branch}", kind):
+            self.graph.connect("model", f"filter_{branch}.model")
+            self.graph.connect(self._packets(branch), f"filter_{branch}.packets")
+        for output, declared in kind.outputs.items():
+            if _accepts(port, declared.types[0]):
+                return f"filter_{branch}.{output}"
+        raise InputError(f"there is nothing at hand to wire to its input '{name}': give a graph to check it in")
+
+    def _measured(self) -> str:
+        if self._network is not None:
+            return "plant.output"
+        self._add("same", "expression", {"value": "[0.1*sin(k), 0.1*cos(k)]"})
+        return "same"
+
+    def _packets(self, branch: str) -> str:
+        source = self._measured()
+        for number, (type_name, parameters) in enumerate(self._network or []):
+            if self._add(f"link_{branch}{number}", type_name, parameters):
+                self.graph.connect(source, f"link_{branch}{number}")
+            source = f"link_{branch}{number}"
+        return source
+
+
+def _built_in(name: str) -> type[Block]:
+    return registry().block(BUILT_IN + name)
+
+
+def _candidates() -> list[type[Block]]:
+    """The built-in blocks first."""
+    return list(dict.fromkeys([*registry().built_in_blocks.values(), *registry().blocks.values()]))
+
+
+def _settings_of(kind: type[Block]) -> Mapping[str, Any]:
+    return next((settings for name, settings in _SETTINGS.items() if _built_in(name) is kind), {})
+
+
+def _accepts(port: Input, kind: type[Port], either_way: bool = False) -> bool:
+    """With `either_way`, whether it takes some subclass of `kind`."""
+    return any(issubclass(each, kind) for each in port.types) if either_way else issubclass(kind, port.types)

@@ -1,0 +1,113 @@
+"""`check_block`, for a plugin's tests."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ....framework import Block, EstiflowError, Graph, InputError
+from ....framework.engine.batches import reaches_outside
+from ....framework.graph.graph import document_of
+from ....framework.registry import registry, use_plugins, user_plugins
+from ....framework.running import with_options
+from .benches import Bench, benches
+from .promises import claims, dishonest, malformed
+from .trials import Outcome, Trials, as_in_a_loop, difference, guard_inputs
+
+_STEPS = 24
+
+
+def check_block(
+    block: type[Block] | str,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    graph: Graph | str | Path | None = None,
+    truth: str | None = None,
+    runs: int = 200,
+) -> None:
+    """Raise `AssertionError`, with every fault, unless a block behaves as estiflow relies on.
+
+    It is wired to a plant and several networks, with `parameters` or else its defaults and examples.
+    If that cannot suit it, give a `graph` that holds it, and as `truth` the output that it estimates.
+    A filter's honesty is judged on `runs` runs.
+    """
+    __tracebackhide__ = True  # pytest shows the faults, not this function
+    with _registered(block) as kind:
+        faults: dict[str, str] = {}
+        refusals, tried, claimed, judged = [], False, False, False
+        for bench in benches(kind, parameters or {}) if graph is None else _places_in(graph, kind, parameters, truth):
+            try:
+                trials = Trials(bench, _STEPS)
+            except InputError as error:  # a block may refuse what its theory does not cover
+                refusals.append(f"it cannot be run with {bench.what}: {error}")
+                continue
+            if outside := reaches_outside(trials.plan):
+                raise InputError("it has a connection or a file of its own, so no run repeats", block=outside.name)
+            tried = True
+            try:
+                whole = trials.run(tamper=guard_inputs)
+                found = list(_faults(trials, kind, whole))
+                if claims(whole):
+                    claimed = True
+                    if not whole.warnings:
+                        judged = True
+                        found += (f"honesty: {fault}" for fault in dishonest(trials.run([runs])))
+            except EstiflowError as error:
+                found = [f"running: {error}"]
+            for fault in found:
+                faults.setdefault(fault.partition(":")[0], f"{fault} (with {bench.what})")
+        lines = list(faults.values()) if tried else refusals[:1]
+        if claimed and not judged and not lines:
+            lines = ["honesty: it warned in every graph, so its bound was never judged; give a graph that suits it"]
+        if lines:
+            raise AssertionError("\n- ".join([f"{kind.type_name} does not conform:", *lines]))
+
+
+def _faults(trials: Trials, kind: type[Block], whole: Outcome) -> Iterator[str]:
+    yield from (f"outputs: {fault}" for fault in malformed(whole))
+    if fault := difference(whole, trials.run()):
+        yield f"repeatability: with the same seed, {fault}; take random numbers from the run, and keep state on self"
+        return  # nothing else can be compared
+    causal = not trials.plan.fixed_frame
+    may_loop = causal and whole.ports and not trials.in_loop
+    ends = (1, trials.steps // 2, trials.steps - 1) if causal else ()
+    if fault := next(filter(None, (difference(whole, trials.run(end=end), False) for end in ends if end)), ""):
+        yield f"future samples: if the run stops sooner, {fault}"
+    elif fault := next(filter(None, (difference(whole, trials.run(frame_size=size)) for size in (1, 7))), ""):
+        yield f"frame size: with shorter frames, {fault}"
+    elif may_loop and (fault := difference(whole, trials.run(tamper=as_in_a_loop))):
+        yield f"feedback: when `prepare` is called before the inputs are filled, {fault}"
+    if fault := difference(whole, trials.run([1]), False):
+        yield f"runs: alone, the first run is not the same: {fault}"
+    elif getattr(kind, "pools", "") != "batch" and (fault := difference(whole, trials.run([2, 3]))):
+        yield f"batches: when the runs are divided, {fault}; report what depends on the runs as a Mean or a Total"
+
+
+def _places_in(
+    graph: Graph | str | Path, kind: type[Block], parameters: Mapping[str, Any] | None, truth: str | None
+) -> Iterator[Bench]:
+    blocks = document_of(graph).blocks
+    names = [name for name, entry in blocks.items() if registry().find_block(entry.type_name) is kind]
+    if not names:
+        raise InputError(f"the graph has no block of type '{kind.type_name}'")
+    for name in names:
+        changed = Graph()
+        changed._document = with_options(graph)
+        for parameter, value in (parameters or {}).items():
+            changed.set(f"{name}.{parameter}", value)
+        yield Bench(f"the graph's block '{name}'", changed, name, truth)
+
+
+@contextmanager
+def _registered(block: type[Block] | str) -> Iterator[type[Block]]:
+    if isinstance(block, str) or block in registry().blocks.values():
+        yield registry().block(block) if isinstance(block, str) else block
+        return
+    before = user_plugins()
+    use_plugins((block, *before))
+    try:
+        if registry().blocks.get(block.type_name) is not block:
+            raise AssertionError(f"the name '{block.type_name}' is already used by an installed plugin")
+        yield block
+    finally:
+        use_plugins(before)

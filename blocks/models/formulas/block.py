@@ -1,0 +1,195 @@
+"""The nonlinear model that plants and filters share."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ....framework import Array, Block, InputError, ModelPort, Output, Port, Varying, Wiring, limits, parameter
+from ....framework.arrays import plural, size_text
+from ....framework.errors import blame, unknown
+from ....framework.expressions.formula import Formula
+from ....framework.expressions.functions import CONSTANTS
+from ....framework.expressions.terms import Tape, Term
+from ....framework.graph.document import check_name
+from .angles import TURNS, find_state_turns
+from .program import Function
+from .stiffness import MOST_SUBSTEPS, Stiffness
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class NonlinearModelPort(ModelPort):
+    type_name = "nonlinear model"
+
+    f: Function
+    h: Function
+    Q: Varying
+    R: Varying
+    x0: Array
+    P0: Array
+    state_turns: Array
+    output_turns: Array
+    """For each state, and each measurement, its full turn if it is an angle, or else 0."""
+    radians_assumed: bool
+    """The user has not said which unit the measured angles have."""
+    stiffness: Stiffness | None
+    """If f is a rate whose speed must be watched during the run."""
+    known_inputs: int
+
+    @property
+    def states(self) -> int:
+        return len(self.x0)
+
+    @property
+    def outputs(self) -> int:
+        return len(self.output_turns)
+
+
+class NonlinearModel(Block):
+    """A system written as formulas, with Gaussian noise, for a plant and its filters to share.
+
+        x(k+1) = f(x(k), u(k), k) + w(k)      w ~ N(0, Q)
+        y(k)   = h(x(k), k) + v(k)            v ~ N(0, R)
+        x(0)   ~ N(x0, P0), before any measurement
+
+    `f` and `h` are expressions in the names of the states, the graph's variables and k; `f` may also
+    name the known inputs. Unless the names are taken, `x` and `u` are the whole vectors. Given `dt`,
+    `f` is instead the rate dx/dt, integrated by Runge-Kutta; Q is still the covariance of one step.
+
+    Angles are compared on the circle. List the measured ones in `angles`. A state is found to be one
+    if adding a full turn to it changes nothing else in the model.
+    """
+
+    category = "Models"
+    outputs = {"model": Output(NonlinearModelPort, "The model")}
+
+    states: list[str] = parameter(help="A name for each state", example="angle, rate")
+    known_inputs: list[str] = parameter("", help="A name for each component of the known input, if there is one")
+    f: Formula = parameter(
+        help="The next state, or with dt its rate", example="[angle + rate/10, 0.9*rate - sin(angle)/2]"
+    )
+    h: Formula = parameter("x", help="What is measured")
+    angles: list[int] | None = parameter(None, at_least=1, help="The measurements, from 1, that are angles")
+    Q: Varying = parameter(help="Covariance of the process noise", example=0.01)
+    R: Varying = parameter(help="Covariance of the measurement noise", example=0.1)
+    x0: Array = parameter(0, help="Mean of the initial state")
+    P0: Array = parameter(1, help="Covariance of the initial state")
+    dt: float | None = parameter(None, above=0, help="If f is a rate, the time that one tick lasts")
+    substeps: int = parameter(1, at_least=1, at_most=MOST_SUBSTEPS, help="Fourth-order Runge-Kutta steps in each step")
+    period: int = parameter(1, at_least=1, help="Ticks that one step takes; k still counts ticks")
+    angle_unit: Literal["radians", "degrees"] | None = parameter(
+        None, help="The unit of the measured angles; if empty, radians, with a warning if they look like degrees"
+    )
+    angle_states: list[str] | None = parameter(
+        None, help="The states that are angles, or [] for none; if empty, they are found from f and h"
+    )
+
+    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
+        self._check_names()
+        n, written = len(self.states), self._function("f", len(self.known_inputs))
+        if (count := len(written.results)) != n:
+            cause = f"it gives {plural(count, 'value')}, but the model has {plural(n, 'state')}"
+            raise InputError(cause, parameter="f")
+        f, h = written if self.dt is None else self._integrated(self.dt * self.period), self._function("h", 0)
+        m, states = len(h.results), f"the model has {plural(n, 'state')}"
+        measurements = f"h gives {plural(m, 'value')}"
+        if max(self.angles or [0]) > m:
+            raise InputError(f"{measurements}, so there is no number {max(self.angles or [0])}", parameter="angles")
+        x0 = Varying.fixed(self.x0, "x0").vector(n, states).first
+        turn = TURNS[self.angle_unit or "radians"]
+        output_turns = turn * np.isin(np.arange(1, m + 1), self.angles or [])
+        found = find_state_turns(written, self.dt is not None, h, output_turns, x0)
+        model = NonlinearModelPort(
+            f=f,
+            h=h,
+            Q=self.Q.covariance(n, states),
+            R=self.R.covariance(m, measurements),
+            x0=x0,
+            P0=Varying.fixed(self.P0, "P0").covariance(n, states).first,
+            state_turns=self._chosen_turns(found, turn),
+            output_turns=output_turns,
+            radians_assumed=self.angle_unit is None,
+            stiffness=None if self.dt is None else self._stiffness(written, self.dt * self.period, x0),
+            known_inputs=len(self.known_inputs),
+            period=self.period,
+            labels=tuple(self.states),
+        )
+        return {"model": model}
+
+    def _check_names(self) -> None:
+        if not self.states:
+            raise InputError("it needs at least one name", parameter="states")
+        taken = dict.fromkeys(CONSTANTS, "a constant") | dict.fromkeys(self.f.variables, "a variable of the graph")
+        taken["k"] = "the tick"
+        for owner, what in (("states", "state"), ("known_inputs", "known input")):
+            with blame(parameter=owner):
+                names = getattr(self, owner)
+                limits.refuse_above(limits.MATRIX_ENTRIES, len(names) ** 2, "a matrix of this size", "entries")
+                for name in names:
+                    check_name(name, what)
+                    if name in taken:
+                        raise InputError(f"'{name}' cannot name a {what}: it is already {taken[name]}")
+                    taken[name] = f"a {what}"
+
+    def _chosen_turns(self, found: Array, turn: float) -> Array:
+        """The states' turns, if the user has named those that are angles."""
+        if self.angle_states is None:
+            return found
+        with blame(parameter="angle_states"):
+            for name in self.angle_states:
+                if name not in self.states:
+                    raise unknown("state", name, self.states)
+        return np.array(
+            [(its or turn) * (name in self.angle_states) for name, its in zip(self.states, found, strict=True)]
+        )
+
+    def _stiffness(self, rate: Function, duration: float, x0: Array) -> Stiffness | None:
+        with suppress(InputError):  # the derivatives are too long to write out, and only the extended filter needs them
+            stiffness = Stiffness(rate, duration, self.substeps)
+            if stiffness.varies:
+                return stiffness
+            if complaint := stiffness.complaint(np.append(x0, np.zeros(1 + len(self.known_inputs)))):
+                self.warn(complaint)
+        return None
+
+    def _function(self, which: str, known_inputs: int) -> Function:
+        """The formula of that name, as it is written."""
+        n = len(self.states)
+        arguments = Tape().arguments(n + 1 + known_inputs)
+        with blame(parameter=which):
+            return Function(arguments, self._evaluate(which, arguments[:n], arguments[n:]))
+
+    def _integrated(self, duration: float) -> Function:
+        """The state after that time, with f as its rate."""
+        n = len(self.states)
+        arguments = Tape().arguments(n + 1 + len(self.known_inputs))
+
+        def f(x: Array) -> Array:
+            return self._evaluate("f", x, arguments[n:])
+
+        x, step = arguments[:n], duration / self.substeps
+        with blame(parameter="f"):
+            for _ in range(self.substeps):
+                first = f(x)
+                second = f(x + first * (step / 2))
+                third = f(x + second * (step / 2))
+                x = x + (first + (second + third) * 2 + f(x + third * step)) * (step / 6)
+        return Function(arguments, x)
+
+    def _evaluate(self, which: str, x: Array, k_and_u: Array) -> Array:
+        """The formula of that name, as a vector."""
+        formula: Formula = getattr(self, which)
+        wholes = {name: part for name, part in (("x", x), ("u", k_and_u[1:])) if len(part)}
+        names = zip([*self.states, "k", *self.known_inputs], [*x, *k_and_u], strict=False)
+        values = formula.of(
+            {name: whole for name, whole in wholes.items() if name not in formula.variables}
+            | {name: np.array(term, dtype=object) for name, term in names}
+        )
+        if values.squeeze().ndim > 1 or not values.size:
+            raise InputError(f"expected a vector, not {size_text(values.shape)}")
+        if not all(isinstance(value, Term) or np.isfinite(value) for value in values.flat):
+            divides = k_and_u[0].tape.divides_by_zero
+            raise InputError("it divides by zero" if divides else "a number in it is not finite")
+        return values.ravel().astype(object)

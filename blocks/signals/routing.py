@@ -1,0 +1,154 @@
+"""Taking ports apart and putting them together."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from ...framework import Array, Block, EstimatePort, Frame, Input, InputError, Output, Packet, PacketPort, Port, Schedule, SignalPort, Step, Wiring, kernel, parameter
+from ..numerics.linalg import pick
+from ..models.instrument import without_instrument
+from .vectors import check_parts, flat, in_turn
+
+_VECTORS = (SignalPort, PacketPort)
+_MOST_PORTS = 1000
+
+
+class Split(Block):
+    """Cuts a vector signal, or packets, into consecutive parts: `out1`, `out2`, ..."""
+
+    category = "Signals"
+    inputs = {"input": Input(_VECTORS)}
+    outputs = {"out1": Output(_VECTORS, "The first part; there is one output for each size")}
+
+    sizes: list[int] = parameter([1, 1], at_least=1, help="Components in each part")
+
+    def output_ports(self) -> Mapping[str, Output]:
+        if len(self.sizes) > _MOST_PORTS:
+            raise InputError(f"it has more than {_MOST_PORTS} parts", parameter="sizes")
+        return {f"out{number + 1}": Output(_VECTORS) for number in range(len(self.sizes))}
+
+    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
+        self._input = port = vector_port(wiring, "input")
+        check_parts(self.sizes, port.size, "sizes")
+        self._spans = dict(zip(self.output_ports(), pairwise([0, *accumulate(self.sizes)]), strict=True))
+        return {name: _part(port, *span) for name, span in self._spans.items()}
+
+    def prepare(self, frame: Frame) -> Step:
+        arrays, rows = self._input.arrays, frame.rows(self._input.period)
+        return in_turn(
+            copy_samples.bind(whole, start, arrays(frame[name])[field], 0, rows, rows)
+            for name, (start, _) in self._spans.items()
+            for field, whole in arrays(frame["input"]).items()
+        )
+
+
+def _part(port: SignalPort | PacketPort, start: int, stop: int) -> Port:
+    angles = port.angles[start:stop]
+    port = replace(port, labels=port.labels[start:stop], angles=angles if any(angles) else ())
+    if isinstance(port, SignalPort):
+        return replace(port, shape=(stop - start,))
+    cuts = [start, *(cut for cut in accumulate(port.schedule.nodes) if start < cut < stop), stop]
+    nodes = tuple(end - begin for begin, end in pairwise(cuts))
+    schedule = replace(port.schedule, nodes=nodes) if port.schedule.protocol == "all" else Schedule.unknown(nodes)
+    return replace(port, schedule=schedule)
+
+
+class Join(Block):
+    """Stacks the vectors on `in1`, `in2`, ... into one.
+
+    Signals of one period give a signal. If any input carries packets, or the periods differ, the
+    output is packets, in which each input is missing between its own samples.
+    """
+
+    category = "Signals"
+    inputs = {"in1": Input(_VECTORS, "The first part; there are `count` inputs")}
+    outputs = {"output": Output(_VECTORS, "All the parts, in order")}
+
+    count: int = parameter(2, at_least=1, at_most=_MOST_PORTS, help="Number of inputs")
+
+    def input_ports(self) -> Mapping[str, Input]:
+        return {f"in{number + 1}": Input(_VECTORS) for number in range(self.count)}
+
+    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
+        self._parts = {name: vector_port(wiring, name) for name in self.input_ports()}
+        parts = list(self._parts.values())
+        period = math.gcd(*(part.period for part in parts))
+        labels = sum((part.labels for part in parts), ()) if all(part.labels for part in parts) else ()
+        angles = sum((part.angles or (0.0,) * part.size for part in parts), ())
+        caveat = max(part.caveat for part in parts)
+        self._output: Port
+        if all(isinstance(part, SignalPort) and part.period == period for part in parts):
+            self._output = SignalPort(shape=(sum(part.size for part in parts),))
+        else:
+            parts = [part.as_packets() if isinstance(part, SignalPort) else part for part in parts]
+            nodes = tuple(size for part in parts if isinstance(part, PacketPort) for size in part.schedule.nodes)
+            self._output = PacketPort(schedule=Schedule.unknown(nodes))
+        shared = frozenset.intersection(*(part.shared for part in parts))
+        self._output = replace(self._output, period=period, shared=shared, labels=labels, caveat=caveat)
+        return {"output": replace(self._output, angles=angles if any(angles) else ())}
+
+    def prepare(self, frame: Frame) -> Step:
+        joined, steps, start = frame["output"], [], 0
+        if isinstance(joined, Packet):
+            joined.y[...], joined.arrived[...] = np.nan, False
+        for name, part in self._parts.items():
+            data = frame[name]
+            if isinstance(part, SignalPort) and isinstance(joined, Packet):
+                data = self._output.adopt_data(data)
+            rows = frame.rows(part.period), frame.rows(self._output.period)
+            for field, whole in self._output.arrays(joined).items():
+                steps.append(copy_samples.bind(self._output.arrays(data)[field], 0, whole, start, *rows))
+            start += part.size
+        return in_turn(steps)
+
+
+class EstimateParts(Block):
+    """Gives an estimate's x and P as signals, for a controller or a scope."""
+
+    category = "Signals"
+    inputs = {"estimate": Input(EstimatePort)}
+    outputs = {"x": Output(SignalPort, "The estimate"), "P": Output(SignalPort, "Its matrix", on_demand=True)}
+
+    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
+        self._estimate = port = wiring.one("estimate", EstimatePort)
+        return {
+            name: SignalPort(
+                shape=field.shape,
+                period=port.period,
+                shared=frozenset({"value"} if name in port.shared else ()),
+                angles=port.angles if name == "x" else (),
+            )
+            for name, field in port.fields().items()
+        }
+
+    def prepare(self, frame: Frame) -> Step:
+        rows = frame.rows(self._estimate.period)
+        return in_turn(
+            copy_samples.bind(flat(array), 0, flat(frame[name]), 0, rows, rows)
+            for name, array in self._estimate.arrays(frame["estimate"]).items()
+            if len(frame[name])
+        )
+
+
+def vector_port(wiring: Wiring, name: str) -> SignalPort | PacketPort:
+    """The wire into an input of a block that rearranges a vector's components."""
+    port = without_instrument(wiring.one(name, Port))
+    if isinstance(port, PacketPort) or (isinstance(port, SignalPort) and len(port.shape) == 1):
+        return port
+    raise wiring.refusal(name, "it carries a matrix, but a vector is needed")
+
+
+@kernel
+def copy_samples(
+    source: Array, source_start: int, target: Array, target_start: int, rows_in: Array, rows_out: Array,
+    first: int, last: int,
+) -> None:  # fmt: skip
+    """Copy the narrower array's width of entries, at the samples where both arrays have a row."""
+    for run in range(len(target)):
+        for t in range(first, last):
+            if rows_in[t] >= 0 and rows_out[t] >= 0:
+                for i in range(min(source.shape[2], target.shape[2])):
+                    target[run, rows_out[t], target_start + i] = source[pick(source, run), rows_in[t], source_start + i]

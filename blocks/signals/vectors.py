@@ -1,0 +1,45 @@
+"""Helpers for the blocks that move samples about."""
+
+from collections.abc import Iterable, Sequence
+
+from ...framework import Array, InputError, Schedule, Step, parameter
+from ...framework.arrays import plural
+from ...framework.errors import excerpt
+
+NODES = parameter(None, at_least=1, help="Components of each node; one each if empty")
+
+
+def flat(data: Array) -> Array:
+    """A view shaped `(runs, samples, entries)`, so that one kernel serves vectors and matrices."""
+    runs, samples, *shape = data.shape
+    return data if len(shape) == 1 else data.reshape(runs, samples, shape[0] * shape[1])
+
+
+def in_turn(steps: Iterable[Step]) -> Step:
+    """One step that takes each of these."""
+    all_steps = tuple(steps)
+
+    def step(first: int, last: int) -> None:
+        for each in all_steps:
+            each(first, last)
+
+    return all_steps[0] if len(all_steps) == 1 else step
+
+
+def check_parts(sizes: Sequence[int], whole: int, name: str) -> None:
+    """Refuse sizes that do not divide up a vector. `name` is the parameter that gave them."""
+    if sum(sizes) != whole:
+        cause = f"{excerpt(str(list(sizes)))} adds up to {sum(sizes)}, but the input has {plural(whole, 'component')}"
+        raise InputError(cause, parameter=name)
+
+
+def read_nodes(nodes: list[int] | None, size: int) -> tuple[int, ...]:
+    """The parameter `NODES`, for an input of that size."""
+    sizes = tuple(nodes or [1] * size)
+    check_parts(sizes, size, "nodes")
+    return sizes
+
+
+def lossless(schedule: Schedule) -> bool:
+    """Whether every node's every sample arrives."""
+    return schedule.protocol == "all" and schedule.delivery == 1
