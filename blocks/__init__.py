@@ -5,11 +5,11 @@ from pathlib import Path
 
 from ..framework import Block, blocks_in, hookimpl
 from .authoring.conformance.checks import check_block
-from .filters.on_arrays import kalman_filter
-from .models.linear import LinearModelPort
 from .authoring.ellipsoid_filter import BoundedMatrices, EllipsoidFilter
 from .authoring.gaussian_filter import GaussianFilter, Matrices
 from .authoring.links import Channel, Protocol
+from .filters.on_arrays import kalman_filter
+from .models.views import LinearModelPort
 
 __all__ = [
     "BoundedMatrices", "Channel", "EllipsoidFilter", "GaussianFilter", "LinearModelPort", "Matrices", "Protocol",

@@ -1,15 +1,18 @@
 """estiflow's Python interface. The names in `__all__` are kept from release to release; the rest is private."""
 
-from .arrays import Array
+from .arrays import Array, first_true, plural, size_text
 from .block import Block, Report, Run
+from .claims import Caveat, Claim, Worth
 from .discovery import blocks_in
 from .errors import EstiflowError, EstiflowWarning, InputError, Interrupted, RunError
 from .frame import Frame
 from .graph.graph import Graph, load
 from .hooks import hookimpl
 from .kernels import Step, kernel
+from .parameters.checks import correlation
 from .parameters.declaration import parameter
 from .parameters.varying import Varying
+from .phases import BOTH, EARLY, LATE, Phases, in_turn
 from .plugin_files import plugin_folder
 from .ports import (
     Ellipsoid,
@@ -26,6 +29,7 @@ from .ports import (
     Port,
     Schedule,
     SignalPort,
+    preserved,
 )
 from .registry import load_plugin
 from .results.result import Result
@@ -49,6 +53,9 @@ __all__ = [  # noqa: RUF022 - grouped by purpose
     "kernel", "hookimpl", "blocks_in",
     "Port", "Field", "SignalPort", "PacketPort", "Schedule", "EstimatePort", "GaussianPort", "EllipsoidPort",
     "ModelPort",
+    "Phases", "EARLY", "LATE", "BOTH", "in_turn", "plural", "size_text", "first_true", "correlation",
+    # What a wire's values may be taken for
+    "Claim", "Caveat", "Worth", "preserved",
     # Reports that add up over batches of runs
     "Tally", "Mean", "Total", "Largest", "Smallest", "Derived",
     # Writing scopes

@@ -36,6 +36,8 @@ MATRIX_ENTRIES = 4_000_000
 """In any one value, typed or worked out on the way."""
 PARTICLE_ENTRIES = 100_000_000
 """Runs times particles times states, in one filter."""
+PAST_ENTRIES = 100_000_000
+"""The numbers that one block may keep of the past, over the runs of a batch."""
 
 
 def refuse_above(limit: int, amount: int, subject: str, unit: str) -> None:

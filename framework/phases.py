@@ -1,6 +1,6 @@
-"""A block's work on a sample in two parts, so that what it gives first can close a feedback loop."""
+"""Steps made of steps: several in turn, or a sample in two parts so that the first can close a feedback loop."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from .errors import RunError
 from .kernels import Step
@@ -29,3 +29,14 @@ def part_of(prepared: Step, phase: int) -> Step:
     if phase != BOTH:
         raise RunError("it closes a loop, but its `prepare` does not return the `Phases` that this needs")
     return prepared
+
+
+def in_turn(steps: Iterable[Step]) -> Step:
+    """One step that takes each of these."""
+    all_steps = tuple(steps)
+
+    def step(first: int, last: int) -> None:
+        for each in all_steps:
+            each(first, last)
+
+    return all_steps[0] if len(all_steps) == 1 else step

@@ -1,1 +1,1 @@
-"""Bases for blocks that are written for one sample of one run, in plain numpy."""
+"""The bases that a plugin extends, written for one sample of one run, and the conformance check."""

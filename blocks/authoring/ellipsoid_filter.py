@@ -5,16 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...framework import Array, Ellipsoid, EllipsoidPort, Input, Output, Port, Wiring
-from ...framework.arrays import plural
-from ..models.bounded import BoundedModelPort
-from ..numerics.rounding import widened
-from ..dynamics import KNOWN_INPUT
-from ..filters.linear import PACKETS, read_packets
-from ..numerics.linalg import ROUNDING
-from .sample_block import frozen
+from ...framework import Array, Caveat, Ellipsoid, EllipsoidPort, Output, Port, Wiring, Worth
+from ..filters.inputs import CONFIDENCE, FilterInputs
 from ..numerics.kalman_update import conditioned
-from .sample_filter import OneSampleFilter, at_each_tick
+from ..numerics.linalg import ROUNDING
+from ..numerics.rounding import widened
+from .sample_block import frozen
+from .sample_filter import PREDICTIONS, OneSampleFilter, at_each_tick
 
 _WEIGHTS = (0.03, 0.1, 0.25, 0.5, 0.75, 0.9)
 
@@ -40,9 +37,18 @@ def _image(M: Array, P: Array) -> Array:
 class EllipsoidFilter(OneSampleFilter, base=True):
     """The classical bounding filter for a model with no delays, until a subclass replaces `predict` or `update`."""
 
-    inputs = {"model": Input(BoundedModelPort, "The system"), "packets": PACKETS, "input": KNOWN_INPUT}
-    outputs = {"estimate": Output(EllipsoidPort, "An ellipsoid that holds x(k), from the samples up to k")}
+    outputs = {
+        "estimate": Output(EllipsoidPort, "An ellipsoid that holds x(k), from the samples up to k"),
+        "prediction": PREDICTIONS[EllipsoidPort],
+    }
     _belief = Ellipsoid
+
+    confidence: float | None = CONFIDENCE
+
+    def __init_subclass__(cls, base: bool = False) -> None:
+        super().__init_subclass__(base)
+        if not isinstance(cls.confidence, type(CONFIDENCE)):  # the author's own method or constant wins
+            cls.parameters = {name: each for name, each in cls.parameters.items() if name != "confidence"}
 
     def initial(self, prior: Ellipsoid) -> Ellipsoid:
         """The ellipsoid at tick 0 before any measurement, given the model's x0 and P0."""
@@ -64,6 +70,7 @@ class EllipsoidFilter(OneSampleFilter, base=True):
         for weight in _WEIGHTS:
             x, P, misfit = conditioned(belief.x, belief.P / (1 - weight), y, model.C, noise / weight)
             if misfit > 1 + 1e-9:
+                self._filter_inputs.claim.add(Caveat(Worth.VOID, "the measurements fit no state in its ellipsoid"))
                 self.warn("the measurements fit no state in its ellipsoid, so the guarantee is void")
                 return belief
             P *= 1 - misfit + 2e-9  # with room for rounding
@@ -72,17 +79,14 @@ class EllipsoidFilter(OneSampleFilter, base=True):
         return Ellipsoid(best.x, widened(best.P, np.eye(len(best.x)), *best))
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._model = model = wiring.one("model", BoundedModelPort)
-        if model.has_delays:
-            raise wiring.refusal("model", "the model has delays (E or F), which this filter does not allow for")
-        model.known_input(wiring)
-        because = f"the model's C has {plural(model.outputs, 'row')}"
-        self._packets = read_packets(wiring, model.outputs, because, model.period, self.warn)
-        return {"estimate": EllipsoidPort(size=model.states, period=model.period)}
+        confidence = self.confidence if type(self).confidence is CONFIDENCE else None
+        inputs = FilterInputs(wiring, self.warn, bounds=True, confidence=confidence, skip_first=self.skip_first)
+        return self._estimate_ports(inputs, EllipsoidPort)
 
     def _matrices(self, k: Array) -> Iterator[BoundedMatrices]:
-        matrices = {name: getattr(self._model, name) for name in "ABSCDR"}
-        return at_each_tick(BoundedMatrices, k, self._model.before(k), **matrices)
+        model = self._filter_inputs.model
+        matrices = {"A": model.A, "B": model.B, "S": model.Q, "C": model.C, "D": model.D, "R": model.R}
+        return at_each_tick(BoundedMatrices, k, model.before(k), **matrices)
 
     def _cut(self, model: BoundedMatrices, arrived: Array) -> BoundedMatrices:
         return model._replace(C=frozen(model.C[arrived]), D=frozen(model.D[arrived]), arrived=frozen(arrived))

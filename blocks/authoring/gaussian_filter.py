@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from ...framework import Array, Frame, Gaussian, GaussianPort, Output, Port, Step, Wiring
-from ..filters.linear import LinearFilter
-from .sample_block import frozen
+from ...framework import Array, Gaussian, GaussianPort, Output, Port, Wiring
+from ..filters.inputs import FilterInputs
 from ..numerics.kalman_update import conditioned
-from .sample_filter import OneSampleFilter, at_each_tick
+from .sample_block import frozen
+from .sample_filter import PREDICTIONS, OneSampleFilter, at_each_tick
 
 
 class Matrices(NamedTuple):
@@ -22,10 +22,10 @@ class Matrices(NamedTuple):
     """Which of the model's outputs `C` and `R` have rows for: in `update`, those that arrived."""
 
 
-class GaussianFilter(OneSampleFilter, LinearFilter, base=True):
+class GaussianFilter(OneSampleFilter, base=True):
     """The Kalman filter, until a subclass replaces `predict`, `update` or both."""
 
-    outputs = {"estimate": Output(GaussianPort, "x(k|k) and P(k|k)")}
+    outputs = {"estimate": Output(GaussianPort, "x(k|k) and P(k|k)"), "prediction": PREDICTIONS[GaussianPort]}
     _belief = Gaussian
 
     def initial(self, prior: Gaussian) -> Gaussian:
@@ -42,15 +42,13 @@ class GaussianFilter(OneSampleFilter, LinearFilter, base=True):
         return Gaussian(*conditioned(*belief, y, model.C, model.R)[:2])
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._read_inputs(wiring)
-        return {"estimate": GaussianPort(size=self._model.states, period=self._model.period)}
-
-    def prepare(self, frame: Frame) -> Step:
-        return self._with_exact_sensor_check(frame, super().prepare(frame))
+        return self._estimate_ports(FilterInputs(wiring, self.warn, skip_first=self.skip_first), GaussianPort)
 
     def _matrices(self, k: Array) -> Iterator[Matrices]:
-        model = self._model
-        return at_each_tick(Matrices, k, model.before(k), A=model.A, B=model.B, Q=model.Q, C=model.C, R=model.R)
+        model = self._filter_inputs.model
+        return at_each_tick(
+            Matrices, k, model.before(k), A=model.A, B=model.B, Q=model.Q, C=model.C, R=model.output_noise
+        )
 
     def _cut(self, model: Matrices, arrived: Array) -> Matrices:
         C, R = model.C.compress(arrived, 0), model.R.compress(arrived, 0).compress(arrived, 1)

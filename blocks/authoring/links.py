@@ -7,9 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from ...framework import Array, Frame, Input, Output, Packet, PacketPort, Port, Schedule, Step, Wiring
-from ...framework.arrays import plural
+from ...framework import (
+    Array,
+    Frame,
+    Input,
+    Output,
+    Packet,
+    PacketPort,
+    Port,
+    Schedule,
+    Step,
+    Wiring,
+    plural,
+    preserved,
+)
 from ..models.instrument import without_instrument
+from ..network.deterministic_protocols import SILENCE_TELLS
 from ..signals.vectors import NODES, read_nodes
 from .sample_block import OneSample, by_run, frozen
 
@@ -40,6 +53,7 @@ class Protocol(_Link, base=True):
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         packets = wiring.one("input", PacketPort)
+        (packets := preserved(packets)).claim.add(SILENCE_TELLS)
         return self._describe(packets, read_nodes(self.nodes, packets.size))
 
     def prepare(self, frame: Frame) -> Step:

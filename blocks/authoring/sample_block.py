@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...framework import Array, Block, Mean, Report, Run, RunError
-from ...framework.arrays import Shape, size_text
+from ...framework import Array, Block, Mean, Report, Run, RunError, size_text
+from ...framework.arrays import Shape
 from ...framework.errors import EstiflowError, explain_in
 from .class_checks import misspelt_methods, refuse_slips
 

@@ -1,21 +1,45 @@
 """The loop that calls a one-sample filter's `predict` and `update`."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from itertools import repeat
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ...framework import Array, Ellipsoid, Frame, Gaussian, PacketPort, Run, Step, Varying
-from ...framework.arrays import first_true
-from ..filters.linear import SKIP_FIRST, packet_rows
+from ...framework import (
+    EARLY,
+    LATE,
+    Array,
+    Caveat,
+    Ellipsoid,
+    EllipsoidPort,
+    EstimatePort,
+    Frame,
+    Gaussian,
+    GaussianPort,
+    Output,
+    Phases,
+    Port,
+    Run,
+    Step,
+    Varying,
+    Worth,
+    first_true,
+)
+from ..filters.inputs import FILTER_INPUTS, SKIP_FIRST, FilterInputs
 from .sample_block import OneSample, by_run, frozen
 
 _FLOAT = np.dtype(float)
+PREDICTIONS: dict[type[EstimatePort], Output] = {
+    kind: Output(kind, "The same from the samples before k", on_demand=True, direct=False)
+    for kind in (GaussianPort, EllipsoidPort)
+}
 
 
 class OneSampleFilter(OneSample, base=True):
     category = "Filters"
+    inputs = FILTER_INPUTS
 
     skip_first: bool = SKIP_FIRST
 
@@ -23,8 +47,14 @@ class OneSampleFilter(OneSample, base=True):
     predict: Callable[..., Any]
     update: Callable[..., Any]
     _belief: ClassVar[type[Gaussian] | type[Ellipsoid]]
-    _model: Any
-    _packets: PacketPort
+    _filter_inputs: FilterInputs
+
+    def _estimate_ports(self, inputs: FilterInputs, kind: type[EstimatePort]) -> dict[str, Port]:
+        self._filter_inputs, claimed = inputs, Caveat(Worth.CLAIMED, "")
+        ports: dict[str, Port] = {"estimate": inputs.estimate(kind, "filtered", claimed)}
+        # A subclass may have listed its outputs before there was this one, or have its own of this name.
+        self._predicts = self.output_ports().get("prediction") is PREDICTIONS[kind]
+        return ports | ({"prediction": inputs.estimate(kind, "predicted", claimed)} if self._predicts else {})
 
     def _matrices(self, k: Array) -> Iterator[Any]:
         """The model at each of these ticks, as if everything had arrived."""
@@ -36,24 +66,30 @@ class OneSampleFilter(OneSample, base=True):
 
     def start(self, run: Run) -> None:
         super().start(run)
-        self._shapes = (self._model.states,), (self._model.states,) * 2
+        model = self._filter_inputs.model
+        self._shapes = (model.states,), (model.states,) * 2
         self._doubted = False
-        prior = self._model.x0, self._model.P0
+        prior = model.x0, model.P0
         self._beliefs = [
             self._sound("initial", each.initial(self._belief(*map(np.array, prior)))) for each in self._copies
         ]
 
     def prepare(self, frame: Frame) -> Step:
-        copies, beliefs, kind = self._copies, self._beliefs, self._belief
-        ticks, rows = frame.k.tolist(), packet_rows(frame, self._packets, self.skip_first).tolist()
-        models, u = list(self._matrices(frame.k)), frame["input"]
-        G = self._model.G.at(self._model.before(frame.k))
+        return self._filter_inputs.prepare(frame, self._recursion_over)
+
+    def _recursion_over(self, frame: Frame) -> Phases:
+        copies, beliefs, kind, inputs = self._copies, self._beliefs, self._belief, self._filter_inputs
+        ticks, rows = frame.k.tolist(), inputs.rows(frame).tolist()
+        models, u = list(self._matrices(frame.k)), frame["input"] if inputs.model.known_inputs else None
+        G = inputs.model.G.at(inputs.model.before(frame.k))
         y, arrived = (by_run(array, len(copies)) for array in frame["packets"])
         x_out, P_out = frame["estimate"]
-        everything, nothing = (bytes([flag]) * self._packets.size for flag in (True, False))
+        predicted = frame["prediction"] if self._predicts and "prediction" in frame else None
+        predicted = predicted if predicted and len(predicted.x) else None
+        everything, nothing = (bytes([flag]) * inputs.packets.size for flag in (True, False))
         cuts: dict[bytes, Any] = {}
 
-        def step(first: int, last: int) -> None:
+        def step(phase: int, first: int, last: int) -> None:
             try:
                 for t in range(first, last):
                     tick, row, model = ticks[t], rows[t], models[t]
@@ -61,21 +97,26 @@ class OneSampleFilter(OneSample, base=True):
                         cuts.clear()
                     for run, each in enumerate(copies):
                         each.k, belief = tick, beliefs[run]
-                        if tick:
-                            x, P = belief = self._sound("predict", each.predict(belief, model))
-                            if u is not None:
-                                belief = kind(x + G[t % len(G)] @ u[run % len(u), t], P)
-                        if row >= 0 and (pattern := (flags := arrived[row, run]).tobytes()) != nothing:
-                            if pattern not in cuts:
-                                cuts[pattern] = model if pattern == everything else self._cut(model, flags.copy())
-                            belief = self._sound("update", each.update(belief, y[row, run][flags], cuts[pattern]))
-                        x_out[run, t], P_out[run, t] = beliefs[run] = belief
+                        if phase & EARLY:
+                            if tick:
+                                x, P = belief = self._sound("predict", each.predict(belief, model))
+                                if u is not None:
+                                    belief = kind(x + G[t % len(G)] @ u[run % len(u), t], P)
+                            if predicted:
+                                predicted.x[run, t], predicted.P[run, t] = belief
+                        if phase & LATE:
+                            if row >= 0 and (pattern := (flags := arrived[row, run]).tobytes()) != nothing:
+                                if pattern not in cuts:
+                                    cuts[pattern] = model if pattern == everything else self._cut(model, flags.copy())
+                                belief = self._sound("update", each.update(belief, y[row, run][flags], cuts[pattern]))
+                            x_out[run, t], P_out[run, t] = belief
+                        beliefs[run] = belief
             except Exception as error:
                 raise self._failure(error, tick, run) from error
-            if last == len(ticks):
+            if last == len(ticks) and phase & LATE:
                 self._doubt(frame.k, P_out)
 
-        return step
+        return Phases(lambda phase: partial(step, phase))
 
     def _sound(self, method: str, belief: Any) -> Any:
         (vector, matrix), kind = self._shapes, self._belief
@@ -92,6 +133,7 @@ class OneSampleFilter(OneSample, base=True):
     def _doubt(self, k: Array, P: Array) -> None:
         if not self._doubted and (index := first_unsound(P)) is not None:
             self._doubted = True
+            self._filter_inputs.claim.add(Caveat(Worth.VOID, "its P is not symmetric and positive semidefinite"))
             self.warn(f"at tick {k[index]}, its P is not symmetric and positive semidefinite, so it bounds nothing")
 
 

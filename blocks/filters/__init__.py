@@ -1,1 +1,1 @@
-"""The Kalman filter, and the parts of it that other linear filters build on."""
+"""The Kalman filter and smoother, and what every filter does with its inputs."""

@@ -9,8 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...framework import Array, Gaussian, Packet, Step, kernel
-from ...framework.parameters.checks import correlation
+from ...framework import Array, Gaussian, Packet, Step, correlation, kernel
 from ..numerics.linalg import ldl, pick
 
 CONTRADICTION = (
@@ -30,21 +29,20 @@ class ExactSensorCheck:
         self._largest = np.abs(x0)[None]
         self._warn, self._unit, self._warned = warn, unit, False
 
-    def after(self, step: Step, C: Array, R: Array, k: Array, rows: Array, packets: Packet, estimate: Gaussian) -> Step:
-        """A filter's step, followed by the check if R is singular. `rows` gives each sample's row of the packets."""
+    def steps(self, C: Array, R: Array, k: Array, rows: Array, packets: Packet, estimate: Gaussian) -> list[Step]:
+        """The check, to follow a filter's step, if R is singular. `rows` gives each sample's row of the packets."""
         if self._warned or not is_singular(R):
-            return step
+            return []
         if len(self._largest) < len(estimate.x):
             self._largest = np.repeat(self._largest, len(estimate.x), axis=0)
 
         def checked(first: int, last: int) -> None:
-            step(first, last)
             t = last if self._warned else _first_clash(C, R, rows, *packets, *estimate, self._largest, first, last)
             if t < last:
                 self._warned = True
                 self._warn(f"at {self._unit} {k[t]}, {CONTRADICTION}")
 
-        return checked
+        return [checked]
 
 
 def is_singular(R: Array) -> bool:

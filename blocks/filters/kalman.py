@@ -1,13 +1,26 @@
 """The Kalman filter's block."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
-import numpy as np
-
-from ...framework import Frame, GaussianPort, Mean, Output, PacketPort, Port, Report, Run, Schedule, SignalPort, Step, Wiring
-from .linear import LinearFilter
-from ..numerics.kalman_recursion import bind_recursion
+from ...framework import (
+    Block,
+    Caveat,
+    Claim,
+    Frame,
+    GaussianPort,
+    Mean,
+    Output,
+    PacketPort,
+    Port,
+    Report,
+    Run,
+    Schedule,
+    SignalPort,
+    Step,
+    Wiring,
+)
+from ..numerics.kalman_recursion import KalmanRecursion
+from .inputs import FILTER_INPUTS, SKIP_FIRST, FilterInputs
 
 
 class InnovationPort(PacketPort):
@@ -16,35 +29,37 @@ class InnovationPort(PacketPort):
     type_name = "innovation packet"
 
 
-OUTPUTS = {
+KALMAN_OUTPUTS = {
     "estimate": Output(GaussianPort, "x(k|k) and P(k|k)"),
-    "prediction": Output(GaussianPort, "x(k|k-1) and P(k|k-1)", on_demand=True),
+    "prediction": Output(GaussianPort, "x(k|k-1) and P(k|k-1)", on_demand=True, direct=False),
     "innovation": Output(InnovationPort, "Innovations, scaled to be independent N(0, 1)", on_demand=True),
     "likelihood": Output(SignalPort, "Log-likelihood of the measurements so far", on_demand=True),
 }
 
 
-def describe_outputs(
-    estimate: GaussianPort, packets: PacketPort, same_means: bool, same_covariances: bool
-) -> dict[str, Port]:
-    """The ports of `OUTPUTS`. The flags say what is the same in every run."""
+def kalman_ports(inputs: FilterInputs, same_means: bool, same_covariances: bool, *caveats: Caveat) -> dict[str, Port]:
+    """The ports of `KALMAN_OUTPUTS`. The flags say what is the same in every run."""
 
-    def shared(*, means: str, covariances: str = "") -> frozenset[str]:
-        fields = ((means, same_means), (covariances, same_covariances))
-        return frozenset(name for name, same in fields if name and same)
+    def shared(means: str, covariances: str = "") -> frozenset[str]:
+        return frozenset(name for name, same in ((means, same_means), (covariances, same_covariances)) if name and same)
 
-    estimate = replace(estimate, shared=shared(means="x", covariances="P"))
+    packets, period = inputs.packets, inputs.system.period
     innovation = InnovationPort(
         schedule=Schedule.unknown(packets.schedule.nodes),
-        period=estimate.period,
-        shared=shared(means="y", covariances="arrived"),
+        period=period,
+        shared=shared("y", "arrived"),
         labels=packets.labels,
+        claim=Claim(inputs.claim),
     )
-    likelihood = SignalPort(shape=(1,), period=estimate.period, shared=shared(means="value"))
-    return {"estimate": estimate, "prediction": estimate, "innovation": innovation, "likelihood": likelihood}
+    return {
+        "estimate": inputs.estimate(GaussianPort, "filtered", *caveats, same=shared("x", "P")),
+        "prediction": inputs.estimate(GaussianPort, "predicted", *caveats, same=shared("x", "P")),
+        "innovation": innovation,
+        "likelihood": SignalPort(shape=(1,), period=period, shared=shared("value"), claim=Claim()),
+    }
 
 
-class KalmanFilter(LinearFilter):
+class KalmanFilter(Block):
     """The optimal filter for a linear model, on exactly the components that arrived.
 
         predict   x = A x + G u         P = A P A' + B Q B'
@@ -55,23 +70,26 @@ class KalmanFilter(LinearFilter):
     measurements, as a mean over the runs.
     """
 
-    outputs = OUTPUTS
+    category = "Filters"
+    inputs = FILTER_INPUTS
+    outputs = KALMAN_OUTPUTS
+
+    skip_first: bool = SKIP_FIRST
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._same_means = self._read_inputs(wiring)
-        self._same_covariances = "arrived" in self._packets.shared
-        estimate = GaussianPort(size=self._model.states, period=self._model.period)
-        return describe_outputs(estimate, self._packets, self._same_means, self._same_covariances)
+        self._inputs = inputs = FilterInputs(wiring, self.warn, skip_first=self.skip_first)
+        return kalman_ports(inputs, inputs.same_data, inputs.same_arrivals)
 
     def start(self, run: Run) -> None:
-        self._reset(1 if self._same_means else run.runs, 1 if self._same_covariances else run.runs)
-        self._updates = len(self._U) * run.steps // self._model.period
-        self._likelihood = np.zeros(len(self._x))
+        model = self._inputs.model
+        self._recursion = KalmanRecursion(model.x0, model.P0, *self._inputs.runs(run), run.steps // model.period)
 
     def prepare(self, frame: Frame) -> Step:
-        outputs = *frame["estimate"], *frame["prediction"], *frame["innovation"], frame["likelihood"]
-        step = bind_recursion(self._updates, *self._arguments(frame), self._likelihood, *outputs)
-        return self._with_exact_sensor_check(frame, step)
+        return self._inputs.prepare(frame, self._filter)
+
+    def _filter(self, frame: Frame) -> Step:
+        data = self._inputs.model.steps(frame.k), frame.k, self._inputs.rows(frame), frame["input"], frame["packets"]
+        return self._recursion.prepare(*data, *(frame[name] for name in KALMAN_OUTPUTS))
 
     def report(self) -> Report:
-        return {"log_likelihood": Mean(self._likelihood)}
+        return {"log_likelihood": Mean(self._recursion.likelihood)}

@@ -2,17 +2,28 @@
 
 import warnings
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...framework import Array, EstiflowWarning, Gaussian, GaussianPort, InputError, Packet, RunError, Varying
-from ...framework.arrays import plural, size_text
-from ..models.linear import linear_model
-from .exact_sensors import ExactSensorCheck
-from ..numerics.ud_factors import initial_factors
+from ...framework import (
+    Array,
+    EstiflowWarning,
+    Gaussian,
+    GaussianPort,
+    InputError,
+    Packet,
+    RunError,
+    Varying,
+    in_turn,
+    plural,
+    size_text,
+)
+from ..models.sizes import linear_system
+from ..numerics.kalman_recursion import KalmanRecursion
 from .as_floats import as_floats
-from ..numerics.kalman_recursion import bind_recursion
+from .exact_sensors import ExactSensorCheck
 
 
 def kalman_filter(
@@ -24,31 +35,23 @@ def kalman_filter(
     axis if y does. The model is constant and sized as in the `linear_model` block. For one that varies
     or has a known input, use a graph.
     """
-    model = linear_model(
-        **{
-            name: Varying.fixed(_finite(name, value), name)
-            for name, value in zip("ABCQR", (A, 1, C, Q, R), strict=True)
-        },
-        G=None,
-        x0=_finite("x0", x0),
-        P0=_finite("P0", P0),
-        period=1,
-    )
+    typed = zip("ABCQR", (A, 1, C, Q, R), strict=True)
+    sized: dict[str, Any] = {name: Varying.fixed(_finite(name, value), name) for name, value in typed}
+    model = linear_system(**sized, G=None, x0=_finite("x0", x0), P0=_finite("P0", P0))
     given = as_floats("y", y)
     data = given.reshape(1, -1, 1) if given.ndim == 1 else given[None] if given.ndim == 2 else given
     if data.ndim != 3 or data.shape[2] != model.outputs or not data.size:
         raise InputError(f"y is {size_text(given.shape)}, but C has {plural(model.outputs, 'row')}", parameter="y")
 
     (runs, samples, _), n = data.shape, model.states
-    k, x = np.arange(samples), np.tile(model.x0, (runs, 1))
+    k = np.arange(samples)
     estimate = Gaussian(np.empty((runs, samples, n)), np.empty((runs, samples, n, n)))
     matrices, packets = model.steps(k), Packet(data, ~np.isnan(data))
-    inputs = *matrices, k, k, np.empty((1, samples, 0)), *packets
-    unwanted = *(part[:0] for part in estimate), data[:0], np.empty((0, 0, 0), dtype=bool), data[:0]
-    state = x, *initial_factors(model.P0, runs), np.empty(0)
-    step = bind_recursion(runs * samples, *inputs, *state, *estimate, *unwanted)
+    recursion = KalmanRecursion(model.x0, model.P0, runs, runs, samples)
+    recursion.likelihood = np.empty(0)
+    step = recursion.prepare(matrices, k, k, np.empty((1, samples, 0)), packets, estimate)
     check = ExactSensorCheck(model.x0, partial(warnings.warn, category=EstiflowWarning, stacklevel=3), "sample")
-    check.after(step, matrices[3], matrices[4], k, k, packets, estimate)(0, samples)
+    in_turn([step, *check.steps(matrices.C, matrices.R, k, k, packets, estimate)])(0, samples)
     # Once a value is not finite it stays so, which saves looking at every sample.
     if not all(np.isfinite(part[:, -1]).all() for part in estimate):
         sample = GaussianPort(size=n).first_not_finite(estimate)

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 
-from ...framework import Frame, GaussianPort, Output, Port, Run, Step, Wiring
-from .linear import LinearFilter
+import numpy as np
+
+from ...framework import Block, Frame, GaussianPort, Output, Port, Run, Step, Wiring
 from ..numerics.rts_recursion import bind_smoother
+from ..numerics.ud_factors import initial_factors
+from .inputs import FILTER_INPUTS, SKIP_FIRST, FilterInputs
 
 
-class KalmanSmoother(LinearFilter):
+class KalmanSmoother(Block):
     """The best estimate at each tick given the whole run, later samples too (Rauch, Tung and Striebel).
 
         J      = P(k|k) A' P(k+1|k)^-1
@@ -18,16 +21,24 @@ class KalmanSmoother(LinearFilter):
     is over, so it cannot be in a loop or beside a live source.
     """
 
+    category = "Filters"
     sees_future = True
+    inputs = FILTER_INPUTS
     outputs = {"estimate": Output(GaussianPort, "x(k|N) and P(k|N), where N is the last tick")}
 
+    skip_first: bool = SKIP_FIRST
+
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        same = {"x": self._read_inputs(wiring), "P": "arrived" in self._packets.shared}
-        self._shared = frozenset(name for name in same if same[name])
-        return {"estimate": GaussianPort(size=self._model.states, period=self._model.period, shared=self._shared)}
+        self._inputs = inputs = FilterInputs(wiring, self.warn, skip_first=self.skip_first)
+        return {"estimate": inputs.estimate(GaussianPort, "smoothed", same=inputs.same_fields)}
 
     def start(self, run: Run) -> None:
-        self._reset(1 if "x" in self._shared else run.runs, 1 if "P" in self._shared else run.runs)
+        model, (means, covariances) = self._inputs.model, self._inputs.runs(run)
+        self._state = np.tile(model.x0, (means, 1)), *initial_factors(model.P0, covariances)
 
     def prepare(self, frame: Frame) -> Step:
-        return self._with_exact_sensor_check(frame, bind_smoother(*self._arguments(frame), *frame["estimate"]))
+        return self._inputs.prepare(frame, self._smooth)
+
+    def _smooth(self, frame: Frame) -> Step:
+        data = frame.k, self._inputs.rows(frame), frame["input"], *frame["packets"]
+        return bind_smoother(*self._inputs.model.steps(frame.k), *data, *self._state, *frame["estimate"])

@@ -9,6 +9,8 @@ import numpy as np
 from ...framework import (
     Array,
     Block,
+    Caveat,
+    Claim,
     EllipsoidPort,
     EstimatePort,
     Frame,
@@ -20,13 +22,14 @@ from ...framework import (
     Run,
     SignalPort,
     Wiring,
+    Worth,
+    first_true,
     parameter,
 )
-from ...framework.arrays import first_true
-from ..signals.angles import common_angles, nearest
-from ..schedule_average import ScheduleAveragePort, is_schedule_average
+from ..numerics.angles import nearest
 from ..numerics.ellipsoid_averages import average, enclosure, with_room_for_rounding
 from ..numerics.ellipsoid_intersection import intersect
+from ..signals.angles import common_angles
 from .weights import read_shares
 
 _SHARES = Output(SignalPort, "The weight that each input got, in the order of the wires", on_demand=True)
@@ -51,14 +54,23 @@ class _Fusion(Block):
         self._angles, self._sets = common_angles(ports), isinstance(lead, EllipsoidPort)
         if self._angles and "P" not in shared:  # the P_j decide which way round the circle x lies
             shared = frozenset()
-        averages = [source for source, port in ports.items() if is_schedule_average(port)]
+        averages = [
+            source for source, port in ports.items() if any(each.worth is Worth.AVERAGE for each in port.claim.caveats)
+        ]
         varying = [source for source, port in ports.items() if "P" not in port.shared]
         # Factors that follow the schedule may favour an average P in just those runs where it is too small.
         self._risky_pair = next(((a, b) for a in averages for b in varying if len(ports) > 1), None)
-        if isinstance(lead, GaussianPort):  # what the first input says of its own filter is not true of the output
-            kind = ScheduleAveragePort if averages else GaussianPort
-            lead = kind(size=lead.size, period=period, labels=lead.labels)
-        return replace(lead, shared=shared, angles=self._angles, caveat=max(port.caveat for port in ports.values()))
+        if not isinstance(lead, GaussianPort | EllipsoidPort) and lead.fields().keys() != {"x", "P"}:
+            raise wiring.refusal("estimates", f"a {lead.type_name} has no x and P to fuse")
+        uses = [
+            each for each in ("smoothed", "filtered", "predicted") for port in ports.values() if port.claim.uses == each
+        ]
+        self._claim = Claim(*(port.claim for port in ports.values()), uses=uses[0] if uses else None)
+        # What the first input says of its own filter is not true of the output.
+        kind = next((kind for kind in (GaussianPort, EllipsoidPort) if isinstance(lead, kind)), None)
+        lead = kind(size=lead.size, period=period, labels=lead.labels, units=lead.units) if kind else lead
+        caveat = max(port.caveat for port in ports.values())
+        return replace(lead, shared=shared, angles=self._angles, caveat=caveat, claim=self._claim)
 
     def start(self, run: Run) -> None:
         self._doubts: set[str] = set()
@@ -67,6 +79,7 @@ class _Fusion(Block):
         """Warn of the first tick at which any run's flag is set."""
         if cause not in self._doubts and (index := first_true(flags)) is not None:
             self._doubts.add(cause)
+            self._claim.add(Caveat(Worth.VOID, cause))
             self.warn(f"at tick {k[index]}, {cause}")
 
     def _stacked(self, frame: Frame) -> tuple[Array, Array]:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ...framework import Array, InputError, Varying
-from ...framework.arrays import plural
+from ...framework import Array, InputError, Varying, plural
 
 
 def read_shares(weights: Array, count: int, each: str, name: str) -> Array:

@@ -21,13 +21,13 @@ from ...framework import (
     SignalPort,
     Tally,
     Wiring,
+    Worth,
     parameter,
 )
 from ..filters.kalman import InnovationPort
-from ..schedule_average import is_schedule_average
-from .estimates import Estimates
 from .average import Average, Averaged
 from .errors import normalised_errors_with_tails, squared_errors, squared_innovations
+from .estimates import Estimates
 from .tails import Kurtosis, few_carry_the_mean, widening
 
 _TRUTH = Input(SignalPort, "The true state")
@@ -97,7 +97,7 @@ class _Consistency(Metric):
 
     def start(self, run: Run) -> None:
         super().start(run)
-        self._tails = {source: Kurtosis(is_schedule_average(port)) for source, port in self._ports.items()}
+        self._tails = {source: Kurtosis(_is_average(port)) for source, port in self._ports.items()}
 
     def _summary(self, source: str, average: Tally, samples: Tally) -> Tally:
         kurtosis = self._tails[source].tally()
@@ -170,3 +170,7 @@ class Nis(_Consistency):
             k = frame.ticks(self._ports[source].period)
             powers = self._tails[source].powers(len(z), z.shape[2])
             self._add(source, k, squared_innovations(z, arrived, self._early(k), powers), arrived.sum(axis=2))
+
+
+def _is_average(port: Port) -> bool:
+    return any(caveat.worth is Worth.AVERAGE for caveat in port.claim.caveats)

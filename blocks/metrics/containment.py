@@ -4,10 +4,26 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...framework import Array, Block, EllipsoidPort, Frame, Input, Largest, Mean, Port, Report, Run, SignalPort, Smallest, Total, Wiring, parameter
-from ...framework.arrays import first_true
-from .estimates import Estimates
+from ...framework import (
+    Array,
+    Block,
+    EllipsoidPort,
+    Frame,
+    Input,
+    Largest,
+    Mean,
+    Port,
+    Report,
+    Run,
+    SignalPort,
+    Smallest,
+    Total,
+    Wiring,
+    first_true,
+    parameter,
+)
 from ..numerics.ellipsoid_levels import SURFACE, levels
+from .estimates import Estimates
 
 
 class _Counts:

@@ -6,8 +6,19 @@ from typing import Literal
 
 import numpy as np
 
-from ...framework import Array, Block, EllipsoidPort, Frame, Input, Output, Port, SignalPort, Wiring, parameter
-from ...framework.parameters.checks import correlation
+from ...framework import (
+    Array,
+    Block,
+    EllipsoidPort,
+    Frame,
+    Input,
+    Output,
+    Port,
+    SignalPort,
+    Wiring,
+    correlation,
+    parameter,
+)
 
 _ESTIMATE = Input(EllipsoidPort, "An ellipsoid")
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ...framework import Array, Frame, Port, SignalPort, Wiring
-from ...framework.arrays import size_text
-from ..signals.angles import common_angles, nearest
+from ...framework import Array, Frame, Port, SignalPort, Wiring, size_text
+from ..numerics.angles import nearest
+from ..signals.angles import common_angles
 
 
 class Aligned(NamedTuple):

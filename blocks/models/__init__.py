@@ -1,1 +1,1 @@
-"""Models with randomness beyond additive noise, and their plants: uncertain parameters, and state-dependent noise."""
+"""The one description of a system, the ways of typing it, the plant that simulates it, and sensors."""

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...framework import InputError, Varying, limits
-from ...framework.arrays import Shape, plural, size_text
+from ...framework import InputError, Varying, limits, plural, size_text
+from ...framework.arrays import Shape
 
 
 class Listed(NamedTuple):

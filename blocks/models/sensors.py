@@ -3,21 +3,41 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from ...framework import Array, Block, Frame, Input, InputError, ModelPort, Output, PacketPort, Port, Run, Schedule, SignalPort, Step, Varying, Wiring, kernel, parameter
-from ...framework.arrays import plural
-from ..signals.angles import angles_of_product
-from .bounded import BoundedModelPort, noise_input
-from .noise import BoundedNoise, Draw, times
-from ..numerics.linalg import row_times, square_root
-from .linear import LinearModelPort, linear_model
-from ..signals.routing import copy_samples, vector_port
-from ..signals.vectors import in_turn
+from ...framework import (
+    Array,
+    Block,
+    Caveat,
+    Claim,
+    Frame,
+    Input,
+    InputError,
+    ModelPort,
+    Output,
+    PacketPort,
+    Port,
+    Run,
+    Schedule,
+    SignalPort,
+    Step,
+    Varying,
+    Wiring,
+    Worth,
+    in_turn,
+    kernel,
+    parameter,
+    plural,
+    preserved,
+)
+from ..numerics.angles import angles_of_product
+from ..numerics.linalg import copy_samples, row_times
 from .instrument import Instrument, MeasuredPort, NoiseKind, with_instrument
+from .noise import Draw, Noise
+from .origins import Origin
+from .sizes import output_noise
+from .system import SystemPort
+from .views import narrowed
 
-_MODELS = (LinearModelPort, BoundedModelPort)
-_PLANT_MODEL = Input(_MODELS, "The plant's model; needed only for the output `model`", optional=True)
+_PLANT_MODEL = Input(SystemPort, "The plant's model; needed only for the output `model`", optional=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,27 +58,22 @@ class _Instrumented(Block):
     noise: NoiseKind | None = parameter(None, help="Its kind; if empty, that of the model, or else gaussian")
 
     def _instrument(self, wiring: Wiring, C: Varying, source: str | None = None) -> Instrument:
-        outputs, model = C.shape[0], wiring.optional("model", ModelPort)
-        D, R = noise_input(self.D, self.R, outputs, f"C has {plural(outputs, 'row')}")
-        natural: NoiseKind = "bounded" if isinstance(model, BoundedModelPort) else "gaussian"
+        outputs, model = C.shape[0], wiring.optional("model", SystemPort)
+        D, R = output_noise(self.D, self.R, outputs, f"C has {plural(outputs, 'row')}")
+        natural: NoiseKind = "bounded" if model and model.bounded else "gaussian"
         return Instrument(C, D, R, self.noise or natural, source)
 
     def _own_model(self, wiring: Wiring, sensor: Instrument) -> ModelPort:
-        model, C, D, R = wiring.optional("model", ModelPort), sensor.C, sensor.D, sensor.R
-        if not isinstance(model, _MODELS):
+        model, C, D, R = wiring.optional("model", SystemPort), sensor.C, sensor.D, sensor.R
+        if model is None:
             return _NoModel()
         if C.shape[1] != model.states:
             cause = f"it has {plural(model.states, 'state')}, but the sensor's C has {plural(C.shape[1], 'column')}"
             raise wiring.refusal("model", cause)
-        if isinstance(model, BoundedModelPort) != (sensor.noise == "bounded"):
-            raise InputError(f"it is {sensor.noise}, which does not fit a {model.type_name}", parameter="noise")
-        if isinstance(model, BoundedModelPort):
-            return replace(model, C=C, D=D, R=R, y0=np.zeros(0), joint_P0=model.P0)
-        at_output = Varying(lambda k: D.at(k) @ R.at(k) @ D.at(k).swapaxes(1, 2), D.constant and R.constant, {})
-        plain = linear_model(
-            A=model.A, B=model.B, C=C, G=None, Q=model.Q, R=at_output, x0=model.x0, P0=model.P0, period=model.period
-        )
-        return replace(plain, G=model.G)
+        if model.bounded != (sensor.noise == "bounded"):
+            kind = "bounded" if model.bounded else "Gaussian"
+            raise InputError(f"it is {sensor.noise}, which does not fit a {kind} model", parameter="noise")
+        return narrowed(model.measured_by(C, D, R))
 
 
 class Sensor(_Instrumented):
@@ -79,43 +94,55 @@ class Sensor(_Instrumented):
     draw: Draw = parameter("inside", help="Where in its ellipsoid bounded noise is drawn")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        state = vector_port(wiring, "state")
+        state = wiring.one("state", SignalPort)
+        if len(state.shape) > 1:
+            raise wiring.refusal("state", "it carries a matrix, but a vector is needed")
         C = self.C.matrix(state.size)
         if C.shape[1] != state.size:
             cause = f"C has {plural(C.shape[1], 'column')}, but the state has {plural(state.size, 'component')}"
             raise InputError(cause, parameter="C")
         self._sensor = sensor = self._instrument(wiring, C, next(iter(wiring.many("v", SignalPort)), None))
         v = wiring.optional("v", SignalPort, period=state.period, shape=sensor.R.shape[:1])
-        self._bounded = BoundedNoise("v", None, "R", sensor.R, self.draw) if sensor.noise == "bounded" else None
+        self._noise = Noise(sensor.R, self.draw if sensor.noise == "bounded" else None)
+        self._claim = Claim(state.claim, origin=self._origin(state, v))
         output = MeasuredPort(
             schedule=Schedule(nodes=C.shape[:1]),
             period=state.period,
             shared=frozenset({"y", "arrived"} if state.shared and v and v.shared else {"arrived"}),
             angles=angles_of_product(C.first, state.angles) if C.constant else (),
             caveat=state.caveat,
+            claim=self._claim,
             instrument=sensor,
         )
         return {"output": output, "model": self._own_model(wiring, sensor)}
 
+    def _origin(self, state: SignalPort, v: SignalPort | None) -> Origin | None:
+        origin: Origin | None = state.claim.origin
+        if origin is None:
+            return None
+        sensor = self._sensor
+        noise = self._noise.told(sensor.noise_source)
+        if v and sensor.noise == "bounded":  # it is watched, but nothing says how it is spread
+            noise = replace(noise, spread=None)
+        return origin.measured(origin.plant.system.measured_by(sensor.C, sensor.D, sensor.R), noise)
+
     def start(self, run: Run) -> None:
-        self._random = run.random("gaussian v")
-        if self._bounded:
-            self._bounded.start(run, self.warn)
+        self._random, self._escaped = run.random("v" if self._sensor.noise == "bounded" else "gaussian v"), False
 
     def prepare(self, frame: Frame) -> Step:
         sensor, k, (y, arrived) = self._sensor, frame.k, frame["output"]
         arrived[...] = True
-        v = self._drawn(k) if frame["v"] is None else frame["v"]
+        v = self._noise.at(self._random, k) if frame["v"] is None else frame["v"]
         steps = [_measure.bind(sensor.C.at(k), sensor.D.at(k), frame["state"], v, y)]
-        if (bounded := self._bounded) and frame["v"] is not None:
-            steps.append(lambda first, last: bounded.watch(k[first:last], v[:, first:last]))
+        if frame["v"] is not None and sensor.noise == "bounded" and not self._escaped:
+            steps.append(lambda first, last: self._noise.watch(k[first:last], v[:, first:last], "v", "R", self._void))
         return in_turn(steps)
 
-    def _drawn(self, k: Array) -> Array:
-        if self._bounded:
-            return self._bounded.at(k)
-        R = self._sensor.R
-        return times(square_root(R.at(k)), self._random.normal(len(k), R.shape[0]))
+    def _void(self, tick: int, why: str, measure: str) -> None:
+        if not self._escaped:
+            self._escaped = True
+            self._claim.add(Caveat(Worth.VOID, why))
+            self.warn(f"at tick {tick}, {why}{measure}: the guarantee is void")
 
 
 class SensorModel(_Instrumented):
@@ -134,7 +161,7 @@ class SensorModel(_Instrumented):
             cause = f"C has {plural(C.shape[0], 'row')}, but the packets have {plural(packets.size, 'component')}"
             raise InputError(cause, parameter="C")
         sensor = self._instrument(wiring, C)
-        return {"output": with_instrument(packets, sensor), "model": self._own_model(wiring, sensor)}
+        return {"output": with_instrument(preserved(packets), sensor), "model": self._own_model(wiring, sensor)}
 
     def prepare(self, frame: Frame) -> Step:
         rows = frame.rows(self._packets.period)

@@ -1,13 +1,14 @@
 """Protocols that give the channel to one node at a time, by a fixed rule."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...framework import (
     Array,
     Block,
+    Caveat,
     Frame,
     Input,
     InputError,
@@ -19,14 +20,17 @@ from ...framework import (
     Step,
     Varying,
     Wiring,
+    Worth,
     kernel,
     parameter,
+    plural,
+    preserved,
 )
-from ...framework.arrays import plural
 from ..numerics.linalg import pick
 from ..signals.vectors import NODES, lossless, read_nodes
 
 EVERYONE, _NO_ONE = -1, -2
+SILENCE_TELLS = Caveat(Worth.APPROXIMATE, "which node sends may depend on the measured values", "silence")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +82,7 @@ class RoundRobin(_Protocol):
         self._schedule = RoundRobinSchedule(
             nodes=nodes, first=first - 1, all_at_first=self.all_at_first, period=packets.period, delivery=delivery
         )
-        return {"output": replace(packets, schedule=self._schedule)}
+        return {"output": preserved(packets, schedule=self._schedule)}
 
     def prepare(self, frame: Frame) -> Step:
         schedule = self._schedule
@@ -108,7 +112,9 @@ class TryOnceDiscard(_Protocol):
             weights, held = tuple(map(tuple, self._Q.tolist())), tuple(self._held.tolist())
             schedule = TryOnceDiscardSchedule(nodes=nodes, weights=weights, held=held, period=packets.period)
         shared = packets.shared if {"y", "arrived"} <= packets.shared else frozenset()
-        return {"output": replace(packets, schedule=schedule, shared=shared)}
+        output = preserved(packets, schedule=schedule, shared=shared)
+        output.claim.add(SILENCE_TELLS)
+        return {"output": output}
 
     def _weight_matrix(self, nodes: int) -> Array:
         node, weights = self._node_of_component, self.weights

@@ -1,11 +1,24 @@
 """What protocols and channels share when they do not look at the values."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
-from ...framework import Array, Block, Frame, Input, Output, PacketPort, Port, Run, Schedule, Step, Wiring, kernel
+from ...framework import (
+    Array,
+    Block,
+    Frame,
+    Input,
+    Output,
+    PacketPort,
+    Port,
+    Run,
+    Schedule,
+    Step,
+    Wiring,
+    kernel,
+    preserved,
+)
 from ..numerics.linalg import pick
 
 
@@ -26,7 +39,7 @@ class Gate(Block, base=True):
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         packets = wiring.one("input", PacketPort)
         self._schedule = self._reschedule(packets)
-        return {"output": replace(packets, schedule=self._schedule, shared=frozenset())}
+        return {"output": preserved(packets, schedule=self._schedule, shared=frozenset())}
 
     def start(self, run: Run) -> None:
         self._random = run.random("chance")

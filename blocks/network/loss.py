@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from ...framework import Array, PacketPort, Run, Schedule, Varying, parameter
-from ..signals.vectors import lossless
 from ..numerics.markov_chains import draw_states, stationary, walk
+from ..signals.vectors import lossless
 from .gate import Gate
 
 _ONE_CHANCE = "one chance serves every node"

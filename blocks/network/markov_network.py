@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...framework import Array, SignalPort, Varying
+from ...framework import Array, Caveat, SignalPort, Varying, Worth
 
 HELD = "some of its measurements are old ones that the network holds"
+CHANNEL_NOISE = Caveat(Worth.VOID, "the network adds noise to its measurements")
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ import numpy as np
 from ...framework import (
     Array,
     Block,
+    Claim,
     Frame,
     Input,
     InputError,
@@ -23,14 +24,15 @@ from ...framework import (
     kernel,
     limits,
     parameter,
+    plural,
+    preserved,
+    size_text,
 )
-from ...framework.arrays import plural, size_text
-from ..signals.arithmetic import multiply
-from ..numerics.linalg import pick, square_root
-from ..models.linear import with_rows
-from ..signals.vectors import NODES, read_nodes
+from ..models.sizes import with_rows
+from ..numerics.linalg import multiply, pick, square_root
 from ..numerics.markov_chains import draw_states, stationary, walk
-from .markov_network import HELD, Network, NetworkPort
+from ..signals.vectors import NODES, read_nodes
+from .markov_network import CHANNEL_NOISE, HELD, Network, NetworkPort
 
 _MOST_NODES = 500  # the stationary chances cost their cube, after every edit
 
@@ -75,7 +77,10 @@ class MarkovProtocol(Block):
         self._network = network = Network(*chain, self.slots, samples.period, *self._channel(samples.size))
         outputs_a_sample = math.gcd(samples.period, self.slots)
         period, self._together = samples.period // outputs_a_sample, self.slots // outputs_a_sample
+        claim = preserved(samples).claim
+        noisy = [] if self.E is None and self.V is None else [CHANNEL_NOISE]
         held = NetworkPort(
+            claim=Claim(claim, origin=claim.origin).add(*noisy),
             shape=samples.shape,
             period=period,
             labels=samples.labels,
@@ -87,9 +92,16 @@ class MarkovProtocol(Block):
         stale = samples.caveat or ("the network repeats its samples" if self.slots > 1 else "")
         return {
             "output": held,
-            "nodes": NetworkPort(shape=(self.slots,), period=samples.period, network=network, output="nodes"),
+            "nodes": NetworkPort(
+                shape=(self.slots,), period=samples.period, network=network, output="nodes", claim=Claim()
+            ),
             "packets": PacketPort(
-                schedule=schedule, period=period, labels=samples.labels, angles=samples.angles, caveat=stale
+                schedule=schedule,
+                period=period,
+                labels=samples.labels,
+                angles=samples.angles,
+                claim=Claim(claim, origin=claim.origin).add(*noisy),
+                caveat=stale,
             ),
             "noise": SignalPort(shape=(self._together, samples.size), period=period),
         }

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ...framework import Array, InputError, PacketPort, Schedule, parameter
-from ...framework.arrays import plural
-from ..signals.vectors import NODES, read_nodes
+from ...framework import Array, InputError, PacketPort, Schedule, parameter, plural
 from ..numerics.markov_chains import draw_states
+from ..signals.vectors import NODES, read_nodes
 from .gate import Gate
 
 

@@ -4,8 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...framework import Array, InputError, parameter
-from ...framework.arrays import size_text
+from ...framework import Array, InputError, parameter, size_text
 
 Topology: TypeAlias = tuple[tuple[int, ...], ...]
 """For each node, the nodes that it hears, counting from 0. It is always among them."""

@@ -1,29 +1,63 @@
 """The Kalman recursion over a frame."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from ...framework import Array, Step, kernel
-from ..dynamics import advance
-from .linalg import pick
-from .ud_factors import log_normaliser, new_update, predict_covariance, store_covariance, update_covariance, update_mean, whiten
+from ...framework import EARLY, LATE, Array, Gaussian, Packet, Phases, Step, kernel
+from .linalg import advance, pick
+from .ud_factors import (
+    initial_factors,
+    log_normaliser,
+    new_update,
+    predict_covariance,
+    store_covariance,
+    update_covariance,
+    update_mean,
+    whiten,
+)
 
 _LONG_JOB = 20_000  # shorter jobs are not worth compiling again for their sizes
 _LARGEST_UNROLLED = 8
 
 
-def bind_recursion(updates: int, A: Array, G: Array, W: Array, C: Array, *rest: Any) -> Step:
-    """The recursion's step, for a job with this many covariance updates in all."""
-    sizes, arguments = (A.shape[1], C.shape[1], W.shape[2]), (A, G, W, C, *rest)
-    if updates >= _LONG_JOB and max(sizes) <= _LARGEST_UNROLLED:
-        return _recursion.bind_specialised(sizes, *arguments)
-    return _recursion.bind(sizes, *arguments)
+class KalmanRecursion:
+    """The Kalman filter's state, for so many `means`, which share one covariance or have one each.
+
+    `samples` is how long the whole job is, which decides whether it pays to compile for its sizes.
+    """
+
+    def __init__(self, x0: Array, P0: Array, means: int, covariances: int, samples: int) -> None:
+        self._x, (self._U, self._D) = np.tile(x0, (means, 1)), initial_factors(P0, covariances)
+        self.likelihood = np.zeros(means)
+        """Each run's log-likelihood so far. Set it to an empty array to save the work."""
+        self._long = covariances * samples >= _LONG_JOB
+
+    def prepare(
+        self, matrices: Sequence[Array], k: Array, rows: Array, u: Array, packets: Packet, estimate: Gaussian,
+        prediction: Gaussian | None = None, innovation: Packet | None = None, likelihood: Array | None = None,
+    ) -> Phases:  # fmt: skip
+        """The step for a frame. `matrices` are A, G, W, C and R, and `rows` gives each sample's row of y, or -1."""
+        _, _, W, C, _ = matrices
+        arguments = (
+            *matrices, k, rows, u, *packets, self._x, self._U, self._D, self.likelihood, *estimate,
+            *(part[:0] for part in estimate if prediction is None), *(prediction or ()),
+            *(part[:0] for part in packets if innovation is None), *(innovation or ()),
+            estimate.x[:0] if likelihood is None else likelihood,
+        )  # fmt: skip
+
+        def step_for(phase: int) -> Step:
+            sizes = W.shape[1], C.shape[1], W.shape[2], phase
+            if self._long and max(sizes) <= _LARGEST_UNROLLED:
+                return _recursion.bind_specialised(sizes, *arguments)
+            return _recursion.bind(sizes, *arguments)
+
+        return Phases(step_for)
 
 
 @kernel
 def _recursion(
-    sizes: tuple[int, int, int],
+    sizes: tuple[int, int, int, int],
     A: Array, G: Array, W: Array, C: Array, R: Array, k: Array, rows: Array, u: Array, y: Array, arrived: Array,
     x: Array, Us: Array, Ds: Array, likelihood: Array,
     filtered_x: Array, filtered_P: Array, predicted_x: Array, predicted_P: Array,
@@ -35,7 +69,7 @@ def _recursion(
     Outputs after the filtered ones are skipped if they have no runs, and so are the innovations
     if `likelihood` has none.
     """
-    n, m, q = sizes
+    n, m, q, phase = sizes
     columns, weights = np.empty((n, n + q)), np.empty(n + q)
     U, D, scratch = np.empty((n, n)), np.empty(n), np.empty(n)
     used, sample, innovations = np.empty(m, np.bool_), np.empty(m), np.empty(m)
@@ -48,22 +82,25 @@ def _recursion(
             for j in range(n):
                 U[i, j] = Us[group, i, j]
         for t in range(first, last):
-            if k[t] > 0:
-                predict_covariance(A, W, t, U, D, columns, weights)
-            if len(predicted_P):
-                store_covariance(U, D, predicted_P, group, t)
+            if phase & EARLY:
+                if k[t] > 0:
+                    predict_covariance(A, W, t, U, D, columns, weights)
+                if len(predicted_P):
+                    store_covariance(U, D, predicted_P, group, t)
+                for run in range(group * sharing, (group + 1) * sharing):
+                    if k[t] > 0:
+                        advance(A, G, u, t, run, x, scratch)
+                    if len(predicted_x):
+                        for i in range(n):
+                            predicted_x[run, t, i] = x[run, i]
+            if not phase & LATE:
+                continue
             for a in range(m):
                 used[a] = rows[t] >= 0 and arrived[pick(arrived, group), rows[t], a]
             update_covariance(C, R, t, used, U, D, update)
             store_covariance(U, D, filtered_P, group, t)
             normaliser = log_normaliser(update, used) if len(likelihood) else 0.0
-
             for run in range(group * sharing, (group + 1) * sharing):
-                if k[t] > 0:
-                    advance(A, G, u, t, run, x, scratch)
-                if len(predicted_x):
-                    for i in range(n):
-                        predicted_x[run, t, i] = x[run, i]
                 for a in range(m):
                     sample[a] = y[pick(y, run), rows[t], a] if used[a] else 0.0
                 update_mean(update, used, sample, x, run, innovations)

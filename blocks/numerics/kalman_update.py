@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...framework import Array, kernel
-from .ud_factors import new_update, store_covariance, triangularize, update_covariance, update_mean
 from .linalg import ldl
+from .ud_factors import new_update, store_covariance, triangularize, update_covariance, update_mean
 
 
 def conditioned(x: Array, P: Array, y: Array, C: Array, R: Array) -> tuple[Array, Array, float]:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ...framework import Array, kernel
-from ...framework.parameters.checks import correlation
+from ...framework import Array, correlation, kernel
 
 ROUNDING = 1e-14
 """A difference this small beside its terms is rounding, and counts as zero."""
@@ -16,6 +15,23 @@ def square_root(covariances: Array) -> Array:
     roots = np.sqrt(np.where(values > ROUNDING * values[..., -1:], values, 0))
     # The symmetric root is unique, so a seed gives the same noise whichever eigenvectors LAPACK picks.
     return np.asarray(deviations[..., None] * ((vectors * roots[..., None, :]) @ vectors.swapaxes(-1, -2)))
+
+
+def times(matrices: Array, vectors: Array) -> Array:
+    """Each sample's matrix times its vector in every run, with sums whose order no size can change."""
+    result = np.zeros((len(vectors), max(len(matrices), vectors.shape[1]), matrices.shape[1]))
+    for j in range(matrices.shape[2]):
+        result += matrices[:, :, j] * vectors[:, :, j, None]
+    return result
+
+
+def least_multiple(smaller: Array, larger: Array) -> Array:
+    """For each pair of covariances, the least t with smaller <= t larger. It is huge if there is none."""
+    sizes = np.sqrt(np.maximum(*(np.abs(np.diagonal(each, axis1=-2, axis2=-1)) for each in (smaller, larger))))
+    scale = np.where(sizes > 0, sizes, 1)[..., None]
+    values, vectors = np.linalg.eigh(larger / scale / scale.swapaxes(-1, -2))
+    whitening = vectors / np.sqrt(values.clip(0) + 1e-13)[..., None, :] / scale
+    return np.asarray(np.linalg.eigvalsh(whitening.swapaxes(-1, -2) @ smaller @ whitening)[..., -1].clip(0))
 
 
 @kernel
@@ -54,3 +70,38 @@ def ldl(matrix: Array, used: Array, L: Array, d: Array) -> None:
                 L[i, j] = total / d[j]
                 pivot -= L[i, j] * total
         d[i] = pivot if pivot > ROUNDING * matrix[i, i] else 0.0
+
+
+@kernel
+def advance(A: Array, G: Array, u: Array, t: int, run: int, x: Array, scratch: Array) -> None:
+    """x[run] becomes A x[run] + G u, with the matrices and the delayed input of sample `t`."""
+    n, at = len(scratch), pick(A, t)
+    for i in range(n):
+        total = row_times(G, t, i, u, run, t)
+        for j in range(n):
+            total += A[at, i, j] * x[run, j]
+        scratch[i] = total
+    for i in range(n):
+        x[run, i] = scratch[i]
+
+
+@kernel
+def multiply(gains: Array, signal: Array, output: Array, first: int, last: int) -> None:
+    """output = gains @ signal, at samples `first` up to `last`."""
+    for run in range(len(output)):
+        for t in range(first, last):
+            for i in range(output.shape[2]):
+                output[run, t, i] = row_times(gains, t, i, signal, run, t)
+
+
+@kernel
+def copy_samples(
+    source: Array, source_start: int, target: Array, target_start: int, rows_in: Array, rows_out: Array,
+    first: int, last: int,
+) -> None:  # fmt: skip
+    """Copy the narrower array's width of entries, at the samples where both arrays have a row."""
+    for run in range(len(target)):
+        for t in range(first, last):
+            if rows_in[t] >= 0 and rows_out[t] >= 0:
+                for i in range(min(source.shape[2], target.shape[2])):
+                    target[run, rows_out[t], target_start + i] = source[pick(source, run), rows_in[t], source_start + i]

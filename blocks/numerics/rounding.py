@@ -8,8 +8,8 @@ wherever the true noise is smaller: far from the origin, where no noise reaches,
 import numpy as np
 
 from ...framework import Array, kernel
-from .linalg import ROUNDING
 from .ellipsoid_sums import compact_root
+from .linalg import ROUNDING
 
 _LEAST = 1e-120  # a bound stops shrinking here, or P would underflow to zero before the error does
 

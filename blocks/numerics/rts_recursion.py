@@ -14,13 +14,12 @@ from typing import Any
 import numpy as np
 
 from ...framework import Array, Step, kernel
-from ..dynamics import advance
-from .linalg import pick
+from .linalg import advance, pick
 from .ud_factors import new_update, predict_covariance, store_covariance, update_covariance, update_mean
 
 
 def bind_smoother(A: Array, G: Array, W: Array, C: Array, *arguments: Any) -> Step:
-    """The step that smooths a whole run. It takes `LinearFilter`'s arguments, and then the outputs."""
+    """The step that smooths a whole run. After C come R, k, rows, u, y, arrived, x, U, D and the outputs."""
     n = A.shape[1]
     none, before = (0, 0), (n, 0)
     joint_A = np.pad(A, (none, before, before))

@@ -1,7 +1,6 @@
 """What the scopes that show some components of a vector share."""
 
-from ...framework import InputError, Scope, parameter
-from ...framework.arrays import plural
+from ...framework import InputError, Scope, parameter, plural
 
 _SHOWN_BY_DEFAULT = 8
 

@@ -19,8 +19,8 @@ from ...framework import (
     Trace,
     Wiring,
     parameter,
+    size_text,
 )
-from ...framework.arrays import size_text
 from ..signals.vectors import flat
 from .components import ComponentScope
 

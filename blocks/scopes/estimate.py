@@ -21,8 +21,8 @@ from ...framework import (
     Wiring,
     parameter,
 )
-from ..models.linear import LinearModelPort
 from ..metrics.estimates import Estimates
+from ..models.views import LinearModelPort
 from .components import ComponentScope
 
 _ROUNDING = 1e-9

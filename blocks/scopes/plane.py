@@ -19,10 +19,10 @@ from ...framework import (
     Trace,
     Wiring,
     parameter,
+    plural,
 )
-from ...framework.arrays import plural
-from ..numerics.linalg import square_root
 from ..metrics.estimates import Estimates
+from ..numerics.linalg import square_root
 from .estimate import band_of, state_names
 
 _TRACK_POINTS = 3000

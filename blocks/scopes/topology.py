@@ -21,11 +21,12 @@ from ...framework import (
     Trace,
     Wiring,
     parameter,
+    plural,
+    size_text,
 )
-from ...framework.arrays import plural, size_text
-from ..numerics.ellipsoid_levels import SURFACE, levels
-from ..network.topology import ADJACENCY, Topology, read_topology
 from ..metrics.estimates import Estimates
+from ..network.topology import ADJACENCY, Topology, read_topology
+from ..numerics.ellipsoid_levels import SURFACE, levels
 
 _MAP = Axes("network", across="", equal=True, bare=True)
 _ERROR = Axes("error's length", column=1, log=True)

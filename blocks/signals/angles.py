@@ -1,34 +1,26 @@
-"""Components that are angles, and so are known only up to whole turns."""
+"""Saying which components of a wire are angles."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 
-from ...framework import Array, EstimatePort, Input, InputError, Output, PacketPort, Port, SignalPort, Wiring, parameter
-from ...framework.arrays import plural
+from ...framework import (
+    EstimatePort,
+    Input,
+    InputError,
+    Output,
+    PacketPort,
+    Port,
+    SignalPort,
+    Wiring,
+    parameter,
+    plural,
+)
+from ..numerics.angles import SAME_TURN, TURNS, Turns, as_turns
 from .sample_and_hold import Thinner
-
-Turns: TypeAlias = tuple[float, ...]
-"""As `Port.angles`: each component's full turn or 0, and empty if none is an angle."""
-
-_UNITS = {"radians": math.tau, "degrees": 360.0}
-_SAME = 1e-3  # a conversion may be typed as 57.3
-
-
-def as_turns(turns: Array) -> Turns:
-    return tuple(turns.tolist()) if turns.any() else ()
-
-
-def nearest(values: Array, to: Array, angles: Turns) -> Array:
-    """`values`, with each angle moved by whole turns to within half a turn of `to`."""
-    if not any(angles):
-        return values
-    turns = np.array(angles)
-    with np.errstate(all="ignore"):
-        return np.asarray(values - np.where(turns > 0, turns * np.round((values - to) / turns), 0))
 
 
 def common_angles(ports: Mapping[str, Port]) -> Turns:
@@ -39,26 +31,10 @@ def common_angles(ports: Mapping[str, Port]) -> Turns:
     turns = np.max(list(marked.values()), axis=0)
     for source, angles in marked.items():
         for i, (own, largest) in enumerate(zip(angles, turns, strict=True)):
-            if own and not math.isclose(own, largest, rel_tol=_SAME):
+            if own and not math.isclose(own, largest, rel_tol=SAME_TURN):
                 other = next(name for name in marked if marked[name][i] == largest)
                 units = f"a full turn is {own:g} in '{source}' and {largest:g} in '{other}'"
                 raise InputError(f"component {i + 1} is an angle in two units: {units}")
-    return as_turns(turns)
-
-
-def angles_of_product(matrix: Array, angles: Turns) -> Turns:
-    """Which components of `matrix` times a vector are angles.
-
-    One is if a whole turn of any input moves it by whole turns: a sum, a difference, an offset or a
-    change between radians and degrees. A mean of two angles is not.
-    """
-    if not any(angles):
-        return ()
-    turns, known = np.zeros(len(matrix)), [*filter(None, angles), *_UNITS.values()]
-    for i, row in enumerate(np.abs(matrix) * angles):
-        moves = row[row > 0]
-        if len(moves) and any(np.allclose(moves, turn, rtol=_SAME, atol=0) for turn in known):
-            turns[i] = moves[0]
     return as_turns(turns)
 
 
@@ -86,5 +62,5 @@ class MarkAngles(Thinner):
         if max(self.components or [0]) > size:
             raise InputError(f"the input has only {plural(size, 'component')}", parameter="components")
         turns = np.array(port.angles or np.zeros(size), dtype=float)
-        turns[np.array(self.components) - 1 if self.components else ...] = _UNITS[self.unit]
+        turns[np.array(self.components) - 1 if self.components else ...] = TURNS[self.unit]
         return {"output": replace(port, angles=as_turns(turns))}

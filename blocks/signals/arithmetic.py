@@ -1,15 +1,40 @@
 """Gain, sum and delay."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ...framework import Array, Block, Frame, Input, InputError, Output, Port, Run, SignalPort, Step, Varying, Wiring, kernel, parameter
-from ...framework.arrays import plural, size_text
-from .angles import angles_of_product
-from ..numerics.linalg import pick, row_times
-from .vectors import flat, in_turn
+from ...framework import (
+    Array,
+    Block,
+    Claim,
+    EstimatePort,
+    Frame,
+    Input,
+    InputError,
+    Output,
+    PacketPort,
+    Port,
+    Run,
+    Schedule,
+    SignalPort,
+    Step,
+    Varying,
+    Wiring,
+    in_turn,
+    kernel,
+    parameter,
+    plural,
+    size_text,
+)
+from ..models.instrument import without_instrument
+from ..models.origins import mapped
+from ..numerics.angles import angles_of_product
+from ..numerics.linalg import multiply, pick
+from .vectors import flat
 
 
 class Gain(Block):
@@ -32,18 +57,11 @@ class Gain(Block):
         self._gain = gain.map(lambda gains: np.kron(gains, np.eye(columns[0]))) if columns else gain
         labels = () if self.gain.shape else signal.labels
         angles = angles_of_product(self._gain.first, signal.angles) if gain.constant else ()
-        return {"output": replace(signal, shape=(gain.shape[0], *columns), labels=labels, angles=angles)}
+        names: dict[str, Any] = {"labels": labels, "units": (), "angles": angles}
+        return {"output": replace(signal, shape=(gain.shape[0], *columns), **names, claim=mapped(signal, self._gain))}
 
     def prepare(self, frame: Frame) -> Step:
         return multiply.bind(self._gain.at(frame.k), flat(frame["input"]), flat(frame["output"]))
-
-
-@kernel
-def multiply(gains: Array, signal: Array, output: Array, first: int, last: int) -> None:
-    for run in range(len(output)):
-        for t in range(first, last):
-            for i in range(output.shape[2]):
-                output[run, t, i] = row_times(gains, t, i, signal, run, t)
 
 
 class Sum(Block):
@@ -85,32 +103,51 @@ def _add(sign: float, term: Array, total: Array, first: int, last: int) -> None:
 
 
 class Delay(Block):
-    """Delays a signal by whole samples.
+    """Delays a signal, packets or an estimate by whole samples.
 
-    In a loop where nothing else sets the signal's size, give `initial` at its full size.
+    Until the first sample comes through, no packet arrives, and a signal or an estimate's centre is `initial`.
+    In a loop where nothing else sets a signal's size, give `initial` at its full size.
     """
 
     category = "Signals"
-    inputs = {"input": Input(SignalPort, delayed=True)}
-    outputs = {"output": Output(SignalPort, "The input, `samples` samples ago")}
+    inputs = {"input": Input((SignalPort, Port), delayed=True)}
+    outputs = {"output": Output((SignalPort, Port), "The input, `samples` samples ago")}
 
     samples: int = parameter(1, at_least=1, at_most=1e6, help="Length of the delay")
     initial: Array = parameter(0, help="Output until the first sample comes through")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._signal = wiring.optional("input", SignalPort) or SignalPort(shape=self.initial.squeeze().shape or (1,))
-        if self.initial.size > 1 and self.initial.squeeze().shape != self._signal.shape:
-            cause = f"it is {size_text(self.initial.shape)}, but the input is {size_text(self._signal.shape)}"
+        self._port = port = wiring.optional("input", Port) or SignalPort(shape=self.initial.squeeze().shape or (1,))
+        if not port.fields():
+            raise wiring.refusal("input", f"a {port.type_name} is fixed before the run, so it cannot be delayed")
+        shape = next(iter(port.fields().values())).shape
+        if self.initial.size > 1 and self.initial.squeeze().shape != shape:
+            cause = f"it is {size_text(self.initial.shape)}, but the input is {size_text(shape)}"
             raise InputError(cause, parameter="initial")
-        return {"output": replace(self._signal, caveat="its measurements have been delayed")}
+        if isinstance(port, PacketPort):
+            port = replace(without_instrument(port), schedule=Schedule.unknown(port.schedule.nodes))
+        caveat = "it is of an earlier state" if isinstance(port, EstimatePort) else "its measurements have been delayed"
+        return {"output": replace(port, caveat=caveat, claim=Claim(port.claim))}
 
     def start(self, run: Run) -> None:
-        self._line = np.empty((1 if self._signal.shared else run.runs, self.samples, self._signal.size))
-        self._line[...] = self.initial.ravel()
+        first = np.nan if isinstance(self._port, PacketPort) else self.initial.ravel()
+        self._lines: dict[str, Array] = {
+            name: np.full(
+                (1 if name in self._port.shared else run.runs, self.samples, math.prod(shape)),
+                0 if place else first,
+                dtype,
+            )
+            for place, (name, (shape, dtype)) in enumerate(self._port.fields().items())
+        }
 
     def prepare(self, frame: Frame) -> Step:
-        counts = frame.k // self._signal.period
-        return _delay.bind(counts, flat(frame["input"]), self._line, flat(frame["output"]))
+        counts, (before, after) = (
+            frame.k // self._port.period,
+            (self._port.arrays(frame[name]) for name in ("input", "output")),
+        )
+        return in_turn(
+            _delay.bind(counts, flat(before[name]), line, flat(after[name])) for name, line in self._lines.items()
+        )
 
 
 @kernel

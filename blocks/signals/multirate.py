@@ -7,13 +7,34 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ...framework import Array, Block, Frame, Input, InputError, Output, PacketPort, Port, Run, Schedule, SignalPort, Step, Wiring, kernel, parameter
-from ...framework.arrays import plural
-from .angles import as_turns
+from ...framework import (
+    Array,
+    Block,
+    Caveat,
+    Claim,
+    Frame,
+    Input,
+    InputError,
+    Output,
+    PacketPort,
+    Port,
+    Run,
+    Schedule,
+    SignalPort,
+    Step,
+    Wiring,
+    Worth,
+    in_turn,
+    kernel,
+    parameter,
+    plural,
+    preserved,
+)
+from ..numerics.angles import as_turns
 from ..numerics.linalg import pick
 from .routing import vector_port
 from .sample_and_hold import Thinner
-from .vectors import flat, in_turn
+from .vectors import flat
 
 _LARGEST_FACTOR = 10_000
 _VECTORS = (SignalPort, PacketPort)
@@ -102,7 +123,7 @@ class Upsample(_Buffered):
         elif self.factor > 1:
             caveat = f"some of its measurements are {'zeros' if self.fill == 'zero' else 'repeats'} from an upsample"
             self._output = replace(port, period=self._faster(), caveat=caveat)
-        return {"output": self._output}
+        return {"output": preserved(self._output)}
 
     def _places(self, k: Array) -> tuple[Array, Array]:
         blank = (k % self._input.period != 0) & (self.fill == "zero")
@@ -113,6 +134,13 @@ class _Lifting(_Buffered):
     inputs = {"input": Input(_VECTORS)}
 
     order: _Order = parameter("oldest_first", help="How the parts of the long vector are ordered in time")
+
+    def _moved(self, why: str, warns: bool) -> Claim:
+        """How a log's rows hold its samples is for the user to say. A simulation's samples are known to have moved."""
+        claim = self._input.claim
+        if self.factor == 1:
+            return preserved(self._input).claim
+        return Claim(claim).add(*[Caveat(Worth.VOID, why, warns=warns)] * bool(claim.origin or claim.caveats))
 
     def _part(self, age_rank: Array) -> Array:
         return age_rank if self.order == "oldest_first" else self.factor - 1 - age_rank
@@ -139,7 +167,8 @@ class Stack(_Lifting):
             self._output = replace(port, schedule=Schedule.unknown(port.schedule.nodes * self.factor))
         angles = port.angles * self.factor
         self._output = replace(self._output, period=port.period * self.factor, labels=labels, angles=angles)
-        return {"output": self._output}
+        claim = self._moved("its measurements are stacked from several ticks", warns=False)
+        return {"output": replace(self._output, units=port.units * self.factor, claim=claim)}
 
     def _places(self, k: Array) -> tuple[Array, Array]:
         return self._part((k // self._input.period - 1) % self.factor) * self._input.size, np.zeros_like(k)
@@ -169,7 +198,8 @@ class Unstack(_Lifting):
         turns = np.reshape(port.angles, (self.factor, len(port.angles) // self.factor))
         angles = as_turns(turns[0] * (turns == turns[0]).all(axis=0))  # where every part has the same
         self._output = replace(self._output, period=self._faster(), labels=newest, angles=angles)
-        return {"output": self._output}
+        claim = self._moved("an unstack has moved its measurements to other ticks", warns=True)
+        return {"output": replace(self._output, units=port.units[:size], claim=claim)}
 
     def _places(self, k: Array) -> tuple[Array, Array]:
         return np.zeros_like(k), self._part(k // self._output.period % self.factor) * self._output.size

@@ -4,13 +4,32 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
-from ...framework import Array, Block, EstimatePort, Frame, Input, InputError, Output, Packet, PacketPort, Port, Schedule, SignalPort, Step, Wiring, kernel, parameter
-from ..numerics.linalg import pick
+from ...framework import (
+    Block,
+    EstimatePort,
+    Frame,
+    Input,
+    InputError,
+    Output,
+    Packet,
+    PacketPort,
+    Port,
+    Schedule,
+    SignalPort,
+    Step,
+    Varying,
+    Wiring,
+    in_turn,
+    parameter,
+)
 from ..models.instrument import without_instrument
-from .vectors import check_parts, flat, in_turn
+from ..models.origins import joined, mapped
+from ..numerics.linalg import copy_samples
+from .vectors import check_parts, flat
 
 _VECTORS = (SignalPort, PacketPort)
 _MOST_PORTS = 1000
@@ -47,7 +66,12 @@ class Split(Block):
 
 def _part(port: SignalPort | PacketPort, start: int, stop: int) -> Port:
     angles = port.angles[start:stop]
-    port = replace(port, labels=port.labels[start:stop], angles=angles if any(angles) else ())
+    names: dict[str, Any] = {
+        "labels": port.labels[start:stop],
+        "units": port.units[start:stop],
+        "angles": angles if any(angles) else (),
+    }
+    port = replace(port, **names, claim=mapped(port, Varying.fixed(np.eye(stop - start, port.size, start))))
     if isinstance(port, SignalPort):
         return replace(port, shape=(stop - start,))
     cuts = [start, *(cut for cut in accumulate(port.schedule.nodes) if start < cut < stop), stop]
@@ -88,7 +112,9 @@ class Join(Block):
             self._output = PacketPort(schedule=Schedule.unknown(nodes))
         shared = frozenset.intersection(*(part.shared for part in parts))
         self._output = replace(self._output, period=period, shared=shared, labels=labels, caveat=caveat)
-        return {"output": replace(self._output, angles=angles if any(angles) else ())}
+        units = sum((part.units or ("",) * part.size for part in parts), ())
+        names: dict[str, Any] = {"angles": angles if any(angles) else (), "units": units if any(units) else ()}
+        return {"output": replace(self._output, **names, claim=joined(parts, [part.size for part in parts]))}
 
     def prepare(self, frame: Frame) -> Step:
         joined, steps, start = frame["output"], [], 0
@@ -119,7 +145,9 @@ class EstimateParts(Block):
                 shape=field.shape,
                 period=port.period,
                 shared=frozenset({"value"} if name in port.shared else ()),
-                angles=port.angles if name == "x" else (),
+                labels=port.labels * (name == "x"),
+                units=port.units * (name == "x"),
+                angles=port.angles * (name == "x"),
             )
             for name, field in port.fields().items()
         }
@@ -139,16 +167,3 @@ def vector_port(wiring: Wiring, name: str) -> SignalPort | PacketPort:
     if isinstance(port, PacketPort) or (isinstance(port, SignalPort) and len(port.shape) == 1):
         return port
     raise wiring.refusal(name, "it carries a matrix, but a vector is needed")
-
-
-@kernel
-def copy_samples(
-    source: Array, source_start: int, target: Array, target_start: int, rows_in: Array, rows_out: Array,
-    first: int, last: int,
-) -> None:  # fmt: skip
-    """Copy the narrower array's width of entries, at the samples where both arrays have a row."""
-    for run in range(len(target)):
-        for t in range(first, last):
-            if rows_in[t] >= 0 and rows_out[t] >= 0:
-                for i in range(min(source.shape[2], target.shape[2])):
-                    target[run, rows_out[t], target_start + i] = source[pick(source, run), rows_in[t], source_start + i]

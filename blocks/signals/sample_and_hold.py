@@ -1,14 +1,30 @@
 """Changing a port's period, and filling the gaps in packets."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
-from ...framework import Array, Block, EstimatePort, Frame, Input, InputError, Output, PacketPort, Port, Run, SignalPort, Step, Wiring, kernel, parameter
-from ..numerics.linalg import pick
-from .routing import copy_samples
-from .vectors import flat, in_turn
+from ...framework import (
+    Array,
+    Block,
+    EstimatePort,
+    Frame,
+    Input,
+    InputError,
+    Output,
+    PacketPort,
+    Port,
+    Run,
+    SignalPort,
+    Step,
+    Wiring,
+    in_turn,
+    kernel,
+    parameter,
+    preserved,
+)
+from ..numerics.linalg import copy_samples, pick
+from .vectors import flat
 
 
 class Thinner(Block, base=True):
@@ -23,7 +39,7 @@ class Thinner(Block, base=True):
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._input = wiring.one("input", Port)
-        self._output = replace(self._input, period=self._period(self._input))
+        self._output = preserved(self._input, period=self._period(self._input))
         return {"output": self._output}
 
     def prepare(self, frame: Frame) -> Step:
@@ -66,7 +82,9 @@ class _Filler(Block):
             period=self.period,
             shared=frozenset({"value"} if self._shared else ()),
             labels=port.labels,
+            units=port.units,
             angles=port.angles,
+            claim=preserved(port).claim,
             caveat=self._caveat if has_gaps else port.caveat,
         )
         return {"output": self._output}

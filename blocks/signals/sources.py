@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 
 from ...framework import Block, Frame, InputError, Output, Port, Run, SignalPort, Varying, Wiring, parameter
-from .arithmetic import multiply
-from ..models.noise import BoundedNoise, Draw
-from ..numerics.linalg import square_root
+from ..models.noise import Draw, Noise
+from ..numerics.linalg import multiply, square_root
 
 
 class Expression(Block):
@@ -66,11 +65,11 @@ class EllipsoidNoise(Block):
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         size = max((1, *self.shape.shape))
-        self._noise = BoundedNoise("v", None, "shape", self.shape.covariance(size), self.draw)
+        self._noise = Noise(self.shape.covariance(size), self.draw)
         return {"output": SignalPort(shape=(size,), period=self.period)}
 
     def start(self, run: Run) -> None:
-        self._noise.start(run, self.warn)
+        self._random = run.random("v")
 
     def process(self, frame: Frame) -> None:
-        frame["output"][...] = self._noise.at(frame.k)
+        frame["output"][...] = self._noise.at(self._random, frame.k)

@@ -1,9 +1,9 @@
 """Helpers for the blocks that move samples about."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Sequence
 
-from ...framework import Array, InputError, Schedule, Step, parameter
-from ...framework.arrays import plural
+from ...framework import Array, InputError, Schedule, parameter, plural
 from ...framework.errors import excerpt
 
 NODES = parameter(None, at_least=1, help="Components of each node; one each if empty")
@@ -12,18 +12,7 @@ NODES = parameter(None, at_least=1, help="Components of each node; one each if e
 def flat(data: Array) -> Array:
     """A view shaped `(runs, samples, entries)`, so that one kernel serves vectors and matrices."""
     runs, samples, *shape = data.shape
-    return data if len(shape) == 1 else data.reshape(runs, samples, shape[0] * shape[1])
-
-
-def in_turn(steps: Iterable[Step]) -> Step:
-    """One step that takes each of these."""
-    all_steps = tuple(steps)
-
-    def step(first: int, last: int) -> None:
-        for each in all_steps:
-            each(first, last)
-
-    return all_steps[0] if len(all_steps) == 1 else step
+    return data if len(shape) == 1 else data.reshape(runs, samples, math.prod(shape))
 
 
 def check_parts(sizes: Sequence[int], whole: int, name: str) -> None:

@@ -3,7 +3,7 @@
 Such an output keeps an input's claim only for as long as it is seen to carry that input's very values.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,8 +12,8 @@ import numpy as np
 from ..arrays import Array
 from ..block import Report
 from ..claims import UNSTATED, Caveat, Claim, Worth
+from ..frame import Stream
 from ..ports import EstimatePort, ModelPort, PacketPort, Port, SignalPort
-from .buffers import Buffers
 from .node import Edge, Node
 
 
@@ -63,11 +63,11 @@ def _changed(node: Node, source: Port) -> Caveat:
     return Caveat(Worth.VOID, f"block '{node.name}' changes or delays {what}", warns=warns)
 
 
-def watch(node: Node, buffers: Buffers) -> None:
+def watch(node: Node, output: Callable[[Node, str], Stream]) -> None:
     """Compare what left the block in this frame with what entered it."""
     for name, edge in list(node.watched.items()):
-        (port, data), source = buffers.output(node, name), edge.port
-        entered = buffers.output(edge.source, edge.output)
+        (port, data), source = output(node, name), edge.port
+        entered = output(edge.source, edge.output)
         sent, got = _entries(*entered), _entries(port, data)
         if not len(got[0]):  # nobody asked for this output
             continue

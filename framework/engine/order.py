@@ -67,7 +67,8 @@ def _within_tick(nodes: Sequence[Node], edges: Sequence[Edge]) -> Any:
         return graph
     cycle = nx.find_cycle(graph)
     members = list(dict.fromkeys(node for (node, _), _ in cycle))
-    others = [f"{node.name}.{name}" for node in members for name, port in node.outputs.items() if not port.direct]
+    whole = [node for node in members if node not in split]
+    others = [f"{node.name}.{name}" for node in whole for name, port in node.outputs.items() if not port.direct]
     cure = f"insert one, or close it with {others[-1]}" if others else "insert one"
     names = " -> ".join(node.name for node in (*members, members[0]))
     raise InputError(f"the loop {names} has no delay in it: {cure}", place=graph.edges[cycle[-1]].get("place"))

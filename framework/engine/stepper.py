@@ -58,7 +58,7 @@ def run_stage(stage: Stage, buffers: Buffers, doubt: Callable[[Node, str, int], 
                     ticks, data = ticks[:index], buffers.output(node, name).data
                 if ticks and (found := port.first_doubt(data)):
                     doubt(node, found[1], ticks[found[0]])
-            watch(node, buffers)
+            watch(node, buffers.output)
         for node in stage.nodes:
             warn_of_void_bounds(node)
     return failure

@@ -34,6 +34,15 @@ class Varying:
         """A constant, so that it can be sized in the same ways. Errors name `parameter`."""
         return cls(lambda _: value[None], True, {"parameter": parameter})
 
+    @classmethod
+    def combined(cls, function: Callable[..., Array], *values: Varying) -> Varying:
+        """`function` of several, which is given each one's values at many ticks along a first axis."""
+
+        def evaluate(k: Array) -> Array:
+            return function(*(value.at(k) for value in values))
+
+        return cls(evaluate, all(value.constant for value in values), {}, sum(value._cost for value in values))
+
     @property
     def first(self) -> Array:
         """Its value at tick 0."""

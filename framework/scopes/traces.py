@@ -6,6 +6,7 @@ from typing import ClassVar, Literal
 
 from ..arrays import Array, plural
 from ..block import Block, Run
+from ..claims import Claim
 from ..errors import InputError
 from ..frame import Frame
 from ..parameters.declaration import parameter
@@ -41,6 +42,8 @@ class Trace:
     """An index into the palette, or None for the colour of text."""
     fit: bool = True
     """Whether the plot's range should stretch to show it."""
+    claim: Claim | None = None
+    """If it shows a bound: the claim on which that rests. One that is not proved is marked so, and drawn differently."""
 
 
 @dataclass(frozen=True)

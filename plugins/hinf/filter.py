@@ -6,9 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from ...blocks.models.system import SystemPort
 from ...blocks.numerics.linalg import square_root
-from ...blocks.schedule_average import ScheduleAveragePort
-from ...blocks.models.stochastic import StochasticModelPort
 from ...framework import (
     Array,
     Block,
@@ -25,8 +24,9 @@ from ...framework import (
     Wiring,
     kernel,
     parameter,
+    plural,
 )
-from ...framework.arrays import plural, tick_array, ticks_between
+from ...framework.arrays import tick_array, ticks_between
 from .design import Design, Task
 from .level import Weights
 from .lifted import Gains, Sizes, lift
@@ -36,7 +36,7 @@ from .report import design_report
 
 
 @dataclass(frozen=True, kw_only=True)
-class HinfEstimatePort(ScheduleAveragePort):
+class HinfEstimatePort(GaussianPort):
     """An estimate that says what bound its covariance was asked to keep, so that a scope can draw it."""
 
     Theta: Varying | None
@@ -58,7 +58,7 @@ class HinfFilter(Block):
 
     category = "Filters"
     inputs = {
-        "model": Input(StochasticModelPort, "The system"),
+        "model": Input(SystemPort, "The system"),
         "received": Input(SignalPort, "A markov_protocol's `output`, at the model's period"),
         "nodes": Input(SignalPort, "The same protocol's `nodes`"),
     }
@@ -80,7 +80,7 @@ class HinfFilter(Block):
     K: Varying | None = parameter(None, help="Likewise; the model's L if empty")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._model = model = wiring.one("model", StochasticModelPort)
+        self._model = model = wiring.one("model", SystemPort)
         self._network = network = read_network(wiring, model)
         if self.method == "lmi" and self.gamma is None:
             raise InputError("method lmi needs a level to reach; minimum_variance does not", parameter="gamma")

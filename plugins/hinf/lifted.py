@@ -11,11 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.numerics.linalg import square_root
+from ...blocks.models.system import SystemPort
 from ...blocks.network.markov_network import Network
-from ...blocks.models.stochastic import StochasticModelPort
-from ...framework import Array, Varying, limits
-from ...framework.arrays import plural
+from ...blocks.numerics.linalg import square_root
+from ...framework import Array, Varying, limits, plural
 from .modes import Chain
 
 _TABLE_ENTRIES = 20_000_000
@@ -28,7 +27,7 @@ class Sizes(NamedTuple):
     zeta: int
 
     @classmethod
-    def of(cls, model: StochasticModelPort, network: Network) -> "Sizes":
+    def of(cls, model: SystemPort, network: Network) -> "Sizes":
         eta, d = 2 * (model.states + model.outputs), model.B.shape[1] + network.slots * network.E.shape[1]
         return cls(model.states, eta, d, eta + d + model.terms)
 
@@ -89,7 +88,7 @@ class Lifted(NamedTuple):
         return Gains(np.zeros((self.horizon, modes, n, seen)), np.zeros((self.horizon, modes, signals, n)))
 
 
-def lift(model: StochasticModelPort, network: Network, chain: Chain, horizon: int) -> Lifted:
+def lift(model: SystemPort, network: Network, chain: Chain, horizon: int) -> Lifted:
     sizes, modes = Sizes.of(model, network), len(chain.within)
     subject = f"over {plural(horizon, 'sample')} and {plural(modes, 'mode')}, the lifted system"
     limits.refuse_above(_TABLE_ENTRIES, horizon * modes * sizes.eta * sizes.zeta, subject, "entries")

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ...blocks.network.markov_network import HELD, Network, NetworkPort
 from ...blocks.models.matrix_lists import Listed, matching_lists
-from ...blocks.models.stochastic import StochasticModelPort
-from ...framework import Array, InputError, SignalPort, Varying, Wiring
-from ...framework.arrays import Shape, plural, size_text
-from ...framework.parameters.checks import correlation, refuse_where
+from ...blocks.models.system import SystemPort
+from ...blocks.network.markov_network import HELD, Network, NetworkPort
+from ...framework import Array, InputError, SignalPort, Varying, Wiring, correlation, plural, size_text
+from ...framework.arrays import Shape
+from ...framework.parameters.checks import refuse_where
 
 MOST_MODES = 1_024
 
 
-def read_network(wiring: Wiring, model: StochasticModelPort) -> Network:
+def read_network(wiring: Wiring, model: SystemPort) -> Network:
     """The protocol behind `received` and `nodes`, if the theory covers it."""
     received = _from_protocol(wiring, "received", "output")
     network = received.network

@@ -2,16 +2,15 @@
 
 import numpy as np
 
-from ...blocks.dynamics import KNOWN_INPUT
-from ...blocks.filters.linear import PACKETS, SKIP_FIRST, packet_rows, read_packets, same_data
-from ...blocks.numerics.linalg import pick, square_root
-from ...framework import Array, Block, Frame, GaussianPort, Input, SignalPort, Step, Wiring, kernel
-from ...framework.arrays import plural
-from ...blocks.models.formulas.angles import for_port
-from ...blocks.models.formulas.block import NonlinearModelPort
+from ...blocks.filters.inputs import PACKETS, SKIP_FIRST
 from ...blocks.models.formulas.program import Program, assemble, execute
+from ...blocks.models.plant import KNOWN_INPUT
+from ...blocks.models.system import SystemPort
+from ...blocks.numerics.angles import as_turns as for_port
+from ...blocks.numerics.linalg import pick, square_root
+from ...framework import Array, Block, Frame, GaussianPort, Input, SignalPort, Step, Wiring, kernel, plural
 
-MODEL = Input(NonlinearModelPort, "The system")
+MODEL = Input(SystemPort, "The system")
 
 
 class NonlinearDynamics(Block, base=True):
@@ -19,7 +18,7 @@ class NonlinearDynamics(Block, base=True):
 
     def _read_model(self, wiring: Wiring) -> SignalPort | None:
         """Keep the model, and return the known input once it is checked against it."""
-        self._model = model = wiring.one("model", NonlinearModelPort)
+        self._model = model = wiring.one("model", SystemPort)
         if not model.known_inputs and wiring.optional("input", SignalPort):
             raise wiring.refusal("input", "the model names no known_inputs, so it takes no input")
         return wiring.optional("input", SignalPort, period=model.period, shape=(model.known_inputs,))

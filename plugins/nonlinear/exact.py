@@ -5,9 +5,9 @@ An update leaves out a component whose innovation has no variance. That innovati
 
 import numpy as np
 
+from ...blocks.models.formulas.program import Program, difference, execute
 from ...blocks.numerics.ud_factors import Update
 from ...framework import Array, kernel
-from ...blocks.models.formulas.program import Program, difference, execute
 
 _BLUR = 1e-11  # as a share of a value's size: what rounding may have gathered in it
 _FAR = 100

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...blocks.filters.exact_sensors import CONTRADICTION, is_singular
+from ...blocks.filters.kalman import KALMAN_OUTPUTS as OUTPUTS
+from ...blocks.filters.kalman import kalman_ports as describe_outputs
 from ...blocks.numerics.ud_factors import initial_factors
-from ...blocks.filters.kalman import OUTPUTS, describe_outputs
 from ...framework import Frame, InputError, Mean, Port, Report, Run, RunError, Step, Wiring, parameter
 from .base import NonlinearFilter
 from .linearise import Rule, linearisable, unscented_rule

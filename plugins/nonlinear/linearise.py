@@ -19,12 +19,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...blocks.models.formulas.angles import wrapped_turns
+from ...blocks.models.formulas.derivatives import jacobian
+from ...blocks.models.formulas.program import (
+    SHAKE,
+    SHAKEN,
+    Function,
+    Program,
+    assemble,
+    difference,
+    execute,
+    lines_to,
+    shake,
+    states_behind,
+)
 from ...blocks.numerics.linalg import ROUNDING
 from ...framework import Array, kernel
 from ...framework.expressions.terms import Term
-from ...blocks.models.formulas.angles import wrapped_turns
-from ...blocks.models.formulas.derivatives import jacobian
-from ...blocks.models.formulas.program import SHAKE, SHAKEN, Function, Program, assemble, difference, execute, lines_to, shake, states_behind
 
 _LAST_DIGIT = 4e-16
 _FIRST_PART = 2.0**-20  # of the way to a sigma point: so near the centre that no angle has gone round yet

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...blocks.filters.kalman import OUTPUTS
+from ...blocks.filters.kalman import KALMAN_OUTPUTS as OUTPUTS
+from ...blocks.models.formulas.program import assemble
 from ...blocks.numerics.linalg import ROUNDING, square_root
 from ...framework import (
     Array,
@@ -22,15 +23,14 @@ from ...framework import (
     Step,
     Total,
     Wiring,
+    correlation,
+    first_true,
     limits,
     parameter,
 )
-from ...framework.arrays import first_true
 from ...framework.errors import blame
-from ...framework.parameters.checks import correlation
 from .base import NonlinearFilter
 from .particles import particle_recursion
-from ...blocks.models.formulas.program import assemble
 
 _BATCH = 256  # particles that go through a formula together: its registers then stay in the cache
 _DRAWS_AT_ONCE = 1_000_000

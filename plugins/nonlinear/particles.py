@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ...blocks.models.formulas.program import Program, difference, execute
 from ...blocks.numerics.linalg import ldl, pick
 from ...framework import Array, kernel
-from ...blocks.models.formulas.program import Program, difference, execute
 
 _LOG_2PI = np.log(2 * np.pi)
 

@@ -5,12 +5,19 @@ P is kept as its Cholesky factor S, whose columns the textbook sigma points lie 
 
 import numpy as np
 
-from ...blocks.numerics.ud_factors import log_normaliser, new_update, triangularize, update_covariance, update_mean, whiten
+from ...blocks.models.formulas.program import difference
 from ...blocks.numerics.linalg import pick
+from ...blocks.numerics.ud_factors import (
+    log_normaliser,
+    new_update,
+    triangularize,
+    update_covariance,
+    update_mean,
+    whiten,
+)
 from ...framework import Array, kernel
 from .exact import contradicts
 from .linearise import Linearisable, Rule, is_lost, linearise
-from ...blocks.models.formulas.program import difference
 
 
 @kernel

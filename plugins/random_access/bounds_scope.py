@@ -5,7 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from ...framework import Axes, Frame, GaussianPort, Input, Line, Port, Report, Run, Scope, Trace, Wiring, parameter
+from ...framework import (
+    Axes,
+    Frame,
+    GaussianPort,
+    Input,
+    Line,
+    Port,
+    Report,
+    Run,
+    Scope,
+    Trace,
+    Wiring,
+    Worth,
+    parameter,
+)
 from .bounds import Constants, assumption_constants, lower_bound, uniform_upper_bound, upper_bounds
 from .certificate import Certificate
 from .filter import RandomAccessEstimatePort
@@ -30,7 +44,7 @@ class RandomAccessBounds(Scope):
         estimate = wiring.one("estimate", GaussianPort)
         if not isinstance(estimate, RandomAccessEstimatePort):
             raise wiring.refusal("estimate", "these bounds hold only for a random_access_filter")
-        self._system = estimate.system
+        self._system, self._claim = estimate.system, estimate.claim
         return {}
 
     def start(self, run: Run) -> None:
@@ -75,7 +89,12 @@ class RandomAccessBounds(Scope):
         }
 
     def report(self) -> Report:
-        return self._report
+        if self._claim.worth >= Worth.AVERAGE:
+            return self._report
+        # They still bound the filter's P, but that is no longer known to be its error's covariance.
+        why = self._claim.weakest.why
+        self.warn(f"{why}, so these bounds are not proved for the filter's error")
+        return self._report | {"certified": False, "verdict": f"not proved: {why}"}
 
     def draw(self, frame: Frame) -> Iterator[Trace]:
         k, report = frame.k, self._report
@@ -83,7 +102,16 @@ class RandomAccessBounds(Scope):
         yield Line(_AXES, "largest eigenvalue", k, eigenvalues[:, -1], colour=0)
         yield Line(_AXES, "smallest eigenvalue", k, eigenvalues[:, 0], colour=5)
         upper = report["upper"][k // self._system.model.period]
-        yield Line(_AXES, "Theorem 3", k, upper, colour=1, style="dashed", fit=report["uniform_upper"] is not None)
+        yield Line(
+            _AXES,
+            "Theorem 3",
+            k,
+            upper,
+            colour=1,
+            style="dashed",
+            claim=self._claim,
+            fit=report["uniform_upper"] is not None,
+        )
         levels = (
             ("Theorem 2", report["lower"], 2, k > 0),
             ("Proposition 1", report["uniform_upper"], 4, k > 0),
@@ -92,4 +120,4 @@ class RandomAccessBounds(Scope):
         for name, level, colour, holds in levels:
             if level:
                 y = np.where(holds, level, np.nan)
-                yield Line(_AXES, f"{name}: {level:.4g}", k, y, colour=colour, style="dashed")
+                yield Line(_AXES, f"{name}: {level:.4g}", k, y, colour=colour, style="dashed", claim=self._claim)

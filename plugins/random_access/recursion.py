@@ -7,26 +7,37 @@ Kalman covariances. Both come from the Kalman filter's own factored update.
 
 import numpy as np
 
-from ...blocks.dynamics import advance
-from ...blocks.numerics.ud_factors import new_update, predict_covariance, store_covariance, triangularize, update_covariance, update_mean
-from ...blocks.numerics.linalg import pick
-from ...framework import Array, kernel
+from ...blocks.numerics.linalg import advance, pick
+from ...blocks.numerics.ud_factors import (
+    new_update,
+    predict_covariance,
+    store_covariance,
+    triangularize,
+    update_covariance,
+    update_mean,
+)
+from ...framework import EARLY, LATE, Array, kernel
 
 
 @kernel
 def random_access_recursion(
-    A: Array, G: Array, W: Array, C: Array, R: Array, k: Array, rows: Array, u: Array, y: Array, arrived: Array,
+    phase: int, A: Array, G: Array, W: Array, C: Array, R: Array, k: Array, rows: Array, u: Array, y: Array, arrived: Array,
     x: Array, Us: Array, Ds: Array, speakers: Array, chances: Array,
-    filtered_x: Array, filtered_P: Array, K: Array, first: int, last: int,
+    filtered_x: Array, filtered_P: Array, predicted_x: Array, predicted_P: Array, K: Array, first: int, last: int,
 ) -> None:  # fmt: skip
     """Filter samples `first` up to `last`. Row i of `speakers` marks what arrives with chance i."""
-    _design(A, W, C, R, k, rows, Us[0], Ds[0], speakers, chances, filtered_P, K, first, last)
+    _design(phase, A, W, C, R, k, rows, Us[0], Ds[0], speakers, chances, predicted_P, filtered_P, K, first, last)
     runs, n = x.shape
     scratch = np.empty(n)
     for run in range(runs):
         for t in range(first, last):
-            if k[t] > 0:
-                advance(A, G, u, t, run, x, scratch)
+            if phase & EARLY:
+                if k[t] > 0:
+                    advance(A, G, u, t, run, x, scratch)
+                for i in range(n if len(predicted_x) else 0):
+                    predicted_x[run, t, i] = x[run, i]
+            if not phase & LATE:
+                continue
             for i in range(n):
                 filtered_x[run, t, i] = x[run, i]
             for a in range(y.shape[2]):
@@ -42,8 +53,8 @@ def random_access_recursion(
 
 @kernel
 def _design(
-    A: Array, W: Array, C: Array, R: Array, k: Array, rows: Array, U: Array, D: Array,
-    speakers: Array, chances: Array, P: Array, K: Array, first: int, last: int,
+    phase: int, A: Array, W: Array, C: Array, R: Array, k: Array, rows: Array, U: Array, D: Array,
+    speakers: Array, chances: Array, predicted_P: Array, P: Array, K: Array, first: int, last: int,
 ) -> None:  # fmt: skip
     """The gains and covariances, which are the same in every run."""
     n, (outcomes, m) = len(D), speakers.shape
@@ -53,8 +64,13 @@ def _design(
     unit, response, innovations, used = np.empty(m), np.empty((1, n)), np.empty(m), np.empty(m, np.bool_)
 
     for t in range(first, last):
-        if k[t] > 0:
-            predict_covariance(A, W, t, U, D, columns, weights)
+        if phase & EARLY:
+            if k[t] > 0:
+                predict_covariance(A, W, t, U, D, columns, weights)
+            if len(predicted_P):
+                store_covariance(U, D, predicted_P, 0, t)
+        if not phase & LATE:
+            continue
         if rows[t] < 0:
             K[0, t] = 0.0
         else:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.models.linear import LinearModelPort, Steps
+from ...blocks.models.system import Steps, SystemPort
 from ...framework import Array
 
 _ENTRIES_AT_ONCE = 200_000
 
 
 class System(NamedTuple):
-    model: LinearModelPort
+    model: SystemPort
     node_of_component: Array
     chances: Array
     """That each node's packet arrives. They add up to less than 1 on a lossy channel."""

@@ -7,7 +7,7 @@ import numpy as np
 from ...framework import Block, GaussianPort, Input, Port, Report, Run, Wiring, limits, parameter
 from .filter import RobustEstimatePort
 from .riccati import Form, SingularError, arrival_form, pattern_ranks
-from .sensitivity import penalty_weight, sensitivities
+from .sensitivity import penalty_weight, sensitivities, uncertainty_of
 from .verdict import Condition, loss_condition, rank_conditions
 
 _LONGEST_PATTERN = 10_000
@@ -35,14 +35,15 @@ class RobustConvergence(Block):
         limits.refuse_above(_LONGEST_PATTERN, len(self.pattern or ()), "the pattern", "samples")
         self._filter = estimate
         model = estimate.model
-        self._constant = model.constant and model.constant_derivatives and estimate.mu.constant
+        self._constant = model.constant and all(each.constant for each in (*uncertainty_of(model)[:3], estimate.mu))
         return {}
 
     def start(self, run: Run) -> None:
         self._report = run.once("theorems", self._theorems)
 
     def report(self) -> Report:
-        return self._report
+        broken = sorted(each.why for each in self._filter.packets.claim.caveats if each.topic == "schedule")
+        return {**self._report, "converges": False, "verdict": f"not proved: {broken[0]}"} if broken else self._report
 
     def _theorems(self) -> Report:
         conditions = {"model": self._model_condition(), "loss": loss_condition(self._filter.packets.schedule)}
@@ -67,7 +68,7 @@ class RobustConvergence(Block):
 
     def _analysis(self) -> tuple[dict[str, Condition], Report]:
         """The conditions and findings that rest on Theorem 2's form."""
-        states = self._filter.size
+        states = self._filter.model.states
         pattern = self.pattern or [1] * states
         forms = [self._forms(sample + 1) for sample in range(1 if self._constant else len(pattern))]
         loss, arrival = forms[0]
@@ -101,7 +102,8 @@ class RobustConvergence(Block):
         before = model.before(k)
         A, _, _, C, R = (matrices[0] for matrices in model.steps(k))
         B, Q = model.B.at(before), model.Q.at(before)
-        rows = sensitivities(model, k, B, model.dA.at(before), model.dB.at(before), model.dC.at(k))
+        dA, dB, dC, _ = uncertainty_of(model)
+        rows = sensitivities(model, k, B, dA.at(before), dB.at(before), dC.at(k))
         S, T, _ = np.split(rows[0], [len(A), len(A) + B.shape[2]], axis=1)
         nominal = Form(A, B[0], Q[0], C, R)
         return nominal.after_loss(), arrival_form(nominal, S, T, penalty_weight(self._filter.mu.at(before)).item())

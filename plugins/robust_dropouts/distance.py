@@ -4,8 +4,22 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ...framework import Array, Axes, EstimatePort, Frame, Input, Largest, Line, Port, Report, Run, Scope, Trace, Wiring
-from ...framework.parameters.checks import correlation
+from ...framework import (
+    Array,
+    Axes,
+    EstimatePort,
+    Frame,
+    Input,
+    Largest,
+    Line,
+    Port,
+    Report,
+    Run,
+    Scope,
+    Trace,
+    Wiring,
+    correlation,
+)
 
 _AXES = Axes("Riemannian distance", log=True)
 _SINGULAR = 1e-14  # the smallest eigenvalue of a correlation matrix that is not just rounding

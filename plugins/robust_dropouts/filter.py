@@ -5,24 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...blocks.dynamics import KNOWN_INPUT
-from ...blocks.filters.linear import PACKETS, LinearFilter, packet_rows
-from ...blocks.numerics.ud_factors import initial_factors
-from ...blocks.numerics.kalman_recursion import bind_recursion
-from ...blocks.stochastic.uncertain_model import UncertainModelPort
+from ...blocks.filters.inputs import FILTER_INPUTS, SKIP_FIRST, FilterInputs
+from ...blocks.models.system import SystemPort
+from ...blocks.numerics.kalman_recursion import KalmanRecursion
 from ...framework import (
+    LATE,
+    Block,
     Frame,
-    Gaussian,
     GaussianPort,
-    Input,
     Output,
     Packet,
     PacketPort,
+    Phases,
     Port,
     Run,
     Step,
     Varying,
     Wiring,
+    in_turn,
     limits,
     parameter,
 )
@@ -33,12 +33,12 @@ from .sensitivity import Augmented
 class RobustEstimatePort(GaussianPort):
     """An estimate that says what it was made from, so that its convergence report needs no other wire."""
 
-    model: UncertainModelPort
+    model: SystemPort
     mu: Varying
     packets: PacketPort
 
 
-class RobustFilter(LinearFilter):
+class RobustFilter(Block):
     """A filter for uncertain models under packet loss, which gives up some accuracy to be less sensitive (Zhou).
 
     When a packet is lost, it predicts with the nominal model. When one arrives, it finds the a and w that minimise
@@ -46,60 +46,54 @@ class RobustFilter(LinearFilter):
         |a - x|^2 in P^-1  +  |w|^2 in Q^-1  +  |y - C (A a + B w)|^2 in R^-1  +  (1 - mu) / mu |S a + T w|^2
 
     and takes x = A a + B w. S a + T w is the derivative of the predicted output by the uncertain
-    parameters. With mu = 1 it is the Kalman filter. Otherwise P is the paper's pseudo-covariance: it
+    parameters. With mu = 1, or a model that has none, it is the Kalman filter. Otherwise P is the paper's pseudo-covariance: it
     sets the gain, and is not the covariance of the error.
     """
 
-    inputs = {"model": Input(UncertainModelPort, "The system"), "packets": PACKETS, "input": KNOWN_INPUT}
-    outputs = {"estimate": Output(GaussianPort, "x(k|k) and the pseudo-covariance P(k|k)")}
+    category = "Filters"
+    inputs = FILTER_INPUTS
+    outputs = {
+        "estimate": Output(GaussianPort, "x(k|k) and the pseudo-covariance P(k|k)"),
+        "prediction": Output(GaussianPort, "The same before the sample at k", on_demand=True, direct=False),
+    }
 
+    skip_first: bool = SKIP_FIRST
     mu: Varying = parameter(0.8, above=0, at_most=1, help="Weight of nominal accuracy; lower is more robust")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        same = {"x": self._read_inputs(wiring), "P": "arrived" in self._packets.shared}
-        model, mu = wiring.one("model", UncertainModelPort), self.mu.vector(1, "one weight serves every parameter")
-        self._system = system = Augmented(model, mu)
+        mu = self.mu.vector(1, "one weight serves every parameter")
+        handles = [] if mu.constant and mu.first.item() == 1 else ["uncertainty"]
+        self._inputs = inputs = FilterInputs(wiring, self.warn, handles=handles, skip_first=self.skip_first)  # type: ignore[arg-type]
+        self._system = system = Augmented(inputs.model, mu)
         limits.refuse_above(limits.MATRIX_ENTRIES, len(system.component) ** 2, "the weight of its penalty", "entries")
-        self._shared = frozenset(name for name in same if same[name])
-        estimate = RobustEstimatePort(
-            size=model.states,
-            period=model.period,
-            shared=self._shared,
-            caveat="its P is not proved to cover its error" if system.states > model.states else "",
-            model=model,
-            mu=mu,
-            packets=self._packets,
-        )
-        return {"estimate": estimate}
+        caveat = "its P is not proved to cover its error" if system.states > inputs.model.states else ""
+        made_from = {"model": inputs.model, "mu": mu, "packets": inputs.packets}
+        return {
+            "estimate": inputs.estimate(
+                RobustEstimatePort, "filtered", same=inputs.same_fields, caveat=caveat, **made_from
+            ),
+            "prediction": inputs.estimate(GaussianPort, "predicted", same=inputs.same_fields, caveat=caveat),
+        }
 
     def start(self, run: Run) -> None:
-        model, extra = self._model, (0, self._system.states - self._model.states)
-        means, covariances = (1 if name in self._shared else run.runs for name in ("x", "P"))
-        self._x = np.tile(np.pad(model.x0, extra), (means, 1))
-        self._U, self._D = initial_factors(np.pad(model.P0, extra), covariances)
-        self._updates = covariances * run.steps // model.period
+        model = self._inputs.model
+        x0, P0 = (np.pad(each, (0, self._system.states - model.states)) for each in (model.x0, model.P0))
+        self._recursion = KalmanRecursion(x0, P0, *self._inputs.runs(run), run.steps // model.period)
+        self._recursion.likelihood = np.empty(0)
 
     def prepare(self, frame: Frame) -> Step:
-        system, n, m = self._system, self._model.states, self._model.outputs
-        given, estimate, size = frame["packets"], frame["estimate"], len(system.component)
+        return self._inputs.prepare(frame, self._filter, self._system.states)
+
+    def _filter(self, frame: Frame) -> Step:
+        system, given, size = self._system, frame["packets"], len(self._system.component)
         packets = Packet(np.zeros((*given.y.shape[:2], size)), np.empty((*given.arrived.shape[:2], size), dtype=bool))
-        whole = Gaussian(
-            np.empty((*estimate.x.shape[:2], system.states)),
-            np.empty((*estimate.P.shape[:2], system.states, system.states)),
-        )
-        rows = packet_rows(frame, self._packets, self.skip_first)
-        inputs = *system.steps(frame.k), frame.k, rows, self._previous_input(frame), *packets
-        state = self._x, self._U, self._D, np.zeros(len(self._x))
-        unwanted = *(part[:0] for part in (*whole, *packets)), whole.x[:0]
-        recursion = bind_recursion(self._updates, *inputs, *state, *whole, *unwanted)
-        packets_before = np.searchsorted(frame.ticks(self._packets.period), np.append(frame.k, frame.k[-1] + 1))
+        data = system.steps(frame.k), frame.k, self._inputs.rows(frame), frame["input"], packets
+        recursion = self._recursion.prepare(*data, frame["estimate"], frame["prediction"])
+        packets_before = np.searchsorted(frame.ticks(self._inputs.packets.period), np.append(frame.k, frame.k[-1] + 1))
 
-        def step(first: int, last: int) -> None:
+        def add_penalty_readings(first: int, last: int) -> None:
             due = slice(packets_before[first], packets_before[last])
-            packets.y[:, due, :m] = given.y[:, due]
+            packets.y[:, due, : given.y.shape[2]] = given.y[:, due]
             packets.arrived[:, due] = given.arrived[:, due].take(system.component, axis=2)
-            recursion(first, last)
-            estimate.x[:, first:last] = whole.x[:, first:last, :n]
-            estimate.P[:, first:last] = whole.P[:, first:last, :n, :n]
 
-        return self._with_exact_sensor_check(frame, step)
+        return Phases(lambda phase: in_turn([*[add_penalty_readings] * bool(phase & LATE), recursion.step_for(phase)]))

@@ -1,25 +1,24 @@
 """What a receiver sees if nothing tells it that a packet was lost."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from ...blocks.signals.arithmetic import multiply
-from ...blocks.dynamics import MODEL
-from ...blocks.numerics.linalg import square_root
-from ...blocks.models.linear import LinearModelPort
-from ...framework import Block, Frame, Input, Output, PacketPort, Port, Run, SignalPort, Wiring
+from ...blocks.models.views import LinearModelPort
+from ...blocks.numerics.linalg import multiply, square_root
+from ...framework import Block, Caveat, Claim, Frame, Input, Output, PacketPort, Port, Run, SignalPort, Wiring, Worth
 
 
 class NoiseFill(Block):
     """Puts measurement noise, N(0, R), in place of whatever did not arrive.
 
     It is for comparing with filters that are not told of losses. Such a filter takes the noise for
-    a measurement, so its P does not hold; that being the purpose, it does not warn.
+    a measurement, so its P does not hold; that being the purpose, it is marked as not proved with no warning.
     """
 
     category = "Network"
-    inputs = {"model": MODEL, "packets": Input(PacketPort, "What arrived")}
+    inputs = {"model": Input(LinearModelPort, "The system"), "packets": Input(PacketPort, "What arrived")}
     outputs = {"output": Output(SignalPort, "A value at every sample")}
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
@@ -33,7 +32,8 @@ class NoiseFill(Block):
             angles=packets.angles,
             caveat=packets.caveat,
         )
-        return {"output": output}
+        claim = Claim(packets.claim).add(Caveat(Worth.VOID, "some of its measurements are noise from a noise_fill"))
+        return {"output": replace(output, units=packets.units, claim=claim)}
 
     def start(self, run: Run) -> None:
         self._noise = run.random("noise")

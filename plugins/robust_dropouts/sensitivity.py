@@ -8,20 +8,21 @@ cost. It inverts neither P nor Q, and keeps its factored form's accuracy.
 
 import numpy as np
 
-from ...blocks.models.linear import Steps
-from ...blocks.stochastic.uncertain_model import UncertainModelPort
+from ...blocks.models.system import Steps, SystemPort, Uncertainty
+from ...blocks.numerics.block_matrices import padded, side_by_side, stacked
+from ...blocks.numerics.linalg import square_root
 from ...framework import Array, Varying
 
 
-def sensitivities(model: UncertainModelPort, k: Array, B: Array, dA: Array, dB: Array, dC: Array) -> Array:
+def sensitivities(model: SystemPort, k: Array, B: Array, dA: Array, dB: Array, dC: Array) -> Array:
     """[S T V] at each sample: how the predicted output C (A a + B w + G u) moves with the parameters.
 
     For each parameter come the rows C [dA dB 0], and then dC [A B G]. `B` and the derivatives are
     arguments so that w may be scaled to unit covariance.
     """
     A, G, _, C, _ = model.steps(k)
-    through_step = C[:, None] @ _side_by_side(dA, dB, np.zeros((*dB.shape[:-1], G.shape[-1])))
-    through_output = dC @ _side_by_side(A, B, G)[:, None]
+    through_step = C[:, None] @ side_by_side(dA, dB, np.zeros((*dB.shape[:-1], G.shape[-1])))
+    through_output = dC @ side_by_side(A, B, G)[:, None]
     both = np.stack(np.broadcast_arrays(through_step, through_output), axis=2)
     return both.reshape(len(both), -1, both.shape[-1])
 
@@ -31,10 +32,16 @@ def penalty_weight(mu: Array) -> Array:
     return np.asarray((1 - mu) / mu)
 
 
+def uncertainty_of(model: SystemPort) -> Uncertainty:
+    """For a model that is known exactly, one parameter that changes nothing."""
+    shapes = (1, *model.A.shape), (1, *model.B.shape), (1, *model.C.shape), (1,)
+    return model.uncertainty or Uncertainty(*(Varying.fixed(np.zeros(shape)) for shape in shapes))
+
+
 class Augmented:
     """The model with the penalty as further states, and as further measurements that read zero."""
 
-    def __init__(self, model: UncertainModelPort, mu: Varying) -> None:
+    def __init__(self, model: SystemPort, mu: Varying) -> None:
         self._model, self._mu = model, mu
         self._rows = np.flatnonzero(self._can_matter())
         self.component = np.concatenate([np.arange(model.outputs), self._rows % model.outputs])
@@ -46,17 +53,20 @@ class Augmented:
 
     def _can_matter(self) -> Array:
         """Which rows of [S T V] are not zero for good."""
-        model = self._model
-        shape = (model.uncertain_parameters, 2, model.outputs)
+        model, uncertainty = self._model, uncertainty_of(self._model)
+        shape = (uncertainty.delta.shape[0], 2, model.outputs)
         if self._mu.constant and self._mu.first.item() == 1:
             return np.zeros(shape, dtype=bool)
-        if model.constant and model.constant_derivatives:
+        if model.constant and all(each.constant for each in uncertainty[:3]):
             return np.asarray(self._sensitivities(np.zeros(1, dtype=int))[0].any(axis=1))
-        dA, dB, dC = (each.first.any(axis=(1, 2)) | (not each.constant) for each in (model.dA, model.dB, model.dC))
+        dA, dB, dC = (each.first.any(axis=(1, 2)) | (not each.constant) for each in uncertainty[:3])
         return np.broadcast_to(np.stack([dA | dB, dC], axis=1)[:, :, None], shape)
 
     def _sensitivities(self, k: Array) -> Array:
-        return sensitivities(self._model, k, self._model.steps(k).W, *self._model.derivatives(k))
+        model, (dA, dB, dC, _) = self._model, uncertainty_of(self._model)
+        before = model.before(k)
+        dW = dB.at(before) @ square_root(model.Q.at(before))[:, None]
+        return sensitivities(model, k, model.steps(k).W, dA.at(before), dW, dC.at(k))
 
     def steps(self, k: Array) -> Steps:
         model, count = self._model, len(self._rows)
@@ -66,29 +76,13 @@ class Augmented:
         from_x, from_w, from_u = np.split(carried, np.cumsum([A.shape[2], W.shape[2]]), axis=2)
         weight = np.sqrt(penalty_weight(self._mu.at(model.before(k))))[:, :, None]
         return Steps(
-            A=_side_by_side(_stacked(A, from_x), np.zeros((1, self.states, self.states - model.states))),
-            G=_stacked(G, from_u),
-            W=_stacked(W, from_w),
+            A=side_by_side(stacked(A, from_x), np.zeros((1, self.states, self.states - model.states))),
+            G=stacked(G, from_u),
+            W=stacked(W, from_w),
             C=_diagonal(C, weight * read),
             R=_diagonal(R, np.eye(count)[None]),
         )
 
 
-def _joined(blocks: tuple[Array, ...], axis: int) -> Array:
-    """Any block may hold one matrix for all samples."""
-    samples = max(map(len, blocks))
-    joined = np.concatenate([np.broadcast_to(block, (samples, *block.shape[1:])) for block in blocks], axis=axis)
-    return np.ascontiguousarray(joined)
-
-
-def _side_by_side(*blocks: Array) -> Array:
-    return _joined(blocks, -1)
-
-
-def _stacked(*blocks: Array) -> Array:
-    return _joined(blocks, -2)
-
-
 def _diagonal(upper: Array, lower: Array) -> Array:
-    right, left = ((0, 0), (0, 0), (0, lower.shape[2])), ((0, 0), (0, 0), (upper.shape[2], 0))
-    return _stacked(np.pad(upper, right), np.pad(lower, left))
+    return stacked(padded(upper, right=lower.shape[2]), padded(lower, left=upper.shape[2]))

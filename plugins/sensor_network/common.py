@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...blocks.numerics.ellipsoid_sums import compact_root, cover, gain_from, orthogonalise
-from ...blocks.numerics.lmi import Program
 from ...blocks.numerics.linalg import square_root
+from ...blocks.numerics.lmi import Program
 from ...framework import Array
 from .layout import Layout
 

@@ -5,13 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...blocks.models.bounded import BoundedModelPort
-from ...blocks.dynamics import KNOWN_INPUT
 from ...blocks.fusion.weights import read_shares
-from ...blocks.filters.linear import same_data
+from ...blocks.models.instrument import MeasuredPort
+from ...blocks.models.plant import KNOWN_INPUT
+from ...blocks.models.system import SystemPort
 from ...blocks.network.topology import ADJACENCY, Topology, read_topology
 from ...blocks.signals.multirate import sending_rule
-from ...blocks.models.instrument import MeasuredPort
 from ...framework import (
     Array,
     Block,
@@ -28,8 +27,9 @@ from ...framework import (
     Varying,
     Wiring,
     parameter,
+    plural,
+    size_text,
 )
-from ...framework.arrays import plural, size_text
 from .bounds import Method
 from .network import LONGEST_LIFTING, NetworkPort
 from .recursion import Recursion
@@ -54,7 +54,7 @@ class SensorNetworkFilter(Block):
 
     category = "Filters"
     inputs = {
-        "model": Input(BoundedModelPort, "The plant; its own C, D and R are not used"),
+        "model": Input(SystemPort, "The plant; its own C, D and R are not used"),
         "packets1": Input(PacketPort, "What node 1 sends; there is one input for each node"),
         "input": KNOWN_INPUT,
     }
@@ -83,7 +83,7 @@ class SensorNetworkFilter(Block):
         return [f"{stem}{node + 1}" for node in range(len(read_topology(self.adjacency)))]
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        model = wiring.one("model", BoundedModelPort)
+        model = wiring.one("model", SystemPort)
         if model.has_delays:
             raise wiring.refusal("model", "it has delays (E or F), which this filter does not cover")
         known_input, n = model.known_input(wiring), model.states
@@ -105,7 +105,7 @@ class SensorNetworkFilter(Block):
         )
         return dict.fromkeys([*self._numbered("node"), "fused"], estimate) | {"gain": gain, "network": network}
 
-    def _measured(self, wiring: Wiring, name: str, model: BoundedModelPort) -> MeasuredPort:
+    def _measured(self, wiring: Wiring, name: str, model: SystemPort) -> MeasuredPort:
         port = wiring.one(name, PacketPort)
         if not isinstance(port, MeasuredPort):
             raise wiring.refusal(name, "these packets do not say what measured them: insert a sensor_model")
@@ -121,7 +121,7 @@ class SensorNetworkFilter(Block):
             self.warn(f"{name}: {port.caveat}; it takes them for fresh measurements, so the guarantee is void")
         return port
 
-    def _read_network(self, model: BoundedModelPort, hears: Topology) -> NetworkPort:
+    def _read_network(self, model: SystemPort, hears: Topology) -> NetworkPort:
         ports = list(self._packets.values())
         schedules, periods = zip(*map(sending_rule, ports), strict=True)
         period = math.gcd(*(port.period for port in ports))

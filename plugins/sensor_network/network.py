@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.models.bounded import BoundedModelPort
-from ...blocks.numerics.linalg import square_root
-from ...blocks.network.topology import Topology
-from ...blocks.network.deterministic_protocols import RoundRobinSchedule
 from ...blocks.models.instrument import Instrument
+from ...blocks.models.system import SystemPort
+from ...blocks.network.deterministic_protocols import RoundRobinSchedule
+from ...blocks.network.topology import Topology
+from ...blocks.numerics.linalg import square_root
 from ...framework import Array, ModelPort, Schedule
 from .bounds import Bounds, Method
 from .layout import Structure
@@ -35,7 +35,7 @@ class Samples(NamedTuple):
 class NetworkPort(ModelPort):
     type_name = "sensor network"
 
-    model: BoundedModelPort
+    model: SystemPort
     sensors: tuple[Instrument, ...]
     schedules: tuple[Schedule, ...]
     hears: Topology

@@ -5,8 +5,8 @@ That is Corollary 2, and method `tight` under every protocol.
 
 import numpy as np
 
-from ...blocks.numerics.ellipsoid_sums import ball_sizes, cover, residual
 from ...blocks.numerics.ellipsoid_gain import SLACK, best_gain_given
+from ...blocks.numerics.ellipsoid_sums import ball_sizes, cover, residual
 from ...blocks.numerics.rounding import gain_allowance, widened_root
 from ...framework import Array, kernel
 from .problem import CONTRADICTED, REFUSED, SOUND

@@ -18,8 +18,8 @@ from ...framework import (
     Varying,
     Wiring,
     parameter,
+    plural,
 )
-from ...framework.arrays import plural
 from .filter import BoundedFilter
 from .layout import Method
 from .problem import REFUSED

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...blocks.filters.divergence import DivergenceWatch
-from ...blocks.models.bounded import BoundedModelPort
-from ...blocks.dynamics import KNOWN_INPUT
-from ...blocks.filters.linear import PACKETS, read_packets, same_data
+from ...blocks.filters.inputs import PACKETS
+from ...blocks.models.plant import KNOWN_INPUT
+from ...blocks.models.system import SystemPort
 from ...blocks.network.deterministic_protocols import TryOnceDiscardSchedule
 from ...framework import (
     Block,
@@ -25,8 +25,8 @@ from ...framework import (
     Total,
     Wiring,
     parameter,
+    plural,
 )
-from ...framework.arrays import plural
 from ...framework.limits import refuse_above
 from .inequality import LARGEST_INEQUALITY
 from .layout import Method, Setting
@@ -38,7 +38,7 @@ class BoundedFilter(Block, base=True):
     """Base of the blocks that run the recursion."""
 
     category = "Filters"
-    inputs = {"model": Input(BoundedModelPort, "The system"), "packets": PACKETS, "input": KNOWN_INPUT}
+    inputs = {"model": Input(SystemPort, "The system"), "packets": PACKETS, "input": KNOWN_INPUT}
     outputs = {
         "estimate": Output(EllipsoidPort, "An ellipsoid that holds x(k), from the samples before k"),
         "gain": Output(SignalPort, "K(k - 1), which led to this estimate", on_demand=True),
@@ -47,7 +47,7 @@ class BoundedFilter(Block, base=True):
     _needs_cvxpy = False
 
     def _describe(self, wiring: Wiring, method: Method, solver: Solver) -> Mapping[str, Port]:
-        model = wiring.one("model", BoundedModelPort)
+        model = wiring.one("model", SystemPort)
         known_input = model.known_input(wiring)
         because = f"the model's C has {plural(model.outputs, 'row')}"
         packets = read_packets(wiring, model.outputs, because, model.period, self.warn)

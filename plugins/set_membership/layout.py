@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...blocks.models.bounded import BoundedModelPort
+from ...blocks.models.system import SystemPort
 from ...blocks.network.deterministic_protocols import TryOnceDiscardSchedule
 from ...framework import Array, Varying
 
@@ -43,7 +43,7 @@ class Layout(NamedTuple):
 
 
 class Setting(NamedTuple):
-    model: BoundedModelPort
+    model: SystemPort
     method: Method
     rule: TryOnceDiscardSchedule | None
     """The contest that decides who sends, if the filter can follow it."""
@@ -65,7 +65,7 @@ class Setting(NamedTuple):
         return _tight_layout(self.model, self.rule.nodes if self.rule else ())
 
 
-def _paper_layout(model: BoundedModelPort, held: int) -> Layout:
+def _paper_layout(model: SystemPort, held: int) -> Layout:
     """Inequality (20): one ball for x(k), one for x(k - tau1), one for all distributed lags, one for both noises."""
     n, tau2, stack = model.states, len(model.mu), _Stack()
     terms = [(0, stack.add(n + held, "present"), 1.0, 0.0, 0.0, 1.0)]
@@ -78,7 +78,7 @@ def _paper_layout(model: BoundedModelPort, held: int) -> Layout:
     return stack.layout(Columns(v, sample_rounding, w, w, stack.add(n, "rounding")), terms, 2**0.5)
 
 
-def _tight_layout(model: BoundedModelPort, contestants: tuple[int, ...]) -> Layout:
+def _tight_layout(model: SystemPort, contestants: tuple[int, ...]) -> Layout:
     """A ball for each distinct lag, for each noise, and for each node that may lose a contest."""
     n, stack = model.states, _Stack()
     present, v = stack.add(n, 0), stack.add(model.R.shape[0], "v")
@@ -99,7 +99,7 @@ def _enters(matrix: Varying) -> bool:
     return not matrix.constant or bool(matrix.first.any())
 
 
-def _distributed(model: BoundedModelPort) -> dict[int, float]:
+def _distributed(model: SystemPort) -> dict[int, float]:
     return {lag: float(weight) for lag, weight in enumerate(model.mu, 1) if weight and _enters(model.F)}
 
 

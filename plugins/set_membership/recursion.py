@@ -5,9 +5,10 @@ from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 
-from ...blocks.models.bounded import MOST_KEPT, BoundedSteps
+from ...blocks.models.system import Steps as BoundedSteps
 from ...blocks.numerics.linalg import ROUNDING, square_root
 from ...framework import Array, Packet, Step
+from ...framework.limits import PAST_ENTRIES as MOST_KEPT
 from ...framework.limits import refuse_above
 from .balls import check_balls, solve_balls
 from .barrier import solve_contest

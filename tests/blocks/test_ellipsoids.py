@@ -2,8 +2,8 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from estiflow.blocks.numerics.ellipsoid_sums import ball_sizes, compact_root, cover, residual
 from estiflow.blocks.numerics.ellipsoid_gain import best_gain
+from estiflow.blocks.numerics.ellipsoid_sums import ball_sizes, compact_root, cover, residual
 from estiflow.framework import EstiflowWarning, run
 from support import build, curves
 

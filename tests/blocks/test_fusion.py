@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 
-from estiflow.blocks.numerics.ellipsoid_levels import SURFACE, levels
 from estiflow.blocks.numerics.ellipsoid_averages import average
 from estiflow.blocks.numerics.ellipsoid_intersection import intersect
+from estiflow.blocks.numerics.ellipsoid_levels import SURFACE, levels
 from estiflow.framework import EstiflowWarning, InputError, run
 from support import build, random_covariance
 

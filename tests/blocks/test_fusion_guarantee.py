@@ -6,9 +6,9 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pytest
 
-from estiflow.blocks.numerics.ellipsoid_levels import SURFACE, levels
 from estiflow.blocks.numerics.ellipsoid_averages import average, with_room_for_rounding
 from estiflow.blocks.numerics.ellipsoid_intersection import intersect
+from estiflow.blocks.numerics.ellipsoid_levels import SURFACE, levels
 from estiflow.framework import EstiflowWarning, run
 from support import build
 

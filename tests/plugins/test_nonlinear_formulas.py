@@ -3,13 +3,13 @@ import pytest
 from nonlinear_support import plant
 from numpy.testing import assert_allclose
 
+from estiflow.blocks.models.formulas.derivatives import jacobian
+from estiflow.blocks.models.formulas.program import assemble, execute
 from estiflow.framework import InputError, run
 from estiflow.framework.expressions.evaluator import Setting
 from estiflow.framework.expressions.formula import Formula
 from estiflow.framework.expressions.functions import FUNCTIONS
 from estiflow.framework.expressions.terms import Tape
-from estiflow.blocks.models.formulas.derivatives import jacobian
-from estiflow.blocks.models.formulas.program import assemble, execute
 from support import build
 
 VARIABLES = {"A": Setting("[1 2; 3 4]"), "wave": Setting("sin(k)"), "reach": Setting("sqrt(a^2 + b^2)")}

@@ -3,7 +3,18 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from ....framework import Block, EllipsoidPort, GaussianPort, Graph, Input, InputError, ModelPort, PacketPort, Port, SignalPort
+from ....framework import (
+    Block,
+    EllipsoidPort,
+    GaussianPort,
+    Graph,
+    Input,
+    InputError,
+    ModelPort,
+    PacketPort,
+    Port,
+    SignalPort,
+)
 from ....framework.engine.faults import Faults
 from ....framework.engine.sheet import make_sheet
 from ....framework.graph.graph import document_of

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....framework import Array, EllipsoidPort, EstimatePort, GaussianPort, PacketPort
-from ....framework.arrays import first_true
-from ...signals.angles import common_angles, nearest
-from ...numerics.ellipsoid_levels import SURFACE, levels
+from ....framework import Array, EllipsoidPort, EstimatePort, GaussianPort, PacketPort, first_true
 from ...metrics.errors import normalised_errors
+from ...numerics.angles import nearest
+from ...numerics.ellipsoid_levels import SURFACE, levels
+from ...signals.angles import common_angles
 from ..sample_filter import first_unsound
 from .trials import Outcome
 

@@ -1,22 +1,15 @@
 """Which states are angles, and where a formula wraps one. An angle is marked by its full turn, and all else by 0."""
 
-import math
-
 import numpy as np
 
 from ....framework import Array
 from ....framework.expressions.terms import Scalar
+from ...numerics.angles import TURNS
 from .program import JUMPS, Function, evaluate, lines_to, states_behind
-
-TURNS = {"radians": 2 * math.pi, "degrees": 360.0}
 
 _PERIODIC = (np.sin, np.cos, np.tan, np.mod, np.floor, np.ceil)
 _SHIFTS = np.array([[1], [-1], [1000], [-1000], [0.37]])  # in turns: whole ones, and last a part of one
 _SPREADS = np.geomspace(0.1, 1000, 32)
-
-
-def for_port(turns: Array) -> tuple[float, ...]:
-    return tuple(turns.tolist()) if turns.any() else ()
 
 
 def find_state_turns(f: Function, f_is_rate: bool, h: Function, output_turns: Array, x0: Array) -> Array:

@@ -1,53 +1,26 @@
-"""The nonlinear model that plants and filters share."""
+"""The block in which a system is typed as formulas."""
 
-from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from ....framework import Array, Block, InputError, ModelPort, Output, Port, Varying, Wiring, limits, parameter
-from ....framework.arrays import plural, size_text
+from ....framework import Array, InputError, Varying, limits, parameter, plural, size_text
 from ....framework.errors import blame, unknown
 from ....framework.expressions.formula import Formula
 from ....framework.expressions.functions import CONSTANTS
 from ....framework.expressions.terms import Tape, Term
 from ....framework.graph.document import check_name
-from .angles import TURNS, find_state_turns
+from ...numerics.angles import TURNS
+from ..base import Model
+from ..system import SystemPort, zeros
+from .angles import find_state_turns
+from .description import Formulas
 from .program import Function
 from .stiffness import MOST_SUBSTEPS, Stiffness
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class NonlinearModelPort(ModelPort):
-    type_name = "nonlinear model"
-
-    f: Function
-    h: Function
-    Q: Varying
-    R: Varying
-    x0: Array
-    P0: Array
-    state_turns: Array
-    output_turns: Array
-    """For each state, and each measurement, its full turn if it is an angle, or else 0."""
-    radians_assumed: bool
-    """The user has not said which unit the measured angles have."""
-    stiffness: Stiffness | None
-    """If f is a rate whose speed must be watched during the run."""
-    known_inputs: int
-
-    @property
-    def states(self) -> int:
-        return len(self.x0)
-
-    @property
-    def outputs(self) -> int:
-        return len(self.output_turns)
-
-
-class NonlinearModel(Block):
+class NonlinearModel(Model):
     """A system written as formulas, with Gaussian noise, for a plant and its filters to share.
 
         x(k+1) = f(x(k), u(k), k) + w(k)      w ~ N(0, Q)
@@ -62,9 +35,6 @@ class NonlinearModel(Block):
     if adding a full turn to it changes nothing else in the model.
     """
 
-    category = "Models"
-    outputs = {"model": Output(NonlinearModelPort, "The model")}
-
     states: list[str] = parameter(help="A name for each state", example="angle, rate")
     known_inputs: list[str] = parameter("", help="A name for each component of the known input, if there is one")
     f: Formula = parameter(
@@ -78,7 +48,6 @@ class NonlinearModel(Block):
     P0: Array = parameter(1, help="Covariance of the initial state")
     dt: float | None = parameter(None, above=0, help="If f is a rate, the time that one tick lasts")
     substeps: int = parameter(1, at_least=1, at_most=MOST_SUBSTEPS, help="Fourth-order Runge-Kutta steps in each step")
-    period: int = parameter(1, at_least=1, help="Ticks that one step takes; k still counts ticks")
     angle_unit: Literal["radians", "degrees"] | None = parameter(
         None, help="The unit of the measured angles; if empty, radians, with a warning if they look like degrees"
     )
@@ -86,7 +55,7 @@ class NonlinearModel(Block):
         None, help="The states that are angles, or [] for none; if empty, they are found from f and h"
     )
 
-    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
+    def _system(self) -> SystemPort:
         self._check_names()
         n, written = len(self.states), self._function("f", len(self.known_inputs))
         if (count := len(written.results)) != n:
@@ -101,22 +70,19 @@ class NonlinearModel(Block):
         turn = TURNS[self.angle_unit or "radians"]
         output_turns = turn * np.isin(np.arange(1, m + 1), self.angles or [])
         found = find_state_turns(written, self.dt is not None, h, output_turns, x0)
-        model = NonlinearModelPort(
-            f=f,
-            h=h,
+        stiffness = None if self.dt is None else self._stiffness(written, self.dt * self.period, x0)
+        return SystemPort(
+            A=zeros(n, n),
+            B=Varying.fixed(np.eye(n)),
+            C=zeros(m, n),
+            G=zeros(n, len(self.known_inputs)),
             Q=self.Q.covariance(n, states),
             R=self.R.covariance(m, measurements),
             x0=x0,
             P0=Varying.fixed(self.P0, "P0").covariance(n, states).first,
-            state_turns=self._chosen_turns(found, turn),
-            output_turns=output_turns,
-            radians_assumed=self.angle_unit is None,
-            stiffness=None if self.dt is None else self._stiffness(written, self.dt * self.period, x0),
-            known_inputs=len(self.known_inputs),
-            period=self.period,
-            labels=tuple(self.states),
+            formulas=Formulas(f, h, self._chosen_turns(found, turn), output_turns, self.angle_unit is None, stiffness),
+            sample_time=self.dt and self.dt * self.period,
         )
-        return {"model": model}
 
     def _check_names(self) -> None:
         if not self.states:

@@ -14,9 +14,9 @@ from itertools import product
 
 import numpy as np
 
-from ...numerics.linalg import pick
 from ....framework import Array, Step, kernel
 from ....framework.expressions.terms import Scalar, Term, apply
+from ...numerics.linalg import pick
 from .derivatives import jacobian
 from .program import Function, Program, assemble, evaluate, execute, lines_to
 

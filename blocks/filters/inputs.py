@@ -1,0 +1,220 @@
+"""What every filter does with its inputs, so that its own code need hold only its equations."""
+
+from collections.abc import Callable, Collection
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ...framework import (
+    EARLY,
+    LATE,
+    Array,
+    Caveat,
+    Claim,
+    EstimatePort,
+    Frame,
+    Gaussian,
+    Input,
+    InputError,
+    Packet,
+    PacketPort,
+    Phases,
+    Run,
+    Schedule,
+    SignalPort,
+    Step,
+    Varying,
+    Wiring,
+    Worth,
+    in_turn,
+    parameter,
+    plural,
+)
+from ...framework.claims import Topic, Uses
+from ...framework.phases import part_of
+from ..models.assumptions import Assumptions
+from ..models.plant import KNOWN_INPUT, MODEL
+from ..models.system import SystemPort
+from ..models.views import Part, view
+from ..numerics.linalg import times
+from .exact_sensors import ExactSensorCheck
+
+PACKETS = Input(PacketPort, "Measurements, at the model's period or a multiple of it")
+FILTER_INPUTS = {"model": MODEL, "packets": PACKETS, "input": KNOWN_INPUT}
+SKIP_FIRST = parameter(False, help="Ignore the sample at tick 0, so that row 0 is x0 and P0")
+CONFIDENCE = parameter(
+    None, above=0, below=1, help="For a Gaussian model: the chance that a sample of noise is within its ellipsoid"
+)
+
+E = TypeVar("E", bound=EstimatePort)
+
+
+class FilterInputs:
+    """A filter's `model`, `packets` and `input`, checked against each other, and seen as its theory needs them.
+
+    Make one in `describe`. The filter needs covariances unless it asks for `bounds`, and linear dynamics with
+    independent noises but for the parts that it `handles`. If its theory rests on the packets' `schedule`, say so.
+    """
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        warn: Callable[[str], None],
+        *,
+        bounds: bool = False,
+        confidence: float | None = None,
+        handles: Collection[Part] = (),
+        schedule: bool = False,
+        skip_first: bool = False,
+    ) -> None:
+        self.system = system = wiring.one("model", SystemPort)
+        """The model as it was typed. Estimates are of its states."""
+        known_input = system.known_input(wiring)
+        self.packets = packets = self._read_packets(wiring, warn)
+        self._skip_first = skip_first
+
+        self.claim = Claim()
+        """What all its estimates rest on. Add a caveat to it when the run shows that an assumption has failed."""
+        self._plant = packets.claim.origin.plant if packets.claim.origin else None
+        self._follows = self._plant is not None and self._plant.recentred
+        topics: list[Topic] = ["values"] if self._follows else ["values", "coordinates"]
+        self.claim.rest_on(packets.claim, [*topics, *["silence"] * (not bounds), *["schedule"] * schedule])  # type: ignore[list-item]
+        source = next(iter(wiring.many("input", SignalPort)), None)
+        self._assumptions = Assumptions(self.claim, packets, system, bounds=bounds, input_source=source)
+        try:
+            followed = self._following(system, known_input) if self._follows else system
+            self.model = view(followed, bounds=bounds, confidence=confidence, handles=handles)
+            """The view. It may have further states after the system's own."""
+        except InputError as error:
+            raise wiring.refusal("model", error.cause) from None
+        self.claim.add(*self.model.caveats)
+
+        self.same_arrivals = "arrived" in packets.shared
+        """Whether the same components arrive in every run."""
+        same_input = not self._follows and (known_input is None or bool(known_input.shared))
+        self.same_data = self.same_arrivals and "y" in packets.shared and same_input
+        """Whether every run gives the filter the same packets and input."""
+        self.same_fields = frozenset(["x"] * self.same_data + ["P"] * self.same_arrivals)
+        """The fields of an estimate that are the same in every run, if its P depends only on what arrives."""
+        if any(packets.angles) and not system.formulas:
+            why = "a linear filter takes angles for plain numbers"
+            self.claim.add(Caveat(Worth.APPROXIMATE, why))
+            warn(f"{why}, so P does not hold where a measurement wraps")
+        self._exact_sensors = ExactSensorCheck(self.model.x0, self._contradicted)
+        self._warn, self._fits_samples = warn, False
+
+    def _contradicted(self, message: str) -> None:
+        self.claim.add(Caveat(Worth.VOID, "exact sensors contradict each other"))
+        self._warn(message)
+
+    def runs(self, run: Run) -> tuple[int, int]:
+        """How many means and how many covariances to keep, by `same_fields`."""
+        return 1 if self.same_data else run.runs, 1 if self.same_arrivals else run.runs
+
+    def _read_packets(self, wiring: Wiring, warn: Callable[[str], None]) -> PacketPort:
+        system, packets = self.system, wiring.optional("packets", PacketPort)
+        if packets is None:  # its own prediction leads to them, and it will be described again
+            return PacketPort(schedule=Schedule(nodes=(system.outputs,)), period=system.period)
+        if packets.size != system.outputs:
+            names = f" ({', '.join(packets.labels)})" if packets.labels else ""
+            own = (
+                f"h gives {plural(system.outputs, 'value')}"
+                if system.formulas
+                else f"C has {plural(system.outputs, 'row')}"
+            )
+            raise wiring.refusal(
+                "packets", f"it carries {plural(packets.size, 'component')}{names}, but the model's {own}"
+            )
+        if packets.period % system.period:
+            cure = f"insert a sampler with period {np.lcm(packets.period, system.period)}"
+            raise wiring.refusal("packets", f"period {packets.period} into period {system.period}: {cure}")
+        if packets.caveat:
+            warn(f"{packets.caveat}; it takes them for fresh measurements, so its P does not hold")
+        return packets
+
+    def _following(self, system: SystemPort, known_input: SignalPort | None) -> SystemPort:
+        """The model with a recentred plant's shifts for its known input."""
+        assert self._plant
+        actual = self._plant.system
+        if any(caveat.topic == "silence" for caveat in self.packets.claim.caveats):
+            raise InputError(
+                "the plant is recentred, but the protocol looks at the measured values, which that changes"
+            )
+        other = (system.states, system.period) != (actual.states, actual.period)
+        if other or known_input or system.formulas or system.uncertainty or system.growth:
+            raise InputError("to follow a recentred plant, a filter needs a plain linear model of it, and no input")
+        return system.changed(G=Varying.fixed(np.eye(system.states)), feedthrough=None)
+
+    def estimate(self, kind: type[E], uses: Uses, *caveats: Caveat, same: Collection[str] = (), **fields: Any) -> E:
+        """The port of an estimate. `same` names its fields that are the same in every run."""
+        system = self.system
+        self._fits_samples |= uses != "predicted" and not (self.model.bounded or system.formulas)
+        return kind(
+            size=system.states, period=system.period, shared=frozenset(same), labels=system.labels, units=system.units,
+            angles=system.formulas.angles[0] if system.formulas else (), claim=Claim(self.claim, uses=uses).add(*caveats),
+            **fields,
+        )  # fmt: skip
+
+    def rows(self, frame: Frame) -> Array:
+        """For each of the filter's samples, the row of the packets to use, or -1 for none."""
+        rows = frame.rows(self.packets.period)
+        if self._skip_first:
+            rows[frame.k == 0] = -1
+        return rows
+
+    def prepare(self, frame: Frame, recursion: Callable[[Frame], Step], states: int | None = None) -> Phases:
+        """The filter's step. `recursion` makes it, from a frame that fits the view.
+
+        In that frame `input` is always an array, the packets have no feed-through in them, and the Gaussians and
+        ellipsoids `estimate`, `prediction` and `filtered` have all the view's states, or so many `states`.
+        """
+        self._assumptions.check(frame.k)
+        data: dict[str, Any] = {"input": self._input(frame)}
+        before: list[Step] = []
+        after: dict[int, list[Step]] = {EARLY: [], LATE: []}
+        if self.model.feedthrough and frame["input"] is not None:
+            data["packets"], subtract = self._without_feedthrough(frame, self.model.feedthrough)
+            before.append(subtract)
+        if (states := states or self.model.states) > self.system.states:
+            for name in ("estimate", "prediction", "filtered"):
+                if name in frame:
+                    data[name], cut = _widened(frame[name], states)
+                    after[EARLY if name == "prediction" else LATE].append(cut)
+        prepared = recursion(frame := frame.with_data(**data))
+        if self._fits_samples:
+            (x, P), n, (*_, C, R) = frame["estimate"], self.model.states, self.model.steps(frame.k)
+            sampled = frame.k, self.rows(frame), frame["packets"], Gaussian(x[:, :, :n], P[:, :, :n, :n])
+            after[LATE] += self._exact_sensors.steps(C, R, *sampled)
+
+        def step_for(phase: int) -> Step:
+            cuts = [cut for when, steps in after.items() if when & phase for cut in steps]
+            return in_turn([*before * bool(phase & LATE), part_of(prepared, phase), *cuts])
+
+        return Phases(step_for)
+
+    def _input(self, frame: Frame) -> Array:
+        if self._follows and self._plant:
+            return np.ascontiguousarray(self._plant.shift[:, : len(frame.k)])
+        u: Array | None = frame["input"]
+        return np.zeros((1, len(frame.k), self.model.known_inputs)) if u is None else u
+
+    def _without_feedthrough(self, frame: Frame, feedthrough: Varying) -> tuple[Packet, Step]:
+        (y, arrived), u, rows = frame["packets"], frame.undelayed("input"), frame.rows(self.packets.period)
+        rest, matrices = np.empty((max(len(y), len(u)), *y.shape[1:])), feedthrough.at(frame.k)
+
+        def subtract(first: int, last: int) -> None:
+            due = first + np.flatnonzero(rows[first:last] >= 0)
+            rest[:, rows[due]] = y[:, rows[due]] - times(matrices[due % len(matrices)], u[:, due])
+
+        return Packet(rest, arrived), subtract
+
+
+def _widened(estimate: Any, states: int) -> tuple[Any, Step]:
+    """Room for an estimate of more states, and the step that copies the first of them to the output."""
+    (x, P), n = estimate, estimate.x.shape[2]
+    whole = type(estimate)(np.empty((*x.shape[:2], states)), np.empty((*P.shape[:2], states, states)))
+
+    def cut(first: int, last: int) -> None:
+        x[:, first:last], P[:, first:last] = whole.x[:, first:last, :n], whole.P[:, first:last, :n, :n]
+
+    return whole, cut

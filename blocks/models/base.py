@@ -1,0 +1,148 @@
+"""What every way of typing a system shares: names, a sample time, feed-through, and values that wires bring."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...framework import (
+    Block,
+    Frame,
+    Input,
+    InputError,
+    Output,
+    Packet,
+    PacketPort,
+    Port,
+    Run,
+    SignalPort,
+    Step,
+    Varying,
+    Wiring,
+    parameter,
+    plural,
+    size_text,
+)
+from ...framework.errors import blame, unknown
+from ...framework.parameters.wired import WiredValue
+from .sizes import with_rows, with_shape
+from .system import SystemPort, is_zero, zeros
+from .views import narrowed
+
+NOISE_INPUT = parameter(1, help="How the process noise enters. The B of MATLAB, python-control and scipy is G here")
+CONTROL_INPUT = parameter(None, help="How the known (control) input enters, if there is one; other tools call it B")
+
+
+class Model(Block, base=True):
+    """Base of the model blocks. A subclass writes `_system`."""
+
+    category = "Models"
+    outputs = {"model": Output(SystemPort, "The system, for a plant and its filters to share")}
+
+    feedthrough: Varying | None = parameter(None, help="How the known input enters y directly; other tools call it D")
+    period: int = parameter(1, at_least=1, help="Ticks that one step takes; k still counts ticks")
+    sample_time: float | None = parameter(None, above=0, help="How long one step lasts; plots then show time")
+    time_unit: str = parameter("s", help="The unit of time")
+    states: list[str] = parameter("", help="A name for each state")
+    state_units: list[str] = parameter("", help="A unit for each state; - for none")
+    measurements: list[str] = parameter("", help="A name for each output")
+    measurement_units: list[str] = parameter("", help="A unit for each output; - for none")
+    wired: list[str] = parameter("", help="Matrices that a wire brings, such as R; each gets an input of that name")
+
+    def __init_subclass__(cls, base: bool = False) -> None:
+        super().__init_subclass__(base)
+        shared_last = sorted(cls.parameters.items(), key=lambda item: item[1] == Model.parameters.get(item[0]))
+        cls.parameters = dict(shared_last)
+
+    def _system(self) -> SystemPort:
+        raise NotImplementedError
+
+    def input_ports(self) -> Mapping[str, Input]:
+        choices = [name for name, each in self.parameters.items() if each.kind is Varying]
+        for name in self.wired:
+            with blame(parameter="wired"):
+                if name not in choices:
+                    raise unknown("matrix", name, choices)
+                if getattr(self, name) is None:
+                    raise InputError(f"give {name} a value too, which holds until the wire brings its first")
+        return {name: Input((SignalPort, PacketPort), f"{name} at each sample") for name in self.wired}
+
+    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
+        self._take_wires(wiring)
+        system = self._with_feedthrough(self._system())
+        n, m = system.states, system.outputs
+        names = {
+            "labels": self._names("states", n, "state"),
+            "units": self._names("state_units", n, "state"),
+            "output_labels": self._names("measurements", m, "output"),
+            "output_units": self._names("measurement_units", m, "output"),
+        }
+        time = {"period": self.period, "sample_time": system.sample_time or self.sample_time}
+        wired = tuple(self._values.values())
+        return {"model": narrowed(system.changed(**names, **time, time_unit=self.time_unit, wired=wired))}
+
+    def _names(self, name: str, count: int, what: str) -> tuple[str, ...]:
+        given: list[str] = getattr(self, name)
+        is_units = name.endswith("_units")
+        if given and len(given) != count and not (is_units and len(given) == 1):
+            raise InputError(f"it has {len(given)}, but the model has {plural(count, what)}", parameter=name)
+        if is_units:
+            return tuple("" if unit == "-" else unit for unit in given * (count // (len(given) or 1)))
+        if len(set(given)) < len(given):
+            raise InputError(f"two {what}s have the same name", parameter=name)
+        return tuple(given)
+
+    def _with_feedthrough(self, system: SystemPort) -> SystemPort:
+        if self.feedthrough is None or is_zero(self.feedthrough):
+            return system
+        outputs = f"the model has {plural(system.outputs, 'output')}"
+        count = system.known_inputs or with_rows("feedthrough", self.feedthrough, system.outputs, outputs).shape[1]
+        because = f"{outputs} and {plural(count, 'known input')}"
+        feedthrough = with_shape("feedthrough", self.feedthrough, (system.outputs, count), because)
+        return system.changed(
+            feedthrough=feedthrough, G=system.G if system.known_inputs else zeros(system.states, count)
+        )
+
+    def _warn_of_idle_B(self, system: SystemPort) -> None:
+        if vars(self)["B"].shape and not system.known_inputs and is_zero(system.Q):
+            self.warn(
+                "B has no effect, since it is how the noise enters and there is none: a control input's matrix is G"
+            )
+
+    def _take_wires(self, wiring: Wiring) -> None:
+        """Put each wire's values in place of the typed one. In a loop this comes twice, first with no wires known."""
+        self._values: dict[str, WiredValue] = vars(self).get("_values", {})
+        wires = {name: wiring.optional(name, Port) for name in self.wired}
+        period = next((port.period for port in wires.values() if port), self.period)
+        for name, port in wires.items():
+            typed: Varying = getattr(self, name)
+            shape = next(iter(port.fields().values())).shape if port else typed.shape
+            if port and (period % self.period or (name in self._values and period != self.period)):
+                period = self.period
+            wiring.optional(name, Port, period=period)
+            if np.prod(shape) == typed.first.size:
+                initial = typed.first
+            elif not typed.shape and name not in self._values:
+                initial = typed.first * (np.eye(*shape) if len(shape) == 2 else np.ones(shape))
+            else:
+                raise wiring.refusal(
+                    name, f"it carries {size_text(shape)}, but {name} is typed as {size_text(typed.shape)}"
+                )
+            if name not in self._values:
+                shared = bool(port and port.shared >= port.fields().keys())
+                self._values[name] = WiredValue(name, initial, period, shared)
+                setattr(self, name, self._values[name].varying())
+
+    def start(self, run: Run) -> None:
+        self._runs = run.runs
+
+    def prepare(self, frame: Frame) -> Step:
+        for value in self._values.values():
+            value.begin(frame.k, 1 if value.shared else self._runs)
+
+        def step(first: int, last: int) -> None:
+            for name, value in self._values.items():
+                data: Any = frame[name]
+                value.take(data.y if isinstance(data, Packet) else data, first, last)
+
+        return step

@@ -1,0 +1,110 @@
+"""Whose output a simulated signal is. It travels in the wire's claim, so a filter can hold its model against it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from ...framework import Array, Caveat, Claim, Port, Varying, Worth
+from ..numerics.block_matrices import padded
+from .system import SystemPort
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    """A noise, or an initial error, as a simulation really makes it. Two of the same `source` are the same noise."""
+
+    source: object
+    bound: Varying = field(compare=False)
+    """Its covariance or, if `bounded`, the shape of its ellipsoid."""
+    bounded: bool = field(compare=False)
+    spread: float | None = field(compare=False)
+    """Its covariance as a share of `bound`; None if it is given, and not drawn."""
+
+
+@dataclass(eq=False)
+class Simulated:
+    """What a plant tells of itself."""
+
+    system: SystemPort
+    w: Disturbance
+    initial: Disturbance | Array
+    recentred: bool
+    input_source: str | None = None
+    shift: Array = field(default_factory=lambda: np.empty((0, 0, 0)))
+    """If it is `recentred`: what was added to the state, at each sample of the latest frame."""
+
+
+Terms: TypeAlias = dict[Literal["x", "u"] | Disturbance, Array]
+"""A signal as a sum: the matrices on the state, the known input and each noise, for some samples."""
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    plant: Simulated
+    terms: Callable[[Array], Terms]
+    constant: bool
+    is_measurement: bool
+    """Or else it is the true state, or some part of it."""
+    system: SystemPort | None = None
+    """A system whose output it is, to the letter."""
+
+    def times(self, matrix: Varying) -> Origin:
+        def terms(k: Array) -> Terms:
+            return {of: matrix.at(k) @ each for of, each in self.terms(k).items()}
+
+        return replace(self, terms=terms, constant=self.constant and matrix.constant, system=None)
+
+    def measured(self, system: SystemPort, v: Disturbance) -> Origin:
+        """What a sensor makes of this signal. `system` has the sensor's C, D and `feedthrough`."""
+        seen, w = self.times(system.C), self.plant.w
+        direct: dict[Literal["u"] | Disturbance, Varying | None] = {v: system.D, w: system.M, "u": system.feedthrough}
+
+        def terms(k: Array) -> Terms:
+            return _sum([seen.terms(k), {of: matrix.at(k) for of, matrix in direct.items() if matrix}])
+
+        constant = seen.constant and all(each.constant for each in (v.bound, *direct.values()) if each)
+        return Origin(self.plant, terms, constant, True, None if self.is_measurement or not self.system else system)
+
+
+def state_of(plant: Simulated) -> Origin:
+    system = plant.system
+    identity = Varying.fixed(np.eye(system.states))
+    exact = system.measured_by(identity, identity, Varying.fixed(0 * identity.first))
+    return Origin(plant, lambda _: {"x": identity.first[None]}, True, False, exact)
+
+
+def mapped(port: Port, matrix: Varying) -> Claim:
+    """The claim of `matrix` times a wire's values."""
+    claim = port.claim
+    return Claim(claim, uses=claim.uses, origin=claim.origin and claim.origin.times(matrix))
+
+
+def joined(ports: Sequence[Port], sizes: Sequence[int]) -> Claim:
+    """The claim of these wires' values, one above the other."""
+    origins: list[Origin] = [port.claim.origin for port in ports]
+    if not all(origin and origin.plant is origins[0].plant for origin in origins):
+        mixed = [Caveat(Worth.VOID, "its measurements are not all of one plant")] * any(origins)
+        return Claim(*(port.claim for port in ports)).add(*mixed)
+    total, starts = sum(sizes), list(accumulate(sizes, initial=0))
+
+    def terms(k: Array) -> Terms:
+        return _sum([
+            {of: padded(matrix, above=start, below=total - start - size) for of, matrix in origin.terms(k).items()}
+            for origin, start, size in zip(origins, starts, sizes, strict=False)
+        ])  # fmt: skip
+
+    constant, measured = all(each.constant for each in origins), any(each.is_measurement for each in origins)
+    return Claim(*(port.claim for port in ports), origin=Origin(origins[0].plant, terms, constant, measured))
+
+
+def _sum(parts: Sequence[Terms]) -> Terms:
+    total: Terms = {}
+    for part in parts:
+        for of, matrix in part.items():
+            total[of] = total[of] + matrix if of in total else matrix
+    return total

@@ -1,1 +1,0 @@
-"""Sensors with matrices and noise of their own, so that many can watch one plant."""
