@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ...blocks.models.system import SystemPort
+from ...blocks.models.views import view
 from ...blocks.numerics.linalg import square_root
 from ...framework import (
     Array,
@@ -80,7 +81,7 @@ class HinfFilter(Block):
     K: Varying | None = parameter(None, help="Likewise; the model's L if empty")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._model = model = wiring.one("model", SystemPort)
+        self._model = model = view(wiring.one("model", SystemPort), handles=["growth", "correlation"])
         self._network = network = read_network(wiring, model)
         if self.method == "lmi" and self.gamma is None:
             raise InputError("method lmi needs a level to reach; minimum_variance does not", parameter="gamma")
@@ -93,7 +94,7 @@ class HinfFilter(Block):
         self._given = self._given_gains()
         return {
             "estimate": HinfEstimatePort(size=n, period=model.period, shared=frozenset({"P"}), Theta=self._Theta),
-            "z_hat": model.z_port,
+            "z_hat": SignalPort(shape=(model.L.shape[0],), period=model.period),
             "mode": SignalPort(shape=(1,), period=model.period),
         }
 

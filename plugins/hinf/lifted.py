@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.models.system import SystemPort
+from ...blocks.models.system import Growth, SystemPort, is_zero, zeros
 from ...blocks.network.markov_network import Network
 from ...blocks.numerics.linalg import square_root
 from ...framework import Array, Varying, limits, plural
@@ -29,7 +29,8 @@ class Sizes(NamedTuple):
     @classmethod
     def of(cls, model: SystemPort, network: Network) -> "Sizes":
         eta, d = 2 * (model.states + model.outputs), model.B.shape[1] + network.slots * network.E.shape[1]
-        return cls(model.states, eta, d, eta + d + model.terms)
+        d += 0 if is_zero(model.R) else model.R.shape[0]
+        return cls(model.states, eta, d, eta + d + (model.growth.Gamma.shape[0] if model.growth else 0))
 
     def split(self, maps: Array) -> tuple[Array, Array, Array]:
         """A map's columns for eta, d and s."""
@@ -95,15 +96,19 @@ def lift(model: SystemPort, network: Network, chain: Chain, horizon: int) -> Lif
     limits.refuse_above(_TABLE_ENTRIES, max(horizon, modes) * sizes.zeta**2, subject, "entries in its moments")
     k = model.period * np.arange(horizon)
     n, m, q, slots = model.states, model.outputs, model.B.shape[1], network.slots
-    edges = np.cumsum([n, m, m, n, q, *[network.E.shape[1]] * slots])
-    x, y_before, held_before, estimate, w, *channel, s = np.split(np.eye(sizes.zeta), edges)
+    f, g, Gamma = model.growth or Growth(zeros(n, 0), zeros(m, 0), zeros(0, n, n))
+    r = 0 if is_zero(model.R) else model.R.shape[0]
+    edges = np.cumsum([n, m, m, n, q, r, *[network.E.shape[1]] * slots])
+    x, y_before, held_before, estimate, w, sensor, *channel, s = np.split(np.eye(sizes.zeta), edges)
 
     def at(value: Varying, ticks: Array = k) -> Array:
         return np.broadcast_to(value.at(ticks), (horizon, *value.shape))
 
-    following = at(model.A) @ x + at(model.B) @ w + at(model.f) @ s
-    y = at(model.C) @ x + at(model.D) @ w + at(model.g) @ s
-    noise_root = w.T @ square_root(at(model.W)) @ w
+    following = at(model.A) @ x + at(model.B) @ w + at(f) @ s
+    y = at(model.C) @ x + at(model.M or zeros(m, q)) @ w + at(g) @ s
+    noise_root = w.T @ square_root(at(model.Q)) @ w
+    if r:
+        y, noise_root = y + at(model.D) @ sensor, noise_root + sensor.T @ square_root(at(model.R)) @ sensor
     held = held_before
     for slot in range(slots):  # (7), oldest slot first
         v, times = channel[-1 - slot], network.times(slots * np.arange(horizon) + slot + 1 - slots)
@@ -120,7 +125,7 @@ def lift(model: SystemPort, network: Network, chain: Chain, horizon: int) -> Lif
         plant=stacked(following[:, None], y[:, None], held),
         seen=stacked(estimate, held),
         L=at(model.L),
-        Gamma_roots=square_root(at(model.Gamma)).swapaxes(2, 3),
+        Gamma_roots=square_root(at(Gamma)).swapaxes(2, 3),
         noise_root=noise_root[:, d, d],
     )
     return Lifted(sizes, chain, samples, np.column_stack([square_root(model.P0), model.x0]), model.period)
