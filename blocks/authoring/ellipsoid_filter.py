@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...framework import Array, Caveat, Ellipsoid, EllipsoidPort, Output, Port, Wiring, Worth
+from ...framework import Array, Caveat, Ellipsoid, EllipsoidPort, Output, Port, Run, Wiring, Worth
+from ..filters.divergence import DivergenceWatch
 from ..filters.inputs import CONFIDENCE, FilterInputs
 from ..numerics.kalman_update import conditioned
 from ..numerics.linalg import ROUNDING
@@ -82,6 +83,14 @@ class EllipsoidFilter(OneSampleFilter, base=True):
         confidence = self.confidence if type(self).confidence is CONFIDENCE else None
         inputs = FilterInputs(wiring, self.warn, bounds=True, confidence=confidence, skip_first=self.skip_first)
         return self._estimate_ports(inputs, EllipsoidPort)
+
+    def start(self, run: Run) -> None:
+        super().start(run)
+        self._divergence = DivergenceWatch(run.runs, self._filter_inputs.system.states, False, self.warn)
+
+    def _after_frame(self, k: Array, x: Array, P: Array) -> None:
+        super()._after_frame(k, x, P)
+        self._divergence.see(k, x, P, 0, len(k))
 
     def _matrices(self, k: Array) -> Iterator[BoundedMatrices]:
         model = self._filter_inputs.model

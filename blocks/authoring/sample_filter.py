@@ -114,7 +114,7 @@ class OneSampleFilter(OneSample, base=True):
             except Exception as error:
                 raise self._failure(error, tick, run) from error
             if last == len(ticks) and phase & LATE:
-                self._doubt(frame.k, P_out)
+                self._after_frame(frame.k, x_out, P_out)
 
         return Phases(lambda phase: partial(step, phase))
 
@@ -130,7 +130,7 @@ class OneSampleFilter(OneSample, base=True):
             raise self._misuse(method, f"must return {kind.__name__}(x, P), not {type(belief).__name__}") from None
         return kind(self._checked(method, "x", x, vector), self._checked(method, "P", P, matrix))
 
-    def _doubt(self, k: Array, P: Array) -> None:
+    def _after_frame(self, k: Array, x: Array, P: Array) -> None:
         if not self._doubted and (index := first_unsound(P)) is not None:
             self._doubted = True
             self._filter_inputs.claim.add(Caveat(Worth.VOID, "its P is not symmetric and positive semidefinite"))

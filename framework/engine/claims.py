@@ -38,7 +38,7 @@ def _inferred(node: Node, name: str, port: Port, inputs: Mapping[Edge, Port]) ->
     alike = [edge for edge, each in inputs.items() if _comparable(each, port) and not edge.delayed]
     inherited = [edge for edge in alike if inputs[edge].claim is port.claim]
     is_estimate = isinstance(port, EstimatePort)
-    if twin := inherited or (alike if len(inputs) == 1 and not is_estimate else []):
+    if twin := inherited or (alike if len(alike) == 1 and not is_estimate else []):
         node.watched[name], source = twin[0], inputs[twin[0]].claim
         return Claim(source, uses=source.uses, origin=source.origin)
     uses = {each.claim.uses for each in inputs.values()}

@@ -54,7 +54,7 @@ def test_a_stiff_system():
 def test_samples_lie_on_the_solution_of_the_differential_equation(dt, period):
     graph = simulated(A=[[0, 1], [-4, 0]], G=[0, 1], Q=0, R=1, x0=[1, 0], P0=0, dt=dt, period=period)
     graph.add("u", "expression", value=2, period=period)
-    graph.connect("u", "plant.input")
+    graph.connect("u", "plant.input", "filter.input")
     lengths = np.full(30, 0.1) if dt == "0.1" else 0.01 + np.arange(30) % 3
     times = (lengths.cumsum() - lengths)[::period]
     state = run(graph, steps=30)["state"]

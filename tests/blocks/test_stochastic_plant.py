@@ -50,7 +50,7 @@ def test_an_amplitude_beyond_gamma_voids_the_guarantee():
 @pytest.mark.parametrize(
     ("model", "amplitude", "cause"),
     [
-        ({"D": [1, 2]}, None, "one matrix, 1 by 1"),
+        ({"D": [1, 2]}, None, "D is a vector of 2, but .* 1 by 1 is needed"),
         ({"L": [1, 2, 3]}, None, "L has 3 columns"),
         ({"f": [1, 2, 3], "Gamma": 1}, None, "it is a vector of 3, but A is 2 by 2"),
         (TERMS | {"Gamma": 1}, None, "it covers 1 term, but f covers 2"),

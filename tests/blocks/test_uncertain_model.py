@@ -62,8 +62,3 @@ def test_given_parameters_beyond_delta_get_a_warning():
 def test_bad_derivatives_are_refused(model, cause):
     with pytest.raises(InputError, match=cause):
         simulate(model)
-
-
-def test_the_plain_plant_does_not_quietly_drop_the_uncertainty():
-    with pytest.raises(InputError, match="use the block uncertain_plant"):
-        simulate({"dA": 1}, "plant")

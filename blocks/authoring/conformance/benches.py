@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from ....framework import (
     Block,
     EllipsoidPort,
+    EstimatePort,
     GaussianPort,
     Graph,
     Input,
@@ -15,11 +16,13 @@ from ....framework import (
     Port,
     SignalPort,
 )
+from ....framework.engine.connections import may_fit
 from ....framework.engine.faults import Faults
 from ....framework.engine.sheet import make_sheet
 from ....framework.graph.graph import document_of
 from ....framework.parameters.declaration import REQUIRED
 from ....framework.registry import BUILT_IN, registry
+from ...models.system import SystemPort
 
 TESTED = "block"
 TRUTH = "plant.state"
@@ -37,7 +40,6 @@ _SYSTEM = {
 _SETTINGS: dict[str, Mapping[str, Any]] = {
     "linear_model": _SYSTEM | {"Q": [0.1, 0.2, 0.05, 0.1]},
     "bounded_model": _SYSTEM | {"S": [0.1, 0.2, 0.05, 0.1]},
-    "bounded_plant": {"draw": "surface"},
 }
 _BLACKOUT = "0.3 + 0.7*(step(k - 12) - step(k - 18))"
 _NETWORKS: dict[str, list[tuple[str, Mapping[str, Any]]]] = {
@@ -80,9 +82,10 @@ class _Builder:
         self.takes_packets = any(_accepts(port, PacketPort) for port in wired.values())
         if not wired:
             return
-        self._model = self._model_for(list(wired.values()))
+        self._model = _model_for(kind, list(wired.values()))
+        self._bounded = self._model is _built_in("bounded_model")
         self._add("model", self._model)
-        self._add("plant", self._on_model("Models", SignalPort))
+        self._add("plant", "plant", {"draw": "surface"})
         self.graph.connect("model", "plant.model")
         for name, port in wired.items():
             for source in dict.fromkeys(self._source_for(name, port, branch) for branch in "ab"[: 1 + port.many]):
@@ -100,42 +103,17 @@ class _Builder:
         self.graph.add(name, registry().name_of(kind), **{**examples, **_settings_of(kind), **(given or {})})
         return True
 
-    def _model_for(self, inputs: list[Input]) -> type[Block]:
-        for port in inputs:
-            if _accepts(port, ModelPort, either_way=True):
-                for kind in (_built_in("linear_model"), _built_in("bounded_model"), *_candidates()):
-                    if not kind.inputs and any(_accepts(port, output.types[0]) for output in kind.outputs.values()):
-                        return kind
-        bounded = any(_accepts(port, EllipsoidPort) and not _accepts(port, GaussianPort) for port in inputs)
-        return _built_in("bounded_model" if bounded else "linear_model")
-
-    def _on_model(self, category: str, output: type[Port]) -> type[Block]:
-        """The plant or the filter that goes with the model."""
-        model = next(iter(self._model.outputs.values())).types[0]
-        fitting = [
-            kind
-            for kind in _candidates()
-            if kind.category == category and "model" in kind.inputs and _accepts(kind.inputs["model"], model)
-            if all(port.optional or name in ("model", "packets") for name, port in kind.inputs.items())
-            if all(each.default is not REQUIRED for each in kind.parameters.values())
-            if any(issubclass(port.types[0], output) for port in kind.outputs.values())
-        ]
-        if not fitting:
-            raise InputError(f"nothing in {category} goes with a {self._model.type_name}: give a graph to check it in")
-        return min(fitting, key=lambda kind: (kind.inputs["model"].types[0] is not model, kind.sees_future))
-
     def _source_for(self, name: str, port: Input, branch: str) -> str:
         """Each branch has a network and a filter of its own."""
         if _accepts(port, ModelPort, either_way=True):
             return "model"
         if name == "truth":
             return TRUTH
-        estimate = EllipsoidPort if self._model is _built_in("bounded_model") else GaussianPort
         if name != "estimate" and _accepts(port, PacketPort):
             return self._packets(branch)
         if name != "estimate" and _accepts(port, SignalPort):
             return self._measured()
-        kind = self._on_model("Filters", estimate)
+        kind = _filter_for(self._bounded)
         if self._add(f"filter_{branch}", kind):
             self.graph.connect("model", f"filter_{branch}.model")
             self.graph.connect(self._packets(branch), f"filter_{branch}.packets")
@@ -157,6 +135,34 @@ class _Builder:
                 self.graph.connect(source, f"link_{branch}{number}")
             source = f"link_{branch}{number}"
         return source
+
+
+def _model_for(kind: type[Block], inputs: list[Input]) -> type[Block]:
+    """A block that deals in sets gets a bounded model, and one with a type of model of its own gets that."""
+    for port in inputs:
+        if _accepts(port, ModelPort, either_way=True) and not may_fit((SystemPort,), port):
+            for model in _candidates():
+                if not model.inputs and any(_accepts(port, output.types[0]) for output in model.outputs.values()):
+                    return model
+    ports = [port.types for port in (*inputs, *kind.outputs.values())]
+    estimates = [each for types in ports for each in types if issubclass(each, EstimatePort)]
+    sets = estimates and not any(issubclass(each, GaussianPort) or each is EstimatePort for each in estimates)
+    return _built_in("bounded_model" if sets else "linear_model")
+
+
+def _filter_for(bounded: bool) -> type[Block]:
+    """The first that needs nothing but a model and packets, and gives what the input takes."""
+    estimate = EllipsoidPort if bounded else GaussianPort
+    for kind in (_built_in("kalman_filter"), *_candidates()):
+        plain = all(each.optional or name in ("model", "packets") for name, each in kind.inputs.items())
+        plain &= all(each.default is not REQUIRED for each in kind.parameters.values()) and not kind.sees_future
+        if (
+            kind.category == "Filters"
+            and plain
+            and any(issubclass(each.types[0], estimate) for each in kind.outputs.values())
+        ):
+            return kind
+    raise InputError(f"no filter gives a {estimate.type_name}: give a graph to check it in")
 
 
 def _built_in(name: str) -> type[Block]:
