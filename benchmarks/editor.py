@@ -58,7 +58,7 @@ def _scopes() -> Iterator[Row]:
     for source in ("filter.estimate", "kalman.estimate"):
         graph.connect(source, "plane.estimate", "mse.estimate")
     window = Window()
-    window.filing.adopt(graph)
+    window.current_file.adopt(graph)
     window.controls.options["steps"].entered.emit("1e9")
     window.controls.speed.setCurrentText("Full speed")
     window.controls.keep_speed()
@@ -114,7 +114,7 @@ def _large_graph(path: Path) -> Iterator[Row]:
     window.show()
     _until(lambda: window.gallery.is_drawn and not window.workbench.checker.child.busy)
     start = time.perf_counter()
-    window.filing.open(path)
+    window.current_file.open(path)
     window.repaint()
     seconds = time.perf_counter() - start
     yield Row("Editor: open, lay out and draw 200 blocks", f"{seconds:.2f} s", "", "", "1 s", seconds <= 1)

@@ -16,9 +16,9 @@ from functools import partial
 import numpy as np
 
 from estiflow.framework import sweep
-from estiflow.framework.running import with_options
 from estiflow.framework.studies import remote
-from estiflow.framework.studies.tasks import Here, Job, Task
+from estiflow.framework.studies.running import with_options
+from estiflow.framework.studies.tasks import Job, Task, ThisProcess
 
 from .measure import Row, best_times
 
@@ -30,8 +30,8 @@ _RUNS = 5000
 def rows() -> Iterator[Row]:
     document = with_options(_GRAPH, runs=_RUNS)
     task = Task(Job(document), range(1000))
-    Here().part_of(task)
-    work = min(_processor_time(partial(Here().part_of, task)) for _ in range(3))
+    ThisProcess().part_of(task)
+    work = min(_processor_time(partial(ThisProcess().part_of, task)) for _ in range(3))
 
     def long_sweep(workers: int) -> None:
         values = np.linspace(0.1, 1, max(2, round(_SECONDS / work * 1000 / _RUNS / 2)))
@@ -47,7 +47,10 @@ def rows() -> Iterator[Row]:
 
     [start] = best_times(partial(tiny, 2), rounds=1)
     overhead = (_processor_time(partial(tiny, 220)) - _processor_time(partial(tiny, 20))) / 200
-    sent, returned = len(remote.pack(task, remote.Needs.of(document))), len(remote.dumps(Here().part_of(task)))
+    sent, returned = (
+        len(remote.pack(task, remote.Requirements.of(document))),
+        len(remote.dumps(ThisProcess().part_of(task))),
+    )
     yield Row("Starting and stopping 2 workers", f"{start:.1f} s", "", "", "", None)
     yield Row("A task's size, out and back", f"{sent / 1e3:.1f} kB, {returned / 1e3:.1f} kB", "", "", "", None)
     busy = f"{work / overhead:.0f}"

@@ -2,18 +2,19 @@
 
 from .arrays import Array, first_true, plural, size_text
 from .block import Block, Report, Run
+from .catalogue.discovery import blocks_in
+from .catalogue.hooks import hookimpl
+from .catalogue.plugin_files import plugin_folder
+from .catalogue.registry import load_plugin
 from .claims import Caveat, Claim, Worth
-from .discovery import blocks_in
-from .errors import EstiflowError, EstiflowWarning, InputError, Interrupted, RunError
+from .errors import EstiflowError, EstiflowWarning, InputError, RunError
 from .frame import Frame
 from .graph.graph import Graph, load
-from .hooks import hookimpl
-from .kernels import Step, kernel
+from .kernels.compiling import Step, kernel
 from .parameters.checks import correlation
 from .parameters.declaration import parameter
 from .parameters.varying import Varying
 from .phases import BOTH, EARLY, LATE, Phases, in_turn
-from .plugin_files import plugin_folder
 from .ports import (
     Ellipsoid,
     EllipsoidPort,
@@ -31,14 +32,13 @@ from .ports import (
     SignalPort,
     preserved,
 )
-from .registry import load_plugin
-from .results.result import Result
-from .results.tallies import Derived, Largest, Mean, Smallest, Tally, Total
-from .running import check, run
-from .scaffold import new_plugin
+from .results.result import Interrupted, Result
+from .scaffold.new_plugin import new_plugin
 from .scopes.traces import Axes, Band, Drawing, Line, Raster, Scope, Trace
+from .studies.running import check, run
 from .studies.sweeping import SweepInterrupted, sweep
 from .studies.table import Table
+from .tallies import Derived, Largest, Mean, Smallest, Tally, Total
 from .wiring import Wiring
 
 __all__ = [  # noqa: RUF022 - grouped by purpose

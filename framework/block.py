@@ -10,11 +10,11 @@ from typing import Any, ClassVar, TypeAlias, TypeVar, cast
 
 from .arrays import Array
 from .frame import Frame
-from .kernels import Step
+from .kernels.compiling import Step
 from .parameters.declaration import Parameter, declared_parameters
 from .ports import Input, Output, Port
 from .randomness import RandomStream
-from .results.tallies import Tally
+from .tallies import Tally
 from .wiring import Wiring
 
 Report: TypeAlias = Mapping[str, "float | int | bool | str | Array | Tally | Report | None"]

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from enum import IntEnum
 from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
-from .results.tallies import Tally
+from .tallies import Tally
 
 Uses: TypeAlias = Literal["predicted", "filtered", "smoothed"]
 """The samples behind an estimate of x(k): those before k, those up to k, or later ones too."""

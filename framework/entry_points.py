@@ -10,7 +10,8 @@ from importlib.metadata import Distribution, EntryPoint, EntryPoints, distributi
 from typing import NamedTuple
 
 from .errors import InputError, excerpt
-from .hooks import GROUP
+
+GROUP = "estiflow"
 
 _TARGET = re.compile(r"[\w.]+\s*(:\s*[\w.]+\s*)?(\[.*\]\s*)?")
 

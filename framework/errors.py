@@ -6,10 +6,7 @@ import difflib
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from .results.result import Result
+from typing import Any
 
 
 class EstiflowError(Exception):
@@ -40,20 +37,12 @@ class RunError(EstiflowError):
     A block raises it with `tick` once it has filled its outputs up to that tick of the frame.
     """
 
-    result: Result
+    result: Any
+    """A `Result`, which the engine adds on the way up."""
 
     def __init__(self, cause: str, *, tick: int | None = None, **context: str | None) -> None:
         super().__init__(cause, **context)
         self.tick = tick
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a run. `result` holds everything up to that moment."""
-
-    def __init__(self, result: Result, runs: int = 0) -> None:
-        batches = f" of the first {result.runs:,} of {runs:,} runs" if 0 < result.runs < runs else ""
-        super().__init__(f"interrupted at tick {result.steps}{batches}")
-        self.result = result
 
 
 class EstiflowWarning(UserWarning):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from .errors import RunError
-from .kernels import Step
+from .kernels.compiling import Step
 
 EARLY, LATE, BOTH = 1, 2, 3
 """As bits: the outputs that are not `direct`, such as a filter's prediction; the other outputs; and both in turn."""

@@ -71,6 +71,6 @@ def _table(headings: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
 
 
 if __name__ == "__main__":
-    from .registry import registry
+    from .catalogue.registry import registry
 
     print(markdown(registry().built_in_blocks.values()), end="")

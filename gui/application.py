@@ -8,9 +8,9 @@ from PySide6.QtCore import QMessageLogContext, QTimer, QtMsgType, qInstallMessag
 from PySide6.QtWidgets import QApplication
 
 from ..framework import EstiflowWarning, Graph, InputError, RunError
-from ..framework.files import replacing
+from ..framework.files.access import replacing
 from ..framework.studies.interrupts import ENDING_SIGNALS, handling
-from .files.filing import preferences
+from .files.current_file import preferences
 from .theme import apply_theme
 from .window import Window, close_all_windows
 
@@ -22,7 +22,7 @@ def show_window(graph: Graph | None, run: bool, screenshot: Path | None) -> int:
     apply_theme(str(preferences().value("theme")))
     window = Window()
     if graph is not None:
-        window.filing.adopt(graph)
+        window.current_file.adopt(graph)
     if screenshot:
         window.controls.speed.setCurrentText("Full speed")
         window.controls.keep_speed()

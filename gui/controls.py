@@ -9,11 +9,11 @@ from PySide6.QtWidgets import QComboBox, QProgressBar, QStatusBar, QToolBar
 
 from ..framework.engine.plan import OPTIONS
 from . import theme
-from .commands import Draft
-from .consent import Consent
+from .draft import Draft
 from .editing.blocks import set_text
 from .engine.runner import Runner
 from .inspector.expression import default_text
+from .network_consent import Consent
 from .widgets import Entry, Label
 
 _SPEEDS = {f"{speed:,} ticks/s": speed for speed in (2, 10, 50, 500, 5000)} | {"Full speed": None}

@@ -8,12 +8,12 @@ from PySide6.QtGui import QIcon, QPainter, QPixmap, QShowEvent
 from PySide6.QtWidgets import QHBoxLayout, QListWidget, QListWidgetItem, QPushButton, QVBoxLayout, QWidget
 
 from ..framework import EstiflowError
+from ..framework.catalogue.registry import registry
 from ..framework.graph.document import Document
 from ..framework.graph.graph import document_of
-from ..framework.registry import registry
 from .canvas.scene import DiagramScene
-from .commands import Draft
-from .files.filing import Filing, recent_files
+from .draft import Draft
+from .files.current_file import CurrentFile, recent_files
 from .text import tooltip
 from .widgets import Label
 
@@ -22,9 +22,9 @@ _NAME = Qt.ItemDataRole.UserRole
 
 
 class Gallery(QWidget):
-    def __init__(self, filing: Filing) -> None:
+    def __init__(self, current_file: CurrentFile) -> None:
         super().__init__()
-        self._filing = filing
+        self._current_file = current_file
         self._undrawn: list[QListWidgetItem] = []
         self._drawing = QTimer(self, interval=0)
         self._drawing.timeout.connect(self._draw_next)
@@ -33,8 +33,8 @@ class Gallery(QWidget):
         face.setPointSizeF(face.pointSizeF() * 2)
         heading.setFont(face)
         self.new_button, open_button = QPushButton("New graph"), QPushButton("Open\u2026")
-        self.new_button.clicked.connect(filing.new)
-        open_button.clicked.connect(filing.choose_and_open)
+        self.new_button.clicked.connect(current_file.new)
+        open_button.clicked.connect(current_file.choose_and_open)
         top = QHBoxLayout()
         top.addWidget(heading)
         top.addSpacing(16)
@@ -72,7 +72,7 @@ class Gallery(QWidget):
         for path in recent_files()[:5]:
             button = QPushButton(path.name[:30].replace("&", "&&"), flat=True)
             button.setToolTip(tooltip(str(path)))
-            button.clicked.connect(partial(self._filing.open, path))
+            button.clicked.connect(partial(self._current_file.open, path))
             self._recent.addWidget(button)
         self.examples.clear()
         blank = QPixmap(_THUMBNAIL)
@@ -85,7 +85,7 @@ class Gallery(QWidget):
 
     def _open(self, item: QListWidgetItem) -> None:
         if self.isVisible():
-            self._filing.open(registry().examples[item.data(_NAME)])
+            self._current_file.open(registry().examples[item.data(_NAME)])
 
     def _draw_next(self) -> None:
         """One at a time, so that the page answers at once."""

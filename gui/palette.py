@@ -19,10 +19,10 @@ from PySide6.QtWidgets import (
 )
 
 from ..framework import Block
+from ..framework.catalogue.registry import registry
 from ..framework.graph.subgraphs import BOUNDARIES, block_class
 from ..framework.reference import by_category, explanation, summary
-from ..framework.registry import registry
-from .commands import Draft
+from .draft import Draft
 from .text import tooltip
 
 BLOCK_MIME = "application/x-estiflow-block"

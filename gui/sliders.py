@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QSlider, QToolBar, QWidg
 
 from ..framework import InputError
 from ..framework.expressions.evaluator import Setting
-from .commands import Draft
+from .draft import Draft
 from .editing.variables import number_in
 from .widgets import Entry, Label
 

@@ -8,7 +8,7 @@ from PySide6.QtGui import QFocusEvent, QFontDatabase, QKeyEvent, QKeySequence, Q
 from PySide6.QtWidgets import QFrame, QLabel, QLineEdit, QPlainTextEdit, QScrollArea, QSizePolicy, QToolButton, QWidget
 
 from . import theme
-from .commands import Draft
+from .draft import Draft
 
 
 class Label(QLabel):

@@ -6,14 +6,14 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QApplication, QDockWidget, QMainWindow, QStackedWidget, QTabWidget, QVBoxLayout, QWidget
 
-from ..framework.graph.document import Point
-from ..framework.registry import registry, reload_plugins
+from ..framework.catalogue.registry import registry, reload_plugins
+from ..framework.graph.diagram import Point
 from .banner import Banner
-from .commands import Draft
 from .controls import RunControls, RunStatus
+from .draft import Draft
 from .engine.messages import Problem
 from .engine.runner import Runner
-from .files.filing import GRAPH_SUFFIXES, Filing, preferences
+from .files.current_file import GRAPH_SUFFIXES, CurrentFile, preferences
 from .files.recovery import abandoned
 from .files.results import Exporter
 from .gallery import Gallery
@@ -38,7 +38,7 @@ class Window(QMainWindow):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.resize(1500, 960)
         self.draft, self.runner = Draft(self), Runner(self)
-        self.filing, self.scopes = Filing(self, self.draft), ScopeDocks(self, self.draft)
+        self.current_file, self.scopes = CurrentFile(self, self.draft), ScopeDocks(self, self.draft)
         self._build_centre()
         self._build_docks()
         self.exporter = Exporter(self, self.draft, self.export_banner)
@@ -49,7 +49,7 @@ class Window(QMainWindow):
         self.addToolBarBreak()
         self.addToolBar(self.sliders)
         self.setStatusBar(self.status)
-        self.menus = Menus(self)
+        self.menus = Menus(self, self)
         self._connect()
         self.show_gallery()
         self._retitle()
@@ -65,7 +65,7 @@ class Window(QMainWindow):
 
     def offer_unsaved_work(self) -> None:
         def restore() -> None:
-            if self.filing.restore(found[0]):
+            if self.current_file.restore(found[0]):
                 self.offer_unsaved_work()
 
         def discard() -> None:
@@ -94,18 +94,18 @@ class Window(QMainWindow):
         self.banner.say("\n".join(lines), "error" if failures else "notice")
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if self in _windows and not self.filing.may_leave():
+        if self in _windows and not self.current_file.may_leave():
             event.ignore()
         elif self in _windows:
             _windows.remove(self)
-            self.filing.recovery.discard()
+            self.current_file.recovery.discard()
             self.runner.close()
             self.workbench.checker.close()
             self.exporter.child.release()
 
     def _build_centre(self) -> None:
         self.banner, self.offer, self.export_banner, self._pages = Banner(), Banner(), Banner(), QStackedWidget()
-        self.workbench, self.gallery = Workbench(self.draft, self.runner), Gallery(self.filing)
+        self.workbench, self.gallery = Workbench(self.draft, self.runner), Gallery(self.current_file)
         self.canvas = self.workbench.canvas
         self._pages.addWidget(self.workbench)
         self._pages.addWidget(self.gallery)
@@ -191,7 +191,7 @@ class Window(QMainWindow):
             self.banner.say("\n".join(notices), "notice")
 
     def _retitle(self) -> None:
-        self.setWindowTitle(f"{self.filing.name}[*] - estiflow")
+        self.setWindowTitle(f"{self.current_file.name}[*] - estiflow")
         self.setWindowModified(not self.draft.stack.isClean())
 
     def _prepare_to_watch(self) -> None:
@@ -212,7 +212,7 @@ class Window(QMainWindow):
             self.banner.say(str(error))
 
     def _activate(self, name: str) -> None:
-        node = self.draft.sheet.nodes.get(name)
+        node = self.draft.resolved.nodes.get(name)
         if node and node.inner:
             self.draft.go_to((*self.draft.trail, name))
         else:
@@ -239,7 +239,7 @@ class Window(QMainWindow):
 
     def _take_file(self, path: Path, at: Point) -> None:
         if path.suffix.lower() in GRAPH_SUFFIXES:
-            self.filing.open(path)
+            self.current_file.open(path)
         else:
             self.workbench.add_source(path, at)
 
@@ -248,6 +248,6 @@ def close_all_windows() -> None:
     """Without asking. What is unsaved is offered back at the next start."""
     for window in list(_windows):
         window.draft.settle()
-        window.filing.recovery.write()
+        window.current_file.recovery.write()
     _windows.clear()
     QApplication.closeAllWindows()

@@ -33,7 +33,7 @@ class Driver:
 
     @property
     def wires(self):
-        return {str(edge) for edge in self.draft.sheet.edges}
+        return {str(edge) for edge in self.draft.resolved.edges}
 
     @property
     def form(self):

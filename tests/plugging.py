@@ -6,7 +6,8 @@ import textwrap
 import pytest
 from click.testing import CliRunner
 
-from estiflow.framework import load_plugin, registry
+from estiflow.framework import load_plugin
+from estiflow.framework.catalogue import registry
 from estiflow.framework.cli.commands import estiflow
 from support import build
 

@@ -5,8 +5,8 @@ import re
 import pytest
 
 from estiflow.framework import run
+from estiflow.framework.catalogue.registry import registry
 from estiflow.framework.reference import markdown
-from estiflow.framework.registry import registry
 from support import CHECKOUT
 
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").rglob("*.md"))]

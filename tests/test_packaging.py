@@ -21,7 +21,7 @@ def test_a_wheel_has_every_file_and_runs_an_example(tmp_path):
     build = "import setuptools.build_meta as backend; backend.build_wheel('..')"
     subprocess.run([sys.executable, "-c", build], cwd=source, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        assert files - set(wheel.namelist()) == set(), "list every package in pyproject.toml"
+        assert files - set(wheel.namelist()) == set()
         wheel.extractall(site)
 
     code = "import estiflow.framework as f; print(f.__file__, f.run('recorded-log').complete)"

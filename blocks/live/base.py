@@ -3,7 +3,7 @@
 import re
 
 from ...framework import InputError, Run, parameter
-from ...framework.network_use import Contact, NetworkBlock
+from ...framework.engine.network_use import Contact, NetworkBlock
 
 
 class LiveBlock(NetworkBlock, base=True):

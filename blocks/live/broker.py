@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...framework import InputError
-from ...framework.network_use import is_loopback
+from ...framework.engine.network_use import is_loopback
 
 _ANSWER_SECONDS = 10
 _FLUSH_SECONDS = 2

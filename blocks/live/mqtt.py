@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from ...framework import InputError, Report, parameter
+from ...framework.engine.network_use import Contact
 from ...framework.errors import excerpt
-from ...framework.network_use import Contact
 from .base import LiveBlock
 from .broker import Connection, Settings
 from .sink import LiveSink

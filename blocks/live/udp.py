@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from ...framework import InputError, parameter
-from ...framework.network_use import Contact
+from ...framework.engine.network_use import Contact
 from .messages import LARGEST_PAYLOAD
 from .sink import LiveSink
 from .source import LiveSource

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ...framework import InputError, limits
-from ...framework.files import read_bytes
+from ...framework.files.access import read_bytes
 from .array_files import open_matlab, open_numpy
 from .columns import find_joined
 from .header import is_value

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from ...framework import Block, Frame, InputError, Port, Report, Run, RunError, Wiring, parameter
 from ...framework.errors import blame
-from ...framework.files import check_bare_name, create_new, csv_line
+from ...framework.files.access import check_bare_name, create_new, csv_line
 from ..samples import INPUTS, column_names, csv_lines, fields_of
 
 

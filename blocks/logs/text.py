@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ...framework import InputError, limits
-from ...framework.decoding import as_utf8
+from ...framework.files.decoding import as_utf8
 from .delimiters import NAMED, SplitError, find_delimiter, split
 from .header import HEAD_ROWS, Row
 from .large_text import Form, read_regular

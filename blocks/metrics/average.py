@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...framework import Array, Tally, kernel
-from ...framework.results.tallies import as_float, exact_dot
+from ...framework.tallies import as_float, exact_dot
 from ..numerics.linalg import pick
 
 _ENOUGH_RUNS = 10

@@ -5,12 +5,14 @@ from pathlib import Path
 
 import click
 
-from .. import reference, running, scaffold
+from .. import reference
+from ..catalogue.registry import listed_as, registry
 from ..errors import InputError
-from ..files import check_destination
+from ..files.access import check_destination
 from ..graph.graph import document_of
 from ..graph.writer import write_document
-from ..registry import listed_as, registry
+from ..scaffold.new_plugin import new_plugin as write_plugin
+from ..studies import running
 from . import printing
 from .errors import Commands, debug_option
 from .options import FILE, load_with, set_option
@@ -98,5 +100,5 @@ def examples(name: str | None) -> None:
 @debug_option
 def new_plugin(name: str) -> None:
     """Make a small package with a filter, an example and tests."""
-    folder = scaffold.new_plugin(name)
+    folder = write_plugin(name)
     click.echo(f"Made {folder}. To try it:\n\n  pip install -e ./{folder}\n  estiflow run {name}\n  pytest {folder}")

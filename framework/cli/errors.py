@@ -9,7 +9,8 @@ from typing import Any
 
 import click
 
-from ..errors import EstiflowError, EstiflowWarning, InputError, Interrupted
+from ..errors import EstiflowError, EstiflowWarning, InputError
+from ..results.result import Interrupted
 from ..studies.interrupts import received_signal, watching
 from ..studies.sweeping import SweepInterrupted
 from .plugins import load_plugins

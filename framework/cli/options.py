@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 import click
 
+from ..engine.network_use import network_uses
 from ..errors import InputError
 from ..expressions.evaluator import Setting
 from ..graph.graph import Graph, document_of, load
-from ..network_use import network_uses
 
 F = TypeVar("F", bound=Callable[..., Any])
 

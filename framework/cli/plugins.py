@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
+from ..catalogue.registry import load_plugin
 from ..errors import EstiflowWarning, InputError
-from ..registry import load_plugin
 
 _WAITING = "estiflow.plugins"
 

@@ -13,7 +13,8 @@ from ..block import Block
 from ..errors import excerpt
 from ..results.reports import as_rows
 from ..results.result import Result
-from ..studies.table import Table, cells_of, metric_names, origin_of
+from ..studies.columns import cells_of, metric_names, origin_of
+from ..studies.table import Table
 from ..studies.table_files import shown_names, shown_value
 
 

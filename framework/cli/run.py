@@ -7,20 +7,20 @@ from pathlib import Path
 
 import click
 
-from .. import running
+from ..catalogue.registry import registry
 from ..engine.simulation import Planned
-from ..errors import InputError, Interrupted, RunError
+from ..errors import InputError, RunError
+from ..files.saving import save_somewhere
 from ..graph.document import Document
 from ..graph.graph import document_of
-from ..registry import registry
 from ..results.formats import RESULT_SUFFIXES
 from ..results.reports import as_json
-from ..results.result import Result
-from ..results.saving import save_somewhere
+from ..results.result import Interrupted, Result
 from ..scopes.figure import FIGURE_SUFFIXES
 from ..scopes.traces import Scope
+from ..studies import running
+from ..studies.destinations import check_outputs, check_result_file
 from ..studies.interrupts import deferring_signals, interruptible, received_signal
-from ..studies.outputs import check_outputs, check_result_file
 from ..studies.tasks import Job
 from . import printing
 from .errors import InterruptedAtTheEnd, attempt_each, debug_option
@@ -52,12 +52,12 @@ def run(
         try:
             with progress_bar() as show, printing.aside(in_json):
                 with interruptible():
-                    warner = running.Warner()
-                    planned = Planned(running.with_options(loaded, **options), warner)
+                    warn_once = running.WarnOnce()
+                    planned = Planned(running.with_options(loaded, **options), warn_once)
                     if out:
                         check_result_file(out, planned.plan, folder)
                 job = Job(planned.plan.document, record=bool(out), scopes=bool(plot), folder=folder)
-                result = running.run_planned(planned, job, warner, workers, scheduler, partial(show, "tick"), show)
+                result = running.run_planned(planned, job, warn_once, workers, scheduler, partial(show, "tick"), show)
         except (RunError, Interrupted) as error:
             stop, result = error, error.result
         actions: list[Callable[[], None]] = [partial(_print_result, graph, result, in_json)]

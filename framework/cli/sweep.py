@@ -10,17 +10,18 @@ import click
 
 from ..arrays import plural
 from ..errors import EstiflowError, InputError
+from ..files.saving import save_somewhere
 from ..results.formats import RESULT_SUFFIXES
 from ..results.reports import as_json
-from ..results.saving import save_somewhere
-from ..running import Warner, with_options
 from ..scopes.figure import FIGURE_SUFFIXES
+from ..studies.columns import cells_of, origin_of
+from ..studies.destinations import check_outputs, check_table_file
 from ..studies.grid import Grid
 from ..studies.interrupts import deferring_signals, received_signal
 from ..studies.journal import Journal, default_journal
-from ..studies.outputs import check_outputs, check_table_file
+from ..studies.running import WarnOnce, with_options
 from ..studies.sweeping import Sweep, SweepInterrupted, remarks_on
-from ..studies.table import Table, cells_of, origin_of
+from ..studies.table import Table
 from . import printing
 from .errors import InterruptedAtTheEnd, attempt_each, debug_option
 from .options import FILE, load_with, named_text, run_options
@@ -46,7 +47,7 @@ def sweep(
     metrics: tuple[str, ...], in_json: bool, fresh: bool, workers: int | None, scheduler: str | None, **options: Any,
 ) -> None:  # fmt: skip
     """Run a graph for every combination of some values, with the same random numbers."""
-    grid, warn = Grid(with_options(load_with(graph, settings), **options), _named_values(over)), Warner()
+    grid, warn = Grid(with_options(load_with(graph, settings), **options), _named_values(over)), WarnOnce()
     if out or plot:
         check_outputs([(out, RESULT_SUFFIXES), (plot, FIGURE_SUFFIXES)], *grid.one_for_each_value())
     journal = Journal(out.with_name(f"{out.name}.resume") if out else default_journal(grid), warn)

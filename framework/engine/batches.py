@@ -22,7 +22,7 @@ _WHOLE_RUN_BYTES = 256e6
 
 
 @dataclass
-class Part:
+class BatchResult:
     runs: range
     steps: int = 0
     """The ticks that were completed."""

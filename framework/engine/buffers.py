@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, ticks_between
 from ..frame import UNDELAYED, Frame, Stream
-from ..kernels import Step, kernel
+from ..kernels.compiling import Step, kernel
 from ..ports import PacketPort, Port
 from .node import Edge, Node
 from .plan import Plan, varying_values

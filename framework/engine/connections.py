@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ..errors import InputError, blame, unknown
-from ..graph.document import End, Wire
+from ..graph.diagram import End, Wire
 from ..ports import Input, ModelPort, Output, PacketPort, Port, SignalPort
 from .node import REPORT, UNNAMED, Edge, Node
 
@@ -63,7 +63,7 @@ def may_fit(offered: tuple[type[Port], ...], port: Input) -> bool:
     return any(issubclass(kind, wanted) or issubclass(wanted, kind) for kind in offered for wanted in accepted)
 
 
-def passage(node: Node) -> tuple[str, str] | None:
+def bypassed_ports(node: Node) -> tuple[str, str] | None:
     """The input and the output that bypassing a block joins."""
     for output in node.main_outputs():
         for name, port in node.inputs.items():

@@ -1,22 +1,19 @@
-"""A block in its place in the graph."""
+"""A diagram whose names have been looked up: blocks in their places, and wires with both ends found."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from ..block import Block
 from ..errors import EstiflowError, InputError, blame, explain_in
-from ..graph.document import BlockEntry
+from ..expressions.evaluator import Setting
+from ..graph.diagram import BlockEntry, Diagram
 from ..parameters.kinds import Context
 from ..ports import Input, Output, Port, type_fault
 from ..wiring import NotYetKnownError
-
-if TYPE_CHECKING:
-    from .sheet import Sheet
 
 INSIDE = "/"
 """Joins a subgraph's name to that of a block inside it."""
@@ -91,7 +88,7 @@ class Node:
     """The outputs that are wired or recorded."""
     watched: dict[str, Edge] = field(default_factory=dict)
     """The outputs that keep an input's claim only while they are seen to carry its values."""
-    inner: Sheet | None = None
+    inner: ResolvedDiagram | None = None
     """What is inside a subgraph."""
     disabled: bool = False
     bypassed: bool = False
@@ -127,3 +124,21 @@ class Node:
                 raise
             except Exception as error:
                 raise InputError(explain_in(self.block, error)) from error
+
+
+@dataclass(eq=False)
+class ResolvedDiagram:
+    """A diagram as it is drawn, with its parameters read and its ports found."""
+
+    diagram: Diagram
+    arguments: Mapping[str, Setting]
+    """For a subgraph, what its parameters stand for in this use of it."""
+    nodes: dict[str, Node] = field(default_factory=dict)
+    edges: list[Edge | None] = field(default_factory=list)
+    """One for each of the diagram's wires; None if an end of it cannot be found."""
+
+    def walk(self) -> Iterator[ResolvedDiagram]:
+        yield self
+        for node in self.nodes.values():
+            if node.inner:
+                yield from node.inner.walk()

@@ -12,7 +12,8 @@ from ..block import Block
 from ..errors import InputError, blame
 from ..expressions.cost import graph_allowance, worth_checking
 from ..expressions.evaluator import Evaluation
-from ..graph.document import Document, End
+from ..graph.diagram import End
+from ..graph.document import Document
 from ..parameters.declaration import Parameter
 from ..parameters.kinds import Context, read_parameter
 from ..parameters.tuning import Tuner
@@ -21,10 +22,10 @@ from ..parameters.wired import NotYetArrivedError
 from .connections import find_output
 from .describe import describe_stage
 from .faults import Faults
-from .node import REPORT, Node
+from .flattening import FlatGraph
+from .node import REPORT, Node, ResolvedDiagram
 from .order import Stage, order_stages
-from .sheet import Sheet, make_sheet
-from .splice import Splice
+from .resolving import resolve_document
 
 OPTIONS = {
     "steps": Parameter(None, "Base ticks to run", at_least=1, kind=int),
@@ -37,8 +38,8 @@ _ENTRIES_CHECKED_AHEAD = 100_000
 @dataclass
 class Plan:
     document: Document
-    sheet: Sheet
-    splice: Splice
+    resolved: ResolvedDiagram
+    flat: FlatGraph
     nodes: dict[str, Node]
     """The blocks that run."""
     stages: list[Stage]
@@ -55,11 +56,11 @@ def make_plan(document: Document, warn: Callable[[str], None], tuner: Tuner | No
     with blame(place=document.name):
         if not document.blocks:
             raise InputError("the graph has no blocks")
-        return survey(document, warn, Faults(collect=False), tuner)
+        return partial_plan(document, warn, Faults(collect=False), tuner)
 
 
 @graph_allowance()
-def survey(document: Document, warn: Callable[[str], None], faults: Faults, tuner: Tuner | None = None) -> Plan:
+def partial_plan(document: Document, warn: Callable[[str], None], faults: Faults, tuner: Tuner | None = None) -> Plan:
     """As much of a plan as the graph's mistakes allow, if `faults` collects them."""
     variables = Evaluation(document.variables, np.zeros(1))
     for name in document.variables:
@@ -69,9 +70,9 @@ def survey(document: Document, warn: Callable[[str], None], faults: Faults, tune
     for name, declared in OPTIONS.items():
         with faults.catching():
             options[name] = read_parameter(name, declared, document.options.get(name), context)
-    sheet = make_sheet(document, warn, faults, tuner)
-    splice = Splice(sheet, faults)
-    plan = Plan(document, sheet, splice, splice.nodes, [], {}, 1, options.get("runs", 1), options.get("seed", 0), None)
+    resolved = resolve_document(document, warn, faults, tuner)
+    flat = FlatGraph(resolved, faults)
+    plan = Plan(document, resolved, flat, flat.nodes, [], {}, 1, options.get("runs", 1), options.get("seed", 0), None)
     with faults.catching():
         plan.stages = order_stages(list(plan.nodes.values()))
     sound = _describe(plan.stages, faults)
@@ -142,10 +143,10 @@ def _check_ahead(node: Node, steps: int) -> None:
 
 
 def _add_recording(plan: Plan, name: str, end: End, warn: Callable[[str], None]) -> None:
-    node, output = find_output(plan.sheet.nodes, end)
+    node, output = find_output(plan.resolved.nodes, end)
     if output == REPORT and type(node.block).report is Block.report and not (node.broken or node.disabled):
         raise InputError("it makes no report to record", block=node.name)
-    sources = [(node, output)] if output == REPORT else plan.splice.sources(node, output)
+    sources = [(node, output)] if output == REPORT else plan.flat.sources(node, output)
     if not sources or sources[0][0].name not in plan.nodes:
         warn(f"'{name}' is not recorded, because block '{node.name}' does not run")
         return

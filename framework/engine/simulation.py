@@ -12,9 +12,9 @@ from ..errors import RunError
 from ..frame import Stream
 from ..graph.document import Document
 from ..parameters.tuning import Tuner
-from ..results.tallies import settled
 from ..scopes.pictures import Picture
-from .batches import Part
+from ..tallies import settled
+from .batches import BatchResult
 from .buffers import Buffers, frame_bytes_per_tick
 from .claims import bound_report
 from .drawing import Drawings
@@ -67,7 +67,7 @@ class Simulation:
         self.end = plan.steps
         """Lower it to stop early."""
         self._runs = runs = range(plan.runs) if runs is None else runs
-        self._doubted: set[tuple[Node, str]] = set()
+        self._warned: set[tuple[Node, str]] = set()
         self._failed = False
         self._opened = ExitStack()
         tick_bytes = frame_bytes_per_tick(plan, len(runs))
@@ -94,7 +94,7 @@ class Simulation:
             self._open()
         buffers.begin(self.tick, min(self.tick + (self.plan.fixed_frame or ticks or self.frame_size), self.end))
         for stage in self.plan.stages:
-            failure = run_stage(stage, buffers, self._doubt)
+            failure = run_stage(stage, buffers, self._warn_of_sample)
             error = failure.error if failure else error
         self._recorder.keep(buffers)
         with np.errstate(all="ignore"):
@@ -128,10 +128,10 @@ class Simulation:
             self._planned.warn(str(error))
         return settled(reports)
 
-    def part(self) -> Part:
+    def part(self) -> BatchResult:
         reports, error = self._tallies()
         streams, pictures, means = self._recorder.streams(self.tick), self._drawings.pictures(), self._drawings.means()
-        return Part(self._runs, self.tick, reports, [*self._planned.warnings], streams, pictures, means, error)
+        return BatchResult(self._runs, self.tick, reports, [*self._planned.warnings], streams, pictures, means, error)
 
     def _tallies(self) -> tuple[dict[str, Report], RunError | None]:
         reports = {}
@@ -151,7 +151,7 @@ class Simulation:
                 node.block.open()
             self._opened.callback(node.block.close)
 
-    def _doubt(self, node: Node, cause: str, tick: int) -> None:
-        if (node, cause) not in self._doubted:
-            self._doubted.add((node, cause))
+    def _warn_of_sample(self, node: Node, cause: str, tick: int) -> None:
+        if (node, cause) not in self._warned:
+            self._warned.add((node, cause))
             node.block.warn(f"from tick {tick}, {cause}")

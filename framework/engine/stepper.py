@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import ticks_between
 from ..errors import EstiflowError, RunError, explain_in
-from ..kernels import Step
+from ..kernels.compiling import Step
 from ..phases import part_of
 from .buffers import Buffers
 from .claims import warn_of_void_bounds, watch
@@ -39,7 +39,7 @@ class _Task(NamedTuple):
     step: Step
 
 
-def run_stage(stage: Stage, buffers: Buffers, doubt: Callable[[Node, str, int], None]) -> Failure | None:
+def run_stage(stage: Stage, buffers: Buffers, warn: Callable[[Node, str, int], None]) -> Failure | None:
     """Fill the stage's outputs. After a failure the buffers end just before it."""
     # Overflow is caught below, with its block and tick, so numpy need not warn of it.
     with np.errstate(all="ignore"):
@@ -57,7 +57,7 @@ def run_stage(stage: Stage, buffers: Buffers, doubt: Callable[[Node, str, int], 
                     buffers.truncate(failure.tick)
                     ticks, data = ticks[:index], buffers.output(node, name).data
                 if ticks and (found := port.first_doubt(data)):
-                    doubt(node, found[1], ticks[found[0]])
+                    warn(node, found[1], ticks[found[0]])
             watch(node, buffers.output)
         for node in stage.nodes:
             warn_of_void_bounds(node)

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from ..block import Block, Report, Run
 from ..frame import Frame
-from ..kernels import Step
+from ..kernels.compiling import Step
 from ..parameters.wired import WiredValue
 from ..phases import EARLY, Phases, part_of
 from ..ports import ModelPort

@@ -3,79 +3,24 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from .. import limits
-from ..errors import InputError, blame, excerpt, unknown
+from ..errors import InputError, blame, unknown
 from ..expressions.evaluator import Setting
-from ..network_paths import share_of
+from ..files.network_paths import share_of
+from .diagram import Diagram, End
 from .subgraphs import block_class
 
 FORMAT_VERSION = 1
 RUN_OPTIONS = ("steps", "runs", "seed")
 
-Point = tuple[float, float]
-
-_NAME = re.compile(r"[^\W\d]\w*")
-_RESERVED = {"variable": ("k",), "recording": ("estiflow",), "subgraph parameter": ("k", "type")}
-
-
-class End(NamedTuple):
-    """One end of a wire. With no port it means the only one that can be meant."""
-
-    block: str
-    port: str | None = None
-
-    @classmethod
-    def parse(cls, text: str) -> End:
-        parts = text.strip().split(".")
-        if len(parts) > 2 or not all(map(_NAME.fullmatch, parts)):
-            raise InputError(f"expected 'block' or 'block.port', not '{excerpt(text)}'")
-        return cls(*parts)
-
-    def __str__(self) -> str:
-        return self.block if self.port is None else f"{self.block}.{self.port}"
-
-
-class Wire(NamedTuple):
-    source: End
-    target: End
-    place: str | None = None
-
-    def __str__(self) -> str:
-        return f"{self.source} -> {self.target}"
-
 
 class Recording(NamedTuple):
     source: End
     place: str | None = None
-
-
-@dataclass
-class BlockEntry:
-    type_name: str
-    settings: dict[str, Setting]
-    place: str | None = None
-
-
-@dataclass
-class Diagram:
-    """What one canvas shows: the graph itself, or a subgraph, whose variables are its parameters."""
-
-    description: str = ""
-    variables: dict[str, Setting] = field(default_factory=dict)
-    blocks: dict[str, BlockEntry] = field(default_factory=dict)
-    wires: list[Wire] = field(default_factory=list)
-    disabled: list[str] = field(default_factory=list)
-    bypassed: list[str] = field(default_factory=list)
-    notes: dict[str, str] = field(default_factory=dict)
-    layout: dict[str, Point] = field(default_factory=dict)
-    """The top left corner of each block and note that has been placed."""
 
 
 @dataclass
@@ -169,24 +114,3 @@ def path_text(path: Path, folder: Path) -> str:
     """A path as a graph in `folder` should name it: relative if the file would move with the graph."""
     path = Path(os.path.normpath(path))
     return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else str(path)
-
-
-def check_name(name: str, what: str) -> None:
-    if not _NAME.fullmatch(name):
-        raise InputError(f"'{excerpt(name)}' cannot name a {what}: use letters, digits and _, a letter first")
-    if name in _RESERVED.get(what, ()):
-        raise InputError(f"'{name}' cannot name a {what}: it is reserved")
-
-
-def parse_wires(text: str, place: str | None = None) -> list[Wire]:
-    """The wires of one line: 'a -> b', 'a -> b, c' or 'a -> b -> c'."""
-    stages = [[End.parse(end) for end in stage.split(",")] for stage in text.split("->")] if "->" in text else []
-    if not stages:
-        raise InputError(f"expected a wire such as 'plant.output -> filter.packets', not '{excerpt(text)}'")
-    if any(end.port for stage in stages[1:-1] for end in stage):
-        raise InputError("a block in the middle of a chain cannot name a port: write one wire a line")
-    count = sum(len(sources) * len(targets) for sources, targets in pairwise(stages))
-    limits.refuse_above(limits.WIRES, count, "the line", "wires")
-    return [
-        Wire(source, target, place) for sources, targets in pairwise(stages) for source in sources for target in targets
-    ]

@@ -4,12 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from .. import limits
+from ..catalogue.registry import BUILT_IN, registry
 from ..errors import InputError, blame, unknown
 from ..expressions.evaluator import Setting
-from ..files import read_text
+from ..files.access import read_text
 from ..parameters.declaration import as_text
-from ..registry import BUILT_IN, registry
-from .document import BlockEntry, Document, End, Recording, Wire, check_name
+from .diagram import BlockEntry, End, Wire, check_name
+from .document import Document, Recording
 from .reader import read_document
 from .writer import save_document
 

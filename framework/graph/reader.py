@@ -17,18 +17,8 @@ from ruamel.yaml.nodes import MappingNode, ScalarNode, SequenceNode
 from .. import limits
 from ..errors import InputError, blame, excerpt, unknown
 from ..expressions.evaluator import Setting
-from .document import (
-    FORMAT_VERSION,
-    RUN_OPTIONS,
-    BlockEntry,
-    Diagram,
-    Document,
-    End,
-    Point,
-    Recording,
-    check_name,
-    parse_wires,
-)
+from .diagram import BlockEntry, Diagram, End, Point, check_name, parse_wires
+from .document import FORMAT_VERSION, RUN_OPTIONS, Document, Recording
 
 _DRAWING_KEYS = ("disabled", "bypassed", "notes", "layout")
 _SUBGRAPH_KEYS = ("description", "parameters", "blocks", "wires", *_DRAWING_KEYS)

@@ -6,19 +6,17 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .. import limits
 from ..block import Block
+from ..catalogue.registry import registry
 from ..expressions.evaluator import Setting
 from ..parameters.declaration import REQUIRED, Parameter
 from ..parameters.kinds import is_expression
 from ..parameters.varying import Varying
 from ..ports import Input, Output, Port
-from ..registry import registry
-
-if TYPE_CHECKING:
-    from .document import Diagram
+from .diagram import Diagram
 
 _VARIABLE = re.compile(r"(?<![\w.])[^\W\d]\w*\b(?!\()")
 

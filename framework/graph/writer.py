@@ -8,8 +8,9 @@ from typing import Any
 
 from ..errors import InputError
 from ..expressions.evaluator import Setting
-from ..files import replacing
-from .document import FORMAT_VERSION, RUN_OPTIONS, Diagram, Document, Point, Wire
+from ..files.access import replacing
+from .diagram import Diagram, Point, Wire
+from .document import FORMAT_VERSION, RUN_OPTIONS, Document
 from .patching import Inline, Line, patch
 from .reader import read_document
 

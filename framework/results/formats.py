@@ -14,11 +14,11 @@ from numpy.typing import DTypeLike
 from ..arrays import Array
 from ..block import Report
 from ..errors import InputError
-from ..files import check_suffix
+from ..files.access import check_suffix
+from ..files.saving import save_csv, saving
 from ..frame import Stream
 from ..ports import Port, SignalPort
 from .reports import as_json, flatten
-from .saving import save_csv, saving
 
 FORMAT_VERSION = 1
 ORIGIN_NAMES = ("format", "version", "graph", "steps", "runs", "seed", "complete", "warnings")

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..block import Report
-from .tallies import Tally
+from ..tallies import Tally
 
 _NUMBER = re.compile(r"\d[\d,.]*(e[-+]?\d+)?")
 _TICK = re.compile(r"\b(?:tick|k =) (\d[\d,]*)")

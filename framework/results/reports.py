@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..block import Report
-from .tallies import INTERVAL
+from ..tallies import INTERVAL
 
 
 def flatten(report: Report, prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -65,3 +65,12 @@ class Result(Mapping[str, Any]):
         if not pictures:
             raise InputError("there is nothing to plot: no scope drew anything")
         save_figure(pictures, Path(path), self.warnings)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. `result` holds everything up to that moment."""
+
+    def __init__(self, result: Result, runs: int = 0) -> None:
+        batches = f" of the first {result.runs:,} of {runs:,} runs" if 0 < result.runs < runs else ""
+        super().__init__(f"interrupted at tick {result.steps}{batches}")
+        self.result = result

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..results.saving import saving
+from ..files.saving import saving
 from .pictures import OPACITY, TICK_LABEL, Curve, Picture, Plot
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")

@@ -10,13 +10,13 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from ..engine.batches import Part
+from ..engine.batches import BatchResult
 from ..errors import EstiflowError, InputError, RunError
 from ..graph.document import Document
 from . import remote
 from .interrupts import interruptible
 from .local import LocalWorkers
-from .tasks import Here, Task, Workers
+from .tasks import Task, ThisProcess, Workers
 
 _CONNECT_SECONDS = 10
 _PATIENCE_SECONDS = 60
@@ -24,8 +24,8 @@ _MOST_LOCAL_WORKERS = 256
 
 
 @contextmanager
-def hire(
-    workers: int | None, scheduler: str | None, here: Here, document: Document, warn: Callable[[str], None]
+def start_workers(
+    workers: int | None, scheduler: str | None, here: ThisProcess, document: Document, warn: Callable[[str], None]
 ) -> Iterator[Workers]:
     """A local cluster, someone else's, or else `here`. Every worker must have the blocks of `document`."""
     if workers is None and scheduler is None:
@@ -42,13 +42,13 @@ def hire(
             local = stack.enter_context(LocalWorkers(workers)) if workers else None  # first, to start as Dask loads
             stack.enter_context(_quiet())
             client = stack.enter_context(_connect(local.serve(stack) if local else str(scheduler)))
-            cluster = _Cluster(client, local, remote.Needs.of(document), warn)
+            cluster = _Cluster(client, local, remote.Requirements.of(document), warn)
         yield cluster
 
 
 class _Cluster:
     def __init__(
-        self, client: Any, local: LocalWorkers | None, needs: remote.Needs, warn: Callable[[str], None]
+        self, client: Any, local: LocalWorkers | None, needs: remote.Requirements, warn: Callable[[str], None]
     ) -> None:
         self._client, self._local, self._needs, self._warn = client, local, needs, warn
         self._staffed_at = time.perf_counter()
@@ -58,7 +58,7 @@ class _Cluster:
         if not local:
             remote.check_workers(client, needs)
 
-    def perform(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Part]]:
+    def perform(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, BatchResult]]:
         from distributed import KilledWorker
 
         waiting = iter(tasks)
@@ -95,7 +95,7 @@ class _Cluster:
                 if not alone:
                     suspects.append(running.pop(future))
                     continue
-                part = Part(running[future].runs, error=RunError("it killed every worker that ran it"))
+                part = BatchResult(running[future].runs, error=RunError("it killed every worker that ran it"))
             except EstiflowError:
                 raise
             except BaseException as error:

@@ -16,11 +16,11 @@ from typing import Any
 
 import click
 
+from ..catalogue.registry import registry
 from ..errors import InputError
 from ..graph.document import Document
-from ..registry import registry
+from .columns import Cell
 from .grid import Grid
-from .table import Cell
 
 _HEADING = '{"estiflow sweep journal": 1}\n'
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, excerpt, unknown
-from .table import HIGH, LOW, Table, as_array, cells_of, metric_names
+from .columns import HIGH, LOW, Columns, as_array, cells_of, metric_names
 from .table_files import shown_names
 
 _MOST_PANELS = 24
@@ -30,13 +30,13 @@ class Panel(NamedTuple):
     """What an honest filter would give, if the metric says."""
 
 
-def across(table: Table) -> str:
+def across(table: Columns) -> str:
     """The name along the bottom: the first that takes several numbers, or else several values."""
     varied = [name for name in table.over if len(set(table[name].tolist())) > 1] or list(table.over)
     return next((name for name in varied if table[name].dtype.kind != "U"), varied[0])
 
 
-def quantities(table: Table) -> dict[str, list[str]]:
+def quantities(table: Columns) -> dict[str, list[str]]:
     """The metrics that can be drawn, grouped by block and kind: 'rmse.rmse' has one for each filter."""
     groups: dict[str, list[str]] = {}
     for name in shown_names(metric_names(cells_of(table))):
@@ -46,7 +46,7 @@ def quantities(table: Table) -> dict[str, list[str]]:
     return groups
 
 
-def panels(table: Table, metrics: Sequence[str]) -> list[Panel]:
+def panels(table: Columns, metrics: Sequence[str]) -> list[Panel]:
     groups = _chosen(table, metrics)
     slices = _slices(table)
     found = []
@@ -71,7 +71,7 @@ def panels(table: Table, metrics: Sequence[str]) -> list[Panel]:
     return found
 
 
-def _chosen(table: Table, metrics: Sequence[str]) -> dict[str, list[str]]:
+def _chosen(table: Columns, metrics: Sequence[str]) -> dict[str, list[str]]:
     groups = quantities(table)
     if not groups:
         raise InputError("there is nothing to plot: no cell reported a number; add a metric such as rmse")
@@ -93,7 +93,7 @@ def _chosen(table: Table, metrics: Sequence[str]) -> dict[str, list[str]]:
     return {key: names for key, names in chosen.items() if names}
 
 
-def _slices(table: Table) -> dict[str, list[int]]:
+def _slices(table: Columns) -> dict[str, list[int]]:
     """The rows for each combination of the other swept names."""
     cells, bottom = cells_of(table), across(table)
     others = [i for i, name in enumerate(table.over) if name != bottom and len({c.values[i] for c in cells}) > 1]
@@ -104,11 +104,11 @@ def _slices(table: Table) -> dict[str, list[int]]:
     return short if len(short) == len(slices) else {", ".join(key): rows for key, rows in slices.items()}
 
 
-def _series(table: Table, label: str, name: str, rows: list[int]) -> Series:
+def _series(table: Columns, label: str, name: str, rows: list[int]) -> Series:
     return Series(label, rows, *(_column(table, name + end)[rows].astype(float) for end in ("", LOW, HIGH)))
 
 
-def _column(table: Table, name: str) -> Array:
+def _column(table: Columns, name: str) -> Array:
     return as_array([cell.metrics.get(name) for cell in cells_of(table)])
 
 

@@ -8,14 +8,14 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple, Self, cast
 
-from ..engine.batches import Part
+from ..catalogue.registry import BUILT_IN, UserPlugins, registry, use_plugins, user_plugins
+from ..engine.batches import BatchResult
 from ..errors import InputError
 from ..graph.document import Document
-from ..registry import BUILT_IN, UserPlugins, registry, use_plugins, user_plugins
-from .tasks import Here, Task
+from .tasks import Task, ThisProcess
 
 
-class Needs(NamedTuple):
+class Requirements(NamedTuple):
     """What a worker must have. The user's own plugins go with it; installed packages cannot."""
 
     version: str
@@ -44,33 +44,33 @@ class Needs(NamedTuple):
         return dumps(self)
 
 
-def pack(task: Task, needs: Needs) -> bytes:
+def pack(task: Task, needs: Requirements) -> bytes:
     """As bytes, so that the scheduler has nothing to understand."""
     return pickle.dumps((needs.packed(), pickle.dumps(task)))
 
 
-def unpack(answer: bytes) -> Part:
+def unpack(answer: bytes) -> BatchResult:
     outcome = pickle.loads(answer)
     if isinstance(outcome, InputError):
         raise outcome
-    return cast(Part, outcome)
+    return cast(BatchResult, outcome)
 
 
 def perform(packed: bytes) -> bytes:
     from distributed import get_worker
 
     needs, task = pickle.loads(packed)
-    if lack := lacks(needs):  # it may have joined after the others were asked
+    if lack := unmet_requirement(needs):  # it may have joined after the others were asked
         worker = get_worker()
         return pickle.dumps(InputError(f"{_worker_text(worker.name, worker.address)} {lack}"))
-    return dumps(Here().part_of(pickle.loads(task)))
+    return dumps(ThisProcess().part_of(pickle.loads(task)))
 
 
-def lacks(packed: bytes) -> str:
+def unmet_requirement(packed: bytes) -> str:
     """Take up the user's plugins, and say what this worker is still without."""
 
     try:
-        needs: Needs = pickle.loads(packed)
+        needs: Requirements = pickle.loads(packed)
     except (ImportError, AttributeError) as error:
         return f"lacks the module of a block: {error}"
     if (here := version("estiflow")) != needs.version:
@@ -106,14 +106,14 @@ def _digest_as_of(path: Path, stamp: tuple[int, ...]) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def check_workers(client: Any, needs: Needs) -> None:
+def check_workers(client: Any, needs: Requirements) -> None:
     """Raises `InputError` with the name of every worker that lacks something."""
 
     def ask(packed: bytes, dask_worker: Any) -> tuple[str, str]:  # local, so it is sent whole and needs no estiflow
         from importlib import import_module
 
         try:
-            return dask_worker.name, import_module("estiflow.framework.studies.remote").lacks(packed)
+            return dask_worker.name, import_module("estiflow.framework.studies.remote").unmet_requirement(packed)
         except ImportError as error:
             return dask_worker.name, f"cannot import estiflow: {error}"
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ..engine.batches import Part, divide, reaches_outside
-from ..engine.gathering import Gathering
+from ..engine.batches import BatchResult, divide, reaches_outside
+from ..engine.combining import CombinedBatches
 from ..engine.plan import Plan
 from ..errors import EstiflowError, InputError, RunError
 from .tasks import Job, Task
@@ -12,8 +12,8 @@ from .tasks import Job, Task
 class Study:
     def __init__(self, job: Job, plan: Plan, pieces: int, end: int | None = None) -> None:
         self.batches = list(divide(plan, job.scopes, pieces))
-        self.gathering = Gathering(plan, record_batches=job.record and len(self.batches) > 1)
-        self.failed: Part | None = None
+        self.combined = CombinedBatches(plan, record_batches=job.record and len(self.batches) > 1)
+        self.failed: BatchResult | None = None
         """The batch that failed at the earliest tick."""
         self.runs_done = 0
         self._job, self._runs, self._steps, self._end = job, plan.runs, plan.steps, end
@@ -35,15 +35,15 @@ class Study:
             # After a failure the rest only look for an earlier one, so the error is the same for any division.
             yield Task(self._job, runs, self.failed.steps + 1 if self.failed else self._end)
 
-    def add(self, part: Part) -> None:
+    def add(self, part: BatchResult) -> None:
         self.runs_done += len(part.runs)
         if part.error and not (self.failed and _order(self.failed) < _order(part)):
             self.failed = part
         if not self.failed or (len(self.batches) == 1 and isinstance(part.error, RunError)):
-            self.gathering.add(part)
+            self.combined.add(part)
 
 
-def _order(part: Part) -> tuple[int, int]:
+def _order(part: BatchResult) -> tuple[int, int]:
     return part.steps, part.runs.start
 
 

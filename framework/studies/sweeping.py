@@ -12,14 +12,15 @@ from ..errors import EstiflowError, InputError, RunError, excerpt
 from ..graph.document import Document
 from ..graph.graph import Graph
 from ..graph.writer import write_document
-from ..running import Warner, with_options
-from .cluster import hire
+from .cluster import start_workers
+from .columns import Cell, cells_of, metrics_of
 from .grid import Grid
 from .interrupts import deferring_signals, interruptible, stop_if_signalled
 from .journal import Journal
+from .running import WarnOnce, with_options
 from .study import Study, refuse_outside_blocks
-from .table import Cell, Table, cells_of, metrics_of
-from .tasks import Here, Job, Task, Workers
+from .table import Table
+from .tasks import Job, Task, ThisProcess, Workers
 
 
 class SweepInterrupted(KeyboardInterrupt):
@@ -51,7 +52,7 @@ def sweep(
     A cell that fails is marked in the table, and the others finish. Raises `InputError` if no cell
     can even start, and `SweepInterrupted` on Ctrl-C.
     """
-    warn = Warner()
+    warn = WarnOnce()
     grid = Grid(with_options(graph, steps=steps, runs=runs, seed=seed), over)
     journal = Journal(None if resume is None else Path(resume), warn)
     study = Sweep(grid, journal, warn)
@@ -85,14 +86,14 @@ class Sweep:
 
     @deferring_signals()
     def run(self, workers: int | None, scheduler: str | None) -> Table:
-        here = Here()
+        here = ThisProcess()
         here.on_frame = lambda task, tick: self._show(self._started[task.job].study.share(task.runs, tick))
         try:
             with interruptible():
                 sample = self.first_sound_plan
             if to_do := [index for index, cell in enumerate(self.cells) if cell.status == "not run"]:
-                with hire(workers, scheduler, here, sample.document, self._warn) as hired:
-                    self._perform(hired, to_do, sample)
+                with start_workers(workers, scheduler, here, sample.document, self._warn) as pool:
+                    self._perform(pool, to_do, sample)
             stop_if_signalled()
         except KeyboardInterrupt:
             raise SweepInterrupted(self.table(), self._finished, len(self.cells)) from None
@@ -119,8 +120,8 @@ class Sweep:
                 return plan
         raise errors[0]
 
-    def _perform(self, hired: Workers, to_do: list[int], sample: Plan) -> None:
-        for task, part in hired.perform(self._tasks(hired, to_do, sample)):
+    def _perform(self, pool: Workers, to_do: list[int], sample: Plan) -> None:
+        for task, part in pool.perform(self._tasks(pool, to_do, sample)):
             index, study, key = self._started[task.job]
             study.add(part)
             if study.finished:
@@ -130,7 +131,7 @@ class Sweep:
                     self._journal.keep(self.cells[index], key)
             self._show()
 
-    def _tasks(self, hired: Workers, to_do: list[int], sample: Plan) -> Iterator[Task]:
+    def _tasks(self, pool: Workers, to_do: list[int], sample: Plan) -> Iterator[Task]:
         for position, index in enumerate(to_do):
             document = self._grid.document_of(self._grid.cells[index])
             key, job = self._journal.key(document), Job(document)
@@ -141,7 +142,7 @@ class Sweep:
                 self._settle(index, self.cells[index]._replace(status="failed", error=str(error)))
                 continue
             # Whole cells cost least. The last few are divided, so that no worker is left idle.
-            study = Study(job, plan, pieces=hired.slots if len(to_do) - position <= hired.slots else 1)
+            study = Study(job, plan, pieces=pool.slots if len(to_do) - position <= pool.slots else 1)
             self._started[job] = _Started(index, study, key)
             yield from study.tasks()
 
@@ -149,7 +150,7 @@ class Sweep:
         error: EstiflowError | None = study.error
         if not error:
             try:
-                result = study.gathering.result()
+                result = study.combined.result()
                 origin = {"steps": result.steps, "runs": result.runs, "seed": result.seed}
                 return Cell(cell.values, "ok", metrics_of(result.reports), result.warnings, "", origin)
             except Exception as cause:  # a plugin's own tally

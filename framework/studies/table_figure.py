@@ -8,11 +8,11 @@ import numpy as np
 
 from ..arrays import Array, plural
 from ..errors import excerpt
-from ..results.saving import saving
+from ..files.saving import saving
 from ..scopes.figure import FIGURE_SUFFIXES, STYLE
 from ..scopes.pictures import palette_colour
+from .columns import Columns, cells_of
 from .panels import Panel, across, panels
-from .table import Table, cells_of
 
 _COLUMN_INCHES, _PAGE_INCHES, _ROW_INCHES = 3.5, 7.16, 2.4
 _MARKERS = "os^Dv<>Ph"  # with the dashes, they tell lines apart in grey
@@ -20,7 +20,7 @@ _ALARM = "#B00020"
 _DASHES = ("-", "--", "-.", ":")
 
 
-def save_table_figure(table: Table, path: Path, metrics: Sequence[str]) -> None:
+def save_table_figure(table: Columns, path: Path, metrics: Sequence[str]) -> None:
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -49,7 +49,7 @@ def save_table_figure(table: Table, path: Path, metrics: Sequence[str]) -> None:
         figure.savefig(scratch, dpi=300)
 
 
-def _paint(axes: Any, table: Table, panel: Panel, labels: list[str]) -> dict[str, Any]:
+def _paint(axes: Any, table: Columns, panel: Panel, labels: list[str]) -> dict[str, Any]:
     name = across(table)
     x, words = table[name], table[name].dtype.kind == "U"
     if words:

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ..files.saving import save_csv
 from ..results.formats import FORMAT_VERSION, save_arrays
-from ..results.saving import save_csv
-from .table import HIGH, LOW, Cell, Table, origin_of
+from .columns import HIGH, LOW, Cell, Columns, origin_of
 
 
-def save_table(table: Table, path: Path) -> None:
+def save_table(table: Columns, path: Path) -> None:
     if path.suffix.lower() == ".csv":
         save_csv(path, [list(table), *(row.values() for row in table.rows)])
         return

@@ -8,7 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from ..engine.batches import Part, reaches_outside
+from ..engine.batches import BatchResult, reaches_outside
 from ..engine.simulation import Planned, Simulation
 from ..engine.stepper import FrameError
 from ..errors import EstiflowError, RunError
@@ -39,11 +39,11 @@ class Workers(Protocol):
     slots: int
     """How many tasks can run at once."""
 
-    def perform(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Part]]:
+    def perform(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, BatchResult]]:
         """Each task with its outcome, in any order. Tasks are drawn only as they are needed."""
 
 
-class Here:
+class ThisProcess:
     """This process as the only worker."""
 
     slots = 1
@@ -56,10 +56,10 @@ class Here:
         """The batch in progress, which is all there is to keep if the first is interrupted."""
         self._preparing = preparing
 
-    def perform(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Part]]:
+    def perform(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, BatchResult]]:
         return ((task, self.part_of(task)) for task in tasks)
 
-    def part_of(self, task: Task) -> Part:
+    def part_of(self, task: Task) -> BatchResult:
         """A failure is returned in the part, with everything before it."""
         try:
             part = self._simulate(task)
@@ -68,11 +68,11 @@ class Here:
                 closer = self._simulate(task._replace(end=part.error.ticks.stop), slow_from=part.error.ticks.start)
                 part = closer if closer.error else part
         except EstiflowError as error:
-            part = Part(task.runs, error=error)
+            part = BatchResult(task.runs, error=error)
         self.simulation = None
         return part
 
-    def _simulate(self, task: Task, slow_from: int | None = None) -> Part:
+    def _simulate(self, task: Task, slow_from: int | None = None) -> BatchResult:
         job, planned = task.job, self.planned
         self.planned = self.simulation = None
         with interruptible():

@@ -7,13 +7,13 @@ from PySide6.QtWidgets import QApplication
 
 from ...framework import InputError, ModelPort
 from ...framework.engine.connections import may_fit
-from ...framework.graph.document import Diagram, End, Point, Wire
+from ...framework.graph.diagram import Diagram, End, Point, Wire
 from ...framework.graph.subgraphs import block_class
 from ..editing import blocks, fragments, grouping
-from .geometry import GRID, snapped
+from ..layout.geometry import GRID, snapped
+from ..layout.placing import complete_layout
+from .appearance import offered_types
 from .items import Socket
-from .layout import complete_layout
-from .looks import offered_types
 from .scene import DiagramScene, end_of
 from .wires import WireItem
 from .wiring import fitting_ports
@@ -40,7 +40,7 @@ class Editor(QObject):
             kind = block_class(type_name, document.subgraphs)
             if wired_to and (ports := fitting_ports(self._scene, wired_to, kind)):
                 ends = end_of(wired_to), End(name, ports[0])
-                blocks.connect(diagram, draft.sheet, *(ends if wired_to.is_output else ends[::-1]))
+                blocks.connect(diagram, draft.resolved, *(ends if wired_to.is_output else ends[::-1]))
             self._wire_models(diagram, name, type_name)
         self._present([name])
 
@@ -83,7 +83,7 @@ class Editor(QObject):
 
     def arrange(self) -> None:
         with self._draft.edit("Arrange") as (_, diagram):
-            diagram.layout = complete_layout(self._draft.sheet, {})
+            diagram.layout = complete_layout(self._draft.resolved, {})
 
     def select_all(self) -> None:
         self._scene.select(self._scene.placed)
@@ -130,17 +130,17 @@ class Editor(QObject):
     def group(self) -> None:
         draft, names = self._draft, self._scene.selected_names()
         with draft.edit("Group", placing=True) as (document, diagram):
-            names = [grouping.group(document, diagram, draft.sheet, names, draft.positions())]
+            names = [grouping.group(document, diagram, draft.resolved, names, draft.positions())]
         self._present(names)
 
     def ungroup(self) -> None:
         draft, names = self._draft, self._selected_blocks()
-        inner = draft.sheet.nodes[names[0]].inner if len(names) == 1 else None
+        inner = draft.resolved.nodes[names[0]].inner if len(names) == 1 else None
         with draft.edit("Ungroup", placing=True) as (document, diagram):
             if inner is None:
                 raise InputError("select one subgraph to ungroup")
             corner = self._scene.free_spot(draft.positions()[names[0]])
-            names = grouping.ungroup(document, diagram, draft.sheet, names[0], draft.positions(inner), corner)
+            names = grouping.ungroup(document, diagram, draft.resolved, names[0], draft.positions(inner), corner)
         self._present(names)
 
     def _present(self, names: list[str]) -> None:
@@ -152,15 +152,15 @@ class Editor(QObject):
 
     def _wire_models(self, diagram: Diagram, name: str, type_name: str) -> None:
         """Where a new block needs a model and only one would do, that wire is made for the user."""
-        sheet, findings = self._draft.sheet, self._scene.findings
+        resolved, findings = self._draft.resolved, self._scene.findings
         for port, wanted in block_class(type_name, self._draft.document.subgraphs).inputs.items():
             models = [
                 End(source, output)
-                for source, node in sheet.nodes.items()
+                for source, node in resolved.nodes.items()
                 for output in node.outputs
                 if issubclass((offered := offered_types(node, output, findings))[0], ModelPort)
                 and may_fit(offered, wanted)
             ]
             wired = any(wire.target == End(name, port) for wire in diagram.wires)
             if len(models) == 1 and not wanted.optional and not wired:
-                blocks.connect(diagram, sheet, models[0], End(name, port))
+                blocks.connect(diagram, resolved, models[0], End(name, port))

@@ -7,9 +7,9 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen
 from PySide6.QtWidgets import QApplication, QGraphicsItem, QStyleOptionGraphicsItem, QWidget
 
-from ...framework.graph.document import Point
+from ...framework.graph.diagram import Point
 from .. import theme
-from .geometry import HEADING, PADDING, ROW, Box, font, note_size, port_offset, snapped, text_width
+from ..layout.geometry import HEADING, PADDING, ROW, Box, font, note_size, port_offset, snapped, text_width
 
 _DOT = 4.0
 _GLOW = 9.0

@@ -7,14 +7,14 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, Signal
 from PySide6.QtWidgets import QGraphicsScene
 
 from ...framework import ModelPort
-from ...framework.graph.document import End, Point, Wire
+from ...framework.graph.diagram import End, Point, Wire
 from .. import theme
-from ..commands import Draft
+from ..draft import Draft
 from ..engine.messages import Findings, Problem
-from .geometry import GRID, HEADING
+from ..layout.geometry import GRID, HEADING
+from ..layout.routing import Span, plain_path, route
+from .appearance import look_of, offered_types
 from .items import BlockItem, NoteItem, Placed, Socket
-from .looks import look_of, offered_types
-from .routing import Span, plain_path, route
 from .wires import WireItem
 
 
@@ -140,7 +140,7 @@ class DiagramScene(QGraphicsScene):
         if draft.trail != self._trail:
             self._trail = draft.trail
             self.clearSelection()
-        kinds = dict.fromkeys(draft.sheet.nodes, BlockItem) | dict.fromkeys(draft.diagram.notes, NoteItem)
+        kinds = dict.fromkeys(draft.resolved.nodes, BlockItem) | dict.fromkeys(draft.diagram.notes, NoteItem)
         for name, item in self.placed.items():
             if type(item) is not kinds.get(name):
                 self.removeItem(item)
@@ -163,7 +163,7 @@ class DiagramScene(QGraphicsScene):
 
         old = {(item.wire, item.source, item.target): item for item in self.wires}
         before, self.wires = self.wires, []
-        for wire, edge in zip(self.draft.diagram.wires, self.draft.sheet.edges, strict=True):
+        for wire, edge in zip(self.draft.diagram.wires, self.draft.resolved.edges, strict=True):
             source, target = sockets(wire, edge.output, edge.input) if edge else (None, None)
             key = wire, source, target
             self.wires.append(old.pop(key) if key in old else WireItem(*key))
@@ -180,15 +180,15 @@ class DiagramScene(QGraphicsScene):
                 self._routed_for = None
 
     def _dress(self) -> None:
-        sheet = self.draft.sheet
+        resolved = self.draft.resolved
         wired = {end for item in self.wires for end in (item.source, item.target) if end}
         for name, item in self.placed.items():
             if isinstance(item, BlockItem):
-                item.show_look(look_of(name, sheet.nodes[name], wired, self.findings, self._problems))
+                item.show_look(look_of(name, resolved.nodes[name], wired, self.findings, self._problems))
             elif isinstance(item, NoteItem):
-                item.show_text(sheet.diagram.notes[name])
+                item.show_text(resolved.diagram.notes[name])
         refusals = [problem.cause for problem in self._problems if problem.is_error]
-        for wire, edge in zip(self.wires, sheet.edges, strict=True):
+        for wire, edge in zip(self.wires, resolved.edges, strict=True):
             if edge is None or any(cause.startswith(f"{edge}:") for cause in refusals):
                 wire.dress(theme.colour("error"), dashed=True)
                 continue

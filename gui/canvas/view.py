@@ -15,11 +15,11 @@ from PySide6.QtGui import (
 )
 from PySide6.QtWidgets import QGraphicsView, QMenu, QToolTip
 
-from ...framework.graph.document import Point
+from ...framework.graph.diagram import Point
+from ..layout.geometry import snapped
 from ..palette import BLOCK_MIME, QuickAdd, block_types
 from ..text import tooltip
 from .editor import Editor
-from .geometry import snapped
 from .items import Placed, Socket
 from .scene import DiagramScene
 from .viewer import Viewer

@@ -3,13 +3,14 @@
 from PySide6.QtCore import QPointF
 
 from ...framework import Block
-from ...framework.engine.connections import may_fit, type_fault
+from ...framework.engine.connections import may_fit
 from ...framework.engine.node import Node
+from ...framework.ports import type_fault
 from .. import theme
 from ..editing.blocks import connect
+from ..layout.routing import plain_path
+from .appearance import offered_types
 from .items import BlockItem, Socket
-from .looks import offered_types
-from .routing import plain_path
 from .scene import DiagramScene, end_of
 from .wires import WireItem
 
@@ -19,7 +20,7 @@ def refusal(scene: DiagramScene, one: Socket, other: Socket) -> str:
     if one.is_output == other.is_output:
         return f"both are {'outputs' if one.is_output else 'inputs'}: a wire goes from an output to an input"
     source, target = (one, other) if one.is_output else (other, one)
-    nodes = scene.draft.sheet.nodes
+    nodes = scene.draft.resolved.nodes
     offered = offered_types(nodes[source.block], source.port, scene.findings)
     wanted = nodes[target.block].inputs[target.port]
     if may_fit(offered, wanted):
@@ -29,7 +30,7 @@ def refusal(scene: DiagramScene, one: Socket, other: Socket) -> str:
 
 def fitting_ports(scene: DiagramScene, socket: Socket, block: Node | type[Block]) -> list[str]:
     """Those of a block, or of a type of block, that a wire from `socket` fits. The likeliest are first."""
-    node = scene.draft.sheet.nodes[socket.block]
+    node = scene.draft.resolved.nodes[socket.block]
     if not socket.is_output:
         return [name for name, port in block.outputs.items() if may_fit(port.types, node.inputs[socket.port])]
     offered = offered_types(node, socket.port, scene.findings)
@@ -43,7 +44,7 @@ class LooseWire:
     def __init__(self, scene: DiagramScene, pressed: Socket) -> None:
         self._scene = scene
         attached = [item for item in scene.wires if item.target == pressed and item.source]
-        many = not pressed.is_output and scene.draft.sheet.nodes[pressed.block].inputs[pressed.port].many
+        many = not pressed.is_output and scene.draft.resolved.nodes[pressed.block].inputs[pressed.port].many
         self.lifted = attached[-1] if attached and not many else None
         """The wire that is being pulled off its input."""
         self.anchor = (self.lifted and self.lifted.source) or pressed
@@ -64,7 +65,7 @@ class LooseWire:
         if socket or not block or block.name == self.anchor.block:
             return socket
         side = not self.anchor.is_output
-        fitting = fitting_ports(scene, self.anchor, scene.draft.sheet.nodes[block.name])
+        fitting = fitting_ports(scene, self.anchor, scene.draft.resolved.nodes[block.name])
         sockets = [Socket(block.name, port, side) for port in fitting]
         sockets = sockets or [each for each in block.ports() if each.is_output == side] or list(block.ports())
         return next(iter(sockets), None)
@@ -98,4 +99,4 @@ class LooseWire:
                 diagram.wires.remove(self.lifted.wire)
             if aimed:
                 source, target = (self.anchor, aimed) if self.anchor.is_output else (aimed, self.anchor)
-                connect(diagram, draft.sheet, end_of(source), end_of(target))
+                connect(diagram, draft.resolved, end_of(source), end_of(target))

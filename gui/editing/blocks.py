@@ -6,12 +6,13 @@ from itertools import count
 from typing import TypeVar
 
 from ...framework import InputError
-from ...framework.engine.sheet import Sheet
+from ...framework.catalogue.registry import BUILT_IN
+from ...framework.engine.node import ResolvedDiagram
 from ...framework.expressions.evaluator import Setting
-from ...framework.graph.document import BlockEntry, Diagram, Document, End, Point, Recording, Wire, check_name
+from ...framework.graph.diagram import BlockEntry, Diagram, End, Point, Wire, check_name
+from ...framework.graph.document import Document, Recording
 from ...framework.graph.subgraphs import BOUNDARIES, block_class
 from ...framework.parameters.declaration import as_text
-from ...framework.registry import BUILT_IN
 
 V = TypeVar("V")
 
@@ -52,10 +53,10 @@ def set_text(settings: dict[str, Setting], name: str, text: str) -> None:
         settings.pop(name, None)
 
 
-def connect(diagram: Diagram, sheet: Sheet, source: End, target: End) -> None:
-    """An input that takes one wire gives up the one that it had. `sheet` shows the diagram as it was."""
-    node = sheet.nodes.get(target.block)
-    for wire, edge in zip(sheet.diagram.wires, sheet.edges, strict=True):
+def connect(diagram: Diagram, resolved: ResolvedDiagram, source: End, target: End) -> None:
+    """An input that takes one wire gives up the one that it had. `resolved` shows the diagram as it was."""
+    node = resolved.nodes.get(target.block)
+    for wire, edge in zip(resolved.diagram.wires, resolved.edges, strict=True):
         if edge and edge.target is node and edge.input == target.port and wire in diagram.wires:
             if (wire.source.block, edge.output) == source:
                 return

@@ -5,12 +5,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from ...framework.catalogue.registry import registry
 from ...framework.expressions.evaluator import Setting
-from ...framework.graph.document import Diagram, Document, End, Point, Wire
+from ...framework.graph.diagram import Diagram, End, Point, Wire
+from ...framework.graph.document import Document
 from ...framework.graph.reader import read_document
 from ...framework.graph.subgraphs import names_in, substitute
 from ...framework.graph.writer import write_document
-from ...framework.registry import registry
 from .blocks import free_name, names_on
 from .variables import named_by, rewrite
 

@@ -3,20 +3,24 @@
 from collections.abc import Collection, Mapping
 
 from ...framework import InputError
+from ...framework.catalogue.registry import registry
 from ...framework.engine.connections import find_output
-from ...framework.engine.node import REPORT
-from ...framework.engine.sheet import Sheet
+from ...framework.engine.node import REPORT, ResolvedDiagram
 from ...framework.expressions.evaluator import Setting
-from ...framework.graph.document import BlockEntry, Diagram, Document, End, Point, Recording, Wire, check_name
+from ...framework.graph.diagram import BlockEntry, Diagram, End, Point, Wire, check_name
+from ...framework.graph.document import Document, Recording
 from ...framework.graph.subgraphs import BOUNDARIES, Inlet, Outlet, arguments_of
-from ...framework.registry import registry
 from .blocks import free_name, names_on, remove, renamed, uses_of
 from .fragments import corner_of, insert, part_of
 from .variables import named_by, rewrite
 
 
 def group(
-    document: Document, diagram: Diagram, sheet: Sheet, names: Collection[str], positions: Mapping[str, Point]
+    document: Document,
+    diagram: Diagram,
+    resolved: ResolvedDiagram,
+    names: Collection[str],
+    positions: Mapping[str, Point],
 ) -> str:
     """Wires across the selection's edge become ports, and the variables that it names become parameters."""
     inner = part_of(diagram, names, positions)
@@ -37,7 +41,7 @@ def group(
         return ports[source]
 
     outside: dict[tuple[End, End], Wire] = {}
-    for wire, edge in zip(diagram.wires, sheet.edges, strict=True):
+    for wire, edge in zip(diagram.wires, resolved.edges, strict=True):
         leaves, enters = wire.source.block in names, wire.target.block in names
         if leaves != enters and edge is None:
             raise InputError(f"the wire {wire} has a mistake: mend it first")
@@ -52,7 +56,7 @@ def group(
     diagram.wires = list(outside.values())
     for name, (source, place) in document.recordings.items() if diagram is document else ():
         if source.block in names:
-            output = find_output(sheet.nodes, source)[1]
+            output = find_output(resolved.nodes, source)[1]
             if output == REPORT:
                 raise InputError(f"the report of '{source.block}' is recorded, which it cannot be from a subgraph")
             outlet = port(End(source.block, output), output, Outlet.type_name)
@@ -68,13 +72,18 @@ def group(
 
 
 def ungroup(
-    document: Document, diagram: Diagram, sheet: Sheet, user: str, positions: Mapping[str, Point], corner: Point
+    document: Document,
+    diagram: Diagram,
+    resolved: ResolvedDiagram,
+    user: str,
+    positions: Mapping[str, Point],
+    corner: Point,
 ) -> list[str]:
     """`positions` are those inside the subgraph."""
-    node = sheet.nodes[user]
+    node = resolved.nodes[user]
     assert node.inner
     subgraph = document.subgraphs[node.entry.type_name]
-    wires = zip([*diagram.wires, *subgraph.wires], [*sheet.edges, *node.inner.edges], strict=True)
+    wires = zip([*diagram.wires, *subgraph.wires], [*resolved.edges, *node.inner.edges], strict=True)
     for index, (wire, edge) in enumerate(wires):
         if edge is None and (index >= len(diagram.wires) or user in (wire.source.block, wire.target.block)):
             raise InputError(f"the wire {wire} has a mistake: mend it first")
@@ -84,7 +93,7 @@ def ungroup(
     part = part_of(subgraph, {*kept, *subgraph.notes}, positions)
     part.disabled = list(part.blocks) if node.disabled else part.disabled
     rewrite(document, part.blocks.values(), arguments_of(subgraph, diagram.blocks[user].settings))
-    outer = list(zip(diagram.wires, sheet.edges, strict=True))
+    outer = list(zip(diagram.wires, resolved.edges, strict=True))
     inner = [(wire, edge) for wire, edge in zip(subgraph.wires, node.inner.edges, strict=True) if edge]
     names = insert(diagram, part, corner)
 
@@ -111,23 +120,25 @@ def ungroup(
         for source in from_inside(wire.source)
     ]
     for name, (source, place) in document.recordings.items() if diagram is document else ():
-        for end in behind(find_output(sheet.nodes, source)[1])[:1] if source.block == user else ():
+        for end in behind(find_output(resolved.nodes, source)[1])[:1] if source.block == user else ():
             document.recordings[name] = Recording(end, place)
     remove(document, diagram, [user])
     return list(names.values())
 
 
-def follow_ports(document: Document, type_name: str, before: Sheet) -> None:
+def follow_ports(document: Document, type_name: str, before: ResolvedDiagram) -> None:
     """When a subgraph gains or loses a port, wires that named none must say which they meant, or go."""
-    users = [node for sheet in before.walk() for node in sheet.nodes.values() if node.entry.type_name == type_name]
+    users = [
+        node for resolved in before.walk() for node in resolved.nodes.values() if node.entry.type_name == type_name
+    ]
     inner = next((node.inner for node in users if node.inner), None)
     ports = {name for name, entry in document.subgraphs[type_name].blocks.items() if entry.type_name in BOUNDARIES}
     if inner is None or len(ports) == sum(entry.type_name in BOUNDARIES for entry in inner.diagram.blocks.values()):
         return
     meant = {
         wire: edge
-        for sheet in before.walk()
-        for wire, edge in zip(sheet.diagram.wires, sheet.edges, strict=True)
+        for resolved in before.walk()
+        for wire, edge in zip(resolved.diagram.wires, resolved.edges, strict=True)
         if edge and (edge.source in users or edge.target in users)
     }
     for diagram in {id(each): each for each, _ in uses_of(document, document.subgraphs[type_name])}.values():

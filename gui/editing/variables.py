@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from ...framework import InputError
 from ...framework.expressions.evaluator import Setting
 from ...framework.expressions.functions import CONSTANTS
-from ...framework.graph.document import BlockEntry, Diagram, Document, check_name
+from ...framework.graph.diagram import BlockEntry, Diagram, check_name
+from ...framework.graph.document import Document
 from ...framework.graph.subgraphs import block_class, names_in, substitute
 from ...framework.parameters.declaration import Parameter
 from ...framework.parameters.kinds import is_expression

@@ -11,9 +11,9 @@ from typing import Any
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
+from ...framework.catalogue.registry import registry, user_plugins
 from ...framework.graph.document import Document
-from ...framework.registry import registry, user_plugins
-from .messages import Errand, Problem, Progress, Request
+from .messages import BackgroundJob, Problem, Progress, Request
 from .worker import serve
 
 _POLL_MILLISECONDS = 4
@@ -112,7 +112,7 @@ class Child(QObject):
             if child.ready and self._unsent is not None:
                 request, self._unsent = self._unsent, None
                 child.connection.send((user_plugins(), request))
-                if isinstance(request, Errand) and request.saves_work:
+                if isinstance(request, BackgroundJob) and request.saves_work:
                     _saving.add(child)
         except Exception:  # the pipe has closed, or holds what this process cannot read
             problem = self._cause_of_death(child)

@@ -7,17 +7,17 @@ from pathlib import Path
 
 from ...framework import Interrupted, RunError
 from ...framework.engine.simulation import Planned
+from ...framework.files.saving import save_somewhere
 from ...framework.graph.document import Document
-from ...framework.results.saving import save_somewhere
-from ...framework.running import run_planned
+from ...framework.studies.destinations import check_result_file
 from ...framework.studies.interrupts import deferring_signals
-from ...framework.studies.outputs import check_result_file
+from ...framework.studies.running import run_planned
 from ...framework.studies.tasks import Job
-from .messages import Errand, Update
+from .messages import BackgroundJob, Update
 
 
 @dataclass
-class Export(Errand):
+class Export(BackgroundJob):
     document: Document
     path: Path
 

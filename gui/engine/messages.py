@@ -37,7 +37,7 @@ class Stop(NamedTuple):
     pass
 
 
-class Errand:
+class BackgroundJob:
     """A request that knows how to answer itself."""
 
     @property
@@ -49,7 +49,7 @@ class Errand:
         raise NotImplementedError
 
 
-Request = Errand | Check | Start | Advance | Stop
+Request = BackgroundJob | Check | Start | Advance | Stop
 
 
 class Progress(NamedTuple):

@@ -68,8 +68,10 @@ class Probes:
 
     def sample(self, source: Source) -> Sample | None:
         plan = self._simulation.plan
-        drawn = [node for sheet in plan.sheet.walk() for node in sheet.nodes.values() if node.name == source[0]]
-        ends = [end for node in drawn if source[1] in node.outputs for end in plan.splice.sources(node, source[1])]
+        drawn = [
+            node for resolved in plan.resolved.walk() for node in resolved.nodes.values() if node.name == source[0]
+        ]
+        ends = [end for node in drawn if source[1] in node.outputs for end in plan.flat.sources(node, source[1])]
         if not ends or ends[0] not in self._last:
             return None
         last, recent = self._last[ends[0]], self._recent[ends[0]]

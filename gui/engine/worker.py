@@ -11,16 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from ...framework import EstiflowError, EstiflowWarning
+from ...framework.catalogue.registry import use_plugins
 from ...framework.engine.faults import Faults
-from ...framework.engine.plan import make_plan, survey
+from ...framework.engine.plan import make_plan, partial_plan
 from ...framework.engine.simulation import Simulation
 from ...framework.expressions.evaluator import Setting
 from ...framework.graph.document import Document
 from ...framework.parameters.tuning import Tuner
-from ...framework.registry import use_plugins
 from ...framework.results.reports import as_rows
 from ...framework.studies.interrupts import ENDING_SIGNALS, stop_if_signalled, watching
-from .messages import Advance, Check, Errand, Findings, Problem, Progress, Rows, Source, Start, Update
+from .messages import Advance, BackgroundJob, Check, Findings, Problem, Progress, Rows, Source, Start, Update
 from .probes import Probes, carried
 
 _SECONDS_A_REQUEST = 0.012
@@ -57,7 +57,7 @@ def serve(connection: "Connection[Any, Any]", crash_log: Path) -> None:
                 use_plugins(plugins)
                 if isinstance(request, Check):
                     answer = _check(request.document)
-                elif isinstance(request, Errand):
+                elif isinstance(request, BackgroundJob):
                     with watching() if request.saves_work else contextlib.nullcontext():
                         answer = request.perform(tell)
                         stop_if_signalled()
@@ -75,17 +75,17 @@ def serve(connection: "Connection[Any, Any]", crash_log: Path) -> None:
 
 def _check(document: Document) -> Findings:
     faults, warned = Faults(collect=True), list[str]()
-    plan = survey(document, warned.append, faults)
+    plan = partial_plan(document, warned.append, faults)
     outputs = {
         (node.name, output): carried(source.ports[name])
-        for sheet in plan.sheet.walk()
-        for node in sheet.nodes.values()
+        for resolved in plan.resolved.walk()
+        for node in resolved.nodes.values()
         for output in node.outputs
-        for source, name in plan.splice.sources(node, output)[:1]
+        for source, name in plan.flat.sources(node, output)[:1]
         if name in source.ports
     }
     problems = dict.fromkeys([*map(Problem.of, faults.found), *map(Problem.warning, warned)])
-    return Findings(list(problems), outputs, frozenset(node.name for node in plan.splice.idle), plan.steps)
+    return Findings(list(problems), outputs, frozenset(node.name for node in plan.flat.idle), plan.steps)
 
 
 class _Running:

@@ -19,7 +19,7 @@ from PySide6.QtWidgets import (
 )
 
 from ...framework import InputError
-from ...framework.registry import registry
+from ...framework.catalogue.registry import registry
 from ..widgets import Label
 
 

@@ -13,11 +13,11 @@ from typing import NamedTuple
 from PySide6.QtCore import QLockFile, QObject, QStandardPaths, QTimer
 
 from ...framework import InputError
-from ...framework.files import replacing
+from ...framework.files.access import replacing
 from ...framework.graph.document import Document
 from ...framework.graph.reader import read_document
 from ...framework.graph.writer import write_document
-from ..commands import Draft
+from ..draft import Draft
 
 _MILLISECONDS_BEHIND = 500
 

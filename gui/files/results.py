@@ -7,9 +7,9 @@ from PySide6.QtWidgets import QWidget
 
 from ...framework import InputError
 from ...framework.results.formats import RESULT_SUFFIXES
-from ...framework.studies.outputs import check_outputs
+from ...framework.studies.destinations import check_outputs
 from ..banner import Banner
-from ..commands import Draft
+from ..draft import Draft
 from ..engine.child import Child
 from ..engine.export import Export
 from ..engine.messages import Problem, Progress, Update

@@ -9,9 +9,10 @@ from PySide6.QtWidgets import QCheckBox, QFormLayout, QLabel, QWidget
 from ...framework import Block, InputError, ModelPort
 from ...framework.engine.connections import find_output
 from ...framework.engine.node import REPORT
-from ...framework.graph.document import End, Recording
+from ...framework.graph.diagram import End
+from ...framework.graph.document import Recording
 from ...framework.parameters.kinds import kind_text
-from ..commands import Draft
+from ..draft import Draft
 from ..editing import blocks, variables
 from ..engine.messages import Problem
 from ..palette import help_text
@@ -33,7 +34,7 @@ class BlockForm(QWidget):
     def __init__(self, draft: Draft, name: str) -> None:
         super().__init__()
         self._draft, self.name = draft, name
-        node = draft.sheet.nodes[name]
+        node = draft.resolved.nodes[name]
         self._kind = kind = type(node.block)
         layout = form_layout(self)
         self.name_entry = Entry(draft)
@@ -90,7 +91,7 @@ class BlockForm(QWidget):
     def _recordings(self, port: str) -> list[str]:
         def is_of_port(end: End) -> bool:
             try:
-                return end.block == self.name and find_output(self._draft.sheet.nodes, end)[1] == port
+                return end.block == self.name and find_output(self._draft.resolved.nodes, end)[1] == port
             except InputError:
                 return False
 

@@ -12,7 +12,7 @@ from ...framework.expressions.evaluator import Setting
 from ...framework.graph.subgraphs import substitute
 from ...framework.parameters.declaration import REQUIRED, Parameter, as_text
 from ...framework.parameters.kinds import Context, read_parameter
-from ..commands import Draft
+from ..draft import Draft
 from ..editing.matrices import Cells, as_expression, matrix_cells, pasted_cells
 from ..editing.variables import holder_of, number_in
 from ..text import array_text
@@ -109,7 +109,7 @@ class ExpressionField(QWidget):
     def _read(self, text: str, declared: Parameter) -> _Reading:
         draft = self._draft
         try:
-            setting = substitute(Setting(text), draft.sheet.arguments, declared)
+            setting = substitute(Setting(text), draft.resolved.arguments, declared)
             value = read_parameter("", declared, setting, Context(draft.document.variables, draft.document.folder))
         except EstiflowError as error:
             return _Reading(error=error.cause)

@@ -7,11 +7,11 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QCheckBox, QComboBox, QFileDialog, QGridLayout, QWidget
 
+from ...framework.files.network_paths import share_of
 from ...framework.graph.document import path_text
-from ...framework.network_paths import share_of
 from ...framework.parameters.declaration import Parameter
 from ...framework.parameters.kinds import BOOLEANS, is_expression
-from ..commands import Draft
+from ..draft import Draft
 from ..widgets import Entry, Label, small_button
 from .expression import ExpressionField, default_text, placeholder
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
-from ..commands import Draft
+from ..draft import Draft
 from ..editing.grouping import rename_subgraph
 from ..engine.messages import Carried, Problem, Rows, Sample
 from ..scopes.view import ScopeView

@@ -15,7 +15,7 @@ from PySide6.QtWidgets import (
 )
 
 from ...framework import InputError
-from ..commands import Draft
+from ..draft import Draft
 from ..editing.matrices import Cells, as_expression, pasted_cells
 from ..widgets import Label, small_button
 

@@ -60,7 +60,7 @@ class Inspector(Page):
         """All that a form's rows depend on."""
         names, wires = self._scene.selected_names(), self._scene.selected_wires()
         if len(names) == 1 and names[0] in self._draft.diagram.blocks:
-            node, entry = self._draft.sheet.nodes[names[0]], self._draft.diagram.blocks[names[0]]
+            node, entry = self._draft.resolved.nodes[names[0]], self._draft.diagram.blocks[names[0]]
             unknown = entry.settings.keys() - node.block.parameters
             item = self._scene.placed[names[0]]  # which, unlike the name, outlasts a renaming
             return self._draft.trail, item, type(node.block), entry.type_name, list(node.outputs), unknown

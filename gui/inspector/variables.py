@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QGridLayout, QPushButton, QWidget
 
 from ...framework.errors import excerpt
 from ...framework.expressions.evaluator import Setting
-from ..commands import Draft
+from ..draft import Draft
 from ..editing import variables
 from ..editing.blocks import free_name
 from ..widgets import Entry, Page, small_button

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...framework.files import check_suffix
-from ...framework.results.saving import save_csv
+from ...framework.files.access import check_suffix
+from ...framework.files.saving import save_csv
 from ...framework.scopes.figure import FIGURE_SUFFIXES, save_figure
 from ...framework.scopes.pictures import Picture
 

@@ -1,1 +1,1 @@
-"""The sweep dialog. The engine's process imports `errands`, so nothing here imports Qt."""
+"""The sweep dialog. The engine's process imports `jobs`, so nothing here imports Qt."""

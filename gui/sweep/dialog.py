@@ -23,17 +23,17 @@ from ...framework.arrays import plural
 from ...framework.graph.document import Document
 from ...framework.results.formats import RESULT_SUFFIXES
 from ...framework.scopes.figure import FIGURE_SUFFIXES
+from ...framework.studies.columns import cells_of
+from ...framework.studies.destinations import check_outputs
 from ...framework.studies.grid import Grid
-from ...framework.studies.outputs import check_outputs
 from ...framework.studies.panels import quantities
 from ...framework.studies.sweeping import remarks_on
-from ...framework.studies.table import cells_of
 from ..engine.child import Child
 from ..engine.messages import Problem, Progress, Update
 from ..files import dialogs
 from ..widgets import Label
-from .errands import PARTS_A_CELL, DrawFigure, RunSweep, discard_journal, finished_so_far
 from .form import Form
+from .jobs import PARTS_A_CELL, DrawFigure, RunSweep, discard_journal, finished_so_far
 from .views import FigureView, TableModel
 
 _TABLES = "Table (*.csv);;numpy (*.npz);;MATLAB (*.mat)"

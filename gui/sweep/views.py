@@ -8,7 +8,7 @@ from PySide6.QtGui import QImage, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
 from ...framework import Table
-from ...framework.studies.table import Cell, cells_of, metric_names
+from ...framework.studies.columns import Cell, cells_of, metric_names
 from ...framework.studies.table_files import shown_names, shown_value
 from .. import theme
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import blocks
-from ...framework.cache_files import read_cached, write_cached
+from ...framework.kernels.cache_files import read_cached, write_cached
 from .lifted import Gains
 
 _KEPT_BYTES = 200_000_000

@@ -6,8 +6,8 @@ from plugging import own_folder_and_plugins, tracking  # noqa: F401
 
 from estiflow.blocks import Channel, EllipsoidFilter, GaussianFilter, check_block
 from estiflow.framework import Block, Ellipsoid, Gaussian, Input, InputError, Output, PacketPort, SignalPort
+from estiflow.framework.catalogue.registry import registry
 from estiflow.framework.graph.graph import document_of
-from estiflow.framework.registry import registry
 from support import build, write_log
 
 BUILT_IN = [

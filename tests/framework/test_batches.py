@@ -22,7 +22,7 @@ from estiflow.blocks import Channel
 from estiflow.framework import Interrupted, Largest, Mean, RunError, Smallest, Total, run
 from estiflow.framework.engine import batches
 from estiflow.framework.results.merging import merged_warnings
-from estiflow.framework.results.tallies import settled
+from estiflow.framework.tallies import settled
 from support import curves
 
 

@@ -12,7 +12,7 @@ from plugging import cli, own_folder_and_plugins, tracking, write_plugin  # noqa
 
 from estiflow.blocks import GaussianFilter
 from estiflow.framework import EstiflowWarning, InputError, RunError, load_plugin, run, sweep
-from estiflow.framework import registry as plugins
+from estiflow.framework.catalogue import registry as plugins
 from estiflow.framework.studies import cluster, remote
 from support import build, curves, write_log
 

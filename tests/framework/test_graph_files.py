@@ -9,12 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from estiflow.framework import Graph, InputError, check, load, run
+from estiflow.framework.catalogue.registry import registry
 from estiflow.framework.expressions.evaluator import Setting
-from estiflow.framework.graph.document import parse_wires
+from estiflow.framework.graph.diagram import parse_wires
 from estiflow.framework.graph.graph import document_of
 from estiflow.framework.graph.reader import read_document
 from estiflow.framework.graph.writer import write_document
-from estiflow.framework.registry import registry
 
 STORED = Path(__file__).parent / "stored" / "format-1.yaml"
 SMALL = """\

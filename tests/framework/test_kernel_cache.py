@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import pytest
 
-from estiflow.framework.plugin_files import PluginFile, offer
+from estiflow.framework.catalogue.plugin_files import PluginFile, offer
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 

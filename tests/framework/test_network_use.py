@@ -8,10 +8,11 @@ import pytest
 from plugging import cli, own_folder_and_plugins  # noqa: F401
 
 from estiflow.blocks.live.broker import Connection
-from estiflow.framework import InputError, running
+from estiflow.framework import InputError
+from estiflow.framework.engine.network_use import network_uses
+from estiflow.framework.files.network_paths import share_of
 from estiflow.framework.graph.graph import document_of
-from estiflow.framework.network_paths import share_of
-from estiflow.framework.network_use import network_uses
+from estiflow.framework.studies import running
 from support import build
 
 GRAPH = """\

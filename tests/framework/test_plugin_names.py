@@ -12,12 +12,12 @@ from plugging import cli, own_folder_and_plugins, tracking, write_plugin  # noqa
 
 from estiflow.blocks import GaussianFilter, check_block
 from estiflow.framework import Block, EstiflowWarning, InputError, load, load_plugin, run
-from estiflow.framework import registry as registry_module
+from estiflow.framework.catalogue import registry as registry_module
+from estiflow.framework.catalogue.registry import registry, reload_plugins, use_plugins
 from estiflow.framework.entry_points import installed_plugins
 from estiflow.framework.graph.graph import document_of
 from estiflow.framework.graph.subgraphs import block_class
-from estiflow.framework.registry import registry, reload_plugins, use_plugins
-from estiflow.framework.studies.remote import Needs, lacks
+from estiflow.framework.studies.remote import Requirements, unmet_requirement
 from support import build
 
 SEVEN = '''
@@ -149,15 +149,15 @@ record: {mine: mine}
 
 
 def test_a_worker_must_mean_the_same_block(install):
-    plain = Needs.of(document_of(both())).packed()
+    plain = Requirements.of(document_of(both())).packed()
     install("theirs", b"[estiflow]\ntheirs = theirs", SEVEN)
     reload_plugins()
-    taken = Needs.of(document_of(both())).packed()
-    assert lacks(taken) == ""
-    assert "takes the name of the built-in block 'expression'" in lacks(plain)
+    taken = Requirements.of(document_of(both())).packed()
+    assert unmet_requirement(taken) == ""
+    assert "takes the name of the built-in block 'expression'" in unmet_requirement(plain)
     sys.path.pop(0)
     reload_plugins()
-    assert "lacks the plugin 'theirs', for the block 'expression'" in lacks(taken)
+    assert "lacks the plugin 'theirs', for the block 'expression'" in unmet_requirement(taken)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 from plugging import cli, own_folder_and_plugins, tracking, write_plugin  # noqa: F401
 
 from estiflow.framework import EstiflowWarning, InputError, RunError, load_plugin, new_plugin, run
-from estiflow.framework.registry import registry, reload_plugins, use_plugins, user_plugins
+from estiflow.framework.catalogue.registry import registry, reload_plugins, use_plugins, user_plugins
 from support import build
 
 GOOD = 'class Good(GaussianFilter):\n    """It works."""'

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from scipy.io import loadmat
 
 from estiflow.framework import EstiflowWarning, InputError, load, run
-from estiflow.framework.files import replacing
+from estiflow.framework.files.access import replacing
 from support import build
 
 

@@ -14,7 +14,7 @@ import pytest
 from plugging import cli, own_folder_and_plugins, write_plugin  # noqa: F401
 
 from estiflow.framework import InputError, load_plugin, run
-from estiflow.framework.files import csv_line
+from estiflow.framework.files.access import csv_line
 from estiflow.framework.studies.interrupts import ENDING_SIGNALS
 from support import build, link, write_log
 
@@ -180,7 +180,7 @@ def hold_open(monkeypatch, name):
             return move(source, target)
 
         monkeypatch.setattr(Path, method, move)
-    monkeypatch.setattr("estiflow.framework.files._RETRY_SECONDS", ())
+    monkeypatch.setattr("estiflow.framework.files.access._RETRY_SECONDS", ())
 
 
 @pytest.mark.parametrize("held", ["r.csv", "r.reports.json"])

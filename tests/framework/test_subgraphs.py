@@ -4,7 +4,7 @@ import pytest
 
 from estiflow.framework import EstiflowWarning, InputError, load, run
 from estiflow.framework.engine.faults import Faults
-from estiflow.framework.engine.plan import survey
+from estiflow.framework.engine.plan import partial_plan
 from estiflow.framework.graph.graph import document_of
 
 NESTED = """\
@@ -72,7 +72,7 @@ def test_what_a_disabled_block_fed_is_left_out_too(graph):
 def test_a_survey_finds_every_mistake_and_describes_the_rest(graph):
     text = NESTED.replace("gain: 1", "gain: nope, extra: 1").replace("q: 5", "q: 5, bad: 1 +")
     faults = Faults(collect=True)
-    plan = survey(document_of(graph(text)), print, faults)
+    plan = partial_plan(document_of(graph(text)), print, faults)
     assert [(each.block, each.parameter) for each in faults.found] == [
         (None, "bad"),
         ("after", None),

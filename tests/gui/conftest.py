@@ -36,7 +36,7 @@ def new_window(qtbot, tmp_path, monkeypatch, answers):
     def make(graph=None):
         driver = Driver(qtbot, Window())
         if graph is not None:
-            driver.window.filing.open(graph)
+            driver.window.current_file.open(graph)
         return driver
 
     yield make

@@ -47,7 +47,7 @@ def opened(requests, new_window, tmp_path):
         (tmp_path / "graph.yaml").write_text(f"estiflow: 1\nsteps: 5\n{text}\n")
         window = new_window().window
         requests.clear()
-        window.filing.open(tmp_path / "graph.yaml")
+        window.current_file.open(tmp_path / "graph.yaml")
         return window
 
     return open_graph
@@ -84,7 +84,7 @@ def test_another_machine_is_asked_about_once_for_each_host_and_graph(opened, req
     answers += [Button.Cancel] * 2
     window.controls.run()
     window.draft.stack.setClean()
-    window.filing.open(tmp_path / "graph.yaml")
+    window.current_file.open(tmp_path / "graph.yaml")
     window.controls.run()
     assert (starts(requests), len(answers.asked)) == (2, 6)
 
@@ -98,7 +98,7 @@ def test_a_network_path_is_not_touched_until_it_is_allowed(opened, requests, ans
     next(each for each in window.inspector.findChildren(TextField) if each.entry.text() == SHARED)._browse()
     with window.draft.edit("Change") as (document, _):
         document.assign("log.columns", Setting("z"))
-    assert window.filing.save()
+    assert window.current_file.save()
     answers += [Button.Cancel] * 3
     for act in (window.controls.run, window.menus._sweep, window.consent.banner.buttons["Allow\u2026"].click):
         act()

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from PySide6.QtCore import QRectF
 
 from estiflow.framework import InputError
+from estiflow.framework.catalogue.registry import registry
 from estiflow.framework.expressions.evaluator import Evaluation, Setting
 from estiflow.framework.graph.graph import document_of
-from estiflow.framework.registry import registry
 from estiflow.gui.canvas.scene import DiagramScene
-from estiflow.gui.commands import Draft
+from estiflow.gui.draft import Draft
 from estiflow.gui.editing.matrices import as_expression, matrix_cells, pasted_cells
 from estiflow.gui.platform import debian_package
 from estiflow.gui.scopes.thinning import column_spans

@@ -8,9 +8,9 @@ import sys
 import pytest
 from PySide6.QtGui import QImage
 
-from estiflow.framework.registry import registry
+from estiflow.framework.catalogue.registry import registry
+from estiflow.gui.files.current_file import recent_files
 from estiflow.gui.files.dialogs import Button
-from estiflow.gui.files.filing import recent_files
 
 WITH_A_STRANGER = """\
 estiflow: 1
@@ -80,7 +80,7 @@ def test_a_wire_to_a_port_that_is_not_there_can_be_found_and_deleted(new_window,
 
 def test_a_newer_file_is_refused_and_left_alone(example, tmp_path):
     (tmp_path / "future.yaml").write_text("estiflow: 99\nholograms: 3\n")
-    example.window.filing.open(tmp_path / "future.yaml")
+    example.window.current_file.open(tmp_path / "future.yaml")
     assert "future.yaml:1: the file has format version 99" in example.banner
     assert "kalman" in example.scene.placed
     assert (tmp_path / "future.yaml").read_text() == "estiflow: 99\nholograms: 3\n"
@@ -117,7 +117,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 from estiflow.gui.window import Window
 application, window = QApplication([]), Window()
-window.filing.open(pathlib.Path({str(mine)!r}))
+window.current_file.open(pathlib.Path({str(mine)!r}))
 window.canvas.editor.add_block("gain", (0, 0))
 QTimer.singleShot(1500, lambda: os._exit(9))
 application.exec()

@@ -4,7 +4,7 @@ import pytest
 from PySide6.QtCore import QPoint
 from PySide6.QtWidgets import QApplication
 
-from estiflow.framework.registry import registry
+from estiflow.framework.catalogue.registry import registry
 from estiflow.gui.editing.blocks import add_block
 from estiflow.gui.files.dialogs import Button
 

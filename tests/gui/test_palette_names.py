@@ -1,6 +1,7 @@
 """A built-in whose name is taken stays in the palette."""
 
-from estiflow.framework import Block, registry
+from estiflow.framework import Block
+from estiflow.framework.catalogue import registry
 from estiflow.gui.editing.fragments import paste
 from estiflow.gui.palette import block_types
 
@@ -12,7 +13,7 @@ def test_a_plugin_and_a_subgraph_hide_no_built_in(empty, monkeypatch):
     registry.use_plugins((type("Plant", (Block,), {}),))
     window = empty.window
     window.draft.reread()
-    window.filing.new()
+    window.current_file.new()
     assert "the built-in is 'estiflow.plant'" in window.banner.label.text()
     empty.add("estiflow.plant", (0, 0))
     empty.add("rmse", (300, 0))

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QApplication
 
 from driver import PLAIN
 from estiflow.framework import load, run
-from estiflow.framework.registry import reload_plugins
+from estiflow.framework.catalogue.registry import reload_plugins
 from estiflow.gui.scopes.export import export
 
 TROUBLE = """

@@ -35,7 +35,7 @@ def test_the_grid_edits_the_setting_that_is_in_force(user, block, line):
     user.click_on(user.form.fields["probability"].grid_button)
     user.form.fields["probability"].grid.table.item(0, 0).setText("0.9")
     assert line in user.text
-    assert user.draft.sheet.nodes["channel"].block.probability.first == 0.9
+    assert user.draft.resolved.nodes["channel"].block.probability.first == 0.9
 
 
 def test_outer_wires_follow_ports_that_come_and_go(user):

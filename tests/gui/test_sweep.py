@@ -6,9 +6,9 @@ from PySide6.QtCore import Qt
 
 from estiflow.framework import load_plugin, sweep
 from estiflow.framework.graph.graph import document_of
-from estiflow.framework.running import with_options
+from estiflow.framework.studies.running import with_options
 from estiflow.gui.sweep.dialog import SweepDialog
-from estiflow.gui.sweep.errands import finished_so_far
+from estiflow.gui.sweep.jobs import finished_so_far
 
 PATIENCE = 90_000
 

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pytest
 
+from estiflow.framework.catalogue.registry import registry
 from estiflow.framework.graph.graph import document_of
 from estiflow.framework.graph.reader import read_document
 from estiflow.framework.graph.writer import write_document
-from estiflow.framework.registry import registry
 from estiflow.gui.canvas.editor import Editor
 from estiflow.gui.canvas.scene import DiagramScene, end_of
-from estiflow.gui.commands import Draft
+from estiflow.gui.draft import Draft
 from estiflow.gui.editing import blocks, variables
 
 TEXTS = ["", "2", "[1 2; 3 4]", "R*", "a: b # c", "[1, 2]"]
@@ -54,7 +54,7 @@ def edit_at_random(chance, scene):
             lambda: (scene.select([name for name in names if "group" in name][:1]), editor.ungroup()),
             lambda: change(set_parameter),
             lambda: change(lambda *both: blocks.rename(*both, chance.choice(names), f"b{chance.randrange(9)}")),
-            lambda: change(lambda _, diagram: blocks.connect(diagram, draft.sheet, *map(chance.choice, ends))),
+            lambda: change(lambda _, diagram: blocks.connect(diagram, draft.resolved, *map(chance.choice, ends))),
         ]
     chance.choice(edits)()
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from estiflow.blocks import kalman_filter
 from estiflow.framework import EstiflowWarning, InputError, run
 from estiflow.framework.engine.plan import make_plan
-from estiflow.framework.running import with_options
+from estiflow.framework.studies.running import with_options
 
 TURN = 2 * np.pi
 WRAPS = ["{}", "mod({} + pi, 2*pi) - pi", "atan2(sin({0}), cos({0}))"]

@@ -16,12 +16,12 @@ from ....framework import (
     Port,
     SignalPort,
 )
+from ....framework.catalogue.registry import BUILT_IN, registry
 from ....framework.engine.connections import may_fit
 from ....framework.engine.faults import Faults
-from ....framework.engine.sheet import make_sheet
+from ....framework.engine.resolving import resolve_document
 from ....framework.graph.graph import document_of
 from ....framework.parameters.declaration import REQUIRED
-from ....framework.registry import BUILT_IN, registry
 from ...models.system import SystemPort
 
 TESTED = "block"
@@ -75,7 +75,7 @@ class _Builder:
         self.graph = Graph()
         self._network = network
         self._add(TESTED, kind, parameters)
-        inputs = make_sheet(document_of(self.graph), lambda _: None, Faults(collect=False)).nodes[TESTED].inputs
+        inputs = resolve_document(document_of(self.graph), lambda _: None, Faults(collect=False)).nodes[TESTED].inputs
         wired = {name: port for name, port in inputs.items() if not port.optional or name == "truth"}
         wired = wired or dict(list(inputs.items())[:1])
         self.has_model = any(_accepts(port, ModelPort, either_way=True) for port in wired.values())

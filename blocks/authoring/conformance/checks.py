@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from ....framework import Block, EstiflowError, Graph, InputError
+from ....framework.catalogue.registry import registry, use_plugins, user_plugins
 from ....framework.engine.batches import reaches_outside
 from ....framework.graph.graph import document_of
-from ....framework.registry import registry, use_plugins, user_plugins
-from ....framework.running import with_options
+from ....framework.studies.running import with_options
 from .benches import Bench, benches
 from .promises import claims, dishonest, malformed
 from .trials import Outcome, Trials, as_in_a_loop, difference, guard_inputs

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....framework import Array, Frame, Port, Step
-from ....framework.engine.gathering import Gathering
+from ....framework.engine.combining import CombinedBatches
 from ....framework.engine.node import Node
 from ....framework.engine.simulation import Planned, Simulation
 from ....framework.expressions.evaluator import Setting
-from ....framework.graph.document import End, Recording
+from ....framework.graph.diagram import End
+from ....framework.graph.document import Recording
 from ....framework.results.reports import flatten
-from ....framework.running import with_options
+from ....framework.studies.running import with_options
 from .benches import Bench
 
 _TRUTH = "the truth"
@@ -53,11 +54,11 @@ class Trials:
     ) -> Outcome:
         document = copy.copy(self._document)
         document.options = document.options | {"runs": Setting(str(sum(batches)))}
-        gathering, first, kept = None, 0, dict[tuple[str, str], Any]()
+        combined, first, kept = None, 0, dict[tuple[str, str], Any]()
         for size in batches:
             planned = Planned(document, lambda _: None)
             tamper(planned.plan.nodes[self._name])
-            gathering = gathering or Gathering(planned.plan, record_batches=True)
+            combined = combined or CombinedBatches(planned.plan, record_batches=True)
             simulation = Simulation(planned, record=True, scopes=True, runs=range(first, first + size), kept=kept)
             first += size
             with closing(simulation):
@@ -66,9 +67,9 @@ class Trials:
             part = simulation.part()
             if part.error:
                 raise part.error
-            gathering.add(part)
-        assert gathering
-        result = gathering.result()
+            combined.add(part)
+        assert combined
+        result = combined.result()
         streams = dict(result._streams)
         truth = streams.pop(_TRUTH, None)
         summary = dict(flatten(result.reports.get(self._name, {}), "its report's "))

@@ -6,7 +6,7 @@ import pytest
 from logs_support import NAN, assert_holds, read
 
 from estiflow.framework import InputError, run
-from estiflow.framework.files import csv_text
+from estiflow.framework.files.access import csv_text
 from support import build, link
 
 

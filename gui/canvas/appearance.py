@@ -7,8 +7,8 @@ from ...framework.engine.node import INSIDE, Node
 from ...framework.ports import types_text
 from ...framework.reference import summary
 from ..engine.messages import Findings, Problem
+from ..layout.geometry import block_size, subtitle
 from ..text import tooltip
-from .geometry import block_size, subtitle
 from .items import Look, PortLook, Socket
 
 

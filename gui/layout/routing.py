@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...framework import Array
-from ...framework.graph.document import Point
+from ...framework.graph.diagram import Point
 from .geometry import GRID, Box
 
 _THROUGH_A_BLOCK, _BESIDE_A_BLOCK, _ON_ANOTHER, _CROSSING, _BEND, _SHARED = 300.0, 0.6, 40.0, 2.5, 3.0, 0.25

@@ -1,68 +1,54 @@
-"""A diagram as it is drawn: its blocks with their ports, and its wires with both ends found.
-
-A subgraph's node holds a sheet of its own. `splice.py` turns sheets into the graph that runs.
-"""
+"""Looking up a diagram's names: the class and the parameters of each block, and the ports of each wire."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 from .. import limits
 from ..block import Block
 from ..errors import InputError, blame, unknown
 from ..expressions.evaluator import Setting
-from ..graph.document import BlockEntry, Diagram, Document
+from ..graph.diagram import BlockEntry, Diagram
+from ..graph.document import Document
 from ..graph.subgraphs import BOUNDARIES, Inlet, Outlet, Subgraph, arguments_of, block_class, substitute
 from ..parameters.kinds import Context, read_parameter
 from ..parameters.tuning import Tuner
 from ..ports import Input, Output, Port
 from .connections import find_edge
 from .faults import Faults
-from .node import INSIDE, UNNAMED, Edge, Node
+from .node import INSIDE, UNNAMED, Node, ResolvedDiagram
 
 
 class Placeholder(Block, base=True):
     """This block's type is not installed. Its parameters and wires are kept."""
 
 
-@dataclass(eq=False)
-class Sheet:
-    diagram: Diagram
-    arguments: Mapping[str, Setting]
-    """For a subgraph, what its parameters stand for in this use of it."""
-    nodes: dict[str, Node] = field(default_factory=dict)
-    edges: list[Edge | None] = field(default_factory=list)
-    """One for each of the diagram's wires; None if an end of it cannot be found."""
-
-    def walk(self) -> Iterator[Sheet]:
-        yield self
-        for node in self.nodes.values():
-            if node.inner:
-                yield from node.inner.walk()
+def resolve_document(
+    document: Document, warn: Callable[[str], None], faults: Faults, tuner: Tuner | None = None
+) -> ResolvedDiagram:
+    return _Resolver(document, warn, tuner).resolve(document, {}, "", (), faults)
 
 
-def make_sheet(document: Document, warn: Callable[[str], None], faults: Faults, tuner: Tuner | None = None) -> Sheet:
-    return _Builder(document, warn, tuner).sheet(document, {}, "", (), faults)
-
-
-class _Builder:
+class _Resolver:
     def __init__(self, document: Document, warn: Callable[[str], None], tuner: Tuner | None) -> None:
         self._document, self._warn, self._tuner = document, warn, tuner
         self._blocks = self._wires = 0
 
-    def sheet(
+    def resolve(
         self, diagram: Diagram, arguments: Mapping[str, Setting], prefix: str, within: tuple[str, ...], faults: Faults
-    ) -> Sheet:
+    ) -> ResolvedDiagram:
         """`within` names the subgraphs that this one is inside."""
         self._blocks += len(diagram.blocks)
         self._wires += len(diagram.wires)
         limits.refuse_above(limits.BLOCKS, self._blocks, "the graph", "blocks")
         limits.refuse_above(limits.WIRES, self._wires, "the graph", "wires")
-        sheet, ignored = Sheet(diagram, arguments), Faults(collect=True)
+        resolved, ignored = ResolvedDiagram(diagram, arguments), Faults(collect=True)
         for name, entry in diagram.blocks.items():
             idle = name in diagram.disabled or name in diagram.bypassed
-            sheet.nodes[name] = node = self._node(prefix + name, entry, sheet, within, ignored if idle else faults)
+            resolved.nodes[name] = node = self._node(
+                prefix + name, entry, resolved, within, ignored if idle else faults
+            )
             node.disabled, node.bypassed = name in diagram.disabled, name in diagram.bypassed
             if not node.ports_known:
                 _take_ports_from_wires(node, name, diagram)
@@ -70,11 +56,13 @@ class _Builder:
             edge = None
             unused = wire.source.block in diagram.disabled or wire.target.block in diagram.disabled
             with (ignored if unused else faults).catching(prefix + wire.target.block):
-                edge = find_edge(sheet.nodes, wire)
-            sheet.edges.append(edge)
-        return sheet
+                edge = find_edge(resolved.nodes, wire)
+            resolved.edges.append(edge)
+        return resolved
 
-    def _node(self, name: str, entry: BlockEntry, sheet: Sheet, within: tuple[str, ...], faults: Faults) -> Node:
+    def _node(
+        self, name: str, entry: BlockEntry, resolved: ResolvedDiagram, within: tuple[str, ...], faults: Faults
+    ) -> Node:
         document, found = self._document, len(faults.found)
         context = Context(document.variables, document.folder, name, self._tuner)
         node = Node(name, Placeholder({}, self._warn), entry, context)
@@ -88,7 +76,7 @@ class _Builder:
                 with faults.catching(name), blame(place=setting.place, block=name):
                     if parameter not in kind.parameters:
                         raise unknown("parameter", parameter, kind.parameters)
-                    settings[parameter] = substitute(setting, sheet.arguments, kind.parameters[parameter])
+                    settings[parameter] = substitute(setting, resolved.arguments, kind.parameters[parameter])
             node.entry = replace(entry, settings=settings)
             if issubclass(kind, Subgraph):
                 self._fill(node, within, faults)
@@ -119,7 +107,7 @@ class _Builder:
         for parameter in [each for each in diagram.variables if each not in arguments]:
             with faults.catching(), node.blame():
                 raise InputError("it needs a value", parameter=parameter)
-        node.inner = inner = self.sheet(diagram, arguments, node.name + INSIDE, (*within, name), faults)
+        node.inner = inner = self.resolve(diagram, arguments, node.name + INSIDE, (*within, name), faults)
         edges = [edge for edge in inner.edges if edge]
         # A port has the type of what it is wired to inside.
         for port, boundary in inner.nodes.items():

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .errors import InputError, excerpt
+from ..errors import InputError, excerpt
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = (

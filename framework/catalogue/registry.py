@@ -9,10 +9,10 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import pluggy
 
-from .block import Block
-from .entry_points import installed_plugins
-from .errors import EstiflowWarning, InputError, explain, unknown
-from .hooks import GROUP, Hooks
+from ..block import Block
+from ..entry_points import GROUP, installed_plugins
+from ..errors import EstiflowWarning, InputError, explain, unknown
+from .hooks import Hooks
 from .plugin_files import PluginFile, files_in, offer, plugin_folder
 
 UserPlugins: TypeAlias = tuple[PluginFile | type[Block], ...]

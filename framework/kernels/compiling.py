@@ -69,8 +69,8 @@ def _with_sizes(*args: Any) -> None:
 def _compile(function: FunctionType, name: str, cached: bool = False, **options: bool) -> Any:
     import numba
 
-    from .entry_points import shield_libraries
-    from .kernel_cache import KernelCache, digest
+    from ..entry_points import shield_libraries
+    from .cache import KernelCache, digest
 
     shield_libraries()
     function.__name__ = name.rpartition(".")[2]

@@ -6,13 +6,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from .block import Block
-from .engine.faults import Faults
-from .engine.node import Node
-from .engine.sheet import Sheet, make_sheet
-from .errors import InputError
-from .graph.document import Document
-from .network_paths import share_of
+from ..block import Block
+from ..errors import InputError
+from ..files.network_paths import share_of
+from ..graph.document import Document
+from .faults import Faults
+from .node import Node, ResolvedDiagram
+from .resolving import resolve_document
 
 
 class Contact(NamedTuple):
@@ -47,11 +47,11 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-def network_uses(document: Document, sheet: Sheet | None = None) -> list[NetworkUse]:
-    """Those beyond this machine first. `sheet` saves reading the parameters again."""
-    sheet = sheet or make_sheet(document, lambda _: None, Faults(collect=True))
+def network_uses(document: Document, resolved: ResolvedDiagram | None = None) -> list[NetworkUse]:
+    """Those beyond this machine first. `resolved` saves reading the parameters again."""
+    resolved = resolved or resolve_document(document, lambda _: None, Faults(collect=True))
     uses, files = [], dict.fromkeys(document.files_read(), "the graph")
-    for node in _active_nodes(sheet):
+    for node in _active_nodes(resolved):
         files |= {value: f"block '{node.name}'" for value in vars(node.block).values() if isinstance(value, Path)}
         if isinstance(node.block, NetworkBlock) and not node.broken:
             with suppress(InputError):
@@ -72,8 +72,8 @@ def file_use(path: Path, user: str, document: Document) -> list[NetworkUse]:
     return [NetworkUse(_visible(f"{user} opens the network path {shown}{link}"), True, share, is_file=True)]
 
 
-def _active_nodes(sheet: Sheet) -> Iterator[Node]:
-    for node in sheet.nodes.values():
+def _active_nodes(resolved: ResolvedDiagram) -> Iterator[Node]:
+    for node in resolved.nodes.values():
         if not (node.disabled or node.bypassed):
             yield from _active_nodes(node.inner) if node.inner else [node]
 

@@ -10,9 +10,8 @@ from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from statistics import fmean, median
 
-from ...framework.engine.node import Edge, Node
-from ...framework.engine.sheet import Sheet
-from ...framework.graph.document import Point
+from ...framework.engine.node import Edge, Node, ResolvedDiagram
+from ...framework.graph.diagram import Point
 from .geometry import GRID, block_size, note_size, port_offset, snapped
 
 _BLOCK_GAP = 2 * GRID
@@ -30,22 +29,22 @@ class _Cell:
     """Neighbours, each with how far below it this cell would sit for their wire to be level."""
 
 
-def complete_layout(sheet: Sheet, placed: Mapping[str, Point]) -> dict[str, Point]:
+def complete_layout(resolved: ResolvedDiagram, placed: Mapping[str, Point]) -> dict[str, Point]:
     """A position for each block and note. What has none goes below what has."""
-    sizes = {name: block_size(name, node) for name, node in sheet.nodes.items()}
-    sizes |= {name: note_size(text) for name, text in sheet.diagram.notes.items()}
+    sizes = {name: block_size(name, node) for name, node in resolved.nodes.items()}
+    sizes |= {name: note_size(text) for name, text in resolved.diagram.notes.items()}
     positions = {name: snapped(placed[name]) for name in sizes if name in placed}
 
     def floor() -> float:
         return max((y + sizes[name][1] + 4 * GRID for name, (_, y) in positions.items()), default=0)
 
     left = min((x for x, _ in positions.values()), default=0)
-    blocks = {name: node for name, node in sheet.nodes.items() if name not in positions}
+    blocks = {name: node for name, node in resolved.nodes.items() if name not in positions}
     if blocks:
-        arranged = _lay_out(blocks, [edge for edge in sheet.edges if edge], sizes)
+        arranged = _lay_out(blocks, [edge for edge in resolved.edges if edge], sizes)
         drop = floor() - min(y for _, y in arranged.values())
         positions |= {name: (x + left, y + drop) for name, (x, y) in arranged.items()}
-    for name in sheet.diagram.notes:
+    for name in resolved.diagram.notes:
         positions.setdefault(name, (left, floor()))
     return {name: positions[name] for name in sizes}
 

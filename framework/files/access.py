@@ -12,9 +12,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
-from . import limits
+from .. import limits
+from ..errors import InputError, excerpt
 from .decoding import as_utf8
-from .errors import InputError, excerpt
 
 _FORMULA = re.compile(r"[\t\r]|\s*[-+=@\uff0b\uff0d\uff1d\uff20]")
 _BARE_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d) *\.)\w[\w .+-]{0,199}", re.IGNORECASE)  # no Windows device

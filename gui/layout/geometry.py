@@ -8,7 +8,7 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QFont, QFontMetricsF
 
 from ...framework.engine.node import Node
-from ...framework.graph.document import Point
+from ...framework.graph.diagram import Point
 
 GRID = 8
 HEADING = 32

@@ -13,10 +13,10 @@ from typing import NamedTuple, Self
 
 import click
 
-from .block import Block
+from ..block import Block
+from ..errors import InputError
+from ..files.access import read_text
 from .discovery import blocks_in
-from .errors import InputError
-from .files import read_text
 from .hooks import hookimpl
 
 FOLDER_VARIABLE = "ESTIFLOW_PLUGINS"

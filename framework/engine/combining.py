@@ -9,25 +9,25 @@ from ..frame import Stream
 from ..graph.writer import write_document
 from ..results.merging import merged_reports, merged_warnings
 from ..results.result import Result
-from ..results.tallies import settled
-from .batches import Part
+from ..tallies import settled
+from .batches import BatchResult
 from .drawing import picture_of_means, pooled
 from .node import REPORT
 from .plan import Plan
 from .recorder import Recorder
 
 
-class Gathering:
+class CombinedBatches:
     """Takes batches in any order, and merges them in the order of their runs."""
 
     def __init__(self, plan: Plan, record_batches: bool = False) -> None:
-        self.whole = Part(range(0))
+        self.whole = BatchResult(range(0))
         """The batches so far, up to the first that is missing."""
         self._plan = plan
-        self._early: dict[int, Part] = {}
+        self._early: dict[int, BatchResult] = {}
         self._recorder = Recorder(plan, plan.runs, enabled=True) if record_batches else None
 
-    def add(self, part: Part) -> None:
+    def add(self, part: BatchResult) -> None:
         if self._recorder:
             self._recorder.place(part.runs, part.streams)
             part.streams = {}
@@ -60,7 +60,7 @@ class Gathering:
             _graph_text=partial(write_document, plan.document, plan.document.folder),
         )
 
-    def _merge(self, part: Part) -> None:
+    def _merge(self, part: BatchResult) -> None:
         whole = self.whole
         if not whole.runs:
             self.whole = part

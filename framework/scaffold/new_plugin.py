@@ -6,10 +6,10 @@ from importlib.metadata import version
 from pathlib import Path
 from string import Template
 
-from .errors import InputError, excerpt
-from .graph.subgraphs import BOUNDARIES
-from .registry import registry
-from .scaffold_files import FILES
+from ..catalogue.registry import registry
+from ..errors import InputError, excerpt
+from ..graph.subgraphs import BOUNDARIES
+from .templates import FILES
 
 
 def new_plugin(name: str, folder: str | Path = ".") -> Path:

@@ -6,9 +6,9 @@ from pathlib import Path
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
-from ..framework.network_use import NetworkUse, file_use, network_uses
+from ..framework.engine.network_use import NetworkUse, file_use, network_uses
 from .banner import Banner
-from .commands import Draft
+from .draft import Draft
 from .files import dialogs
 from .files.dialogs import Button
 

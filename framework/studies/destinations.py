@@ -14,14 +14,15 @@ from ..engine.node import REPORT
 from ..engine.plan import Plan
 from ..errors import EstiflowError, InputError
 from ..expressions.evaluator import Setting
-from ..files import check_destination, numbered
+from ..files.access import check_destination, numbered
+from ..files.saving import companion_of
 from ..graph.document import Document
 from ..results.formats import ORIGIN_NAMES, array_names, check_mat_size, mat_names
 from ..results.reports import flatten
-from ..results.saving import companion_of
-from ..results.tallies import settled
-from .table import Cell, Table, metrics_of
-from .tasks import Here, Job, Task
+from ..tallies import settled
+from .columns import Cell, metrics_of
+from .table import Table
+from .tasks import Job, Task, ThisProcess
 
 
 def check_outputs(outputs: Iterable[tuple[Path | None, Collection[str]]], *documents: Document) -> None:
@@ -82,7 +83,9 @@ def _trial_reports(plan: Plan) -> Mapping[str, Report]:
         runs = min(plan.runs, 2)
         options = plan.document.options | {"steps": Setting("1"), "runs": Setting(str(runs))}
         with suppress(EstiflowError):
-            return settled(Here().part_of(Task(Job(replace(plan.document, options=options)), range(runs))).reports)
+            return settled(
+                ThisProcess().part_of(Task(Job(replace(plan.document, options=options)), range(runs))).reports
+            )
     return {}
 
 

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import Any, Protocol
 
 import pluggy
 
-if TYPE_CHECKING:
-    from .block import Block
-    from .graph.graph import Graph
-
-GROUP = "estiflow"
+from ..block import Block
+from ..entry_points import GROUP
 
 hookimpl = pluggy.HookimplMarker(GROUP)
 _hookspec = pluggy.HookspecMarker(GROUP)
@@ -28,5 +25,5 @@ class Hooks(Protocol):
         """The package's example graph files. Each is known by its name less the suffix."""
 
     @_hookspec(firstresult=True)
-    def estiflow_window(self, graph: Graph | None, run: bool, screenshot: Path | None) -> int:
-        """Show a window until it is closed, and return the exit status."""
+    def estiflow_window(self, graph: Any, run: bool, screenshot: Path | None) -> int:
+        """Show a window, on a `Graph` or None, until it is closed, and return the exit status."""

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import EstiflowError, InputError
-from ..files import check_suffix, csv_line, numbered, put_in_place, refuse_to_replace, scratch_beside, writing
+from .access import check_suffix, csv_line, numbered, put_in_place, refuse_to_replace, scratch_beside, writing
 
 
 class KeptElsewhere(InputError):

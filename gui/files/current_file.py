@@ -8,10 +8,10 @@ from PySide6.QtCore import QObject, QSettings
 from PySide6.QtWidgets import QFileDialog, QWidget
 
 from ...framework import EstiflowError, Graph, load
+from ...framework.catalogue.registry import registry
 from ...framework.graph.graph import document_of
 from ...framework.graph.writer import save_document, write_document
-from ...framework.registry import registry
-from ..commands import Draft, new_document
+from ..draft import Draft, new_document
 from . import dialogs
 from .dialogs import Button
 from .recovery import Recovery, Unsaved
@@ -35,7 +35,7 @@ def recent_files() -> list[Path]:
     return found
 
 
-class Filing(QObject):
+class CurrentFile(QObject):
     def __init__(self, window: QWidget, draft: Draft) -> None:
         super().__init__(window)
         self._window, self._draft = window, draft

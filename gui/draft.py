@@ -15,12 +15,13 @@ from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from ..framework import InputError
 from ..framework.engine.faults import Faults
-from ..framework.engine.node import INSIDE
-from ..framework.engine.sheet import Sheet, make_sheet
+from ..framework.engine.node import INSIDE, ResolvedDiagram
+from ..framework.engine.resolving import resolve_document
 from ..framework.expressions.evaluator import Setting
-from ..framework.graph.document import Diagram, Document, Point
-from .canvas.layout import complete_layout
+from ..framework.graph.diagram import Diagram, Point
+from ..framework.graph.document import Document
 from .editing.grouping import follow_ports
+from .layout.placing import complete_layout
 
 Trail = tuple[str, ...]
 """The subgraph blocks that lead from the graph to a diagram."""
@@ -51,7 +52,7 @@ class Draft(QObject):
         self.open(new_document(), None)
 
     def open(self, document: Document, path: Path | None, saved: bool = True) -> None:
-        root = _sheet_of(document)
+        root = _resolve(document)
         self.path = path
         self._suggested: dict[str | None, dict[str, Point]] = {}
         self.stack.clear()
@@ -63,7 +64,7 @@ class Draft(QObject):
 
     @property
     def diagram(self) -> Diagram:
-        return self.sheet.diagram
+        return self.resolved.diagram
 
     @property
     def prefix(self) -> str:
@@ -78,17 +79,17 @@ class Draft(QObject):
     def given_parameters(self) -> dict[str, Setting]:
         """What the subgraph block that was entered sets."""
         owner = next(
-            (each for each in self.root.walk() if any(n.inner is self.sheet for n in each.nodes.values())), None
+            (each for each in self.root.walk() if any(n.inner is self.resolved for n in each.nodes.values())), None
         )
         return owner.diagram.blocks[self.trail[-1]].settings if owner else {}
 
-    def positions(self, sheet: Sheet | None = None) -> dict[str, Point]:
+    def positions(self, resolved: ResolvedDiagram | None = None) -> dict[str, Point]:
         """Where each block and note is. Those that the file does not place stay where they were first put."""
-        sheet = sheet or self.sheet
-        key = self._subgraph_name(sheet.diagram)
+        resolved = resolved or self.resolved
+        key = self._subgraph_name(resolved.diagram)
         suggested = self._suggested.setdefault(key, {})
-        positions = complete_layout(sheet, suggested | sheet.diagram.layout)
-        suggested |= {name: at for name, at in positions.items() if name not in sheet.diagram.layout}
+        positions = complete_layout(resolved, suggested | resolved.diagram.layout)
+        suggested |= {name: at for name, at in positions.items() if name not in resolved.diagram.layout}
         return positions
 
     def note_renaming(self, old: str, new: str) -> None:
@@ -128,21 +129,21 @@ class Draft(QObject):
             yield document, diagram
             if self.subgraph in document.subgraphs:
                 follow_ports(document, self.subgraph, self.root)
-            root = _sheet_of(document)
+            root = _resolve(document)
         except InputError as error:
             self.refused.emit(str(error))
             return
         if document != self.document:
             self.stack.push(_Edit(self, text, _State(document, self.trail), root, gesture))
 
-    def show(self, state: _State, root: Sheet | None = None) -> None:
-        self.document, self.root = state.document, root or _sheet_of(state.document)
-        self.sheet, trail = self.root, []
+    def show(self, state: _State, root: ResolvedDiagram | None = None) -> None:
+        self.document, self.root = state.document, root or _resolve(state.document)
+        self.resolved, trail = self.root, []
         for name in state.trail:
-            inner = self.sheet.nodes[name].inner if name in self.sheet.nodes else None
+            inner = self.resolved.nodes[name].inner if name in self.resolved.nodes else None
             if inner is None:
                 break
-            self.sheet = inner
+            self.resolved = inner
             trail.append(name)
         self.trail: Trail = tuple(trail)
         self.changed.emit()
@@ -152,11 +153,11 @@ class Draft(QObject):
 
 
 class _Edit(QUndoCommand):
-    def __init__(self, draft: Draft, text: str, after: _State, root: Sheet, gesture: object) -> None:
+    def __init__(self, draft: Draft, text: str, after: _State, root: ResolvedDiagram, gesture: object) -> None:
         super().__init__(text)
         self._draft, self._gesture = draft, gesture
         self._before, self._after = _State(draft.document, draft.trail), after
-        self._root: Sheet | None = root
+        self._root: ResolvedDiagram | None = root
 
     def redo(self) -> None:
         root, self._root = self._root, None
@@ -175,5 +176,5 @@ class _Edit(QUndoCommand):
         return False
 
 
-def _sheet_of(document: Document) -> Sheet:
-    return make_sheet(document, lambda _: None, Faults(collect=True))
+def _resolve(document: Document) -> ResolvedDiagram:
+    return resolve_document(document, lambda _: None, Faults(collect=True))

@@ -16,7 +16,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from .arrays import Array
 
 INTERVAL = "_interval"
 """`x_interval` in a report is the confidence interval of `x`."""

@@ -3,7 +3,7 @@
 import pkgutil
 from importlib import import_module
 
-from .block import Block
+from ..block import Block
 
 
 def blocks_in(name: str) -> list[type[Block]]:

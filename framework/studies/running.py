@@ -5,18 +5,18 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-from .engine.batches import divide
-from .engine.simulation import Planned, Simulation
-from .errors import EstiflowError, EstiflowWarning, InputError, Interrupted, RunError
-from .expressions.evaluator import Setting
-from .graph.document import Document
-from .graph.graph import Graph, document_of
-from .parameters.declaration import as_text
-from .results.result import Result
-from .studies.cluster import hire
-from .studies.interrupts import deferring_signals, stop_if_signalled
-from .studies.study import Study, refuse_outside_blocks
-from .studies.tasks import Here, Job, Workers
+from ..engine.batches import divide
+from ..engine.simulation import Planned, Simulation
+from ..errors import EstiflowError, EstiflowWarning, InputError, RunError
+from ..expressions.evaluator import Setting
+from ..graph.document import Document
+from ..graph.graph import Graph, document_of
+from ..parameters.declaration import as_text
+from ..results.result import Interrupted, Result
+from .cluster import start_workers
+from .interrupts import deferring_signals, stop_if_signalled
+from .study import Study, refuse_outside_blocks
+from .tasks import Job, ThisProcess, Workers
 
 
 def run(
@@ -48,24 +48,24 @@ def run(
     """
     if frame_size is not None and frame_size < 1:
         raise InputError(f"frame_size must be at least 1, not {frame_size}")
-    warner = Warner()
-    planned = Planned(with_options(graph, steps=steps, runs=runs, seed=seed), warner)
+    warn_once = WarnOnce()
+    planned = Planned(with_options(graph, steps=steps, runs=runs, seed=seed), warn_once)
     job = Job(planned.plan.document, record, scopes, frame_size, Path(folder))
-    return run_planned(planned, job, warner, workers, scheduler, progress, preparing)
+    return run_planned(planned, job, warn_once, workers, scheduler, progress, preparing)
 
 
 @deferring_signals()
 def run_planned(
     planned: Planned,
     job: Job,
-    warner: Callable[[str], None],
+    warn_once: Callable[[str], None],
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
     preparing: Callable[[str, int, int], None] | None = None,
 ) -> Result:
     """`run`, for a caller that has looked at the plan first."""
-    plan, here = planned.plan, Here(preparing or (lambda *_: None))
+    plan, here = planned.plan, ThisProcess(preparing or (lambda *_: None))
     if workers is not None or scheduler is not None:
         refuse_outside_blocks(plan, "sent to workers")
     study = Study(job, plan, pieces=1)  # refuses a recording that is too large, before any worker is started
@@ -74,39 +74,39 @@ def run_planned(
         if progress:
             progress((study.runs_done * plan.steps + ticks) // plan.runs, plan.steps)
 
-    def complete(hired: Workers) -> None:
-        for _, part in hired.perform(study.tasks()):
+    def complete(pool: Workers) -> None:
+        for _, part in pool.perform(study.tasks()):
             study.add(part)
-            if hired is not here:
+            if pool is not here:
                 show()
 
     here.on_frame = lambda task, tick: show(len(task.runs) * tick)
     try:
-        with hire(workers, scheduler, here, plan.document, warner) as hired:
-            if hired.slots > 1:
-                study = Study(job, plan, hired.slots)
+        with start_workers(workers, scheduler, here, plan.document, warn_once) as pool:
+            if pool.slots > 1:
+                study = Study(job, plan, pool.slots)
             here.planned = planned if len(study.batches) == 1 else None
-            complete(hired)
+            complete(pool)
             error = study.error
             if study.failed and isinstance(error, RunError) and len(study.batches) > 1:
                 # Batches ended at different ticks, and what they added up cannot be cut back.
-                study = Study(job, plan, hired.slots, end=study.failed.steps)
-                complete(hired)
+                study = Study(job, plan, pool.slots, end=study.failed.steps)
+                complete(pool)
         if not error:
             stop_if_signalled()
     except KeyboardInterrupt:
-        if here.simulation and not study.gathering.whole.runs:
-            study.gathering.add(here.simulation.part())
-        raise Interrupted(study.gathering.result(), plan.runs) from None
+        if here.simulation and not study.combined.whole.runs:
+            study.combined.add(here.simulation.part())
+        raise Interrupted(study.combined.result(), plan.runs) from None
     except EstiflowError as lost:  # the cluster failed, not the graph
-        if not (kept := len(study.gathering.whole.runs)):
+        if not (kept := len(study.combined.whole.runs)):
             raise
         error = RunError(f"{lost}; the first {kept:,} of {plan.runs:,} runs were kept")
     if error and not isinstance(error, RunError):
         raise error
-    result = study.gathering.result()
+    result = study.combined.result()
     for message in result.warnings:
-        warner(message)
+        warn_once(message)
     if isinstance(error, RunError):
         error.result = result
         raise error
@@ -115,7 +115,7 @@ def run_planned(
 
 def check(graph: Graph | str | Path) -> None:
     """Do all that comes before a run, and raise `InputError` at the first mistake."""
-    planned = Planned(document_of(graph), Warner())
+    planned = Planned(document_of(graph), WarnOnce())
     Simulation(planned, record=False, scopes=False, runs=next(divide(planned.plan, scopes=False)))
 
 
@@ -125,7 +125,7 @@ def with_options(graph: Graph | str | Path, **options: int | None) -> Document:
     return document
 
 
-class Warner:
+class WarnOnce:
     """Gives each message as an `EstiflowWarning`, once."""
 
     def __init__(self) -> None:

@@ -5,19 +5,19 @@ from typing import Literal
 
 import numpy as np
 
-from ....framework import Array, InputError, Varying, limits, parameter, plural, size_text
-from ....framework.errors import blame, unknown
-from ....framework.expressions.formula import Formula
-from ....framework.expressions.functions import CONSTANTS
-from ....framework.expressions.terms import Tape, Term
-from ....framework.graph.document import check_name
-from ...numerics.angles import TURNS
-from ..base import Model
-from ..system import SystemPort, zeros
-from .angles import find_state_turns
-from .description import Formulas
-from .program import Function
-from .stiffness import MOST_SUBSTEPS, Stiffness
+from ...framework import Array, InputError, Varying, limits, parameter, plural, size_text
+from ...framework.errors import blame, unknown
+from ...framework.expressions.formula import Formula
+from ...framework.expressions.functions import CONSTANTS
+from ...framework.expressions.terms import Tape, Term
+from ...framework.graph.diagram import check_name
+from ..numerics.angles import TURNS
+from .base import Model
+from .formulas.angles import find_state_turns
+from .formulas.description import Formulas
+from .formulas.program import Function
+from .formulas.stiffness import MOST_SUBSTEPS, Stiffness
+from .system import SystemPort, zeros
 
 
 class NonlinearModel(Model):

@@ -8,14 +8,14 @@ from ...framework import Table
 from ...framework.studies.grid import Grid
 from ...framework.studies.journal import Journal, default_journal
 from ...framework.studies.sweeping import Sweep
-from ..engine.messages import Errand
+from ..engine.messages import BackgroundJob
 
 PARTS_A_CELL = 1000
 """Progress counts these, so that it moves within a long cell."""
 
 
 @dataclass
-class RunSweep(Errand):
+class RunSweep(BackgroundJob):
     grid: Grid
     workers: int | None
     scheduler: str | None
@@ -41,7 +41,7 @@ def finished_so_far(grid: Grid) -> Table:
 
 
 @dataclass
-class DrawFigure(Errand):
+class DrawFigure(BackgroundJob):
     table: Table
     path: Path
     metrics: Sequence[str]

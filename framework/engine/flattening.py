@@ -9,18 +9,17 @@ from collections import defaultdict
 from ..errors import InputError, blame
 from ..graph.subgraphs import Inlet, Outlet
 from ..ports import types_text
-from .connections import passage
+from .connections import bypassed_ports
 from .faults import Faults
-from .node import Edge, Node
-from .sheet import Sheet
+from .node import Edge, Node, ResolvedDiagram
 
 
-class Splice:
-    def __init__(self, sheet: Sheet, faults: Faults) -> None:
+class FlatGraph:
+    def __init__(self, resolved: ResolvedDiagram, faults: Faults) -> None:
         self._drawn: dict[tuple[Node, str], list[Edge]] = defaultdict(list)
         self._owners: dict[Node, tuple[Node, str]] = {}
         self._working: list[Node] = []
-        self._note(sheet, None, faults)
+        self._note(resolved, None, faults)
         self.idle = self._starved()
         """Blocks that would run but for one that is disabled."""
         self.nodes = {node.name: node for node in self._working if node not in self.idle}
@@ -50,19 +49,19 @@ class Splice:
         if node.disabled:
             return None
         if node.bypassed:
-            way = passage(node)
+            way = bypassed_ports(node)
             return self._drawn[node, way[0]][:1] if way and way[1] == output else None
         if node.inner:
             return self._drawn[node.inner.nodes[output], "input"]
         return self._drawn[self._owners[node]] if isinstance(node.block, Inlet) else None
 
-    def _note(self, sheet: Sheet, owner: Node | None, faults: Faults) -> None:
-        for edge in filter(None, sheet.edges):
+    def _note(self, resolved: ResolvedDiagram, owner: Node | None, faults: Faults) -> None:
+        for edge in filter(None, resolved.edges):
             self._drawn[edge.target, edge.input].append(edge)
-        for name, node in sheet.nodes.items():
+        for name, node in resolved.nodes.items():
             if owner:
                 self._owners[node] = owner, name
-            if node.bypassed and not node.disabled and not passage(node):
+            if node.bypassed and not node.disabled and not bypassed_ports(node):
                 with faults.catching(), node.blame():
                     raise InputError("it cannot be bypassed: none of its inputs can stand for its output")
             if node.disabled or node.bypassed:

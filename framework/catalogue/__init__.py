@@ -1,0 +1,1 @@
+"""Which blocks and examples there are, and how plugins add to them."""

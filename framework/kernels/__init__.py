@@ -1,0 +1,1 @@
+"""Compiling per-sample loops, and caching them on disk."""

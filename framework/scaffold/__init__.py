@@ -1,0 +1,1 @@
+"""`estiflow new-plugin`."""

@@ -1,0 +1,1 @@
+"""Where blocks, ports and wires go on the canvas."""
