@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...framework import Array, kernel
+from ..models.system import SystemPort
 
 _DOUBLINGS = 10
 _SLOWER = 1.5  # growth as a power of k, or towards a limit, slows down by more than this
@@ -19,8 +20,10 @@ class DivergenceWatch:
     jump counts as one doubling.
     """
 
-    def __init__(self, runs: int, states: int, has_delays: bool, warn: Callable[[str], None]) -> None:
-        self._has_delays, self._warn, self.warned = has_delays, warn, False
+    def __init__(self, runs: int, system: SystemPort, warn: Callable[[str], None]) -> None:
+        states = system.states
+        self._names = system.labels or [f"x{i + 1}" for i in range(states)]
+        self._has_delays, self._warn, self.warned = system.delays is not None, warn, False
         self._marks, self._counts = np.zeros((runs, states + 1)), np.zeros((runs, states + 1), int)
         self._ticks = np.zeros((runs, states + 1, 2 * _DOUBLINGS + 1), int)
 
@@ -32,7 +35,7 @@ class DivergenceWatch:
         if t < last:
             self.warned, squares = True, np.diagonal(P[run, t])
             i = i if i < len(squares) else int(squares.argmax())
-            growth = f"the bound on x{i + 1} diverges: P has grown over a millionfold since tick {since}"
+            growth = f"the bound on {self._names[i]} diverges: P has grown over a millionfold since tick {since}"
             cause = self._cause(np.sqrt(squares[i]) < _NEAR_ROUNDING * np.abs(x[run, t]).max())
             self._warn(f"at tick {k[t]}, {growth}. It still holds, but {cause}")
 

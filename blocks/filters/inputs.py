@@ -54,6 +54,7 @@ class FilterInputs:
 
     Make one in `describe`. The filter needs covariances unless it asks for `bounds`, and linear dynamics with
     independent noises but for the parts that it `handles`. If its theory rests on the packets' `schedule`, say so.
+    For several sensors make one each: `port` names its input, and `system` is the model with that sensor.
     """
 
     def __init__(
@@ -66,8 +67,11 @@ class FilterInputs:
         handles: Collection[Part] = (),
         schedule: bool = False,
         skip_first: bool = False,
+        port: str = "packets",
+        system: SystemPort | None = None,
     ) -> None:
-        self.system = system = wiring.one("model", SystemPort)
+        self._port = port
+        self.system = system = system or wiring.one("model", SystemPort)
         """The model as it was typed. Estimates are of its states."""
         known_input = system.known_input(wiring)
         self.packets = packets = self._read_packets(wiring, warn)
@@ -112,7 +116,7 @@ class FilterInputs:
         return 1 if self.same_data else run.runs, 1 if self.same_arrivals else run.runs
 
     def _read_packets(self, wiring: Wiring, warn: Callable[[str], None]) -> PacketPort:
-        system, packets = self.system, wiring.optional("packets", PacketPort)
+        system, packets = self.system, wiring.optional(self._port, PacketPort)
         if packets is None:  # its own prediction leads to them, and it will be described again
             return PacketPort(schedule=Schedule(nodes=(system.outputs,)), period=system.period)
         if packets.size != system.outputs:
@@ -123,11 +127,11 @@ class FilterInputs:
                 else f"C has {plural(system.outputs, 'row')}"
             )
             raise wiring.refusal(
-                "packets", f"it carries {plural(packets.size, 'component')}{names}, but the model's {own}"
+                self._port, f"it carries {plural(packets.size, 'component')}{names}, but the model's {own}"
             )
         if packets.period % system.period:
             cure = f"insert a sampler with period {np.lcm(packets.period, system.period)}"
-            raise wiring.refusal("packets", f"period {packets.period} into period {system.period}: {cure}")
+            raise wiring.refusal(self._port, f"period {packets.period} into period {system.period}: {cure}")
         if packets.caveat:
             warn(f"{packets.caveat}; it takes them for fresh measurements, so its P does not hold")
         return packets
@@ -168,13 +172,9 @@ class FilterInputs:
         In that frame `input` is always an array, the packets have no feed-through in them, and the Gaussians and
         ellipsoids `estimate`, `prediction` and `filtered` have all the view's states, or so many `states`.
         """
-        self._assumptions.check(frame.k)
-        data: dict[str, Any] = {"input": self._input(frame)}
-        before: list[Step] = []
+        packets, before = self.samples(frame)
+        data: dict[str, Any] = {"input": self.known_input(frame), self._port: packets}
         after: dict[int, list[Step]] = {EARLY: [], LATE: []}
-        if self.model.feedthrough and frame["input"] is not None:
-            data["packets"], subtract = self._without_feedthrough(frame, self.model.feedthrough)
-            before.append(subtract)
         if (states := states or self.model.states) > self.system.states:
             for name in ("estimate", "prediction", "filtered"):
                 if name in frame:
@@ -183,7 +183,7 @@ class FilterInputs:
         prepared = recursion(frame := frame.with_data(**data))
         if self._fits_samples:
             (x, P), n, (*_, C, R) = frame["estimate"], self.model.states, self.model.steps(frame.k)
-            sampled = frame.k, self.rows(frame), frame["packets"], Gaussian(x[:, :, :n], P[:, :, :n, :n])
+            sampled = frame.k, self.rows(frame), packets, Gaussian(x[:, :, :n], P[:, :, :n, :n])
             after[LATE] += self._exact_sensors.steps(C, R, *sampled)
 
         def step_for(phase: int) -> Step:
@@ -192,21 +192,29 @@ class FilterInputs:
 
         return Phases(step_for)
 
-    def _input(self, frame: Frame) -> Array:
+    def samples(self, frame: Frame) -> tuple[Packet, list[Step]]:
+        """The packets with no feed-through, and the steps that fill them. Without `prepare`, call it once a frame."""
+        self._assumptions.check(frame.ticks(self.system.period))
+        if self.model.feedthrough and frame["input"] is not None:
+            return self._without_feedthrough(frame, self.model.feedthrough)
+        return frame[self._port], []
+
+    def known_input(self, frame: Frame) -> Array:
+        """What the view's G multiplies on the way to each sample."""
         if self._follows and self._plant:
             return np.ascontiguousarray(self._plant.shift[:, : len(frame.k)])
         u: Array | None = frame["input"]
         return np.zeros((1, len(frame.k), self.model.known_inputs)) if u is None else u
 
-    def _without_feedthrough(self, frame: Frame, feedthrough: Varying) -> tuple[Packet, Step]:
-        (y, arrived), u, rows = frame["packets"], frame.undelayed("input"), frame.rows(self.packets.period)
+    def _without_feedthrough(self, frame: Frame, feedthrough: Varying) -> tuple[Packet, list[Step]]:
+        (y, arrived), u, rows = frame[self._port], frame.undelayed("input"), frame.rows(self.packets.period)
         rest, matrices = np.empty((max(len(y), len(u)), *y.shape[1:])), feedthrough.at(frame.k)
 
         def subtract(first: int, last: int) -> None:
             due = first + np.flatnonzero(rows[first:last] >= 0)
             rest[:, rows[due]] = y[:, rows[due]] - times(matrices[due % len(matrices)], u[:, due])
 
-        return Packet(rest, arrived), subtract
+        return Packet(rest, arrived), [subtract]
 
 
 def _widened(estimate: Any, states: int) -> tuple[Any, Step]:

@@ -16,7 +16,8 @@ from .system import SystemPort
 from .views import even_spread, with_covariances
 
 _ROUNDING = 1 + 1e-6
-_PARTS = ("A", "B", "C", "D", "G", "M", "Q", "R", "x0", "P0", "feedthrough", "delays")
+_PARTS = ("A", "B", "C", "D", "G", "M", "Q", "R", "P0", "feedthrough", "delays")
+_STARTS_OUTSIDE = "the plant's initial state is not known to be within its model's x0 and P0"
 
 
 class Assumptions:
@@ -48,6 +49,8 @@ class Assumptions:
             self._pending = not constant
             if constant:
                 self._compare(self._origin, np.zeros(1, int))
+        elif model.x0 is not actual.x0 and not self._starts_within(self._origin):
+            claim.add(Caveat(Worth.VOID, _STARTS_OUTSIDE, warns=True))
 
     def check(self, k: Array) -> None:
         if self._origin is None or not len(k):
@@ -134,7 +137,7 @@ class Assumptions:
         if not holds:
             yield "the measurement noise is larger, or more correlated, than its model says"
         if not self._starts_within(origin):
-            yield "the plant's initial state is not known to be within its model's x0 and P0"
+            yield _STARTS_OUTSIDE
 
     def _root(self, noise: Disturbance, k: Array) -> Array:
         """A noise that is given is taken at the model's word."""
@@ -142,7 +145,8 @@ class Assumptions:
         return square_root(noise.bound.at(k) * (1 if self._bounds else noise.spread or usual))
 
     def _starts_within(self, origin: Origin) -> bool:
-        initial, x0, P0 = origin.plant.initial, self._model.x0, self._model.P0[None]
+        initial, (x0, shape) = origin.plant.initial, self._model.initial_set()
+        P0 = shape[None]
         if isinstance(initial, Disturbance):
             centre, spread = origin.plant.system.initial_set()[0], _outer(self._root(initial, np.zeros(1, int)))
         elif self._bounds:

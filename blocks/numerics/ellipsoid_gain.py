@@ -1,7 +1,7 @@
 """The gain whose cover has the least trace, by reweighted least squares.
 
 For fixed sizes of the balls the best K is a least-squares gain, and for a fixed K the best sizes are
-the norms of M - K H (see cover.py). Taking the two in turn never raises the trace, but is slow where
+the norms of M - K H (see ellipsoid_sums.py). Taking the two in turn never raises the trace, but is slow where
 a size tends to zero. So a size that keeps moving one way takes ever bolder steps, and a round that
 raises the trace is taken again plainly.
 """

@@ -21,8 +21,10 @@ def describe_stage(stage: Stage) -> None:
             continue
         waiting.remove(ready)
         guessed, ready.ports = ready.ports, _describe(ready)
+        sent_round = {edge.output for node in stage.nodes for edge in node.edges if edge.source is ready}
         for name, guess in guessed.items():
-            _confirm(ready, name, guess)
+            if name in sent_round:
+                _confirm(ready, name, guess)
     for node in stage.nodes:
         warn_of_void_bounds(node)
 

@@ -16,7 +16,7 @@ from ...blocks.numerics.ellipsoid_sums import residual
 from ...blocks.numerics.linalg import square_root
 from ...blocks.numerics.rounding import gain_allowance
 from ...framework import Array, kernel
-from .common import common_update
+from .common_ellipsoid import common_update
 from .layout import NEVER, Layout, Structure
 from .lifting import Lifted, predict, smallest_root, widen
 
@@ -39,7 +39,9 @@ class Bounds:
         self.gains = np.zeros((structure.states, len(structure.link_node)))
         """K, with a column for each link."""
         self.updated = np.zeros((structure.nodes + 1, *P0.shape))
-        """The roots at the latest sample, once it has been used."""
+        """The roots at the latest sample, once it has been used; after `predict`, those at the next."""
+        self.filtered = np.zeros_like(P0)
+        """The fused root at the latest sample, once it has been used."""
         self.shapes = np.tile(P0, (structure.nodes + 1, b, 1, 1))
         """P at the b ticks of the filter after the latest sample."""
         self.solved = True
@@ -83,6 +85,7 @@ class Bounds:
         """Go on to the next sample. `rounding` is the allowance for each node's centre, and last the fused one."""
         if rounding is not None:
             widen(self.updated, rounding)
+        self.filtered[...] = self.updated[-1]
         predict(self.updated, lifted.columns, lifted.ball, lifted.weights, self.shapes)
         self.roots[...] = self.updated[:-1]
 

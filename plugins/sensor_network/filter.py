@@ -2,41 +2,53 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from ...blocks.filters.inputs import CONFIDENCE, FilterInputs
 from ...blocks.fusion.weights import read_shares
-from ...blocks.models.instrument import MeasuredPort
+from ...blocks.models.instrument import Instrument, MeasuredPort
+from ...blocks.models.origins import joined
 from ...blocks.models.plant import KNOWN_INPUT
-from ...blocks.models.system import SystemPort
+from ...blocks.models.system import SystemPort, zeros
+from ...blocks.models.views import view
 from ...blocks.network.topology import ADJACENCY, Topology, read_topology
 from ...blocks.signals.multirate import sending_rule
 from ...framework import (
+    LATE,
     Array,
     Block,
+    Caveat,
     EllipsoidPort,
     Frame,
     Input,
     InputError,
     Output,
     PacketPort,
+    Phases,
     Port,
     Run,
     SignalPort,
     Step,
     Varying,
     Wiring,
+    Worth,
+    in_turn,
     parameter,
     plural,
     size_text,
 )
+from ...framework.claims import Uses
 from .bounds import Method
 from .network import LONGEST_LIFTING, NetworkPort
 from .recursion import Recursion
 
 _LARGEST_INEQUALITY = 60  # rows; the solver's work grows with their sixth power
 _MOST_FUSED = 200  # components; OP2 is one dense problem over all of them
-_UNPROVED = "its bound is not proved"
+_OF_OUTPUTS = ("C", "D", "R", "feedthrough")
+_UNPROVED = "method fused takes the fused ellipsoid for every node's"
+_NODE = Output(EllipsoidPort, "Node 1's ellipsoid round the state; there is one output for each node", direct=False)
 
 
 class SensorNetworkFilter(Block):
@@ -46,7 +58,8 @@ class SensorNetworkFilter(Block):
 
     Wire each node's `sensor`, through any samplers, protocols and channels, to `packets1`, `packets2`, ...
     The estimates come at the packets' rate: put an `upsample` last to get b of them for each sample.
-    They use the samples before their own tick.
+    All but `filtered` use the samples before their own tick. Packets that do not come from a `sensor`
+    or a `sensor_model` are taken for the model's own outputs.
 
     Method `local` gives each node its smallest ellipsoid. `common` is the paper's OP1, one ellipsoid
     for all. `fused` is its OP2, whose bounds are not proved, and do fail.
@@ -54,13 +67,15 @@ class SensorNetworkFilter(Block):
 
     category = "Filters"
     inputs = {
-        "model": Input(SystemPort, "The plant; its own C, D and R are not used"),
+        "model": Input(SystemPort, "The plant; its own C, D and R describe packets that name no sensor"),
         "packets1": Input(PacketPort, "What node 1 sends; there is one input for each node"),
         "input": KNOWN_INPUT,
     }
     outputs = {
-        "node1": Output(EllipsoidPort, "Node 1's ellipsoid round the state; there is one output for each node"),
-        "fused": Output(EllipsoidPort, "The weighted average of the nodes' estimates, with a bound of its own"),
+        "node1": _NODE,
+        "fused": Output(EllipsoidPort, "The nodes' weighted average, with a bound of its own", direct=False),
+        "prediction": Output(EllipsoidPort, "x(k|k-1): the same as `fused`", on_demand=True, direct=False),
+        "filtered": Output(EllipsoidPort, "`fused`, once it has used the samples of its own tick", on_demand=True),
         "gain": Output(SignalPort, "The lifted gains L_jr as one matrix, at each sample", on_demand=True),
         "network": Output(NetworkPort, "The whole design, for a `sensor_network_rates`", on_demand=True),
     }
@@ -70,6 +85,7 @@ class SensorNetworkFilter(Block):
     initial: Array | None = parameter(None, help="Each node's first estimate, a row each; the model's x0 if empty")
     weights: Array = parameter(1, above=0, help="Weights in the trace: n, or b n with the newest state first")
     fusion_weights: Array = parameter(1, at_least=0, help="Each node's weight in the fused estimate")
+    confidence: float | None = CONFIDENCE
 
     def input_ports(self) -> Mapping[str, Input]:
         packets = {name: Input(PacketPort) for name in self._numbered("packets")}
@@ -77,57 +93,82 @@ class SensorNetworkFilter(Block):
 
     def output_ports(self) -> Mapping[str, Output]:
         others = {name: output for name, output in self.outputs.items() if name != "node1"}
-        return {name: Output(EllipsoidPort) for name in self._numbered("node")} | others
+        return {name: replace(_NODE, help="") for name in self._numbered("node")} | others
 
     def _numbered(self, stem: str) -> list[str]:
         return [f"{stem}{node + 1}" for node in range(len(read_topology(self.adjacency)))]
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        model = wiring.one("model", SystemPort)
-        if model.has_delays:
-            raise wiring.refusal("model", "it has delays (E or F), which this filter does not cover")
-        known_input, n = model.known_input(wiring), model.states
-        self._packets = {name: self._measured(wiring, name, model) for name in self._numbered("packets")}
-        self._network = network = self._read_network(model, read_topology(self.adjacency))
-        self._period = model.period if known_input else network.filter_period
+        system, hears = wiring.one("model", SystemPort), read_topology(self.adjacency)
+        names, initial = self._numbered("packets"), self._centres(system.x0, len(hears))
+        self._inputs = [self._node_inputs(wiring, system, *node) for node in zip(names, initial, strict=True)]
+        first, *others = self._inputs
+        for each in others:
+            first.claim.rest_on(each.claim)
+        # In a loop through a prediction, some packets are not known until this has been described once.
+        known = [port for name in names if (port := wiring.optional(name, PacketPort))]
+        first.claim.rest_on(joined(known or [first.packets], [port.size for port in known]), ["values"])
+        if self.method == "fused":
+            first.claim.add(Caveat(Worth.VOID, _UNPROVED))
+            self.warn(f"{_UNPROVED}, so its bound is not proved: the state can leave it")
+        self._network = network = self._read_network(hears, initial, known)
+        self._period = system.period if wiring.optional("input", SignalPort) else network.filter_period
 
         # Even P may differ between runs with the same arrivals, since rounding depends on the size of the state.
-        same = all(same_data(port, known_input) for port in self._packets.values())
-        shared = {"x", "P"} if same else set()
-        self._shared, caveat = frozenset(shared), _UNPROVED if self.method == "fused" else ""
-        if caveat:
-            self.warn(f"method fused takes the fused ellipsoid for every node's, so {caveat}: the state can leave it")
-        estimate = EllipsoidPort(size=n, period=network.filter_period, shared=self._shared, caveat=caveat)
+        self._same = same = all(each.same_data for each in self._inputs)
+
+        def ellipsoid(uses: Uses) -> EllipsoidPort:
+            port = first.estimate(EllipsoidPort, uses, same=("x", "P") if same else ())
+            caveat = "the bound of method fused is not proved" if self.method == "fused" else ""
+            return replace(port, period=network.filter_period, caveat=caveat)
+
         gain = SignalPort(
-            shape=(len(network.hears) * network.b * n, sum(port.size for port in self._packets.values())),
+            shape=(len(hears) * network.b * system.states, len(network.structure.owner)),
             period=network.sample_period,
-            shared=frozenset({"value"} if shared else ()),
+            shared=frozenset({"value"} if same else ()),
         )
-        return dict.fromkeys([*self._numbered("node"), "fused"], estimate) | {"gain": gain, "network": network}
+        predictions = {name: ellipsoid("predicted") for name in [*self._numbered("node"), "fused", "prediction"]}
+        return predictions | {"filtered": ellipsoid("filtered"), "gain": gain, "network": network}
 
-    def _measured(self, wiring: Wiring, name: str, model: SystemPort) -> MeasuredPort:
-        port = wiring.one(name, PacketPort)
-        if not isinstance(port, MeasuredPort):
-            raise wiring.refusal(name, "these packets do not say what measured them: insert a sensor_model")
-        if port.instrument.noise != "bounded":
-            raise wiring.refusal(name, "no ellipsoid can hold Gaussian noise: set the sensor's noise to bounded")
-        if (columns := port.instrument.C.shape[1]) != model.states:
-            cause = f"the sensor's C has {plural(columns, 'column')}, but A is {model.states} by {model.states}"
-            raise wiring.refusal(name, cause)
-        if port.period % model.period:
-            cure = f"insert a sampler with period {math.lcm(port.period, model.period)}"
-            raise wiring.refusal(name, f"period {port.period} into period {model.period}: {cure}")
-        if port.caveat:
-            self.warn(f"{name}: {port.caveat}; it takes them for fresh measurements, so the guarantee is void")
-        return port
+    def _node_inputs(self, wiring: Wiring, system: SystemPort, name: str, centre: Array) -> FilterInputs:
+        """One node's packets, held against the model as that node has it: with its own sensor and its own start."""
+        port = wiring.optional(name, PacketPort)
+        if isinstance(port, MeasuredPort):
+            sensor = port.instrument
+            if system.bounded and sensor.noise != "bounded":
+                raise wiring.refusal(name, "no ellipsoid can hold Gaussian noise: set the sensor's noise to bounded")
+            if (columns := sensor.C.shape[1]) != system.states:
+                cause = f"the sensor's C has {plural(columns, 'column')}, but A is {system.states} by {system.states}"
+                raise wiring.refusal(name, cause)
+            system = system.measured_by(sensor.C, sensor.D, sensor.R)
+        elif port and port.size != system.outputs:
+            cause = f"it carries {plural(port.size, 'component')}, but C has {plural(system.outputs, 'row')}"
+            raise wiring.refusal(name, f"{cause}, and nothing says what measured them: insert a sensor_model")
+        system = system if self.initial is None else system.changed(x0=centre)
+        return FilterInputs(wiring, self.warn, bounds=True, confidence=self.confidence, port=name, system=system)
 
-    def _read_network(self, model: SystemPort, hears: Topology) -> NetworkPort:
-        ports = list(self._packets.values())
-        schedules, periods = zip(*map(sending_rule, ports), strict=True)
-        period = math.gcd(*(port.period for port in ports))
-        a, b = period // model.period, math.gcd(*periods) // period
+    def _bounded_sensor(self, inputs: FilterInputs) -> Instrument:
+        if not isinstance(inputs.packets, MeasuredPort):
+            return Instrument(inputs.model.C, inputs.model.D, inputs.model.R, "bounded")
+        sensor, system = inputs.packets.instrument, inputs.system
+        if sensor.noise == "bounded":
+            return sensor
+        # The ellipsoid goes round v, and not round D v, so that sensors can still have v in common.
+        size = sensor.R.shape[0]
+        of_v = system.measured_by(zeros(size, system.states), Varying.fixed(np.eye(size)), sensor.R)
+        return replace(sensor, R=view(of_v, bounds=True, confidence=self.confidence).R, noise="bounded")
+
+    def _read_network(self, hears: Topology, initial: Array, known: list[PacketPort]) -> NetworkPort:
+        ports, model = [each.packets for each in self._inputs], self._inputs[0].model
+        period = math.gcd(*(port.period for port in known or ports))
+        a, b = period // model.period, math.gcd(*(sending_rule(port)[1] for port in known or ports)) // period
         if a * b > LONGEST_LIFTING:
             raise InputError(f"the plant takes {a * b:,} steps between samples; the limit is {LONGEST_LIFTING:,}")
+        if a * b > 1 and (wired := [each.name for each in model.wired if each.name not in _OF_OUTPUTS]):
+            cause = f"the gains look {a * b} steps ahead, to the next sample, but a wire brings {wired[0]} step by step"
+            raise InputError(f"{cause}: type it as an expression in k, or sample at every step")
+        if a > 1 and any(each.topic == "coordinates" for port in ports for each in port.claim.caveats):
+            raise InputError(f"to follow a recentred plant it must step with it: upsample the packets by {a} more")
         rows = 2 * model.states + max(sum(ports[node].size for node in heard) for heard in hears)
         if self.method == "common" and rows > _LARGEST_INEQUALITY:
             cause = f"a node's inequality has {rows:,} rows; the limit is {_LARGEST_INEQUALITY}: use local"
@@ -135,9 +176,11 @@ class SensorNetworkFilter(Block):
         if self.method == "fused" and (components := sum(port.size for port in ports)) > _MOST_FUSED:
             cause = f"the network has {components:,} components; the limit is {_MOST_FUSED}: use local"
             raise InputError(cause, parameter="method")
+        weights = self._trace_weights(b, model.states) if len(known) == len(ports) else np.ones((b, model.states))
         return NetworkPort(
-            model=model, sensors=tuple(port.instrument for port in ports), schedules=schedules, hears=hears, a=a, b=b,
-            initial=self._centres(model.x0, len(hears)), weights=self._trace_weights(b, model.states),
+            model=model.measured_by(zeros(0, model.states), zeros(0, 0), zeros(0, 0)), hears=hears, a=a, b=b,
+            sensors=tuple(map(self._bounded_sensor, self._inputs)), initial=initial, weights=weights,
+            schedules=tuple(sending_rule(port)[0] for port in ports),
             shares=read_shares(self.fusion_weights, len(hears), "node", "fusion_weights"), method=self.method,
         )  # fmt: skip
 
@@ -159,9 +202,12 @@ class SensorNetworkFilter(Block):
         return np.asarray(given.ravel() * np.ones((nodes, n)))
 
     def start(self, run: Run) -> None:
-        self._recursion = Recursion(self._network, 1 if self._shared else run.runs, self.warn)
-        self._estimates = [*self._numbered("node"), "fused"]
+        self._recursion = Recursion(self._network, 1 if self._same else run.runs, self._inputs[0].claim, self.warn)
+        self._nodes = self._numbered("node")
 
     def prepare(self, frame: Frame) -> Step:
-        packets = [(port, frame[name]) for name, port in self._packets.items()]
-        return self._recursion.bind(frame, self._period, packets, [frame[name] for name in self._estimates])
+        samples = [each.samples(frame) for each in self._inputs]
+        packets = [(each.packets, data) for each, (data, _) in zip(self._inputs, samples, strict=True)]
+        fill, u = [step for _, steps in samples for step in steps], self._inputs[0].known_input(frame)
+        step_for = self._recursion.bind(frame, self._period, u, packets, [frame[name] for name in self._nodes])
+        return Phases(lambda phase: in_turn([*(fill if phase & LATE else ()), step_for(phase)]))

@@ -1,6 +1,6 @@
 """Which unknowns enter each node's error.
 
-The unknowns fall into balls (see blocks/bounded/cover.py): each node's error, and each noise, at each
+The unknowns fall into balls (see blocks/numerics/ellipsoid_sums.py): each node's error, and each noise, at each
 sample from which a value is still held. So the layout depends only on the ages of the held values,
 and under Round-Robin the same few layouts come round again. A node's matrices are then one look-up
 in a table that holds a zero, each node's root, and a row [C root, D R^1/2, rounding] for each

@@ -36,6 +36,7 @@ class NetworkPort(ModelPort):
     type_name = "sensor network"
 
     model: SystemPort
+    """The plant with bounded noise, and with no outputs of its own."""
     sensors: tuple[Instrument, ...]
     schedules: tuple[Schedule, ...]
     hears: Topology

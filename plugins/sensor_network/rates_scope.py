@@ -27,6 +27,8 @@ class SensorNetworkRates(ComponentScope):
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         network = wiring.one("network", NetworkPort)
+        if network.model.wired:
+            raise wiring.refusal("network", "the model has wired matrices, which are not known in advance")
         self._states = self._chosen(network.model.states)
         weights = network.weights.mean(axis=0)
         self._networks = [replace(network, a=a, b=b, weights=np.tile(weights, (b, 1))) for a, b in self._pairs()]

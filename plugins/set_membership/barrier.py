@@ -9,7 +9,7 @@ import numpy as np
 
 from ...blocks.numerics.ellipsoid_sums import gain_from, orthogonalise
 from ...framework import Array, kernel
-from .contest import factor_theta, mixing_of, whiten
+from .theorem_1 import factor_theta, mixing_of, whiten
 
 _GAP = 1e-6  # between the trace and its minimum, as a share of the trace
 _SHRINK = 0.03  # of the barrier's weight, once the iterate is near the central path
@@ -18,7 +18,7 @@ _LARGEST = 1e6  # a multiplier that nothing bounds comes to rest near this, in i
 
 
 @kernel
-def solve_contest(
+def solve_theorem_1(
     ball: Array, node: Array, M: Array, H: Array, drift: Array, speaker: Array, K: Array, multipliers: Array
 ) -> None:
     width, count = drift.shape[2], multipliers.shape[1]

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...blocks.filters.inputs import CONFIDENCE
 from ...blocks.numerics.linalg import square_root
 from ...framework import (
     Array,
+    Caveat,
     Frame,
     InputError,
     Largest,
@@ -17,6 +19,7 @@ from ...framework import (
     Step,
     Varying,
     Wiring,
+    Worth,
     parameter,
     plural,
 )
@@ -38,11 +41,12 @@ class SetMembershipCheck(BoundedFilter):
     P: Varying = parameter(help="The demanded shape for k > 0, over x, or over x and the held outputs", example=100)
     method: Method = parameter("paper", help="The inequality as printed, or that of method `tight`")
     solver: Solver = parameter("structured", help="Try the compiled solver first, or always find the least multiple")
+    confidence: float | None = CONFIDENCE
 
     _needs_cvxpy = True
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        ports = self._describe(wiring, self.method, self.solver)
+        ports = self._describe(wiring, self.method, self.solver, self.confidence)
         n, m = self._setting.model.states, self._setting.model.outputs
         size = n + m if max(self.P.shape, default=0) == n + m else n
         self._demand = self.P.covariance(size, f"the model has {plural(n, 'state')}")
@@ -78,6 +82,7 @@ class SetMembershipCheck(BoundedFilter):
             self._largest = max(self._largest or 0.0, worst)
             if worst > 1 and self._first_failure is None:
                 self._first_failure = tick
+                self._inputs.claim.add(Caveat(Worth.VOID, "no gain is proved to meet the demanded P"))
                 self.warn(f"at tick {tick}, no gain is proved to meet P; the best found meets {worst:.7g} times P")
         return verdict
 

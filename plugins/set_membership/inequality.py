@@ -32,7 +32,7 @@ def solve_inequality(
         unit = (np.linalg.norm(M) or 1.0) * np.eye(len(M)) if demand is None else demand
         lengths = np.linalg.norm(H, axis=1)
         heard, reach = lengths > 0, float(np.square(drift).sum()) or 1.0
-        forms = [_contest_form(drift, node, other, problem.speaker[run]) / reach for other in np.unique(node)]
+        forms = [_drift_form(drift, node, other, problem.speaker[run]) / reach for other in np.unique(node)]
         values = r[heard] / lengths[heard] if problem.sliced[run] else None
         scaled = np.linalg.solve(unit, M), H[heard] / lengths[heard, None]
         if found := _solve(ball, *scaled, values, forms, by_trace=demand is None):
@@ -41,7 +41,7 @@ def solve_inequality(
             solution.multipliers[run] = np.concatenate([epsilons, lambdas / reach])
 
 
-def _contest_form(drift: Array, node: Array, other: int, speaker: int) -> Array:
+def _drift_form(drift: Array, node: Array, other: int, speaker: int) -> Array:
     """Gamma' Q (Phi_other - Phi_speaker) Gamma."""
     return np.asarray(drift[node == other].T @ drift[node == other] - drift[node == speaker].T @ drift[node == speaker])
 

@@ -10,9 +10,9 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...blocks.models.system import SystemPort
+from ...blocks.models.system import Delays, SystemPort, is_zero, zeros
 from ...blocks.network.deterministic_protocols import TryOnceDiscardSchedule
-from ...framework import Array, Varying
+from ...framework import Array
 
 Method: TypeAlias = Literal["tight", "paper"]
 
@@ -22,7 +22,7 @@ class Columns(NamedTuple):
 
     v: int
     sample_rounding: int
-    silence: int
+    silent_nodes: int
     w: int
     state_rounding: int
 
@@ -46,7 +46,7 @@ class Setting(NamedTuple):
     model: SystemPort
     method: Method
     rule: TryOnceDiscardSchedule | None
-    """The contest that decides who sends, if the filter can follow it."""
+    """The rule that decides who sends, if the filter can follow it."""
 
     @property
     def by_theorem_1(self) -> bool:
@@ -55,8 +55,10 @@ class Setting(NamedTuple):
     @property
     def held(self) -> int:
         """How many held outputs are unknowns of the first step, as they are in the paper."""
-        y0 = self.model.y0
-        return len(y0) if self.method == "paper" and (self.rule is None or self.rule.held == tuple(y0)) else 0
+        if self.method != "paper" or self.model.held_outputs is None:
+            return 0
+        y0 = self.model.held_outputs.y0
+        return len(y0) if self.rule is None or self.rule.held == tuple(y0) else 0
 
     @property
     def layout(self) -> Layout:
@@ -67,26 +69,26 @@ class Setting(NamedTuple):
 
 def _paper_layout(model: SystemPort, held: int) -> Layout:
     """Inequality (20): one ball for x(k), one for x(k - tau1), one for all distributed lags, one for both noises."""
-    n, tau2, stack = model.states, len(model.mu), _Stack()
+    n, (E, _, tau1, mu), stack = model.states, delays_of(model), _Stack()
     terms = [(0, stack.add(n + held, "present"), 1.0, 0.0, 0.0, 1.0)]
     v, sample_rounding = stack.add(model.R.shape[0], "noise"), stack.add(model.outputs, "rounding")
-    w = stack.add(model.S.shape[0], "noise")
-    if _enters(model.E):
-        terms.append((model.tau1, stack.add(n, "discrete"), 0.0, 1.0, 0.0, 1.0))
+    w = stack.add(model.Q.shape[0], "noise")
+    if not is_zero(E):
+        terms.append((tau1, stack.add(n, "discrete"), 0.0, 1.0, 0.0, 1.0))
     for lag, weight in _distributed(model).items():
-        terms.append((lag, stack.add(n, "distributed"), 0.0, 0.0, weight, tau2**0.5))
+        terms.append((lag, stack.add(n, "distributed"), 0.0, 0.0, weight, len(mu) ** 0.5))
     return stack.layout(Columns(v, sample_rounding, w, w, stack.add(n, "rounding")), terms, 2**0.5)
 
 
-def _tight_layout(model: SystemPort, contestants: tuple[int, ...]) -> Layout:
-    """A ball for each distinct lag, for each noise, and for each node that may lose a contest."""
-    n, stack = model.states, _Stack()
+def _tight_layout(model: SystemPort, nodes: tuple[int, ...]) -> Layout:
+    """A ball for each distinct lag, for each noise, and for each node that may stay silent."""
+    n, (E, _, tau1, _), stack = model.states, delays_of(model), _Stack()
     present, v = stack.add(n, 0), stack.add(model.R.shape[0], "v")
     sample_rounding = stack.add(model.outputs, "rounding")
-    for node, size in enumerate(contestants):
+    for node, size in enumerate(nodes):
         stack.add(size, f"node {node}")
-    w = stack.add(model.S.shape[0], "w")
-    distributed, discrete = _distributed(model), {model.tau1} if _enters(model.E) else set()
+    w = stack.add(model.Q.shape[0], "w")
+    distributed, discrete = _distributed(model), set() if is_zero(E) else {tau1}
     terms = []
     for lag in sorted({0, *discrete, *distributed}):
         column = stack.add(n, lag) if lag else present
@@ -95,12 +97,15 @@ def _tight_layout(model: SystemPort, contestants: tuple[int, ...]) -> Layout:
     return stack.layout(columns, terms, 1.0)
 
 
-def _enters(matrix: Varying) -> bool:
-    return not matrix.constant or bool(matrix.first.any())
+def delays_of(model: SystemPort) -> Delays:
+    """Its delays, with zeros if it has none."""
+    nothing = zeros(model.states, model.states)
+    return model.delays or Delays(nothing, nothing, 0, np.zeros(0))
 
 
 def _distributed(model: SystemPort) -> dict[int, float]:
-    return {lag: float(weight) for lag, weight in enumerate(model.mu, 1) if weight and _enters(model.F)}
+    _, F, _, mu = delays_of(model)
+    return {lag: float(weight) for lag, weight in enumerate(mu, 1) if weight and not is_zero(F)}
 
 
 class _Stack:

@@ -27,7 +27,7 @@ class Problem(NamedTuple):
     drift: Array
     """Under Theorem 1: Q^(1/2) (y - last sent) is this times [1; z], for the leading columns of z."""
     speaker: Array
-    """Under Theorem 1: the node that won the contest."""
+    """Under Theorem 1: the node that sent."""
     sliced: Array
     """Whether the bound may use the value of r, and not only that it will be known."""
 

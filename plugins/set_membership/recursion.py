@@ -5,18 +5,16 @@ from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 
-from ...blocks.models.system import Steps as BoundedSteps
 from ...blocks.numerics.linalg import ROUNDING, square_root
-from ...framework import Array, Packet, Step
-from ...framework.limits import PAST_ENTRIES as MOST_KEPT
-from ...framework.limits import refuse_above
-from .balls import check_balls, solve_balls
-from .barrier import solve_contest
-from .contest import check_contest
+from ...framework import Array, Ellipsoid, Packet, Step
+from ...framework.limits import PAST_ENTRIES, refuse_above
+from .barrier import solve_theorem_1
 from .inequality import solve_inequality
-from .layout import Setting
+from .layout import Setting, delays_of
 from .problem import CONTRADICTED, REFUSED, Bound, Problem, Solution, keep_bound, pose_motion, pose_outputs, pose_sample
-from .silence import pose_contest, pose_silence
+from .theorem_1 import check_theorem_1
+from .theorem_2 import check_theorem_2, solve_theorem_2
+from .try_once_discard import pose_drifts, pose_silent_nodes
 
 Solver: TypeAlias = Literal["structured", "cvxpy"]
 
@@ -33,10 +31,12 @@ class Recursion:
         self._setting, self._layout = setting, setting.layout
         model, rule, layout = setting.model, setting.rule, self._layout
         n, m, d, held = model.states, model.outputs, len(layout.ball), setting.held
-        kept = runs * ((n + m) * d + (model.memory + 1) * n * n)
-        refuse_above(MOST_KEPT, kept, "over all runs and delays, its problem", "numbers")
+        self._delays = delays_of(model)
+        ring = self._delays.memory + 1
+        kept = runs * ((n + m) * d + ring * n * n)
+        refuse_above(PAST_ENTRIES, kept, "over all runs and delays, its problem", "numbers")
         self._node = rule.node_of_component if rule and setting.by_theorem_1 else np.zeros(0, int)
-        self._problem = problem = Problem(
+        self.problem = problem = Problem(
             prediction=np.zeros((runs, n)),
             M=np.zeros((runs, n + 1, d)),
             H=np.zeros((runs, m, d)),
@@ -49,10 +49,11 @@ class Recursion:
         self._solution = solution = Solution(np.zeros((runs, n + 1, m)), np.zeros((runs, multipliers)))
 
         # A triangular root, so that the state's rows need none of the held outputs' columns.
-        root = np.linalg.qr(square_root(model.joint_P0[: n + held, : n + held]).T).R.T
+        self._y0, P0 = model.held_outputs or (np.zeros(0), model.P0)
+        root = np.linalg.qr(square_root(P0[: n + held, : n + held]).T).R.T
         self._held_rows = np.ascontiguousarray(np.pad(root[n:], ((0, 0), (0, d - n - held))))
         self.bound = Bound(np.tile(model.x0, (runs, 1)), np.array([root[:n, :n]] * runs), np.zeros(runs, int))
-        self._past = [np.repeat(each[:, None], model.memory + 1, axis=1) for each in self.bound[:2]]
+        self._past = [np.repeat(each[:, None], ring, axis=1) for each in self.bound[:2]]
         self._expected, self._implied = np.zeros((runs, m)), np.full((runs, m), np.nan)
         self._sent = np.tile(rule.held if rule else (), (runs, 1))
 
@@ -60,12 +61,12 @@ class Recursion:
         """In each run, how often nothing that cvxpy found passed the check."""
         self._solver, posed = solver, (problem.prediction, problem.M, problem.H, problem.r)
         if setting.by_theorem_1:
-            groups, contest = (layout.ball, self._node), (problem.drift, problem.speaker)
-            self._structured = _call(solve_contest, *groups, problem.M, problem.H, *contest, *solution)
-            self._check = _call(check_contest, *groups, *posed, *contest, *solution, *self.bound)
+            groups, drifts = (layout.ball, self._node), (problem.drift, problem.speaker)
+            self._structured = _call(solve_theorem_1, *groups, problem.M, problem.H, *drifts, *solution)
+            self._check = _call(check_theorem_1, *groups, *posed, *drifts, *solution, *self.bound)
         else:
-            self._structured = _call(solve_balls, layout.ball, *posed[1:], problem.sliced, *solution)
-            self._check = _call(check_balls, layout.ball, *posed, *solution, *self.bound)
+            self._structured = _call(solve_theorem_2, layout.ball, *posed[1:], problem.sliced, *solution)
+            self._check = _call(check_theorem_2, layout.ball, *posed, *solution, *self.bound)
 
     @property
     def gain(self) -> Array:
@@ -75,13 +76,14 @@ class Recursion:
     @property
     def finite(self) -> bool:
         """Whether the latest step's numbers, and their squares, are within range."""
-        return all(np.isfinite(np.square(array).sum()) for array in self._problem)
+        return all(np.isfinite(np.square(array).sum()) for array in self.problem)
 
-    def motion(self, steps: BoundedSteps, u: Array) -> Step:
+    def motion(self, k: Array, u: Array) -> Step:
         """Called with a sample of the frame and its number in the run, this poses the step that leads to it."""
-        layout, columns = self._layout, self._layout.columns
+        model, layout, columns = self._setting.model, self._layout, self._layout.columns
+        (A, G, W, _, _), (E, F) = model.steps(k), (matrix.at(model.before(k)) for matrix in self._delays[:2])
         shape = layout.terms, layout.mixes, layout.noise_radius, columns.w, columns.state_rounding
-        return pose_motion.bind(*steps[:5], u, *shape, *self._past, self._problem.prediction, self._problem.M)
+        return pose_motion.bind(A, E, F, G, W, u, *shape, *self._past, self.problem.prediction, self.problem.M)
 
     def solve(self, demand: Array | None = None) -> int:
         """Put the posed step's result in `bound`, and return the worst verdict of any run.
@@ -91,9 +93,9 @@ class Recursion:
         verdict = self._attempt(demand)
         if verdict == CONTRADICTED:
             # No state fits the data. Go on with the bound that does not depend on their values.
-            self._problem.sliced[self.bound.verdict == CONTRADICTED] = False
+            self.problem.sliced[self.bound.verdict == CONTRADICTED] = False
             verdict = max(verdict, self._attempt(demand))
-            self._problem.sliced[:] = True
+            self.problem.sliced[:] = True
         return verdict
 
     def _attempt(self, demand: Array | None) -> int:
@@ -112,20 +114,20 @@ class Recursion:
         return self._by_cvxpy(unmet, demand) if len(unmet) else verdict
 
     def _structured_in_units_of(self, demand: Array) -> None:
-        M, K = self._problem.M[:, 1:], self.gain
+        M, K = self.problem.M[:, 1:], self.gain
         posed = M.copy()
         M[...] = np.linalg.solve(demand, posed)
         self._structured()
         if not self._setting.by_theorem_1:
             # A ball that the gain cancels exactly in these units keeps a trace of rounding in the plant's.
-            terms = (np.abs(M) + np.abs(K) @ np.abs(self._problem.H)).sum(axis=(1, 2))
+            terms = (np.abs(M) + np.abs(K) @ np.abs(self.problem.H)).sum(axis=(1, 2))
             self._solution.multipliers[...] += ROUNDING / 100 * terms[:, None]
         M[...], K[...] = posed, demand @ K
 
     def _by_cvxpy(self, runs: Array, demand: Array | None) -> int:
         compiled = [each.copy() for each in self._solution]
         before = np.inf if demand is None else self.multiples(demand)
-        solve_inequality(self._layout.ball, self._node, self._problem, self._solution, runs, demand)
+        solve_inequality(self._layout.ball, self._node, self.problem, self._solution, runs, demand)
         self._check()
         failed = self.bound.verdict == REFUSED
         self.cvxpy_failures += failed
@@ -143,30 +145,31 @@ class Recursion:
         multiples[sound] = np.linalg.norm(ratios[sound], 2, axis=(1, 2)) ** 2
         return multiples
 
-    def observation(self, steps: BoundedSteps, packets: Packet, rows: Array, x: Array, P: Array) -> list[Step]:
-        """Called like `motion`, these keep the bound, write it to `x` and `P`, and take in the sample."""
-        problem, columns, rule, sample = self._problem, self._layout.columns, self._setting.rule, (*packets, rows)
-        centre, root, _ = self.bound
-        shape = self._layout.noise_radius, columns.v, columns.sample_rounding
-        calls = [
-            keep_bound.bind(centre, root, *self._past, x, P),
-            pose_outputs.bind(steps.C, steps.V, *shape, centre, root, self._expected, problem.H),
-        ]
+    def keeping(self, estimate: Ellipsoid) -> Step:
+        """Called like `motion`, this keeps the bound for the steps to come, and writes it to `estimate`."""
+        return keep_bound.bind(*self.bound[:2], *self._past, *estimate)
+
+    def observation(self, k: Array, packets: Packet, rows: Array) -> list[Step]:
+        """Called like `motion`, these take in the sample."""
+        problem, columns, rule, sample = self.problem, self._layout.columns, self._setting.rule, (*packets, rows)
+        model, shape = self._setting.model, (self._layout.noise_radius, columns.v, columns.sample_rounding)
+        C, V = model.steps(k).C, model.D.at(k) @ square_root(model.R.at(k))
+        calls = [pose_outputs.bind(C, V, *shape, *self.bound[:2], self._expected, problem.H)]
         if rule:
             weight_root = np.ascontiguousarray(np.linalg.cholesky(rule.weights).T)
-            contest = *sample, rule.node_of_component, weight_root
+            protocol = *sample, rule.node_of_component, weight_root
             if self._setting.by_theorem_1:
                 results = self._expected, problem.H, problem.drift, problem.speaker
-                calls.append(pose_contest.bind(*contest, self._held_rows, self._sent, *results))
+                calls.append(pose_drifts.bind(*protocol, self._held_rows, self._sent, *results))
             else:
-                spread = np.linalg.inv(weight_root), columns.silence
-                calls.append(pose_silence.bind(*contest, *spread, self._sent, self._implied, problem.H))
+                spread = np.linalg.inv(weight_root), columns.silent_nodes
+                calls.append(pose_silent_nodes.bind(*protocol, *spread, self._sent, self._implied, problem.H))
         calls.append(pose_sample.bind(*sample, self._implied, self._expected, problem.H, problem.r))
         return [*calls, self._read_held] if len(self._held_rows) else calls
 
     def _read_held(self, t: int, count: int) -> None:
         """At tick 0 an output that is not sent shows its held value, which P0 may tie to the state."""
         if count == 0:
-            silent = np.count_nonzero(self._problem.H, axis=2) == 0
-            self._problem.H[...] += silent[:, :, None] * self._held_rows
-            self._problem.r[...] = np.where(silent, self._setting.model.y0, self._problem.r)
+            silent = np.count_nonzero(self.problem.H, axis=2) == 0
+            self.problem.H[...] += silent[:, :, None] * self._held_rows
+            self.problem.r[...] = np.where(silent, self._y0, self.problem.r)

@@ -13,7 +13,7 @@ from .problem import CONTRADICTED, REFUSED, SOUND
 
 
 @kernel
-def solve_balls(ball: Array, M: Array, H: Array, r: Array, sliced: Array, K: Array, multipliers: Array) -> None:
+def solve_theorem_2(ball: Array, M: Array, H: Array, r: Array, sliced: Array, K: Array, multipliers: Array) -> None:
     balls = multipliers.shape[1]
     for run in range(len(M)):
         gain = best_gain_given(M[run], H[run], r[run, : r.shape[1] * sliced[run]], ball, balls)
@@ -26,7 +26,7 @@ def solve_balls(ball: Array, M: Array, H: Array, r: Array, sliced: Array, K: Arr
 
 
 @kernel
-def check_balls(
+def check_theorem_2(
     ball: Array, prediction: Array, M: Array, H: Array, r: Array, K: Array, multipliers: Array,
     centre: Array, root: Array, verdict: Array,
 ) -> int:  # fmt: skip

@@ -12,9 +12,9 @@ _SLACK = 1 + 1e-9
 
 
 @kernel
-def coast(
+def propagate(
     A: Array, G: Array, u: Array, stride: int, k: Array, rows: Array, phases: Array, shares: Array, x: Array,
-    x_rounding: Array, history: Array, shapes: Array, x_out: Array, P_out: Array, first: int, last: int,
+    x_rounding: Array, group: Array, shapes: Array, x_out: Array, P_out: Array, first: int, last: int,
 ) -> None:  # fmt: skip
     """Follow the model, `stride` steps a sample, and put out each node's ellipsoid and then the fused one.
 
@@ -46,18 +46,18 @@ def coast(
             for node in range(nodes + 1):
                 rounding, matters = x_rounding[node, run] if node < nodes else fused_rounding, False
                 for i in range(n):
-                    scratch[i] = shapes[history[run], node, phases[t], i, i]
+                    scratch[i] = shapes[group[run], node, phases[t], i, i]
                     matters |= rounding[i] ** 2 > _NEGLIGIBLE**2 * scratch[i]
                 own, added = widening(scratch, rounding) if matters else (1.0, 0.0)
                 for i in range(n):
                     for j in range(n):
-                        P_out[node, run, rows[t], i, j] = own * shapes[history[run], node, phases[t], i, j]
+                        P_out[node, run, rows[t], i, j] = own * shapes[group[run], node, phases[t], i, j]
                     P_out[node, run, rows[t], i, i] += added * rounding[i] ** 2
 
 
 @kernel
 def innovate(
-    C: Array, owner: Array, y: Array, arrived: Array, history: Array, roots: Array, held: Array, x: Array,
+    C: Array, owner: Array, y: Array, arrived: Array, group: Array, roots: Array, held: Array, x: Array,
     x_rounding: Array, innovations: Array, y_rounding: Array,
 ) -> int:  # fmt: skip
     """Renew the innovations that arrived, and their allowances, and hold the rest.
@@ -69,8 +69,8 @@ def innovate(
     for run in range(runs):
         for c in range(len(owner)):
             if arrived[run, c]:
-                node, row = owner[c], held[history[run], c, :-1]
-                rounding = ellipsoid_allowance(C[c], x[node, run], roots[history[run], node]) + noise_allowance(row[n:])
+                node, row = owner[c], held[group[run], c, :-1]
+                rounding = ellipsoid_allowance(C[c], x[node, run], roots[group[run], node]) + noise_allowance(row[n:])
                 innovation, error, noise = y[run, c], 0.0, 0.0
                 for i in range(n):
                     innovation -= C[c, i] * x[node, run, i]
@@ -86,7 +86,7 @@ def innovate(
 
 @kernel
 def allowances(
-    link_node: Array, link_component: Array, shares: Array, history: Array, gains: Array, updated: Array, x: Array,
+    link_node: Array, link_component: Array, shares: Array, group: Array, gains: Array, updated: Array, x: Array,
     x_rounding: Array, y_rounding: Array,
 ) -> Array:  # fmt: skip
     """A row for each run: the allowances for the held innovations, then for each node's centre and the fused one.
@@ -105,7 +105,7 @@ def allowances(
                 reach[each, node, i] = np.sqrt(reach[each, node, i])
     own, passed_on = np.empty((nodes, n)), np.empty((nodes, n))
     for run in range(runs):
-        each, needed, room, matters = history[run], 0.0, _NEGLIGIBLE, False
+        each, needed, room, matters = group[run], 0.0, _NEGLIGIBLE, False
         for i in range(n):
             for node in range(nodes):
                 own[node, i], passed_on[node, i] = x_rounding[node, run, i] + allowance_for(abs(x[node, run, i])), 0.0
@@ -137,12 +137,10 @@ def _power_of_two(value: float) -> float:
 
 
 @kernel
-def correct(
-    link_node: Array, link_component: Array, history: Array, gains: Array, innovations: Array, x: Array
-) -> None:
+def correct(link_node: Array, link_component: Array, group: Array, gains: Array, innovations: Array, x: Array) -> None:
     """Apply the gains to all the held innovations."""
     _, runs, n = x.shape
     for run in range(runs):
         for link in range(len(link_node)):
             for i in range(n):
-                x[link_node[link], run, i] += gains[history[run], i, link] * innovations[run, link_component[link]]
+                x[link_node[link], run, i] += gains[group[run], i, link] * innovations[run, link_component[link]]

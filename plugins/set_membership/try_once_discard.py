@@ -26,7 +26,7 @@ def _follow(node: Array, speaker: int, y: Array, sent: Array, run: int, row: int
 
 
 @kernel
-def pose_silence(
+def pose_silent_nodes(
     y: Array, arrived: Array, rows: Array, node: Array, weight_root: Array, inverse_root: Array, column: int,
     sent: Array, implied: Array, H: Array, t: int, count: int,
 ) -> None:  # fmt: skip
@@ -52,7 +52,7 @@ def pose_silence(
 
 
 @kernel
-def pose_contest(
+def pose_drifts(
     y: Array, arrived: Array, rows: Array, node: Array, weight_root: Array, held: Array, sent: Array,
     expected: Array, H: Array, drift: Array, speakers: Array, t: int, count: int,
 ) -> None:  # fmt: skip

@@ -69,7 +69,7 @@ def whiten(rows: Array, L: Array) -> None:
 
 
 @kernel
-def check_contest(
+def check_theorem_1(
     ball: Array, node: Array, prediction: Array, M: Array, H: Array, r: Array, drift: Array, speaker: Array,
     K: Array, multipliers: Array, centre: Array, root: Array, verdict: Array,
 ) -> int:  # fmt: skip
