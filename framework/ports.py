@@ -9,12 +9,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from inspect import signature
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from .arrays import Array, Shape, first_true
 from .claims import UNSTATED, Claim
+from .ellipsoid_levels import SURFACE, levels
+from .outlines import outline_from_extent
 from .parameters.wired import WiredValue
 
 
@@ -114,6 +118,19 @@ def preserved(port: P, **changes: Any) -> P:
     return replace(port, **{"claim": Claim(port.claim, uses=port.claim.uses, origin=port.claim.origin), **changes})
 
 
+def is_inherited(port: Port, name: str) -> bool:
+    """Whether a field means what this module says. A plugin's port may have one of its own with the same name."""
+    return port.__dataclass_fields__.get(name) is ModelPort.__dataclass_fields__[name]
+
+
+def units_of(port: Port) -> tuple[str, ...]:
+    return port.units if is_inherited(port, "units") else ()
+
+
+def with_units(port: P, units: tuple[str, ...]) -> P:
+    return replace(port, units=units) if is_inherited(port, "units") else port
+
+
 def _finite(array: Array) -> bool:
     return bool(np.isfinite(array).all())
 
@@ -150,7 +167,7 @@ class SignalPort(Port):
             period=self.period,
             shared=frozenset({"y", "arrived"} if self.shared else {"arrived"}),
             labels=self.labels,
-            units=self.units,
+            units=units_of(self),
             angles=self.angles,
             caveat=self.caveat,
             claim=self.claim,
@@ -214,7 +231,11 @@ class PacketPort(Port):
 
 @dataclass(frozen=True, kw_only=True)
 class EstimatePort(Port):
-    """A point `x` and a matrix `P` that says how far the state may be from it."""
+    """A centre, and a region round it in which the state should lie: by default x and the ellipsoid of P.
+
+    A type with other `fields` writes `extent` and `contains`, and `centre` too unless that is its field `x`.
+    Metrics, scopes, sinks and `check_block` then take it. For a Gaussian the region is one standard deviation.
+    """
 
     type_name = "estimate"
     colour = "#009E73"
@@ -228,16 +249,61 @@ class EstimatePort(Port):
     def summary(self) -> str:
         return str(self.size)
 
-    def first_doubt(self, data: Gaussian | Ellipsoid) -> tuple[int, str] | None:
+    def centre(self, data: Any) -> Array:
+        """The point estimate, shaped `(runs, samples, size)`."""
+        arrays = self.arrays(data)
+        return arrays.get("x", next(iter(arrays.values())))
+
+    def extent(self, data: Any, directions: Array) -> Array:
+        """For each row d of `directions`, the largest d'(s - centre) of any s in it: `(runs, samples, rows)`."""
+        squares = (directions @ self.arrays(data)["P"] * directions).sum(axis=-1)
+        return np.asarray(np.sqrt(squares.clip(min=0)))
+
+    def contains(self, data: Any, states: Array) -> Array:
+        """Whether it holds each of `states`, allowing for rounding: `(runs, samples)`."""
+        return levels(states, method(self, "centre")(data), self.arrays(data)["P"]) <= SURFACE
+
+    def outline(self, data: Any, pair: tuple[int, int]) -> Array:
+        """A closed polygon round its shadow on two components, counted from 0: `(runs, samples, corners, 2)`."""
+        centres, plane = method(self, "centre")(data)[:, :, list(pair)], np.eye(self.size)[list(pair)]
+        runs = max(map(len, self.arrays(data).values()))
+
+        def corners(run: int, t: int) -> Array:
+            one = self.map(lambda array: array[min(run, len(array) - 1), t][None, None], data)
+            return outline_from_extent(lambda directions: method(self, "extent")(one, directions @ plane)[0, 0])
+
+        around = np.array([[corners(run, t) for t in range(centres.shape[1])] for run in range(runs)])
+        return np.asarray(centres[:, :, None] + around)
+
+    def first_doubt(self, data: Any) -> tuple[int, str] | None:
         def swamped(x: Array, P: Array) -> Array:
             spread = np.sqrt(np.abs(np.diagonal(P, axis1=2, axis2=3)))
             return np.asarray((spread > 0) & (np.abs(x) * 1e-15 > spread))
 
         # States grow this large for good, so the last sample tells whether to look at the rest.
-        if not swamped(data.x[:, -1:], data.P[:, -1:]).any():
+        if not {"x", "P"} <= self.fields().keys() or not swamped(data.x[:, -1:], data.P[:, -1:]).any():
             return None
         cause = "the estimate is so large that rounding outweighs its claimed error, so P no longer holds"
-        return first_true(swamped(*data)) or 0, f"{cause}; to study an unstable plant, set its `recentre`"
+        return first_true(swamped(data.x, data.P)) or 0, f"{cause}; to study an unstable plant, set its `recentre`"
+
+
+def writes(port: EstimatePort, name: str) -> bool:
+    """Whether a type has its own version of a method above, and not something else of the same name."""
+    return name not in vars(port) and _overrides(getattr(type(port), name), getattr(EstimatePort, name))
+
+
+def method(port: EstimatePort, name: str) -> Callable[..., Array]:
+    """How estiflow calls those methods, so that a plugin that uses one of their names otherwise still works."""
+    return getattr(port, name) if writes(port, name) else partial(getattr(EstimatePort, name), port)
+
+
+def _overrides(own: Any, base: Callable[..., Array]) -> bool:
+    return own is not base and callable(own) and _arguments(own) == _arguments(base)
+
+
+@cache
+def _arguments(function: Callable[..., Any]) -> int:
+    return sum(each.default is each.empty for each in signature(function).parameters.values())
 
 
 @dataclass(frozen=True, kw_only=True)

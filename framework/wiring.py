@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeVar
 
 from .arrays import Shape, size_text
 from .errors import InputError
-from .ports import Port
+from .ports import EstimatePort, Port
 
 P = TypeVar("P", bound=Port)
 
@@ -88,5 +88,5 @@ def _period_fault(port: Port, period: int | None) -> str:
 def _shape_fault(port: Port, shape: Shape | None) -> str:
     if shape is None:
         return ""
-    actual = next(iter(port.fields().values())).shape
+    actual = (port.size,) if isinstance(port, EstimatePort) else next(iter(port.fields().values())).shape
     return "" if actual == shape else f"it carries {size_text(actual)}, but {size_text(shape)} is needed"

@@ -26,6 +26,7 @@ from ...framework import (
     first_true,
     parameter,
 )
+from ...framework.ports import units_of
 from ..numerics.angles import nearest
 from ..numerics.ellipsoid_averages import average, enclosure, with_room_for_rounding
 from ..numerics.ellipsoid_intersection import intersect
@@ -68,7 +69,7 @@ class _Fusion(Block):
         self._claim = Claim(*(port.claim for port in ports.values()), uses=uses[0] if uses else None)
         # What the first input says of its own filter is not true of the output.
         kind = next((kind for kind in (GaussianPort, EllipsoidPort) if isinstance(lead, kind)), None)
-        lead = kind(size=lead.size, period=period, labels=lead.labels, units=lead.units) if kind else lead
+        lead = kind(size=lead.size, period=period, labels=lead.labels, units=units_of(lead)) if kind else lead
         caveat = max(port.caveat for port in ports.values())
         return replace(lead, shared=shared, angles=self._angles, caveat=caveat, claim=self._claim)
 

@@ -30,6 +30,7 @@ from ...framework import (
     plural,
     size_text,
 )
+from ...framework.ports import with_units
 from ..models.instrument import without_instrument
 from ..models.origins import mapped
 from ..numerics.angles import angles_of_product
@@ -57,8 +58,12 @@ class Gain(Block):
         self._gain = gain.map(lambda gains: np.kron(gains, np.eye(columns[0]))) if columns else gain
         labels = () if self.gain.shape else signal.labels
         angles = angles_of_product(self._gain.first, signal.angles) if gain.constant else ()
-        names: dict[str, Any] = {"labels": labels, "units": (), "angles": angles}
-        return {"output": replace(signal, shape=(gain.shape[0], *columns), **names, claim=mapped(signal, self._gain))}
+        names: dict[str, Any] = {"labels": labels, "angles": angles}
+        return {
+            "output": replace(
+                with_units(signal, ()), shape=(gain.shape[0], *columns), **names, claim=mapped(signal, self._gain)
+            )
+        }
 
     def prepare(self, frame: Frame) -> Step:
         return multiply.bind(self._gain.at(frame.k), flat(frame["input"]), flat(frame["output"]))

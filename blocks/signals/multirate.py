@@ -30,6 +30,7 @@ from ...framework import (
     plural,
     preserved,
 )
+from ...framework.ports import units_of, with_units
 from ..numerics.angles import as_turns
 from ..numerics.linalg import pick
 from .routing import vector_port
@@ -168,7 +169,7 @@ class Stack(_Lifting):
         angles = port.angles * self.factor
         self._output = replace(self._output, period=port.period * self.factor, labels=labels, angles=angles)
         claim = self._moved("its measurements are stacked from several ticks", warns=False)
-        return {"output": replace(self._output, units=port.units * self.factor, claim=claim)}
+        return {"output": with_units(replace(self._output, claim=claim), units_of(port) * self.factor)}
 
     def _places(self, k: Array) -> tuple[Array, Array]:
         return self._part((k // self._input.period - 1) % self.factor) * self._input.size, np.zeros_like(k)
@@ -199,7 +200,7 @@ class Unstack(_Lifting):
         angles = as_turns(turns[0] * (turns == turns[0]).all(axis=0))  # where every part has the same
         self._output = replace(self._output, period=self._faster(), labels=newest, angles=angles)
         claim = self._moved("an unstack has moved its measurements to other ticks", warns=True)
-        return {"output": replace(self._output, units=port.units[:size], claim=claim)}
+        return {"output": with_units(replace(self._output, claim=claim), units_of(port)[:size])}
 
     def _places(self, k: Array) -> tuple[Array, Array]:
         return np.zeros_like(k), self._part(k // self._output.period % self.factor) * self._output.size

@@ -26,6 +26,7 @@ from ...framework import (
     in_turn,
     parameter,
 )
+from ...framework.ports import units_of, with_units
 from ..models.instrument import without_instrument
 from ..models.origins import joined, mapped
 from ..numerics.linalg import copy_samples
@@ -66,11 +67,8 @@ class Split(Block):
 
 def _part(port: SignalPort | PacketPort, start: int, stop: int) -> Port:
     angles = port.angles[start:stop]
-    names: dict[str, Any] = {
-        "labels": port.labels[start:stop],
-        "units": port.units[start:stop],
-        "angles": angles if any(angles) else (),
-    }
+    names: dict[str, Any] = {"labels": port.labels[start:stop], "angles": angles if any(angles) else ()}
+    port = with_units(port, units_of(port)[start:stop])
     port = replace(port, **names, claim=mapped(port, Varying.fixed(np.eye(stop - start, port.size, start))))
     if isinstance(port, SignalPort):
         return replace(port, shape=(stop - start,))
@@ -112,7 +110,7 @@ class Join(Block):
             self._output = PacketPort(schedule=Schedule.unknown(nodes))
         shared = frozenset.intersection(*(part.shared for part in parts))
         self._output = replace(self._output, period=period, shared=shared, labels=labels, caveat=caveat)
-        units = sum((part.units or ("",) * part.size for part in parts), ())
+        units = sum((units_of(part) or ("",) * part.size for part in parts), ())
         names: dict[str, Any] = {"angles": angles if any(angles) else (), "units": units if any(units) else ()}
         return {"output": replace(self._output, **names, claim=joined(parts, [part.size for part in parts]))}
 
@@ -146,7 +144,7 @@ class EstimateParts(Block):
                 period=port.period,
                 shared=frozenset({"value"} if name in port.shared else ()),
                 labels=port.labels * (name == "x"),
-                units=port.units * (name == "x"),
+                units=units_of(port) * (name == "x"),
                 angles=port.angles * (name == "x"),
             )
             for name, field in port.fields().items()

@@ -23,6 +23,7 @@ from ...framework import (
     parameter,
     preserved,
 )
+from ...framework.ports import units_of
 from ..numerics.linalg import copy_samples, pick
 from .vectors import flat
 
@@ -82,7 +83,7 @@ class _Filler(Block):
             period=self.period,
             shared=frozenset({"value"} if self._shared else ()),
             labels=port.labels,
-            units=port.units,
+            units=units_of(port),
             angles=port.angles,
             claim=preserved(port).claim,
             caveat=self._caveat if has_gaps else port.caveat,
