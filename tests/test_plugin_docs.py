@@ -23,10 +23,14 @@ def saved_as_told(tmp_path):
         (tmp_path / name).write_text(text, encoding="utf-8")
 
 
+@pytest.mark.filterwarnings("default:.*so its bound is not proved")
 def test_the_commands_work(tmp_path):
     commands = re.findall(r"^estiflow (?!gui)(.*--plugin.*)$", PLUGINS, re.MULTILINE)
     outcomes = [cli(*shlex.split(command)) for command in commands]
-    assert [(each.exit_code, each.stderr) for each in outcomes] == [(0, "")] * 3
+    assert [each.exit_code for each in outcomes] == [0] * 3
+    assert all(
+        "process noise is larger than its model says" in line for each in outcomes for line in each.stderr.splitlines()
+    )
     assert "Factor on the propagated covariance" in outcomes[0].stdout
     assert (tmp_path / "forgetting.pdf").stat().st_size
     rmse = run("compare.yaml").reports["rmse"]
@@ -48,6 +52,7 @@ def test_each_block_conforms(file, block):
     check_block(block, runs=30)
 
 
+@pytest.mark.filterwarnings("ignore:.*so its bound is not proved")
 def test_the_fast_filter_is_the_plain_one():
     load_plugin("fading.py")
     load_plugin("fast.py")

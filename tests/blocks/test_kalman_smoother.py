@@ -90,7 +90,7 @@ def test_it_matches_statsmodels_on_random_varying_models(seed):
     varying = {name: f"(1 + 0.5*sin(k)) * {M.tolist()}" for name, M in zip("ACQRG", (A, C, Q, R, G), strict=True)}
     graph = simulated({**varying, "B": B, "x0": x0, "P0": P0})
     graph.add("u", "expression", value=f"cos(k) * ones({p})")
-    graph.connect("u", "plant.input", "smoother.input")
+    graph.connect("u", "plant.input", "smoother.input", "filter.input")
     result = run(graph, steps=steps, seed=seed, runs=2)
 
     peer = Statsmodels(m, n, n, tolerance=0)

@@ -46,6 +46,7 @@ def test_the_metrics_equal_their_definitions():
 
 
 @pytest.mark.parametrize(("R", "verdict"), [(1, "consistent"), (0.5, "overconfident"), (2, "underconfident")])
+@pytest.mark.filterwarnings("ignore:.*so its bound is not proved")
 def test_the_verdict_finds_a_wrong_model(R, verdict):
     reports = run(study({"R": R}), steps=200, runs=50).reports
     assert reports["nees"]["filter"]["verdict"] == reports["nis"]["filter"]["verdict"] == verdict
@@ -65,6 +66,7 @@ def test_a_singular_P_expects_its_rank():
     assert (report["expected"], report["verdict"]) == (1, "consistent")
 
 
+@pytest.mark.filterwarnings("ignore:.*so its bound is not proved")
 def test_an_error_that_P_rules_out_is_overconfidence():
     report = run(study({"Q": [1, 0], "P0": [1, 0]}), steps=20).reports["nees"]["filter"]
     assert (report["nees"], report["verdict"]) == (np.inf, "overconfident")
@@ -102,6 +104,7 @@ def test_false_verdicts_are_rare_however_heavy_the_tails(runs):
     ("loss", "scale", "verdict"),
     [(0.1, 1, "consistent"), (0.1, 1.3, "underconfident"), (0.1, 0.8, "overconfident"), (0.6, 0.1, "overconfident")],
 )
+@pytest.mark.filterwarnings("ignore:.*so its bound is not proved")
 def test_a_wrong_average_P_is_still_found(loss, scale, verdict):
     assumed = {"Q": scale, "R": 2.5 * scale, "P0": scale}
     assert rare_large_errors(loss, assumed=assumed)["verdict"] == verdict

@@ -114,7 +114,8 @@ class Coin(Channel):
 
 
 def test_a_channel_has_its_own_random_numbers_and_findings():
-    result = run(tracking(link=Coin), steps=40, runs=50)
+    with pytest.warns(EstiflowWarning, match="block 'link' changes or delays the measurements"):
+        result = run(tracking(link=Coin), steps=40, runs=50)
     y, arrived = result["packets"]
     assert_array_equal(y[..., 0], np.where(arrived[..., 0], np.arange(40), np.nan))
     assert np.isnan(y[..., 1]).all()
