@@ -19,11 +19,11 @@ class WiredValue:
         """It is the same in every run."""
         self.run = 0
         """The run whose values are read."""
-        self._name, self._period = name, period
+        self.name, self._period = name, period
         self._ticks, self._rows, self._filled = np.zeros(0, int), initial[None, None], 0
 
     def varying(self, block: str | None = None) -> Varying:
-        return Varying(self._at, False, {"block": block, "parameter": self._name})
+        return Varying(self._at, False, {"block": block, "parameter": self.name})
 
     def begin(self, k: Array, runs: int) -> None:
         """Make room for a frame, after a row for what came before it."""
@@ -42,6 +42,6 @@ class WiredValue:
     def _at(self, k: Array) -> Array:
         known_before = self._ticks[0] + self._filled * self._period if len(self._ticks) else 1
         if k.max(initial=0) >= max(known_before, 1):
-            raise NotYetArrivedError(f"the model's {self._name} comes from a wire, but this block needs it in advance")
+            raise NotYetArrivedError(f"the model's {self.name} comes from a wire, but this block needs it in advance")
         rows = np.searchsorted(self._ticks[: self._filled], k, "right")
         return np.asarray(self._rows[self.run % len(self._rows), rows])

@@ -5,6 +5,7 @@ from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 
+from ...blocks.models.system import HeldOutputs
 from ...blocks.numerics.linalg import ROUNDING, square_root
 from ...framework import Array, Ellipsoid, Packet, Step
 from ...framework.limits import PAST_ENTRIES, refuse_above
@@ -49,7 +50,7 @@ class Recursion:
         self._solution = solution = Solution(np.zeros((runs, n + 1, m)), np.zeros((runs, multipliers)))
 
         # A triangular root, so that the state's rows need none of the held outputs' columns.
-        self._y0, P0 = model.held_outputs or (np.zeros(0), model.P0)
+        self._y0, P0 = model.held_outputs or HeldOutputs(np.zeros(0), model.P0)
         root = np.linalg.qr(square_root(P0[: n + held, : n + held]).T).R.T
         self._held_rows = np.ascontiguousarray(np.pad(root[n:], ((0, 0), (0, d - n - held))))
         self.bound = Bound(np.tile(model.x0, (runs, 1)), np.array([root[:n, :n]] * runs), np.zeros(runs, int))

@@ -340,6 +340,6 @@ def test_bad_settings_are_refused_with_the_cause(settings, message):
 
 
 def test_packets_that_were_rearranged_must_be_described_again():
-    graph = network({"A": 0.5, "S": 1}, [{"R": 1}], 1, link=("stack", {"factor": 1}))
+    graph = network({"A": 0.5, "S": 1}, [{"C": "[1; 2]", "R": 1}], 1, link=("stack", {"factor": 1}))
     with pytest.raises(InputError, match="insert a sensor_model"):
         run(graph, steps=3)

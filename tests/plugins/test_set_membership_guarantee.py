@@ -62,19 +62,22 @@ def random_case(seed):
 def containment(seed, steps, runs, **settings):
     graph = filtering(*random_case(seed), **settings)
     graph.set("count.from_tick", 1)  # the initial state is drawn on the surface
-    return run(graph, steps=steps, runs=runs, seed=seed).reports["count"]["filter"]
+    graph.connect("filter.filtered", "count.estimate")
+    return run(graph, steps=steps, runs=runs, seed=seed).reports["count"]
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_no_state_escapes_under_extreme_noise(method):
     reports = [containment(seed, 40, 3, method=method) for seed in range(72)]
-    assert [seed for seed, report in enumerate(reports) if report["escapes"]] == []
-    assert sum(report["largest_level"] > 0.8 for report in reports) >= 12, "too loose for the test to mean much"
+    for name in ("filter", "filter.filtered"):
+        assert [seed for seed, report in enumerate(reports) if report[name]["escapes"]] == []
+        assert sum(report[name]["largest_level"] > 0.8 for report in reports) >= 12, "too loose to mean much"
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_no_state_escapes_with_cvxpy(method):
-    assert not any(containment(seed, 5, 1, method=method, solver="cvxpy")["escapes"] for seed in range(0, 24, 3))
+    reports = [containment(seed, 5, 1, method=method, solver="cvxpy") for seed in range(0, 24, 3)]
+    assert not any(each["escapes"] for report in reports for each in report.values())
 
 
 @pytest.mark.parametrize("y", [0.0, 2.5, 2.9])
