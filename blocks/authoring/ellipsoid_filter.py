@@ -86,7 +86,7 @@ class EllipsoidFilter(OneSampleFilter, base=True):
 
     def start(self, run: Run) -> None:
         super().start(run)
-        self._divergence = DivergenceWatch(run.runs, self._filter_inputs.system.states, False, self.warn)
+        self._divergence = DivergenceWatch(run.runs, self._filter_inputs.system, self.warn)
 
     def _after_frame(self, k: Array, x: Array, P: Array) -> None:
         super()._after_frame(k, x, P)

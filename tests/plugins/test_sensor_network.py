@@ -295,8 +295,11 @@ def test_a_wrong_start_is_noticed_from_the_measurements():
 
 def test_a_start_outside_one_nodes_ellipsoid_alone_gets_a_warning():
     """The plant's check passes, as the nodes' mean is near enough, and no measurement shows it."""
-    with pytest.warns(EstiflowWarning, match="at tick 0, the state is outside the ellipsoid of 'filter.node2'"):
+    with pytest.warns(EstiflowWarning) as caught:
         run(example(P0=0.0266), steps=9, scopes=False)
+    said = " ".join(str(each.message) for each in caught)
+    assert "block 'filter': the plant's initial state is not known to be within" in said
+    assert "at tick 0, the state is outside the ellipsoid of 'filter.node2'" in said
 
 
 @pytest.mark.parametrize(("estimates", "start"), [(0, [0, 0]), ([0.1, 0.2], [0.1, 0.2])])
@@ -329,7 +332,7 @@ def test_an_overflow_stops_the_run_and_names_the_tick(method):
         ({"filter__fusion_weights": [1, 2]}, "there are 3 nodes"),
         ({"filter__fusion_weights": 0}, "at least one weight"),
         ({"sensor2__noise": "gaussian"}, "packets2: no ellipsoid can hold Gaussian noise"),
-        ({"model__E": 0.1}, "it has delays"),
+        ({"model__E": 0.1}, "the model has delays"),
         ({"a": 100, "b": 11}, "1,100 steps between samples; the limit is 1,000"),
         ({"rates__rates": "[1 2.5]"}, "two whole numbers"),
     ],

@@ -163,7 +163,9 @@ def test_the_least_ellipsoid_is_just_what_can_be_demanded(protocol, name):
     assert run(demanding(1.001 * least, protocol), steps=2).reports["demand"]["met"] is True
     with pytest.warns(EstiflowWarning, match="at tick 1, no gain is proved to meet P"):
         result = run(demanding(0.5 * least, protocol), steps=2)
-    assert result.reports["demand"] == pytest.approx({"met": False, "first_failure": 1, "largest_multiple": 2}, 1e-4)
+    report = dict(result.reports["demand"])
+    assert report.pop("bound").startswith("not proved")
+    assert report == pytest.approx({"met": False, "first_failure": 1, "largest_multiple": 2}, 1e-4)
     np.testing.assert_allclose(result["demand"].P[0, 1], least, rtol=1e-4)
 
 

@@ -107,10 +107,10 @@ def in_units(unit, method, solver):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize(("solver", "tolerance"), [("structured", 1e-6), ("cvxpy", 1e-4)])
+@pytest.mark.parametrize(("solver", "tolerance"), [("structured", 1e-12), ("cvxpy", 1e-4)])
 def test_other_units_give_the_same_ellipsoids_scaled(method, solver, tolerance):
     plain = in_units(1, method, solver)
-    for unit in (1e-6, 1e6):
+    for unit in (2.0**-20, 2.0**20):  # these round alike, so the solver stops at the same round
         scaled = in_units(unit, method, solver)
         for name in ("rr", "tod"):
             np.testing.assert_allclose(scaled[name].x / unit, plain[name].x, atol=10 * tolerance)
