@@ -54,13 +54,16 @@ def unscented_rule(n: int, alpha: float, beta: float, kappa: float) -> Rule:
 
 
 class Linearisable(NamedTuple):
-    """f or h, with what `linearise` must know of it."""
+    """f or h, with what the filters must know of it."""
 
     program: Program
     wrapped: Array
     """For each value, its full turn if it is an angle that the formula may wrap, or else 0."""
+    wraps: bool
+    """Sigma points must be followed through such an angle."""
     gaps: Array
-    """Scratch: each value at each sigma point, less that at the centre."""
+    reaches: Array
+    """Scratch: each value at each sigma point less that at the centre, and how far out each pair of points lies."""
     divides: bool
     """It divides by something that depends on the state, and so may magnify rounding without limit."""
 
@@ -78,35 +81,57 @@ def linearisable(function: Function, n: int, rule: Rule, turns: Array) -> Linear
         program = assemble(arguments, results, points=2 * n + 1 + SHAKEN * divides)
     else:
         program = assemble(arguments, np.append(results, jacobian(results, arguments[:n])), 1 + SHAKEN * divides)
-    return Linearisable(program, wrapped_turns(function, n, turns), np.empty((len(results), 2 * n)), divides)
+    wrapped, scratch = wrapped_turns(function, n, turns), (np.empty((len(results), 2 * n)), np.empty(n))
+    return Linearisable(program, wrapped, bool(wrapped.any()), *scratch, divides)
 
 
 @kernel
-def linearise(
+def by_derivatives(g: Program, k: int, u: Array, x: Array, S: Array, mean: Array, columns: Array) -> None:
+    """Fill `mean`, and the first n of `columns` with the slope. S is lower triangular."""
+    n, m, values = len(x), len(mean), g.registers
+    for i in range(n):
+        values[i, 0] = x[i]
+    execute(g, n, k, u, 1)
+    for i in range(m):
+        mean[i] = values[g.results[i], 0]
+        for j in range(n):
+            total = size = 0.0
+            for s in range(j, n):
+                if S[s, j] != 0:  # along a state that is known exactly, no derivative is needed
+                    term = values[g.results[m + i * n + s], 0] * S[s, j]
+                    total, size = total + term, size + abs(term)
+            columns[i, j] = 0.0 if abs(total) < ROUNDING * size else total
+
+
+@kernel
+def by_sigma_points(
     g: Linearisable, rule: Rule, k: int, u: Array, state_turns: Array, x: Array, S: Array, mean: Array, columns: Array
 ) -> None:
-    """Fill `mean` and the first of `columns`: n for the slope, then n + 1 for any rest. S is lower triangular."""
-    n, m, c, values, results = len(x), len(mean), rule.spread, g.program.registers, g.program.results
-    _at_points(g, c, k, u, state_turns, x, S)
-    if g.divides:
-        shake(g.program, n + 1 + len(u))
+    """The same, and the next n + 1 of `columns` with the rest."""
+    program, wrapped, wraps, gaps, reaches, _ = g
+    n, c, values, results = len(x), rule.spread, program.registers, program.results
+    for i in range(n):
+        values[i, 0], reaches[i] = x[i], _reach(c, state_turns, S, i)
+    # An angle that g wraps is followed outwards from the centre, so that its turns are counted.
+    part, growth = _FIRST_PART if wraps else 1.0, 0.0
+    while part:
+        for j in range(n):
+            reach = part * reaches[j]
+            for i in range(n):
+                values[i, 1 + j], values[i, 1 + n + j] = x[i] + reach * S[i, j], x[i] - reach * S[i, j]
+        execute(program, n, k, u, 2 * n + 1)
+        widest = _follow(values, results, wrapped, gaps, growth)
+        # Go as far as should bring an eighth of a turn, and at least twice as far.
+        further = 1.0 if 8 * widest <= part else min(1.0, part * max(2.0, 1 / (8 * widest)))
+        part, growth = further if part < 1 else 0.0, further / part
 
-    for i in range(m):
+    for i in range(len(mean)):
         mean[i] = centre = values[results[i], 0]
-        if not c:
-            for j in range(n):
-                total = size = 0.0
-                for s in range(j, n):
-                    if S[s, j] != 0:  # along a state that is known exactly, no derivative is needed
-                        term = values[results[m + i * n + s], 0] * S[s, j]
-                        total, size = total + term, size + abs(term)
-                columns[i, j] = 0.0 if abs(total) < ROUNDING * size else total
-            continue
         bias = 0.0
         for j in range(n):
-            up, down = g.gaps[i, j], g.gaps[i, n + j]
+            up, down = gaps[i, j], gaps[i, n + j]
             rounding = _LAST_DIGIT * (abs(centre) + abs(up) + abs(down))
-            columns[i, j] = 0.0 if abs(up - down) < rounding else (up - down) / (2 * _reach(c, state_turns, S, j))
+            columns[i, j] = 0.0 if abs(up - down) < rounding else (up - down) / (2 * reaches[j])
             columns[i, n + j] = 0.0 if abs(up + down) < rounding else (up + down) / 2
             bias += columns[i, n + j] / n
         for j in range(n):
@@ -126,38 +151,22 @@ def _reach(c: float, state_turns: Array, S: Array, j: int) -> float:
 
 
 @kernel
-def _at_points(g: Linearisable, c: float, k: int, u: Array, state_turns: Array, x: Array, S: Array) -> None:
-    """Evaluate g at x and at any sigma points. An angle that g wraps is followed outwards, to count its turns."""
-    n, values, results = len(x), g.program.registers, g.program.results
-    pairs, part, growth = n if c else 0, 1.0, 0.0
-    for i in range(n):
-        values[i, 0] = x[i]
-    for turn in g.wrapped:
-        part = _FIRST_PART if turn and c else part
-    while True:
-        for j in range(pairs):
-            reach = part * _reach(c, state_turns, S, j)
-            for i in range(n):
-                values[i, 1 + j], values[i, 1 + n + j] = x[i] + reach * S[i, j], x[i] - reach * S[i, j]
-        execute(g.program, n, k, u, 2 * pairs + 1)
-        widest = 0.0
-        for i in range(len(g.wrapped)):
-            turn = g.wrapped[i]
-            for p in range(2 * pairs):
-                near = growth * g.gaps[i, p] if turn and growth and np.isfinite(g.gaps[i, p]) else 0.0
-                g.gaps[i, p] = difference(values[results[i], 1 + p], values[results[i], 0], turn, near)
-                if turn and abs(g.gaps[i, p]) > widest * turn:
-                    widest = abs(g.gaps[i, p]) / turn
-        if part == 1:
-            return
-        # Go as far as should bring an eighth of a turn, and at least twice as far.
-        further = 1.0 if 8 * widest <= part else min(1.0, part * max(2.0, 1 / (8 * widest)))
-        part, growth = further, further / part
+def _follow(values: Array, results: Array, wrapped: Array, gaps: Array, growth: float) -> float:
+    """Renew the gaps, now that the points are `growth` times further out. Gives the widest wrapped one, in turns."""
+    widest = 0.0
+    for i in range(len(gaps)):
+        turn, centre = wrapped[i], values[results[i], 0]
+        for p in range(gaps.shape[1]):
+            near = growth * gaps[i, p] if growth and np.isfinite(gaps[i, p]) else 0.0
+            gaps[i, p] = gap = difference(values[results[i], 1 + p], centre, turn, near)
+            if turn and abs(gap) > widest * turn:
+                widest = abs(gap) / turn
+    return widest
 
 
 @kernel
 def is_lost(g: Linearisable, i: int, S: Array, columns: Array, width: int, noise: float) -> bool:
-    """After `linearise`, whether rounding in value i or its derivatives matters beside that value's spread."""
+    """Once g is linearised and shaken, whether rounding in value i or its derivatives matters beside its spread."""
     n, m, results = len(S), len(g.wrapped), g.program.results
     error = _rounding(g.program.registers, results[i])
     for s in range(n if len(results) > m else 0):

@@ -17,7 +17,7 @@ from ...blocks.numerics.ud_factors import (
 )
 from ...framework import Array, kernel
 from .exact import contradicts
-from .linearise import Linearisable, Rule, is_lost, linearise
+from .linearise import Linearisable, Rule, by_derivatives, by_sigma_points, is_lost
 
 
 @kernel
@@ -46,7 +46,12 @@ def linearised_recursion(
         for t in range(first, last):
             known = u[pick(u, run), t]
             if k[t] > 0:
-                linearise(f, rule, before[t], known, state_turns, x, S, x, columns)
+                if rule.spread:
+                    by_sigma_points(f, rule, before[t], known, state_turns, x, S, x, columns)
+                else:
+                    by_derivatives(f.program, before[t], known, x, S, x, columns)
+                if f.divides:
+                    shake(f.program, n + 1 + len(known))
                 for i in range(n):
                     if not _is_defined(x, columns, i, width):
                         troubles[0] = min(troubles[0], k[t])
@@ -63,7 +68,12 @@ def linearised_recursion(
                 used[a] = rows[t] >= 0 and arrived[pick(arrived, run), rows[t], a]
                 any_used |= used[a]
             if any_used:
-                linearise(h, rule, k[t], known[:0], state_turns, x, S, expected, seen)
+                if rule.spread:
+                    by_sigma_points(h, rule, k[t], known[:0], state_turns, x, S, expected, seen)
+                else:
+                    by_derivatives(h.program, k[t], known[:0], x, S, expected, seen)
+                if h.divides:
+                    shake(h.program, n + 1)
                 for a in range(m):
                     if used[a] and not _is_defined(expected, seen, a, width):
                         troubles[1] = min(troubles[1], k[t])

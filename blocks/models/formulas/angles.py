@@ -28,9 +28,9 @@ def find_state_turns(f: Function, f_is_rate: bool, h: Function, output_turns: Ar
     for i in (i for i in range(n) if suspects >> i & 1):
         for turn in TURNS.values():
             itself = (np.arange(n + len(output_turns)) == i) & (not f_is_rate)
-            moves = np.concatenate([dynamics.moves(i, turn, turn * itself[:n]), sensors.moves(i, turn, output_turns)])
-            whole, part = moves[:, :-1].max(axis=1), moves[:, -1]
-            if (whole <= 1e-8 * part).all() and part[~itself].any():
+            if (in_f := dynamics.moves(i, turn, turn * itself[:n])) is None:
+                continue
+            if (in_h := sensors.moves(i, turn, output_turns)) is not None and np.append(in_f, in_h)[~itself].any():
                 turns[i] = turn
                 break
     return turns
@@ -49,8 +49,8 @@ class _Probe:
         self._points = dict(zip(function.arguments, points, strict=False))
         self._values: dict[Scalar, Array] = {}
 
-    def moves(self, state: int, turn: float, result_turns: Array) -> Array:
-        """For each result and each of the shifts of a state, the most that it moves beyond rounding."""
+    def moves(self, state: int, turn: float, result_turns: Array) -> Array | None:
+        """How far each result moves for a part of a turn of a state, or None if whole turns move one too."""
         arguments, results = self._function
         before = self._values = self._values or evaluate(self._lines, self._points)
         changed = (line for line in self._lines if self.behind.get(line.result, 0) >> state & 1)
@@ -62,11 +62,13 @@ class _Probe:
                     gap = after[result] - before[result]
                     gap = np.abs(gap - its_turn * np.rint(gap / its_turn) if its_turn else gap)
                     moves[row] = np.where(gap > 1e-12 * np.abs(after[result]), gap, 0).max(axis=1)
-        return moves
+        return moves[:, -1] if (moves[:, :-1] <= 1e-8 * moves[:, -1:]).all() else None
 
 
 def wrapped_turns(function: Function, n: int, turns: Array) -> Array:
     """`turns` for the results that may jump by a turn as the state changes, and 0 for those that cannot."""
+    if not turns.any():
+        return turns
     lines = lines_to(*function)
     behind = states_behind(lines, function.arguments[:n])
     jumping: set[Scalar] = set()
