@@ -105,7 +105,7 @@ def mend_restarts(table: Table, elapsed: Array, streams: Streams, absolute: bool
 def _lasting_jumps(times: Array, steps: Array, gap: float, period: float) -> list[tuple[int, int]]:
     """The rows from each jump back up to the next, if the clock goes on from there at its usual pace."""
     jumps = np.flatnonzero(steps < -0.9 * max(gap, period)) + 1
-    found, lengths = [], []
+    found, lengths, fewest = [], [], 2 if len(steps) > 3 else 1
     for number in np.flatnonzero(times[np.minimum(jumps + 1, len(steps))] < times[jumps - 1]).tolist():
         at, later = int(jumps[number]), jumps[number + 1 : number + _MANY]
         end = int([*later[steps[later - 1] < steps[at - 1] / 2][:1], len(times)][0])
@@ -114,7 +114,7 @@ def _lasting_jumps(times: Array, steps: Array, gap: float, period: float) -> lis
         if not len(onward) or onward.max() > max(1.5 * gap, -steps[at - 1] / 2):
             continue  # late rows, and then a leap forward to where the clock was
         around = np.r_[steps[max(0, at - 4) : at - 1], onward]
-        steady = np.count_nonzero(np.abs(around - gap) < gap / 2) > max(2, 0.7 * np.count_nonzero(around > 0))
+        steady = np.count_nonzero(np.abs(around - gap) < gap / 2) > max(fewest, 0.7 * np.count_nonzero(around > 0))
         if steady or behind > _MANY / 4:
             found.append((at, end))
             lengths.append(behind)
@@ -123,7 +123,10 @@ def _lasting_jumps(times: Array, steps: Array, gap: float, period: float) -> lis
 
 
 def _compare(elapsed: Array, before: Array, after: Array, streams: Streams, step: float) -> str:
-    """Where one sensor's rows after a jump back lie among its earlier ones; '' if they are only late, or repeats."""
+    """Whether one sensor's rows after a jump back lie 'before' its earlier ones, 'between' them, or it 'overlaps' them.
+
+    The answer is '' for rows that fill a gap or are exact repeats.
+    """
     first = after[0]
     values = next((each for each in streams.values if not np.isnan(each[first])), streams.values[0])
     before, after = (rows[~np.isnan(values[rows])] for rows in (before[-50 * _LOOKED_AT :], after[:_LOOKED_AT]))
@@ -134,10 +137,10 @@ def _compare(elapsed: Array, before: Array, after: Array, streams: Streams, step
     before = before[np.argsort(elapsed[before], kind="stable")]
     old, new = elapsed[before], elapsed[after]
     after, new = after[new <= old[-1]], new[new <= old[-1]]
-    if not len(new) or (len(old) < 3 and old[0] - 10 * step < new[-1] < old[0]):
+    if not len(new):
         return ""
     if new[-1] < old[0] - step / 2:
-        return "before"
+        return "before" if len(old) > 2 or new[-1] < old[0] - 3 * step else "between" * (len(old) > 1)
     nearest = np.searchsorted((old[1:] + old[:-1]) / 2, new)
     apart = np.abs(old[nearest] - new)
     clash = (apart < 0.6 * step) & ((apart > 0) | (values[before[nearest]] != values[after]))
@@ -163,9 +166,10 @@ def warn_of_summer_time(table: Table, nanoseconds: Array) -> bool:
 def warn_of_far_time(table: Table, position: Array, order: Array) -> None:
     """Where two lines ran together, or one lost its start, a time may be far from all the others."""
     for far, near, other in (order[[-1, -2, 1]], order[[0, 1, -2]]) if len(order) > 4 else ():
-        if abs(position[far] - position[near]) > 10 * max(1, abs(position[near] - position[other])):
+        out_of_order = (far - near) * (position[far] - position[near]) < 0
+        if out_of_order and abs(position[far] - position[near]) > 2 * max(2, abs(position[near] - position[other])):
             line = int(table.lines[far])
-            table.warn(line, f"the time of row {line} is far from all the others; if it is garbled, delete that row")
+            table.warn(line, f"the time of row {line} is far from all the others; if it is wrong, delete that row")
 
 
 def warn_of_packed_digits(table: Table, times: Array) -> None:

@@ -17,10 +17,10 @@ from .names import matches, quoted, tidy
 from .numbers import is_missing
 from .rows import usual
 from .table import Table
-from .text import TextTable
+from .text import TextTable, warn_if_cut_short
 
 _HEAD_LINES = 2000
-_LONGEST_LINE = 2000
+_LONGEST_LINE = 10_000
 _VALUE = re.compile(
     r"""(?: (?<![\w.^]) (?<!\w[-+/]) | (?<=\b[A-Za-z]) (?<!/.) )
     ( \d+[-/.]\d+[-/.]\d+[ T]\d+:[\d:.]++(?:Z|[-+][\d:]{4,5})? | \d+:\d+:[\d:.]*\d
@@ -43,14 +43,16 @@ class _Field(NamedTuple):
 
 
 class LabelledTable(Table):
+    """Tried when a text's columns hold no plain numbers."""
+
     def __init__(self, text: TextTable) -> None:
         super().__init__(text.path, text.options)
         self._text, self.commas_likely = text, text.commas_likely
-        commas = text.delimiter not in ";\t" and self.mark != ","
+        lines = list(islice(text.all_lines(), _HEAD_LINES))
+        commas = self.mark != "," and (text.delimiter not in ";\t" or re.search(r"\.\d+,", "".join(lines)))
         self._separator = re.compile(r"[;\t|,]| -> " if commas else r"[;\t|]|,(?!\d)|(?<!\d),| -> ")
         self._header: list[str] = []
         self._header_text = ""
-        lines = list(islice(text.all_lines(), _HEAD_LINES))
         self._find_header(lines)
         head = list(self._scan(lines))
         self._learn([fields for _, _, fields in head])
@@ -61,15 +63,16 @@ class LabelledTable(Table):
         self._opening = next((self._columns[fields[0].key] for fields in after_rule), None)
         records = self._records(head, self.every_column())
         self.sample = [[cells.get(column, "") for column in range(len(self.names))] for _, cells in records]
-        self.skipped = []
+        self.skipped = []  # `load` counts them
         joined = "".join(line for _, line, fields in head if fields)
-        self.is_plain = not re.search(r"[^-+.,;|\s\deE]", joined)
-        """Nothing but delimiters stands between the numbers."""
+        self.is_plain = not re.search(r"[^-+.,;|\s\deE]|\.\d+,[-\d. ]+;", joined)
+        """Nothing but one kind of delimiter stands between the numbers."""
         if commas and re.search(r"(?<![\d,])\d+,\d+(?![\d,])", joined) and not re.search(r"\d\.\d+(?!\d| ->)", joined):
             self.warn(1, "commas between digits are taken to separate values; if they do not, set 'decimal' to comma")
 
     def _cells(self, line: str) -> list[str]:
         line = re.sub(r"\x1b\[[0-9;]*m|^b'|\\r|\\n|[\"']", "", line[:_LONGEST_LINE])
+        line = re.sub(r"^( *\d[-\d.:/T ]*): ", r"\1;", line)  # a time before a colon is no label
         line = _NUMBERED_LABEL.sub(r"\1_\2", re.sub(r"(?<=[:=])\s+", "", line))
         return [cell.strip() for cell in self._separator.split(line)]
 
@@ -94,7 +97,8 @@ class LabelledTable(Table):
             headings = {depth: name for depth, name in headings.items() if depth < indent}
             if re.fullmatch(r" *\w+:\s*", line):  # as in YAML, which `rostopic echo` prints
                 headings[indent] = line.strip(" :\n")
-            fields = [] if self._is_remark(line) else list(self._fields(line, " ".join(headings.values())))
+            unread = self._is_remark(line) or len(line) > _LONGEST_LINE
+            fields = [] if unread else list(self._fields(line, " ".join(headings.values())))
             yield number, line.strip(), fields if any(_is_measured(field.value) for field in fields) else []
 
     def _fields(self, line: str, heading: str) -> Iterator[_Field]:
@@ -102,7 +106,7 @@ class LabelledTable(Table):
         for cell in cells[:-1] if cells[-1] == "" and not self._header else cells:
             parts = [cell] if is_value(cell) else _VALUE.split(cell)
             if len(parts) == 1 or (len(parts) > 3 and len(cells) == len(self._header) > 1):
-                parts = ["", cell, ""]
+                parts = [cell, "", ""] if cell.endswith((":", "=")) else ["", cell, ""]
             before = parts[0]
             for index in range(1, len(parts), 2):
                 unit, following = _unit_and_label(parts[index + 1], index + 2 == len(parts))
@@ -129,27 +133,36 @@ class LabelledTable(Table):
         self._units = [max(units[key], key=lambda unit: (units[key][unit], len(unit))) for key in keys]
         self.all_labelled = bool(keys) and all(label for _, label, _ in keys[: self._common])
         self._lengths = [usual(lengths[key]) for key in keys]
+        self._full_names = [
+            f"{heading} {label}".strip() + f"_{since + 1}" * bool(since) for heading, label, since in keys
+        ]
+        labels = Counter(label for _, label, _ in keys)
         for column, (heading, label, since) in enumerate(keys):
-            name = f"{heading} {label}".strip() + f"_{since + 1}" * bool(since) if label else ""
+            name = self._full_names[column] if label else str(column + 1)
+            if column and keys[column - 1][0] == heading != "" and labels[label] == 1:
+                name = name.removeprefix(f"{heading} ")  # after "Wheel speed", "Temp" need not be "Wheel Temp"
             named = since < len(self._header) and not is_date(self._header[since])
-            self.names.append(self._header[since] if named else name or str(column + 1))
+            self.names.append(self._header[since] if named else name)
+        beside = [each.key for fields in lines if fields and fields[0].key not in rare for each in fields]
+        for key in [key for key in beside if key in rare and key[1] and not self.options.columns][:1]:
+            self.warnings.append(f"{self.path}: '{key[1]}' is on few lines and is left out; set 'columns' to choose")
 
     def every_column(self) -> list[int]:
         return list(range(self._common))
 
     def find(self, name: str) -> list[int]:
         """The last words of a label will do, if no other ends in them."""
-        found = [i for i, each in enumerate(self.names) if matches(name, _endings(each))]
+        found = [i for i, each in enumerate(self._full_names) if matches(name, _endings(each))]
         found = [] if matches(name, self.names) else [i for i in found if i < self._common] or found
         if len(found) > 1:
             raise InputError(f"'{name}' may be {' or '.join(quoted(self.names[i]) for i in found[:5])}")
         return found or super().find(name)
 
     def load(self, columns: Sequence[int], as_text: Sequence[int]) -> None:
-        records = self._records(self._scan(self._text.all_lines()), columns)
-        self.store(
-            ((line, [cells.get(column, "") for column in columns]) for line, cells in self._timed(records)), columns
-        )
+        records = self._timed(self._records(self._scan(self._text.all_lines()), columns))
+        self.store(((line, [cells.get(column, "") for column in columns]) for line, cells in records), columns)
+        if len(self.lines) and self._text.lacks_line_end and not self._units[last := max(columns)]:
+            warn_if_cut_short(self, self.cells[last][-1], [row[last] for row in self.sample[:-1]])
 
     def _timed(self, records: Iterable[tuple[int, dict[int, str]]]) -> Iterator[tuple[int, dict[int, str]]]:
         for line, cells in records:
@@ -168,7 +181,7 @@ class LabelledTable(Table):
             cells = {column: field.value for column, field in known.items() if column in chosen}
             whole = len(known) == len(fields) or len({field.key for field in fields}) == len(fields)
             if not cells or not whole or not all(self._is_usual(column, known[column], fields) for column in cells):
-                other_kind = not cells and any(column < self._common for column in known)
+                other_kind = not cells and any(i < self._common and len(fields) in self._lengths[i] for i in known)
                 plain = self._is_remark(line) or re.fullmatch(r"\w+:|\W*", line)
                 self.skipped.append((number, "" if other_kind or plain else f"is unlike the others: {quoted(line)}"))
                 continue
@@ -217,7 +230,7 @@ def _unit_and_label(between: str, last: bool) -> tuple[str, str]:
 
 @lru_cache(maxsize=1024)
 def _as_name(label: str) -> str:
-    return tidy(re.sub(r"[:=<>{}*]|[(\[].*?[)\]]|[()\[\]]", " ", label))
+    return tidy(re.sub(r"[:=<>{}*]|[(\[].*?[)\]]|[()\[\]]", " ", label)) if re.search(r"[^\W\d]", label) else ""
 
 
 def _endings(name: str) -> list[str]:

@@ -48,8 +48,8 @@ class RowTable(Table):
         body = [row for row in body if not is_comment(row.cells)]
         measured = [cells for _, cells in body if any(map(is_value, cells))]
         # A logger that starts again writes the details above the names again.
-        self._above = {cells[0] for line, cells in head if line < self.layout.first_line and cells}
-        firsts = [cells[0] for cells in measured if cells[0] not in self._above or not self._is_word(cells[0])]
+        self.above = {cells[0] for line, cells in head if line < self.layout.first_line and cells}
+        firsts = [cells[0] for cells in measured if cells[0] not in self.above or not self._is_word(cells[0])]
         self.begins_with_value = len(firsts) > 2 * sum(map(self._is_word, firsts))
         if self.begins_with_value:
             measured = [cells for cells in measured if not self._is_word(cells[0])]
@@ -61,26 +61,25 @@ class RowTable(Table):
     def _learn_lengths(self, measured: list[list[str]]) -> None:
         """How many cells a whole row has. Each node may have its own number, as NMEA's sentences do."""
         node = self.options.node.strip()
-        self._node = [*matches(node, self.names)[:1], None][0] if node else None
-        if self._node is None and node.isdecimal() and len(node) < 9:
-            self._node = int(node) - 1
-        lengths: defaultdict[str, Counter[int]] = defaultdict(Counter)
-        for cells in measured:
-            lengths[self._kind(cells)][len(cells)] += 1
+        numbered = [int(node) - 1] if node.isdecimal() and len(node) < 9 else []
+        self._node = next(iter(matches(node, self.names) or numbered), None) if node else None
         self._wanted: dict[str, bool] = {}
-        kinds = [kind for kind in lengths if self._is_wanted(kind)]
-        known = {kind: usual(counts) for kind, counts in lengths.items() if counts.total() > 1 or kind in kinds}
-        common = usual(sum((lengths[kind] for kind in kinds or lengths), Counter[int]()))
-        self.kinds_differ = len({max(each) for each in known.values()} | {max(common)}) > 1
-        self.kinds_differ |= bool(kinds) and len({max(usual(counts)) for counts in lengths.values()}) > 1
+        counts: defaultdict[str, Counter[int]] = defaultdict(Counter)
+        for cells in measured:
+            counts[self._kind(cells)][len(cells)] += 1
+        asked = [kind for kind in counts if self._is_wanted(kind)]
+        # A node with only one row may be no node at all, but a half-written line.
+        lengths = {kind: usual(each) for kind, each in counts.items() if each.total() > 1 or kind in asked}
+        common = usual(sum((counts[kind] for kind in asked or counts), Counter[int]()))
+        self.kinds_differ = any(max(usual(counts[kind])) != max(common) for kind in (counts if asked else lengths))
         if self._node is not None and not self.layout.header:
-            widest = max((max(known[kind]) for kind in kinds or known), default=len(self.names))
+            widest = max((max(lengths[kind]) for kind in asked or lengths), default=len(self.names))
             self.names = [str(number + 1) for number in range(widest)]
         needed = len(self.names)
         while needed > 1 and _NOTES.fullmatch(self.names[needed - 1]):
             needed -= 1
         self.shortest = min(needed, min(common) or needed)
-        self._shortest_of = {kind: min(needed, *each) for kind, each in known.items()}
+        self._shortest_of = {kind: min(needed, *each) for kind, each in lengths.items()}
         self._longest = max(map(len, measured), default=len(self.names))
         if self.shortest < needed and self.layout.header and not self.kinds_differ:
             cause = f"rows of {plural(self.shortest, 'cell')} are taken to lack '{self.names[self.shortest]}'"
@@ -122,33 +121,31 @@ class RowTable(Table):
         """None for a row that is blank, or looks like the measurements. '' for one that plainly holds none."""
         if cells.count("") == len(cells):
             return None
-        first, width = cells[0], len(self.names)
-        chosen = [cells[column] for column in columns if column < len(cells)]
-        if isinstance(first, str) and first[:1] not in "0123456789+-." and not is_value(first):
-            if is_comment(cells):
-                like_a_sample = len(cells) == width and re.fullmatch(r"[#%/]+\w+", first)
-                doubted = like_a_sample and all(is_value(str(cell)) for cell in cells[1:2])
-                return f"begins with {quoted(first)}, and is taken as a comment" if doubted else ""
-            if cells == self.layout.header:
-                return ""
-            if _SUMMARY.fullmatch(first) and width > 1 and first not in self._labels:
-                return f"begins with {quoted(first)}, and is taken as a summary"
-            if self.begins_with_value and not is_missing(first, self.missing):
-                only_words = self.options.time and not any(is_value(str(cell)) for cell in chosen or cells)
-                if only_words or first in self._above or _MESSAGE.search(first):
-                    return f"begins with {quoted(first)}, which is no measurement"
+        first, width = str(cells[0]), len(self.names)
+        chosen = {column: cells[column] for column in columns if column < len(cells)}
+        if is_comment(cells) or (cells == self.layout.header and self._is_word(first)):
+            like_a_sample = len(cells) == width and re.fullmatch(r"[#%/]+\w+", first) and cells != self.layout.header
+            doubted = like_a_sample and all(is_value(str(cell)) for cell in cells[1:2])
+            return f"begins with {quoted(first)}, and is taken as a comment" if doubted else ""
+        if _SUMMARY.fullmatch(first) and width > 1 and first not in self._labels:
+            return f"begins with {quoted(first)}, and is taken as a summary"
+        if self.begins_with_value and first[:1] not in "0123456789+-." and self._is_word(first):
+            # With no time column, a row such as ERR,ERR may stand for a sample, so it is left to be refused.
+            looked_at = (chosen.values() or cells) if self.options.time else cells
+            only_words = (self.options.time or len(set(cells)) > 1) and not any(map(is_value, map(str, looked_at)))
+            if only_words or first in self.above or _MESSAGE.search(first):
+                return f"begins with {quoted(first)}, which is no measurement"
         kind = self._kind(cells) if self.options.nodes or self.kinds_differ else ""
         if kind and self.options.nodes and not self._is_wanted(kind):
             # In a table of one shape, the other nodes' times still mark where the log begins and ends.
-            odd = len(cells) < self.shortest or any(map(self._is_word, chosen))
+            odd = len(cells) < self.shortest or any(map(self._is_word, chosen.values()))
             if self.kinds_differ or odd:
-                return _OTHER_NODE if len(cells) > 1 else f"holds only {quoted(str(first))}"
-        shortest = self._shortest_of.get(kind, self.shortest)
-        if len(cells) < shortest or cells[width:].count("") < len(cells) - width:
+                return _OTHER_NODE if len(cells) > 1 else f"holds only {quoted(first)}"
+        if len(cells) < self._shortest_of.get(kind, self.shortest) or cells[width:].count("") < len(cells) - width:
+            shown = f" ({quoted(first)})" if len(cells) == 1 else ""
             others = "the header has" if self.layout.header else "most have"
-            shown = f" ({quoted(str(first))})" if len(cells) == 1 else ""
             return f"has {plural(len(cells), 'cell')}{shown}, but {others} {width}"
-        for column, cell in zip((each for each in columns if each < len(cells)), chosen, strict=True):
+        for column, cell in chosen.items():
             if isinstance(cell, str) and _MESSAGE.search(cell) and self._is_word(cell) and self._has_numbers(column):
                 return f"holds {quoted(cell)}, which is no measurement"
         return None

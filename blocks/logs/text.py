@@ -18,12 +18,14 @@ from .large_text import Form, read_regular
 from .numbers import is_missing, is_number, shown_mark
 from .options import Options
 from .rows import RowTable
+from .table import Table
 
 BULK_BYTES = 2_000_000
 """Below this, reading row by row is quicker than importing pandas."""
 
 _HEAD_BYTES = 1_000_000
 _ENOUGH_ROWS = 5
+_ONLY_VALUES = re.compile(r"[-+0-9][-+0-9.,:/ eETZ]*")
 
 
 class TextTable(RowTable):
@@ -33,6 +35,7 @@ class TextTable(RowTable):
         self._begin = len(self._data[:6]) - len(self._data[:6].removeprefix(BOM_UTF8).removeprefix(BOM_UTF8))
         if not re.compile(rb"\S").search(self._data, self._begin):
             raise InputError("the file is empty", place=str(path))
+        self.lacks_line_end = not self._data.endswith(b"\n")
         head = self._head_lines()
         if hint := re.fullmatch(r'"?sep=([,;\t|])"?[,;\t]*\n', head[0]):  # Excel's own way of saying
             head[0] = "\n"
@@ -97,26 +100,27 @@ class TextTable(RowTable):
             subject = f"{self.path} is not plain enough to be read in bulk, and"
             limits.refuse_above(limits.LOG_CELLS_ROW_BY_ROW, cells, subject, "cells")
             self.load_rows(self._rows(begin, first), columns)
-        if len(self.names) - 1 in columns:
-            self._doubt_last_cell()
-
-    def _doubt_last_cell(self) -> None:
-        """A logger that is stopped may leave `10` of `102.25`. It shows if it always writes as many decimals."""
-        if self.last_line_cut not in self.lines[-1:] or len(self.sample) <= _ENOUGH_ROWS:
-            return
-        last = self._data[-40:].decode(errors="replace").split("\n")[-1].split(self.delimiter[0])[-1].strip()
-        usual = {_decimals(row[-1]) for row in self.sample[:-1] if is_number(row[-1])}
-        if len(usual) == 1 and is_number(last) and _decimals(last) < usual.pop():
-            cause = f"the file ends in '{last}', with fewer decimals than the rows above and no line end"
-            self.warn(int(self.lines[-1]), f"{cause}; if it was cut short, delete that row")
+        if len(self.names) - 1 in columns and self.last_line_cut in self.lines[-1:]:
+            last = self._data[-40:].decode(errors="replace").split("\n")[-1].split(self.delimiter[0])[-1].strip()
+            warn_if_cut_short(self, last, [row[-1] for row in self.sample[:-1]])
 
     def _rows(self, begin: int, first: int) -> Iterator[tuple[int, list[str]]]:
-        if not self._data.endswith(b"\n"):
+        if self.lacks_line_end:
             self.last_line_cut = first + self._data.count(b"\n", begin)
         try:
             yield from split(self._lines(begin, first), self.delimiter, first)
         except SplitError as error:
             raise self.error(error.line, f"row {error.line} has {error.cause}") from error
+
+    def why_skipped(self, cells: list[str], columns: Sequence[int]) -> str | None:
+        if (
+            len(cells) == len(self.names)
+            and not self.options.nodes
+            and cells[0] not in self.above
+            and _ONLY_VALUES.fullmatch("".join(cells))
+        ):
+            return None  # nearly every row, so it is spared the other checks
+        return super().why_skipped(cells, columns)
 
     def _is_stray(self, columns: Sequence[int], line: str) -> bool:
         try:
@@ -164,6 +168,14 @@ class TextTable(RowTable):
             lines = np.concatenate([lines, self.lines])
         self.cells, self.lines = cells, lines
         return True
+
+
+def warn_if_cut_short(table: Table, last: str, above: list[str]) -> None:
+    """A logger that is stopped may leave `10` of `102.25`. It shows if it always writes as many decimals."""
+    usual = {_decimals(cell) for cell in above if is_number(cell)}
+    if len(above) >= _ENOUGH_ROWS and len(usual) == 1 and is_number(last) and _decimals(last) < usual.pop():
+        cause = f"the file ends in '{last}', with fewer decimals than the rows above and no line end"
+        table.warn(int(table.lines[-1]), f"{cause}; if it was cut short, delete that row")
 
 
 def _all_pairs(head: list[str]) -> bool:

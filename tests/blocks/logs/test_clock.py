@@ -43,6 +43,7 @@ def test_a_wrap_in_seconds(path):
         ([1000, 1100, 1200, 1300, 1400, 1050, 1150, 1250], 7),
         ([0, 100, 200, 0, 100, 200, 300, 400], 5),
         ([5000, 5100, 5200, 20, 120, 220], 5),
+        ([1000, 1100, 0, 100], 4),
         ([53000, 0, 100, 200, 300], 3),
         ([0, 100, 200, 0, 100, 200, 0, 100, 200], 5),
         ([300, 400, 500, 600, 100, 200, 300, 400], 6),
@@ -53,7 +54,7 @@ def test_a_clock_starts_again(path, times, row, options):
     assert_holds(timed(path, times, **options), range(1, len(times) + 1), f"starts again at row {row}")
 
 
-@pytest.mark.parametrize("times", ["0 1 2 6 7 8 3 4 5", "0 1 2 5 6 3 4 7 8", "1 2 3 0 4 5", "5 0 1 2 3 4", "2 3 0 1"])
+@pytest.mark.parametrize("times", ["0 1 2 6 7 8 3 4 5", "0 1 2 5 6 3 4 7 8", "1 2 3 0 4 5", "5 0 1 2 3 4"])
 def test_late_rows_are_no_restart(path, times):
     times = list(map(int, times.split()))
     assert_holds(timed(path, times, period=1), np.argsort(times) + 1)
@@ -106,6 +107,7 @@ def test_the_end_of_summer_time(path, clocks):
 
 def test_a_time_far_from_the_rest(path):
     assert "row 4 is far from" in timed(path, [100, 200, 30400, 500, 600, 700], period=100).warnings[0]
+    assert "row 6 is far from" in timed(path, [1000, 1100, 1200, 1300, 0], period=100).warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -102,6 +102,8 @@ def test_a_stray_line(path, stray):
         ("t,y\n100,1.5\n200,2.5\nSensor timeout\n400,3.5\n", {"time": "t"}, [1.5, 2.5, NAN, 3.5], "1 row skipped"),
         ("1.5\n2.5\nSensor timeout\n3.5\n", {}, Y, "row 3 begins with 'Sensor timeout'"),
         ("1,1.5\n2,2.5\nBattery low,3.3\n3,3.5\n", {"columns": "2"}, Y, "row 3 begins with 'Battery low'"),
+        ("t y\n1 1.5\n2 2.5\nSensor timeout\n4 3.5\n", {"columns": "y"}, Y, "row 4 begins with 'Sensor'"),
+        ("1,1.5\n2,2.5\nrst:0x1,boot:0x13\n4,3.5\n", {"columns": "2"}, Y, "row 3 begins with 'rst:0x1'"),
         ("a,b\n1,2\n3\n4,5\n", {}, [[1, 2], [NAN, NAN], [4, 5]], "is taken as a missing sample"),
         ("a b c\n1 2 3\n1 3\n1 2 3\n", {"columns": "b"}, [2, NAN, 2], "row 3 has 2 cells"),
         ("a,b\n1,2\n1,2,3\n4,5\n", {"columns": "a"}, [1, NAN, 4], "row 3 has 3 cells"),
@@ -152,6 +154,7 @@ def test_stray_lines_do_not_slow_a_large_file(path, monkeypatch):
         ("b'{k},{y}\\r\\n'", "2"),
         ("{y} cm", "1"),
         ("{y}V", "1"),
+        ("7.5,{y};", "2"),
     ],
 )
 def test_labels_and_units(path, form, column):
@@ -172,6 +175,11 @@ def test_labels_and_units(path, form, column):
         ("t:0,y:1.5\nt:0,g:9\nt:1,y:2.5\nt:1,g:9\nt:2,y:3.5\n", {"time": "t", "columns": "y"}, Y, None),
         ("10:00:00.1 -> y:1.5\n10:00:01.1 -> y:2.5\n10:00:03.1 -> y:3.5\n", {"time": "1"}, [1.5, 2.5, NAN, 3.5], None),
         ("10:00:00.1 -> t,y\n10:00:00.2 -> 0,1.5\n10:00:01.2 -> 1,2.5\n", {"time": "t", "columns": "y"}, Y[:2], None),
+        ("100: 1.5\n200: 2.5\n300: 3.5\n", {"time": "1", "columns": "2"}, Y, None),
+        ("x:1.5,y:2\nx:,y:2\nx:3.5,y:2\n", {"columns": "x"}, [1.5, NAN, 3.5], None),
+        ("x:1.5,y:2\ny:2\nx:2.5,y:2\nx:3.5,y:2\n", {"columns": "x"}, Y, "row 2 is unlike"),
+        ("y:10.25\n" * 5 + "y:1", {"columns": "y"}, [10.25] * 5 + [1], "the file ends in '1'"),
+        ("x:1.5\nx:2.5,slow:7\nx:3.5\n", {}, Y, "'slow' is on few lines"),
         ("id=a t=0 y=1.5\nid=b t=0 y=2.5\n", {"time": "t", "node": "id", "columns": "y"}, [[1.5, 2.5]], None),
         ("Rate: 100\nx:1.5,y:2\nx:2.5,y:2\nx:3.5,y:2\n", {}, [[each, 2] for each in Y], "'Rate: 100'"),
         ("x:1.5,y:2\nx:9.\nx:2.5,y:2\nNo reply\nx:3.5,y:2\n", {"columns": "x"}, Y, "2 rows skipped"),
@@ -200,5 +208,5 @@ def test_labels_that_are_refused(path, content, column, message):
 
 
 def test_a_preview_shows_the_labels(path):
-    path.write_text("t:0,ax:1.5\nt:10,ax:2.5\nt:20,ax:3.5\n")
-    assert LogFile.preview(path).suggested == {"time": "t", "period": "10", "columns": "ax"}
+    path.write_text("".join(f"t:{10 * k},Wheel speed:1.5,ax:2.5\n" for k in range(3)))
+    assert LogFile.preview(path).suggested == {"time": "t", "period": "10", "columns": "Wheel speed, ax"}
