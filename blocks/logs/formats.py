@@ -17,6 +17,7 @@ from .text import TextTable
 
 SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".log", ".lvm", ".nmea", ".xlsx", ".xlsm", ".mat", ".npz", ".npy")
 
+_ENOUGH = 20
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file: save it as a plain .xlsx, or as CSV",
     b"\x1f\x8b": "compressed: unpack it first",
@@ -50,7 +51,7 @@ def _has_numbers(table: Table) -> bool:
 
     def holds(column: int, is_kind: Callable[[str], bool]) -> bool:
         cells = [row[column] for row in table.sample if not is_missing(row[column], table.missing)]
-        return 2 * sum(map(is_kind, cells)) >= len(cells)
+        return all(map(is_kind, cells[:_ENOUGH])) or 2 * sum(map(is_kind, cells)) >= len(cells)
 
     try:
         values = [column for name in table.options.columns for column in table.find(name)]

@@ -149,7 +149,7 @@ def from_numbers(table: Table, columns: Sequence[int], streams: Streams) -> Time
         raise InputError(
             f"{options.period:g} is too short to tell times as large as {origin:g} apart", parameter="period"
         )
-    first = float(table.cells[columns[0]].min())
+    first = float(table.cells[columns[0]][0])
     absolute = any(_EPOCH_SECONDS[0] < first * each < _EPOCH_SECONDS[1] for each in _SECONDS.values())
     elapsed = mend_restarts(table, elapsed if scale == 1 else elapsed * scale, streams, absolute)
     return _on_ticks(table, elapsed, streams, "s" if unit else "", hint)
