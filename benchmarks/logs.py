@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from estiflow.blocks.logs.options import Options
-from estiflow.blocks.logs.reading import read_log
+from estiflow.blocks.io.logs.options import Options
+from estiflow.blocks.io.logs.reading import read_log
 
 from .measure import Row, best_times
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.testing import assert_array_equal
 
-from estiflow.blocks.logs.options import Options
-from estiflow.blocks.logs.reading import read_log
+from estiflow.blocks.io.logs.options import Options
+from estiflow.blocks.io.logs.reading import read_log
 
 NAN = np.nan
 

@@ -30,7 +30,6 @@ from ...blocks.models.formulas.program import (
     difference,
     execute,
     lines_to,
-    shake,
     states_behind,
 )
 from ...blocks.numerics.linalg import ROUNDING

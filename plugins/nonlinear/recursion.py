@@ -5,7 +5,7 @@ P is kept as its Cholesky factor S, whose columns the textbook sigma points lie 
 
 import numpy as np
 
-from ...blocks.models.formulas.program import difference
+from ...blocks.models.formulas.program import difference, shake
 from ...blocks.numerics.linalg import pick
 from ...blocks.numerics.ud_factors import (
     log_normaliser,

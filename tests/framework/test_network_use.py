@@ -7,7 +7,7 @@ from pathlib import Path, PureWindowsPath
 import pytest
 from plugging import cli, own_folder_and_plugins  # noqa: F401
 
-from estiflow.blocks.live.broker import Connection
+from estiflow.blocks.io.live.broker import Connection
 from estiflow.framework import InputError
 from estiflow.framework.engine.network_use import network_uses
 from estiflow.framework.files.network_paths import share_of

@@ -7,8 +7,8 @@ import time
 
 import pytest
 
-from estiflow.blocks.live.inbox import Inbox
-from estiflow.blocks.live.source import LiveSource
+from estiflow.blocks.io.live.inbox import Inbox
+from estiflow.blocks.io.live.source import LiveSource
 
 
 def _free_port(kind):

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from estiflow.blocks.live import broker as broker_module
-from estiflow.blocks.live.mqtt import MqttSource
+from estiflow.blocks.io.live import broker as broker_module
+from estiflow.blocks.io.live.mqtt import MqttSource
 from estiflow.framework import EstiflowWarning, InputError, Interrupted, run
 from support import build
 
@@ -212,6 +212,6 @@ def test_refusals(broker, monkeypatch):
     with pytest.raises(InputError, match="'a/#/b' is no topic"):
         run(build({"sensor": source(broker, topics="a/+, a/#/b")}, []), steps=1)
     monkeypatch.setitem(sys.modules, "paho.mqtt.client", None)
-    monkeypatch.delitem(sys.modules, "estiflow.blocks.live.mqtt_client")
+    monkeypatch.delitem(sys.modules, "estiflow.blocks.io.live.mqtt_client")
     with pytest.raises(InputError, match=r"estiflow\[mqtt\]"):
         run(sending(broker), steps=1)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from estiflow.blocks.live.inbox import Inbox
-from estiflow.blocks.live.messages import Form, MalformedError
+from estiflow.blocks.io.live.inbox import Inbox
+from estiflow.blocks.io.live.messages import Form, MalformedError
 
 NAN = np.nan
 FORM = Form("k", "id", ["a", "b"])

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from estiflow.blocks.live.udp import UdpSource
+from estiflow.blocks.io.live.udp import UdpSource
 from estiflow.framework import EstiflowWarning, InputError, check, load, run
 from support import CHECKOUT, build
 

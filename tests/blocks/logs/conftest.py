@@ -1,6 +1,6 @@
 import pytest
 
-from estiflow.blocks.logs import large_text, text
+from estiflow.blocks.io.logs import large_text, text
 
 
 @pytest.fixture

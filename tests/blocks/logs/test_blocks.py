@@ -7,8 +7,8 @@ import pytest
 from logs_support import NAN, read, values
 from numpy.testing import assert_allclose, assert_array_equal
 
-from estiflow.blocks.logs import log_block
-from estiflow.blocks.logs.log_file import LogFile
+from estiflow.blocks.io.logs import log_block
+from estiflow.blocks.io.logs.log_file import LogFile
 from estiflow.framework import InputError, check, load, run
 from support import build, shared_data
 

@@ -3,8 +3,8 @@
 import pytest
 from logs_support import NAN, assert_holds, read, values
 
-from estiflow.blocks.logs import text
-from estiflow.blocks.logs.log_file import LogFile
+from estiflow.blocks.io.logs import text
+from estiflow.blocks.io.logs.log_file import LogFile
 from estiflow.framework import InputError
 
 pytestmark = pytest.mark.usefixtures("either_way")

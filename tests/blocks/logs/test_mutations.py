@@ -11,8 +11,8 @@ import pytest
 from logs_support import read
 from scipy.io import savemat
 
-from estiflow.blocks.logs import large_text, text
-from estiflow.blocks.logs.preview import preview
+from estiflow.blocks.io.logs import large_text, text
+from estiflow.blocks.io.logs.preview import preview
 from estiflow.framework import InputError
 
 ROUNDS = int(os.environ.get("ESTIFLOW_MUTATIONS", "100"))

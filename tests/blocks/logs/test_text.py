@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from logs_support import NAN, assert_holds, read, values
 
-from estiflow.blocks.logs import text
+from estiflow.blocks.io.logs import text
 from estiflow.framework import InputError, limits
 
 pytestmark = pytest.mark.usefixtures("either_way")

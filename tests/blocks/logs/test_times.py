@@ -7,7 +7,7 @@ import pytest
 from logs_support import NAN, assert_holds, read, values
 from numpy.testing import assert_array_equal
 
-from estiflow.blocks.logs.dates import parse_dates
+from estiflow.blocks.io.logs.dates import parse_dates
 from estiflow.framework import InputError
 
 pytestmark = pytest.mark.usefixtures("either_way")

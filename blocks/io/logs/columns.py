@@ -1,0 +1,67 @@
+"""Which of a file's columns are read, and for what."""
+
+from typing import NamedTuple
+
+from ....framework import InputError
+from ....framework.errors import blame
+from .dates import is_date
+from .names import matches
+from .numbers import is_missing, is_number
+from .table import Table
+from .time_column import holds_dates
+
+
+class Chosen(NamedTuple):
+    values: list[int]
+    time: list[int]
+    node: list[int]
+
+
+def find_joined(table: Table, parameter: str, text: str, most: int) -> list[int]:
+    """The columns that `a+b` names."""
+    with blame(parameter=parameter):
+        names = [text] if "+" not in text or matches(text, table.names) else text.split("+")
+        found = [column for name in names for column in table.find(name.strip())] if text else []
+        if len(found) > most:
+            raise InputError(f"'{text}' is {len(found)} columns")
+        return found
+
+
+def choose_columns(table: Table) -> Chosen:
+    options = table.options
+    time, node = find_joined(table, "time", options.time, 2), find_joined(table, "node", options.node, 1)
+    with blame(parameter="columns"):
+        values = [column for name in options.columns for column in table.find(name)]
+    others = [column for column in table.every_column() if column not in time + node]
+    values = values or _without_text(table, _without_index(table, others))
+    if not values:
+        raise InputError("it has no column of measurements", place=str(table.path))
+    for column in {*node} & {*time, *values} | ({*time} & {*values} if time and holds_dates(table, time) else set()):
+        raise InputError(f"column '{table.names[column]}' is chosen for two purposes", place=str(table.path))
+    return Chosen(values, time, node)
+
+
+def _without_index(table: Table, columns: list[int]) -> list[int]:
+    """pandas and R write the rows' numbers first, in the one column that has no name."""
+    unnamed = [column for column in columns if table.names[column] == str(column + 1)]
+    firsts = [row[0] for row in table.sample]
+    counts = any(firsts == [str(start + row) for row in range(len(firsts))] for start in (0, 1))
+    if unnamed != [0] or len(columns) < 2 or len(firsts) < 2 or not counts:
+        return columns
+    table.warnings.append(f"{table.path}: column 1 only numbers the rows and is left out; set 'columns' to choose")
+    return columns[1:]
+
+
+def _without_text(table: Table, columns: list[int]) -> list[int]:
+    """A column with a number anywhere stays, so that its other cells are refused one by one."""
+    cells = {
+        column: [row[column] for row in table.sample if not is_missing(row[column], table.missing)]
+        for column in columns
+    }
+    text = [column for column, each in cells.items() if each and not any(map(is_number, each))]
+    if len(text) == len(columns) or len(table.sample) < 2:
+        return columns
+    for column in text:
+        cure = "if it is the time, set 'time'" if is_date(cells[column][0]) else "set 'columns' to choose"
+        table.warnings.append(f"{table.path}: column '{table.names[column]}' holds no numbers and is left out; {cure}")
+    return [column for column in columns if column not in text]
