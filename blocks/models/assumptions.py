@@ -11,6 +11,7 @@ import numpy as np
 from ...framework import Array, Caveat, Claim, Port, Varying, Worth
 from ..numerics.block_matrices import side_by_side, stacked
 from ..numerics.linalg import least_multiple, square_root
+from .formulas.description import Formulas
 from .origins import Disturbance, Origin, Terms
 from .system import SystemPort
 from .views import even_spread, with_covariances
@@ -171,6 +172,8 @@ def _same_part(actual: object, modelled: object) -> bool:
     """A sensor's model keeps the plant's first entry: its dA, its f."""
     if actual is None or modelled is None:
         return actual is modelled
+    if isinstance(actual, Formulas) and isinstance(modelled, Formulas):
+        return actual._f is modelled._f
     return next(iter(actual)) is next(iter(modelled))  # type: ignore[call-overload]
 
 

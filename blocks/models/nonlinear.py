@@ -16,7 +16,7 @@ from .base import Model
 from .formulas.angles import find_state_turns
 from .formulas.description import Formulas
 from .formulas.program import Function
-from .formulas.stiffness import MOST_SUBSTEPS, Stiffness
+from .formulas.stiffness import MOST_SUBSTEPS, TOO_STIFF, Stiffness
 from .system import SystemPort, zeros
 
 
@@ -24,11 +24,11 @@ class NonlinearModel(Model):
     """A system written as formulas, with Gaussian noise, for a plant and its filters to share.
 
         x(k+1) = f(x(k), u(k), k) + w(k)      w ~ N(0, Q)
-        y(k)   = h(x(k), k) + v(k)            v ~ N(0, R)
+        y(k)   = h(x(k), u(k), k) + v(k)      v ~ N(0, R)
         x(0)   ~ N(x0, P0), before any measurement
 
-    `f` and `h` are expressions in the names of the states, the graph's variables and k; `f` may also
-    name the known inputs. Unless the names are taken, `x` and `u` are the whole vectors. Given `dt`,
+    `f` and `h` are expressions in the names of the states, the known inputs, the graph's
+    variables and k. Unless the names are taken, `x` and `u` are the whole vectors. Given `dt`,
     `f` is instead the rate dx/dt, integrated by Runge-Kutta; Q is still the covariance of one step.
 
     Angles are compared on the circle. List the measured ones in `angles`. A state is found to be one
@@ -57,11 +57,11 @@ class NonlinearModel(Model):
 
     def _system(self) -> SystemPort:
         self._check_names()
-        n, written = len(self.states), self._function("f", len(self.known_inputs))
+        n, written = len(self.states), self._function("f")
         if (count := len(written.results)) != n:
             cause = f"it gives {plural(count, 'value')}, but the model has {plural(n, 'state')}"
             raise InputError(cause, parameter="f")
-        f, h = written if self.dt is None else self._integrated(self.dt * self.period), self._function("h", 0)
+        f, h = written if self.dt is None else self._integrated(self.dt * self.period), self._function("h")
         m, states = len(h.results), f"the model has {plural(n, 'state')}"
         measurements = f"h gives {plural(m, 'value')}"
         if max(self.angles or [0]) > m:
@@ -70,7 +70,7 @@ class NonlinearModel(Model):
         turn = TURNS[self.angle_unit or "radians"]
         output_turns = turn * np.isin(np.arange(1, m + 1), self.angles or [])
         found = find_state_turns(written, self.dt is not None, h, output_turns, x0)
-        stiffness = None if self.dt is None else self._stiffness(written, self.dt * self.period, x0)
+        stiffness, too_stiff = self._stiffness(written, self.dt * self.period, x0) if self.dt else (None, False)
         return SystemPort(
             A=zeros(n, n),
             B=Varying.fixed(np.eye(n)),
@@ -82,6 +82,7 @@ class NonlinearModel(Model):
             P0=Varying.fixed(self.P0, "P0").covariance(n, states).first,
             formulas=Formulas(f, h, self._chosen_turns(found, turn), output_turns, self.angle_unit is None, stiffness),
             sample_time=self.dt and self.dt * self.period,
+            caveats=(TOO_STIFF,) * too_stiff,
         )
 
     def _check_names(self) -> None:
@@ -111,19 +112,21 @@ class NonlinearModel(Model):
             [(its or turn) * (name in self.angle_states) for name, its in zip(self.states, found, strict=True)]
         )
 
-    def _stiffness(self, rate: Function, duration: float, x0: Array) -> Stiffness | None:
+    def _stiffness(self, rate: Function, duration: float, x0: Array) -> tuple[Stiffness | None, bool]:
+        """The test to make during the run, if the rate's speed varies, or else whether it has failed already."""
         with suppress(InputError):  # the derivatives are too long to write out, and only the extended filter needs them
             stiffness = Stiffness(rate, duration, self.substeps)
             if stiffness.varies:
-                return stiffness
+                return stiffness, False
             if complaint := stiffness.complaint(np.append(x0, np.zeros(1 + len(self.known_inputs)))):
                 self.warn(complaint)
-        return None
+                return None, True
+        return None, False
 
-    def _function(self, which: str, known_inputs: int) -> Function:
+    def _function(self, which: str) -> Function:
         """The formula of that name, as it is written."""
         n = len(self.states)
-        arguments = Tape().arguments(n + 1 + known_inputs)
+        arguments = Tape().arguments(n + 1 + len(self.known_inputs))
         with blame(parameter=which):
             return Function(arguments, self._evaluate(which, arguments[:n], arguments[n:]))
 

@@ -154,7 +154,8 @@ class Plant(Block):
         if model.growth:
             self._s_draws = run.random("nonlinear terms")
         if model.formulas:
-            self._programs, self._watch = model.formulas.programs(), model.formulas.watch(runs, self.warn)
+            self._functions = model.formulas.compile_f(), model.formulas.compile_h()
+            self._watch = model.formulas.watch(runs, self.warn, self._claim)
 
     def _check_initial(self, state: Array) -> None:
         model = self._model
@@ -199,7 +200,7 @@ class Plant(Block):
             terms,
             fed_through and Direct(fed_through.at(k), frame.undelayed("input")),
             model.M and model.M.at(k) @ self._w.root.at(k),
-            model.formulas and Functions(*self._programs, k - model.period),
+            model.formulas and Functions(*self._functions, k - model.period, model.input_of_h(frame)),
             shift,
         )
         V, outputs = model.D.at(k) @ self._v.root.at(k), (frame["state"], frame["output"])

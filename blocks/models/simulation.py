@@ -6,7 +6,7 @@ import numpy as np
 
 from ...framework import EARLY, LATE, Array, kernel
 from ..numerics.linalg import advance, pick, row_times
-from .formulas.program import Program, execute
+from .formulas.evaluation import CompiledFormula, evaluate_formula
 
 
 class Past(NamedTuple):
@@ -46,9 +46,12 @@ class Direct(NamedTuple):
 
 
 class Functions(NamedTuple):
-    f: Program
-    h: Program
+    """f takes the ticks `before` each sample, and h the known input `u` of the sample itself."""
+
+    f: CompiledFormula
+    h: CompiledFormula
     before: Array
+    u: Array
 
 
 @kernel
@@ -61,6 +64,7 @@ def simulate(
     """Row t of w, s and e moves the state to sample t, and row t + 1 is in force at that sample."""
     runs, n = x.shape
     scratch, added = np.empty(n), np.empty(n)
+    point, values = np.empty((n, 1)), np.empty((max(n, output.shape[2]), 1))
     for run in range(runs):
         for t in range(first, last):
             if phase & EARLY:
@@ -76,7 +80,7 @@ def simulate(
                         if terms is not None:
                             added[i] += row_times(terms.f, t, i, terms.s, run, t)
                     if functions is not None:
-                        _add_formula(functions.f, x[run], functions.before[t], u[pick(u, run), t], added)
+                        _add_formula(functions.f, x[run], functions.before[t], u[pick(u, run), t], point, values, added)
                     advance(A, G, u, t, run, x, scratch)
                     for i in range(n):
                         x[run, i] += added[i]
@@ -101,7 +105,8 @@ def simulate(
                         y += row_times(M, t, i, w, run, t + 1)
                     output[run, t, i] = y
                 if functions is not None:
-                    _add_formula(functions.h, x[run], k[t], scratch[:0], output[run, t])
+                    known = functions.u[pick(functions.u, run), t]
+                    _add_formula(functions.h, x[run], k[t], known, point, values, output[run, t])
 
 
 @kernel
@@ -137,9 +142,9 @@ def _scale_terms(terms: Terms, x: Array, run: int, t: int) -> None:
 
 
 @kernel
-def _add_formula(program: Program, x: Array, k: int, u: Array, total: Array) -> None:
+def _add_formula(g: CompiledFormula, x: Array, k: int, u: Array, point: Array, values: Array, total: Array) -> None:
     for i in range(len(x)):
-        program.registers[i, 0] = x[i]
-    execute(program, len(x), k, u, 1)
-    for i in range(len(program.results)):
-        total[i] += program.registers[program.results[i], 0]
+        point[i, 0] = x[i]
+    evaluate_formula(g, k, u, point, values)
+    for i in range(g.size):
+        total[i] += values[i, 0]

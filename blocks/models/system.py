@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...framework import Array, Caveat, ModelPort, SignalPort, Varying, Wiring
+from ...framework import Array, Caveat, Frame, ModelPort, SignalPort, Varying, Wiring
 from ..numerics.linalg import square_root
 from .formulas.description import Formulas
 
@@ -176,9 +176,14 @@ class SystemPort(ModelPort):
             lack = "names no known_inputs" if self.formulas else "has no G"
             cure = "" if self.formulas else "; G is the control input's matrix, which other tools call B"
             raise wiring.refusal("input", f"the model {lack}, so it takes no input{cure}")
-        if self.feedthrough:
+        if self.feedthrough or (self.formulas and self.formulas.feeds_through):
             wiring.feed_through("input")
         return wiring.optional("input", SignalPort, period=self.period, shape=(self.known_inputs,))
+
+    def input_of_h(self, frame: Frame) -> Array:
+        """The known input as the formula h takes it: at each sample's own tick, or with no components."""
+        needed = self.formulas and self.formulas.feeds_through and frame["input"] is not None
+        return frame.undelayed("input") if needed else np.zeros((1, len(frame.k), 0))
 
     def changed(self, **changes: Any) -> SystemPort:
         """Another system, which is this one but for these parts."""
@@ -191,7 +196,7 @@ class SystemPort(ModelPort):
             C=C, D=D, R=R, M=None, feedthrough=None, held_outputs=None, output_labels=(), output_units=(),
             uncertainty=uncertainty and uncertainty._replace(dC=zeros(uncertainty.dC.shape[0], *C.shape)),
             growth=growth and growth._replace(g=zeros(outputs, growth.g.shape[1])),
-            formulas=self.formulas and self.formulas.without_outputs(outputs),
+            formulas=self.formulas and self.formulas._measured_by(C),
         )  # fmt: skip
 
 

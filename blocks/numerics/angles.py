@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...framework import Array
+from ...framework import Array, kernel
 
 Turns: TypeAlias = tuple[float, ...]
 """As `Port.angles`: each component's full turn or 0, and empty if none is an angle."""
@@ -25,6 +25,13 @@ def nearest(values: Array, to: Array, angles: Turns) -> Array:
     turns = np.array(angles)
     with np.errstate(all="ignore"):
         return np.asarray(values - np.where(turns > 0, turns * np.round((values - to) / turns), 0))
+
+
+@kernel
+def angle_difference(a: float, b: float, turn: float, near: float) -> float:
+    """a - b. For angles, whose full turn is not 0, it is taken the way round that brings it closest to `near`."""
+    gap = a - b
+    return gap - turn * np.rint((gap - near) / turn) if turn else gap
 
 
 def angles_of_product(matrix: Array, angles: Turns) -> Turns:

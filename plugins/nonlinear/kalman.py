@@ -1,73 +1,90 @@
 """The blocks of the extended and unscented Kalman filters."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from ...blocks.filters.exact_sensors import CONTRADICTION, is_singular
-from ...blocks.filters.kalman import KALMAN_OUTPUTS as OUTPUTS
-from ...blocks.filters.kalman import kalman_ports as describe_outputs
+from ...blocks.filters.kalman import KALMAN_OUTPUTS, kalman_ports
 from ...blocks.numerics.ud_factors import initial_factors
-from ...framework import Frame, InputError, Mean, Port, Report, Run, RunError, Step, Wiring, parameter
-from .base import NonlinearFilter
+from ...framework import (
+    LATE,
+    Caveat,
+    Frame,
+    InputError,
+    Mean,
+    Port,
+    Report,
+    Run,
+    RunError,
+    Step,
+    Wiring,
+    Worth,
+    in_turn,
+    parameter,
+)
+from .base import NonlinearFilter, Samples
 from .linearise import Rule, linearisable, unscented_rule
-from .recursion import linearised_recursion
+from .recursion import Beliefs, Functions, linearised_recursion
 
 _NEVER = np.iinfo(np.int64).max
 _QUOTIENTS = "a quotient that tends to 0/0, such as sin(w)/w, can be written with sinc or where"
 
 
 class _Linearising(NonlinearFilter):
-    outputs = OUTPUTS
+    outputs = KALMAN_OUTPUTS
+    _approximation: str
     _where: str  # how an error says that a formula gave no number
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        estimate = self._read_inputs(wiring)
+        inputs = self._read_inputs(wiring)
         self._rule = self._choose_rule()
-        return describe_outputs(estimate, self._packets, self._same_data, self._same_data)
+        if self._model.formulas:
+            inputs.claim.add(Caveat(Worth.APPROXIMATE, self._approximation))
+        return kalman_ports(inputs, inputs.same_data, inputs.same_data)
 
     def start(self, run: Run) -> None:
-        model, runs = self._model, 1 if self._same_data else run.runs
-        turns = model.state_turns, model.output_turns
-        f, h = (
-            linearisable(g, model.states, self._rule, its) for g, its in zip((model.f, model.h), turns, strict=True)
-        )
-        self._fixed, self._divides = (f, h, self._rule, *turns), {"f": f.divides, "h": h.divides}
+        model, formulas, runs = self._model, self._formulas, self._inputs.runs(run)[0]
+        f, h = (linearisable(each, model.states, self._rule) for each in (formulas.compile_f, formulas.compile_h))
+        self._functions = Functions(f, h, self._rule, formulas.state_turns, formulas.output_turns)
         U, D = initial_factors(model.P0[::-1, ::-1], runs)
-        self._x, self._S = np.tile(model.x0, (runs, 1)), (U * np.sqrt(D)[:, None])[:, ::-1, ::-1].copy()
-        self._likelihood, self._troubles = np.zeros(runs), np.full(5, _NEVER)
-        self._largest = np.abs(self._x)
+        x, S = np.tile(model.x0, (runs, 1)), (U * np.sqrt(D)[:, None])[:, ::-1, ::-1].copy()
+        self._beliefs, self._troubles = Beliefs(x, S, np.abs(x), np.zeros(runs)), np.full(5, _NEVER)
         self._start_watching(runs)
 
-    def prepare(self, frame: Frame) -> Step:
-        exact = is_singular(self._model.R.at(frame.k))
-        state = exact, self._x, self._S, self._largest, self._likelihood, self._troubles
-        outputs = *frame["estimate"], *frame["prediction"], *frame["innovation"], frame["likelihood"]
-        recursion = linearised_recursion.bind(*self._arguments(frame), *self._fixed, *state, *outputs)
-        watched = self._watched(recursion, frame, frame["estimate"].x)
+    def _filter(self, frame: Frame, samples: Samples, checks: list[Step]) -> Callable[[int], Step]:
+        matrices = self._model.steps(frame.k)
+        exact = self._model.formulas is not None and is_singular(matrices.R)  # `FilterInputs` checks a linear model's
+        outputs = (frame[name] for name in KALMAN_OUTPUTS)
+        arguments = self._functions, matrices, samples, self._beliefs, exact, self._troubles, *outputs
 
-        def step(first: int, last: int) -> None:
-            watched(first, last)
-            if min(ticks := self._troubles.tolist()) != _NEVER:
-                self._tell(*ticks)
+        def step_for(phase: int) -> Step:
+            recursion = in_turn([linearised_recursion.bind(phase, *arguments), *checks * bool(phase & LATE)])
 
-        return step
+            def step(first: int, last: int) -> None:
+                recursion(first, last)
+                if min(ticks := self._troubles.tolist()) != _NEVER:
+                    self._tell(*ticks)
+
+            return step
+
+        return step_for
 
     def _tell(self, f_undefined: int, h_undefined: int, f_lost: int, h_lost: int, contradiction: int) -> None:
         stop = min(f_undefined, h_undefined)
         for name, tick in (("f", f_lost), ("h", h_lost)):
             if tick < stop:
-                lost = "is lost to cancellation, so the estimate and P are wrong"
-                self.warn(f"at tick {tick}, {name} or its derivative {lost}; {_QUOTIENTS}")
+                lost = f"{name} or its derivative is lost to cancellation"
+                self._void(lost, f"at tick {tick}, {lost}, so the estimate and P are wrong; {_QUOTIENTS}")
         if contradiction < stop:
-            self.warn(f"at tick {contradiction}, {CONTRADICTION}")
+            self._void("exact sensors contradict each other", f"at tick {contradiction}, {CONTRADICTION}")
         if stop != _NEVER:
-            name = "f" if stop == f_undefined else "h"
-            cure = f"; {_QUOTIENTS}" if self._divides[name] else ""
+            name, g = ("f", self._functions.f) if stop == f_undefined else ("h", self._functions.h)
+            cure = f"; {_QUOTIENTS}" if g.formula.divides else ""
             raise RunError(f"at tick {stop}, {name} {self._where}{cure}", tick=stop)
 
     def report(self) -> Report:
-        return {"log_likelihood": Mean(self._likelihood)}
+        return {"log_likelihood": Mean(self._beliefs.likelihood)}
 
     def _choose_rule(self) -> Rule:
         raise NotImplementedError
@@ -81,9 +98,11 @@ class ExtendedKalmanFilter(_Linearising):
                   S = H P H' + R          K = P H' S^-1
 
     The derivatives are worked out exactly from the formulas. The update uses exactly the components
-    that arrived. P is an approximation: check it with `nees` or `nis`.
+    that arrived. On a linear model it is the Kalman filter. On formulas P is an approximation: check
+    it with `nees` or `nis`.
     """
 
+    _approximation = "it linearises the formulas at its estimate"
     _where = "or its derivative is not finite at the estimate"
 
     def _choose_rule(self) -> Rule:
@@ -95,14 +114,15 @@ class UnscentedKalmanFilter(_Linearising):
 
     The 2n + 1 points are x, and x plus and minus alpha sqrt(n + kappa) times each column of P's
     Cholesky factor. They are drawn afresh for the update, so on a linear model it is the Kalman
-    filter. The update uses exactly the components that arrived. P is an approximation: check it
-    with `nees` or `nis`.
+    filter. The update uses exactly the components that arrived. On formulas P is an
+    approximation: check it with `nees` or `nis`.
     """
 
     alpha: float = parameter(1, at_least=1e-4, at_most=10, help="Scales the spread of the points")
     beta: float = parameter(2, at_least=0, at_most=1e6, help="Extra weight of the centre in covariances")
     kappa: float = parameter(0, at_most=1e6, help="Added to the number of states in the spread")
 
+    _approximation = "it takes the formulas' means and covariances from sigma points"
     _where = "is not finite at a sigma point; a smaller alpha keeps them nearer the estimate"
 
     def _choose_rule(self) -> Rule:

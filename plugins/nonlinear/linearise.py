@@ -11,30 +11,20 @@ with sigma points at x and at x +- c S_j, let b_j be the mean of pair j less the
     rest rest' = sum_j (b_j - b)(b_j - b)' / c^2 + (n/c^2) (alpha^2 kappa + beta n) / c^2 b b'
 
 where b is the mean of the b_j. This is the usual weighted sum over the points, rearranged so that no
-weight is negative. So P stays a covariance, even for a small alpha.
+weight is negative. So P stays a covariance, even for a small alpha. For a matrix M both rules come
+to the mean M x and the slope M S, with no rest, and those are worked out directly, which loses no digits.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.models.formulas.angles import wrapped_turns
-from ...blocks.models.formulas.derivatives import jacobian
-from ...blocks.models.formulas.program import (
-    SHAKE,
-    SHAKEN,
-    Function,
-    Program,
-    assemble,
-    difference,
-    execute,
-    lines_to,
-    states_behind,
-)
+from ...blocks.models.formulas.evaluation import CompiledFormula, evaluate_formula
+from ...blocks.numerics.angles import angle_difference
 from ...blocks.numerics.linalg import ROUNDING
 from ...framework import Array, kernel
-from ...framework.expressions.terms import Term
 
 _LAST_DIGIT = 4e-16
 _FIRST_PART = 2.0**-20  # of the way to a sigma point: so near the centre that no angle has gone round yet
@@ -53,51 +43,55 @@ def unscented_rule(n: int, alpha: float, beta: float, kappa: float) -> Rule:
 
 
 class Linearisable(NamedTuple):
-    """f or h, with what the filters must know of it."""
+    """f or h, with room to linearise it."""
 
-    program: Program
-    wrapped: Array
-    """For each value, its full turn if it is an angle that the formula may wrap, or else 0."""
+    formula: CompiledFormula
+    points: Array
+    values: Array
+    """A column for each point. With no sigma points, the rows of the Jacobian follow the values."""
     wraps: bool
-    """Sigma points must be followed through such an angle."""
+    """Sigma points must be followed through an angle that it wraps."""
     gaps: Array
     reaches: Array
-    """Scratch: each value at each sigma point less that at the centre, and how far out each pair of points lies."""
-    divides: bool
-    """It divides by something that depends on the state, and so may magnify rounding without limit."""
+    """Each value at each sigma point less that at the centre, and how far out each pair of points lies."""
+    errors: Array
 
 
-def linearisable(function: Function, n: int, rule: Rule, turns: Array) -> Linearisable:
-    arguments, results = function
-    lines = lines_to(*function)
-    behind = states_behind(lines, arguments[:n])
-    divides = any(
-        (operation is np.divide and operands[1] in behind)
-        or (operation is np.power and operands[0] in behind and (isinstance(operands[1], Term) or operands[1] < 0))
-        for operation, operands, _ in lines
-    )
-    if rule.spread:
-        program = assemble(arguments, results, points=2 * n + 1 + SHAKEN * divides)
-    else:
-        program = assemble(arguments, np.append(results, jacobian(results, arguments[:n])), 1 + SHAKEN * divides)
-    wrapped, scratch = wrapped_turns(function, n, turns), (np.empty((len(results), 2 * n)), np.empty(n))
-    return Linearisable(program, wrapped, bool(wrapped.any()), *scratch, divides)
+def linearisable(compile_it: Callable[..., CompiledFormula], n: int, rule: Rule) -> Linearisable:
+    count = 2 * n + 1 if rule.spread else 1
+    formula = compile_it(count, derivatives=not rule.spread)
+    rows = formula.size * (1 if rule.spread else 1 + n)
+    points, values, gaps = np.empty((n, count)), np.empty((rows, count)), np.empty((formula.size, 2 * n))
+    return Linearisable(formula, points, values, bool(formula.wrapped.any()), gaps, np.empty(n), np.empty(rows))
 
 
 @kernel
-def by_derivatives(g: Program, k: int, u: Array, x: Array, S: Array, mean: Array, columns: Array) -> None:
-    """Fill `mean`, and the first n of `columns` with the slope. S is lower triangular."""
-    n, m, values = len(x), len(mean), g.registers
+def by_matrix(M: Array, x: Array, S: Array, mean: Array, columns: Array) -> None:
+    """Fill `mean` and the first n of `columns`, for M x."""
+    for i in range(len(mean)):
+        mean[i] = 0.0
+        for j in range(len(x)):
+            mean[i] += M[i, j] * x[j]
+            total = size = 0.0
+            for s in range(j, len(x)):
+                total, size = total + M[i, s] * S[s, j], size + abs(M[i, s] * S[s, j])
+            columns[i, j] = 0.0 if abs(total) < ROUNDING * size else total
+
+
+@kernel
+def by_derivatives(g: Linearisable, k: int, u: Array, x: Array, S: Array, mean: Array, columns: Array) -> None:
+    """The same for a formula. S is lower triangular."""
+    n, m, points, values = len(x), len(mean), g.points, g.values
     for i in range(n):
-        values[i, 0] = x[i]
-    execute(g, n, k, u, 1)
+        points[i, 0] = x[i]
+    evaluate_formula(g.formula, k, u, points, values)
     for i in range(m):
-        mean[i] = values[g.results[i], 0]
+        mean[i] = values[i, 0]
         for j in range(n):
             total = size = 0.0
             for s in range(j, n):
                 if S[s, j] != 0:  # along a state that is known exactly, no derivative is needed
-                    term = values[g.results[m + i * n + s], 0] * S[s, j]
+                    term = values[m + i * n + s, 0] * S[s, j]
                     total, size = total + term, size + abs(term)
             columns[i, j] = 0.0 if abs(total) < ROUNDING * size else total
 
@@ -107,25 +101,25 @@ def by_sigma_points(
     g: Linearisable, rule: Rule, k: int, u: Array, state_turns: Array, x: Array, S: Array, mean: Array, columns: Array
 ) -> None:
     """The same, and the next n + 1 of `columns` with the rest."""
-    program, wrapped, wraps, gaps, reaches, _ = g
-    n, c, values, results = len(x), rule.spread, program.registers, program.results
+    formula, points, values, wraps, gaps, reaches, _ = g
+    n, c = len(x), rule.spread
     for i in range(n):
-        values[i, 0], reaches[i] = x[i], _reach(c, state_turns, S, i)
+        points[i, 0], reaches[i] = x[i], _reach(c, state_turns, S, i)
     # An angle that g wraps is followed outwards from the centre, so that its turns are counted.
     part, growth = _FIRST_PART if wraps else 1.0, 0.0
     while part:
         for j in range(n):
             reach = part * reaches[j]
             for i in range(n):
-                values[i, 1 + j], values[i, 1 + n + j] = x[i] + reach * S[i, j], x[i] - reach * S[i, j]
-        execute(program, n, k, u, 2 * n + 1)
-        widest = _follow(values, results, wrapped, gaps, growth)
+                points[i, 1 + j], points[i, 1 + n + j] = x[i] + reach * S[i, j], x[i] - reach * S[i, j]
+        evaluate_formula(formula, k, u, points, values)
+        widest = _follow(values, formula.wrapped, gaps, growth)
         # Go as far as should bring an eighth of a turn, and at least twice as far.
         further = 1.0 if 8 * widest <= part else min(1.0, part * max(2.0, 1 / (8 * widest)))
         part, growth = further if part < 1 else 0.0, further / part
 
     for i in range(len(mean)):
-        mean[i] = centre = values[results[i], 0]
+        mean[i] = centre = values[i, 0]
         bias = 0.0
         for j in range(n):
             up, down = gaps[i, j], gaps[i, n + j]
@@ -150,14 +144,14 @@ def _reach(c: float, state_turns: Array, S: Array, j: int) -> float:
 
 
 @kernel
-def _follow(values: Array, results: Array, wrapped: Array, gaps: Array, growth: float) -> float:
+def _follow(values: Array, wrapped: Array, gaps: Array, growth: float) -> float:
     """Renew the gaps, now that the points are `growth` times further out. Gives the widest wrapped one, in turns."""
     widest = 0.0
     for i in range(len(gaps)):
-        turn, centre = wrapped[i], values[results[i], 0]
+        turn, centre = wrapped[i], values[i, 0]
         for p in range(gaps.shape[1]):
             near = growth * gaps[i, p] if growth and np.isfinite(gaps[i, p]) else 0.0
-            gaps[i, p] = gap = difference(values[results[i], 1 + p], centre, turn, near)
+            gaps[i, p] = gap = angle_difference(values[i, 1 + p], centre, turn, near)
             if turn and abs(gap) > widest * turn:
                 widest = abs(gap) / turn
     return widest
@@ -165,24 +159,15 @@ def _follow(values: Array, results: Array, wrapped: Array, gaps: Array, growth: 
 
 @kernel
 def is_lost(g: Linearisable, i: int, S: Array, columns: Array, width: int, noise: float) -> bool:
-    """Once g is linearised and shaken, whether rounding in value i or its derivatives matters beside its spread."""
-    n, m, results = len(S), len(g.wrapped), g.program.results
-    error = _rounding(g.program.registers, results[i])
-    for s in range(n if len(results) > m else 0):
+    """Once g is linearised and has its `errors`, whether those of value i or its slopes matter beside its spread."""
+    n, m, error = len(S), g.formula.size, g.errors[i]
+    for s in range(n if len(g.errors) > m else 0):
         variance = 0.0
         for j in range(s + 1):
             variance += S[s, j] ** 2
         if variance > 0:
-            error += _rounding(g.program.registers, results[m + i * n + s]) * np.sqrt(variance)
+            error += g.errors[m + i * n + s] * np.sqrt(variance)
     variance = noise
     for j in range(width):
         variance += columns[i, j] ** 2
-    return bool(variance > 0 and error > 1e-3 * np.sqrt(variance) + 1e-12 * abs(g.program.registers[results[i], 0]))
-
-
-@kernel
-def _rounding(registers: Array, register: int) -> float:
-    most = 0.0
-    for point in range(registers.shape[1] - SHAKEN, registers.shape[1]):
-        most = max(most, abs(registers[register, point] - registers[register, 0]))
-    return most / SHAKE
+    return bool(variance > 0 and error > 1e-3 * np.sqrt(variance) + 1e-12 * abs(g.values[i, 0]))

@@ -1,14 +1,18 @@
 """The particle filter's block."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
-from ...blocks.filters.kalman import KALMAN_OUTPUTS as OUTPUTS
-from ...blocks.models.formulas.program import assemble
+from ...blocks.filters.kalman import KALMAN_OUTPUTS
 from ...blocks.numerics.linalg import ROUNDING, square_root
 from ...framework import (
+    EARLY,
+    LATE,
     Array,
+    Caveat,
+    Claim,
     Frame,
     GaussianPort,
     InputError,
@@ -23,17 +27,18 @@ from ...framework import (
     Step,
     Total,
     Wiring,
+    Worth,
     correlation,
     first_true,
     limits,
     parameter,
 )
-from ...framework.errors import blame
-from .base import NonlinearFilter
-from .particles import particle_recursion
+from .base import NonlinearFilter, Samples
+from .particles import Clouds, Setup, particle_recursion
 
 _BATCH = 256  # particles that go through a formula together: its registers then stay in the cache
 _DRAWS_AT_ONCE = 1_000_000
+_NO_DRAWS: tuple[Array, Array] = np.empty((0, 0, 0, 0)), np.empty((0, 0))
 
 
 class ParticleFilter(NonlinearFilter):
@@ -49,7 +54,8 @@ class ParticleFilter(NonlinearFilter):
     outputs = {
         "estimate": Output(GaussianPort, "The mean and covariance of the particles"),
         "effective": Output(SignalPort, "The effective number of particles, 1 / sum(weight^2)", on_demand=True),
-        "likelihood": OUTPUTS["likelihood"],
+        "likelihood": KALMAN_OUTPUTS["likelihood"],
+        "prediction": Output(GaussianPort, "The same, before the sample is used", on_demand=True, direct=False),
     }
 
     particles: int = parameter(1000, at_least=2, help="Particles in each run")
@@ -58,72 +64,85 @@ class ParticleFilter(NonlinearFilter):
     )
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        estimate, model = self._read_inputs(wiring), self._model
-        if np.linalg.eigvalsh(correlation(model.R.first)[1]).min() <= 100 * ROUNDING:
+        inputs, model = self._read_inputs(wiring), self._model
+        if np.linalg.eigvalsh(correlation(model.output_noise.first)[1]).min() <= 100 * ROUNDING:
             raise InputError("the model's R is singular, and no particle would meet an exact measurement")
-        for i, name in enumerate(model.labels):
-            if (
-                model.f.results[i] is model.f.arguments[i]
-                and model.Q.constant
-                and model.P0[i, i] > model.Q.first[i, i] == 0
-            ):
-                self.warn(f"nothing moves '{name}', so each resampling leaves it fewer values: give it a small Q")
-        number = SignalPort(shape=(1,), period=model.period)
-        return {"estimate": estimate, "effective": number, "likelihood": number}
+        for i in self._frozen_states():
+            name = inputs.system.labels[i] if inputs.system.labels else f"x{i + 1}"
+            self.warn(f"nothing moves '{name}', so each resampling leaves it fewer values: give it a small Q")
+        inputs.claim.add(Caveat(Worth.APPROXIMATE, "its mean and covariance are those of a random sample"))
+        return {
+            "estimate": inputs.estimate(GaussianPort, "filtered"),
+            "prediction": inputs.estimate(GaussianPort, "predicted"),
+            **{
+                name: SignalPort(shape=(1,), period=model.period, claim=Claim()) for name in ("effective", "likelihood")
+            },
+        }
+
+    def _frozen_states(self) -> list[int]:
+        """Those that are not known at the start, and that neither the dynamics nor the noise ever change."""
+        model, n = self._model, self._inputs.system.states
+        if not (model.A.constant and model.B.constant and model.Q.constant):
+            return []
+        kept = [*self._formulas.constant_states, *np.flatnonzero((np.eye(model.states) == model.A.first).all(axis=1))]
+        noise = np.diagonal(model.B.first @ model.Q.first @ model.B.first.T)
+        return [i for i in kept if i < n and model.P0[i, i] > noise[i] == 0]
 
     def start(self, run: Run) -> None:
-        model = self._model
-        with blame(parameter="particles"):
-            entries = run.runs * self.particles * max(model.states, model.outputs)
+        model, formulas, runs, count = self._model, self._formulas, run.runs, self.particles
+        self._draws = max(model.states, model.Q.shape[0])  # for each particle and sample
+        entries = runs * count * max(self._draws, model.outputs)
+        try:
             limits.refuse_above(limits.PARTICLE_ENTRIES, entries, "over all its runs, the cloud", "entries")
-        points = min(_BATCH, self.particles)
-        programs = assemble(*model.f, points), assemble(*model.h, points)
-        turns, prior = (model.state_turns, model.output_turns), (model.x0, square_root(model.P0))
-        self._fixed = *programs, *turns, *prior, self.resample_below
-        self._start_watching(run.runs)
-        self._clouds = np.tile(model.x0[:, None], (run.runs, 1, self.particles))
-        self._weights = np.full((run.runs, self.particles), 1 / self.particles)
+        except InputError as error:
+            raise InputError(error.cause, parameter="particles") from None
+        f, h = formulas.compile_f(min(_BATCH, count)), formulas.compile_h(min(_BATCH, count))
+        turns, prior = (formulas.state_turns, formulas.output_turns), (model.x0, square_root(model.P0))
+        self._setup = Setup(f, h, *turns, *prior, self.resample_below)
+        particles = np.tile(model.x0[:, None], (runs, 1, count))
+        self._clouds = Clouds(particles, np.full((runs, count), 1 / count), np.zeros(runs))
         self._noise, self._offsets = run.random("process noise"), run.random("resampling")
-        self._likelihood, self._collapses = np.zeros(run.runs), 0
+        self._collapses = 0
         self._first_collapse: int | None = None
+        self._start_watching(runs)
 
-    def prepare(self, frame: Frame) -> Step:
-        runs, n, count = self._clouds.shape
+    def _filter(self, frame: Frame, samples: Samples, checks: list[Step]) -> Callable[[int], Step]:
+        runs, count = self._clouds.weights.shape
         effective = frame["effective"] if len(frame["effective"]) else np.empty((runs, len(frame.k), 1))
-        state = self._clouds, self._weights, self._likelihood
-        outputs = *frame["estimate"], effective, frame["likelihood"]
-        arguments = *self._arguments(frame), *self._fixed, *state, *outputs
-        stretch = max(1, _DRAWS_AT_ONCE // self._clouds.size)  # a whole frame's noise could fill the memory
+        outputs = frame["estimate"], frame["prediction"], effective, frame["likelihood"]
+        arguments = self._setup, self._model.steps(frame.k), samples, self._clouds, *outputs
+        stretch = max(1, _DRAWS_AT_ONCE // (runs * count * self._draws))  # a frame's noise could fill the memory
 
-        def advance(start: int, end: int) -> None:
-            draws = self._noise.normal(end - start, n, count), self._offsets.uniform(end - start)
-            particle_recursion.bind(*arguments, *draws)(start, end)
-
-        watched = self._watched(advance, frame, frame["estimate"].x)
-
-        def step(first: int, last: int) -> None:
+        def step(phase: int, first: int, last: int) -> None:
             for start in range(first, last, stretch):
                 end = min(start + stretch, last)
-                watched(start, end)
-                self._count_collapses(frame.k[start:end], effective[:, start:end])
+                draws = _NO_DRAWS
+                if phase & EARLY:
+                    draws = self._noise.normal(end - start, self._draws, count), self._offsets.uniform(end - start)
+                particle_recursion.bind(phase, *arguments, *draws)(start, end)
+                if phase & LATE:
+                    for check in checks:
+                        check(start, end)
+                    self._count_collapses(frame.k[start:end], effective[:, start:end])
 
-        return step
+        return lambda phase: partial(step, phase)
 
     def report(self) -> Report:
         return {
-            "log_likelihood": Mean(self._likelihood),
+            "log_likelihood": Mean(self._clouds.likelihood),
             "collapses": Total(self._collapses),
             "first_collapse": Smallest(self._first_collapse),
         }
 
     def _count_collapses(self, k: Array, effective: Array) -> None:
-        enough = self._model.states + 1
+        enough = self._inputs.system.states + 1
         collapsed = effective < enough
         self._collapses += int(collapsed.sum())
         if self._first_collapse is None and collapsed.any():
             self._first_collapse = int(k[first_true(collapsed)])
             cure = "use more particles, a smaller P0 or a larger R"
-            self.warn(f"at times under {enough} particles hold the weight, and P does not hold after that: {cure}")
+            why = f"at times under {enough} particles hold the weight"
+            self._void(why, f"{why}, and P does not hold after that: {cure}")
         if (dead := first_true(np.isnan(effective))) is not None:
             cause = "f or h is not finite at any particle, or R has become singular"
             raise RunError(f"at tick {k[dead]}, {cause}", tick=int(k[dead]))

@@ -1,87 +1,127 @@
 """The bootstrap particle filter's recursion. A cloud is shaped `(states, particles)`, and its weights sum to 1."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...blocks.models.formulas.program import Program, difference, execute
-from ...blocks.numerics.linalg import ldl, pick
-from ...framework import Array, kernel
+from ...blocks.models.formulas.evaluation import CompiledFormula, evaluate_formula
+from ...blocks.models.system import Steps
+from ...blocks.numerics.angles import angle_difference
+from ...blocks.numerics.linalg import ldl, pick, row_times
+from ...framework import EARLY, LATE, Array, Gaussian, kernel
+from .base import Samples
 
 _LOG_2PI = np.log(2 * np.pi)
 
 
+class Setup(NamedTuple):
+    f: CompiledFormula
+    h: CompiledFormula
+    state_turns: Array
+    output_turns: Array
+    x0: Array
+    root_of_P0: Array
+    resample_below: float
+
+
+class Clouds(NamedTuple):
+    """What each run carries from one sample to the next."""
+
+    particles: Array
+    weights: Array
+    likelihood: Array
+
+
 @kernel
 def particle_recursion(
-    before: Array, W: Array, u: Array, k: Array, R: Array, rows: Array, y: Array, arrived: Array,
-    f: Program, h: Program, state_turns: Array, output_turns: Array, x0: Array, root_of_P0: Array,
-    resample_below: float, clouds: Array, all_weights: Array,
-    likelihood: Array, filtered_x: Array, filtered_P: Array, effective: Array, likelihoods: Array,
+    phase: int, setup: Setup, matrices: Steps, samples: Samples, clouds: Clouds,
+    estimate: Gaussian, prediction: Gaussian, effective: Array, likelihoods: Array,
     normal: Array, uniform: Array, first: int, last: int,
 ) -> None:  # fmt: skip
     """Filter samples `first` up to `last`. The random numbers are for just those samples."""
-    runs, n, count = clouds.shape
-    m = len(output_turns)
-    parents, errors, surprise = np.empty((n, count)), np.empty((m, count)), np.empty(count)
-    used, L, d = np.empty(m, np.bool_), np.empty((m, m)), np.empty(m)
+    f, h, state_turns, output_turns, x0, root_of_P0, resample_below = setup
+    A, G, W, C, R = matrices
+    k, before, u, u_of_h, rows, y, arrived = samples
+    (runs, n, count), m, likelihood = clouds.particles.shape, len(output_turns), clouds.likelihood
+    spare, errors, surprise = np.empty((n, count)), np.empty((m, count)), np.empty(count)
+    used, L, d, spare_weights = np.empty(m, np.bool_), np.empty((m, m)), np.empty(m), np.empty(count)
     for run in range(runs):
-        cloud, weights = clouds[run], all_weights[run]
+        cloud, weights = clouds.particles[run], clouds.weights[run]
         for t in range(first, last):
-            known, root = u[pick(u, run), t], W[pick(W, t)] if k[t] > 0 else root_of_P0
-            if k[t] > 0:
-                if _effective(weights) < resample_below * count:
-                    _resample(cloud, weights, uniform[run, t - first], parents)
-                _apply(f, before[t], known, cloud, cloud)
-            for i in range(n):
-                for j in range(n):
-                    if root[i, j] != 0:
-                        for p in range(count):
-                            cloud[i, p] += root[i, j] * normal[run, t - first, j, p]
-                if state_turns[i] and k[t] == 0:
-                    _gather(cloud[i], state_turns[i], x0[i])
+            if phase & EARLY:
+                if k[t] > 0:
+                    if _effective(weights) < resample_below * count:
+                        _resample(cloud, weights, uniform[run, t - first], spare)
+                    if f.size:
+                        evaluate_formula(f, before[t], u[pick(u, run), t], cloud, cloud)
+                    else:
+                        for i in range(n):
+                            pushed = row_times(G, t, i, u, run, t)
+                            for p in range(count):
+                                spare[i, p], cloud[i, p] = cloud[i, p], pushed
+                        _add_product(A[pick(A, t)], spare, cloud)
+                _add_product(W[pick(W, t)] if k[t] > 0 else root_of_P0, normal[run, t - first], cloud)
+                for i in range(n):
+                    if state_turns[i] and k[t] == 0:
+                        _gather(cloud[i], state_turns[i], x0[i])
+                if len(prediction.x):  # from a copy, so that to ask for it changes nothing else
+                    for p in range(count):
+                        spare_weights[p] = weights[p]
+                        for i in range(n):
+                            spare[i, p] = cloud[i, p]
+                    _no_surprise(spare, surprise)
+                    _reweigh(spare_weights, surprise)
+                    _store_moments(spare, spare_weights, state_turns, prediction.x[run, t], prediction.P[run, t])
+            if not phase & LATE:
+                continue
 
             any_used = False
             for a in range(m):
                 used[a] = rows[t] >= 0 and arrived[pick(arrived, run), rows[t], a]
                 any_used |= used[a]
-            for p in range(count):
-                surprise[p] = 0.0
-                for i in range(n):
-                    surprise[p] += 0 * cloud[i, p]  # NaN for a particle that has left the domain of f
+            _no_surprise(cloud, surprise)
             if any_used:
-                _apply(h, k[t], known[:0], cloud, errors)
+                if h.size:
+                    evaluate_formula(h, k[t], u_of_h[pick(u_of_h, run), t], cloud, errors)
+                else:
+                    errors.fill(0.0)
+                    _add_product(C[pick(C, t)], cloud, errors)
                 ldl(R[pick(R, t)], used, L, d)
             for a in range(m):
                 if used[a]:
                     sample = y[pick(y, run), rows[t], a]
                     likelihood[run] -= (_LOG_2PI + np.log(d[a])) / 2
                     for p in range(count):
-                        error = difference(sample, errors[a, p], output_turns[a], 0.0)
+                        error = angle_difference(sample, errors[a, p], output_turns[a], 0.0)
                         for b in range(a):
                             if L[a, b] != 0:
                                 error -= L[a, b] * errors[b, p]
                         errors[a, p] = error
                         surprise[p] += error * error / (2 * d[a])
             likelihood[run] += _reweigh(weights, surprise)
-            for i in range(n):
-                if state_turns[i]:
-                    _gather_round_mean(cloud[i], weights, state_turns[i])
-            _store_moments(cloud, weights, filtered_x[run, t], filtered_P[run, t])
+            _store_moments(cloud, weights, state_turns, estimate.x[run, t], estimate.P[run, t])
             effective[run, t, 0] = _effective(weights)
             if len(likelihoods):
                 likelihoods[run, t, 0] = likelihood[run]
 
 
 @kernel
-def _apply(g: Program, k: int, u: Array, cloud: Array, results: Array) -> None:
-    (n, count), batch = cloud.shape, g.registers.shape[1]
-    for start in range(0, count, batch):
-        size = min(batch, count - start)
-        for i in range(n):
-            for p in range(size):
-                g.registers[i, p] = cloud[i, start + p]
-        execute(g, n, k, u, size)
-        for i in range(len(results)):
-            for p in range(size):
-                results[i, start + p] = g.registers[g.results[i], p]
+def _add_product(matrix: Array, columns: Array, total: Array) -> None:
+    for i in range(len(matrix)):
+        for j in range(matrix.shape[1]):
+            entry = matrix[i, j]
+            if entry != 0:
+                for p in range(total.shape[1]):
+                    total[i, p] += entry * columns[j, p]
+
+
+@kernel
+def _no_surprise(cloud: Array, surprise: Array) -> None:
+    """0, or NaN for a particle that has left the domain of f."""
+    for p in range(len(surprise)):
+        surprise[p] = 0.0
+        for i in range(len(cloud)):
+            surprise[p] += 0 * cloud[i, p]
 
 
 @kernel
@@ -150,13 +190,16 @@ def _gather_round_mean(angles: Array, weights: Array, turn: float) -> None:
             mean += weights[p] * angles[p]
             sine += weights[p] * np.sin(radians * angles[p])
             cosine += weights[p] * np.cos(radians * angles[p])
-    _gather(angles, turn, mean + difference(np.arctan2(sine, cosine) / radians, mean, turn, 0.0))
+    _gather(angles, turn, mean + angle_difference(np.arctan2(sine, cosine) / radians, mean, turn, 0.0))
 
 
 @kernel
-def _store_moments(cloud: Array, weights: Array, x: Array, P: Array) -> None:
+def _store_moments(cloud: Array, weights: Array, turns: Array, x: Array, P: Array) -> None:
+    """The weighted mean and covariance, once the angles have been gathered."""
     n, count = cloud.shape
     for i in range(n):
+        if turns[i]:
+            _gather_round_mean(cloud[i], weights, turns[i])
         total = 0.0
         for p in range(count):
             total += weights[p] * cloud[i, p] if weights[p] != 0 else 0.0

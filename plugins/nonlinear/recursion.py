@@ -3,10 +3,14 @@
 P is kept as its Cholesky factor S, whose columns the textbook sigma points lie along.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...blocks.models.formulas.program import difference, shake
-from ...blocks.numerics.linalg import pick
+from ...blocks.models.formulas.evaluation import formula_rounding
+from ...blocks.models.system import Steps
+from ...blocks.numerics.angles import angle_difference
+from ...blocks.numerics.linalg import pick, row_times
 from ...blocks.numerics.ud_factors import (
     log_normaliser,
     new_update,
@@ -15,28 +19,50 @@ from ...blocks.numerics.ud_factors import (
     update_mean,
     whiten,
 )
-from ...framework import Array, kernel
-from .exact import contradicts
-from .linearise import Linearisable, Rule, by_derivatives, by_sigma_points, is_lost
+from ...framework import EARLY, LATE, Array, Gaussian, Packet, kernel
+from .base import Samples
+from .exact_sensors import contradicts, rounding_in_outputs
+from .linearise import Linearisable, Rule, by_derivatives, by_matrix, by_sigma_points, is_lost
+
+
+class Functions(NamedTuple):
+    f: Linearisable
+    h: Linearisable
+    rule: Rule
+    state_turns: Array
+    output_turns: Array
+
+
+class Beliefs(NamedTuple):
+    """What each run carries from one sample to the next."""
+
+    x: Array
+    S: Array
+    largest: Array
+    """Each state's largest size so far."""
+    likelihood: Array
 
 
 @kernel
 def linearised_recursion(
-    before: Array, W: Array, u: Array, k: Array, R: Array, rows: Array, y: Array, arrived: Array,
-    f: Linearisable, h: Linearisable, rule: Rule, state_turns: Array, output_turns: Array,
-    exact: bool, xs: Array, Ss: Array, largest: Array, likelihood: Array, troubles: Array,
-    filtered_x: Array, filtered_P: Array, predicted_x: Array, predicted_P: Array,
-    whitened: Array, informative: Array, likelihoods: Array, first: int, last: int,
+    phase: int, functions: Functions, matrices: Steps, samples: Samples, beliefs: Beliefs, exact: bool, troubles: Array,
+    estimate: Gaussian, prediction: Gaussian, innovation: Packet, likelihoods: Array, first: int, last: int,
 ) -> None:  # fmt: skip
     """Filter samples `first` up to `last`.
 
     `troubles` gets the first ticks at which f and h gave no number, at which they lost one to rounding, and at which
     measurements contradicted each other. The last is looked for only if some are `exact`.
     """
-    n, m = xs.shape[1], len(output_turns)
-    width = 2 * n + 1 if rule.spread else n
-    columns, weights = np.empty((n, width + n)), np.ones(width + n)
-    expected, seen, C, noise = np.empty(m), np.empty((m, width)), np.empty((1, m, n)), np.empty((1, m, m))
+    f, h, rule, state_turns, output_turns = functions
+    A, G, W, Cs, R = matrices
+    k, before, u, u_of_h, rows, y, arrived = samples
+    xs, Ss, largest, likelihood = beliefs
+    (filtered_x, filtered_P), (predicted_x, predicted_P), (whitened, informative) = estimate, prediction, innovation
+    n, m, q = xs.shape[1], len(output_turns), W.shape[2]
+    f_width = 2 * n + 1 if rule.spread and f.formula.size else n
+    h_width = 2 * n + 1 if rule.spread and h.formula.size else n
+    columns, weights, moved = np.empty((n, f_width + q)), np.ones(f_width + q), np.empty(n)
+    expected, seen, C, noise = np.empty(m), np.empty((m, h_width)), np.empty((1, m, n)), np.empty((1, m, m))
     used, residual, innovations = np.empty(m, np.bool_), np.empty(m), np.empty(m)
     U, D, z, square, update = np.empty((n, n)), np.empty(n), np.empty((1, n)), np.empty((n, n)), new_update(n, m)
     scratch = np.empty((n, n)), np.empty(n)
@@ -44,47 +70,56 @@ def linearised_recursion(
     for run in range(len(xs)):
         x, S = xs[run], Ss[run]
         for t in range(first, last):
-            known = u[pick(u, run), t]
-            if k[t] > 0:
-                if rule.spread:
+            if phase & EARLY and k[t] > 0:
+                known = u[pick(u, run), t]
+                if not f.formula.size:
+                    by_matrix(A[pick(A, t)], x, S, moved, columns)
+                    for i in range(n):
+                        x[i] = moved[i] + row_times(G, t, i, u, run, t)
+                elif rule.spread:
                     by_sigma_points(f, rule, before[t], known, state_turns, x, S, x, columns)
                 else:
-                    by_derivatives(f.program, before[t], known, x, S, x, columns)
-                if f.divides:
-                    shake(f.program, n + 1 + len(known))
+                    by_derivatives(f, before[t], known, x, S, x, columns)
+                if f.formula.divides:
+                    formula_rounding(f.formula, f.errors)
                 for i in range(n):
-                    if not _is_defined(x, columns, i, width):
+                    if f.formula.size and not _is_defined(x, columns, i, f_width):
                         troubles[0] = min(troubles[0], k[t])
-                    for j in range(n):
-                        columns[i, width + j] = W[pick(W, t), i, j]
-                    if f.divides and is_lost(f, i, S, columns, width + n, 0.0):
+                    for j in range(q):
+                        columns[i, f_width + j] = W[pick(W, t), i, j]
+                    if f.formula.divides and is_lost(f, i, S, columns, f_width + q, 0.0):
                         troubles[2] = min(troubles[2], k[t])
                 _cholesky(columns, weights, S, *scratch)
-            if len(predicted_x):
+            if phase & EARLY and len(predicted_x):
                 _store(x, S, predicted_x, predicted_P, run, t)
+            if not phase & LATE:
+                continue
 
             any_used = False
             for a in range(m):
                 used[a] = rows[t] >= 0 and arrived[pick(arrived, run), rows[t], a]
                 any_used |= used[a]
             if any_used:
-                if rule.spread:
-                    by_sigma_points(h, rule, k[t], known[:0], state_turns, x, S, expected, seen)
+                known = u_of_h[pick(u_of_h, run), t]
+                if not h.formula.size:
+                    by_matrix(Cs[pick(Cs, t)], x, S, expected, seen)
+                elif rule.spread:
+                    by_sigma_points(h, rule, k[t], known, state_turns, x, S, expected, seen)
                 else:
-                    by_derivatives(h.program, k[t], known[:0], x, S, expected, seen)
-                if h.divides:
-                    shake(h.program, n + 1)
+                    by_derivatives(h, k[t], known, x, S, expected, seen)
+                if h.formula.divides:
+                    formula_rounding(h.formula, h.errors)
                 for a in range(m):
-                    if used[a] and not _is_defined(expected, seen, a, width):
+                    if used[a] and h.formula.size and not _is_defined(expected, seen, a, h_width):
                         troubles[1] = min(troubles[1], k[t])
-                    if used[a] and h.divides and is_lost(h, a, S, seen, width, R[pick(R, t), a, a]):
+                    if used[a] and h.formula.divides and is_lost(h, a, S, seen, h_width, R[pick(R, t), a, a]):
                         troubles[3] = min(troubles[3], k[t])
-                    residual[a] = difference(y[pick(y, run), rows[t], a], expected[a], output_turns[a], 0.0)
+                    residual[a] = angle_difference(y[pick(y, run), rows[t], a], expected[a], output_turns[a], 0.0)
                     for j in range(n):
                         C[0, a, j] = seen[a, j]
                     for b in range(a + 1):
                         noise[0, a, b] = R[pick(R, t), a, b]
-                        for j in range(n, width):
+                        for j in range(n, h_width):
                             noise[0, a, b] += seen[a, j] * seen[b, j]
                 # Update z, which starts as N(0, I), and then bring it back to the state.
                 for i in range(n):
@@ -93,8 +128,10 @@ def linearised_recursion(
                         U[i, j] = i == j
                 update_covariance(C, noise, 0, used, U, D, update)
                 update_mean(update, used, residual, z, 0, innovations)
-                if exact and contradicts(h.program, k[t], output_turns, x, largest[run], used, update, innovations):
-                    troubles[4] = min(troubles[4], k[t])
+                if exact:
+                    blur = rounding_in_outputs(h.formula, Cs[pick(Cs, t)], k[t], known, output_turns, x, largest[run])
+                    if contradicts(blur, used, update, innovations):
+                        troubles[4] = min(troubles[4], k[t])
                 for i in range(n):
                     for j in range(n):
                         x[i] += S[i, j] * z[0, j]

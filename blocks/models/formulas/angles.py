@@ -5,7 +5,7 @@ import numpy as np
 from ....framework import Array
 from ....framework.expressions.terms import Scalar
 from ...numerics.angles import TURNS
-from .program import JUMPS, Function, evaluate, lines_to, states_behind
+from .program import JUMPS, Function, lines_to, states_behind, values_of
 
 _PERIODIC = (np.sin, np.cos, np.tan, np.mod, np.floor, np.ceil)
 _SHIFTS = np.array([[1], [-1], [1000], [-1000], [0.37]])  # in turns: whole ones, and last a part of one
@@ -52,9 +52,9 @@ class _Probe:
     def moves(self, state: int, turn: float, result_turns: Array) -> Array | None:
         """How far each result moves for a part of a turn of a state, or None if whole turns move one too."""
         arguments, results = self._function
-        before = self._values = self._values or evaluate(self._lines, self._points)
+        before = self._values = self._values or values_of(self._lines, self._points)
         changed = (line for line in self._lines if self.behind.get(line.result, 0) >> state & 1)
-        after = evaluate(changed, before | {arguments[state]: before[arguments[state]] + turn * _SHIFTS})
+        after = values_of(changed, before | {arguments[state]: before[arguments[state]] + turn * _SHIFTS})
         moves = np.zeros((len(results), len(_SHIFTS)))
         for row, (result, its_turn) in enumerate(zip(results, result_turns, strict=True)):
             if self.behind.get(result, 0) >> state & 1:
@@ -75,4 +75,4 @@ def wrapped_turns(function: Function, n: int, turns: Array) -> Array:
     for operation, operands, result in lines:
         if (result in behind and operation in (np.atan2, *JUMPS)) or not jumping.isdisjoint(operands):
             jumping.add(result)
-    return np.where([result in jumping for result in function.results], turns, 0.0)
+    return np.where([result in jumping for result in function.results], turns[: len(function.results)], 0.0)

@@ -3,40 +3,85 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ....framework import Array, Step
-from ...numerics.angles import Turns, as_turns
-from .program import Function, Program, assemble
-from .stiffness import Stiffness
+from ....framework import Array, Claim, Step, Varying
+from ....framework.expressions.terms import Tape
+from ...numerics.angles import Turns, angles_of_product, as_turns
+from .evaluation import CompiledFormula, compiled
+from .program import Function, lines_to
+from .stiffness import TOO_STIFF, Stiffness
+
+_NO_RESULTS = np.empty(0, object)
 
 
-class Formulas(NamedTuple):
-    """f(x, u, k) is added to the next state, and h(x, k) to the output."""
+@dataclass(frozen=True, eq=False)
+class Formulas:
+    """A system's f(x, u, k), which takes the place of A x + G u, and its h(x, u, k), which takes that of C x.
 
-    f: Function
-    h: Function
+    A filter compiles them in `start`, and its kernel calls `evaluate_formula`. A `sensor`'s model has an f and no h.
+    """
+
+    _f: Function
+    _h: Function
     state_turns: Array
     output_turns: Array
     """For each state, and each measurement, its full turn if it is an angle, or else 0."""
-    radians_assumed: bool
+    radians_assumed: bool = False
     """The user has not said which unit the measured angles have."""
-    stiffness: Stiffness | None
-    """If f is a rate whose speed must be watched during the run."""
+    _stiffness: Stiffness | None = None
+
+    @classmethod
+    def none(cls, states: int, outputs: int) -> Formulas:
+        """For a linear system, so that one kernel can serve both kinds. Its f and h have no values."""
+        nothing = Function(Tape().arguments(states + 1), _NO_RESULTS)
+        return cls(nothing, nothing, np.zeros(states), np.zeros(outputs))
+
+    def compile_f(self, points: int = 1, *, derivatives: bool = False) -> CompiledFormula:
+        """f, to be worked out at so many points at once."""
+        return compiled(self._f, len(self.state_turns), self.state_turns, points, derivatives)
+
+    def compile_h(self, points: int = 1, *, derivatives: bool = False) -> CompiledFormula:
+        """h, to be worked out at so many points at once."""
+        return compiled(self._h, len(self.state_turns), self.output_turns, points, derivatives)
 
     @property
     def angles(self) -> tuple[Turns, Turns]:
         """For the ports of the state and of the output."""
         return as_turns(self.state_turns), as_turns(self.output_turns)
 
-    def without_outputs(self, count: int) -> Formulas:
-        """With an h that gives so many zeros."""
-        return self._replace(h=self.h._replace(results=np.full(count, 0.0, object)), output_turns=np.zeros(count))
+    @property
+    def constant_states(self) -> list[int]:
+        """The states that f leaves alone."""
+        return [i for i, result in enumerate(self._f.results) if result is self._f.arguments[i]]
 
-    def programs(self) -> tuple[Program, Program]:
-        return assemble(*self.f, points=1), assemble(*self.h, points=1)
+    @cached_property
+    def feeds_through(self) -> bool:
+        """Whether h depends on the known input, which it takes from `frame.undelayed("input")`."""
+        used = {*self._h.results, *(operand for line in lines_to(*self._h) for operand in line.operands)}
+        return not used.isdisjoint(self._h.arguments[len(self.state_turns) + 1 :])
 
-    def watch(self, runs: int, warn: Callable[[str], None]) -> Callable[[Array, Array, Array], Step] | None:
-        return self.stiffness.watch(runs, warn) if self.stiffness else None
+    def watch(
+        self, runs: int, warn: Callable[[str], None], claim: Claim | None = None
+    ) -> Callable[[Array, Array, Array], Step] | None:
+        """If f is a rate that may become too fast for its steps, the test of that. A failure voids `claim`.
+
+        Given a frame's ticks less one period, its known input and its states, the test gives a step.
+        """
+
+        def failed(message: str) -> None:
+            if claim:
+                claim.add(TOO_STIFF)
+            warn(message)
+
+        return self._stiffness.watch(runs, failed) if self._stiffness else None
+
+    def _measured_by(self, C: Varying) -> Formulas:
+        """With C x in place of h. A state whose whole turns then show in the output is no longer an angle."""
+        outputs = np.array(angles_of_product(C.first, self.angles[0]) or np.zeros(C.shape[0]))
+        states = self.state_turns * ~C.first[outputs == 0].any(axis=0)
+        h = self._h._replace(results=_NO_RESULTS)
+        return replace(self, _h=h, state_turns=states, output_turns=outputs, radians_assumed=False)

@@ -43,6 +43,7 @@ class Program(NamedTuple):
     """A column for each point. The first rows are x, k and u."""
     results: Array
     """The registers that hold the results."""
+    arguments: int
 
 
 def lines_to(arguments: Array, results: Array) -> list[Line]:
@@ -65,7 +66,7 @@ def states_behind(lines: Iterable[Line], states: Array) -> dict[Scalar, int]:
     return behind
 
 
-def evaluate(lines: Iterable[Line], known: dict[Scalar, Array]) -> dict[Scalar, Array]:
+def values_of(lines: Iterable[Line], known: dict[Scalar, Array]) -> dict[Scalar, Array]:
     """`known` and the values of these lines. It uses numpy alone, so a graph can be checked without compiling."""
     values = dict(known)
     with np.errstate(all="ignore"):
@@ -90,16 +91,17 @@ def assemble(arguments: Array, results: Array, points: int) -> Program:
         np.array(code, dtype=np.int64).reshape(-1, 4),
         np.repeat(constants[:, None], points, axis=1),
         np.array([register[result] for result in results], dtype=np.int64),
+        len(arguments),
     )
 
 
 @kernel
 def execute(program: Program, n: int, k: int, u: Array, count: int) -> None:
     """Evaluate at the first `count` points, whose `n` states the caller has put in the registers."""
-    code, registers, _ = program
+    code, registers, _, arguments = program
     for point in range(count):
         registers[n, point] = k
-        for i in range(len(u)):
+        for i in range(min(len(u), arguments - n - 1)):  # an input that only a matrix takes has no register
             registers[n + 1 + i, point] = u[i]
     for line in range(len(code)):
         operation, result, a, b = code[line, 0], code[line, 1], code[line, 2], code[line, 3]
@@ -118,12 +120,12 @@ def execute(program: Program, n: int, k: int, u: Array, count: int) -> None:
 
 
 @kernel
-def shake(program: Program, arguments: int) -> None:
+def shake(program: Program) -> None:
     """Repeat the first point in the last columns, with an error like rounding, but larger, in each operation.
 
     How far a result then moves shows how far rounding may have moved it. The errors are the same at every call.
     """
-    code, registers, _ = program
+    code, registers, _, arguments = program
     draw = 1
     for point in range(registers.shape[1] - SHAKEN, registers.shape[1]):
         for i in range(arguments):
@@ -199,10 +201,3 @@ def _other(operation: int, a: float, b: float) -> float:
         case _:
             value = b if a == 0 else (np.sign(a) + 1) / 2
     return value
-
-
-@kernel
-def difference(a: float, b: float, turn: float, near: float) -> float:
-    """a - b. For angles, whose full turn is not 0, it is taken the way round that brings it closest to `near`."""
-    gap = a - b
-    return gap - turn * np.rint((gap - near) / turn) if turn else gap

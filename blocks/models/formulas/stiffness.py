@@ -14,13 +14,14 @@ from itertools import product
 
 import numpy as np
 
-from ....framework import Array, Step, kernel
+from ....framework import Array, Caveat, Step, Worth, kernel
 from ....framework.expressions.terms import Scalar, Term, apply
 from ...numerics.linalg import pick
 from .derivatives import jacobian
-from .program import Function, Program, assemble, evaluate, execute, lines_to
+from .program import Function, Program, assemble, execute, lines_to, values_of
 
 MOST_SUBSTEPS = 1000
+TOO_STIFF = Caveat(Worth.VOID, "f changes too fast for its Runge-Kutta steps")
 _TOLERANCE = 1e-3  # of a mode's size, in one step
 
 
@@ -43,7 +44,7 @@ class Stiffness:
     def complaint(self, point: Array) -> str | None:
         """What is wrong with a step from this x, k and u, if anything is."""
         entries = self._J.ravel()
-        values = evaluate(lines_to(self._arguments, entries), dict(zip(self._arguments, point, strict=False)))
+        values = values_of(lines_to(self._arguments, entries), dict(zip(self._arguments, point, strict=False)))
         J = np.array([values.get(entry, entry) for entry in entries], dtype=float).reshape(self._J.shape)
         modes = np.linalg.eigvals(np.where(np.isfinite(J), J, 0))
         if _error(modes, self._substeps) <= _TOLERANCE:
@@ -51,7 +52,7 @@ class Stiffness:
         enough = (count for count in range(self._substeps, MOST_SUBSTEPS + 1) if _error(modes, count) < _TOLERANCE / 10)
         count = next(enough, None)
         cure = f"set substeps to {count} or more" if count else "no number of substeps is enough, so shorten dt"
-        return f"f changes too fast for its Runge-Kutta steps, so the results are wrong: {cure}"
+        return f"{TOO_STIFF.why}, so the results are wrong: {cure}"
 
     def watch(self, runs: int, warn: Callable[[str], None]) -> Callable[[Array, Array, Array], Step]:
         """For one simulation. Given a frame's `before`, u and states, it gives the step that tests them."""
@@ -61,7 +62,7 @@ class Stiffness:
         def prepare(before: Array, u: Array, x: Array) -> Step:
             def step(first: int, last: int) -> None:
                 while record[0] < np.inf and (
-                    (first := _next_record(*program, record, before, u, previous, x, first, last)) < last
+                    (first := _next_record(program, record, before, u, previous, x, first, last)) < last
                 ):
                     if complaint := self.complaint(program.registers[:, 0]):
                         warn(f"from tick {before[first]}, {complaint}")
@@ -84,16 +85,15 @@ def _error(modes: Array, substeps: int) -> float:
 
 @kernel
 def _next_record(
-    code: Array, registers: Array, results: Array, record: Array,
-    before: Array, u: Array, previous: Array, x: Array, first: int, last: int,
-) -> int:  # fmt: skip
+    speed: Program, record: Array, before: Array, u: Array, previous: Array, x: Array, first: int, last: int
+) -> int:
     """The first sample whose step beats the record, or else `last`. The registers keep the point it starts from."""
-    runs, n = previous.shape
+    (runs, n), registers, results = previous.shape, speed.registers, speed.results
     for t in range(first, last):
         for run in range(runs if before[t] >= 0 else 0):
             for i in range(n):
                 registers[i, 0] = x[run, t - 1, i] if t else previous[run, i]
-            execute(Program(code, registers, results), n, before[t], u[pick(u, run), t], 1)
+            execute(speed, n, before[t], u[pick(u, run), t], 1)
             if record[0] < registers[results[0], 0] < np.inf:
                 record[0] = 1.05 * registers[results[0], 0]
                 return t
