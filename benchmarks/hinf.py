@@ -16,14 +16,14 @@ from estiflow.blocks.network.markov_network import NetworkPort
 from estiflow.framework import Array, load
 from estiflow.framework.engine.plan import make_plan
 from estiflow.framework.graph.graph import document_of
-from estiflow.plugins.hinf.level import Weights
+from estiflow.plugins.hinf.attenuation import Weights
 from estiflow.plugins.hinf.lifted import Gains, Lifted, lift
 from estiflow.plugins.hinf.lmi import USUAL, lmi_gains
 from estiflow.plugins.hinf.lmi_step import SOLVER_SETTINGS
-from estiflow.plugins.hinf.modes import mode_chain
+from estiflow.plugins.hinf.modes import modes_of_slots
 from estiflow.plugins.hinf.moments import Moments, covariances
-from estiflow.plugins.hinf.roots import summed
-from estiflow.plugins.hinf.units import step_units
+from estiflow.plugins.hinf.scaling import step_units
+from estiflow.plugins.hinf.square_roots import summed
 
 from .measure import Row, best_times, faster
 
@@ -37,7 +37,7 @@ def example_system(slots: int, samples: int) -> Lifted:
     nodes = make_plan(document_of(graph), print).nodes
     model, held = nodes["model"].ports["model"], nodes["network"].ports["output"]
     assert isinstance(model, SystemPort) and isinstance(held, NetworkPort)
-    return lift(model, held.network, mode_chain(held.network), samples)
+    return lift(model, modes_of_slots(held.network), "held", samples)
 
 
 def with_estiflow(system: Lifted) -> Gains:

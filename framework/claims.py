@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from enum import IntEnum
 from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
@@ -69,15 +69,19 @@ class Claim:
         self.origin = origin
         """For a simulated state or measurement, what made it. With none, it is taken at the user's word."""
         self.caveats: set[Caveat] = set()
-        self._dependants: list[tuple[Claim, Collection[Topic] | None]] = []
+        self._dependants: list[tuple[Claim, Callable[[Caveat], bool]]] = []
         for claim in rests_on:
             self.rest_on(claim)
 
-    def rest_on(self, other: Claim, topics: Collection[Topic] | None = None) -> None:
-        """Take on the other's caveats, present and future: all of them, or those on these topics."""
+    def rest_on(self, other: Claim, topics: Collection[Topic] | None = None, but: Collection[Caveat] = ()) -> None:
+        """Take on the other's caveats, present and future: all of them, or those on these topics, `but` for some."""
+
+        def heeds(caveat: Caveat) -> bool:
+            return (topics is None or caveat.topic in topics) and caveat not in but
+
         if other is not UNSTATED:
-            other._dependants.append((self, topics))
-            self.add(*(caveat for caveat in other.caveats if topics is None or caveat.topic in topics))
+            other._dependants.append((self, heeds))
+            self.add(*filter(heeds, other.caveats))
 
     def add(self, *caveats: Caveat) -> Self:
         """Lower its worth. A caveat found during a run should not name a tick, which differs between batches."""
@@ -86,7 +90,7 @@ class Claim:
             claim, caveat = waiting.pop()
             if claim is not UNSTATED and caveat not in claim.caveats:
                 claim.caveats.add(caveat)
-                waiting += [(each, caveat) for each, on in claim._dependants if on is None or caveat.topic in on]
+                waiting += [(each, caveat) for each, heeds in claim._dependants if heeds(caveat)]
         return self
 
     @property

@@ -186,6 +186,8 @@ class Schedule:
     """Under random access, each node's chance of getting the channel."""
     delivery: float | None = 1.0
     """The chance that a sample gets through, if that is fixed and independent of everything else."""
+    stages: tuple[Any, ...] = field(default=(), init=False, compare=False, repr=False)
+    """Each protocol and channel on the way, if all are Markov chains. A changed copy forgets them, which is safe."""
 
     @classmethod
     def unknown(cls, nodes: tuple[int, ...]) -> Schedule:

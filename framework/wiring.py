@@ -53,6 +53,10 @@ class Wiring:
                 ports[link.source] = link.port
         return ports
 
+    def is_wired(self, name: str) -> bool:
+        """Whether an input has a wire, even one round a loop whose source has not been described yet."""
+        return bool(self._links[name])
+
     def first(self, kind: type[P], *names: str) -> P:
         """The first wire into any of these inputs: the one that the others must match."""
         for name in names:

@@ -6,7 +6,7 @@ from estiflow.framework import load
 from estiflow.framework.engine.plan import make_plan
 from estiflow.framework.graph.graph import document_of
 from estiflow.plugins.hinf.lifted import lift
-from estiflow.plugins.hinf.modes import mode_chain
+from estiflow.plugins.hinf.modes import modes_of_slots
 from support import build, random_covariance
 
 
@@ -46,7 +46,7 @@ def lifted(graph, horizon):
     document.options |= document_of("hinf").options
     nodes = make_plan(document, print).nodes
     network = nodes["network"].ports["output"].network
-    return lift(nodes["model"].ports["model"], network, mode_chain(network), horizon)
+    return lift(nodes["model"].ports["model"], modes_of_slots(network), "held", horizon)
 
 
 def example(name="hinf", **values):

@@ -55,6 +55,7 @@ class FilterInputs:
     Make one in `describe`. The filter needs covariances unless it asks for `bounds`, and linear dynamics with
     independent noises but for the parts that it `handles`. If its theory rests on the packets' `schedule`, say so.
     For several sensors make one each: `port` names its input, and `system` is the model with that sensor.
+    A filter whose theory covers some of what was done to its measurements gives `packets` in place of the wire's.
     """
 
     def __init__(
@@ -69,24 +70,26 @@ class FilterInputs:
         skip_first: bool = False,
         port: str = "packets",
         system: SystemPort | None = None,
+        packets: PacketPort | None = None,
     ) -> None:
         self._port = port
         self.system = system = system or wiring.one("model", SystemPort)
         """The model as it was typed. Estimates are of its states."""
         known_input = system.known_input(wiring)
-        self.packets = packets = self._read_packets(wiring, warn)
+        self.packets = packets = self._read_packets(wiring, warn, packets)
         self._skip_first = skip_first
 
         self.claim = Claim()
         """What all its estimates rest on. Add a caveat to it when the run shows that an assumption has failed."""
         self._plant = packets.claim.origin.plant if packets.claim.origin else None
-        self._follows = self._plant is not None and self._plant.recentred
-        topics: list[Topic] = ["values"] if self._follows else ["values", "coordinates"]
+        self.follows_recentred = self._plant is not None and self._plant.recentred
+        """Whether the view's known input is the shift of a recentred plant."""
+        topics: list[Topic] = ["values"] if self.follows_recentred else ["values", "coordinates"]
         self.claim.rest_on(packets.claim, [*topics, *["silence"] * (not bounds), *["schedule"] * schedule])  # type: ignore[list-item]
         source = next(iter(wiring.many("input", SignalPort)), None)
         self._assumptions = Assumptions(self.claim, packets, system, bounds=bounds, input_source=source)
         try:
-            followed = self._following(system, known_input) if self._follows else system
+            followed = self._following(system, known_input) if self.follows_recentred else system
             self.model = view(followed, bounds=bounds, confidence=confidence, handles=handles)
             """The view. It may have further states after the system's own."""
         except InputError as error:
@@ -95,7 +98,7 @@ class FilterInputs:
 
         self.same_arrivals = "arrived" in packets.shared
         """Whether the same components arrive in every run."""
-        same_input = not self._follows and (known_input is None or bool(known_input.shared))
+        same_input = not self.follows_recentred and (known_input is None or bool(known_input.shared))
         self.same_data = self.same_arrivals and "y" in packets.shared and same_input
         """Whether every run gives the filter the same packets and input."""
         self.same_fields = frozenset(["x"] * self.same_data + ["P"] * self.same_arrivals)
@@ -115,8 +118,8 @@ class FilterInputs:
         """How many means and how many covariances to keep, by `same_fields`."""
         return 1 if self.same_data else run.runs, 1 if self.same_arrivals else run.runs
 
-    def _read_packets(self, wiring: Wiring, warn: Callable[[str], None]) -> PacketPort:
-        system, packets = self.system, wiring.optional(self._port, PacketPort)
+    def _read_packets(self, wiring: Wiring, warn: Callable[[str], None], given: PacketPort | None) -> PacketPort:
+        system, packets = self.system, given or wiring.optional(self._port, PacketPort)
         if packets is None:  # its own prediction leads to them, and it will be described again
             return PacketPort(schedule=Schedule(nodes=(system.outputs,)), period=system.period)
         if packets.size != system.outputs:
@@ -201,7 +204,7 @@ class FilterInputs:
 
     def known_input(self, frame: Frame) -> Array:
         """What the view's G multiplies on the way to each sample."""
-        if self._follows and self._plant:
+        if self.follows_recentred and self._plant:
             return np.ascontiguousarray(self._plant.shift[:, : len(frame.k)])
         u: Array | None = frame["input"]
         return np.zeros((1, len(frame.k), self.model.known_inputs)) if u is None else u

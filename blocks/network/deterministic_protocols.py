@@ -28,6 +28,7 @@ from ...framework import (
 )
 from ..numerics.linalg import pick
 from ..signals.vectors import NODES, lossless, read_nodes
+from .arrival_chain import ArrivalChain, Stage, with_stage
 
 EVERYONE, _NO_ONE = -1, -2
 SILENCE_TELLS = Caveat(Worth.APPROXIMATE, "which node sends may depend on the measured values", "silence")
@@ -45,6 +46,15 @@ class RoundRobinSchedule(Schedule):
     def speaker(self, k: Array) -> Array:
         """The node that sends at each tick, counting from 0, or `EVERYONE`."""
         return np.where(self.all_at_first & (k == 0), EVERYONE, (k // self.period + self.first) % len(self.nodes))
+
+    def chains(self) -> list[ArrivalChain]:
+        """The state counts the turns. State 0 is that of tick 0, and does not come again if everyone sends then."""
+        speakers = self.speaker(self.period * np.arange(len(self.nodes) + self.all_at_first))[:, None]
+        states = np.eye(len(speakers))
+        following = np.append(np.arange(1, len(states)), int(self.all_at_first))
+        return [
+            ArrivalChain.of(states[0], states[following], (speakers == EVERYONE) | (speakers == self.node_of_component))
+        ]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,7 +92,8 @@ class RoundRobin(_Protocol):
         self._schedule = RoundRobinSchedule(
             nodes=nodes, first=first - 1, all_at_first=self.all_at_first, period=packets.period, delivery=delivery
         )
-        return {"output": preserved(packets, schedule=self._schedule)}
+        schedule = with_stage(self._schedule, packets.schedule, Stage(self._schedule.chains, packets.period))
+        return {"output": preserved(packets, schedule=schedule)}
 
     def prepare(self, frame: Frame) -> Step:
         schedule = self._schedule

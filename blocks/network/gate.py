@@ -20,6 +20,7 @@ from ...framework import (
     preserved,
 )
 from ..numerics.linalg import pick
+from .arrival_chain import Stage, with_stage
 
 
 class Gate(Block, base=True):
@@ -32,6 +33,10 @@ class Gate(Block, base=True):
     def _reschedule(self, packets: PacketPort) -> Schedule:
         raise NotImplementedError
 
+    def _stage(self, period: int) -> Stage | None:
+        """The Markov chains by which components get through, if there are such."""
+        return None
+
     def _passing(self, k: Array) -> Array:
         """Which components get through, shaped `(runs, samples, components)`."""
         raise NotImplementedError
@@ -39,7 +44,8 @@ class Gate(Block, base=True):
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         packets = wiring.one("input", PacketPort)
         self._schedule = self._reschedule(packets)
-        return {"output": preserved(packets, schedule=self._schedule, shared=frozenset())}
+        schedule = with_stage(self._schedule, packets.schedule, self._stage(packets.period))
+        return {"output": preserved(packets, schedule=schedule, shared=frozenset())}
 
     def start(self, run: Run) -> None:
         self._random = run.random("chance")

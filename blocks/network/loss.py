@@ -1,6 +1,7 @@
 """Channels that lose packets."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ...framework import Array, PacketPort, Run, Schedule, Varying, parameter
 from ..numerics.markov_chains import draw_states, stationary, walk
 from ..signals.vectors import lossless
+from .arrival_chain import Stage, loss_chains
 from .gate import Gate
 
 _ONE_CHANCE = "one chance serves every node"
@@ -48,6 +50,11 @@ class BernoulliLoss(_Loss):
         self._probability = self.probability.vector(1, _ONE_CHANCE)
         return self._after_loss(packets, self.probability.first.item() if self.probability.constant else None)
 
+    def _stage(self, period: int) -> Stage | None:
+        channel = np.ones(1), np.ones((1, 1)), self._probability.first
+        stage = Stage(partial(loss_chains, self._pieces, int(self._pieces[-1]) + 1, *channel), period)
+        return stage if self._probability.constant else None
+
     def _passing(self, k: Array) -> Array:
         kept = self._random.uniform(len(k), self._pieces[-1] + 1) >= self._probability.at(k)
         return np.take(kept, self._pieces, axis=2)
@@ -83,12 +90,21 @@ class MarkovLoss(_Loss):
             return GilbertSchedule(nodes=schedule.nodes, delivery=None, to_lost=to_bad, to_arrived=to_good)
         return schedule
 
+    def _first_chances(self) -> tuple[Array, Array]:
+        """At tick 0: each state's chance, and the transitions."""
+        to_bad, to_good = (chance.first[None] for chance in self._chances[:2])
+        transitions = _transitions(to_bad, to_good)[0]
+        return stationary(transitions) if to_bad.any() else np.array([1.0, 0.0]), transitions
+
+    def _stage(self, period: int) -> Stage | None:
+        losses = np.concatenate([chance.first for chance in self._chances[2:]])
+        stage = Stage(partial(loss_chains, self._pieces, self._channels, *self._first_chances(), losses), period)
+        return stage if all(chance.constant for chance in self._chances) else None
+
     def start(self, run: Run) -> None:
         super().start(run)
         self._turns = run.random("channel")
-        to_bad, to_good = (chance.first[None] for chance in self._chances[:2])
-        chances = stationary(_transitions(to_bad, to_good)[0]) if to_bad.any() else np.array([1.0, 0.0])
-        self._states = draw_states(chances, self._turns.uniform(self._channels))
+        self._states = draw_states(self._first_chances()[0], self._turns.uniform(self._channels))
 
     def _passing(self, k: Array) -> Array:
         to_bad, to_good, good_loss, bad_loss = (chance.at(k) for chance in self._chances)

@@ -1,10 +1,13 @@
 """The random-access protocol."""
 
+from functools import partial
+
 import numpy as np
 
 from ...framework import Array, InputError, PacketPort, Schedule, parameter, plural
 from ..numerics.markov_chains import draw_states
 from ..signals.vectors import NODES, read_nodes
+from .arrival_chain import ArrivalChain, Stage
 from .gate import Gate
 
 
@@ -32,6 +35,14 @@ class RandomAccess(Gate):
             delivery=before.delivery if whole else None,
         )
 
+    def _stage(self, period: int) -> Stage:
+        return Stage(partial(_chains, self._schedule), period)
+
     def _passing(self, k: Array) -> Array:
         speaker = draw_states(np.array(self._schedule.probabilities), self._random.uniform(len(k)))
         return np.asarray(speaker[:, :, None] == self._schedule.node_of_component)
+
+
+def _chains(schedule: Schedule) -> list[ArrivalChain]:
+    sends = np.arange(len(schedule.nodes))[:, None] == schedule.node_of_component
+    return [ArrivalChain.independent(np.array(schedule.probabilities), sends)]

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...framework import Array, InputError
+from .attenuation import Attenuation, Weights
 from .cache import cached
-from .level import Attenuation, Weights
 from .lifted import Gains, Lifted
 from .lmi import CAUTIOUS, MILDER, USUAL, lmi_gains
 from .lmi_step import Prices
@@ -50,7 +50,16 @@ class Task:
         return Design(origin, gains, level, covariance, z_variance, excess)
 
     def zero_filter(self) -> Design:
-        return self.certify("the zero filter", self.system.zero_gains())
+        """All gains zero. An observer then only predicts, so its error may overflow where no other's does."""
+        gains = self.system.zero_gains()
+        if self.system.form != "observer":
+            return self.certify("the zero filter", gains)
+        gains.K[...] = self.system.samples.L[:, None]
+        try:
+            return self.certify("the zero filter", gains)
+        except InputError:
+            endless = np.full((self.system.horizon, 1, 1), np.inf)
+            return Design("the zero filter", gains, np.inf, endless, endless.ravel(), endless.ravel())
 
     def met_by(self, design: Design) -> bool:
         return design.within_Theta and (self.gamma is None or design.gamma <= self.gamma)
@@ -106,7 +115,8 @@ class Task:
             if design := self._solve(trial, CAUTIOUS, "cautious lmi"):
                 yield self._relaxed(design, trial, plain) if self.met_by(design) else design
             low, high = (low, trial) if design else (trial, high)
-        yield self.zero_filter()
+        if (zero := self.zero_filter()).gamma < np.inf:
+            yield zero
 
     def _relaxed(self, cautious: Design, level: float, plain: Design) -> Design:
         """Caution costs variance, so lower its price and then move towards least squares, while the demands hold."""
@@ -123,7 +133,8 @@ class Task:
     def _solve(self, gamma: float, prices: Prices, origin: str) -> Design | None:
         system, progress = self.system, partial(self.progress, f"Solving the inequalities for gamma = {gamma:.4g}")
         bounds = () if self.Theta is None else self.Theta
-        inputs = *system.chain, *system.samples, system.first_root, *self.weights, gamma, bounds, prices
+        problem = *system.chain, system.modes.of_outcome, system.form, *system.samples, system.first_root
+        inputs = *problem, *self.weights, gamma, bounds, prices
         solve = partial(lmi_gains, system, self.weights, gamma, self.Theta, prices, progress)
         gains = cached(inputs, solve)
         try:

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ...framework import Array, limits
-from .level import Weights
+from .attenuation import Weights
 from .lifted import Gains, Lifted, Sample
 from .lmi_step import Prices, Step
 from .moments import Moments
-from .roots import lengths
+from .square_roots import lengths
 
 USUAL = Prices(signals=0.04, error=0.04)
 """The variances come first. M is only kept from growing for no gain."""
@@ -37,7 +37,9 @@ def lmi_gains(
     for t in range(system.horizon):
         progress(t, system.horizon)
         classes = alike(system, moments.sample, weights)
-        _check_size(system, int(classes.max()) + 1)
+        _check_size(
+            system, int(classes.max()) + 1 if system.form == "held" else len(np.unique(system.chain.ages, axis=0))
+        )
         bound = None if Theta is None or t + 1 == system.horizon else (1 - _MARGIN) * Theta[t + 1]
         try:
             solved = Step(system, weights, moments, root, gamma, classes).solve(prices, bound)
@@ -53,14 +55,19 @@ def lmi_gains(
 
 
 def alike(system: Lifted, sample: Sample, weights: Weights) -> Array:
-    """A number for each mode, equal for modes that differ only in which slots carried the same samples.
+    """A number for each outcome, equal for modes that differ only in which slots carried the same samples.
 
     Those share their inequalities, and their moments up to a factor, so they can share their gains.
+    Where the filter holds nothing, only the outcomes of one mode do.
     """
+    if system.form != "held":
+        return system.modes.of_outcome
     maps, noise, terms = system.sizes.split(sample.plant)
     spreads = (noise @ weights.disturbance, noise @ sample.noise_root)
     parts = maps, terms, *(each @ each.swapaxes(1, 2) for each in spreads)
-    keys = np.hstack([system.chain.speakers[:, [0, -1]], *(part.reshape(len(part), -1) for part in parts)])
+    keys = np.hstack(
+        [np.column_stack([system.chain.oldest, system.chain.newest]), *(part.reshape(len(part), -1) for part in parts)]
+    )
     keys = np.round(keys / lengths(keys.T).T, 12) + 0.0  # adding zero turns -0 into 0
     return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
 

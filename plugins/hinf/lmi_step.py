@@ -16,11 +16,11 @@ import numpy as np
 
 from ...blocks.numerics.lmi import Affine, Program
 from ...framework import Array
-from .level import Weights
+from .attenuation import Weights
 from .lifted import Gains, Lifted
 from .moments import Moments, excess_over
-from .roots import lengths, summed
-from .units import step_units
+from .scaling import step_units
+from .square_roots import lengths, summed
 
 _NEGLIGIBLE = 1e-9
 SOLVER_SETTINGS = {
@@ -44,14 +44,15 @@ class Prices(NamedTuple):
 class Step:
     """The problem at one sample. Its unknowns are departures from the least-squares gains.
 
-    `classes` numbers the modes, and those with one number share their unknowns.
+    `classes` numbers the outcomes, and those with one number share their unknowns.
     """
 
     def __init__(
         self, system: Lifted, weights: Weights, moments: Moments, root: Array, gamma: float, classes: Array
     ) -> None:
         self._sizes, self._sample, self._root, self._classes = system.sizes, moments.sample, root, classes
-        self._disturbance = weights.disturbance / gamma
+        self._disturbance, self._observer = weights.disturbance / gamma, system.form == "observer"
+        self._holds = system.form == "held"
         self._units = units = step_units(system.sizes, moments, root, self._disturbance)
         eta, (_, seen) = system.sizes.eta, moments.regression()
         self._program = program = Program()
@@ -62,12 +63,17 @@ class Step:
         self._z_errors: list[Affine] = []
         for number in range(classes.max() + 1):
             members = np.flatnonzero(classes == number)
-            mode = members[moments.chances[members].argmax()]
-            GH, K = Affine.of(units.best[mode]), Affine.of(self._sample.L)
-            if moments.chances[mode] > 0:
+            likeliest = members[moments.chances[members].argmax()]
+            GH, K = Affine.of(units.best[likeliest]), Affine.of(self._sample.L)
+            if moments.chances[likeliest] > 0:
                 change = program.matrix(*GH.shape) * units.gains
-                GH, K = GH + change, K + program.matrix(*K.shape) * (1 / units.states.T)
-                self._require_level(mode, GH, K)
+                GH += change
+                if not self._observer:
+                    K += program.matrix(*K.shape) * (1 / units.states.T)
+                possible = members[moments.chances[members] > 0]
+                unlike = possible[np.unique(system.chain.ages[possible], axis=0, return_index=True)[1]]
+                for outcome in [likeliest] if self._holds else unlike:
+                    self._require_level(outcome, GH, K)
                 self._excesses.append(change @ summed(seen[members]))
                 self._z_errors.append(self._error(K, summed(moments.roots[members, :eta])) * (1 / units.z_error))
             self._gains.append((GH, K))
@@ -92,13 +98,16 @@ class Step:
         n = self._sizes.states
         return Affine.of(self._sample.L @ etas[:n]) - K @ etas[-n:]
 
-    def _require_level(self, mode: int, GH: Affine, K: Affine) -> None:
+    def _require_level(self, outcome: int, GH: Affine, K: Affine) -> None:
         n, eta, d, zeta = self._sizes
-        plant, seen, identity = self._sample.plant[mode], self._sample.seen[mode], np.eye(zeta)
+        plant, seen, identity = self._sample.plant[outcome], self._sample.seen[outcome], np.eye(zeta)
         closed = self._units.scaling[:, -n:] @ GH @ seen + self._units.scaling[:, :-n] @ plant
         # The solver's time grows with the cube of the entries, so leave out the directions that act on nothing.
-        F = _acting(identity[:, :eta] @ self._root, np.vstack([identity[:n], seen]))
-        disturbances = _acting(identity[:, eta : eta + d] @ self._disturbance, plant)
+        estimate = identity[eta - n : eta]
+        F = _acting(identity[:, :eta] @ self._root, np.vstack([identity[:n], estimate, seen[n:]]))
+        disturbances = _acting(
+            identity[:, eta : eta + d] @ self._disturbance, plant if self._holds else np.vstack([plant, seen])
+        )
         room = Affine.of(np.eye(F.shape[1]))
         for term in np.flatnonzero(self._units.terms):
             share, size = self._program.matrix(1, 1), self._units.terms[term]
@@ -118,10 +127,11 @@ class Step:
 
     def _limit_covariance(self, bound: Array) -> None:
         units = np.sqrt(np.diagonal(bound))[:, None]
-        room = Affine.of((bound - self._units.floor) / units / units.T)
+        own = np.eye(len(bound), self._sizes.states)  # past states, for a model with delays, have no bound
+        room = Affine.of((bound - own @ self._units.floor @ own.T) / units / units.T)
         for excess in self._excesses:
             share = self._program.symmetric(len(bound))
-            self._program.require([np.eye(excess.shape[1])], [excess * (1 / units), share])
+            self._program.require([np.eye(excess.shape[1])], [own @ excess * (1 / units), share])
             room -= share
         self._program.require([room])
 

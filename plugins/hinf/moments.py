@@ -4,7 +4,7 @@ import numpy as np
 
 from ...framework import Array, InputError
 from .lifted import Gains, Lifted
-from .roots import lengths, mixed, summed
+from .square_roots import Mixing, lengths, summed
 
 _LARGEST = 1e75  # of a root or a matrix: their product must still have a square
 _NEGLIGIBLE = 1e-11  # a combination of what the filter sees that is this small beside its parts is rounding
@@ -15,21 +15,23 @@ class Moments:
 
     def __init__(self, system: Lifted) -> None:
         self._system, self._chances, self.t = system, system.chain.chances(system.horizon), 0
+        chain, modes = system.chain, system.modes
+        self._by_newest, self._after = Mixing.by_group(chain.newest, len(chain.first)), Mixing(chain.transitions.T)
+        hidden = len(modes.signs) < len(chain.within)
+        self._by_mode = Mixing.by_group(modes.of_outcome, len(modes.signs)) if hidden else None
         first = np.eye(system.sizes.eta, system.sizes.states) @ summed(system.first_root[None])
-        self._settle(np.sqrt(system.chain.start)[:, None, None] * first)
+        self._settle(np.sqrt(chain.first)[:, None, None] * np.pad(first, ((0, 0), (0, len(first) - first.shape[1]))))
 
-    def _settle(self, by_newest: Array) -> None:
-        """Take up roots of E[eta eta'] on the events that each node had the last slot before this sample's."""
+    def _settle(self, by_oldest: Array) -> None:
+        """Take up roots of E[eta eta'] on the events that this sample begins in each of the chain's states."""
         (n, eta, d, zeta), chain = self._system.sizes, self._system.chain
         self.sample = sample = self._system.at(self.t)
         self.chances: Array = self._chances[self.t]
-        errors = by_newest[:, :n] - by_newest[:, -n:]
+        errors = by_oldest[:, :n] - by_oldest[:, -n:]
         self.covariance: Array = np.einsum("aij,akj->ik", errors, errors)
         self.roots = roots = np.zeros((len(chain.within), zeta, zeta))
-        """For each mode, a root of E[zeta zeta'] on the event of that mode."""
-        roots[:, :eta, :eta] = (
-            np.sqrt(chain.within)[:, None, None] * mixed(chain.transitions.T, by_newest)[chain.oldest]
-        )
+        """For each outcome, a root of E[zeta zeta'] on the event of that outcome."""
+        roots[:, :eta, :eta] = np.sqrt(chain.within)[:, None, None] * by_oldest[chain.oldest]
         roots[:, eta : eta + d, eta : eta + d] = np.sqrt(self.chances)[:, None, None] * sample.noise_root
         terms = np.arange(eta + d, zeta)
         roots[:, terms, terms] = np.linalg.norm(sample.Gamma_roots @ roots[:, None, :n], axis=(2, 3))
@@ -42,19 +44,21 @@ class Moments:
         if self.t + 1 < self._system.horizon:
             following = self.sample.closed(GH) @ self.roots
             self.t += 1
-            nodes = len(self._system.chain.start)
-            self._settle(summed(following.reshape(-1, nodes, *following.shape[1:]).swapaxes(0, 1)))
+            self._settle(self._after(self._by_newest(following)))
 
     def regression(self) -> tuple[Array, Array]:
-        """For each mode, roots of x(k+1) and of what the filter sees, on the same columns."""
+        """For each outcome, roots of x(k+1) and of what the filter sees, on the same columns."""
         return self.sample.plant[:, : self._system.sizes.states] @ self.roots, self.sample.seen @ self.roots
 
     def least_squares(self) -> Array:
-        """For each mode, the [G H] that makes the next covariance smallest."""
-        n, (target, seen) = self._system.sizes.states, self.regression()
+        """For each outcome, the [G H] of its mode that makes the next covariance smallest."""
+        n = self._system.sizes.states
+        rows = np.concatenate([self.roots[:, :n], *self.regression()], axis=1)
+        state, target, seen = np.split(self._by_mode(rows) if self._by_mode else rows, [n, 2 * n], axis=1)
         units = lengths(seen)
-        units[:, :n] = lengths(self.roots[:, :n])  # the state's, or an estimate that is only rounding would count
-        return np.asarray(target @ np.linalg.pinv(seen / units, _NEGLIGIBLE) / units.swapaxes(1, 2))
+        units[:, :n] = lengths(state)  # or an estimate that is only rounding would count
+        gains = np.asarray(target @ np.linalg.pinv(seen / units, _NEGLIGIBLE) / units.swapaxes(1, 2))
+        return gains[self._system.modes.of_outcome] if self._by_mode else gains
 
     def error_energy(self, K: Array) -> float:
         """E |z - z_hat|^2."""
@@ -72,6 +76,6 @@ def covariances(system: Lifted, gains: Gains) -> tuple[Array, Array]:
 
 
 def excess_over(covariance: Array, bound: Array) -> float:
-    """The smallest multiple of a positive definite `bound` that covers the covariance."""
-    root = np.linalg.cholesky(bound)
+    """The smallest multiple of a positive definite `bound` that covers the covariance of its first states."""
+    root, covariance = np.linalg.cholesky(bound), covariance[: len(bound), : len(bound)]
     return float(np.linalg.eigvalsh(np.linalg.solve(root, np.linalg.solve(root, covariance).T))[-1])

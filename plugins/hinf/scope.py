@@ -1,12 +1,12 @@
 """The variance constraint as a plot."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Literal
 
 import numpy as np
 
 from ...blocks.scopes.mse import MseScope
-from ...framework import Frame, Line, Trace, parameter
+from ...framework import Frame, Line, Port, Trace, Wiring, parameter
 from .filter import HinfEstimatePort
 
 
@@ -16,12 +16,17 @@ class HinfScope(MseScope):
     scale: Literal["linear", "log", "decibels"] = parameter("log", help="Of the vertical axis")
     each_component: bool = parameter(True, help="One plot for each component, in place of their sum")
 
+    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
+        ports = wiring.many("estimate", Port).items()
+        self._hinf_ports = {source: port for source, port in ports if isinstance(port, HinfEstimatePort)}
+        return super().describe(wiring)
+
     def draw(self, frame: Frame) -> Iterator[Trace]:
-        yield from super().draw(frame)
-        ports = self._estimates.ports
-        for source, port in ports.items():
-            if isinstance(port, HinfEstimatePort) and port.Theta:
-                k = frame.ticks(port.period)
-                bounds = np.diagonal(port.Theta.at(k), axis1=1, axis2=2) * np.ones((1, len(k), 1))
-                for axes, y in self._plotted(bounds):
-                    yield Line(axes, f"{source}'s Theta", k, y, style="dashed")
+        errors = list(super().draw(frame))
+        yield from errors
+        plots = {id(trace.axes): trace.axes for trace in errors}.values()
+        for source, port in self._hinf_ports.items():
+            if port.Theta and len(k := frame.ticks(port.period)):
+                bounds = np.diagonal(port.Theta.at(k), axis1=1, axis2=2) * np.ones((len(k), 1))
+                for axes, y in zip(plots, bounds.T if self.each_component else [bounds.sum(axis=1)], strict=True):
+                    yield Line(axes, f"{source}'s Theta", k, y, style="dashed", claim=port.within_Theta)

@@ -11,7 +11,7 @@ from estiflow.framework import EstiflowWarning, InputError, check, run
 from estiflow.framework.engine.simulation import Simulation
 from estiflow.framework.graph.graph import document_of
 from estiflow.plugins.hinf import design as designing
-from estiflow.plugins.hinf.level import Attenuation, Weights
+from estiflow.plugins.hinf.attenuation import Attenuation, Weights
 from estiflow.plugins.hinf.lmi import CAUTIOUS, alike, lmi_gains
 from estiflow.plugins.hinf.moments import covariances, excess_over
 from support import curves

@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import block_diag, eigvalsh
 
 from estiflow.framework import run
-from estiflow.plugins.hinf.modes import mode_of, speakers_of
 from support import random_covariance
 
 # Tables 1 to 4: the modes, and then the node of each slot, newest first.
@@ -27,8 +26,7 @@ TABLES = [
 @pytest.mark.parametrize(("modes", "slots"), TABLES)
 def test_the_mapping_gives_the_papers_tables(modes, slots):
     speakers = np.array([[int(node) - 1 for node in slot] for slot in reversed(slots)]).T
-    assert_array_equal(mode_of(speakers, 2) + 1, modes)
-    assert_array_equal(speakers_of(np.array(modes) - 1, 2, len(slots)), speakers)
+    assert_array_equal(lifted(example(d=len(slots)), 1).modes.signs[np.array(modes) - 1] - 1, speakers)
 
 
 def test_the_simulated_modes_follow_proposition_2_5():

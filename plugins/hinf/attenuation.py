@@ -16,7 +16,7 @@ import numpy as np
 
 from ...framework import Array
 from .lifted import Gains, Lifted
-from .roots import mixed, summed
+from .square_roots import Mixing
 
 _PRECISION = 1e-7
 _RANGE = 1e120
@@ -38,14 +38,16 @@ class Attenuation:
         self._maps = np.concatenate([A, D @ weights.disturbance, N], axis=-1)
         self._errors = system.samples.error(gains.K)
         self._possible = system.chain.chances(system.horizon) > 0
+        self._by_oldest = Mixing.by_group(system.chain.oldest, len(system.chain.first), system.chain.within)
+        self._before = Mixing(system.chain.transitions)
 
     def reaches(self, gamma: float, samples: int) -> bool:
         """Whether the level holds over the first `samples`."""
         sizes, chain = self._system.sizes, self._system.chain
-        (n, eta, _, _), nodes, modes = sizes, len(chain.start), len(chain.within)
-        identity, shares = np.eye(eta), np.sqrt(chain.within)[:, None, None]
+        (n, eta, _, _), states, outcomes = sizes, len(chain.first), len(chain.within)
+        identity = np.eye(eta)
         Gamma_rows = self._system.samples.Gamma_roots @ identity[:n]
-        mean = np.zeros((nodes, eta, eta))  # roots of Pbar, for each newest node
+        mean = np.zeros((states, eta, eta))  # roots of Pbar, for each state in which a sample may end
         for t in reversed(range(samples)):
             A, D, N = sizes.split(mean.swapaxes(1, 2)[chain.newest] @ self._maps[t])
             D = D * (self._possible[t] / gamma)[:, None, None]
@@ -54,9 +56,9 @@ class Attenuation:
             except np.linalg.LinAlgError:
                 return False
             terms = np.sqrt(np.square(N).sum(axis=1))[:, :, None, None] * Gamma_rows[t]
-            parts = self._errors[t], terms.reshape(modes, -1, eta), np.linalg.solve(room, A)
+            parts = self._errors[t], terms.reshape(outcomes, -1, eta), np.linalg.solve(room, A)
             roots = np.concatenate(parts, axis=1).swapaxes(1, 2)
-            mean = mixed(chain.transitions, summed((shares * roots).reshape(nodes, -1, *roots.shape[1:])))
+            mean = self._before(self._by_oldest(roots))
         start = self._initial.T @ roots[self._possible[0], :n]
         return bool(np.isfinite(start).all() and np.linalg.norm(start, 2, axis=(1, 2)).max() < gamma)
 

@@ -17,9 +17,21 @@ def summed(roots: Array) -> Array:
     return np.asarray(np.linalg.qr(tall, mode="r")).swapaxes(-1, -2)
 
 
-def mixed(weights: Array, roots: Array) -> Array:
-    """For each row of the weights, a root of the weighted sum."""
-    return summed(np.sqrt(weights)[:, :, None, None] * roots)
+class Mixing:
+    """Called with some roots, gives a root of their weighted sum for each row of the weights. Zeros cost nothing."""
+
+    def __init__(self, weights: Array) -> None:
+        self._used = np.argsort(weights == 0, axis=1, kind="stable")[:, : np.count_nonzero(weights, axis=1).max()]
+        self._factors = np.sqrt(np.take_along_axis(weights, self._used, axis=1))[:, :, None, None]
+
+    @classmethod
+    def by_group(cls, groups: Array, count: int, weights: Array | float = 1.0) -> "Mixing":
+        """For the sums over each of `count` groups, given the group of each root."""
+        return cls((np.arange(count)[:, None] == groups) * weights)
+
+    def __call__(self, roots: Array) -> Array:
+        terms = self._factors * roots[self._used]
+        return terms[:, 0] if terms.shape[1] == 1 and terms.shape[2] == terms.shape[3] else summed(terms)
 
 
 def lengths(rows: Array) -> Array:

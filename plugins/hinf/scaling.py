@@ -11,14 +11,14 @@ from ...blocks.numerics.linalg import square_root
 from ...framework import Array
 from .lifted import Sizes
 from .moments import Moments
-from .roots import lengths, summed
+from .square_roots import lengths, summed
 
 _SMALLEST_SHARE = 1e-6  # of a signal, as the unit of an error that is smaller still
 
 
 class Units(NamedTuple):
     best: Array
-    """The least-squares [G H] of each mode."""
+    """The least-squares [G H] of each outcome."""
     floor: Array
     """The next covariance with those gains, which no others can lower."""
     error: Array
@@ -42,8 +42,13 @@ def step_units(sizes: Sizes, moments: Moments, root: Array, disturbance: Array) 
     residual, terms = summed(target - best @ seen), np.linalg.norm(sample.Gamma_roots @ root[:n], axis=(1, 2))
     to_errors = np.eye(sizes.eta)
     to_errors[-n:] = np.eye(n, sizes.eta) - to_errors[-n:]
-    A, D, N = sizes.split(to_errors @ sample.closed(best))
-    reach = np.linalg.norm(np.concatenate([A @ root, D @ disturbance, N * terms], axis=2), axis=2).max(axis=0)[:, None]
+
+    def reach_of(maps: Array) -> Array:
+        A, D, N = sizes.split(maps)
+        rows = np.concatenate([A @ root, D @ disturbance, N * terms], axis=2)
+        return np.asarray(np.linalg.norm(rows, axis=2).max(axis=0)[:, None])
+
+    reach = reach_of(to_errors @ sample.closed(best))
     reach, states = np.vstack([lengths(reach[:-n]), _error_units(reach[-n:], reach[:n])]), lengths(root[:n])
     return Units(
         best=best,
@@ -52,7 +57,7 @@ def step_units(sizes: Sizes, moments: Moments, root: Array, disturbance: Array) 
         z_error=_error_units(sample.L @ square_root(moments.covariance), sample.L @ summed(moments.roots[:, :n])),
         terms=terms,
         scaling=to_errors / reach,
-        gains=reach[-n:] / np.vstack([states, reach[-seen.shape[1] : -n]]).T,
+        gains=reach[-n:] / np.vstack([states, lengths(reach_of(sample.seen[:, n:]))]).T,
         states=states,
     )
 
