@@ -161,7 +161,7 @@ class Assumptions:
 
 
 def _noises(origin: Origin) -> list[Disturbance]:
-    return [origin.plant.w, *(of for of in origin.terms(np.zeros(1, int)) if isinstance(of, Disturbance))]
+    return [origin.plant.w, *origin.noises]
 
 
 def _named(source: str | None) -> str:

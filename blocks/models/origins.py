@@ -52,6 +52,8 @@ class Origin:
     """Or else it is the true state, or some part of it."""
     system: SystemPort | None = None
     """A system whose output it is, to the letter."""
+    noises: tuple[Disturbance, ...] = ()
+    """The measurement noises among its terms."""
 
     def times(self, matrix: Varying) -> Origin:
         def terms(k: Array) -> Terms:
@@ -68,7 +70,8 @@ class Origin:
             return _sum([seen.terms(k), {of: matrix.at(k) for of, matrix in direct.items() if matrix}])
 
         constant = seen.constant and all(each.constant for each in (v.bound, *direct.values()) if each)
-        return Origin(self.plant, terms, constant, True, None if self.is_measurement or not self.system else system)
+        exact = None if self.is_measurement or not self.system else system
+        return Origin(self.plant, terms, constant, True, exact, (*self.noises, v))
 
 
 def state_of(plant: Simulated) -> Origin:
@@ -99,7 +102,9 @@ def joined(ports: Sequence[Port], sizes: Sequence[int]) -> Claim:
         ])  # fmt: skip
 
     constant, measured = all(each.constant for each in origins), any(each.is_measurement for each in origins)
-    return Claim(*(port.claim for port in ports), origin=Origin(origins[0].plant, terms, constant, measured))
+    noises = tuple(noise for each in origins for noise in each.noises)
+    origin = Origin(origins[0].plant, terms, constant, measured, noises=noises)
+    return Claim(*(port.claim for port in ports), origin=origin)
 
 
 def _sum(parts: Sequence[Terms]) -> Terms:

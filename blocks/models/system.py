@@ -200,8 +200,11 @@ class SystemPort(ModelPort):
         )  # fmt: skip
 
 
+_PARTS = tuple(each.name for each in fields(SystemPort) if each.init)
+
+
 def parts_of(system: SystemPort, **changes: Any) -> dict[str, Any]:
-    return {each.name: getattr(system, each.name) for each in fields(SystemPort) if each.init} | changes
+    return {name: getattr(system, name) for name in _PARTS} | changes
 
 
 def zeros(*shape: int) -> Varying:
