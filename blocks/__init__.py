@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from ..framework import Block, blocks_in, hookimpl
 from .authoring.conformance.checks import check_block
@@ -9,6 +10,7 @@ from .authoring.ellipsoid_filter import BoundedMatrices, EllipsoidFilter
 from .authoring.gaussian_filter import GaussianFilter, Matrices
 from .authoring.links import Channel, Protocol
 from .filters.on_arrays import kalman_filter
+from .models.state_space import model_for
 from .models.views import LinearModelPort
 
 __all__ = [
@@ -25,3 +27,8 @@ def estiflow_blocks() -> Iterable[type[Block]]:
 @hookimpl
 def estiflow_examples() -> Iterable[Path]:
     return (Path(__file__).parent / "examples").glob("*.yaml")
+
+
+@hookimpl
+def estiflow_block_for(value: object, replacing: type[Block] | None) -> tuple[type[Block], dict[str, Any]] | None:
+    return model_for(value, replacing)

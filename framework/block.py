@@ -61,7 +61,8 @@ class Block:
 
     The engine makes a new instance for each simulation. It calls `describe`, then `start`, then
     `prepare` for each frame, then `report`. A block overrides `process`, or else `prepare`.
-    A class that is only there to be extended says so: `class Gate(Block, base=True)`.
+    A class that is only there to be extended says so: `class Gate(Block, base=True)`. One that only
+    keeps a block's former name working says `class OldName(NewName, alias=True)`.
     """
 
     type_name: ClassVar[str]
@@ -75,8 +76,10 @@ class Block:
     sees_future: ClassVar[bool] = False
     """Its outputs depend on later samples, so the whole run is one frame."""
     _is_base: ClassVar[bool] = True
+    _alias_of: ClassVar[type[Block] | None] = None
 
-    def __init_subclass__(cls, base: bool = False) -> None:
+    def __init_subclass__(cls, base: bool = False, alias: bool = False) -> None:
+        cls._alias_of = cls.__bases__[0] if alias else None
         cls._is_base = base or cls.__name__.startswith("_")
         if "type_name" not in vars(cls):
             cls.type_name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()

@@ -6,7 +6,10 @@
 import re
 from collections.abc import Iterator
 from functools import cache
-from importlib.metadata import Distribution, EntryPoint, EntryPoints, distributions, entry_points
+from importlib import import_module, metadata
+from importlib.metadata import Distribution, EntryPoint, distributions
+from importlib.util import find_spec
+from types import ModuleType
 from typing import NamedTuple
 
 from .errors import InputError, excerpt
@@ -49,22 +52,28 @@ def installed_plugins() -> list[InstalledPlugin]:
 
 @cache
 def shield_libraries() -> None:
-    """networkx and numba look for plugins of their own, and would stop at such a line too.
+    """networkx, numba and Dask look for plugins of their own, and would stop at such a line too.
 
     Only where that would happen, the standard library is made to pass over the package that has the line.
+    So is its backport, which Dask uses before Python 3.12.
     """
-    strict = vars(Distribution)["entry_points"].fget
+    try:
+        metadata.entry_points()
+    except Exception:
+        for name in filter(find_spec, ("importlib.metadata", "importlib_metadata")):
+            _make_tolerant(import_module(name))
 
-    def tolerant(package: Distribution) -> object:
+
+def _make_tolerant(library: ModuleType) -> None:
+    strict = vars(library.Distribution)["entry_points"].fget
+
+    def tolerant(package: object) -> object:
         try:
             return strict(package)
         except Exception:
-            return EntryPoints(())
+            return library.EntryPoints(())
 
-    try:
-        entry_points()
-    except Exception:
-        Distribution.entry_points = property(tolerant)  # type: ignore[method-assign, assignment]
+    library.Distribution.entry_points = property(tolerant)
 
 
 def _plugins_of(package: Distribution) -> Iterator[InstalledPlugin]:

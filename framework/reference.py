@@ -13,7 +13,13 @@ PORT_HEADINGS = ("Port", "Direction", "Type", "Meaning")
 PARAMETER_HEADINGS = ("Parameter", "Kind", "Default", "Meaning")
 
 
+def alias_of(block: type[Block]) -> type[Block] | None:
+    return block._alias_of
+
+
 def explanation(block: type[Block]) -> str:
+    if original := alias_of(block):
+        return f"An alias of `{original.type_name}`.\n\n{explanation(original)}"
     return inspect.cleandoc(block.__doc__ or "")
 
 
@@ -22,7 +28,7 @@ def summary(block: type[Block]) -> str:
 
 
 def by_category(blocks: Iterable[type[Block]]) -> dict[str, list[type[Block]]]:
-    ordered = sorted(blocks, key=lambda block: (block.category, block.type_name))
+    ordered = sorted(blocks, key=lambda block: (block.category, bool(alias_of(block)), block.type_name))
     return {category: list(group) for category, group in groupby(ordered, lambda block: block.category)}
 
 
@@ -37,7 +43,8 @@ def parameter_rows(block: type[Block]) -> list[tuple[str, ...]]:
 
 def markdown(blocks: Iterable[type[Block]]) -> str:
     """The page docs/blocks.md."""
-    categories = by_category(blocks)
+    blocks = list(blocks)
+    categories = by_category(block for block in blocks if not alias_of(block))
     parts = ["# Blocks", "Generated from the declarations by `make docs`. `estiflow blocks NAME` prints the same."]
     index = [
         (category, ", ".join(f"[{block.type_name}](#{block.type_name})" for block in group))
@@ -48,6 +55,8 @@ def markdown(blocks: Iterable[type[Block]]) -> str:
         parts.append(f"## {category}")
         for block in group:
             parts += [f"### {block.type_name}", explanation(block)]
+            if aliases := sorted(each.type_name for each in blocks if alias_of(each) is block):
+                parts.append("\n".join(f"- `{name}` is an alias of `{block.type_name}`." for name in aliases))
             for headings, rows in ((PORT_HEADINGS, port_rows(block)), (PARAMETER_HEADINGS, parameter_rows(block))):
                 if rows:
                     parts.append(_table(headings, [(f"`{name}`", *rest) for name, *rest in rows]))
@@ -56,7 +65,7 @@ def markdown(blocks: Iterable[type[Block]]) -> str:
 
 def _direction(port: Input | Output) -> str:
     if isinstance(port, Output):
-        return "out"
+        return "out" if port.direct else "out, may close a loop"
     notes = {"optional": port.optional, "many wires": port.many, "may close a loop": port.delayed}
     return ", ".join(["in", *(note for note, holds in notes.items() if holds)])
 

@@ -21,7 +21,7 @@ from PySide6.QtWidgets import (
 from ..framework import Block
 from ..framework.catalogue.registry import registry
 from ..framework.graph.subgraphs import BOUNDARIES, block_class
-from ..framework.reference import by_category, explanation, summary
+from ..framework.reference import alias_of, by_category, explanation, summary
 from .draft import Draft
 from .text import tooltip
 
@@ -48,7 +48,14 @@ def matching(kinds: Sequence[type[Block]], typed: str) -> list[type[Block]]:
         general = kind.__module__.split(".")[1:2] != ["plugins"]
         return -1 if name == " ".join(words) else where, not general, len(name)
 
-    return sorted((kind for kind in kinds if rank(kind)[0] < 3), key=rank)
+    found = sorted((kind for kind in kinds if rank(kind)[0] < 3), key=rank)
+    return list(dict.fromkeys(_listed(kind, kinds) for kind in found))
+
+
+def _listed(kind: type[Block], kinds: Sequence[type[Block]]) -> type[Block]:
+    """An alias is never offered: it leads to the block that it names."""
+    original = alias_of(kind)
+    return original if original and original in kinds else kind
 
 
 def help_text(kind: type[Block]) -> str:
@@ -111,7 +118,7 @@ class _Search(QFrame):
             if items:
                 self.tree.setCurrentItem(items[0])
             return
-        bold, groups = self.font(), by_category(self._kinds)
+        bold, groups = self.font(), by_category({_listed(kind, self._kinds) for kind in self._kinds})
         bold.setBold(True)
         for category in sorted(groups, key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST)):
             heading = QTreeWidgetItem(self.tree, [category])

@@ -1,5 +1,6 @@
 """Values as people read them. No Qt here."""
 
+from collections.abc import Iterable
 from html import escape
 
 import numpy as np
@@ -21,6 +22,10 @@ def array_text(array: Array) -> str:
 
 def _number(value: float | bool) -> str:
     return ("yes" if value else "no") if isinstance(value, bool) else f"{value + 0.0:.5g}"
+
+
+def lines_of(rows: Iterable[tuple[str, str]]) -> list[str]:
+    return [f"{name}: {text}" if text else name for name, text in rows]
 
 
 def tooltip(*lines: str) -> str:

@@ -39,18 +39,24 @@ class Model(Block, base=True):
     category = "Models"
     outputs = {"model": Output(SystemPort, "The system, for a plant and its filters to share")}
 
-    feedthrough: Varying | None = parameter(None, help="How the known input enters y directly; other tools call it D")
-    period: int = parameter(1, at_least=1, help="Ticks that one step takes; k still counts ticks")
-    sample_time: float | None = parameter(None, above=0, help="How long one step lasts; plots then show time")
-    time_unit: str = parameter("s", help="The unit of time")
-    states: list[str] = parameter("", help="A name for each state")
-    state_units: list[str] = parameter("", help="A unit for each state; - for none")
-    measurements: list[str] = parameter("", help="A name for each output")
-    measurement_units: list[str] = parameter("", help="A unit for each output; - for none")
-    wired: list[str] = parameter("", help="Matrices that a wire brings, such as R; each gets an input of that name")
+    feedthrough: Varying | None = parameter(
+        None, advanced=True, help="How the known input enters y directly; other tools call it D"
+    )
+    period: int = parameter(1, at_least=1, advanced=True, help="Ticks that one step takes; k still counts ticks")
+    sample_time: float | None = parameter(
+        None, above=0, advanced=True, help="How long one step lasts; plots then show time"
+    )
+    time_unit: str = parameter("s", advanced=True, help="The unit of time")
+    states: list[str] = parameter("", advanced=True, help="A name for each state")
+    state_units: list[str] = parameter("", advanced=True, help="A unit for each state; - for none")
+    measurements: list[str] = parameter("", advanced=True, help="A name for each output")
+    measurement_units: list[str] = parameter("", advanced=True, help="A unit for each output; - for none")
+    wired: list[str] = parameter(
+        "", advanced=True, help="Matrices that a wire brings, such as R; each gets an input of that name"
+    )
 
-    def __init_subclass__(cls, base: bool = False) -> None:
-        super().__init_subclass__(base)
+    def __init_subclass__(cls, base: bool = False, alias: bool = False) -> None:
+        super().__init_subclass__(base, alias)
         shared_last = sorted(cls.parameters.items(), key=lambda item: item[1] == Model.parameters.get(item[0]))
         cls.parameters = dict(shared_last)
 

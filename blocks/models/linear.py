@@ -28,7 +28,9 @@ class LinearModel(Model):
     G: Varying | None = CONTROL_INPUT
     Q: Varying = parameter(help="Covariance of the process noise", example=0.1)
     R: Varying = parameter(help="Covariance of the measurement noise", example=0.5)
-    N: Varying = parameter(0, help="Covariance between the process noise and the measurement noise of one tick")
+    N: Varying = parameter(
+        0, advanced=True, help="Covariance between the process noise and the measurement noise of one tick"
+    )
     x0: Array = parameter(0, help="Mean of the initial state")
     P0: Array = parameter(1, help="Covariance of the initial state")
 

@@ -74,12 +74,18 @@ class Plant(Block):
     initial: Array | None = parameter(None, help="State at tick 0; drawn if empty")
     w: Varying | None = parameter(None, help="Process noise; drawn if empty")
     v: Varying | None = parameter(None, help="Measurement noise; drawn if empty")
-    e: Varying | None = parameter(None, help="The uncertain parameters' values; drawn if empty")
+    e: Varying | None = parameter(None, advanced=True, help="The uncertain parameters' values; drawn if empty")
     draw: Literal["inside", "surface", "each_step", "each_run"] = parameter(
-        "inside", help="Where in its ellipsoid bounded noise is drawn, or how often uncertain parameters are"
+        "inside",
+        advanced=True,
+        help="Where in its ellipsoid bounded noise is drawn, or how often uncertain parameters are",
     )
-    amplitude: Formula | None = parameter(None, help="Of each noise that grows: an expression in k, x, x1, x2, ...")
-    recentre: bool = parameter(False, help="Measure every state from the true one, to study an unstable plant")
+    amplitude: Formula | None = parameter(
+        None, advanced=True, help="Of each noise that grows: an expression in k, x, x1, x2, ..."
+    )
+    recentre: bool = parameter(
+        False, advanced=True, help="Measure every state from the true one, to study an unstable plant"
+    )
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._model = model = wiring.one("model", SystemPort)
@@ -279,17 +285,17 @@ class Plant(Block):
         return values.reshape(len(values), -1)
 
 
-class BoundedPlant(Plant):
+class BoundedPlant(Plant, alias=True):
     """Another name for `plant`."""
 
 
-class UncertainPlant(Plant):
+class UncertainPlant(Plant, alias=True):
     """Another name for `plant`."""
 
 
-class StochasticPlant(Plant):
+class StochasticPlant(Plant, alias=True):
     """Another name for `plant`."""
 
 
-class NonlinearPlant(Plant):
+class NonlinearPlant(Plant, alias=True):
     """Another name for `plant`."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -23,6 +23,15 @@ class Hooks(Protocol):
     @_hookspec
     def estiflow_examples(self) -> Iterable[Path]:
         """The package's example graph files. Each is known by its name less the suffix."""
+
+    @_hookspec(firstresult=True)
+    def estiflow_block_for(
+        self, value: object, replacing: type[Block] | None
+    ) -> tuple[type[Block], Mapping[str, Any]] | None:
+        """The block and the parameters that stand for an object given to `Graph.add` or `Graph.set`, or None.
+
+        `replacing` is the type of the block that `set` names. A parameter that is None goes back to its default.
+        """
 
     @_hookspec(firstresult=True)
     def estiflow_window(self, graph: Any, run: bool, screenshot: Path | None) -> int:

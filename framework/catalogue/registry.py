@@ -21,6 +21,9 @@ UserPlugins: TypeAlias = tuple[PluginFile | type[Block], ...]
 BUILT_IN = "estiflow."
 """Before the name of one of our blocks or examples, this reaches it whatever else has taken that name."""
 
+SUBGRAPH_PORTS = ("inlet", "outlet")
+"""These types are part of the file format, so no plugin can take their names."""
+
 T = TypeVar("T")
 
 
@@ -45,7 +48,7 @@ class Registry:
         self.owners: dict[str, str] = {}
         """The plugin that each name of a block leads to."""
         self.notices: list[str] = []
-        """One for each built-in name that a plugin has taken."""
+        """One for each built-in name that a plugin has taken, or could not take."""
         self.failures: list[PluginFailure] = []
         self.user_plugins: UserPlugins = ()
         self._manager = pluggy.PluginManager(GROUP)
@@ -70,6 +73,12 @@ class Registry:
             if not (isinstance(block, type) and issubclass(block, Block)):
                 raise InputError(f"it offers {block!r}, which is not a subclass of Block")
             if block is self.built_in_blocks.get(BUILT_IN + block.type_name):
+                continue
+            if block.type_name in SUBGRAPH_PORTS:
+                self.notices.append(
+                    f"the block '{block.type_name}' of the plugin '{name}' is left out, since a subgraph's port "
+                    "has that name: give it another `type_name`"
+                )
                 continue
             if _is_closed(block.type_name, self.blocks, self.built_in_blocks, built_in):
                 raise InputError(f"the name '{block.type_name}' is already used by '{self.owners[block.type_name]}'")
@@ -146,6 +155,7 @@ def listed_as(name: str, block: type[Block]) -> type[Block]:
     if name != block.type_name and (name, block) not in _stand_ins:
         members = {"type_name": name, "__doc__": block.__doc__, "__module__": block.__module__}
         _stand_ins[name, block] = type(block.__name__, (block,), members)
+        _stand_ins[name, block]._alias_of = block._alias_of
     return _stand_ins.get((name, block), block)
 
 

@@ -71,7 +71,7 @@ def _declaration(name: str, diagram: Diagram, subgraphs: Mapping[str, Diagram]) 
         declared = (kind or Block).parameters
         for parameter, setting in entry.settings.items():
             if setting.text.strip() == name and parameter in declared:
-                return replace(declared[parameter], default=default, example=None)
+                return replace(declared[parameter], default=default, example=None, advanced=False)
     return Parameter(default, "A parameter of the subgraph", kind=Varying)
 
 

@@ -21,6 +21,7 @@ class Parameter:
     above: float | None = None
     below: float | None = None
     example: Any = None
+    advanced: bool = False
     kind: Any = None
     """The annotation, less any `| None`."""
 
@@ -39,15 +40,17 @@ def parameter(
     above: float | None = None,
     below: float | None = None,
     example: Any = None,
+    advanced: bool = False,
 ) -> Any:
     """Declare a block's parameter: `gain: float = parameter(1, at_least=0, help="...")`.
 
     The annotation gives its kind: `float`, `int`, `bool`, `str`, `Path`, `Literal[...]`, `list[float]`,
     `list[int]`, `list[str]`, `Array` (fixed) or `Varying` (may name `k`). With no default it is
     required; with the default `None` it may be left out. `example` is what a block that is new in
-    the editor starts with, so that it runs before anything has been typed.
+    the editor starts with, so that it runs before anything has been typed. One that is `advanced` is seldom
+    needed, so the editor folds it away until it has a value.
     """
-    return Parameter(default, help, at_least, at_most, above, below, example)
+    return Parameter(default, help, at_least, at_most, above, below, example, advanced)
 
 
 def declared_parameters(owner: type) -> dict[str, Parameter]:

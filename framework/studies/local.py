@@ -14,6 +14,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self, TextIO
 
+from ..entry_points import shield_libraries
 from ..errors import EstiflowError
 
 _HOST = "127.0.0.1"
@@ -109,6 +110,7 @@ def work() -> None:
     os.dup2(2, 1)  # what a plugin prints must not end up in our JSON
     sys.stdout = sys.stderr
     parent = _take_stdin()
+    shield_libraries()
     try:
         import asyncio
 

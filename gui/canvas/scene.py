@@ -13,6 +13,7 @@ from ..draft import Draft
 from ..engine.messages import Findings, Problem
 from ..layout.geometry import GRID, HEADING
 from ..layout.routing import Span, plain_path, route
+from ..text import lines_of, tooltip
 from .appearance import look_of, offered_types
 from .items import BlockItem, NoteItem, Placed, Socket
 from .wires import WireItem
@@ -181,7 +182,12 @@ class DiagramScene(QGraphicsScene):
 
     def _dress(self) -> None:
         resolved = self.draft.resolved
-        wired = {end for item in self.wires for end in (item.source, item.target) if end}
+        wired = {
+            end: offered_types(edge.source, edge.output, self.findings)[0]
+            for item, edge in zip(self.wires, resolved.edges, strict=True)
+            for end in (item.source, item.target)
+            if edge and end
+        }
         for name, item in self.placed.items():
             if isinstance(item, BlockItem):
                 item.show_look(look_of(name, resolved.nodes[name], wired, self.findings, self._problems))
@@ -189,6 +195,9 @@ class DiagramScene(QGraphicsScene):
                 item.show_text(resolved.diagram.notes[name])
         refusals = [problem.cause for problem in self._problems if problem.is_error]
         for wire, edge in zip(self.wires, resolved.edges, strict=True):
+            carried = edge and self.findings.outputs.get((edge.source.name, edge.output))
+            rows = [(carried.kind.type_name, carried.label), *carried.meaning] if carried else []
+            wire.setToolTip(tooltip(str(edge or wire.wire), *lines_of(rows)))
             if edge is None or any(cause.startswith(f"{edge}:") for cause in refusals):
                 wire.dress(theme.colour("error"), dashed=True)
                 continue

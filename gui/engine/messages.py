@@ -88,6 +88,8 @@ class Carried(NamedTuple):
 
     kind: type[Port]
     label: str
+    meaning: Rows
+    """Its names and units, and what its values may be taken for."""
     details: Rows
 
 

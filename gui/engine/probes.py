@@ -5,29 +5,47 @@ from collections import defaultdict, deque
 
 import numpy as np
 
-from ...framework import Array, Axes, Line, Port, Varying
+from ...framework import Array, Axes, EstimatePort, Line, Port, Varying
 from ...framework.arrays import plural, tick_array, ticks_between
 from ...framework.engine.node import Node
 from ...framework.engine.simulation import Simulation
 from ...framework.scopes.history import History
 from ...framework.scopes.pictures import Picture
 from ..text import array_text
-from .messages import Carried, Sample, Source
+from .messages import Carried, Rows, Sample, Source
 
 _SAMPLES = 200
 _COMPONENTS = 6
+_USES = {
+    "predicted": "predicted, from the samples before k",
+    "filtered": "filtered, from the samples up to k",
+    "smoothed": "smoothed, from later samples too",
+}
 
 
 def carried(port: Port) -> Carried:
     every = f" @{port.period}" if port.period > 1 else ""
     rows = [("type", port.type_name), ("size", port.summary()), ("period", plural(port.period, "tick"))]
+    told = {"size", "shape", *(field.name for field in dataclasses.fields(Port))} - {"angles"}
     for field in dataclasses.fields(port):
         value = getattr(port, field.name)
-        if field.name in ("period", "shared", "shape", "size") or field.name.startswith("_"):
+        if field.name in told or field.name.startswith("_"):
             continue
         parts = vars(value) if dataclasses.is_dataclass(value) else {field.name: value}
         rows += [(name, _text(part)) for name, part in parts.items() if not name.startswith("_")]
-    return Carried(type(port), f"{port.summary()}{every}".strip(), [row for row in rows if row[1]])
+    return Carried(type(port), f"{port.summary()}{every}".strip(), _meaning(port), [row for row in rows if row[1]])
+
+
+def _meaning(port: Port) -> Rows:
+    claim, is_estimate = port.claim, isinstance(port, EstimatePort)
+    rows = [
+        ("names", ", ".join(port.labels)),
+        ("units", ", ".join(unit or "-" for unit in port.units) if any(port.units) else ""),
+        ("estimate", _USES[claim.uses] if claim.uses else ""),
+        ("bound", f"{claim.weakest}{', unless the run finds otherwise' * (not claim.weakest.why)}" * is_estimate),
+        ("note", port.caveat or ("" if is_estimate else claim.weakest.why)),
+    ]
+    return [row for row in rows if row[1]]
 
 
 def _text(value: object) -> str:

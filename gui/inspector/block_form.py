@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QCheckBox, QFormLayout, QLabel, QWidget
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QLabel, QToolButton, QWidget
 
 from ...framework import Block, InputError, ModelPort
 from ...framework.engine.connections import find_output
@@ -36,7 +36,7 @@ class BlockForm(QWidget):
         self._draft, self.name = draft, name
         node = draft.resolved.nodes[name]
         self._kind = kind = type(node.block)
-        layout = form_layout(self)
+        self._layout = layout = form_layout(self)
         self.name_entry = Entry(draft)
         self.name_entry.entered.connect(self._rename)
         layout.addRow(Label(node.entry.type_name, "bold"))
@@ -45,8 +45,16 @@ class BlockForm(QWidget):
         layout.addRow(self._problems)
 
         self.fields = {}
-        for parameter in dict.fromkeys([*kind.parameters, *draft.diagram.blocks[name].settings]):
+        self._advanced = [parameter for parameter, declared in kind.parameters.items() if declared.advanced]
+        self.more = QToolButton(checkable=True, autoRaise=True)
+        self.more.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.more.toggled.connect(self._fold)
+        self._in_use: set[str] = set()
+        parameters = dict.fromkeys([*kind.parameters, *draft.diagram.blocks[name].settings])
+        for parameter in sorted(parameters, key=lambda parameter: parameter in self._advanced):
             declared = kind.parameters.get(parameter)
+            if [parameter] == self._advanced[:1]:
+                layout.addRow(self.more)
             self.fields[parameter] = field = field_for(draft, declared)
             field.entered.connect(partial(self._set, parameter))
             if isinstance(field, ExpressionField):
@@ -83,10 +91,23 @@ class BlockForm(QWidget):
             field.show_text(settings[parameter].text if parameter in settings else "", cause)
             if isinstance(field, ExpressionField):
                 field.slider_button.setChecked(field.variable() in draft.document.sliders)
+        # A field that has been emptied stays, or it would vanish under the cursor.
+        self._in_use |= {*settings, *(problem.parameter or "" for problem in own)}
+        self._fold()
         for port, box in self.recorded.items():
             names = self._recordings(port)
             box.setChecked(bool(names))
             box.setText(f"{port}, as {', '.join(names)}" if names and names != [port] else port)
+
+    def _fold(self) -> None:
+        unfolded, unused = self.more.isChecked(), [name for name in self._advanced if name not in self._in_use]
+        for parameter in self._advanced:
+            self._layout.setRowVisible(self.fields[parameter], unfolded or parameter not in unused)
+        if self._advanced:
+            self._layout.setRowVisible(self.more, unfolded or bool(unused))
+        self.more.setArrowType(Qt.ArrowType.DownArrow if unfolded else Qt.ArrowType.RightArrow)
+        self.more.setText("Fewer" if unfolded else f"{len(unused)} more")
+        self.more.setToolTip(tooltip(", ".join(unused)))
 
     def _recordings(self, port: str) -> list[str]:
         def is_of_port(end: End) -> bool:

@@ -8,6 +8,7 @@ from ..draft import Draft
 from ..editing.grouping import rename_subgraph
 from ..engine.messages import Carried, Problem, Rows, Sample
 from ..scopes.view import ScopeView
+from ..text import lines_of
 from ..widgets import Entry, Label, TextBox
 from .block_form import form_layout
 
@@ -72,9 +73,10 @@ class WireForm(QWidget):
     def __init__(self, title: str) -> None:
         super().__init__()
         self.values, self.details = Label(fixed=True, wrap=False), Label(tone="faint", fixed=True)
+        self.meaning = Label()
         self.plot: ScopeView | None = None
         self._layout = QVBoxLayout(self)
-        for widget in (Label(title, "bold"), self.values, self.details):
+        for widget in (Label(title, "bold"), self.meaning, self.values, self.details):
             self._layout.addWidget(widget)
         self._layout.addStretch()
 
@@ -83,6 +85,8 @@ class WireForm(QWidget):
 
     def show_flow(self, carried: Carried | None, sample: Sample | None) -> None:
         self.details.setText(_aligned(carried.details) if carried else "What it carries is not known yet.")
+        self.meaning.setText("\n".join(lines_of(carried.meaning if carried else ())))
+        self.meaning.setVisible(bool(self.meaning.text()))
         self.values.setText(_aligned(sample.rows) if sample else "")
         self.values.setVisible(sample is not None)
         if sample and self.plot is None:

@@ -83,13 +83,17 @@ def _lay_out(blocks: Mapping[str, Node], edges: list[Edge], sizes: Mapping[str, 
 def _columns(nodes: list[Node], edges: list[Edge]) -> dict[Node, int]:
     import networkx as nx
 
+    # A loop runs backwards at its delay, or if it has none, at an output that is not direct.
+    delayed = [edge for edge in edges if edge.delayed]
+    indirect = [edge for edge in edges if not edge.delayed and not edge.source.outputs[edge.output].direct]
+    may_run_back = dict.fromkeys([*indirect, *delayed])
     forward = nx.DiGraph()
     forward.add_nodes_from(nodes)
-    forward.add_edges_from((edge.source, edge.target) for edge in edges if not edge.delayed)
+    forward.add_edges_from((edge.source, edge.target) for edge in edges if edge not in may_run_back)
     while not nx.is_directed_acyclic_graph(forward):
         forward.remove_edge(*nx.find_cycle(forward)[-1])
-    for edge in edges:
-        if edge.delayed and not nx.has_path(forward, edge.target, edge.source):
+    for edge in may_run_back:
+        if not nx.has_path(forward, edge.target, edge.source):
             forward.add_edge(edge.source, edge.target)
     columns = {node: number for number, group in enumerate(nx.topological_generations(forward)) for node in group}
     for node in nodes:  # a source waits beside the first block that needs it

@@ -199,3 +199,20 @@ def test_workers_reach_both_blocks(tmp_path):
     reports, said = reports_of("--runs=2", "--workers=2", "--plugin", write_plugin(tmp_path / "mine.py", body))
     assert reports == {"mine": {"whose": "mine"}}
     assert said.count("the built-in is 'estiflow.expression'") == 1
+
+
+def test_workers_start_beside_a_malformed_entry_point(install, tmp_path):
+    install("theirs", b"[console_scripts]\nno equals sign")
+    command = [sys.executable, "-m", "estiflow.framework", "run", "random-access", "--steps", "5", "--workers", "1"]
+    path = os.pathsep.join([str(tmp_path), *filter(None, sys.path)])
+    environment = {**os.environ, "PYTHONPATH": path, "NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run([*command, "--runs", "2"], env=environment, capture_output=True, text=True)
+    assert (done.returncode, "Error" in done.stderr) == (0, False), done.stderr
+
+
+@pytest.mark.parametrize("name", ["inlet", "outlet"])
+def test_a_block_with_the_name_of_a_subgraphs_port_is_left_out_with_a_notice(name):
+    with pytest.warns(EstiflowWarning, match=f"the block '{name}' of the plugin .* is left out"):
+        load_plugin(type(name.title(), (Block,), {}))
+    assert name not in registry().blocks
+    assert block_class(name, {}).category == "Subgraphs"
