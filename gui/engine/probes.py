@@ -17,8 +17,8 @@ from .messages import Carried, Rows, Sample, Source
 _SAMPLES = 200
 _COMPONENTS = 6
 _USES = {
-    "predicted": "predicted, from the samples before k",
-    "filtered": "filtered, from the samples up to k",
+    "predicted": "predicted, from samples before k",
+    "filtered": "filtered, from samples up to k",
     "smoothed": "smoothed, from later samples too",
 }
 
