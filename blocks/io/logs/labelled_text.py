@@ -7,7 +7,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple, TypeAlias
 
 from ....framework import InputError, limits
@@ -52,7 +52,7 @@ class LabelledTable(Table):
         commas = self.mark != "," and (text.delimiter not in ";\t" or re.search(r"\.\d+,", "".join(lines)))
         self._separator = re.compile(r"[;\t|,]| -> " if commas else r"[;\t|]|,(?!\d)|(?<!\d),| -> ")
         self._header: list[str] = []
-        self._header_text = ""
+        self._header_text = _names_above_plain_rows(text, lines)
         self._find_header(lines)
         head = list(self._scan(lines))
         self._learn([fields for _, _, fields in head])
@@ -65,8 +65,9 @@ class LabelledTable(Table):
         self.sample = [[cells.get(column, "") for column in range(len(self.names))] for _, cells in records]
         self.skipped = []  # `load` counts them
         joined = "".join(line for _, line, fields in head if fields)
-        self.is_plain = not re.search(r"[^-+.,;|\s\deE]|\.\d+,[-\d. ]+;", joined)
-        """Nothing but one kind of delimiter stands between the numbers."""
+        alone = len(self.sample) < 2 and not all(fields and re.search("[:=]", line) for _, line, fields in head)
+        self.is_plain = alone or not re.search(r"[^-+.,;|\s\deE]|\.\d+,[-\d. ]+;", joined)
+        """Nothing but one kind of delimiter stands between the numbers, or else they are part of a title or a name."""
         if commas and re.search(r"(?<![\d,])\d+,\d+(?![\d,])", joined) and not re.search(r"\d\.\d+(?!\d| ->)", joined):
             self.warn(1, "commas between digits are taken to separate values; if they do not, set 'decimal' to comma")
 
@@ -207,6 +208,15 @@ class LabelledTable(Table):
         sure = label and not since and (field.unit or field is not fields[-1])
         same_unit = field.unit == self._units[column] or is_missing(field.value, self.missing)
         return same_unit and bool(sure or len(fields) in self._lengths[column])
+
+
+def _names_above_plain_rows(text: TextTable, lines: list[str]) -> str:
+    """The header of an ordinary table, whose `y1` is a name and no measurement of y."""
+    for line, below in pairwise(filter(str.strip, lines)):
+        if text.layout.header and all(name in line for name in text.layout.header) and not re.search("[:=]", line):
+            cells = re.split(r"[\s,;|\"]+", below)
+            return line.strip() * all(is_value(cell) or is_missing(cell, text.missing) for cell in cells)
+    return ""
 
 
 def _without_stamp(line: str) -> str:

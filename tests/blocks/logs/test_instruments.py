@@ -207,6 +207,26 @@ def test_labels_that_are_refused(path, content, column, message):
         read(path, content, columns=column)
 
 
+@pytest.mark.parametrize("above", ["y1", "A0", "y (n=4)"])
+@pytest.mark.parametrize("cell", ['""', "NaN"])
+def test_a_digit_in_a_name_is_no_measurement(path, above, cell):
+    assert_holds(read(path, f"{above}\n" + f"{cell}\n" * 3), [NAN] * 3)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("y1,y2\n", {}, "no measurements"),
+        ("y1\nlow\nlow\n", {}, "no measurements"),
+        ("x1,y1\n5,6\n7,8\n", {"columns": "x"}, "unknown column 'x'"),
+        ("x1,y1\n5,6\nx1,y1\n7,8\n", {"columns": "x"}, "unknown column 'x'"),
+    ],
+)
+def test_a_header_is_not_searched_for_numbers(path, content, options, message):
+    with pytest.raises(InputError, match=message):
+        read(path, content, **options)
+
+
 def test_a_preview_shows_the_labels(path):
     path.write_text("".join(f"t:{10 * k},Wheel speed:1.5,ax:2.5\n" for k in range(3)))
     assert LogFile.preview(path).suggested == {"time": "t", "period": "10", "columns": "Wheel speed, ax"}
