@@ -1,0 +1,1 @@
+"""Running a tape as machine code, by way of LLVM."""

@@ -1,0 +1,170 @@
+"""The memory of a batch of runs, as the compiled code sees it."""
+
+import ctypes
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ..tape import Constants, Line, Unrecordable
+from .compiler import Routine, slots_needed
+from .transfers import DISTRIBUTIONS, GENERATOR_WORDS, PORT_FIELDS, Context
+from .tree import FAILED, Node, descent, sweep
+
+_Callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
+_ANY_WAITING = int(Context.ANY_WAITING)
+
+
+class Machine:
+    def __init__(self, runs: int, lanes: int) -> None:
+        self.lanes, self.constants = lanes, Constants()
+        self.root: Node | None = None
+        self.lane_generators: list[np.random.Generator] = []
+        self._context = np.zeros(len(Context), np.int64)
+        self._flags, self._context_address = self._context.data, self._context.ctypes.data
+        self._held: dict[Context, Any] = {}  # what the context points to must not be freed
+        padded = -(-runs // lanes) * lanes
+        self.positions = self._point(Context.POSITIONS, np.zeros(padded, np.int64))[:runs]
+        self.waiting = self._point(Context.WAITING, np.full(padded, FAILED, np.int64))[:runs]
+        self._state = np.zeros((padded // lanes, 0, lanes))
+        self._context[Context.RUNS] = runs
+        self._slots, self._zero, self._zero_address, self._copied = np.zeros((0, lanes)), 0, 0, 0
+        self._calls: list[tuple[Callable[[Array, int], Array], Array, slice]] = []
+        self._interruption: BaseException | None = None
+        self._sweep, self._descent = Routine(sweep(lanes)), descent(lanes)
+
+    def advance(self, last: int) -> bool:
+        """Take the runs that are not waiting up to sample `last`. False if one met a branch that is not recorded."""
+        missed = self._sweep(self._context_address, self._zero_address, self._descent, last)
+        if self._interruption:
+            raise self._interruption
+        return not missed
+
+    def any_began_waiting(self) -> bool:
+        """Since this was last asked."""
+        began, self._flags[_ANY_WAITING] = self._flags[_ANY_WAITING], 0
+        return bool(began)
+
+    # The lane that missed
+
+    @property
+    def missed_lane(self) -> int:
+        return int(self._context[Context.MISSED_LANE])
+
+    def value(self, slot: int) -> int:
+        return int(self._slots[self._zero + slot, self.missed_lane])
+
+    def do(self, node: Node) -> bool:
+        """A new node's lines, so that its guard can be read. False if one failed."""
+        mask = 1 << self.missed_lane
+        return not any(
+            Routine(routine)(self._context_address, self._zero_address, arguments, mask) & mask
+            for routine, arguments in node.calls
+        )
+
+    # Memory
+
+    def node(self, lines: Sequence[Line], guard: int | None) -> Node:
+        """A node, and room for its slots and constants. The first is the root."""
+        below, above, count = self._zero, len(self._slots) - self._zero, self.constants.count
+        needed = max(map(slots_needed, lines), default=0)
+        if count > below or needed > above:
+            self._zero, old = max(below, 2 * count), self._slots
+            size = (self._zero + max(above, 2 * needed)) * self.lanes
+            memory = np.zeros(size + 8)
+            self._slots = memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(-1, self.lanes)  # on a cache line
+            self._slots[self._zero - below : self._zero + above] = old
+            self._zero_address = self._slots.ctypes.data + 8 * self.lanes * self._zero
+        new, self._copied = np.arange(self._copied, count), count
+        self._slots[self._zero + ~new] = self.constants.values[new, None]
+        node = Node(lines, guard, self.lanes)
+        if self.root is None:
+            self.root, self._context[Context.ROOT] = node, node.address
+        return node
+
+    def reserve_state(self, size: int) -> None:
+        if (more := size - self._state.shape[1]) > 0:
+            self._state = self._point(Context.STATE, np.pad(self._state, [(0, 0), (0, more), (0, 0)]))
+            self._context[Context.STATE_SIZE] = size
+
+    def state(self, run: int) -> Array:
+        return self._state[run // self.lanes, :, run % self.lanes]
+
+    def connect(self, ports: Sequence[tuple[Array, Array | None]]) -> None:
+        """A frame's arrays, each (runs, samples, entries), with the row of each sample if they differ."""
+        table = np.zeros((len(ports), PORT_FIELDS), np.int64)
+        for entry, (array, rows) in zip(table, ports, strict=True):
+            entry[:] = array.ctypes.data, *array.strides, 0 if rows is None else rows.ctypes.data
+        self._point(Context.PORTS, table)
+        self._ports = ports
+
+    def _point(self, name: Context, array: Array) -> Array:
+        self._held[name], self._context[name] = array, array.ctypes.data
+        return array
+
+    # Random numbers, and calls to Python
+
+    def use_generators(self, generators: Sequence[np.random.Generator]) -> None:
+        if not all(type(each.bit_generator) is np.random.SFC64 for each in generators) or not _distributions():
+            raise Unrecordable("compiled code cannot draw from this generator")
+        self._generators = generators
+        self.lane_generators = [np.random.Generator(np.random.SFC64(0)) for _ in range(self.lanes)]
+        self._point(Context.GENERATORS, np.array([_state_address(each) for each in generators], np.int64))
+        self._point(Context.LANE_GENERATORS, np.array([_address(each) for each in self.lane_generators], np.int64))
+        self._point(Context.DISTRIBUTIONS, np.array(_distributions(), np.int64))
+
+    def add_call(self, function: Callable[[Array, int], Array], operand: Array, result: int, count: int) -> int:
+        if not self._calls:
+            self._held[Context.CALLBACK] = callback = _Callback(self._call)
+            self._context[Context.CALLBACK] = ctypes.cast(callback, ctypes.c_void_p).value
+        self._calls.append((function, operand, slice(result, result + count)))
+        return len(self._calls) - 1
+
+    def _call(self, number: int, mask: int) -> int:
+        """The lanes that failed. If anything goes wrong here, Python does the sample and meets it again."""
+        left = mask
+        try:
+            function, operand, result = self._calls[number]
+            values, results = self._slots[self._zero + operand], self._slots[self._zero :][result]
+            for lane in range(self.lanes):
+                if mask >> lane & 1:
+                    try:
+                        results[:, lane] = function(values[:, lane], lane)
+                        left ^= 1 << lane
+                    except Exception:
+                        continue
+        except BaseException as interruption:  # ctypes would print Ctrl-C and carry on
+            self._interruption = interruption
+        return left
+
+
+_capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+
+
+def _address(generator: np.random.Generator) -> int:
+    return int(_capsule_pointer(generator.bit_generator.capsule, b"BitGenerator"))
+
+
+def _state_address(generator: np.random.Generator) -> int:
+    return ctypes.c_int64.from_address(_address(generator)).value
+
+
+@cache
+def _distributions() -> list[int]:
+    """The addresses of numpy's own samplers. None of them, if it hides them or lays out its generator otherwise."""
+    generator = np.random.Generator(np.random.SFC64(0))
+    generator.integers(9, dtype=np.uint32)  # fills the half word that it keeps
+    state: Any = generator.bit_generator.state
+    expected = state["state"]["state"].tobytes() + np.uint32([state["has_uint32"], state["uinteger"]]).tobytes()
+    if ctypes.string_at(_state_address(generator), 8 * GENERATOR_WORDS) != expected:
+        return []
+    try:
+        library = ctypes.CDLL(np.random._generator.__file__)  # type: ignore[attr-defined]
+        names = [f"random_{'standard_uniform' if name == 'random' else name}" for name in DISTRIBUTIONS]
+        return [ctypes.cast(getattr(library, name), ctypes.c_void_p).value or 0 for name in names]
+    except (OSError, AttributeError):
+        return []

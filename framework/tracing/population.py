@@ -1,0 +1,83 @@
+"""The runs' objects, and moving what they keep into the machine and out again."""
+
+import math
+import sys
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Shape
+from .state import MUTABLE, Splitter, Structure, assemble, owner
+from .tape import Unrecordable
+
+GENERATOR = "random"
+"""The cached property that holds a run's generator, if its class has one."""
+
+
+class Population:
+    def __init__(self, objects: Sequence[Any], common: Mapping[str, Any], private: Collection[str]) -> None:
+        """An attribute that is still the very object in `common` is a constant. `private` ones are left alone."""
+        self.objects, self.common, self.private = objects, common, {*private, GENERATOR}
+        self.structures: list[tuple[Structure, int]] = []
+        """Each with the count of its numbers."""
+        self.largest = 0
+        self._numbers: dict[Structure, int] = {}
+        self.shared: dict[int, Any] = {}
+        """What a run may hold without owning it, by id. A copy of it would not see what others do to it."""
+        self._note_shared(common.values())
+        for kind in type(objects[0]).__mro__[:-1]:
+            self._note_shared(vars(kind).values())
+            if kind.__module__ in sys.modules and not kind.__module__.startswith("estiflow."):
+                self._note_shared(x for name, x in vars(sys.modules[kind.__module__]).items() if name[:2] != "__")
+        if len(objects) > 1:
+            first, second = (_reachable(self._kept(each).values()) for each in objects[:2])
+            self.shared.update((key, first[key]) for key in first.keys() & second.keys())
+
+    def number(self, structure: Structure, size: int) -> int:
+        if (number := self._numbers.setdefault(structure, len(self.structures))) == len(self.structures):
+            self.structures.append((structure, size))
+            self.largest = max(self.largest, size)
+        return number
+
+    def pack(self, run: int) -> Array:
+        """The number of a run's structure, and then its numbers."""
+        if lost := self.common.keys() - vars(self.objects[run]).keys():
+            raise Unrecordable(f"self.{min(lost)} was deleted", "set it to None")
+        splitter = Splitter(self.shared)
+        structure = splitter.split(self._kept(self.objects[run]))
+        packed = np.concatenate([0.0, *splitter.numbers], axis=None)
+        packed[0] = self.number(structure, len(packed) - 1)
+        return packed
+
+    def unpack(self, run: int, packed: Array) -> None:
+        taken = 1
+
+        def numbers(shape: Shape, dtype: np.dtype[Any], kind: type) -> Any:
+            nonlocal taken
+            taken += (count := math.prod(shape))
+            return packed[taken - count : taken].reshape(shape).astype(dtype) if kind is np.ndarray else kind(packed[taken - 1])
+
+        vars(self.objects[run]).update(assemble(self.structures[int(packed[0])][0], numbers, self.shared.__getitem__))
+
+    def _kept(self, each: Any) -> dict[str, Any]:
+        common, private = self.common, self.private
+        return {name: x for name, x in vars(each).items() if common.get(name, private) is not x and name not in private}
+
+    def _note_shared(self, values: Iterable[Any]) -> None:
+        self.shared.update(_reachable(values))
+
+
+def _reachable(values: Iterable[Any], depth: int = 3) -> dict[int, Any]:
+    """The arrays and containers among these values and in them."""
+    found: dict[int, Any] = {}
+    for value in values:
+        if type(value) is np.ndarray:
+            found |= {id(value): value, id(owner(value)): owner(value)}
+        elif type(value) in MUTABLE or isinstance(value, tuple):
+            if not isinstance(value, tuple):
+                found[id(value)] = value
+            if depth:
+                found |= _reachable(islice(value.values() if type(value) is dict else value, 100), depth - 1)
+    return found

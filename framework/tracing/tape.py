@@ -1,0 +1,126 @@
+"""The record of a calculation: operations on numbered slots, each of which is written once.
+
+An array is a table of slot numbers. So indexing, transposing and joining cost nothing when the record
+runs, and a product of two large matrices is one line. A constant has a negative slot.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+
+_MOST_LINES = 20_000
+_MOST_SLOTS = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """Something that a line can do. `emit(code, *sizes, *operands, result)` writes its loops: see native/code.py."""
+
+    name: str
+    emit: Callable[..., None]
+    unrolls: bool = True
+    """It is plain arithmetic: no address and no loop in it depends on the data."""
+
+
+class Line(NamedTuple):
+    operation: Operation
+    sizes: tuple[int, ...]
+    operands: tuple[Array, ...]
+    """A flat table of slots for each."""
+    result: int
+    """The first of its consecutive slots."""
+    count: int  # type: ignore[assignment]
+
+
+class Unrecordable(BaseException):
+    """A statement that has to run in Python. An author's `except Exception` must not catch it.
+
+    With no `cause` it is meant to, and the author is not told.
+    """
+
+    def __init__(self, cause: str = "", cure: str = "", place: tuple[str, int] | None = None) -> None:
+        super().__init__(cause)
+        self.cause, self.cure, self.place = cause, cure, place
+        if (tape := _CURRENT.get()) is not None and tape.refusal is None:
+            tape.refusal = self  # even a bare `except` cannot hide it
+
+
+class Constants:
+    """The values of the negative slots: slot s holds `values[~s]`."""
+
+    def __init__(self) -> None:
+        self.values, self.count = np.zeros(64), 0
+        self._first: dict[bytes, int] = {}
+
+    def slots(self, values: Array) -> Array:
+        flat = values.astype(float).ravel()
+        if (first := self._first.get(key := flat.tobytes())) is None:
+            first = self._first[key] = self.count
+            self.count += len(flat)
+            if self.count > len(self.values):
+                self.values = np.resize(self.values, 2 * self.count)
+            self.values[first : self.count] = flat
+        return np.arange(~first, ~first - len(flat), -1).reshape(values.shape)
+
+
+class Tape:
+    """One way through a function. A subclass that knows the data can follow branches."""
+
+    def __init__(self, constants: Constants | None = None) -> None:
+        self.constants = constants or Constants()
+        self.lines: list[Line] = []
+        self.slots = 0
+        self.refusal: Unrecordable | None = None
+        self._written: dict[Hashable, int] = {}
+
+    def write(self, operation: Operation, sizes: tuple[int, ...], operands: tuple[Array, ...], count: int) -> Array:
+        """The slots of the results. Arithmetic that is asked for twice is written once."""
+        tables = tuple(each.astype(np.int32, order="C").ravel() for each in operands)
+        key = (operation, sizes, *(each.tobytes() for each in tables)) if operation.unrolls else len(self.lines)
+        if key not in self._written:
+            if len(self.lines) >= _MOST_LINES or self.slots + count > _MOST_SLOTS:
+                raise Unrecordable("one sample takes too many operations", "replace loops by operations on arrays")
+            self._written[key] = self.slots
+            self.lines.append(Line(operation, sizes, tables, self.slots, count))
+            self.slots += count
+        return np.arange(self._written[key], self._written[key] + count)
+
+    def guard(self, slot: int) -> int:
+        """The whole number in a slot. The lines that follow hold only where it has that value."""
+        raise Unrecordable("it branches on data", "use np.where")
+
+    def call(self, function: Callable[[Array, int], Array], operand: Array, count: int) -> Array:
+        """The slots of the results of a Python function of the operand's values and the lane."""
+        raise Unrecordable("it needs Python")
+
+    @contextmanager
+    def recording(self) -> Iterator[None]:
+        token = _CURRENT.set(self)
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        finally:
+            _CURRENT.reset(token)
+        if self.refusal:
+            raise self.refusal
+
+
+_CURRENT: ContextVar[Tape | None] = ContextVar("tape", default=None)
+
+
+def current_tape() -> Tape:
+    if (tape := _CURRENT.get()) is None:
+        raise RuntimeError("a stand-in array was used after its recording had ended")
+    return tape
+
+
+def is_recording() -> bool:
+    return _CURRENT.get() is not None
