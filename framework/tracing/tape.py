@@ -84,7 +84,7 @@ class Tape:
     def write(self, operation: Operation, sizes: tuple[int, ...], operands: tuple[Array, ...], count: int) -> Array:
         """The slots of the results. Arithmetic that is asked for twice is written once."""
         tables = tuple(each.astype(np.int32, order="C").ravel() for each in operands)
-        key = (operation, sizes, *(each.tobytes() for each in tables)) if operation.unrolls else len(self.lines)
+        key = (operation, sizes, *(each.tobytes() for each in tables)) if operation.unrolls else object()
         if key not in self._written:
             if len(self.lines) >= _MOST_LINES or self.slots + count > _MOST_SLOTS:
                 raise Unrecordable("one sample takes too many operations", "replace loops by operations on arrays")
