@@ -12,9 +12,10 @@ from . import functions, indexing, linear_algebra
 from .functions import moved
 from .tape import Unrecordable
 from .through_python import leaves, mapped, own, real, through_python, unknowns
-from .traced import FLOAT, INT, Traced, apply, as_python, cast, checked, lift, refusing, require
+from .traced import FLOAT, INT, NOT_COMPILED, Traced, apply, as_python, cast, checked, lift, refusing, require
 
 _PURE_MODULES = ("numpy.linalg", "scipy.linalg", "scipy.special")
+_RANDOMISED = ("interpolative", "sketches")
 _IMPURE = "load save fromfile fromregex genfrom memmap set get print info show test may_share shares_ from_dlpack"
 """How the names begin of numpy's functions that do more than turn arguments into results."""
 
@@ -31,7 +32,7 @@ def is_pure(function: Any) -> bool:
         return False
     if vars(np).get(name) is function:
         return not name.startswith(tuple(_IMPURE.split()))
-    return module == "math" or module.startswith(_PURE_MODULES)
+    return module == "math" or (module.startswith(_PURE_MODULES) and not any(each in module for each in _RANDOMISED))
 
 
 @refusing
@@ -133,13 +134,17 @@ def _full_like(a: Any, fill_value: Any, dtype: Any = None, *, shape: Any = None)
 
 def _sized(function: Any, /, *args: Any, **kwargs: Any) -> Any:
     """A new array of constants, whose size may be a number that is kept on self."""
-    args, kwargs = mapped(lambda x: x.__index__() if type(x) is Traced and not x.is_constant else real(x), (args, kwargs))
+    args, kwargs = mapped(
+        lambda x: x.__index__() if type(x) is Traced and not x.is_constant else real(x), (args, kwargs)
+    )
     return own(function(*args, **kwargs))
 
 
 def _ix(*indices: Any) -> tuple[Any, ...]:
     picks = [indexing.flatnonzero(x) if lift(x).dtype == bool else lift(x) for x in indices]
-    return tuple(moved(np.reshape, each, (-1, *[1] * (len(picks) - 1 - i)))[(None,) * i] for i, each in enumerate(picks))
+    return tuple(
+        moved(np.reshape, each, (-1, *[1] * (len(picks) - 1 - i)))[(None,) * i] for i, each in enumerate(picks)
+    )
 
 
 # Methods
@@ -190,6 +195,7 @@ _MOVES = (
     "diagonal flip fliplr flipud roll tile repeat delete split array_split hsplit vsplit"
 )
 _SPECIAL: dict[Any, Callable[..., Any]] = {
+    NOT_COMPILED: through_python,
     getattr: _attribute,
     operator.getitem: indexing.get,
     operator.setitem: indexing.put,
@@ -213,3 +219,5 @@ _SPECIAL: dict[Any, Callable[..., Any]] = {
     np.size: lambda a, axis=None: np.size(lift(a).slots, axis),
     np.isscalar: lambda element: isinstance(element, int | float | str | np.generic),
 }
+
+Traced.call = call

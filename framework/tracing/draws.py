@@ -17,7 +17,9 @@ class Draws:
 
     def __getattr__(self, name: str) -> Any:
         if name in ("shuffle", "spawn", "bytes", "bit_generator") or name.startswith("_"):
-            raise Unrecordable(f"the generator's `{name}` cannot be recorded", "use `permutation`" * (name == "shuffle"))
+            raise Unrecordable(
+                f"the generator's `{name}` cannot be recorded", "use `permutation`" * (name == "shuffle")
+            )
         on_trial = getattr(np.random.default_rng(0), name)
 
         @refusing

@@ -115,8 +115,9 @@ def _take(a: Any, indices: Any, axis: int | None = None) -> Any:
     a, axis = (moved(np.ravel, a), 0) if axis is None else (lift(a), axis)
     if (indices := lift(indices)).dtype != INT:
         raise NotImplementedError
-    picked = a[(*[slice(None)] * range(a.ndim)[axis], moved(np.ravel, indices))]
-    return result_of(picked.slots.reshape(*[a.shape[: axis % a.ndim] + indices.shape + a.shape[axis % a.ndim + 1 :]]), a.dtype)
+    axis = range(a.ndim)[axis]
+    picked = a[(*[slice(None)] * axis, moved(np.ravel, indices))]
+    return result_of(picked.slots.reshape(a.shape[:axis] + indices.shape + a.shape[axis + 1 :]), a.dtype)
 
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
@@ -160,7 +161,9 @@ def _cross(a: Any, b: Any) -> Any:
 
 def _kron(a: Any, b: Any) -> Any:
     a, b = lift(a), lift(b)
-    return Traced(np.kron(a.slots, np.ones_like(b.slots)), a.dtype) * Traced(np.kron(np.ones_like(a.slots), b.slots), b.dtype)
+    return Traced(np.kron(a.slots, np.ones_like(b.slots)), a.dtype) * Traced(
+        np.kron(np.ones_like(a.slots), b.slots), b.dtype
+    )
 
 
 def _where(condition: Any, *choices: Any) -> Any:

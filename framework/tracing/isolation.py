@@ -27,7 +27,7 @@ from .traced import Traced, as_python, cast, lift, refusing, where
 
 _IMMUTABLE = (int, float, str, bytes, range, slice, type(None), type(...), np.generic, np.dtype, Enum, Operation)
 _HARMLESS_NAMES = (
-    "abs all any callable dict divmod enumerate filter getattr hasattr isinstance iter len list map next pow range "
+    "abs all any callable dict divmod enumerate filter getattr isinstance iter len list map next pow range "
     "reversed round set frozenset setattr slice sorted str sum tuple zip"
 )
 _HARMLESS = {id(each) for each in (*map(vars(builtins).get, _HARMLESS_NAMES.split()), deque, partial, reduce)}
@@ -95,7 +95,8 @@ class _Namespace:
         return _inside(self)[0].construct(_inside(self)[1], *args, **kwargs)
 
     def __instancecheck__(self, value: Any) -> bool:
-        return isinstance(_unwrapped(value), _inside(self)[1])
+        kind = _inside(self)[1]
+        return issubclass(value.real_type, kind) if type(value) is Traced else isinstance(_unwrapped(value), kind)
 
     def __or__(self, other: Any) -> tuple[Any, ...]:
         return self, type(None) if other is None else other
@@ -134,6 +135,7 @@ class Isolation:
         self._substitutes = {
             id(type): self._type,
             id(super): self._super,
+            id(hasattr): lambda value, name: hasattr(value.real_type if type(value) is Traced else value, name),
             id(max): partial(_extreme, max),
             id(min): partial(_extreme, min),
             id(np.errstate): _errstate,
@@ -286,7 +288,9 @@ class _Member:
 
     def __get__(self, instance: Any, _: type | None = None) -> Any:
         found = self._find(instance)
-        return found.__func__ if instance is None and isinstance(found, MethodType) and found.__self__ is None else found
+        return (
+            found.__func__ if instance is None and isinstance(found, MethodType) and found.__self__ is None else found
+        )
 
 
 def _is_authors(name: str, value: Any) -> bool:
@@ -330,11 +334,17 @@ def _errstate(**settings: Any) -> Any:
 def _hidden_state(code: CodeType) -> tuple[str, int] | None:
     """A statement, on any branch, that reaches round the isolation, and its line."""
     for inner, outer_names in _nested(code, frozenset(code.co_freevars)):
-        if not outer_names and not {"__class__", "__dict__"} & {*inner.co_names} and not _STORES & {*inner.co_code[::2]}:
+        if (
+            not outer_names
+            and not {"__class__", "__dict__"} & {*inner.co_names}
+            and not _STORES & {*inner.co_code[::2]}
+        ):
             continue
         for each in dis.get_instructions(inner):
             line = (each.positions and each.positions.lineno) or inner.co_firstlineno
-            if each.opcode in _STORES or (each.opname in ("STORE_DEREF", "DELETE_DEREF") and each.argval in outer_names):
+            if each.opcode in _STORES or (
+                each.opname in ("STORE_DEREF", "DELETE_DEREF") and each.argval in outer_names
+            ):
                 return f"it assigns to `{each.argval}`, which all the runs share", line
             if each.opname == "LOAD_ATTR" and each.argval in ("__class__", "__dict__"):
                 return f"it uses `{each.argval}`", line

@@ -60,7 +60,9 @@ def _einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
     if len(arrays) < 2 or len(lengths) != len(letters) or not 0 < math.prod(shape) <= _LARGEST_EINSUM:
         raise NotImplementedError
     grid = dict(zip(letters, np.indices(shape, sparse=True), strict=True))
-    product = lift(reduce(np.multiply, (a[tuple(grid[x] for x in term)] for term, a in zip(terms, arrays, strict=True))))
+    product = lift(
+        reduce(np.multiply, (a[tuple(grid[x] for x in term)] for term, a in zip(terms, arrays, strict=True)))
+    )
     if product.dtype == BOOL:
         raise NotImplementedError
     return total(product, tuple(range(len(kept), len(letters))))

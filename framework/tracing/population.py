@@ -57,7 +57,11 @@ class Population:
         def numbers(shape: Shape, dtype: np.dtype[Any], kind: type) -> Any:
             nonlocal taken
             taken += (count := math.prod(shape))
-            return packed[taken - count : taken].reshape(shape).astype(dtype) if kind is np.ndarray else kind(packed[taken - 1])
+            return (
+                packed[taken - count : taken].reshape(shape).astype(dtype)
+                if kind is np.ndarray
+                else kind(packed[taken - 1])
+            )
 
         vars(self.objects[run]).update(assemble(self.structures[int(packed[0])][0], numbers, self.shared.__getitem__))
 

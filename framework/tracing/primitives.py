@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,14 +11,16 @@ from .native.compiler import Routine, arguments_of, routine_for, slots_needed
 from .tape import Line, Operation, Unrecordable, is_recording
 from .traced import FLOAT, Traced, lift, write
 
+F = TypeVar("F", bound=Callable[..., Any])
 
-def _takes_stand_ins(function: Any) -> Any:
+
+def takes_stand_ins(function: F) -> F:
     """It is called as it is during a recording, not isolated."""
-    function.takes_stand_ins = True
+    vars(function)["takes_stand_ins"] = True
     return function
 
 
-@_takes_stand_ins
+@takes_stand_ins
 def perform(operation: Operation, sizes: Shape, operands: tuple[Any, ...], count: int) -> Any:
     """The `count` results, as a vector. The caller must see that the sizes fit the operands."""
     if is_recording():
@@ -26,7 +28,7 @@ def perform(operation: Operation, sizes: Shape, operands: tuple[Any, ...], count
     return _direct(operation, sizes, tuple(map(np.size, operands)), count)(operands)
 
 
-@_takes_stand_ins
+@takes_stand_ins
 def needs_python() -> None:
     """Leave this sample to Python, and say nothing of it: for what is rare, such as a warning."""
     if is_recording():
@@ -36,7 +38,9 @@ def needs_python() -> None:
 @cache
 def _direct(operation: Operation, sizes: Shape, lengths: Shape, count: int) -> Callable[[tuple[Any, ...]], Array]:
     first = sum(lengths)
-    line = Line(operation, sizes, tuple(np.split(np.arange(first, dtype=np.int32), np.cumsum(lengths)[:-1])), first, count)
+    line = Line(
+        operation, sizes, tuple(np.split(np.arange(first, dtype=np.int32), np.cumsum(lengths)[:-1])), first, count
+    )
     routine, arguments, size = Routine(routine_for(line, 1)), arguments_of(line), slots_needed(line)
     address = arguments.ctypes.data
 

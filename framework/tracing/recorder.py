@@ -217,5 +217,7 @@ def _authors_line(error: BaseException) -> tuple[str, int] | None:
     frames = [(frame, line) for frame, line in traceback.walk_tb(error.__traceback__) if _is_isolated(frame)]
     packages = [str(frame.f_globals["__name__"]).partition(".")[0] for frame, _ in frames]
     author = next((each for each in packages if each != "estiflow"), "estiflow")
-    places = [(frame.f_code.co_filename, line) for (frame, line), x in zip(frames, packages, strict=True) if x == author]
+    places = [
+        (frame.f_code.co_filename, line) for (frame, line), x in zip(frames, packages, strict=True) if x == author
+    ]
     return places[-1] if places else None

@@ -16,7 +16,7 @@ from .traced import BOOL, FLOAT, INT, Traced, checked
 Structure: TypeAlias = tuple[Any, ...]
 """A tag, and what that kind of value needs. Equal structures differ only in their numbers."""
 
-MOST_VARIANTS = 128
+MOST_VARIANTS = 40
 """A pattern that could be shuffled in more ways than this would need too many records, and is left to Python."""
 _MOST_PARTS = 200
 _NUMBERS: dict[type, np.dtype[Any]] = {float: FLOAT, int: INT, np.float64: FLOAT, np.int64: INT, np.bool_: BOOL}
@@ -124,13 +124,15 @@ def assemble(
                 (array.slots if type(array) is Traced else array).flags.writeable = writable
                 return array
             case "dict", keys, values:
-                seen.append(entries := {})
+                entries: dict[Any, Any] = {}
+                seen.append(entries)
                 entries.update(zip(keys, map(build, values), strict=True))
                 return entries
         _, kind, longest, items = part
         if issubclass(kind, tuple):
             return tuple.__new__(stand_in_type(kind), map(build, items))
-        seen.append(sequence := [] if kind is list else deque(maxlen=longest))
+        sequence: list[Any] | deque[Any] = [] if kind is list else deque(maxlen=longest)
+        seen.append(sequence)
         sequence.extend([build(each) for each in items])
         return sequence
 

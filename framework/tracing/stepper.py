@@ -94,7 +94,9 @@ class Stepper:
         self._start = self._next_start = 0
         self._noticed = False
 
-    def prepare(self, count: int, inputs: Mapping[str, Array | Samples], outputs: Mapping[str, Array | Samples]) -> Step:
+    def prepare(
+        self, count: int, inputs: Mapping[str, Array | Samples], outputs: Mapping[str, Array | Samples]
+    ) -> Step:
         """The step for a frame of `count` samples. An axis of length 1 serves every run, or every sample.
 
         The order of the names is that of the function's arguments and results. An output with no runs is dropped.
@@ -104,13 +106,15 @@ class Stepper:
         ports = [_spread(each, runs, count, False) for each in inputs.values()]
         ports += [_spread(each, runs, count, True) for each in outputs.values()]
         self._inputs, self._outputs = ports[: len(inputs)], ports[len(inputs) :]
-        self._in_python: Callable[[int, int, list[Any]], None] | None = None
+        self._listed: tuple[list[Any], list[Any]] | None = None
         if not self._start and not self._program:
             self._begin()
         if self._program:
             self._program.machine.connect([(_flat(array), rows) for array, rows in ports])
             self._program.machine.positions[:] = 0
             self._unroll()
+            if _is_debugging():
+                self._stop_compiling()
         return self._step
 
     def synchronise(self) -> None:
@@ -197,9 +201,8 @@ class Stepper:
         for stay in self._python.values():
             first, stop = min(first, stay.position), int(min(stop, stay.until))
         if first < stop:
-            self._in_python = self._in_python or self._python_loop()
             runs = [(run, self._objects[run], stay.position - self._start) for run, stay in self._python.items()]
-            self._in_python(first - self._start, stop - self._start, runs)
+            self._call_function(first - self._start, stop - self._start, runs)
         resumed = False
         for run, stay in list(self._python.items()):
             if stay.position < stop:
@@ -211,31 +214,35 @@ class Stepper:
                 resumed = True
         return resumed or stop < last
 
-    def _python_loop(self) -> Callable[[int, int, list[Any]], None]:
-        function, failure = self._function, self._failure
-        inputs, outputs = ([_Rows(*each) for each in ports] for ports in (self._inputs, self._outputs))
-
-        def loop(first: int, last: int, runs: list[Any]) -> None:
-            try:
-                for sample in range(first, last):
-                    given, targets = [each.read(sample) for each in inputs], [each.target(sample) for each in outputs]
-                    for run, instance, position in runs:
-                        if position <= sample:
-                            results = function(instance, *[each[run] for each in given])
-                            for target, result in zip(targets, results, strict=True):
-                                target[run] = result
-            except Exception as error:
-                if (explained := failure(error, sample, run)) is error:
-                    raise
-                raise explained from error
-
-        return loop
+    def _call_function(self, first: int, last: int, runs: list[tuple[int, Any, int]]) -> None:
+        """`runs` has each one's number, object and first sample."""
+        self._listed = self._listed or ([*map(_listed, self._inputs)], [*map(_listed, self._outputs)])
+        function, (inputs, outputs) = self._function, self._listed
+        try:
+            for t in range(first, last):
+                for run, instance, position in runs:
+                    if position <= t:
+                        results = function(
+                            instance, *[get((run, r[t])) if r[t] >= 0 else zero for get, _, r, zero in inputs]
+                        )
+                        for (_, put, rows, _), result in zip(outputs, results, strict=True):
+                            if rows[t] >= 0:
+                                put((run, rows[t]), result)
+        except Exception as error:
+            if (explained := self._failure(error, t, run)) is error:
+                raise
+            raise explained from error
 
     def _shared_value_changed(self, program: Program) -> None:
         positions = {self._start + int(x) for run, x in enumerate(program.machine.positions) if run not in self._python}
-        if len(self._objects) > 1 and self.in_python and len(positions | {x.position for x in self._python.values()}) > 1:
+        if (
+            len(self._objects) > 1
+            and self.in_python
+            and len(positions | {x.position for x in self._python.values()}) > 1
+        ):
             self._warn("one run changed a value that all the runs share, and the others saw the change late")
-        self._stop_compiling(Unrecordable("a value outside the block changed during the run", "keep it on self"))
+        changed = Unrecordable("a value outside the block changed during the run", "keep it on self")
+        self._stop_compiling(next((each for each in program.refusals[FAILED + 1 :] if each.cause), changed))
 
     def _stop_compiling(self, reason: Unrecordable | None = None) -> None:
         self.synchronise()
@@ -256,18 +263,12 @@ class Stepper:
             notice(f"{self._name} runs in Python, which is slower, because {reason.cause}{place}{cure}")
 
 
-class _Rows:
-    """A port, a sample at a time."""
-
-    def __init__(self, array: Array, rows: Array | None) -> None:
-        self._samples, self._rows = array.swapaxes(0, 1), None if rows is None else rows.tolist()
-        self._spare = np.zeros((len(array), *array.shape[2:]), array.dtype)
-        self._spare.flags.writeable = array.flags.writeable
-        self.read: Callable[[int], Any] = self.target if array.ndim > 2 else lambda sample: self.target(sample).tolist()
-
-    def target(self, sample: int) -> Any:
-        row = sample if self._rows is None else self._rows[sample]
-        return self._samples[row] if row >= 0 else self._spare
+def _listed(port: Samples) -> tuple[Any, Any, Sequence[int], Any]:
+    """For Python's loop: how to read a sample and to write one, each sample's row, and the zero."""
+    array, rows = port
+    zero = np.broadcast_to(array.dtype.type(0), array.shape[2:])
+    get, zero = (array.__getitem__, zero) if array.ndim > 2 else (array.item, zero.item())
+    return get, array.__setitem__, list(range(array.shape[1])) if rows is None else rows.tolist(), zero
 
 
 def _spread(port: Array | Samples, runs: int, count: int, is_output: bool) -> Samples:

@@ -6,6 +6,7 @@ runs, and a product of two large matrices is one line. A constant has a negative
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -28,6 +29,8 @@ class Operation:
     emit: Callable[..., None]
     unrolls: bool = True
     """It is plain arithmetic: no address and no loop in it depends on the data."""
+    function: object = None
+    """If it does the same to each entry: numpy's function for that, or a name such as "where"."""
 
 
 class Line(NamedTuple):
@@ -92,6 +95,15 @@ class Tape:
             self.lines.append(Line(operation, sizes, tables, self.slots, count))
             self.slots += count
         return np.arange(self._written[key], self._written[key] + count)
+
+    def origin(self, slot: int) -> tuple[object, list[int]] | None:
+        """The function of single numbers that gave a slot, and its operands' slots: what the chain rule needs."""
+        if slot < 0:
+            return None
+        line = self.lines[bisect_right(self.lines, slot, key=lambda line: line.result) - 1]
+        if line.operation.function is None:
+            return None
+        return line.operation.function, [int(each[slot - line.result]) for each in line.operands]
 
     def guard(self, slot: int) -> int:
         """The whole number in a slot. The lines that follow hold only where it has that value."""

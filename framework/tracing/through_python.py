@@ -113,7 +113,7 @@ def _on_trial(evaluate: Callable[[list[Array]], Any], given: list[Traced]) -> An
     """On plain values, never on the data: what is recorded must not depend on which run came first."""
 
     def identity(a: Traced) -> Array:
-        return np.broadcast_to(np.eye(*a.shape[-2:]), a.shape) if a.ndim >= 2 else np.ones(a.shape)
+        return np.broadcast_to(np.eye(a.shape[-2], a.shape[-1]), a.shape) if a.ndim >= 2 else np.ones(a.shape)
 
     try:
         return evaluate([identity(each) for each in given])

@@ -10,7 +10,7 @@ import math
 import operator
 from collections.abc import Callable, Iterator
 from functools import cache, wraps
-from typing import Any, NoReturn, ParamSpec, TypeVar
+from typing import Any, ClassVar, NoReturn, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -26,7 +26,10 @@ PYTHON_TYPES: dict[Any, type] = {FLOAT: float, INT: int, BOOL: bool}
 LARGEST_INDEX = 64
 """Each value of a number that Python itself must know, such as an index into a list, is a branch of its own."""
 
-_ON_FLAGS = {
+NOT_COMPILED = object()
+"""Given to `Traced.call` before a function that has no compiled form."""
+
+_ON_FLAGS: dict[Any, Any] = {
     **dict.fromkeys([np.add, np.bitwise_or], np.logical_or),
     **dict.fromkeys([np.multiply, np.bitwise_and], np.logical_and),
     np.bitwise_xor: np.logical_xor,
@@ -55,10 +58,12 @@ def _binary(ufunc: np.ufunc) -> tuple[Any, Any, Any]:
             if any(isinstance(each, list | tuple) for each in operands):
                 if ufunc is not np.multiply:
                     raise TypeError("a number with a list")
-                return operator.mul(*(each if isinstance(each, list | tuple) else each.__index__() for each in operands))
+                return operator.mul(
+                    *(each if isinstance(each, list | tuple) else each.__index__() for each in operands)
+                )
             if not any(isinstance(each, np.generic) for each in operands):
                 return _in_python(ufunc, *operands)
-        return np_call(ufunc, *operands) if ufunc is np.matmul else apply(ufunc, *operands)
+        return Traced.call(ufunc, *operands) if ufunc is np.matmul else apply(ufunc, *operands)
 
     def in_place(self: Traced, other: Any) -> Any:
         return self.receive(operate(self, other)) if self.real_type is np.ndarray else NotImplemented
@@ -89,6 +94,9 @@ def _needs_value(what: str, cure: str) -> Any:
 
 class Traced:
     __slots__ = ("dtype", "real_type", "slots")
+
+    call: ClassVar[Callable[..., Any]]
+    """Does one of numpy's functions on stand-ins. Those are written with this class, so calls.py sets it."""
 
     def __init__(self, slots: Array, dtype: np.dtype[Any], real_type: type = np.ndarray) -> None:
         self.slots, self.dtype, self.real_type = slots, dtype, real_type
@@ -126,17 +134,17 @@ class Traced:
 
     @refusing
     def __getitem__(self, key: Any) -> Any:
-        return np_call(operator.getitem, self, key)
+        return Traced.call(operator.getitem, self, key)
 
     @refusing
     def __setitem__(self, key: Any, value: Any) -> None:
         self.check_writable()
-        np_call(operator.setitem, self, key, value)
+        Traced.call(operator.setitem, self, key, value)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__") or not hasattr(self.real_type, name):
             raise AttributeError(f"'{self.real_type.__name__}' object has no attribute '{name}'")
-        return np_call(getattr, self, name)
+        return Traced.call(getattr, self, name)
 
     def check_writable(self) -> None:
         if self.real_type is not np.ndarray or not self.slots.flags.writeable:
@@ -193,7 +201,7 @@ class Traced:
     def __round__(self, digits: int | None = None) -> Any:
         if digits is None:
             return as_python(cast(apply(np.rint, cast(self, FLOAT)), INT))
-        return np_call(round, self, digits)
+        return Traced.call(round, self, digits)
 
     def __copy__(self, *_: Any) -> Traced:
         return Traced(self.slots.copy(), self.dtype, self.real_type)
@@ -202,28 +210,16 @@ class Traced:
 
     @refusing
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **kwargs: Any) -> Any:
-        return np_call(ufunc if method == "__call__" else getattr(ufunc, method), *args, **kwargs)
+        return Traced.call(ufunc if method == "__call__" else getattr(ufunc, method), *args, **kwargs)
 
     @refusing
     def __array_function__(self, function: Any, _: Any, args: Any, kwargs: Any) -> Any:
-        return np_call(function, *args, **kwargs)
+        return Traced.call(function, *args, **kwargs)
 
     __array__ = __float__ = __int__ = __complex__ = __reduce_ex__ = _needs_value(
         "it hands a value to code that cannot be recorded", "use numpy's or math's functions"
     )
     __repr__ = __str__ = __format__ = _needs_value("it makes text of a value", "leave that to findings")
-
-
-def np_call(function: Any, *args: Any, **kwargs: Any) -> Any:
-    """A function of numpy's on stand-ins. Those functions are written with stand-ins, so they are imported late."""
-    return _functions().call(function, *args, **kwargs)
-
-
-@cache
-def _functions() -> Any:
-    from . import calls
-
-    return calls
 
 
 def lift(value: Any) -> Traced:
@@ -320,7 +316,7 @@ def apply(ufunc: np.ufunc, *values: Any) -> Any:
     dtype = checked(_result_type(ufunc, *(each.dtype for each in operands)))
     key = _ON_FLAGS.get(ufunc, ufunc) if dtype == BOOL else ufunc
     if key not in FORMULAS:
-        return _functions().through_python(ufunc, values, {})
+        return Traced.call(NOT_COMPILED, ufunc, values, {})
     if key is np.power and type(values[1]) in (int, float) and values[1] in (2, 0.5):
         key, operands = np.square if values[1] == 2 else np.sqrt, operands[:1]
     if dtype == INT and key in (np.power, np.floor_divide, np.remainder, np.fmod):

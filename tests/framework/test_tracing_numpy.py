@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pytest
@@ -10,13 +11,18 @@ import scipy.special
 from numpy.testing import assert_array_equal
 from stepping import agree, noise, plainly, stepped
 
+from estiflow.framework.tracing.native.transfers import READ_STATE
+from estiflow.framework.tracing.tape import Tape
+from estiflow.framework.tracing.traced import Traced, write
+
 TABLE = np.arange(12.0).reshape(4, 3)
-NAMES = {"np": np, "math": math, "scipy": scipy, "TABLE": TABLE}
+NAMES = {"np": np, "math": math, "scipy": scipy, "TABLE": TABLE, "Iterable": Iterable}
 
 EXPRESSIONS = """
 A @ B, x @ A, A @ x, x @ x, A.T.dot(B), np.dot(2, x), np.linalg.multi_dot([A, A, B]), np.linalg.matrix_power(A, 3)
 np.stack([A, A.T]) @ B, x @ np.stack([A, A]), np.outer(x, B[0]), np.kron(A, B), np.cross(x, A[0]), np.vdot(A, A)
-np.einsum("ij,jk->ki", A, B), np.einsum("i,ij,j", x, A, x), np.einsum("ii,i->i", A, x), np.einsum("a,ai,aj->ij", x, B, B)
+np.einsum("ij,jk->ki", A, B), np.einsum("i,ij,j", x, A, x)
+np.einsum("ii,i->i", A, x), np.einsum("a,ai,aj->ij", x, B, B)
 np.linalg.solve(A, x), np.linalg.solve(A, B), np.linalg.inv(np.stack([A, A.T])), np.linalg.det(A), *np.linalg.slogdet(A)
 np.linalg.cholesky(A @ A.T + np.triu(A, 1)), np.linalg.cholesky(A @ A.T + np.tril(A, -1), upper=True)
 np.linalg.norm(x), np.linalg.norm(B), np.linalg.norm(B, axis=0), np.linalg.norm(x, 1), np.linalg.norm(x, np.inf)
@@ -27,23 +33,36 @@ A.sum(), B.sum(0), B.mean(1, keepdims=True), x.prod(), B.max(), B.min(axis=-1), 
 (A > 0).sum(), (A > 0).any(0), np.all(B > -1, axis=1), np.count_nonzero(x > 0), np.average(B, 0, weights=x * x)
 B.cumsum(), B.cumsum(0), np.cumprod(A, 1), B.argmax(), B.argmin(0), np.diff(B, axis=0), np.median(A), np.median(B)
 np.argsort(x), np.argsort(B, 0), np.sort(A), np.argsort(np.round(A).ravel()), np.argsort(np.round(A), kind="stable")
-np.sort(np.log(x)), np.argmax(np.log(x)), np.log(x).max(), np.nansum(np.log(x)), np.nan_to_num(np.log(x)), np.fmax(np.log(x), 0)
+np.sort(np.log(x)), np.argmax(np.log(x)), np.log(x).max(), np.nansum(np.log(x))
+np.nan_to_num(np.log(x)), np.fmax(np.log(x), 0)
 np.sin(x), np.exp(x), np.log(x), np.sqrt(x), np.arctan2(x, A), np.tanh(x), np.sign(x), np.hypot(x, 2), np.degrees(x)
 x**2, abs(x) ** 0.5, x**3, 2**x, x // 0.3, x % 0.3, x % -0.3, -x, np.clip(x, -0.5, 0.5), x.clip(0), np.round(x, 2)
-np.floor(x), np.ceil(x), x.astype(int), x.astype(bool), np.where(x > 0, x, 1), np.isclose(x, x + 1e-5), np.heaviside(x, 1)
-(x > 0) & (x < 1), ~(x > 0), (x > 0) + (x > 1), (x > 0) * 3, (x > 0) ^ True, np.logical_or(x, 0), np.isfinite(1 / (x > 0))
+np.floor(x), np.ceil(x), x.astype(int), x.astype(bool), np.where(x > 0, x, 1)
+np.isclose(x, x + 1e-5), np.heaviside(x, 1)
+(x > 0) & (x < 1), ~(x > 0), (x > 0) + (x > 1), (x > 0) * 3, (x > 0) ^ True
+np.logical_or(x, 0), np.isfinite(1 / (x > 0))
 k + 1, k // 3, -k % 3, k / 2, k**2, k * x, k == 3, ~(k > 2), divmod(k, 3)[1], k & 1, np.float64(k), [0, 1, 2][k % 3]
-float(x[0]), int(3 * x[0]), round(3 * x[0]), round(x[0], 1), bool(x[0] > 0), x[0].item(), x.tolist(), max(x), min(0.0, x[0])
+float(x[0]), int(3 * x[0]), round(3 * x[0]), round(x[0], 1), bool(x[0] > 0)
+x[0].item(), x.tolist(), max(x), min(0.0, x[0])
 math.exp(x[0]), math.atan2(x[0], k), math.floor(x[0]), math.isnan(x[0]), math.erf(x[0]), math.log(k + 1, 3), math.pi
 A[0], A[:, 1], A[1, 2], A[::-1, None], A[..., 0], A[[0, 2]], A[[0, 1], [2, 0]], A[np.ix_([0, 2], [1])], A[-1][1:]
-x[x > 0].sum(), A[x > 0].sum(0), A[:, x > 0].sum(1), A[np.ix_(x > 0, x > 0)].sum(), B[B > 0].sum(), np.flatnonzero(x > 0).sum()
-A.compress(x > 0, 1).sum(1), A[x > 0][:, x > 0].trace(), len(np.where(x > 0)[0]), np.take(A, x.argmax(), 1), A[..., x > 0].sum()
-TABLE[k % 4], TABLE[k % 4, x.argmax()], TABLE[-1 - k % 4, ::2], A[:, np.argsort(x)], A[np.argsort(x), :2], (A + 1)[x.argmax()]
-np.stack([A, A.T])[[0, 1, 0], :, np.argsort(x)], np.take_along_axis(A, np.argsort(A, 0), 0), A[np.argsort(x)[:, None], np.argsort(-x)]
+x[x > 0].sum(), A[x > 0].sum(0), A[:, x > 0].sum(1), A[np.ix_(x > 0, x > 0)].sum()
+B[B > 0].sum(), np.flatnonzero(x > 0).sum()
+A.compress(x > 0, 1).sum(1), A[x > 0][:, x > 0].trace(), len(np.where(x > 0)[0])
+np.take(A, x.argmax(), 1), A[..., x > 0].sum()
+TABLE[k % 4], TABLE[k % 4, x.argmax()], TABLE[-1 - k % 4, ::2], A[:, np.argsort(x)]
+A[np.argsort(x), :2], (A + 1)[x.argmax()]
+np.stack([A, A.T])[[0, 1, 0], :, np.argsort(x)]
+np.take_along_axis(A, np.argsort(A, 0), 0), A[np.argsort(x)[:, None], np.argsort(-x)]
 np.concatenate([x, [1, 2]]), np.vstack([A, x]), np.hstack([A, B]), np.block([[A, B], [B.T, np.eye(2)]]), np.append(x, k)
-np.diag(x), np.diag(A), np.triu(A), np.tile(x, 2), np.roll(x, 1), np.delete(A, 1, 0), B.reshape(2, -1), B.T.ravel(), A.mT
-np.array([[x[0], 1], [k, 2]]), np.full(2, x[0]), np.zeros_like(B), np.r_[x, 1], np.c_[A, x], np.eye(k % 1 + 2), *np.split(x, [1])
-isinstance(x, np.ndarray), isinstance(k, int | str), type(x[0]) is np.float64, type(k) is int, x.dtype == float, np.isscalar(x[0])
+np.diag(x), np.diag(A), np.triu(A), np.tile(x, 2), np.roll(x, 1), np.delete(A, 1, 0)
+B.reshape(2, -1), B.T.ravel(), A.mT
+np.array([[x[0], 1], [k, 2]]), np.full(2, x[0]), np.zeros_like(B), np.r_[x, 1]
+np.c_[A, x], np.eye(k % 1 + 2), *np.split(x, [1])
+isinstance(x, np.ndarray), isinstance(k, int | str), type(x[0]) is np.float64
+type(k) is int, x.dtype == float, np.isscalar(x[0])
+isinstance(k, Iterable), isinstance(x, Iterable), hasattr(k, "__len__")
+hasattr(x[0], "shape"), hasattr(float(x[0]), "shape")
 """.strip().splitlines()
 
 
@@ -55,12 +74,14 @@ def function_of(source):
 
 def inputs(runs=3, samples=8):
     ticks = np.tile(np.arange(samples), (runs, 1))
-    return *(noise(*shape, seed=seed, runs=runs, samples=samples) for seed, shape in enumerate([(3, 3), (3, 2), (3,)])), ticks
+    return *(
+        noise(*shape, seed=seed, runs=runs, samples=samples) for seed, shape in enumerate([(3, 3), (3, 2), (3,)])
+    ), ticks
 
 
 @pytest.mark.parametrize("expressions", EXPRESSIONS)
 def test_an_expression_is_recorded_and_agrees(expressions):
-    agree(function_of(f"    return {expressions}"), *inputs())
+    agree(function_of(f"    return {expressions},"), *inputs())
 
 
 @pytest.mark.parametrize(
@@ -112,14 +133,20 @@ def test_draws_are_those_of_the_plain_loop():
         assert_array_equal(output, wanted)
 
 
-STATEMENTS = """
-M = np.tanh(M @ N)|M = N.T - M * v|M = np.where(M > N, M, v)|M = M[np.argsort(v, kind="stable")]|M = np.outer(v, w) / (1 + v @ v)
+STATEMENTS = (
+    """
+M = np.tanh(M @ N)|M = N.T - M * v|M = np.where(M > N, M, v)|M = M[np.argsort(v, kind="stable")]
+M = np.outer(v, w) / (1 + v @ v)
 M = np.linalg.solve(N @ N.T + np.eye(3), M)|M = np.linalg.cholesky(M @ M.T + np.eye(3))|M[I] = w|M[:, I] *= 0.5|M = N.T
 M[v > 0.1] = 0.3|M[I, J] = v[J]|M += 0.1 * self.random.normal(size=3)|M = np.clip(M.cumsum(I % 2), -2, 2)|M = N
 v = np.sin(M @ w)|v = M[I]|v = M[:, J].copy()|v[w.argmax()] = 0.25|v = M[w > 0.1].sum(0) / 3|v -= 0.5 * w|v = np.sort(w)
-v = v / (1 + np.linalg.norm(w))|v = self.v|self.v = 0.5 * v|self.v += np.cos(w)|self.v = v|self.n += 1|v = v * (self.n % 3)
+v = v / (1 + np.linalg.norm(w))|v = self.v|self.v = 0.5 * v|self.v += np.cos(w)|self.v = v
+self.n += 1|v = v * (self.n % 3)
 v[I] = math.cos(float(w[J]))|self.past = [*self.past[-2:], v.copy()]|v = v + self.past[0]|v = np.maximum(v, w) - k / 9
-""".strip().replace("\n", "|").split("|")
+""".strip()
+    .replace("\n", "|")
+    .split("|")
+)
 CONDITIONS = ["v[I] > 0.1", "k % 3 == I", "self.random.random() < 0.5", "(M > 0.1).sum() > 4", "self.n > 3"]
 
 
@@ -127,7 +154,11 @@ def random_program(seed):
     random = np.random.default_rng(seed)
 
     def pick(choices):
-        names = [*random.permutation(["P", "Q"]), *random.permutation(["a", "b"]), *map(str, random.integers(3, size=2))]
+        names = [
+            *random.permutation(["P", "Q"]),
+            *random.permutation(["a", "b"]),
+            *map(str, random.integers(3, size=2)),
+        ]
         return re.sub(r"(?<![.\w])[MNvwIJ]\b", lambda name: names["MNvwIJ".index(name[0])], random.choice(choices))
 
     lines = ["P, Q, a, b = A.copy(), B @ B.T, x.copy(), A[0] + 1"]
@@ -150,10 +181,23 @@ def test_a_random_program_agrees_and_its_bits_depend_on_nothing_else(seed):
 
 @pytest.mark.parametrize("runs", [1, 3])
 def test_unrolling_for_a_long_job_changes_no_bit(runs):
-    f = function_of(f"    return {EXPRESSIONS[3]}, {EXPRESSIONS[4]}, B.cumsum(0), B.argmin(0), np.exp(A @ x), x[x.argmax()]")
+    linear_algebra = "np.linalg.solve(A, B), np.linalg.det(A), np.linalg.cholesky(A @ A.T)"
+    f = function_of(f"    return {linear_algebra}, B.cumsum(0), B.argmin(0), np.exp(A @ x), x[x.argmax()]")
     data = inputs(runs)
     like, _ = plainly(f, *data)
     short, (long, _, stepper) = stepped(f, *data, like=like)[0], stepped(f, *data, like=like, frame=2, samples=10**9)
     assert all(node.is_unrolled for node in stepper._program.machine.root.walk())
     for a, b in zip(short, long, strict=True):
         assert_array_equal(a, b)
+
+
+def test_a_tape_can_be_written_with_no_machine_and_read_backwards():
+    with (tape := Tape()).recording():
+        x = Traced(write(READ_STATE, (0, 2), (), (2,)), np.dtype(float))
+        y = np.sin(x[::-1]) * 3 + np.sin(x[::-1])
+    function, (product, sine) = tape.origin(y.slots[0])
+    assert function is np.add
+    assert tape.origin(sine) == (np.sin, [1])
+    _, (again, three) = tape.origin(product)
+    assert (again, tape.constants.values[~three]) == (sine, 3)
+    assert tape.origin(1) is tape.origin(three) is None

@@ -90,7 +90,7 @@ HIDDEN = [
     "\n    try: y = math.log(x[0])\n    except ValueError: y = 7",
     "\n    try: y = 1 / (k % 2)\n    except ZeroDivisionError: y = 7",
     "\n    try: y = x[k]\n    except IndexError: y = 7",
-    "\n    try: y = np.linalg.inv(np.outer(x > 0, [1, 1]) + np.diag([0, k % 2]))[0, 0]\n    except np.linalg.LinAlgError: y = 7",
+    "\n    try: y = np.linalg.inv([[1, 2], [2, 4 + k % 2]])[0, 0]\n    except np.linalg.LinAlgError: y = 7",
     "\n    try: y = np.linalg.cholesky(np.diag(x))[0, 0]\n    except np.linalg.LinAlgError: y = 7",
     "\n    try:\n        with np.errstate(all='raise'): y = np.sqrt(x[0])\n    except FloatingPointError: y = 7",
     "y = len(np.unique(np.round(x)))",

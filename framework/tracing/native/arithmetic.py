@@ -101,7 +101,7 @@ def entrywise(key: object) -> Operation:
         for i in code.range(count):
             result[i] = FORMULAS[key](*(each[i] for each in operands))
 
-    return Operation(_name(key), emit)
+    return Operation(_name(key), emit, function=key)
 
 
 @cache

@@ -185,7 +185,9 @@ class Code:
             return self.literal(value, "double", self.lanes)
         if value.kind == "i1":
             return self.where(value, 1.0, 0.0)
-        return self._spread(value if value.kind == "double" else value.to("sitofp", "double"), value.width or self.lanes)
+        return self._spread(
+            value if value.kind == "double" else value.to("sitofp", "double"), value.width or self.lanes
+        )
 
     def whole(self, value: Index) -> Value:
         return value if isinstance(value, Value) else self.literal(value, "i64")
@@ -206,7 +208,9 @@ class Code:
     def where(self, flag: Value, a: Value | float, b: Value | float) -> Value:
         a, b = self.alike(a if isinstance(a, Value) or isinstance(b, Value) else self.real(a), b)
         flag = self._spread(flag, max(flag.width, a.width))
-        return self.assign(f"select {flag}, {self._spread(a, flag.width)}, {self._spread(b, flag.width)}", a.kind, flag.width)
+        return self.assign(
+            f"select {flag}, {self._spread(a, flag.width)}, {self._spread(b, flag.width)}", a.kind, flag.width
+        )
 
     def variable(self, initial: Value | float) -> Variable:
         return Variable(self, initial if isinstance(initial, Value) else self.real(initial))
@@ -320,7 +324,7 @@ class Code:
             counter.value = counter.value + step
 
     def along(self, first: Index, last: Index) -> Iterator[Any]:
-        """`range`, for passes that are independent and index only a row of `Slots`. A single run does several at once."""
+        """`range`, for passes that are independent and index a row of `Slots`. One run does several at once."""
         if self.lanes == 1 and not self.unrolled:
             first, start = first + (last - first) // WIDE * WIDE, first
             for index in self.range(start, first, WIDE):

@@ -1,6 +1,7 @@
 """The memory of a batch of runs, as the compiled code sees it."""
 
 import ctypes
+import struct
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
@@ -107,8 +108,9 @@ class Machine:
     # Random numbers, and calls to Python
 
     def use_generators(self, generators: Sequence[np.random.Generator]) -> None:
-        if not all(type(each.bit_generator) is np.random.SFC64 for each in generators) or not _distributions():
-            raise Unrecordable("compiled code cannot draw from this generator")
+        kinds = {type(getattr(each, "bit_generator", None)) for each in generators}
+        if kinds != {np.random.SFC64} or len(set(map(_address, generators))) < len(generators) or not _distributions():
+            raise Unrecordable("compiled code cannot draw from this generator", "leave self.random as it was given")
         self._generators = generators
         self.lane_generators = [np.random.Generator(np.random.SFC64(0)) for _ in range(self.lanes)]
         self._point(Context.GENERATORS, np.array([_state_address(each) for each in generators], np.int64))
@@ -118,7 +120,7 @@ class Machine:
     def add_call(self, function: Callable[[Array, int], Array], operand: Array, result: int, count: int) -> int:
         if not self._calls:
             self._held[Context.CALLBACK] = callback = _Callback(self._call)
-            self._context[Context.CALLBACK] = ctypes.cast(callback, ctypes.c_void_p).value
+            self._context[Context.CALLBACK] = ctypes.cast(callback, ctypes.c_void_p).value or 0
         self._calls.append((function, operand, slice(result, result + count)))
         return len(self._calls) - 1
 
@@ -159,11 +161,11 @@ def _distributions() -> list[int]:
     generator = np.random.Generator(np.random.SFC64(0))
     generator.integers(9, dtype=np.uint32)  # fills the half word that it keeps
     state: Any = generator.bit_generator.state
-    expected = state["state"]["state"].tobytes() + np.uint32([state["has_uint32"], state["uinteger"]]).tobytes()
+    expected = state["state"]["state"].tobytes() + struct.pack("II", state["has_uint32"], state["uinteger"])
     if ctypes.string_at(_state_address(generator), 8 * GENERATOR_WORDS) != expected:
         return []
     try:
-        library = ctypes.CDLL(np.random._generator.__file__)  # type: ignore[attr-defined]
+        library = ctypes.CDLL(np.random._generator.__file__)
         names = [f"random_{'standard_uniform' if name == 'random' else name}" for name in DISTRIBUTIONS]
         return [ctypes.cast(getattr(library, name), ctypes.c_void_p).value or 0 for name in names]
     except (OSError, AttributeError):

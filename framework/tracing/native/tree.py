@@ -105,7 +105,9 @@ def descent(lanes: int) -> int:
         value = code.read_lane(guard, lane)
         same, child = mask.value & code.bits(code.read(guard).equals(value)), code.variable(code.whole(0))
         for branch in code.range(entry(_Field.CHILDREN), entry(_Field.CHILDREN_END), 16):
-            child.value = code.where(code.load(branch).equals(value.to("fptosi", "i64")), code.load(branch + 8), child.value)
+            child.value = code.where(
+                code.load(branch).equals(value.to("fptosi", "i64")), code.load(branch + 8), child.value
+            )
         with code.when(child.value.equals(0)):
             set_field(code, Context.MISSED_LANE, lane)
             code.leave(1)
