@@ -1,11 +1,20 @@
 """Files that only save time. One that is missing, damaged or misplaced is a miss, and a failure to write is ignored."""
 
 import hashlib
+import os
 import secrets
 from contextlib import suppress
 from pathlib import Path
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("ESTIFLOW_CACHE"):
+        return Path(chosen)
+    return Path(
+        os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache", "estiflow"
+    )
 
 
 def read_cached(path: Path) -> bytes | None:

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import excerpt
-from ..kernels import Step
+from ..kernels.compiling import Step
 from .native.code import WIDE
 from .native.machine import Machine
 from .native.tree import FAILED

@@ -2,7 +2,6 @@
 
 import hashlib
 import io
-import os
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from importlib.metadata import version
@@ -12,19 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import blocks
-from ...framework.kernels.cache_files import read_cached, write_cached
+from ...framework.kernels.cache_files import cache_folder, read_cached, write_cached
 from .lifted import Gains
 
 _KEPT_BYTES = 200_000_000
 _SOLVED_WITH = ("estiflow", "numpy", "scipy", "clarabel")
-
-
-def cache_folder() -> Path:
-    if chosen := os.environ.get("ESTIFLOW_CACHE"):
-        return Path(chosen)
-    return Path(
-        os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache", "estiflow"
-    )
 
 
 def cached(inputs: Iterable[ArrayLike], solve: Callable[[], Gains]) -> Gains:

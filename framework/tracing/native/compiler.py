@@ -2,7 +2,6 @@
 
 import ctypes
 import hashlib
-import os
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...files import cache_folder
+from ...kernels.cache_files import cache_folder, read_cached, write_cached
 from ..tape import Line, Operation
 from .code import Code, Slots, Table
 
@@ -69,7 +68,7 @@ def compiled(text: str, has_loops: bool = True) -> int:
         name = "f" + hashlib.sha256((processor + text).encode()).hexdigest()[:32]
         # Only routines go on disk: there are few of them, whatever users write.
         file = _file(name) if has_loops else None
-        if (binary := _read(file)) is None:
+        if (binary := read_cached(file) if file else None) is None:
             module = llvm.parse_assembly(text.replace("@f(", f"@{name}("))
             module.triple, module.data_layout = machine.triple, str(machine.target_data)
             if has_loops:
@@ -77,7 +76,9 @@ def compiled(text: str, has_loops: bool = True) -> int:
                 options.loop_unrolling = options.loop_vectorization = False
                 builder = llvm.create_pass_builder(machine, options)
                 builder.getModulePassManager().run(module, builder)
-            _write(file, binary := machine.emit_object(module))
+            binary = machine.emit_object(module)
+            if file:
+                write_cached(file, binary)
         engine.add_object_file(llvm.ObjectFileRef.from_data(binary))
         engine.finalize_object()
         return int(engine.get_function_address(name))
@@ -100,20 +101,3 @@ def _file(name: str) -> Path | None:
     with suppress(RuntimeError):
         return cache_folder() / "routines" / name
     return None
-
-
-def _read(file: Path | None) -> bytes | None:
-    """A file begins with the digest of the rest, since damaged machine code would end the process."""
-    with suppress(OSError):
-        if file and (data := file.read_bytes())[:32] == hashlib.sha256(data[32:]).digest():
-            return data[32:]
-    return None
-
-
-def _write(file: Path | None, binary: bytes) -> None:
-    if file:
-        with suppress(OSError):
-            file.parent.mkdir(parents=True, exist_ok=True)
-            draft = file.with_suffix(f".{os.getpid()}")
-            draft.write_bytes(hashlib.sha256(binary).digest() + binary)
-            draft.replace(file)
