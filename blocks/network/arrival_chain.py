@@ -27,8 +27,10 @@ class ArrivalChain(NamedTuple):
     the state in which it began, unless a sample has several slots.
     """
 
-    first: Array
-    """Each state's chance at tick 0."""
+    start: Array
+    """The chance of each state that it may be in before tick 0."""
+    opening: Array
+    """From those to the state in which tick 0 begins."""
     transitions: Array
     """From the state in which one sample ends to that in which the next begins."""
     oldest: Array
@@ -44,13 +46,17 @@ class ArrivalChain(NamedTuple):
     def of(cls, first: Array, transitions: Array, arrived: Array) -> ArrivalChain:
         """The chain whose state i lets through the components that row i of `arrived` marks."""
         states = np.arange(len(first))
-        return cls(first, transitions, states, states, np.ones(len(first)), arrived.astype(int) - 1)
+        return cls(np.ones(1), first[None], transitions, states, states, np.ones(len(first)), arrived.astype(int) - 1)
 
     @classmethod
     def independent(cls, chances: Array, arrived: Array) -> ArrivalChain:
         """With no memory: each row of `arrived` has its chance at every sample."""
         state = np.zeros(len(chances), int)
-        return cls(np.ones(1), np.ones((1, 1)), state, state, chances, arrived.astype(int) - 1)
+        return cls(np.ones(1), np.ones((1, 1)), np.ones((1, 1)), state, state, chances, arrived.astype(int) - 1)
+
+    @property
+    def states(self) -> int:
+        return len(self.transitions)
 
     def entering(self) -> Array:
         """Row a holds each outcome's chance after one that ended in state a."""
@@ -58,9 +64,9 @@ class ArrivalChain(NamedTuple):
 
     def chances(self, samples: int) -> Array:
         """Of each outcome at each sample."""
-        entering, rows = self.entering(), [self.first[self.oldest] * self.within]
+        entering, rows = self.entering(), [self.start @ (self.opening[:, self.oldest] * self.within)]
         for _ in range(samples - 1):
-            rows.append(np.bincount(self.newest, rows[-1], len(self.first)) @ entering)
+            rows.append(np.bincount(self.newest, rows[-1], self.states) @ entering)
         return np.array(rows)
 
 
@@ -101,12 +107,12 @@ def in_series(a: ArrivalChain, b: ArrivalChain) -> ArrivalChain:
     _refuse_above(_MOST_PAIRS, len(a.within) * len(b.within))
     i, j = np.nonzero(np.outer(a.within, b.within))
     ages = np.where((a.ages[i] < 0) | (b.ages[j] < 0), -1, np.maximum(a.ages[i], b.ages[j]))
-    ends = a.oldest[i] * len(b.first) + b.oldest[j], a.newest[i] * len(b.first) + b.newest[j]
+    ends = a.oldest[i] * b.states + b.oldest[j], a.newest[i] * b.states + b.newest[j]
     outcomes, merged = np.unique(np.column_stack([*ends, ages]), axis=0, return_inverse=True)
     _refuse_above(MOST_OUTCOMES, len(outcomes))
     within = np.bincount(merged.ravel(), a.within[i] * b.within[j])
-    first, transitions = np.kron(a.first, b.first), np.kron(a.transitions, b.transitions)
-    return ArrivalChain(first, transitions, outcomes[:, 0], outcomes[:, 1], within, outcomes[:, 2:])
+    steps = np.kron(a.start, b.start), np.kron(a.opening, b.opening), np.kron(a.transitions, b.transitions)
+    return ArrivalChain(*steps, outcomes[:, 0], outcomes[:, 1], within, outcomes[:, 2:])
 
 
 def loss_chains(
@@ -126,23 +132,24 @@ def loss_chains(
         states = [in_state(own, loss) for loss in losses]
         state = np.repeat(np.arange(len(states)), [len(each.within) for each in states])
         within, ages = np.concatenate([each.within for each in states]), np.vstack([each.ages for each in states])
-        yield ArrivalChain(first, transitions, state, state, within, ages)
+        yield ArrivalChain(np.ones(1), first[None], transitions, state, state, within, ages)
 
 
 def _thinned(chain: ArrivalChain, factor: int) -> ArrivalChain:
     """One sample in `factor`."""
-    skipped = chain.entering() @ np.eye(len(chain.first))[chain.newest]
+    skipped = chain.entering() @ np.eye(chain.states)[chain.newest]
     return chain._replace(transitions=np.linalg.matrix_power(skipped, factor - 1) @ chain.transitions)
 
 
 def _with_gaps(chain: ArrivalChain, factor: int) -> ArrivalChain:
     """Each sample is followed by `factor` - 1 in which nothing arrives. The state counts them too."""
-    count = len(chain.first)
+    count = chain.states
     _refuse_above(MOST_OUTCOMES, len(chain.within) + count * (factor - 1))
     waiting, transitions = np.arange(count, count * factor), np.eye(count * factor, k=count)
     transitions[-count:, :count] = chain.transitions
     return ArrivalChain(
-        first=np.pad(chain.first, (0, len(waiting))),
+        start=chain.start,
+        opening=np.pad(chain.opening, ((0, 0), (0, len(waiting)))),
         transitions=transitions,
         oldest=np.append(chain.oldest, waiting),
         newest=np.append(chain.newest, waiting),

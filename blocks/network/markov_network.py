@@ -50,7 +50,7 @@ class Network:
         sends = speakers[:, ::-1, None] == self.node_of_component
         ages = np.where(sends.any(axis=1), sends.argmax(axis=1), -1)
         ends = speakers[:, 0], speakers[:, -1]
-        return ArrivalChain(self.start @ self.transitions, self.transitions, *ends, within, ages)
+        return ArrivalChain(self.start, self.transitions, self.transitions, *ends, within, ages)
 
     def chains(self) -> list[ArrivalChain]:
         return [self.arrival_chain()]

@@ -38,13 +38,13 @@ class Attenuation:
         self._maps = np.concatenate([A, D @ weights.disturbance, N], axis=-1)
         self._errors = system.samples.error(gains.K)
         self._possible = system.chain.chances(system.horizon) > 0
-        self._by_oldest = Mixing.by_group(system.chain.oldest, len(system.chain.first), system.chain.within)
+        self._by_oldest = Mixing.by_group(system.chain.oldest, system.chain.states, system.chain.within)
         self._before = Mixing(system.chain.transitions)
 
     def reaches(self, gamma: float, samples: int) -> bool:
         """Whether the level holds over the first `samples`."""
         sizes, chain = self._system.sizes, self._system.chain
-        (n, eta, _, _), states, outcomes = sizes, len(chain.first), len(chain.within)
+        (n, eta, _, _), states, outcomes = sizes, chain.states, len(chain.within)
         identity = np.eye(eta)
         Gamma_rows = self._system.samples.Gamma_roots @ identity[:n]
         mean = np.zeros((states, eta, eta))  # roots of Pbar, for each state in which a sample may end

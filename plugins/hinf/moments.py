@@ -16,22 +16,22 @@ class Moments:
     def __init__(self, system: Lifted) -> None:
         self._system, self._chances, self.t = system, system.chain.chances(system.horizon), 0
         chain, modes = system.chain, system.modes
-        self._by_newest, self._after = Mixing.by_group(chain.newest, len(chain.first)), Mixing(chain.transitions.T)
+        self._by_newest, self._after = Mixing.by_group(chain.newest, chain.states), Mixing(chain.transitions.T)
         hidden = len(modes.signs) < len(chain.within)
         self._by_mode = Mixing.by_group(modes.of_outcome, len(modes.signs)) if hidden else None
         first = np.eye(system.sizes.eta, system.sizes.states) @ summed(system.first_root[None])
-        self._settle(np.sqrt(chain.first)[:, None, None] * np.pad(first, ((0, 0), (0, len(first) - first.shape[1]))))
+        self._settle(np.sqrt(chain.start)[:, None, None] * first, Mixing(chain.opening.T))
 
-    def _settle(self, by_oldest: Array) -> None:
-        """Take up roots of E[eta eta'] on the events that this sample begins in each of the chain's states."""
+    def _settle(self, by_newest: Array, step: Mixing) -> None:
+        """Take up roots of E[eta eta'] on the events that the chain was in each state before this `step`."""
         (n, eta, d, zeta), chain = self._system.sizes, self._system.chain
         self.sample = sample = self._system.at(self.t)
         self.chances: Array = self._chances[self.t]
-        errors = by_oldest[:, :n] - by_oldest[:, -n:]
+        errors = by_newest[:, :n] - by_newest[:, -n:]
         self.covariance: Array = np.einsum("aij,akj->ik", errors, errors)
         self.roots = roots = np.zeros((len(chain.within), zeta, zeta))
         """For each outcome, a root of E[zeta zeta'] on the event of that outcome."""
-        roots[:, :eta, :eta] = np.sqrt(chain.within)[:, None, None] * by_oldest[chain.oldest]
+        roots[:, :eta, :eta] = np.sqrt(chain.within)[:, None, None] * step(by_newest)[chain.oldest]
         roots[:, eta : eta + d, eta : eta + d] = np.sqrt(self.chances)[:, None, None] * sample.noise_root
         terms = np.arange(eta + d, zeta)
         roots[:, terms, terms] = np.linalg.norm(sample.Gamma_roots @ roots[:, None, :n], axis=(2, 3))
@@ -44,7 +44,7 @@ class Moments:
         if self.t + 1 < self._system.horizon:
             following = self.sample.closed(GH) @ self.roots
             self.t += 1
-            self._settle(self._after(self._by_newest(following)))
+            self._settle(self._by_newest(following), self._after)
 
     def regression(self) -> tuple[Array, Array]:
         """For each outcome, roots of x(k+1) and of what the filter sees, on the same columns."""
