@@ -189,6 +189,10 @@ class Schedule:
     stages: tuple[Any, ...] = field(default=(), init=False, compare=False, repr=False)
     """Each protocol and channel on the way, if all are Markov chains. A changed copy forgets them, which is safe."""
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A recording takes its port to another process, but not the blocks behind it."""
+        return vars(self) | {"stages": ()}
+
     @classmethod
     def unknown(cls, nodes: tuple[int, ...]) -> Schedule:
         """For packets that follow no known rule, such as those of a log."""
@@ -346,6 +350,8 @@ class Input:
     """It takes any number of wires."""
     delayed: bool = False
     """The block sees each sample one sample late, after a first of zeros or of nothing. So it may close a loop."""
+    alternative: bool = False
+    """It is `optional` only as another input can take its place. Without its wire's source, the block is left out."""
 
     @property
     def types(self) -> tuple[type[Port], ...]:

@@ -16,6 +16,7 @@ from .origins import Disturbance, Origin, Terms
 from .system import SystemPort
 from .views import even_spread, with_covariances
 
+GIVEN_NOISE = Caveat(Worth.APPROXIMATE, "a noise is given, and not drawn at random")
 _ROUNDING = 1 + 1e-6
 _PARTS = ("A", "B", "C", "D", "G", "M", "Q", "R", "P0", "feedthrough", "delays")
 _STARTS_OUTSIDE = "the plant's initial state is not known to be within its model's x0 and P0"
@@ -85,7 +86,7 @@ class Assumptions:
             if not _same_part(getattr(actual, part), getattr(model, part)):
                 yield Caveat(loose, f"its model is not known to have the plant's {what}", warns=self._bounds)
         if not self._bounds and any(noise.spread is None for noise in _noises(origin)):
-            yield Caveat(Worth.APPROXIMATE, "a noise is given, and not drawn at random")
+            yield GIVEN_NOISE
 
     def _compare(self, origin: Origin, k: Array) -> None:
         terms = origin.terms(k)

@@ -67,7 +67,7 @@ def bypassed_ports(node: Node) -> tuple[str, str] | None:
     """The input and the output that bypassing a block joins."""
     for output in node.main_outputs():
         for name, port in node.inputs.items():
-            if not port.optional and may_fit(node.outputs[output].types, port):
+            if (port.alternative or not port.optional) and may_fit(node.outputs[output].types, port):
                 return name, output
     return None
 

@@ -83,7 +83,7 @@ class FlatGraph:
             (node, {edge.source for edge in self._into(node, name)})
             for node in self._working
             for name, port in node.inputs.items()
-            if not port.optional
+            if port.alternative or not port.optional
         ]
         alive = set(self._working)
         while starved := {node for node, sources in needs if node in alive and sources and not sources & alive}:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -44,6 +45,7 @@ from .parameters import definite, gain_list, gain_table
 from .recursion import Data, Matrices, Outputs, State, Tables, hinf_recursion
 from .report import as_wired, design_report
 
+_either = partial(Input, optional=True, alternative=True)
 _ESTIMATES = ("estimate", "prediction")
 _STRAYED = Caveat(Worth.VOID, "its measurements arrived in a way that their protocol rules out", "schedule", warns=True)
 
@@ -80,9 +82,9 @@ class HinfFilter(Block):
     category = "Filters"
     inputs = {
         "model": MODEL,
-        "packets": Input(PacketPort, "Measurements that arrive by a Markov chain, or always", optional=True),
-        "received": Input(SignalPort, "Or else a markov_protocol's `output`, at the model's period", optional=True),
-        "nodes": Input(SignalPort, "With `received`: the same protocol's `nodes`", optional=True),
+        "received": _either(SignalPort, "A markov_protocol's `output`, at the model's period"),
+        "nodes": _either(SignalPort, "The same protocol's `nodes`"),
+        "packets": _either(PacketPort, "In place of those two: measurements that arrive by a Markov chain, or always"),
         "input": KNOWN_INPUT,
     }
     outputs = {

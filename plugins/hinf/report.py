@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...blocks.models.assumptions import GIVEN_NOISE
 from ...framework import Claim, Derived, Report, Smallest, Worth
 from .design import Design, Task
 
@@ -27,10 +28,12 @@ def design_report(task: Task, design: Design, states: int) -> Report:
     }
 
 
-def as_wired(report: Report, claim: Claim) -> Report:
+def as_wired(report: Report, of_estimate: Claim) -> Report:
     """The report, which certifies nothing if the filter's assumptions failed in any run."""
     if not report["certified"]:
         return report
+    claim = Claim()
+    claim.rest_on(of_estimate, but=[GIVEN_NOISE])  # the level is for any disturbance, and Theta for the model's
     holds = Smallest(claim.worth >= Worth.AVERAGE)
     verdict = Derived(_verdict, holds=holds, if_so=report["verdict"], why_not=claim.tally())
     return {**report, "certified": holds, "verdict": verdict}

@@ -284,3 +284,22 @@ def test_arrivals_that_the_chain_rules_out_void_it(monkeypatch):
         result = run(linked([("bernoulli_loss", {"probability": 0})]), steps=5)
     assert not result["design"]["certified"]
     assert_allclose(result["estimate"].x[0, 3], A @ result["estimate"].x[0, 2])
+
+
+def test_a_given_disturbance_leaves_the_level_certified():
+    design = run(example(filter_method="minimum_variance", plant_w="sin(k)"), steps=3, runs=1)["design"]
+    assert design["certified"]
+    assert design["bound"].startswith("approximate")
+
+
+def test_it_is_left_out_with_its_network_and_may_be_bypassed(tmp_path):
+    path = tmp_path / "graph.yaml"
+    graph_of(*random_setting(0)).save(path)
+    text = path.read_text()
+    path.write_text(text + "disabled: [network]\n")
+    with pytest.warns(EstiflowWarning, match="does not run"):
+        assert "filter" not in run(path, steps=2).reports
+    path.write_text(text + "bypassed: [filter]\n")
+    with pytest.warns(EstiflowWarning, match="does not run"):
+        result = run(path, steps=2)
+    assert_array_equal(result["z_hat"], result["held"])
