@@ -31,7 +31,8 @@ def model_for(system: Any, replacing: type[Block] | None) -> tuple[type[Block], 
     if system.dt is None and hasattr(system, "isctime"):  # scipy's None means continuous, but python-control's either
         raise InputError("the system's dt is None: give it 0 for continuous time, or else its sample time")
 
-    parameters = {"A": A.real, "G": B.real if B.size else None, "C": C.real, "feedthrough": D.real if D.any() else None}
+    parameters: dict[str, Any] = {"A": A.real, "C": C.real}
+    parameters |= {"G": B.real if B.size else None, "feedthrough": D.real if D.any() else None}
     if system.dt is not True:  # which is discrete, with no sample time
         parameters["sample_time"] = system.dt or None
     for parameter, attribute in (("states", "state_labels"), ("measurements", "output_labels")):

@@ -46,7 +46,8 @@ class BlockForm(QWidget):
 
         self.fields = {}
         self._advanced = [parameter for parameter, declared in kind.parameters.items() if declared.advanced]
-        self.more = QToolButton(checkable=True, autoRaise=True)
+        self.more = QToolButton(autoRaise=True)
+        self.more.setCheckable(True)
         self.more.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.more.toggled.connect(self._fold)
         self._in_use: set[str] = set()

@@ -114,8 +114,9 @@ def test_every_block_has_a_form_and_starts_with_no_value_missing(empty):
         with empty.draft.edit("Add") as (document, diagram):
             add_block(document, diagram, name, (0, 0))
         empty.scene.select([name])
-        assert list(empty.form.fields) == list(registry().blocks[name].parameters)
+        declared = registry().blocks[name].parameters
+        assert list(empty.form.fields) == sorted(declared, key=lambda each: declared[each].advanced)
     problems = empty.problems()
-    assert "block 'plant': nothing is wired to its input 'model' (linear model)" in problems
+    assert "block 'plant': nothing is wired to its input 'model' (system)" in problems
     expected = ("nothing is wired", "parameter 'file'", "beside the live block")
     assert [each for each in problems if not any(words in each for words in expected)] == []
