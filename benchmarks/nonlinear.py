@@ -37,7 +37,7 @@ def graph(kind: str) -> Graph:
     f, h = "0.99*x + [0.3 + 0.05*cos(c), 0.05*sin(c), 0]", "[sqrt(a^2 + b^2), atan2(b, a)]"
     built = Graph()
     built.add("model", "nonlinear_model", states="a, b, c", f=f, h=h, Q=Q, R=R, x0=X0)
-    built.add("plant", "nonlinear_plant")
+    built.add("plant", "plant")
     return _filtering(built, kind)
 
 

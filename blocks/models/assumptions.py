@@ -11,7 +11,7 @@ import numpy as np
 from ...framework import Array, Caveat, Claim, Port, Varying, Worth
 from ..numerics.block_matrices import side_by_side, stacked
 from ..numerics.linalg import least_multiple, square_root
-from .formulas.description import Formulas
+from .formulas.comparison import TrialPoints
 from .origins import Disturbance, Origin, Terms
 from .system import SystemPort
 from .views import even_spread, with_covariances
@@ -48,6 +48,7 @@ class Assumptions:
             values = [getattr(system, name) for system in (actual, model) for name in _PARTS]
             values += [each for system in (actual, model) for each in system.delays or ()]
             constant = self._origin.constant and all(each.constant for each in values if isinstance(each, Varying))
+            constant &= not any(system.formulas and system.formulas._uses_tick for system in (actual, model))
             self._pending = not constant
             if constant:
                 self._compare(self._origin, np.zeros(1, int))
@@ -78,11 +79,9 @@ class Assumptions:
     def _unmodelled(self, origin: Origin) -> Iterator[Caveat]:
         actual, model = origin.plant.system, self._typed
         loose = Worth.VOID if self._bounds else Worth.APPROXIMATE
-        for part, what in (
-            ("uncertainty", "uncertain parameters"),
-            ("growth", "noise that grows"),
-            ("formulas", "formulas"),
-        ):
+        if actual.formulas and not model.formulas:
+            yield Caveat(loose, "its model is linear, and the plant's is formulas", warns=self._bounds)
+        for part, what in (("uncertainty", "uncertain parameters"), ("growth", "noise that grows")):
             if not _same_part(getattr(actual, part), getattr(model, part)):
                 yield Caveat(loose, f"its model is not known to have the plant's {what}", warns=self._bounds)
         if not self._bounds and any(noise.spread is None for noise in _noises(origin)):
@@ -101,6 +100,7 @@ class Assumptions:
     def _other_matrices(self, origin: Origin, terms: Terms, k: Array) -> Iterator[str]:
         actual, model = origin.plant.system, self._model
         if actual.formulas or model.formulas:
+            yield from self._other_formulas(origin, terms, k)
             return
         pairs = {"A": (actual.lags().at(k), model.lags().at(k)), "C": (terms["x"], model.C.at(k))}
         if origin.plant.input_source and self._input_source:
@@ -116,6 +116,19 @@ class Assumptions:
                     if name == "C"
                     else (f"its model's {name} is not the plant's")
                 )
+
+    def _other_formulas(self, origin: Origin, terms: Terms, k: Array) -> Iterator[str]:
+        actual, model = origin.plant.system, self._model
+        if not (ours := model.formulas):  # a linear model of a nonlinear plant is meant as an approximation
+            return
+        theirs, points = actual.formulas, TrialPoints(model.x0, min(actual.known_inputs, model.known_inputs), k)
+        f = points.of(theirs and theirs._f, actual.A.at(k), actual.G.at(k))
+        if actual.delays or not points.agree(f, points.of(ours._f, model.A.at(k), model.G.at(k)), ours.state_turns):
+            yield "its model's f is not known to be the plant's"
+        h = points.of(theirs._h if theirs and "h" in terms else None, terms["x"], terms.get("u"), terms.get("h"))
+        modelled = points.of(ours._h, model.C.at(k), model.feedthrough and model.feedthrough.at(k))
+        if not points.agree(h, modelled, ours.output_turns):
+            yield "its model's h is not known to be that of the plant's measurements"
 
     def _larger_noises(self, origin: Origin, terms: Terms, k: Array) -> Iterator[str]:
         plant, model = origin.plant, self._model
@@ -170,11 +183,9 @@ def _named(source: str | None) -> str:
 
 
 def _same_part(actual: object, modelled: object) -> bool:
-    """A sensor's model keeps the plant's first entry: its dA, its f."""
+    """A sensor's model keeps the plant's first entry: its dA, or the f of its growing noise."""
     if actual is None or modelled is None:
         return actual is modelled
-    if isinstance(actual, Formulas) and isinstance(modelled, Formulas):
-        return actual._f is modelled._f
     return next(iter(actual)) is next(iter(modelled))  # type: ignore[call-overload]
 
 

@@ -39,8 +39,8 @@ class Simulated:
     """If it is `recentred`: what was added to the state, at each sample of the latest frame."""
 
 
-Terms: TypeAlias = dict[Literal["x", "u"] | Disturbance, Array]
-"""A signal as a sum: the matrices on the state, the known input and each noise, for some samples."""
+Terms: TypeAlias = dict[Literal["x", "u", "h"] | Disturbance, Array]
+"""A signal as a sum: the matrices on the state, the known input, the plant's formula h and each noise, for some samples."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,13 @@ class Origin:
     def measured(self, system: SystemPort, v: Disturbance) -> Origin:
         """What a sensor makes of this signal. `system` has the sensor's C, D and `feedthrough`."""
         seen, w = self.times(system.C), self.plant.w
-        direct: dict[Literal["u"] | Disturbance, Varying | None] = {v: system.D, w: system.M, "u": system.feedthrough}
+        direct: dict[Literal["u", "h"] | Disturbance, Varying | None] = {
+            v: system.D,
+            w: system.M,
+            "u": system.feedthrough,
+        }
+        if system.formulas and len(system.formulas._h.results):
+            direct["h"] = Varying.fixed(np.eye(system.outputs))
 
         def terms(k: Array) -> Terms:
             return _sum([seen.terms(k), {of: matrix.at(k) for of, matrix in direct.items() if matrix}])

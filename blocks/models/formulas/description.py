@@ -61,8 +61,12 @@ class Formulas:
     @cached_property
     def feeds_through(self) -> bool:
         """Whether h depends on the known input, which it takes from `frame.undelayed("input")`."""
-        used = {*self._h.results, *(operand for line in lines_to(*self._h) for operand in line.operands)}
-        return not used.isdisjoint(self._h.arguments[len(self.state_turns) + 1 :])
+        return _uses(self._h, slice(len(self.state_turns) + 1, None))
+
+    @property
+    def _uses_tick(self) -> bool:
+        n = len(self.state_turns)
+        return any(_uses(function, slice(n, n + 1)) for function in (self._f, self._h))
 
     def watch(
         self, runs: int, warn: Callable[[str], None], claim: Claim | None = None
@@ -85,3 +89,8 @@ class Formulas:
         states = self.state_turns * ~C.first[outputs == 0].any(axis=0)
         h = self._h._replace(results=_NO_RESULTS)
         return replace(self, _h=h, state_turns=states, output_turns=outputs, radians_assumed=False)
+
+
+def _uses(function: Function, arguments: slice) -> bool:
+    used = {*function.results, *(operand for line in lines_to(*function) for operand in line.operands)}
+    return not used.isdisjoint(function.arguments[arguments])

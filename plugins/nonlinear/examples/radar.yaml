@@ -24,7 +24,7 @@ blocks:
     R: "[range_sd, bearing_sd]**2"
     x0: [-15, 25, -pi]
     P0: "[2, 2, 0.2]**2"
-  plant:     {type: nonlinear_plant}
+  plant:     {type: plant}
   link:      {type: bernoulli_loss, probability: loss, each: component}
   extended:  {type: extended_kalman_filter}
   unscented: {type: unscented_kalman_filter}
