@@ -259,7 +259,8 @@ def test_a_wrapped_heading_reaches_the_metrics_and_scopes_as_an_angle(kind):
     blocks = {
         "model": ("nonlinear_model", model | {"f": "mod(heading + 0.5 + pi, 2*pi) - pi"}),
         "growing": ("nonlinear_model", model | {"f": "heading + 0.5"}),
-        **{"plant": "plant", "filter": kind, "rmse": "rmse", "nees": "nees", "scope": "estimate_scope"},
+        **{"plant": "plant", "filter": kind, "rmse": "rmse", "nees": "nees"},
+        "scope": ("estimate_scope", {"show": "error"}),
     }
     wires = ["model -> plant", "growing -> filter", "plant.output -> filter.packets"]
     wires += ["plant.state -> rmse.truth, nees.truth, scope.truth", "filter.estimate -> rmse, nees, scope"]
@@ -268,5 +269,4 @@ def test_a_wrapped_heading_reaches_the_metrics_and_scopes_as_an_angle(kind):
     steady = 0.01 * (np.sqrt(5) - 1) / 2
     assert result.reports["rmse"]["filter"]["rmse"] == pytest.approx(np.sqrt(steady), rel=0.08)
     assert result.reports["nees"]["filter"]["nees"] == pytest.approx(1, rel=0.15)
-    drawn = curves(result, "scope", "heading")
-    assert np.nanmax(np.abs(drawn["filter"].y - drawn["truth"].y)) < 0.5
+    assert 0.1 < np.abs(curves(result, "scope", "error in heading")["filter"].y).max() < 0.5
