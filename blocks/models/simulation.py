@@ -81,7 +81,10 @@ def simulate(
                             added[i] += row_times(terms.f, t, i, terms.s, run, t)
                     if functions is not None:
                         _add_formula(functions.f, x[run], functions.before[t], u[pick(u, run), t], point, values, added)
-                    advance(A, G, u, t, run, x, scratch)
+                        for i in range(n):
+                            x[run, i] = 0.0
+                    else:
+                        advance(A, G, u, t, run, x, scratch)
                     for i in range(n):
                         x[run, i] += added[i]
                         if shift is not None:

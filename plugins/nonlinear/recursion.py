@@ -59,8 +59,10 @@ def linearised_recursion(
     xs, Ss, largest, likelihood = beliefs
     (filtered_x, filtered_P), (predicted_x, predicted_P), (whitened, informative) = estimate, prediction, innovation
     n, m, q = xs.shape[1], len(output_turns), W.shape[2]
-    f_width = 2 * n + 1 if rule.spread and f.formula.size else n
-    h_width = 2 * n + 1 if rule.spread and h.formula.size else n
+    f_is_formula, f_divides = f.formula.size > 0, f.formula.divides
+    h_is_formula, h_divides = h.formula.size > 0, h.formula.divides
+    f_width = 2 * n + 1 if rule.spread and f_is_formula else n
+    h_width = 2 * n + 1 if rule.spread and h_is_formula else n
     columns, weights, moved = np.empty((n, f_width + q)), np.ones(f_width + q), np.empty(n)
     expected, seen, C, noise = np.empty(m), np.empty((m, h_width)), np.empty((1, m, n)), np.empty((1, m, m))
     used, residual, innovations = np.empty(m, np.bool_), np.empty(m), np.empty(m)
@@ -72,7 +74,7 @@ def linearised_recursion(
         for t in range(first, last):
             if phase & EARLY and k[t] > 0:
                 known = u[pick(u, run), t]
-                if not f.formula.size:
+                if not f_is_formula:
                     by_matrix(A[pick(A, t)], x, S, moved, columns)
                     for i in range(n):
                         x[i] = moved[i] + row_times(G, t, i, u, run, t)
@@ -80,14 +82,14 @@ def linearised_recursion(
                     by_sigma_points(f, rule, before[t], known, state_turns, x, S, x, columns)
                 else:
                     by_derivatives(f, before[t], known, x, S, x, columns)
-                if f.formula.divides:
+                if f_divides:
                     formula_rounding(f.formula, f.errors)
                 for i in range(n):
-                    if f.formula.size and not _is_defined(x, columns, i, f_width):
+                    if f_is_formula and not _is_defined(x, columns, i, f_width):
                         troubles[0] = min(troubles[0], k[t])
                     for j in range(q):
                         columns[i, f_width + j] = W[pick(W, t), i, j]
-                    if f.formula.divides and is_lost(f, i, S, columns, f_width + q, 0.0):
+                    if f_divides and is_lost(f, i, S, columns, f_width + q, 0.0):
                         troubles[2] = min(troubles[2], k[t])
                 _cholesky(columns, weights, S, *scratch)
             if phase & EARLY and len(predicted_x):
@@ -101,18 +103,18 @@ def linearised_recursion(
                 any_used |= used[a]
             if any_used:
                 known = u_of_h[pick(u_of_h, run), t]
-                if not h.formula.size:
+                if not h_is_formula:
                     by_matrix(Cs[pick(Cs, t)], x, S, expected, seen)
                 elif rule.spread:
                     by_sigma_points(h, rule, k[t], known, state_turns, x, S, expected, seen)
                 else:
                     by_derivatives(h, k[t], known, x, S, expected, seen)
-                if h.formula.divides:
+                if h_divides:
                     formula_rounding(h.formula, h.errors)
                 for a in range(m):
-                    if used[a] and h.formula.size and not _is_defined(expected, seen, a, h_width):
+                    if used[a] and h_is_formula and not _is_defined(expected, seen, a, h_width):
                         troubles[1] = min(troubles[1], k[t])
-                    if used[a] and h.formula.divides and is_lost(h, a, S, seen, h_width, R[pick(R, t), a, a]):
+                    if used[a] and h_divides and is_lost(h, a, S, seen, h_width, R[pick(R, t), a, a]):
                         troubles[3] = min(troubles[3], k[t])
                     residual[a] = angle_difference(y[pick(y, run), rows[t], a], expected[a], output_turns[a], 0.0)
                     for j in range(n):
