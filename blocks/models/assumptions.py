@@ -122,11 +122,11 @@ class Assumptions:
         if not (ours := model.formulas):  # a linear model of a nonlinear plant is meant as an approximation
             return
         theirs, points = actual.formulas, TrialPoints(model.x0, min(actual.known_inputs, model.known_inputs), k)
-        f = points.of(theirs and theirs._f, actual.A.at(k), actual.G.at(k))
+        f = points.of(theirs._f if theirs else None, actual.A.at(k), actual.G.at(k))
         if actual.delays or not points.agree(f, points.of(ours._f, model.A.at(k), model.G.at(k)), ours.state_turns):
             yield "its model's f is not known to be the plant's"
         h = points.of(theirs._h if theirs and "h" in terms else None, terms["x"], terms.get("u"), terms.get("h"))
-        modelled = points.of(ours._h, model.C.at(k), model.feedthrough and model.feedthrough.at(k))
+        modelled = points.of(ours._h, model.C.at(k), model.feedthrough.at(k) if model.feedthrough else None)
         if not points.agree(h, modelled, ours.output_turns):
             yield "its model's h is not known to be that of the plant's measurements"
 

@@ -92,7 +92,7 @@ def test_a_linear_f_is_simulated_as_the_linear_plant_does_it():
         ({"f": "a"}, "parameter 'f': it gives 1 value, but the model has 2 states"),
         ({"f": "x[0]"}, "parameter 'f': .*no indexing"),
         ({"h": "[a b; b a]"}, "parameter 'h': expected a vector, not 2 by 2"),
-        ({"h": "push", "known_inputs": "push"}, "parameter 'h': unknown variable 'push'"),
+        ({"h": "pull", "known_inputs": "push"}, "parameter 'h': unknown variable 'pull'"),
         ({"h": "a/0"}, "parameter 'h': it divides by zero"),
         ({"h": "a + log(0)"}, "parameter 'h': a number in it is not finite"),
         ({"h": "[a, log(0)]"}, "parameter 'h': a number in it is not finite"),

@@ -180,6 +180,36 @@ def test_the_known_input_reaches_the_output(kind, written):
     assert_allclose(result["second"].x, result["kalman_estimate"].x, atol=0.05 if kind == PARTICLE else 1e-10)
 
 
+@every_filter
+def test_a_controller_on_the_prediction_may_reach_the_output_at_once(kind):
+    """The loop is longer than it takes for its kernels' types to be settled."""
+    model = {"states": "a", "known_inputs": "push", "f": "1.1*a + push", "h": "a + 3*push", "Q": 0.1, "R": 1}
+    linear = {"A": 1.1, "G": 1, "feedthrough": 3, "Q": 0.1, "R": 1}
+    wires = ["model -> plant, filter", "plant.output -> filter.packets", "filter.prediction -> parts"]
+    wires += ["parts.x -> control", "control -> plant.input, filter.input"]
+    rest = {"plant": "plant", "parts": "estimate_parts", "control": ("gain", {"gain": -0.6})}
+    ours, exact = (
+        run(build({"model": typed, "filter": each, **rest}, wires, x="filter.estimate"), steps=80)["x"].x
+        for typed, each in ((("nonlinear_model", model), kind), (("linear_model", linear), "kalman_filter"))
+    )
+    assert_allclose(ours, exact, atol=0.2 if kind == PARTICLE else 1e-10)
+
+
+@either_kalman
+def test_a_wired_noise_may_differ_between_runs(kind):
+    graph = beside_kalman(kind, "plain")
+    graph.set("model.wired", "Q")
+    graph.add("other", "linear_model", A=0.5, Q=1, R=1)
+    graph.add("source", "plant")
+    graph.add("level", "formula", value="[1, 2]*(0.1 + u^2)")
+    graph.connect("other", "source")
+    graph.connect("source.output", "level")
+    graph.connect("level", "model.Q")
+    result = run(graph, steps=6, runs=3)
+    for ours, exact in zip(result["filter_estimate"], result["kalman_estimate"], strict=True):
+        assert_allclose(ours, exact, atol=1e-10)
+
+
 def test_feedthrough_needs_no_named_input():
     model = {"states": "a", "f": "a/2 + 3", "feedthrough": 10, "Q": 0, "R": 0, "P0": 0}
     blocks = {"model": ("nonlinear_model", model), "plant": "plant", "push": ("expression", {"value": "k"})}
