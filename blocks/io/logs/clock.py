@@ -77,7 +77,7 @@ def mend_restarts(table: Table, elapsed: Array, streams: Streams, absolute: bool
         if not gap:
             continue
         elapsed, index, begin, period = elapsed.copy(), np.arange(len(elapsed))[rows], 0, table.options.period or 0
-        step = period if gap <= 3 * period else gap
+        step = period if min(gap, np.ptp(elapsed[rows]) / len(index)) <= 3 * period else gap
         for at, end in _lasting_jumps(elapsed[rows], steps, gap, period):
             verdict = _compare(elapsed, index[begin:at], index[at:end], streams, step)
             chosen = table.options.conflicts not in ("warn", "nearest")
@@ -140,7 +140,8 @@ def _compare(elapsed: Array, before: Array, after: Array, streams: Streams, step
     if not len(new):
         return ""
     if new[-1] < old[0] - step / 2:
-        return "before" if len(old) > 2 or new[-1] < old[0] - 3 * step else "between" * (len(old) > 1)
+        # Rows that lead up to the first were probably late, or come from a ring buffer.
+        return "before" if new[-1] < old[0] - 3 * step else "between" * (len(old) > 1)
     nearest = np.searchsorted((old[1:] + old[:-1]) / 2, new)
     apart = np.abs(old[nearest] - new)
     clash = (apart < 0.6 * step) & ((apart > 0) | (values[before[nearest]] != values[after]))

@@ -15,6 +15,7 @@ from ....framework import Array
 
 SECOND = 10**9
 DAY = 86_400 * SECOND
+NO_TIME = "which is a time in no known form"
 
 _LONGEST = 48
 _AT_ONCE = 16_384  # cells that stay in the processor's cache
@@ -28,16 +29,16 @@ _CLOCK = (
     r"(?P<hour>00?):(?P<minute>00|0(?=:))(?::(?P<second>00?)(?:(?:[.,]|:(?=000))(?P<fraction>0{1,9})0*)?)?"
     r"(?: ?(?P<half>[ap])\.?m\.?)?"
 )
-_ZONE = r" ?(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?"
+_ZONE = r" ?(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?(?: [a-z]{3,4})?)?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _DATES = (
-    r"(?P<year>0000)(?P<by>[-/.])(?P<month>00?)(?P=by)(?P<day>00?)",
+    r"(?P<year>0000)(?P<by>[-/.]|:(?=00:00 ))(?P<month>00?)(?P=by)(?P<day>00?)",
     r"(?P<first>00?)(?P<by>[-/.])(?P<middle>00?)(?P=by)(?P<year>0000|00)",
-    r"(?P<day>00?)\.?[- ]?(?P<name>[a-z]{3,9})\.?[- ]?(?P<year>0000|00)",
+    r"(?P<day>00?)\.?[-/ ]?(?P<name>[a-z]{3,9})\.?[-/ ]?(?P<year>0000|00)",
     r"(?P<name>[a-z]{3,9})\.? {1,2}(?P<day>00?),? (?P<year>0000)",
 )
 _PATTERNS = [
-    *(f"{_WEEKDAY}{date}(?:(?:[-t_/]|,? +){_CLOCK}{_ZONE})?" for date in _DATES),
+    *(f"{_WEEKDAY}{date}(?:(?:[-t_/]|(?<=/0000):|,? +){_CLOCK}{_ZONE})?" for date in _DATES),
     rf"{_WEEKDAY}(?P<name>[a-z]{{3}}) +(?P<day>00?) {_CLOCK}{_ZONE} (?P<year>0000)",  # C's ctime
     r"(?P<year>0000)-(?P<month>00)",
     r"(?P<name>[a-z]{3,9})[- ](?P<year>0000)",
@@ -64,6 +65,11 @@ class Stamps(NamedTuple):
 
 def is_date(cell: str) -> bool:
     return len(cell) <= _LONGEST and _match(cell.strip().encode().translate(_SHAPE)) is not None
+
+
+def unlike_dates(cells: Array) -> list[int]:
+    """The rows whose cells have no known shape."""
+    return [row for shape, rows, _ in _by_shape(cells) if _match(shape) is None for row in rows.tolist()]
 
 
 @lru_cache(maxsize=1024)
@@ -94,6 +100,19 @@ def parse_dates(cells: Array, order: str) -> Stamps:
 
 
 def _groups(cells: Array) -> Iterator["_Group"]:
+    for shape, rows, letters in _by_shape(cells):
+        match = _match(shape)
+        if match is None:
+            raise DateError(int(rows[0]), NO_TIME)
+        alike = letters if len(rows) == len(letters) else letters[rows]
+        for at in range(0, len(rows), _AT_ONCE):
+            yield _Group(match, rows[at : at + _AT_ONCE], alike[at : at + _AT_ONCE])
+
+
+def _by_shape(cells: Array) -> Iterator[tuple[bytes, Array, Array]]:
+    """Each shape, the rows that have it, and the letters of all the cells."""
+    if not len(cells):
+        return
     if cells.dtype.kind == "S" and np.ascontiguousarray(cells).view(np.uint8).max() > 127:
         cells = np.strings.decode(cells)
     if cells.dtype.kind != "S":
@@ -110,12 +129,7 @@ def _groups(cells: Array) -> Iterator["_Group"]:
         kinds = np.repeat(kinds, np.diff(starts, append=len(cells)))
         by_kind = np.split(np.argsort(kinds, kind="stable"), np.bincount(kinds).cumsum()[:-1])
     for shape, rows in zip(numbers, by_kind, strict=True):
-        match = _match(shape)
-        if match is None:
-            raise DateError(int(rows[0]), "which is a time in no known form")
-        alike = letters if len(numbers) == 1 else letters[rows]
-        for at in range(0, len(rows), _AT_ONCE):
-            yield _Group(match, rows[at : at + _AT_ONCE], alike[at : at + _AT_ONCE])
+        yield shape, rows, letters
 
 
 def _new_shapes(letters: Array) -> Array:

@@ -21,39 +21,37 @@ _WORDS = {
 }
 
 
-class SplitError(ValueError):
-    def __init__(self, line: int, cause: str) -> None:
-        self.line, self.cause = line, cause
-
-
 def split(lines: Iterable[str], delimiter: str, first: int = 1) -> Iterator[tuple[int, list[str]]]:
-    """Each row's line number and trimmed cells. A line of spaces has none."""
+    """Each row's line number and trimmed cells. A line of spaces has none, and one with a stray quote is one cell."""
     if delimiter in _WORDS:
         for number, line in enumerate(lines, first):
             yield number, [quoted.strip() or bare for quoted, bare in _WORDS[delimiter].findall(line)]
         return
-    quoted = False
+    source, again, taken = iter(lines), list[str](), list[str]()
 
     def watched() -> Iterator[str]:
-        nonlocal quoted
-        for line in lines:
-            quoted = '"' in line
+        while (line := again.pop() if again else next(source, None)) is not None:
+            taken.append(line)
             if line.startswith("$"):
                 line = _NMEA_CHECKSUM.sub("", line)
-            if quoted:  # a lone quote in a comment must not swallow the rows below, nor a space after one fail
+            if '"' in line:  # a lone quote in a comment must not swallow the rows below, nor a space after one fail
                 line = line.replace('"', "") if is_comment([line]) else after_quote.sub('"', line)
             yield line
 
     after_quote = re.compile(f'" +(?={re.escape(delimiter)}|$)')
-    reader, number = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True, strict=True), first
-    try:
-        for cells in reader:
-            cells = list(map(str.strip, cells))
-            yield number, cells if quoted or cells != [""] else []
-            number = first + reader.line_num
-    except csv.Error as error:
-        cause = "a quote that is not closed where its cell ends"
-        raise SplitError(number, cause if "limit" not in str(error) else f"{cause}, or a huge cell") from error
+    while True:
+        try:
+            for cells in csv.reader(watched(), delimiter=delimiter, skipinitialspace=True, strict=True):
+                cells = list(map(str.strip, cells))
+                yield first, cells if cells != [""] or '"' in taken[0] else []
+                first += len(taken)
+                taken.clear()
+            return
+        except csv.Error:
+            yield first, [taken[0].strip()]
+            again += taken[:0:-1]  # the lines that the quote swallowed
+            first += 1
+            taken.clear()
 
 
 def find_delimiter(head: Sequence[str]) -> str:

@@ -17,7 +17,11 @@ HEAD_ROWS = 300
 
 _ENOUGH_ALIKE = 50
 _COMMENT = re.compile(r"\s*(#(?![0-9]|(N/A|NV|[A-Z/0]+[!?]|#+)\s*$)|%|//|```)", re.IGNORECASE)
-_GARBLED = re.compile(r"[-+]?(inf(inity)?|err(or)?|ovf|[0-9]+[^\w\s]\S*)|#\S+", re.IGNORECASE)
+FAILED = re.compile(
+    r"[-+]?(inf(inity)?|err(or)?\d*|ovf|ovld|over(flow|load|range)|o\.?l|fail(ed)?|[0-9]+[^\w\s]\S*)|#\S+",
+    re.IGNORECASE,
+)
+"""What is written in place of a reading that failed."""
 _SYMBOL = (
     r"(?:[pnu\u00b5\u03bcmcdhkMG]?(?:m|s|g|l|L|A|V|W|J|N|K|T|Hz|Pa|bar|Wh|Ah|Nm|rad|mol|[Oo]hms?|\u03a9|lx)"
     r"|(?:\u00b0|deg ?)[CFNE]?|[CFGh%1\u2103]|%RH|dBm?|pp[mb]|psi|rpm|RPM|[mk]ph|kn|ft|in|lbf?|min|sec|a\.u\.|UTC"
@@ -157,7 +161,8 @@ def _likeliest_header(above: list[_Seen], numeric: set[int], warn: Callable[[int
         return None
     best = [row for row in above if covered(row) == most]
     best = [row for row in best if not row.comment] or best[-1:]
-    best = [row for row in best if row is best[0] or not _is_units(row)]
+    detail = max((row.line for row in above if row.values), default=0)  # units stand right under their names
+    best = [row for row in best if row is best[0] or not _is_units(row) or best[0].line < detail < row.line]
     if len(best) == 1:
         return best[0]
     upper, lower = best[-2:]
@@ -174,7 +179,7 @@ def _like_a_bad_sample(row: _Seen, wanted: list[str]) -> bool:
     if row.comment or row.values or any(matches(name, row.cells) for name in wanted if not name.strip().isdecimal()):
         return False
     words = [row.cells[column] for column in row.words]
-    return all(map(_GARBLED.fullmatch, words)) or (len(words) > 1 and len(set(words)) == 1 and not wanted)
+    return all(map(FAILED.fullmatch, words)) or (len(words) > 1 and len(set(words)) == 1 and not wanted)
 
 
 def _after_units(below: list[_Seen], start: int, timed: bool, warn: Callable[[int, str], None]) -> int:

@@ -14,7 +14,7 @@ from ....framework import InputError, limits
 from .dates import is_date
 from .header import UNIT, is_comment, is_value
 from .names import matches, quoted, tidy
-from .numbers import is_missing
+from .numbers import is_missing, is_number
 from .rows import usual
 from .table import Table
 from .text import TextTable, warn_if_cut_short
@@ -30,6 +30,8 @@ _VALUE = re.compile(
     re.VERBOSE,
 )
 _NUMBERED_LABEL = re.compile(r"(?<![\w.:=])([A-Za-z]+) ?(\d+) ?(?=[:=])")
+_PARTED = re.compile(r'(?<!\d)[:="] ?([-+]?\d++[, ]\d[\d.,]*+)(?= ?\*?([^\s",;|]*))')
+"""A labelled or quoted value that may be two, and its unit. `1,013.2` and `1,5 V` are likelier to be one."""
 _PUNCTUATION = " :=<>{}[]();,*\n"
 
 Key: TypeAlias = tuple[str, str, int]
@@ -50,6 +52,10 @@ class LabelledTable(Table):
         self._text, self.commas_likely = text, text.commas_likely
         lines = list(islice(text.all_lines(), _HEAD_LINES))
         commas = self.mark != "," and (text.delimiter not in ";\t" or re.search(r"\.\d+,", "".join(lines)))
+        parted = _PARTED.findall("".join(lines)) if commas and self.options.delimiter == "auto" else []
+        self._joins = bool(parted) and all(is_number(a) and ("." in a or UNIT.fullmatch(b)) for a, b in parted)
+        if self._joins:
+            self.warn(1, f"{quoted(parted[0][0])} is taken as one number; if it is two, set 'delimiter' to comma")
         self._separator = re.compile(r"[;\t|,]| -> " if commas else r"[;\t|]|,(?!\d)|(?<!\d),| -> ")
         self._header: list[str] = []
         self._header_text = _names_above_plain_rows(text, lines)
@@ -63,16 +69,18 @@ class LabelledTable(Table):
         self._opening = next((self._columns[fields[0].key] for fields in after_rule), None)
         records = self._records(head, self.every_column())
         self.sample = [[cells.get(column, "") for column in range(len(self.names))] for _, cells in records]
-        self.skipped = []  # `load` counts them
+        self.skipped = {}  # `load` counts them
         joined = "".join(line for _, line, fields in head if fields)
         alone = len(self.sample) < 2 and not all(fields and re.search("[:=]", line) for _, line, fields in head)
         self.is_plain = alone or not re.search(r"[^-+.,;|\s\deE]|\.\d+,[-\d. ]+;", joined)
         """Nothing but one kind of delimiter stands between the numbers, or else they are part of a title or a name."""
+        commas = commas and not self._joins
         if commas and re.search(r"(?<![\d,])\d+,\d+(?![\d,])", joined) and not re.search(r"\d\.\d+(?!\d| ->)", joined):
             self.warn(1, "commas between digits are taken to separate values; if they do not, set 'decimal' to comma")
 
     def _cells(self, line: str) -> list[str]:
-        line = re.sub(r"\x1b\[[0-9;]*m|^b'|\\r|\\n|[\"']", "", line[:_LONGEST_LINE])
+        line = _PARTED.sub(_joined, line) if self._joins else line
+        line = re.sub(r"\x1b\[[0-9;]*m|^b'|\\r|\\n|[\"']", "", line[:_LONGEST_LINE]).replace("\u2212", "-")
         line = re.sub(r"^( *\d[-\d.:/T ]*): ", r"\1;", line)  # a time before a colon is no label
         line = _NUMBERED_LABEL.sub(r"\1_\2", re.sub(r"(?<=[:=])\s+", "", line))
         return [cell.strip() for cell in self._separator.split(line)]
@@ -107,6 +115,9 @@ class LabelledTable(Table):
         for cell in cells[:-1] if cells[-1] == "" and not self._header else cells:
             parts = [cell] if is_value(cell) else _VALUE.split(cell)
             if len(parts) == 1 or (len(parts) > 3 and len(cells) == len(self._header) > 1):
+                if not self._header and cell in self.options.names and not is_value(cell):  # as in `ax,1.5,ay,20`
+                    label, since = cell, 0
+                    continue
                 parts = [cell, "", ""] if cell.endswith((":", "=")) else ["", cell, ""]
             before = parts[0]
             for index in range(1, len(parts), 2):
@@ -170,7 +181,7 @@ class LabelledTable(Table):
             if all(column in cells for column in self.time_columns):
                 yield line, cells
             else:
-                self.skipped.append((line, "has no time"))
+                self.skipped[line] = "has no time"
 
     def _records(
         self, lines: Iterable[tuple[int, str, list[_Field]]], columns: Sequence[int]
@@ -184,7 +195,7 @@ class LabelledTable(Table):
             if not cells or not whole or not all(self._is_usual(column, known[column], fields) for column in cells):
                 other_kind = not cells and any(i < self._common and len(fields) in self._lengths[i] for i in known)
                 plain = self._is_remark(line) or re.fullmatch(r"\w+:|\W*", line)
-                self.skipped.append((number, "" if other_kind or plain else f"is unlike the others: {quoted(line)}"))
+                self.skipped[number] = "" if other_kind or plain else f"is unlike the others: {quoted(line)}"
                 continue
             places = [(column - (self._opening or 0)) % len(self.names) for column in cells]
             if record and min(places) <= reached:
@@ -219,6 +230,12 @@ def _names_above_plain_rows(text: TextTable, lines: list[str]) -> str:
     return ""
 
 
+def _joined(parted: re.Match[str]) -> str:
+    return parted[0].replace(
+        parted[1], re.sub("[, ]", "", parted[1]) if "." in parted[1] else re.sub(",", ".", parted[1])
+    )
+
+
 def _without_stamp(line: str) -> str:
     """Arduino's serial monitor puts the time and an arrow before each line."""
     return line.rpartition(" -> ")[2].strip()
@@ -234,13 +251,19 @@ def _unit_and_label(between: str, last: bool) -> tuple[str, str]:
     if last:
         return between.strip(_PUNCTUATION), ""
     word, rest = re.split(r"(?<=\S)(?: |$)|$", between, maxsplit=1)
-    is_unit = not between.startswith(" ") or (UNIT.fullmatch(word.strip(" *")) and not rest.startswith((":", "=")))
+    is_unit = not (between.startswith(" ") or re.fullmatch(r"[A-Za-z]+[:=]", between)) or (
+        UNIT.fullmatch(word.strip(" *")) and not rest.startswith((":", "="))
+    )
     return (word.strip(_PUNCTUATION), rest) if is_unit else ("", between)
 
 
 @lru_cache(maxsize=1024)
 def _as_name(label: str) -> str:
-    return tidy(re.sub(r"[:=<>{}*]|[(\[].*?[)\]]|[()\[\]]", " ", label)) if re.search(r"[^\W\d]", label) else ""
+    return (
+        tidy(re.sub(r"(?<=\w) is\W*$|[:=<>{}*]|[(\[].*?[)\]]|[()\[\]]", " ", label))
+        if re.search(r"[^\W\d]", label)
+        else ""
+    )
 
 
 def _endings(name: str) -> list[str]:

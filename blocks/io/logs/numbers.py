@@ -54,7 +54,8 @@ def _in_ascii(cell: str) -> str:
         cell = "".join(
             unicodedata.normalize("NFKC", c) if c.isspace() or "\uff0b" <= c <= "\uff19" else c for c in cell
         )
-    return cell.replace("\u2212", "-").replace("\u2019", "'").strip()
+    cell = cell.replace("\u2212", "-").replace("\u2019", "'").strip()
+    return cell[0] + cell[1:].lstrip() if cell.startswith(("+ ", "- ")) else cell  # Graphtec's loggers pad the sign
 
 
 def shown_mark(cells: Iterable[object]) -> str:

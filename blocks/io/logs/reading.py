@@ -24,10 +24,9 @@ def read_log(path: Path, options: Options) -> Log:
     table = open_table(path, options)
     chosen = choose_columns(table)
     values = _load(table, chosen)
-    skipped = [line for line, _ in table.skipped]
-    facts: dict[str, Any] = {"rows": len(table.lines), "skipped_rows": len(skipped)}
-    if skipped:
-        facts["first_skipped_row"] = min(skipped)
+    facts: dict[str, Any] = {"rows": len(table.lines), "skipped_rows": len(table.skipped)}
+    if table.skipped:
+        facts["first_skipped_row"] = min(table.skipped)
     names, sender = [""], None
     if chosen.node:
         names, sender = senders(table, chosen.node[0], ~np.all([np.isnan(each) for each in values], axis=0))
@@ -83,13 +82,15 @@ def _load(table: Table, chosen: Chosen) -> list[Array]:
         untimed = lacks_time(table, column)
         if untimed.any():
             stranded = untimed & ~np.all([np.isnan(each) for each in values], axis=0)
-            if stranded.any():
-                line = int(table.lines[stranded.argmax()])
-                raise table.error(line, f"row {line} has a value, but no time in '{table.names[column]}'")
-            table.skipped += [(line, "") for line in table.lines[untimed].tolist()]
+            lines = table.lines[stranded].tolist()
+            for line in lines:
+                table.skipped.setdefault(line, f"has a value, but no time in '{table.names[column]}'")
+            if len(lines) > np.count_nonzero(~untimed):
+                raise table.error(lines[0], f"most rows have no time: row {lines[0]} {table.skipped[lines[0]]}")
+            table.skipped = dict.fromkeys(table.lines[untimed].tolist(), "") | table.skipped
             table.keep(~untimed)
             values = [each[~untimed] for each in values]
-    doubted = {line: cause for line, cause in table.skipped if cause}
+    doubted = {line: cause for line, cause in table.skipped.items() if cause}
     if len(doubted) >= len(table.lines) and np.isin(table.lines, list(doubted)).all():
         for line, cause in doubted.items():
             raise table.error(line, f"no row can be read: row {line} {cause.partition(', and is taken')[0]}")

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from ....framework import limits
 from ....framework.arrays import plural
-from .header import Row, find_layout, is_comment, is_value
+from .header import FAILED, Row, find_layout, is_comment, is_value
 from .names import matches, quoted
 from .nodes import node_name
 from .numbers import is_missing, is_number
@@ -20,6 +20,7 @@ Rows: TypeAlias = Iterable[tuple[int, list[Any]]]
 _OTHER_NODE = "is of another node"
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 _NOTES = re.compile(r"(comment|note|remark|event|mark(er)?|kommentar)s?", re.IGNORECASE)
+_TEXT = re.compile(rf"{_NOTES.pattern}|status|state|label|name|tag|id", re.IGNORECASE)
 _MESSAGE = re.compile(
     r"[^\W\d]{2}[:,]? +\w|[a-z](\.|!|:)$|\.\.\.|^[-+]?[0-9.]+[A-Za-z]{4}|^[^ -~]|[\0-\x1f]$|[-=*_]{4}"
 )
@@ -32,11 +33,18 @@ def usual(counts: Counter[int]) -> set[int]:
     return {commonest} | {length for length, count in counts.items() if length > 1 < count > counts.total() / 4}
 
 
+def _was_a_sample(first: str) -> bool:
+    """A stray row that begins with a number was probably half written."""
+    return is_value(first) or ('"' in first and first.lstrip('"+-.')[:1].isdigit())
+
+
 class RowTable(Table):
     has_blank_lines = True
     """The format can tell a blank line from a row of empty cells."""
     last_line_cut = 0
     """The number of the last line, if no line end follows it."""
+
+    _odd_start = ""
 
     def read_head(self, head: Sequence[Row]) -> None:
         limits.refuse_above(
@@ -51,6 +59,7 @@ class RowTable(Table):
         self.above = {cells[0] for line, cells in head if line < self.layout.first_line and cells}
         firsts = [cells[0] for cells in measured if cells[0] not in self.above or not self._is_word(cells[0])]
         self.begins_with_value = len(firsts) > 2 * sum(map(self._is_word, firsts))
+        self._first_is_measured = self.begins_with_value and all(firsts) and not _TEXT.fullmatch(self.names[0])
         if self.begins_with_value:
             measured = [cells for cells in measured if not self._is_word(cells[0])]
         self._learn_lengths(measured)
@@ -110,12 +119,12 @@ class RowTable(Table):
             elif cause == _OTHER_NODE:
                 self.other_nodes += 1
             elif line == self.last_line_cut and cause and len(cells) < self.shortest:
-                self.skipped.append((line, "is the last, and is cut short"))
-            elif cause and not self.options.time and line > self.layout.first_line and is_value(str(cells[0])):
-                self.skipped.append((line, f"{cause}, and is taken as a missing sample"))
+                self.skipped[line] = "is the last, and is cut short"
+            elif cause and not self.options.time and line > self.layout.first_line and _was_a_sample(str(cells[0])):
+                self.skipped[line] = f"{cause}, and is taken as a missing sample"
                 yield line, ["nan"] * len(empty)
             else:
-                self.skipped.append((line, cause))
+                self.skipped[line] = cause
 
     def why_skipped(self, cells: list[Any], columns: Sequence[int]) -> str | None:
         """None for a row that is blank, or looks like the measurements. '' for one that plainly holds none."""
@@ -130,11 +139,15 @@ class RowTable(Table):
         if _SUMMARY.fullmatch(first) and width > 1 and first not in self._labels:
             return f"begins with {quoted(first)}, and is taken as a summary"
         if self.begins_with_value and first[:1] not in "0123456789+-." and self._is_word(first):
-            # With no time column, a row such as ERR,ERR may stand for a sample, so it is left to be refused.
-            looked_at = (chosen.values() or cells) if self.options.time else cells
-            only_words = (self.options.time or len(set(cells)) > 1) and not any(map(is_value, map(str, looked_at)))
-            if only_words or first in self.above or _MESSAGE.search(first):
+            looked_at = [str(cell) for cell in chosen.values() or cells]
+            words = [] if any(map(is_value, looked_at)) else list(filter(self._is_word, looked_at))
+            out_of_place = self._first_is_measured and not self.options.time
+            is_message = _MESSAGE.search(first) and (out_of_place or 0 in chosen or not chosen)
+            # A row such as ERR,ERR stands for a sample, and keeps its tick.
+            if is_message or first in self.above or not all(map(FAILED.fullmatch, words)):
                 return f"begins with {quoted(first)}, which is no measurement"
+            if out_of_place and chosen and 0 not in chosen and not FAILED.fullmatch(first) and len(cells) == width:
+                self._odd_start = first
         kind = self._kind(cells) if self.options.nodes or self.kinds_differ else ""
         if kind and self.options.nodes and not self._is_wanted(kind):
             # In a table of one shape, the other nodes' times still mark where the log begins and ends.
@@ -149,6 +162,12 @@ class RowTable(Table):
             if isinstance(cell, str) and _MESSAGE.search(cell) and self._is_word(cell) and self._has_numbers(column):
                 return f"holds {quoted(cell)}, which is no measurement"
         return None
+
+    def warn_of_skipped(self) -> None:
+        super().warn_of_skipped()
+        if self._odd_start:
+            cause = f"a row begins with {quoted(self._odd_start)} where the others have a number"
+            self.warnings.append(f"{self.path}: {cause}, and is read; if it is no measurement, delete it")
 
     def _is_word(self, cell: object) -> bool:
         return isinstance(cell, str) and not is_value(cell) and not is_missing(cell, self.missing)
@@ -180,8 +199,7 @@ class RowTable(Table):
             yield line, cells
         trailing = [line for line, delimited in waiting if delimited or rule == "missing"]
         # Spreadsheets leave rows of bare delimiters at the end. They count only if the log has others like them.
-        was_cut = any(line == self.last_line_cut and cause for line, cause in self.skipped[-1:])
-        if rule == "missing" or width == 1 or empty_before or was_cut or not filled:
+        if rule == "missing" or width == 1 or empty_before or self.skipped.get(self.last_line_cut) or not filled:
             yield from ((line, empty) for line in trailing)
         elif trailing:
             left_out = plural(len(trailing), "empty row")

@@ -10,6 +10,7 @@ import numpy as np
 from ....framework import Array, InputError, limits
 from ....framework.arrays import plural
 from ....framework.errors import blame, excerpt
+from .dates import NO_TIME
 from .names import cell_text, find, matches, quoted
 from .numbers import first_doubtful, is_missing, is_number, parse_number, shown_mark
 from .options import Options
@@ -33,8 +34,8 @@ class Table:
         self.lines: Array = np.empty(0, dtype=int)
         """The number in the file of each loaded row."""
         self.warnings: list[str] = []
-        self.skipped: list[tuple[int, str]] = []
-        """Each row among the measurements that holds none, and why; '' if that is beyond doubt, as for a comment."""
+        self.skipped: dict[int, str] = {}
+        """The rows that are skipped, wholly or in part, and why; '' if that is beyond doubt, as for a comment."""
         self.other_nodes = 0
         """The rows that were not even loaded, since their node was not asked for."""
         self.mark = {"point": ".", "comma": ","}.get(options.decimal, "")
@@ -71,7 +72,7 @@ class Table:
         return InputError(cause, place=f"{self.path}:{line}")
 
     def warn_of_skipped(self) -> None:
-        if doubted := [each for each in self.skipped if each[1]]:
+        if doubted := [each for each in self.skipped.items() if each[1]]:
             line, cause = min(doubted)
             count = f"{plural(len(doubted), 'row')} skipped" + ", the first here" * (len(doubted) > 1)
             self.warn(line, f"{count}: row {line} {cause}")
@@ -99,31 +100,40 @@ class Table:
 
     def _numbers(self, column: int, mark: str) -> Array:
         cells = self.cells[column]
-        values = cells.astype(float, copy=False) if cells.dtype != object else self._parsed(column, mark)
-        codes = [code for word in self.missing if (code := parse_number(word, ".")) is not None]
-        if codes:
+        if cells.dtype == object:
+            parsed = (self._parsed(cell, mark) if isinstance(cell, str) else cell for cell in cells.tolist())
+            values = np.fromiter(parsed, float, len(cells))
+        else:
+            values = cells.astype(float, copy=False)
+        if codes := [code for word in self.missing if (code := parse_number(word, ".")) is not None]:
             values = np.where(np.isin(values, codes), np.nan, values)
-        infinite = np.isinf(values)
-        if infinite.any():
-            if "inf" not in self.missing:
-                raise self.refusal(int(infinite.argmax()), column, "which is not a finite number")
-            values = np.where(infinite, np.nan, values)
+        if (unread := np.isinf(values)).any():
+            if cells.dtype == object or "inf" not in self.missing:
+                self._skip_cells(column, np.flatnonzero(unread).tolist(), mark)
+            values = np.where(unread, np.nan, values)
         return values
 
-    def _parsed(self, column: int, mark: str) -> Array:
-        values: list[float] = []
-        for cell in self.cells[column].tolist():
-            value = parse_number(cell, mark) if isinstance(cell, str) else cell
-            if value is None and not is_missing(cell, self.missing):
-                raise self.refusal(len(values), column, self._why_not(cell, mark, len(values), column))
-            values.append(math.nan if value is None else value)
-        return np.array(values, dtype=float)
+    def _parsed(self, cell: str, mark: str) -> float:
+        """Infinite for what is neither a number nor missing."""
+        value = parse_number(cell, mark)
+        return value if value is not None else math.nan if is_missing(cell, self.missing) else math.inf
 
-    def _why_not(self, cell: str, mark: str, row: int, column: int) -> str:
-        if is_number(cell):
-            return f"which is not a number with a decimal {'point' if mark == '.' else 'comma'}"
-        if column in self.time_columns:
-            return "which is a time in no known form"
-        if row:
-            return "which is not a finite number; if it marks a lost sample, name it in 'missing'"
-        return "which is not a finite number: check 'columns', or set 'first_row' to where the measurements begin"
+    def _skip_cells(self, column: int, rows: list[int], mark: str) -> None:
+        """A word among numbers is a reading that failed. Among words it shows that the wrong column was chosen."""
+        filled = [row[column] for row in self.sample if not is_missing(row[column], self.missing)]
+        if 2 * sum(map(is_number, filled)) < max(1, len(filled)):
+            cause = "which is not a finite number: check 'columns' and 'first_row', or name it in 'missing'"
+            raise self.refusal(rows[0], column, NO_TIME if column in self.time_columns else cause)
+        for row in rows:
+            cell = cell_text(self.cells[column][row])
+            if is_number(cell):
+                cause = f"which is not a number with a decimal {'point' if mark == '.' else 'comma'}"
+                raise self.refusal(row, column, cause)
+            if "\n" in cell:
+                raise self.refusal(row, column, "which runs over several lines: is a quote not closed?")
+            self.skip_cell(row, column)
+
+    def skip_cell(self, row: int, column: int) -> None:
+        what = "is no time" if column in self.time_columns else "is taken as a missing sample"
+        cause = f"holds {quoted(cell_text(self.cells[column][row]))} in column '{excerpt(self.names[column])}'"
+        self.skipped.setdefault(int(self.lines[row]), f"{cause}, which {what}")

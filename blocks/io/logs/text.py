@@ -12,7 +12,7 @@ import numpy as np
 
 from ....framework import InputError, limits
 from ....framework.files.decoding import as_utf8
-from .delimiters import NAMED, SplitError, find_delimiter, split
+from .delimiters import NAMED, find_delimiter, split
 from .header import HEAD_ROWS, Row
 from .large_text import Form, read_regular
 from .numbers import is_missing, is_number, shown_mark
@@ -80,17 +80,12 @@ class TextTable(RowTable):
         return lines
 
     def _head_rows(self, head: list[str]) -> list[Row]:
-        """A title may hold a stray quote, and the head may end inside a cell. `load` refuses what matters."""
-        rows, first = [], 1
-        while True:
-            try:
-                for line, cells in split(head[first - 1 :], self.delimiter, first):
-                    rows.append(Row(line, cells))
-                return rows
-            except SplitError as error:
-                cells = head[error.line - 1].replace('"', "").split(self.delimiter)
-                rows.append(Row(error.line, [cell.strip() for cell in cells]))
-                first = error.line + 1
+        """A title or a name may hold a stray quote."""
+        rows = [Row(*each) for each in split(head, self.delimiter)]
+        for line, cells in rows:
+            if cells == [head[line - 1].strip()] and '"' in cells[0] and not re.match(r'"?[-+.]?[0-9]', cells[0]):
+                cells[:] = [cell.strip() for cell in cells[0].replace('"', "").split(self.delimiter)]
+        return rows
 
     def load(self, columns: Sequence[int], as_text: Sequence[int]) -> None:
         data, first = self._data, self.layout.first_line
@@ -107,10 +102,7 @@ class TextTable(RowTable):
     def _rows(self, begin: int, first: int) -> Iterator[tuple[int, list[str]]]:
         if self.lacks_line_end:
             self.last_line_cut = first + self._data.count(b"\n", begin)
-        try:
-            yield from split(self._lines(begin, first), self.delimiter, first)
-        except SplitError as error:
-            raise self.error(error.line, f"row {error.line} has {error.cause}") from error
+        return split(self._lines(begin, first), self.delimiter, first)
 
     def why_skipped(self, cells: list[str], columns: Sequence[int]) -> str | None:
         if (
@@ -123,10 +115,8 @@ class TextTable(RowTable):
         return super().why_skipped(cells, columns)
 
     def _is_stray(self, columns: Sequence[int], line: str) -> bool:
-        try:
-            return self.why_skipped(next(split([line], self.delimiter))[1], columns) is not None
-        except SplitError:
-            return False
+        whole = line.count('"') % 2 == 0  # else its cell may go on in the next line
+        return whole and self.why_skipped(next(split([line], self.delimiter))[1], columns) is not None
 
     def _load_in_bulk(self, begin: int, columns: Sequence[int], as_text: Sequence[int]) -> bool:
         """False if the rows are not regular. Totals and leftovers at the end are still read row by row."""
@@ -155,7 +145,7 @@ class TextTable(RowTable):
         if may_end_empty or any(
             self.measurements((next(split([text], delimiter, line)) for line, text in strays), columns)
         ):
-            self.skipped, self.other_nodes = [], 0
+            self.skipped, self.other_nodes = {}, 0
             return False
         self.mark = mark
         if end < len(data):

@@ -10,7 +10,7 @@ import numpy as np
 from ....framework import Array, InputError, limits
 from ....framework.errors import excerpt
 from .clock import Streams, mend_restarts, unwrap, usual_gap, warn_of_packed_digits, warn_of_summer_time
-from .dates import DAY, SECOND, DateError, Stamps, is_date, parse_dates
+from .dates import DAY, SECOND, DateError, Stamps, is_date, parse_dates, unlike_dates
 from .names import cell_text, without_unit
 from .numbers import is_missing, is_number, parse_number
 from .table import Table
@@ -44,15 +44,17 @@ def _fraction(table: Table, columns: Sequence[int]) -> float:
 
 
 def lacks_time(table: Table, column: int) -> Array:
+    """The rows whose time is missing, or is a date that was half written."""
     cells = table.cells[column]
-    if cells.dtype.kind == "S":  # only a cell that begins with no digit need be looked at
-        first, lacking = cells.view(np.uint8)[:: cells.itemsize], np.zeros(len(cells), dtype=bool)
-        rows = np.flatnonzero((first < ord("0")) | (first > ord("9")))
-        lacking[rows] = [is_missing(cell.decode(), table.missing) for cell in cells[rows].tolist()]
-        return lacking
-    if cells.dtype == object:
-        return np.array([isinstance(cell, str) and is_missing(cell, table.missing) for cell in cells], dtype=bool)
-    return np.asarray(np.isnan(cells))
+    if cells.dtype.kind not in "SO":
+        return np.asarray(np.isnan(cells))
+    lacking, some_dates = np.zeros(len(cells), dtype=bool), any(is_date(row[column]) for row in table.sample)
+    for row in unlike_dates(cells):
+        missing = is_missing(cell_text(cells[row]), table.missing)
+        lacking[row] = missing or some_dates
+        if some_dates and not missing:
+            table.skip_cell(row, column)
+    return lacking
 
 
 def from_dates(table: Table, columns: Sequence[int], streams: Streams) -> Times:

@@ -60,6 +60,12 @@ def test_late_rows_are_no_restart(path, times):
     assert_holds(timed(path, times, period=1), np.argsort(times) + 1)
 
 
+@pytest.mark.parametrize("times", ["3 4 5 1 2", "5 6 7 8 9 1 2 3 4", "2.1 2.8 7 0.9 4.9 7.9 4 6"])
+def test_late_rows_that_could_be_a_restart_keep_their_times(path, times):
+    times = np.array(times.split(), dtype=float)
+    assert_holds(timed(path, times, period=1), np.argsort(times) + 1, "jumps back" if times[0] > 2.5 else None)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_a_restart_among_late_and_irregular_rows(path, seed):
     random = np.random.default_rng(seed)
@@ -122,6 +128,9 @@ def test_a_time_far_from_the_rest(path):
         "1 day, 0:00:0{}",
         "2024-03-01_10-00-0{}",
         "20240301 10:00:0{}",
+        "01/Mar/2024:10:00:0{} +0000",
+        "2024:03:01 10:00:0{}",
+        "2024-03-01 10:00:0{} +0100 CET",
         "[10:00:0{}.250]",
     ],
 )

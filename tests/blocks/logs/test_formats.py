@@ -60,12 +60,15 @@ def test_choosing_a_sheet(tmp_path):
         read(path, sheet="May")
 
 
-@pytest.mark.parametrize(
-    ("cell", "message"), [("=1+1", "a formula with no stored"), (True, "'True'"), ("#REF!", "'#REF!'")]
-)
-def test_cells_of_a_sheet_that_are_no_number(tmp_path, cell, message):
-    with pytest.raises(InputError, match=f"row 3, column 'b' holds {message}"):
-        read(workbook(tmp_path, Data=[["a", "b"], [1, 2], [3, cell]]))
+def test_a_formula_with_no_result(tmp_path):
+    with pytest.raises(InputError, match="row 3, column 'b' holds a formula with no stored"):
+        read(workbook(tmp_path, Data=[["a", "b"], [1, 2], [3, "=1+1"]]))
+
+
+@pytest.mark.parametrize("cell", [True, "#REF!"])
+def test_cells_of_a_sheet_that_are_no_number(tmp_path, cell):
+    log = read(workbook(tmp_path, Data=[["a", "b"], [1, 2], [3, cell]]))
+    assert_holds(log, [[1, 2], [3, NAN]], f"row 3 holds '{cell}' in column 'b'")
 
 
 def save_mat(path, variables, **options):
@@ -87,11 +90,8 @@ def test_variables(tmp_path, save):
         assert_holds(read(path, columns="y_2"), [2, 4, 6])
     assert_holds(read(save(tmp_path, {"y": Y.T})), Y, "each column is taken as a sample")
     path = save(tmp_path, {"t": T, "short": [1, 2], "z": T * 1j, "big": [1, np.inf, 2]})
-    for columns, message in (
-        ("t, short", "'t' has 3 values, but 'short' has 2"),
-        ("z", "complex"),
-        ("big", "row 2.*'inf'"),
-    ):
+    assert_holds(read(path, columns="big"), [1, NAN, 2], "row 2 holds 'inf'")
+    for columns, message in (("t, short", "'t' has 3 values, but 'short' has 2"), ("z", "complex")):
         with pytest.raises(InputError, match=message):
             read(path, columns=columns)
 

@@ -36,6 +36,14 @@ INSTRUMENTS = {
     "Campbell": (TOA5.format("Deg C"), {"time": "TIMESTAMP", "columns": "AirT"}, [1.5, NAN, 3.5], None),
     "Campbell, no time": (TOA5.format("arb"), {"columns": "AirT"}, [1.5, NAN, 3.5], None),
     "unknown units": ("t,y\nticks,furlongs\n0,1.5\n1,2.5\n2,3.5\n", {"time": "t"}, Y, "row 2 begins with 'ticks'"),
+    "one unknown unit": ("t,y\n,NTU\n0,1.5\n1,2.5\n2,3.5\n", {"time": "t", "columns": "y"}, Y, "row 2 holds 'NTU'"),
+    "types": ("t,y\nfloat,float\n0,1.5\n1,2.5\n2,3.5\n", {"columns": "y"}, Y, "row 2 begins with 'float'"),
+    "names like units": ("Device,XR2\nRate,100\n\nMin,Max\n1,2\n3,4\n", {}, [[1, 2], [3, 4]], None),
+    "Graphtec": ("No,CH1\n1,+ 1.5\n2,-  2.5\n", {"columns": "CH1"}, [1.5, -2.5], None),
+    "half a date": (
+        "t,y\n2024-03-01 10:00:00,1.5\n2024-03-01 10:0,9\n2024-03-01 10:00:01,2.5\n2024-03-01 10:00:02,3.5\n",
+        {"time": "t"}, Y, "row 3 holds '2024-03-01 10:0' in column 't'",
+    ),
     "Keysight": ("x-axis,1\nsecond,Volt\n-1E-03,+1.5E+00\n+0E+00,2.5\n+1E-03,3.5\n", {"time": "x-axis"}, Y, None),
     "Tektronix": (
         "Record Length,2.5e+03,,-0.002,1.5,\nSource,CH1,,-0.001,2.5,\n,,,0.000,3.5,\n",
@@ -86,6 +94,14 @@ def test_rigol(path):
         b"300,2.Sensor timeout,7",
         b"\xff\xfe\x80300,3.0,7",
         b"--------",
+        b"ERR",
+        b"300,ovf,7",
+        b"300,2.3.5,7",
+        b"WARN,3,7",
+        b"3x0,3,7",
+        b",3,7",
+        b'300,"2.',
+        b'"30"300",2,7',
         b"Total,3,4",
     ],
 )
@@ -101,6 +117,16 @@ def test_a_stray_line(path, stray):
     [
         ("t,y\n100,1.5\n200,2.5\nSensor timeout\n400,3.5\n", {"time": "t"}, [1.5, 2.5, NAN, 3.5], "1 row skipped"),
         ("1.5\n2.5\nSensor timeout\n3.5\n", {}, Y, "row 3 begins with 'Sensor timeout'"),
+        ("1.5\n2.5\nOK\n3.5\nDone\n", {}, Y, "2 rows skipped"),
+        ("1.5\nERR\n2.5\novf\n3.5\n", {}, [1.5, NAN, 2.5, NAN, 3.5], "2 rows skipped"),
+        ("a,b\n1,1.5\nERR,ERR\n3,3.5\n", {"columns": "b"}, [1.5, NAN, 3.5], "row 3 holds 'ERR'"),
+        ("a,b\n1,1.5\nERR,2.5\n3,3.5\n4,4.5\n", {"columns": "b"}, [*Y, 4.5], None),
+        ("a,b\n1,1.5\nWARN,2.5\n3,3.5\n4,4.5\n", {"columns": "b"}, [*Y, 4.5], "begins with 'WARN'"),
+        ('a,b\n"1","1.5"\n"2","2\n"3","3.5"\n', {"columns": "b"}, [1.5, NAN, 3.5], "is taken as a missing sample"),
+        ('a,b\n1,1.5\n"oops\n2,2.5\n3,3.5\n', {"columns": "b"}, Y, "row 3 begins"),
+        ('a,b\n1,1.5\n2,2.5\n3,3.5\n4,"4', {"columns": "b"}, Y, "cut short"),
+        ("a,lap\n,1.5\nlap one,2.5\n3,3.5\n4,4.5\n", {"columns": "lap"}, [*Y, 4.5], None),
+        ("status,y\n1,1.5\nlow battery,2.5\n1,3.5\n1,4.5\n", {"columns": "y"}, [*Y, 4.5], None),
         ("1,1.5\n2,2.5\nBattery low,3.3\n3,3.5\n", {"columns": "2"}, Y, "row 3 begins with 'Battery low'"),
         ("t y\n1 1.5\n2 2.5\nSensor timeout\n4 3.5\n", {"columns": "y"}, Y, "row 4 begins with 'Sensor'"),
         ("1,1.5\n2,2.5\nrst:0x1,boot:0x13\n4,3.5\n", {"columns": "2"}, Y, "row 3 begins with 'rst:0x1'"),
@@ -155,6 +181,9 @@ def test_stray_lines_do_not_slow_a_large_file(path, monkeypatch):
         ("{y} cm", "1"),
         ("{y}V", "1"),
         ("7.5,{y};", "2"),
+        ("ay,20,ax,{y}", "ax"),
+        ("x:1y:{y}z:3", "y"),
+        ("Temperature is {y} degrees", "Temperature"),
     ],
 )
 def test_labels_and_units(path, form, column):
@@ -186,7 +215,14 @@ def test_labels_and_units(path, form, column):
         ("x:1.5,y:2\nx:9.x:9.5,y:2\nx:2.5,y:2\nx:3.5,y:2\n", {"columns": "x"}, Y, "row 2 is unlike"),
         ("1.5 V\n2.5 V\n900 mV\n3.5 V\n", {"columns": "1", "delimiter": "comma"}, Y, "'900 mV'"),
         ("1.5C, 7C\n8C\n2.5C, 7C\n3.5C, 7C\n", {"columns": "1"}, Y, "row 2 is unlike"),
-        ("T: 1,5 C\nT: 2,5 C\nT: 3,5 C\n", {"columns": "T"}, [1, 2, 3], "set 'decimal' to comma"),
+        ("T: 1,5 C\nT: 2,5 C\nT: 3,5 C\n", {"columns": "T"}, Y, "'1,5' is taken as one number"),
+        ("T: 1,5\nT: 2,5\nT: 3,5\n", {"columns": "T"}, [1, 2, 3], "set 'decimal' to comma"),
+        ("p: 999.5 hPa\np: 1,001.5 hPa\n", {"columns": "p"}, [999.5, 1001.5], "taken as one number"),
+        ("p: 999.5 hPa\np: 1 001.5 hPa\n", {"columns": "p"}, [999.5, 1001.5], "taken as one number"),
+        ("p: 1,200.5\np: 2,300.5\n", {"columns": "p", "delimiter": "comma"}, [1, 2], None),
+        ('t,y\n0,"1,5 V"\n1,"2,5 V"\n2,"3,5 V"\n', {"time": "t", "columns": "y"}, Y, "taken as one number"),
+        ("x:1.5,y:2\nx:ovf,y:2\nx:3.5,y:2\n", {"columns": "x"}, [1.5, NAN, 3.5], "row 2 holds 'ovf'"),
+        ("x: \u22121.5\nx: 2.5\n", {"columns": "x"}, [-1.5, 2.5], None),
         ("T: 1,5 C\nT: 2,5 C\nT: 3,5 C\n", {"columns": "T", "decimal": "comma"}, Y, None),
     ],
 )  # fmt: skip
@@ -199,7 +235,6 @@ def test_labelled_logs(path, content, options, expected, warning):
     [
         ("Accel X: 1, Y: 2\nGyro X: 3, Y: 4\n" * 2, "Y", "'Accel Y' or 'Gyro Y'"),
         ("ax:1.5,ay:20\nax:2.5,ay:21\n", "axx", "did you mean 'ax'"),
-        ("ax:1.5,ay:20\nax:2.5,ay:21\nax:ovf,ay:21\n", "ax", "row 3, column 'ax' holds 'ovf'"),
     ],
 )
 def test_labels_that_are_refused(path, content, column, message):

@@ -182,9 +182,11 @@ def test_every_digit_is_kept(path):
 def test_a_cell_that_is_no_number(path, cell, row):
     lines = ["a,b", "1.5,2", "3,4", "5,6"]
     lines[row - 1] = f"7.5,{cell}"
-    with pytest.raises(InputError, match=rf"log.csv:{row}: row {row}, column 'b' holds '") as caught:
-        read(path, "\n".join(lines) + "\n")
-    assert repr(cell) in str(caught.value) or cell == "1e999"
+    expected = np.array([[1.5, 2], [3, 4], [5, 6]])
+    expected[row - 2] = 7.5, NAN
+    log = read(path, "\n".join(lines) + "\n")
+    assert_holds(log, expected, f"log.csv:{row}: 1 row skipped: row {row} holds '")
+    assert f"{cell!r} in column 'b'" in log.warnings[0] or cell == "1e999"
 
 
 @pytest.mark.parametrize(
@@ -193,12 +195,10 @@ def test_a_cell_that_is_no_number(path, cell, row):
         ("", {}, "is empty"),
         ("\ufeff \n", {}, "is empty"),
         ("a,b\n", {}, "no measurements"),
-        ("y\nabc\n1\n2\n", {}, "row 2, column 'y' holds 'abc'"),
-        ("a,b\nERR,ERR\n1,2\n", {"columns": "a"}, "row 2, column 'a' holds 'ERR'.*first_row"),
-        ("1,x\n2,3\n4,5\n", {}, "row 1, column '2' holds 'x'"),
+        ("y\nERR\nERR\n2\n", {"columns": "y"}, "row 2, column 'y' holds 'ERR'.*'missing'"),
+        ("a,b\n1,on\n2,off\n3,0\n", {"columns": "b"}, "row 2, column 'b' holds 'on'"),
         ("a,b\n1,5,2,5\n3,5,4,5\n", {}, "row 2 has 4 cells"),
-        ('a,b\n1,2\n"3,4\n5,6\n', {}, "row 3 has a quote"),
-        ('a,b\n1,2\n"3"4,4\n5,6\n', {}, "row 3 has a quote"),
+        ('a,b\n1,2\n3,"4\n5,6"\n7,8\n', {}, "row 3.*runs over several lines"),
         ("a;b\n1,234;2\n", {}, "row 2, column 'a' holds '1,234'.*set 'decimal'"),
         ("a;b\n1.234;2\n", {}, "set 'decimal'"),
         ("a\tb\n950\t1\n1.234\t2\n", {}, "row 3.*set 'decimal'"),

@@ -91,12 +91,12 @@ def test_start_time(path):
         ("2024-03-01 10:00|2024-03-01 25:00", {}, "no time of day"),
         ("2024-03-01 10:00Z|2024-03-01 11:00", {}, "row 3.*no zone"),
         ("2024-03-01 10:00 CST|2024-03-01 11:00 CST", {}, "as an offset"),
-        ("2024-03-01|2024-03-02|soon", {}, "row 4, column 't' holds 'soon'"),
+        ("soon|later|2024-03-01", {}, "row 2 holds 'soon' in column 't'"),
         ("2024-03-31 01:30|2024-03-31 02:30", {"zone": "Europe/Berlin"}, "row 3.*skipped"),
         ("2024-10-27 01:30|2024-10-27 02:30", {"zone": "Europe/Berlin"}, "row 3.*came twice"),
         ("2024-03-01|2024-03-02", {"zone": "Mars/Olympus"}, "unknown zone"),
-        ("0||2", {}, "row 3 has a value, but no time"),
-        ("2024-03-01||2024-03-02", {}, "row 3 has a value, but no time"),
+        ("0||", {}, "row 3 has a value, but no time"),
+        ("2024-03-01||", {}, "row 3 has a value, but no time"),
         ("0|1.02|1.97|3.01", {}, "'period'.*uneven.*about 1 apart"),
         ("1700000000|0|1700000001", {"period": 1}, "the limit is.*between rows 3 and 2"),
         ("1e18|1e18", {"period": 1e-12}, "too short"),
@@ -108,6 +108,12 @@ def test_start_time(path):
 def test_refusals(path, times, options, message):
     with pytest.raises(InputError, match=message):
         timed(path, times, **options)
+
+
+@pytest.mark.parametrize("bad", ["", "soon", "2024-0?-02", "2024-03-"])
+@pytest.mark.parametrize("times", ["1|{}|2|3", "2024-03-01|{}|2024-03-02|2024-03-03"])
+def test_a_row_with_no_time_is_skipped(path, times, bad):
+    assert_holds(timed(path, times.format(bad)), [1, 3, 4], "1 row skipped: row 3")
 
 
 def test_a_period_that_does_not_suit_the_rows(path):
