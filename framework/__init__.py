@@ -1,17 +1,18 @@
 """estiflow's Python interface. The names in `__all__` are kept from release to release; the rest is private."""
 
+from . import limits
 from .arrays import Array, first_true, plural, size_text
 from .block import Block, Report, Run
 from .catalogue.discovery import blocks_in
 from .catalogue.hooks import hookimpl
 from .catalogue.plugin_files import plugin_folder
 from .catalogue.registry import load_plugin
-from .claims import Caveat, Claim, Worth
+from .claims import Caveat, Claim, Uses, Worth
 from .errors import EstiflowError, EstiflowWarning, InputError, RunError
 from .frame import Frame
 from .graph.graph import Graph, load
+from .kernels.cache_files import cache_folder, read_cached, write_cached
 from .kernels.compiling import Step, kernel
-from .parameters.checks import correlation
 from .parameters.declaration import parameter
 from .parameters.varying import Varying
 from .phases import BOTH, EARLY, LATE, Phases, in_turn
@@ -53,9 +54,10 @@ __all__ = [  # noqa: RUF022 - grouped by purpose
     "kernel", "hookimpl", "blocks_in",
     "Port", "Field", "SignalPort", "PacketPort", "Schedule", "EstimatePort", "GaussianPort", "EllipsoidPort",
     "ModelPort",
-    "Phases", "EARLY", "LATE", "BOTH", "in_turn", "plural", "size_text", "first_true", "correlation",
+    "Phases", "EARLY", "LATE", "BOTH", "in_turn", "plural", "size_text", "first_true",
+    "limits", "cache_folder", "read_cached", "write_cached",
     # What a wire's values may be taken for
-    "Claim", "Caveat", "Worth", "preserved",
+    "Claim", "Caveat", "Worth", "Uses", "preserved",
     # Reports that add up over batches of runs
     "Tally", "Mean", "Total", "Largest", "Smallest", "Derived",
     # Writing scopes

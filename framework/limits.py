@@ -5,6 +5,8 @@ Past one, the answer is an `InputError` that names it, raised before the time or
 
 from .errors import InputError
 
+__all__ = ["MATRIX_ENTRIES", "PARTICLE_ENTRIES", "PAST_ENTRIES", "refuse_above"]
+
 GRAPH_FILE_BYTES = 2_000_000
 YAML_NESTING = 16
 """Lists and mappings inside one another."""

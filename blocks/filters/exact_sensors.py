@@ -9,7 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...framework import Array, Gaussian, Packet, Step, correlation, kernel
+from ...framework import Array, Gaussian, Packet, Step, kernel
+from ...framework.parameters.checks import correlation
 from ..numerics.linalg import ldl, pick
 
 CONTRADICTION = (

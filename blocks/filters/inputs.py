@@ -35,7 +35,7 @@ from ...framework.phases import part_of
 from ..models.assumptions import Assumptions
 from ..models.plant import KNOWN_INPUT, MODEL
 from ..models.system import SystemPort
-from ..models.views import Part, view
+from ..models.views import Part, view_of
 from ..numerics.linalg import times
 from .exact_sensors import ExactSensorCheck
 
@@ -84,13 +84,15 @@ class FilterInputs:
         self._plant = packets.claim.origin.plant if packets.claim.origin else None
         self.follows_recentred = self._plant is not None and self._plant.recentred
         """Whether the view's known input is the shift of a recentred plant."""
-        topics: list[Topic] = ["values"] if self.follows_recentred else ["values", "coordinates"]
-        self.claim.rest_on(packets.claim, [*topics, *["silence"] * (not bounds), *["schedule"] * schedule])  # type: ignore[list-item]
+        heeded: dict[Topic, bool] = {
+            "values": True, "silence": not bounds, "schedule": schedule, "coordinates": not self.follows_recentred
+        }  # fmt: skip
+        self.claim.rest_on(packets.claim, [topic for topic in heeded if heeded[topic]])
         source = next(iter(wiring.many("input", SignalPort)), None)
         self._assumptions = Assumptions(self.claim, packets, system, bounds=bounds, input_source=source)
         try:
             followed = self._following(system, known_input) if self.follows_recentred else system
-            self.model = view(followed, bounds=bounds, confidence=confidence, handles=handles)
+            self.model = view_of(followed, bounds=bounds, confidence=confidence, handles=handles)
             """The view. It may have further states after the system's own."""
         except InputError as error:
             raise wiring.refusal("model", error.cause) from None
@@ -158,8 +160,8 @@ class FilterInputs:
         self._fits_samples |= uses != "predicted" and not (self.model.bounded or system.formulas)
         return kind(
             size=system.states, period=system.period, shared=frozenset(same), labels=system.labels, units=system.units,
-            angles=system.formulas.angles[0] if system.formulas else (), claim=Claim(self.claim, uses=uses).add(*caveats),
-            **fields,
+            angles=system.formulas.angles[0] if system.formulas else (),
+            claim=Claim(self.claim, uses=uses).add(*caveats), **fields,
         )  # fmt: skip
 
     def rows(self, frame: Frame) -> Array:

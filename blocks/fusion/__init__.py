@@ -1,1 +1,5 @@
-"""One estimate from several, with a bound that holds however their errors are related."""
+"""Combining estimates of one state."""
+
+from .weights import read_shares
+
+__all__ = ["read_shares"]

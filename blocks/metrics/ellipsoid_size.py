@@ -6,19 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from ...framework import (
-    Array,
-    Block,
-    EllipsoidPort,
-    Frame,
-    Input,
-    Output,
-    Port,
-    SignalPort,
-    Wiring,
-    correlation,
-    parameter,
-)
+from ...framework import Array, Block, EllipsoidPort, Frame, Input, Output, Port, SignalPort, Wiring, parameter
+from ...framework.parameters.checks import correlation
 
 _ESTIMATE = Input(EllipsoidPort, "An ellipsoid")
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...framework import Array, InputError, Varying, correlation, parameter, plural, size_text
-from ...framework.parameters.checks import as_covariances
+from ...framework import Array, InputError, Varying, parameter, plural, size_text
+from ...framework.parameters.checks import as_covariances, correlation
 from ..numerics.block_matrices import side_by_side, stacked
 from .base import CONTROL_INPUT, NOISE_INPUT, Model
 from .matrix_lists import Listed, matching_lists

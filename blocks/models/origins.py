@@ -93,7 +93,7 @@ def mapped(port: Port, matrix: Varying) -> Claim:
     return Claim(claim, uses=claim.uses, origin=claim.origin and claim.origin.times(matrix))
 
 
-def joined(ports: Sequence[Port], sizes: Sequence[int]) -> Claim:
+def joined_claim(ports: Sequence[Port], sizes: Sequence[int]) -> Claim:
     """The claim of these wires' values, one above the other."""
     origins: list[Origin] = [port.claim.origin for port in ports]
     if not all(origin and origin.plant is origins[0].plant for origin in origins):

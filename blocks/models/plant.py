@@ -38,7 +38,7 @@ from ..numerics.linalg import multiply, times
 from .noise import Draw, Noise
 from .origins import Simulated, state_of
 from .simulation import Deviations, Direct, Functions, Past, Terms, simulate
-from .system import SystemPort
+from .system import SystemPort, is_zero
 
 MODEL = Input(SystemPort, "The system")
 KNOWN_INPUT = Input(SignalPort, "Known (control) input u; zero if not wired", optional=True, delayed=True)
@@ -141,7 +141,8 @@ class Plant(Block):
         model, runs = self._model, 1 if self._same else run.runs
         # Each kind of model has its own names for its random numbers, which a seed must go on giving.
         purposes = ("w", "v") if model.bounded else ("noise" if model.growth else "process noise", "measurement noise")
-        self._w_draws, self._v_draws = map(run.random, purposes)
+        self._w_draws = run.random(purposes[0])
+        self._v_draws = None if is_zero(model.R) and not self._v.given else run.random(purposes[1])
         offsets = self._offset.at(run.random("initial state") if model.bounded else self._w_draws, _TICK_0)
         initial = model.initial_set()[0] + offsets if self._initial is None else self._initial[None, None]
         self._voided: set[str] = set()
@@ -187,7 +188,8 @@ class Plant(Block):
     def prepare(self, frame: Frame) -> Step:
         model, k, runs = self._model, frame.k, len(self._x)
         before, (A, G, W, C, _) = model.before(k), model.steps(k)
-        w, v = self._w.unscaled(self._w_draws, k), self._v.unscaled(self._v_draws, k)
+        w = self._w.unscaled(self._w_draws, k)
+        v = self._v.unscaled(self._v_draws, k) if self._v_draws else np.zeros((1, len(k), self._v.size))
         if self._w.given:
             W = model.B.at(before)
             self._w.watch(k, w, "w", "S", self._void)

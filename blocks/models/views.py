@@ -18,7 +18,7 @@ Part: TypeAlias = Literal["formulas", "uncertainty", "growth", "delays", "correl
 _MOST_STATES = 200  # of a model whose delays have been written out
 
 
-def view(
+def view_of(
     system: SystemPort, *, bounds: bool = False, confidence: float | None = None, handles: Collection[Part] = ()
 ) -> SystemPort:
     """The system with covariances, or else `bounds`, and with no part that the filter does not handle.
@@ -147,7 +147,7 @@ class LinearModelPort(SystemPort):
         for part, what in ((port.feedthrough, "feed-through"), (port.M, "correlated noise"), (port.delays, "delays")):
             if part:
                 raise InputError(f"the model has {what}, which this block does not allow for")
-        plain = view(port, handles=["uncertainty"])
+        plain = view_of(port, handles=["uncertainty"])
         return cls(**parts_of(plain, R=plain.output_noise))
 
 

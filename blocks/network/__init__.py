@@ -1,1 +1,15 @@
 """Protocols, which choose who sends, and channels, which lose what was sent."""
+
+from .arrival_chains import MOST_OUTCOMES, ArrivalChain, arrival_chain
+from .deterministic_protocols import RoundRobinSchedule, TryOnceDiscardSchedule
+from .loss import GilbertSchedule
+from .markov_network import MarkovNetwork, MarkovNetworkPort, network_of
+from .topology import ADJACENCY, Topology, read_topology
+
+__all__ = [  # noqa: RUF022 - grouped by purpose
+    # The rules that packets follow
+    "RoundRobinSchedule", "TryOnceDiscardSchedule", "GilbertSchedule", "ArrivalChain", "arrival_chain",
+    "MOST_OUTCOMES", "MarkovNetwork", "MarkovNetworkPort", "network_of",
+    # Who hears whom
+    "Topology", "ADJACENCY", "read_topology",
+]  # fmt: skip

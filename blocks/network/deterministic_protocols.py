@@ -28,7 +28,7 @@ from ...framework import (
 )
 from ..numerics.linalg import pick
 from ..signals.vectors import NODES, lossless, read_nodes
-from .arrival_chain import ArrivalChain, Stage, with_stage
+from .arrival_chains import ArrivalChain, Stage, with_stage
 
 EVERYONE, _NO_ONE = -1, -2
 SILENCE_TELLS = Caveat(Worth.APPROXIMATE, "which node sends may depend on the measured values", "silence")

@@ -20,7 +20,7 @@ from ...framework import (
     preserved,
 )
 from ..numerics.linalg import pick
-from .arrival_chain import Stage, with_stage
+from .arrival_chains import Stage, with_stage
 
 
 class Gate(Block, base=True):

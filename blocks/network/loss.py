@@ -9,7 +9,7 @@ import numpy as np
 from ...framework import Array, PacketPort, Run, Schedule, Varying, parameter
 from ..numerics.markov_chains import draw_states, stationary, walk
 from ..signals.vectors import lossless
-from .arrival_chain import Stage, loss_chains
+from .arrival_chains import Stage, loss_chains
 from .gate import Gate
 
 _ONE_CHANCE = "one chance serves every node"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...framework import Array, Caveat, Claim, InputError, PacketPort, SignalPort, Varying, Worth
-from .arrival_chain import MOST_OUTCOMES, ArrivalChain
+from .arrival_chains import MOST_OUTCOMES, ArrivalChain
 
 HELD = "some of its measurements are old ones that the network holds"
 REPEATED = "the network repeats its samples"
@@ -13,7 +13,7 @@ CHANNEL_NOISE = Caveat(Worth.VOID, "the network adds noise to its measurements")
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class MarkovNetwork:
     node_of_component: Array
     transitions: Array
     """Row i holds each node's chance of the next slot, after node i had this one."""
@@ -63,14 +63,14 @@ class Network:
         return replace(packets, claim=claim, caveat="" if packets.caveat in own else packets.caveat)
 
 
-def network_of(packets: PacketPort) -> Network | None:
+def network_of(packets: PacketPort) -> MarkovNetwork | None:
     """The Markov protocol through which these packets came, if their schedule knows of one."""
-    return next((stage.source for stage in packets.schedule.stages if isinstance(stage.source, Network)), None)
+    return next((stage.source for stage in packets.schedule.stages if isinstance(stage.source, MarkovNetwork)), None)
 
 
 @dataclass(frozen=True, kw_only=True)
-class NetworkPort(SignalPort):
+class MarkovNetworkPort(SignalPort):
     """An output of a Markov protocol."""
 
-    network: Network
+    network: MarkovNetwork
     output: str

@@ -32,8 +32,8 @@ from ..models.sizes import with_rows
 from ..numerics.linalg import multiply, pick, square_root
 from ..numerics.markov_chains import draw_states, stationary, walk
 from ..signals.vectors import NODES, read_nodes
-from .arrival_chain import Stage, with_stage
-from .markov_network import CHANNEL_NOISE, HELD, REPEATED, Network, NetworkPort
+from .arrival_chains import Stage, with_stage
+from .markov_network import CHANNEL_NOISE, HELD, REPEATED, MarkovNetwork, MarkovNetworkPort
 
 _MOST_NODES = 500  # the stationary chances cost their cube, after every edit
 
@@ -76,13 +76,13 @@ class MarkovProtocol(Block):
         transitions = self._transitions(len(schedule.nodes))
         chain = schedule.node_of_component, transitions, self._start(transitions)
         claim = preserved(samples).claim
-        self._network = network = Network(*chain, self.slots, samples.period, *self._channel(samples.size), claim)
+        self._network = network = MarkovNetwork(*chain, self.slots, samples.period, *self._channel(samples.size), claim)
         outputs_a_sample = math.gcd(samples.period, self.slots)
         period, self._together = samples.period // outputs_a_sample, self.slots // outputs_a_sample
         if outputs_a_sample == 1:  # or else the packets of tick 0 have more slots than the later ones
             schedule = with_stage(schedule, Schedule(nodes=schedule.nodes), Stage(network.chains, period, network))
         noisy = [] if self.E is None and self.V is None else [CHANNEL_NOISE]
-        held = NetworkPort(
+        held = MarkovNetworkPort(
             claim=Claim(claim, origin=claim.origin).add(*noisy),
             shape=samples.shape,
             period=period,
@@ -95,7 +95,7 @@ class MarkovProtocol(Block):
         stale = samples.caveat or (REPEATED if self.slots > 1 else "")
         return {
             "output": held,
-            "nodes": NetworkPort(
+            "nodes": MarkovNetworkPort(
                 shape=(self.slots,), period=samples.period, network=network, output="nodes", claim=Claim()
             ),
             "packets": PacketPort(

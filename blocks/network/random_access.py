@@ -7,7 +7,7 @@ import numpy as np
 from ...framework import Array, InputError, PacketPort, Schedule, parameter, plural
 from ..numerics.markov_chains import draw_states
 from ..signals.vectors import NODES, read_nodes
-from .arrival_chain import ArrivalChain, Stage
+from .arrival_chains import ArrivalChain, Stage
 from .gate import Gate
 
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ...framework import Array, correlation, kernel
+from ...framework import Array, kernel
 from ...framework.ellipsoid_levels import ROUNDING as ROUNDING
 from ...framework.ellipsoid_levels import ldl as ldl
 from ...framework.ellipsoid_levels import pick as pick
+from ...framework.parameters.checks import correlation
 
 
 def square_root(covariances: Array) -> Array:

@@ -81,7 +81,7 @@ class Affine:
         return tuple(map(np.concatenate, zip(*found, strict=True)))
 
 
-class Program:
+class LmiProblem:
     """Minimises a linear function plus a sum of squares, subject to matrices being positive semidefinite."""
 
     def __init__(self) -> None:

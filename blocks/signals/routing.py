@@ -28,7 +28,7 @@ from ...framework import (
 )
 from ...framework.ports import units_of, with_units
 from ..models.instrument import without_instrument
-from ..models.origins import joined, mapped
+from ..models.origins import joined_claim, mapped
 from ..numerics.linalg import copy_samples
 from .vectors import check_parts, flat
 
@@ -112,7 +112,7 @@ class Join(Block):
         self._output = replace(self._output, period=period, shared=shared, labels=labels, caveat=caveat)
         units = sum((units_of(part) or ("",) * part.size for part in parts), ())
         names: dict[str, Any] = {"angles": angles if any(angles) else (), "units": units if any(units) else ()}
-        return {"output": replace(self._output, **names, claim=joined(parts, [part.size for part in parts]))}
+        return {"output": replace(self._output, **names, claim=joined_claim(parts, [part.size for part in parts]))}
 
     def prepare(self, frame: Frame) -> Step:
         joined, steps, start = frame["output"], [], 0

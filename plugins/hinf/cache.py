@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import blocks
-from ...framework.kernels.cache_files import cache_folder, read_cached, write_cached
+from ...framework import cache_folder, read_cached, write_cached
 from .lifted import Gains
 
 _KEPT_BYTES = 200_000_000

@@ -7,10 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from ...blocks.filters.inputs import FilterInputs
-from ...blocks.models.plant import KNOWN_INPUT, MODEL
-from ...blocks.models.system import SystemPort, is_zero
-from ...blocks.numerics.linalg import square_root
+from ...blocks.filters import FilterInputs
+from ...blocks.models import KNOWN_INPUT, MODEL, SystemPort, is_zero
+from ...blocks.numerics import square_root
 from ...framework import (
     Array,
     Block,
@@ -36,7 +35,6 @@ from ...framework import (
     parameter,
     plural,
 )
-from ...framework.arrays import tick_array, ticks_between
 from .attenuation import Weights
 from .design import Design, Task
 from .lifted import Form, Gains, disturbance_sizes, lift
@@ -192,8 +190,8 @@ class HinfFilter(Block):
 
     def _make_design(self, run: Run) -> tuple[Design, Tables, Report]:
         model, modes = self._inputs.model, self._modes
-        ticks = ticks_between(0, run.steps, model.period)
-        system, k = lift(model, modes, self._form, len(ticks)), tick_array(ticks)
+        k = np.arange(0, run.steps, model.period)
+        system = lift(model, modes, self._form, len(k))
         Theta = None if self._Theta is None else np.broadcast_to(self._Theta.at(k), (len(k), *self._Theta.shape))
         task = Task(system, self._weights, self.gamma, Theta, run.progress)
         if self._given:

@@ -15,9 +15,9 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...blocks.models.system import Growth, SystemPort, is_zero, zeros
-from ...blocks.network.arrival_chain import ArrivalChain
-from ...blocks.numerics.linalg import square_root
+from ...blocks.models import Growth, SystemPort, is_zero, zeros
+from ...blocks.network import ArrivalChain
+from ...blocks.numerics import square_root
 from ...framework import Array, Varying, limits, plural
 from .modes import Modes
 

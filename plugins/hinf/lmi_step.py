@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.numerics.lmi import Affine, Program
+from ...blocks.numerics import Affine, LmiProblem
 from ...framework import Array
 from .attenuation import Weights
 from .lifted import Gains, Lifted
@@ -55,7 +55,7 @@ class Step:
         self._holds = system.form == "held"
         self._units = units = step_units(system.sizes, moments, root, self._disturbance)
         eta, (_, seen) = system.sizes.eta, moments.regression()
-        self._program = program = Program()
+        self._program = program = LmiProblem()
         self._M = program.symmetric(eta)
         self._gains: list[tuple[Affine, Affine]] = []
         self._excesses: list[Affine] = []

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.models.system import SystemPort
-from ...blocks.network.arrival_chain import MOST_OUTCOMES, ArrivalChain, arrival_chain
-from ...blocks.network.markov_network import Network, NetworkPort, network_of
+from ...blocks.models import SystemPort
+from ...blocks.network import MOST_OUTCOMES, ArrivalChain, MarkovNetwork, MarkovNetworkPort, arrival_chain, network_of
 from ...framework import Array, InputError, PacketPort, SignalPort, Wiring, plural
 
 
@@ -16,7 +15,7 @@ class Modes(NamedTuple):
     """The mode of each of the chain's outcomes. Those that look the same to the filter have one mode, and one gain."""
     signs: Array
     """A row for each mode, in ascending order: each slot's node, from 1, or else -1 for a component that arrived."""
-    network: Network | None
+    network: MarkovNetwork | None
     """The Markov protocol, if there is one."""
 
     @property
@@ -29,7 +28,7 @@ class Modes(NamedTuple):
         return self.network.slots if self.network else 1
 
 
-def modes_of_slots(network: Network) -> Modes:
+def modes_of_slots(network: MarkovNetwork) -> Modes:
     """Propositions 2.4 and 2.5: the nodes of a sample's slots are the digits of its mode."""
     speakers = network.speakers()
     return Modes(network.arrival_chain(), np.arange(len(speakers)), speakers + 1.0, network)
@@ -78,13 +77,13 @@ def read_packets(wiring: Wiring, model: SystemPort) -> tuple[PacketPort | None, 
     return packets, modes_of_slots(network)
 
 
-def _other_period(network: Network, period: int) -> str:
+def _other_period(network: MarkovNetwork, period: int) -> str:
     return f"the protocol's input has period {network.period}, but the model has period {period}"
 
 
-def _from_protocol(wiring: Wiring, name: str, output: str) -> NetworkPort:
+def _from_protocol(wiring: Wiring, name: str, output: str) -> MarkovNetworkPort:
     port = wiring.one(name, SignalPort)
-    if not isinstance(port, NetworkPort) or port.output != output:
+    if not isinstance(port, MarkovNetworkPort) or port.output != output:
         cure = "; for any other link, wire `packets` in place of both"
         raise wiring.refusal(name, f"this filter's theory needs the `{output}` of a markov_protocol here{cure}")
     return port

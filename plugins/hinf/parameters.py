@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ...blocks.models.matrix_lists import Listed, matching_lists
-from ...framework import Array, InputError, Varying, correlation, plural, size_text
-from ...framework.arrays import Shape
-from ...framework.parameters.checks import refuse_where
+from ...blocks.models import Listed, matching_lists
+from ...blocks.numerics import correlation
+from ...framework import Array, InputError, Varying, plural, size_text
 
 
 def definite(value: Varying, size: int, because: str) -> Varying:
@@ -13,13 +12,14 @@ def definite(value: Varying, size: int, because: str) -> Varying:
 
     def checked(matrices: Array) -> Array:
         singular = np.linalg.eigvalsh(correlation(matrices)[1])[:, 0] < 1e-12
-        refuse_where(singular, None, "it must be positive definite")
+        if singular.any():
+            raise InputError("it must be positive definite")
         return matrices
 
     return value.covariance(size, because).map(checked)
 
 
-def gain_list(name: str, value: Varying, modes: int, shape: Shape) -> Varying:
+def gain_list(name: str, value: Varying, modes: int, shape: tuple[int, ...]) -> Varying:
     """A user's gain as a list over the modes, of length 1 if it serves all; or as a table over samples and modes."""
     if len(value.shape) == 4:
         if value.shape[1:] != (modes, *shape) or not value.constant:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.numerics.linalg import pick
+from ...blocks.numerics import pick
 from ...framework import EARLY, LATE, Array, kernel
 from .lifted import Gains, Lifted
 

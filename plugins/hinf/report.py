@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...blocks.models.assumptions import GIVEN_NOISE
+from ...blocks.models import GIVEN_NOISE
 from ...framework import Claim, Derived, Report, Smallest, Worth
 from .design import Design, Task
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.numerics.linalg import square_root
+from ...blocks.numerics import square_root
 from ...framework import Array
 from .lifted import Sizes
 from .moments import Moments

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...blocks.scopes.mse import MseScope
+from ...blocks.scopes import MseScope
 from ...framework import Frame, Line, Port, Trace, Wiring, parameter
 from .filter import HinfEstimatePort
 

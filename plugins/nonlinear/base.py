@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.filters.inputs import FILTER_INPUTS, SKIP_FIRST, FilterInputs
-from ...blocks.models.formulas.description import Formulas
-from ...blocks.models.formulas.evaluation import CompiledFormula, evaluate_formula
-from ...blocks.numerics.linalg import pick
+from ...blocks.filters import FILTER_INPUTS, SKIP_FIRST, FilterInputs
+from ...blocks.models import CompiledFormula, Formulas, evaluate_formula
+from ...blocks.numerics import pick
 from ...framework import Array, Block, Caveat, Frame, Phases, Step, Wiring, Worth, kernel
 
 

@@ -5,9 +5,8 @@ An update leaves out a component whose innovation has no variance. That innovati
 
 import numpy as np
 
-from ...blocks.models.formulas.evaluation import CompiledFormula, evaluate_formula
-from ...blocks.numerics.angles import angle_difference
-from ...blocks.numerics.ud_factors import Update
+from ...blocks.models import CompiledFormula, evaluate_formula
+from ...blocks.numerics import Update, angle_difference
 from ...framework import Array, kernel
 
 _BLUR = 1e-11  # as a share of a value's size: what rounding may have gathered in it

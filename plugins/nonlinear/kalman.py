@@ -4,9 +4,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ...blocks.filters.exact_sensors import CONTRADICTION, is_singular
-from ...blocks.filters.kalman import KALMAN_OUTPUTS, kalman_ports
-from ...blocks.numerics.ud_factors import initial_factors
+from ...blocks.filters import CONTRADICTION, KALMAN_OUTPUTS, is_singular, kalman_ports
+from ...blocks.numerics import initial_factors
 from ...framework import (
     LATE,
     Caveat,

@@ -21,9 +21,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.models.formulas.evaluation import CompiledFormula, evaluate_formula
-from ...blocks.numerics.angles import angle_difference
-from ...blocks.numerics.linalg import ROUNDING
+from ...blocks.models import CompiledFormula, evaluate_formula
+from ...blocks.numerics import ROUNDING, angle_difference
 from ...framework import Array, kernel
 
 _LAST_DIGIT = 4e-16

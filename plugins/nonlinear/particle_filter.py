@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ...blocks.filters.kalman import KALMAN_OUTPUTS
-from ...blocks.numerics.linalg import ROUNDING, square_root
+from ...blocks.filters import KALMAN_OUTPUTS
+from ...blocks.numerics import ROUNDING, correlation, square_root
 from ...framework import (
     EARLY,
     LATE,
@@ -28,7 +28,6 @@ from ...framework import (
     Total,
     Wiring,
     Worth,
-    correlation,
     first_true,
     limits,
     parameter,

@@ -4,10 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.models.formulas.evaluation import CompiledFormula, evaluate_formula
-from ...blocks.models.system import Steps
-from ...blocks.numerics.angles import angle_difference
-from ...blocks.numerics.linalg import ldl, pick, row_times
+from ...blocks.models import CompiledFormula, Steps, evaluate_formula
+from ...blocks.numerics import angle_difference, ldl, pick, row_times
 from ...framework import EARLY, LATE, Array, Gaussian, kernel
 from .base import Samples
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.models.formulas.evaluation import formula_rounding
-from ...blocks.models.system import Steps
-from ...blocks.numerics.angles import angle_difference
-from ...blocks.numerics.linalg import pick, row_times
-from ...blocks.numerics.ud_factors import (
+from ...blocks.models import Steps, formula_rounding
+from ...blocks.numerics import (
+    angle_difference,
     log_normaliser,
     new_update,
+    pick,
+    row_times,
     triangularize,
     update_covariance,
     update_mean,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.numerics.linalg import square_root
+from ...blocks.numerics import square_root
 from ...framework import Array
 from .system import System
 

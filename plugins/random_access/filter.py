@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...blocks.filters.inputs import FILTER_INPUTS, SKIP_FIRST, FilterInputs
-from ...blocks.numerics.ud_factors import initial_factors
+from ...blocks.filters import FILTER_INPUTS, SKIP_FIRST, FilterInputs
+from ...blocks.numerics import initial_factors
 from ...framework import Block, Caveat, Frame, GaussianPort, Output, Phases, Port, Run, SignalPort, Step, Wiring, Worth
 from .recursion import random_access_recursion
 from .system import System

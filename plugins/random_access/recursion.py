@@ -7,9 +7,10 @@ Kalman covariances. Both come from the Kalman filter's own factored update.
 
 import numpy as np
 
-from ...blocks.numerics.linalg import advance, pick
-from ...blocks.numerics.ud_factors import (
+from ...blocks.numerics import (
+    advance,
     new_update,
+    pick,
     predict_covariance,
     store_covariance,
     triangularize,
@@ -21,8 +22,8 @@ from ...framework import EARLY, LATE, Array, kernel
 
 @kernel
 def random_access_recursion(
-    phase: int, A: Array, G: Array, W: Array, C: Array, R: Array, k: Array, rows: Array, u: Array, y: Array, arrived: Array,
-    x: Array, Us: Array, Ds: Array, speakers: Array, chances: Array,
+    phase: int, A: Array, G: Array, W: Array, C: Array, R: Array, k: Array, rows: Array, u: Array,
+    y: Array, arrived: Array, x: Array, Us: Array, Ds: Array, speakers: Array, chances: Array,
     filtered_x: Array, filtered_P: Array, predicted_x: Array, predicted_P: Array, K: Array, first: int, last: int,
 ) -> None:  # fmt: skip
     """Filter samples `first` up to `last`. Row i of `speakers` marks what arrives with chance i."""

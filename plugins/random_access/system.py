@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.models.system import Steps, SystemPort
+from ...blocks.models import Steps, SystemPort
 from ...framework import Array
 
 _ENTRIES_AT_ONCE = 200_000

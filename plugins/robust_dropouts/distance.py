@@ -4,22 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ...framework import (
-    Array,
-    Axes,
-    EstimatePort,
-    Frame,
-    Input,
-    Largest,
-    Line,
-    Port,
-    Report,
-    Run,
-    Scope,
-    Trace,
-    Wiring,
-    correlation,
-)
+from ...blocks.numerics import correlation
+from ...framework import Array, Axes, EstimatePort, Frame, Input, Largest, Line, Port, Report, Run, Scope, Trace, Wiring
 
 _AXES = Axes("Riemannian distance", log=True)
 _SINGULAR = 1e-14  # the smallest eigenvalue of a correlation matrix that is not just rounding

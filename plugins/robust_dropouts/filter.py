@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...blocks.filters.inputs import FILTER_INPUTS, SKIP_FIRST, FilterInputs
-from ...blocks.models.system import SystemPort
-from ...blocks.numerics.kalman_recursion import KalmanRecursion
+from ...blocks.filters import FILTER_INPUTS, SKIP_FIRST, FilterInputs
+from ...blocks.models import SystemPort
+from ...blocks.numerics import KalmanRecursion
 from ...framework import (
     LATE,
     Block,
@@ -46,8 +46,8 @@ class RobustFilter(Block):
         |a - x|^2 in P^-1  +  |w|^2 in Q^-1  +  |y - C (A a + B w)|^2 in R^-1  +  (1 - mu) / mu |S a + T w|^2
 
     and takes x = A a + B w. S a + T w is the derivative of the predicted output by the uncertain
-    parameters. With mu = 1, or a model that has none, it is the Kalman filter. Otherwise P is the paper's pseudo-covariance: it
-    sets the gain, and is not the covariance of the error.
+    parameters. With mu = 1, or a model that has none, it is the Kalman filter. Otherwise P is the paper's
+    pseudo-covariance: it sets the gain, and is not the covariance of the error.
     """
 
     category = "Filters"
@@ -62,8 +62,10 @@ class RobustFilter(Block):
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         mu = self.mu.vector(1, "one weight serves every parameter")
-        handles = [] if mu.constant and mu.first.item() == 1 else ["uncertainty"]
-        self._inputs = inputs = FilterInputs(wiring, self.warn, handles=handles, skip_first=self.skip_first)  # type: ignore[arg-type]
+        nominal = mu.constant and mu.first.item() == 1
+        self._inputs = inputs = FilterInputs(
+            wiring, self.warn, handles=[] if nominal else ["uncertainty"], skip_first=self.skip_first
+        )
         self._system = system = Augmented(inputs.model, mu)
         limits.refuse_above(limits.MATRIX_ENTRIES, len(system.component) ** 2, "the weight of its penalty", "entries")
         caveat = "its P is not proved to cover its error" if system.states > inputs.model.states else ""

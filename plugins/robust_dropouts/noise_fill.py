@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...blocks.models.views import LinearModelPort
-from ...blocks.numerics.linalg import multiply, square_root
+from ...blocks import LinearModelPort
+from ...blocks.numerics import multiply, square_root
 from ...framework import Block, Caveat, Claim, Frame, Input, Output, PacketPort, Port, Run, SignalPort, Wiring, Worth
 
 

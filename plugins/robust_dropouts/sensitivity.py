@@ -8,9 +8,8 @@ cost. It inverts neither P nor Q, and keeps its factored form's accuracy.
 
 import numpy as np
 
-from ...blocks.models.system import Steps, SystemPort, Uncertainty
-from ...blocks.numerics.block_matrices import padded, side_by_side, stacked
-from ...blocks.numerics.linalg import square_root
+from ...blocks.models import Steps, SystemPort, Uncertainty
+from ...blocks.numerics import padded, side_by_side, square_root, stacked
 from ...framework import Array, Varying
 
 

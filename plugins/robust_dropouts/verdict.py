@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from numpy.linalg import matrix_power
 
-from ...blocks.network.loss import GilbertSchedule
-from ...blocks.signals.vectors import lossless
+from ...blocks.network import GilbertSchedule
+from ...blocks.signals import lossless
 from ...framework import Array, Schedule
 from .ranks import controllable, observable
 from .riccati import Form

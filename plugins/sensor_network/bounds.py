@@ -11,10 +11,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ...blocks.numerics.ellipsoid_gain import best_gain
-from ...blocks.numerics.ellipsoid_sums import residual
-from ...blocks.numerics.linalg import square_root
-from ...blocks.numerics.rounding import gain_allowance
+from ...blocks.numerics import best_gain, gain_allowance, residual, square_root
 from ...framework import Array, kernel
 from .common_ellipsoid import common_update
 from .layout import NEVER, Layout, Structure

@@ -2,8 +2,15 @@
 
 import numpy as np
 
-from ...blocks.numerics.linalg import advance, pick
-from ...blocks.numerics.rounding import allowance_for, ellipsoid_allowance, noise_allowance, point_allowance, widening
+from ...blocks.numerics import (
+    advance,
+    allowance_for,
+    ellipsoid_allowance,
+    noise_allowance,
+    pick,
+    point_allowance,
+    widening,
+)
 from ...framework import Array, kernel
 
 _NEGLIGIBLE = 1e-10  # as a share of a bound's extent: the room for rounding that every run is given

@@ -15,9 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.numerics.ellipsoid_sums import compact_root, cover, gain_from, orthogonalise
-from ...blocks.numerics.linalg import square_root
-from ...blocks.numerics.lmi import Program
+from ...blocks.numerics import LmiProblem, compact_root, cover, gain_from, orthogonalise, square_root
 from ...framework import Array
 from .layout import Layout
 
@@ -83,7 +81,7 @@ def _full_root(columns: Array) -> Array:
 
 def _solve(inequalities: Sequence[_Inequality], T: Array, balls: int) -> tuple[Array, Array, bool]:
     """X and the multipliers. The solver sees those times their number, so that they are near 1."""
-    program = Program()
+    program = LmiProblem()
     X, multipliers = program.symmetric(len(T)), [program.matrix(1, 1) for _ in range(balls)]
     program.require([np.full((1, 1), float(balls)) - reduce(add, multipliers)])
     for multiplier in multipliers:

@@ -6,15 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...blocks.filters.inputs import CONFIDENCE, FilterInputs
-from ...blocks.fusion.weights import read_shares
-from ...blocks.models.instrument import Instrument, MeasuredPort
-from ...blocks.models.origins import joined
-from ...blocks.models.plant import KNOWN_INPUT
-from ...blocks.models.system import SystemPort, zeros
-from ...blocks.models.views import view
-from ...blocks.network.topology import ADJACENCY, Topology, read_topology
-from ...blocks.signals.multirate import sending_rule
+from ...blocks.filters import CONFIDENCE, FilterInputs
+from ...blocks.fusion import read_shares
+from ...blocks.models import KNOWN_INPUT, Instrument, MeasuredPort, SystemPort, joined_claim, view_of, zeros
+from ...blocks.network import ADJACENCY, Topology, read_topology
+from ...blocks.signals import sending_rule
 from ...framework import (
     LATE,
     Array,
@@ -31,6 +27,7 @@ from ...framework import (
     Run,
     SignalPort,
     Step,
+    Uses,
     Varying,
     Wiring,
     Worth,
@@ -39,7 +36,6 @@ from ...framework import (
     plural,
     size_text,
 )
-from ...framework.claims import Uses
 from .bounds import Method
 from .network import LONGEST_LIFTING, NetworkPort
 from .recursion import Recursion
@@ -107,7 +103,7 @@ class SensorNetworkFilter(Block):
             first.claim.rest_on(each.claim)
         # In a loop through a prediction, some packets are not known until this has been described once.
         known = [port for name in names if (port := wiring.optional(name, PacketPort))]
-        first.claim.rest_on(joined(known or [first.packets], [port.size for port in known]), ["values"])
+        first.claim.rest_on(joined_claim(known or [first.packets], [port.size for port in known]), ["values"])
         if self.method == "fused":
             first.claim.add(Caveat(Worth.VOID, _UNPROVED))
             self.warn(f"{_UNPROVED}, so its bound is not proved: the state can leave it")
@@ -156,7 +152,7 @@ class SensorNetworkFilter(Block):
         # The ellipsoid goes round v, and not round D v, so that sensors can still have v in common.
         size = sensor.R.shape[0]
         of_v = system.measured_by(zeros(size, system.states), Varying.fixed(np.eye(size)), sensor.R)
-        return replace(sensor, R=view(of_v, bounds=True, confidence=self.confidence).R, noise="bounded")
+        return replace(sensor, R=view_of(of_v, bounds=True, confidence=self.confidence).R, noise="bounded")
 
     def _read_network(self, hears: Topology, initial: Array, known: list[PacketPort]) -> NetworkPort:
         ports, model = [each.packets for each in self._inputs], self._inputs[0].model

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.numerics.ellipsoid_sums import ball_sizes, compact_root, cover
-from ...blocks.numerics.rounding import widened_root
+from ...blocks.numerics import ball_sizes, compact_root, cover, widened_root
 from ...framework import Array, kernel
 
 _FLOOR = 1e-6  # as a share of a state's own weight: keeps the metric invertible when A is not

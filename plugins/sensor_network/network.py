@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.models.instrument import Instrument
-from ...blocks.models.system import SystemPort
-from ...blocks.network.deterministic_protocols import RoundRobinSchedule
-from ...blocks.network.topology import Topology
-from ...blocks.numerics.linalg import square_root
+from ...blocks.models import Instrument, SystemPort
+from ...blocks.network import RoundRobinSchedule, Topology
+from ...blocks.numerics import square_root
 from ...framework import Array, ModelPort, Schedule
 from .bounds import Bounds, Method
 from .layout import Structure

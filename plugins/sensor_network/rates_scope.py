@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...blocks.network.deterministic_protocols import RoundRobinSchedule
-from ...blocks.scopes.components import ComponentScope
+from ...blocks.network import RoundRobinSchedule
+from ...blocks.scopes import ComponentScope
 from ...framework import Array, Axes, Frame, Input, InputError, Line, Port, Run, Schedule, Trace, Wiring, parameter
 from .network import LONGEST_LIFTING, NetworkPort
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ...blocks.filters.divergence import DivergenceWatch
+from ...blocks.filters import DivergenceWatch
 from ...framework import EARLY, LATE, Array, Caveat, Claim, Ellipsoid, Frame, Packet, PacketPort, Step, Worth
 from .centres import allowances, correct, innovate, propagate
 from .lifting import Lifted

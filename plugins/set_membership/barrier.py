@@ -7,7 +7,7 @@ loosens the bound but never breaks it.
 
 import numpy as np
 
-from ...blocks.numerics.ellipsoid_sums import gain_from, orthogonalise
+from ...blocks.numerics import gain_from, orthogonalise
 from ...framework import Array, kernel
 from .theorem_1 import factor_theta, mixing_of, whiten
 

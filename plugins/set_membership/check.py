@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...blocks.filters.inputs import CONFIDENCE
-from ...blocks.numerics.linalg import square_root
+from ...blocks.filters import CONFIDENCE
+from ...blocks.numerics import square_root
 from ...framework import (
     Array,
     Caveat,

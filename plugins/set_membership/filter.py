@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...blocks.filters.divergence import DivergenceWatch
-from ...blocks.filters.inputs import CONFIDENCE, FILTER_INPUTS, FilterInputs
-from ...blocks.network.deterministic_protocols import TryOnceDiscardSchedule
+from ...blocks.filters import CONFIDENCE, FILTER_INPUTS, DivergenceWatch, FilterInputs
+from ...blocks.network import TryOnceDiscardSchedule
 from ...framework import (
     EARLY,
     LATE,
@@ -24,12 +23,12 @@ from ...framework import (
     Smallest,
     Step,
     Total,
+    Uses,
     Wiring,
     Worth,
+    limits,
     parameter,
 )
-from ...framework.claims import Uses
-from ...framework.limits import refuse_above
 from .inequality import LARGEST_INEQUALITY
 from .layout import Method, Setting
 from .measurement_update import MeasurementUpdate
@@ -62,7 +61,7 @@ class BoundedFilter(Block, base=True):
         self._setting, self._solver = Setting(model, method, followed), solver
         if solver == "cvxpy" or self._needs_cvxpy:
             rows = 1 + len(self._setting.layout.ball) + model.states
-            refuse_above(LARGEST_INEQUALITY, rows, "the inequality for cvxpy", "rows")
+            limits.refuse_above(LARGEST_INEQUALITY, rows, "the inequality for cvxpy", "rows")
         shared = frozenset({"value"} if inputs.same_data else ())
         return {
             "estimate": self._ellipsoid("predicted"),

@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...blocks.models.system import Delays, SystemPort, is_zero, zeros
-from ...blocks.network.deterministic_protocols import TryOnceDiscardSchedule
+from ...blocks.models import Delays, SystemPort, is_zero, zeros
+from ...blocks.network import TryOnceDiscardSchedule
 from ...framework import Array
 
 Method: TypeAlias = Literal["tight", "paper"]

@@ -6,7 +6,7 @@ allowance for rounding.
 
 import numpy as np
 
-from ...blocks.numerics.rounding import ellipsoid_allowance
+from ...blocks.numerics import ellipsoid_allowance
 from ...framework import Array, Ellipsoid, kernel
 from .layout import Layout
 from .problem import CONTRADICTED, SOUND, Bound, Problem

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.numerics.linalg import pick
-from ...blocks.numerics.rounding import ellipsoid_allowance, noise_allowance, point_allowance
+from ...blocks.numerics import ellipsoid_allowance, noise_allowance, pick, point_allowance
 from ...framework import Array, kernel
 
 SOUND, CONTRADICTED, REFUSED = range(3)

@@ -5,10 +5,9 @@ from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 
-from ...blocks.models.system import HeldOutputs
-from ...blocks.numerics.linalg import ROUNDING, square_root
-from ...framework import Array, Ellipsoid, Packet, Step
-from ...framework.limits import PAST_ENTRIES, refuse_above
+from ...blocks.models import HeldOutputs
+from ...blocks.numerics import ROUNDING, square_root
+from ...framework import Array, Ellipsoid, Packet, Step, limits
 from .barrier import solve_theorem_1
 from .inequality import solve_inequality
 from .layout import Setting, delays_of
@@ -35,7 +34,7 @@ class Recursion:
         self._delays = delays_of(model)
         ring = self._delays.memory + 1
         kept = runs * ((n + m) * d + ring * n * n)
-        refuse_above(PAST_ENTRIES, kept, "over all runs and delays, its problem", "numbers")
+        limits.refuse_above(limits.PAST_ENTRIES, kept, "over all runs and delays, its problem", "numbers")
         self._node = rule.node_of_component if rule and setting.by_theorem_1 else np.zeros(0, int)
         self.problem = problem = Problem(
             prediction=np.zeros((runs, n)),

@@ -7,9 +7,7 @@ Only the leading, seen columns of z are kept; for the others Theta is diagonal.
 
 import numpy as np
 
-from ...blocks.numerics.ellipsoid_sums import residual
-from ...blocks.numerics.linalg import ROUNDING
-from ...blocks.numerics.rounding import gain_allowance, widened_root
+from ...blocks.numerics import ROUNDING, gain_allowance, residual, widened_root
 from ...framework import Array, kernel
 from .problem import REFUSED, SOUND
 

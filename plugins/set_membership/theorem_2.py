@@ -5,9 +5,7 @@ That is Corollary 2, and method `tight` under every protocol.
 
 import numpy as np
 
-from ...blocks.numerics.ellipsoid_gain import SLACK, best_gain_given
-from ...blocks.numerics.ellipsoid_sums import ball_sizes, cover, residual
-from ...blocks.numerics.rounding import gain_allowance, widened_root
+from ...blocks.numerics import SLACK, ball_sizes, best_gain_given, cover, gain_allowance, residual, widened_root
 from ...framework import Array, kernel
 from .problem import CONTRADICTED, REFUSED, SOUND
 

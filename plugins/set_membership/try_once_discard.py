@@ -6,7 +6,7 @@ NaN until the node is heard again. NaN then spreads to every conclusion that wou
 
 import numpy as np
 
-from ...blocks.numerics.linalg import pick
+from ...blocks.numerics import pick
 from ...framework import Array, kernel
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections import deque
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -112,9 +113,7 @@ def chain(*links, filter="kalman_filter", model=("linear_model", MODEL), assumed
     blocks |= {f"link{i}": link for i, link in enumerate(links)} | ({"assumed": assumed} if assumed else {})
     ends = ["plant.output", *(f"link{i}" for i in range(len(links))), "filter.packets"]
     wires = ["model -> plant", f"{'assumed' if assumed else 'model'} -> filter.model"]
-    return build(
-        blocks, wires + [f"{a} -> {b}" for a, b in zip(ends, ends[1:], strict=False)], estimate="filter.estimate"
-    )
+    return build(blocks, wires + [f"{a} -> {b}" for a, b in pairwise(ends)], estimate="filter.estimate")
 
 
 def outcome(graph, block="filter", **options):
@@ -211,7 +210,8 @@ def test_joined_sensors_are_held_against_a_central_model(R, sound):
             "model": ("linear_model", MODEL | {"R": R}), "plant": "plant", "both": "join", "filter": "kalman_filter",
             "a": ("sensor", {"C": [1, 0], "R": 0.2}), "b": ("sensor", {"C": [0, 1], "R": 0.3}),
         },
-        ["model -> plant, filter", "plant.state -> a.state, b.state", "a -> both.in1", "b -> both.in2", "both -> filter.packets"],
+        ["model -> plant, filter", "plant.state -> a.state, b.state", "a -> both.in1", "b -> both.in2",
+         "both -> filter.packets"],
     )  # fmt: skip
     assert (outcome(graph) == ("proved", False)) == sound
 
@@ -256,7 +256,7 @@ def test_a_prediction_closes_a_loop(filter, tmp_path):
 def test_an_algebraic_loop_names_the_output_that_could_close_it():
     graph = chain("surprise")
     graph.connect("filter.estimate", "link0.prediction")
-    with pytest.raises(InputError, match="has no delay in it: insert one, or close it with filter.prediction"):
+    with pytest.raises(InputError, match=r"has no delay in it: insert one, or close it with filter\.prediction"):
         run(graph, steps=2)
 
 

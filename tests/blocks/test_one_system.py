@@ -95,7 +95,8 @@ def test_bounds_on_a_gaussian_model_need_a_confidence_and_are_not_guaranteed(tmp
     result, scale = run(graph, steps=20), stats.chi2.ppf(0.9999, 2)
     log = write_log(tmp_path / "y.csv", result["packets"].y[0])
     typed = build(
-        {"model": ("bounded_model", BOUNDED | {"S": scale * Q, "R": scale * R, "P0": scale}), "filter": "sets", "log": ("log_file", {"file": log})},
+        {"model": ("bounded_model", BOUNDED | {"S": scale * Q, "R": scale * R, "P0": scale}),
+         "filter": "sets", "log": ("log_file", {"file": log})},
         ["model -> filter", "log -> filter"], estimate="filter",
     )  # fmt: skip
     assert_allclose(result["estimate"].P, run(typed)["estimate"].P, rtol=1e-9)
@@ -103,7 +104,7 @@ def test_bounds_on_a_gaussian_model_need_a_confidence_and_are_not_guaranteed(tmp
 
 
 def test_formulas_are_refused_with_the_filters_that_fit():
-    with pytest.raises(InputError, match="needs linear dynamics.*extended_kalman_filter"):
+    with pytest.raises(InputError, match=r"needs linear dynamics.*extended_kalman_filter"):
         run(tracked("nonlinear_model", {"states": "a", "f": "sin(a)", "Q": 1, "R": 1}), steps=1)
 
 
@@ -150,7 +151,8 @@ def test_R_from_a_logs_column_of_accuracies(filter, tmp_path):
             "log": ("log_file", {"file": log}), "columns": "split", "squared": ("formula", {"value": "u^2"}),
             "model": ("linear_model", {"A": 1, "Q": 1, "R": 7, "wired": "R"}), "filter": filter,
         },
-        ["log -> columns", "columns.out1 -> filter", "columns.out2 -> squared", "squared -> model.R", "model -> filter"],
+        ["log -> columns", "columns.out1 -> filter", "columns.out2 -> squared", "squared -> model.R",
+         "model -> filter"],
         estimate="filter",
     )  # fmt: skip
     x1, P1 = 1 + 1.5 / 101.5, 150 / 101.5 + 1  # a missing accuracy is held

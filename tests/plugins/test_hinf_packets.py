@@ -8,7 +8,7 @@ from hinf_support import example, graph_of, random_setting
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import block_diag, eigvalsh
 
-from estiflow.blocks.network.arrival_chain import arrival_chain
+from estiflow.blocks.network.arrival_chains import arrival_chain
 from estiflow.blocks.network.loss import BernoulliLoss
 from estiflow.framework import EstiflowWarning, InputError, Worth, check, run
 from estiflow.framework.engine.plan import make_plan

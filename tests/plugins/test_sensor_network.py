@@ -309,7 +309,7 @@ def test_the_example_takes_one_start_for_all_nodes(estimates, start):
 
 
 def test_a_failed_solver_gives_a_larger_bound_and_says_so(monkeypatch):
-    monkeypatch.setattr("estiflow.blocks.numerics.lmi.Program.minimise", lambda *_: None)
+    monkeypatch.setattr("estiflow.blocks.numerics.lmi.LmiProblem.minimise", lambda *_: None)
     with pytest.warns(EstiflowWarning, match="tick 0, the solver failed"):
         result = run(example(filter__method="common", w="sqrt(10)*sign(sin(k))"), steps=25, scopes=False)
     assert traces(result, "node1")[1] > 16.6
