@@ -13,7 +13,9 @@ from .table import Table
 _LOOKED_AT = 20_000
 _MANY = 32
 _HOUR = DAY // 24
-_WRAPS = sorted([*((2.0**bits, bits) for bits in (8, 16, 24, 30, 31, 32)), (2**32 / 1e3, 32), (2**32 / 1e6, 32)])
+_WRAPS = sorted(
+    [*((2.0**bits, bits) for bits in (8, 10, 12, 14, 16, 24, 30, 31, 32)), (2**32 / 1e3, 32), (2**32 / 1e6, 32)]
+)
 """Where a counter wraps, and its bits. Some programs divide theirs by a thousand or a million before they print it."""
 
 
@@ -55,7 +57,7 @@ def unwrap(table: Table, times: Array) -> Array:
     """A counter has wrapped where it falls from near a power of two to near zero, or a signed one by as much."""
     steps, gap = _pace(times)
     for size, bits in _WRAPS if gap else ():
-        if size < 4 * gap or (bits == 8 and gap != 1):  # a byte counts packets, not time
+        if size < 4 * gap or (bits < 16 and gap != 1):  # so short a counter counts packets, not time
             continue
         near = min(max(10 * gap, size / 64), size / 3)
         wraps = (steps < near - size).astype(int) - (steps > size - near)  # a late row may cross back
@@ -141,7 +143,12 @@ def _compare(elapsed: Array, before: Array, after: Array, streams: Streams, step
         return ""
     if new[-1] < old[0] - step / 2:
         # Rows that lead up to the first were probably late, or come from a ring buffer.
-        return "before" if new[-1] < old[0] - 3 * step else "between" * (len(old) > 1)
+        pace = np.diff(np.r_[new, old])
+        return (
+            "before"
+            if old[0] - new[-1] > 1.5 * max(step, np.quantile(pace, 0.5, method="lower"))
+            else "between" * (len(old) > 1)
+        )
     nearest = np.searchsorted((old[1:] + old[:-1]) / 2, new)
     apart = np.abs(old[nearest] - new)
     clash = (apart < 0.6 * step) & ((apart > 0) | (values[before[nearest]] != values[after]))

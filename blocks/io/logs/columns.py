@@ -6,7 +6,7 @@ from ....framework import InputError
 from ....framework.errors import blame
 from .dates import is_date
 from .names import matches
-from .numbers import is_missing, is_number
+from .numbers import is_number
 from .table import Table
 from .time_column import holds_dates
 
@@ -54,10 +54,7 @@ def _without_index(table: Table, columns: list[int]) -> list[int]:
 
 def _without_text(table: Table, columns: list[int]) -> list[int]:
     """A column with a number anywhere stays, so that its other cells are refused one by one."""
-    cells = {
-        column: [row[column] for row in table.sample if not is_missing(row[column], table.missing)]
-        for column in columns
-    }
+    cells = {column: table.filled(column) for column in columns}
     text = [column for column, each in cells.items() if each and not any(map(is_number, each))]
     if len(text) == len(columns) or len(table.sample) < 2:
         return columns

@@ -9,7 +9,7 @@ from .array_files import open_matlab, open_numpy
 from .columns import find_joined
 from .header import is_value
 from .labelled_text import LabelledTable
-from .numbers import is_missing, is_number
+from .numbers import is_number
 from .options import Options
 from .spreadsheets import SheetTable
 from .table import Table
@@ -50,7 +50,7 @@ def _has_numbers(table: Table) -> bool:
     """Each column that is asked for is there, and holds mostly values. If none is named, some column has numbers."""
 
     def holds(column: int, is_kind: Callable[[str], bool]) -> bool:
-        cells = [row[column] for row in table.sample if not is_missing(row[column], table.missing)]
+        cells = table.filled(column)
         return all(map(is_kind, cells[:_ENOUGH])) or 2 * sum(map(is_kind, cells)) >= len(cells)
 
     try:

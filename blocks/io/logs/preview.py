@@ -14,7 +14,7 @@ from .clock import usual_gap
 from .dates import SECOND, DateError, is_date, parse_dates
 from .formats import open_table
 from .names import without_unit
-from .numbers import is_missing, is_number, parse_number, shown_mark
+from .numbers import is_number, parse_number, shown_mark
 from .options import Options
 
 _ROWS_SHOWN = 20
@@ -34,7 +34,7 @@ def preview(path: Path) -> Preview:
     # A name that two columns share cannot choose either, but a number can.
     taken = Counter(name.casefold() for name in table.names)
     names = [name if taken[name.casefold()] == 1 else str(at + 1) for at, name in enumerate(table.names)]
-    cells = {i: [row[i] for row in table.sample if not is_missing(row[i])] for i in table.every_column()}
+    cells = {i: table.filled(i) for i in table.every_column()}
     suggested: dict[str, str] = {}
     others: list[int] = []
     if timed := _time_column(names, cells):

@@ -159,6 +159,7 @@ class RowTable(Table):
             others = "the header has" if self.layout.header else "most have"
             return f"has {plural(len(cells), 'cell')}{shown}, but {others} {width}"
         for column, cell in chosen.items():
+            # If the column has no numbers it was wrongly chosen, and is left to be refused.
             if isinstance(cell, str) and _MESSAGE.search(cell) and self._is_word(cell) and self._has_numbers(column):
                 return f"holds {quoted(cell)}, which is no measurement"
         return None
@@ -173,7 +174,6 @@ class RowTable(Table):
         return isinstance(cell, str) and not is_value(cell) and not is_missing(cell, self.missing)
 
     def _has_numbers(self, column: int) -> bool:
-        """Else the wrong column was chosen, and its first cell should be refused."""
         return any(is_number(row[column]) for row in self.sample)
 
     def _is_wanted(self, kind: str) -> bool:

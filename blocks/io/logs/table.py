@@ -11,6 +11,7 @@ from ....framework import Array, InputError, limits
 from ....framework.arrays import plural
 from ....framework.errors import blame, excerpt
 from .dates import NO_TIME
+from .header import FAILED
 from .names import cell_text, find, matches, quoted
 from .numbers import first_doubtful, is_missing, is_number, parse_number, shown_mark
 from .options import Options
@@ -64,6 +65,10 @@ class Table:
 
     def every_column(self) -> list[int]:
         return list(range(len(self.names)))
+
+    def filled(self, column: int) -> list[str]:
+        """The column's first cells, but for those that are missing."""
+        return [row[column] for row in self.sample if not is_missing(row[column], self.missing)]
 
     def warn(self, line: int, message: str) -> None:
         self.warnings.append(f"{self.path}:{line}: {message}")
@@ -120,7 +125,7 @@ class Table:
 
     def _skip_cells(self, column: int, rows: list[int], mark: str) -> None:
         """A word among numbers is a reading that failed. Among words it shows that the wrong column was chosen."""
-        filled = [row[column] for row in self.sample if not is_missing(row[column], self.missing)]
+        filled = [cell for cell in self.filled(column) if not FAILED.fullmatch(cell) or is_number(cell)]
         if 2 * sum(map(is_number, filled)) < max(1, len(filled)):
             cause = "which is not a finite number: check 'columns' and 'first_row', or name it in 'missing'"
             raise self.refusal(rows[0], column, NO_TIME if column in self.time_columns else cause)

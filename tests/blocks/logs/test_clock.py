@@ -26,6 +26,11 @@ def test_a_counter_wraps(path, bits, signed, period):
     assert_holds(timed(path, times, period=period), [1, 2, 3, NAN, 4, 5], f"wraps at row 4, as a {bits}-bit")
 
 
+@pytest.mark.parametrize("bits", [8, 10, 12, 14])
+def test_a_packet_counter_wraps(path, bits):
+    assert_holds(timed(path, np.array([-2, -1, 0, 2, 3]) % 2**bits), [1, 2, 3, NAN, 4, 5], f"as a {bits}-bit")
+
+
 def test_many_wraps_and_a_late_row_across_one(path):
     order = np.arange(300)
     order[[65, 66]] = 66, 65
@@ -44,6 +49,7 @@ def test_a_wrap_in_seconds(path):
         ([0, 100, 200, 0, 100, 200, 300, 400], 5),
         ([5000, 5100, 5200, 20, 120, 220], 5),
         ([1000, 1100, 0, 100], 4),
+        ([500, 600, 700, 800, 900, 100, 200, 300], 7),
         ([53000, 0, 100, 200, 300], 3),
         ([0, 100, 200, 0, 100, 200, 0, 100, 200], 5),
         ([300, 400, 500, 600, 100, 200, 300, 400], 6),

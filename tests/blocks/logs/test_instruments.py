@@ -118,6 +118,7 @@ def test_a_stray_line(path, stray):
         ("t,y\n100,1.5\n200,2.5\nSensor timeout\n400,3.5\n", {"time": "t"}, [1.5, 2.5, NAN, 3.5], "1 row skipped"),
         ("1.5\n2.5\nSensor timeout\n3.5\n", {}, Y, "row 3 begins with 'Sensor timeout'"),
         ("1.5\n2.5\nOK\n3.5\nDone\n", {}, Y, "2 rows skipped"),
+        ("t,y\n0,ovf\n1,ovf\n2,1.5\n3,ovf\n", {"time": "t", "columns": "y"}, [NAN, NAN, 1.5, NAN], "3 rows skipped"),
         ("1.5\nERR\n2.5\novf\n3.5\n", {}, [1.5, NAN, 2.5, NAN, 3.5], "2 rows skipped"),
         ("a,b\n1,1.5\nERR,ERR\n3,3.5\n", {"columns": "b"}, [1.5, NAN, 3.5], "row 3 holds 'ERR'"),
         ("a,b\n1,1.5\nERR,2.5\n3,3.5\n4,4.5\n", {"columns": "b"}, [*Y, 4.5], None),

@@ -195,7 +195,7 @@ def test_a_cell_that_is_no_number(path, cell, row):
         ("", {}, "is empty"),
         ("\ufeff \n", {}, "is empty"),
         ("a,b\n", {}, "no measurements"),
-        ("y\nERR\nERR\n2\n", {"columns": "y"}, "row 2, column 'y' holds 'ERR'.*'missing'"),
+        ("y\nERR\nERR\n", {"columns": "y"}, "row 2, column 'y' holds 'ERR'.*'missing'"),
         ("a,b\n1,on\n2,off\n3,0\n", {"columns": "b"}, "row 2, column 'b' holds 'on'"),
         ("a,b\n1,5,2,5\n3,5,4,5\n", {}, "row 2 has 4 cells"),
         ('a,b\n1,2\n3,"4\n5,6"\n7,8\n', {}, "row 3.*runs over several lines"),
