@@ -15,6 +15,7 @@ from .parameters.declaration import Parameter, declared_parameters
 from .ports import Input, Output, Port
 from .randomness import RandomStream
 from .tallies import Tally
+from .time_base import TimeBase
 from .wiring import Wiring
 
 Report: TypeAlias = Mapping[str, "float | int | bool | str | Array | Tally | Report | None"]
@@ -44,6 +45,7 @@ class Run:
     folder: Path = Path()
     """Where a block may create files."""
     _kept: dict[tuple[str, str], Any] = field(default_factory=dict)
+    _time_base: TimeBase = field(default_factory=TimeBase)
 
     def random(self, purpose: str) -> RandomStream:
         """This block's own random numbers. Use a separate stream for each purpose."""

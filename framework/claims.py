@@ -110,6 +110,16 @@ class Claim:
         return vars(self) | {"origin": None, "_dependants": []}
 
 
+def reaches(source: Claim, target: Claim) -> bool:
+    """Whether every caveat of `source` becomes one of `target`."""
+    seen, waiting = {source}, [source]
+    while waiting and target not in seen:
+        found = {each for each, topics in waiting.pop()._dependants if topics is None} - seen
+        seen |= found
+        waiting += found
+    return target in seen
+
+
 def _severity(caveat: Caveat) -> tuple[Worth, bool, bool, str]:
     return caveat.worth, not caveat.why, not caveat.warns, caveat.why
 

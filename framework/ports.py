@@ -127,6 +127,12 @@ def units_of(port: Port) -> tuple[str, ...]:
     return port.units if is_inherited(port, "units") else ()
 
 
+def component_names(port: Port, size: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Names and units for `size` components. There are no names unless each component has a different one."""
+    distinct = len(set(port.labels)) == len(port.labels) == size
+    return tuple(port.labels) * distinct, units_of(port) if len(units_of(port)) == size else ("",) * size
+
+
 def with_units(port: P, units: tuple[str, ...]) -> P:
     return replace(port, units=units) if is_inherited(port, "units") else port
 
@@ -335,6 +341,8 @@ class ModelPort(Port):
     sample_time: float | None = None
     """How long one step lasts, in `time_unit`, if the model says."""
     time_unit: str = "s"
+    annotated: bool = False
+    """The user has asked for names, units or times. Without that, files keep numbered columns and have no time."""
     wired: tuple[WiredValue, ...] = ()
     """Those of its values that a wire brings during the run."""
 

@@ -49,7 +49,7 @@ def kalman_ports(inputs: FilterInputs, same_means: bool, same_covariances: bool,
         period=period,
         shared=shared("y", "arrived"),
         labels=packets.labels,
-        claim=Claim(inputs.claim),
+        claim=Claim(inputs.claim).add(*caveats),
     )
     return {
         "estimate": inputs.estimate(GaussianPort, "filtered", *caveats, same=shared("x", "P")),

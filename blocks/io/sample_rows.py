@@ -3,6 +3,9 @@
 import numpy as np
 
 from ...framework import Array, EstimatePort, Frame, Input, PacketPort, Port, SignalPort
+from ...framework.ports import component_names, writes
+from ...framework.time_base import with_unit
+from ..signals.regions import Region
 
 INPUTS = {"input": Input((SignalPort, PacketPort, EstimatePort), "What to send out")}
 
@@ -10,21 +13,27 @@ INPUTS = {"input": Input((SignalPort, PacketPort, EstimatePort), "What to send o
 def fields_of(port: Port, frame: Frame, with_P: bool) -> dict[str, Array]:
     """The first run's arrays, shaped `(samples, ...)`. What did not arrive is NaN."""
     arrays = port.arrays(frame["input"])
+    if isinstance(port, EstimatePort) and "x" not in arrays:
+        arrays["x"] = Region(port, frame["input"]).centre
     return {name: arrays[name][0] for name in _sent(port, with_P)}
 
 
-def _sent(port: Port, with_P: bool) -> list[str]:
-    return [name for name in port.fields() if name != "arrived" and (with_P or name != "P")]
+def _sent(port: Port, with_P: bool) -> dict[str, tuple[int, ...]]:
+    """The shape of each field that goes out. An estimate of a type with no P gives its centre first."""
+    shapes = {name: field.shape for name, field in port.fields().items()}
+    if isinstance(port, EstimatePort) and writes(port, "extent"):
+        return {"x": (port.size,)} | (shapes if with_P else {})
+    return {name: shape for name, shape in shapes.items() if name != "arrived" and (with_P or name != "P")}
 
 
 def column_names(port: Port, with_P: bool) -> list[str]:
-    """x_1, x_2, P_1_1, ..., or the port's own labels in place of the first."""
-    shapes = {name: port.fields()[name].shape for name in _sent(port, with_P)}
+    """x_1, x_2, P_1_1, ..., or the port's own labels in place of the first, with their units."""
     groups = [
-        ["_".join([name, *(str(i + 1) for i in at)]) for at in np.ndindex(shape)] for name, shape in shapes.items()
+        ["_".join([name, *(str(i + 1) for i in at)]) for at in np.ndindex(shape)]
+        for name, shape in _sent(port, with_P).items()
     ]
-    if len(port.labels) == len(groups[0]):
-        groups[0] = list(port.labels)
+    names = port.labels if len(port.labels) == len(groups[0]) else groups[0]
+    groups[0] = list(map(with_unit, names, component_names(port, len(names))[1]))
     return [name for group in groups for name in group]
 
 

@@ -31,9 +31,10 @@ class Averaged(NamedTuple):
 
 
 class Average:
-    """The sum of some values that are not negative, over the sum of their weights."""
+    """The sum of some values over the sum of their weights. Unless they are `signed`, none may be negative."""
 
-    def __init__(self) -> None:
+    def __init__(self, signed: bool = False) -> None:
+        self._signed = signed
         self._totals = np.zeros((2, 0))  # values and weights, by run
         self._sums = np.zeros((2, 0, 0))  # and by stretch too, if the runs are few
         self._count = 0
@@ -50,11 +51,12 @@ class Average:
 
     def tally(self, confidence: float = 0.99) -> Tally:
         """For `Derived`, whose function gets it as an `Averaged`."""
-        return _Sums(self._totals, self._sums.copy(), confidence)
+        return _Sums(self._totals, self._sums.copy(), confidence, self._signed)
 
 
 class _Sums(Tally):
-    def __init__(self, totals: Array, stretches: Array, confidence: float) -> None:
+    def __init__(self, totals: Array, stretches: Array, confidence: float, signed: bool) -> None:
+        self._signed = signed
         v, w = totals
         ones = np.ones(len(v))
         self._runs = len(v)
@@ -94,26 +96,29 @@ class _Sums(Tally):
     def _interval(self, mean: float) -> Array | None:
         from scipy.special import stdtrit
 
-        if mean == 0 or not math.isfinite(mean):
+        if (mean == 0 and not self._signed) or not math.isfinite(mean):
             return np.array([mean, mean])
-        error, independent = self._between_runs() if self._runs >= _ENOUGH_RUNS else self._between_stretches(mean)
+        many = self._runs >= _ENOUGH_RUNS
+        error, independent = self._between_runs() if many else self._between_stretches(mean)
         if independent < _FEWEST_INDEPENDENT:
             return None
-        # Means of squares are skewed, and their logarithms much less so.
         reach = float(stdtrit(independent - 1, (1 + self._confidence) / 2)) * error
+        if self._signed:
+            return np.array([mean - reach, mean + reach])
+        # Means of squares are skewed, and their logarithms much less so.
         with np.errstate(over="ignore"):
             return np.asarray(mean * np.exp([-reach, reach]))
 
     def _between_runs(self) -> tuple[float, float]:
-        """The standard error relative to the mean, and how many independent samples it rests on."""
+        """The standard error, relative to the mean unless signed, and how many independent samples it rests on."""
         v, w, vv, vw, ww = (Fraction(moment) for moment in self._moments)
-        spread = vv / v**2 - 2 * vw / (v * w) + ww / w**2
+        spread = (vv - 2 * vw * v / w + ww * (v / w) ** 2) / (w if self._signed else v) ** 2
         # The last is the number of runs, if they weigh the same, and less if a few carry all the weight.
-        return math.sqrt(spread * self._runs / (self._runs - 1)), float(w**2 / ww)
+        return math.sqrt(as_float(spread * self._runs / (self._runs - 1))), float(w**2 / ww)
 
     def _between_stretches(self, mean: float) -> tuple[float, float]:
         values, weights = self._stretches[:, :, self._stretches[1].any(axis=0)]
-        residuals = (values / mean - weights) / weights.mean()
+        residuals = (values - mean * weights if self._signed else values / mean - weights) / weights.mean()
         spread = float(np.square(residuals).sum())
         # Stretches that still follow one another count for less, as in a first-order autoregression.
         follows = max(0.0, float((residuals[:, 1:] * residuals[:, :-1]).sum()) / spread) if spread else 0.0

@@ -1,7 +1,8 @@
 """RMSE, NEES and NIS."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ...framework import (
     Frame,
     GaussianPort,
     Input,
+    InputError,
     Mean,
     PacketPort,
     Port,
@@ -27,7 +29,7 @@ from ...framework import (
 from ..filters.kalman import InnovationPort
 from .average import Average, Averaged
 from .errors import normalised_errors_with_tails, squared_errors, squared_innovations
-from .estimates import Estimates
+from .estimates import Estimates, claim_report, warn_if_mixed
 from .tails import Kurtosis, few_carry_the_mean, widening
 
 _TRUTH = Input(SignalPort, "The true state")
@@ -41,65 +43,114 @@ class Metric(Block, base=True):
     from_tick: int = parameter(0, at_least=0, help="Leave out the ticks before this one")
     confidence: float = parameter(0.99, above=0, below=1, help="Level of the interval")
 
+    _ports: Mapping[str, Port]
+
     def start(self, run: Run) -> None:
-        self._averages: dict[str, Average] = defaultdict(Average)
+        self._averages: dict[str, Average] = {}
+        self._components: dict[str, list[Average]] = {}
         self._samples: dict[str, Array] = defaultdict(lambda: np.zeros(1, dtype=int))
         if self.from_tick >= run.steps:
             self.warn(f"the run ends before from_tick, {self.from_tick}, so there is nothing to measure")
 
     def report(self) -> Report:
         return {
-            source: self._summary(source, average.tally(self.confidence), Mean(self._samples[source]))
-            for source, average in self._averages.items()
+            source: Derived(joined, summary=self._summary(source), claim=Derived(dict, **self._claim(port)))
+            for source, port in self._ports.items()
+            if source in self._averages or source in self._components
         }
+
+    def _claim(self, port: Port) -> Report:
+        return claim_report(port)
 
     def _early(self, k: Array) -> int:
         """How many of these samples come before `from_tick`."""
         return int(np.searchsorted(k, self.from_tick))
 
-    def _add(self, source: str, k: Array, values: Array, weights: Array) -> None:
+    def _add(self, source: str, k: Array, values: Array, weights: Array, signed: bool = False) -> None:
         early = self._early(k)
         if early < len(k):
-            self._averages[source].add(values[:, early:], weights[:, early:])
+            self._averages.setdefault(source, Average(signed)).add(values[:, early:], weights[:, early:])
             self._samples[source] = self._samples[source] + np.count_nonzero(weights[:, early:], axis=1)
 
-    def _summary(self, source: str, average: Tally, samples: Tally) -> Tally:
-        """One wire's part of the report. `samples` is how many of a run's had any weight."""
+    def _add_components(self, source: str, k: Array, values: Array, signed: bool = False) -> None:
+        early = self._early(k)
+        if early < len(k):
+            if source not in self._components:
+                self._components[source] = [Average(signed) for _ in range(values.shape[2])]
+            for i, average in enumerate(self._components[source]):
+                average.add(values[:, early:, i], np.ones((1, len(k) - early)))
+
+    def _each_component(
+        self, source: str, entry: Callable[..., Report], stem: str, names: Sequence[str], units: Sequence[str]
+    ) -> dict[str, Tally]:
+        """`entry` of each component's average, for `joined`. A dot would read as a level of the report."""
+        keys = [f"{stem}_of_{name.replace('.', '_')}" for name in names]
+        return {
+            key: Derived(entry, name=key, average=average.tally(self.confidence), unit=unit)
+            for key, unit, average in zip(keys, units, self._components.get(source, ()), strict=False)
+        }
+
+    def _summary(self, source: str) -> Tally:
+        """One wire's numbers."""
         raise NotImplementedError
 
 
+def joined(**parts: Any) -> Report | None:
+    """Several parts of a report as one, or None if the first is."""
+    if next(iter(parts.values())) is None:
+        return None
+    return {name: value for part in parts.values() for name, value in part.items()}
+
+
 class Rmse(Metric):
-    """Root mean square of the error's length, over runs and time, with a confidence interval."""
+    """Root mean square of the error's length, over runs and time, with a confidence interval.
+
+    With `each_component`, or if a model is given names and units, it also gives that of each state.
+    """
 
     inputs = {"truth": _TRUTH, "estimate": Input((EstimatePort, SignalPort), "Estimates of it", many=True)}
 
+    each_component: bool = parameter(False, help="Report each state too, even if the states have no names")
+
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._estimates = Estimates(wiring)
+        self._ports = self._estimates.ports
+        warn_if_mixed(self._ports, self.warn)
         return {}
+
+    def start(self, run: Run) -> None:
+        super().start(run)
+        named = run._time_base.annotated and self._estimates.labels and self._estimates.size > 1
+        self._by_state = self.each_component or named
 
     def process(self, frame: Frame) -> None:
         for source, k, x, _, truth in self._estimates.align(frame):
             assert truth is not None
             self._add(source, k, squared_errors(truth, x), np.ones((1, len(k))))
+            if self._by_state:
+                self._add_components(source, k, np.square(truth - x))
 
-    def _summary(self, source: str, average: Tally, samples: Tally) -> Tally:
-        return Derived(_root, average=average)
+    def _summary(self, source: str) -> Tally:
+        names, units = self._estimates.names, self._estimates.units
+        average, unit = self._averages[source].tally(self.confidence), units[0] if len(set(units)) == 1 else ""
+        whole = Derived(_root, name="rmse", average=average, unit=unit)
+        return Derived(joined, whole=whole, **self._each_component(source, _root, "rmse", names, units))
 
 
-def _root(average: Averaged) -> Report:
-    return {"rmse": average.mean**0.5, "rmse_interval": None if average.interval is None else np.sqrt(average.interval)}
+def _root(name: str, average: Averaged, unit: str) -> Report:
+    interval = None if average.interval is None else np.sqrt(average.interval)
+    return {name: average.mean**0.5, f"{name}_interval": interval} | ({f"{name}_unit": unit} if unit else {})
 
 
 class _Consistency(Metric):
     """Base of the metrics whose weights are degrees of freedom, so that an honest filter averages 1."""
 
-    _ports: Mapping[str, Port]
-
     def start(self, run: Run) -> None:
         super().start(run)
         self._tails = {source: Kurtosis(_is_average(port)) for source, port in self._ports.items()}
 
-    def _summary(self, source: str, average: Tally, samples: Tally) -> Tally:
+    def _summary(self, source: str) -> Tally:
+        average, samples = self._averages[source].tally(self.confidence), Mean(self._samples[source])
         kurtosis = self._tails[source].tally()
         return Derived(_verdict, name=self.type_name, average=average, samples=samples, kurtosis=kurtosis)
 
@@ -136,16 +187,22 @@ class Nees(_Consistency):
     if a few large errors carry the mean.
     """
 
-    inputs = {"truth": _TRUTH, "estimate": Input(GaussianPort, "Estimates of it", many=True)}
+    inputs = {"truth": _TRUTH, "estimate": Input((GaussianPort, EstimatePort), "Gaussian estimates of it", many=True)}
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._estimates = Estimates(wiring)
         self._ports = self._estimates.ports
+        for source, port in self._ports.items():
+            if not isinstance(port, GaussianPort):
+                cause = f"it needs a covariance, but '{source}' is of type {port.type_name}"
+                raise InputError(f"{cause}: use a containment to judge a set")
+        warn_if_mixed(self._ports, self.warn)
         return {}
 
     def process(self, frame: Frame) -> None:
-        for source, k, x, P, truth in self._estimates.align(frame):
-            assert truth is not None and P is not None
+        for source, k, x, region, truth in self._estimates.align(frame):
+            assert truth is not None and region
+            P = region.matrix
             powers = self._tails[source].powers(max(len(truth), len(x), len(P)), x.shape[2])
             self._add(source, k, *normalised_errors_with_tails(truth, x, P, self._early(k), powers))
 
@@ -170,6 +227,9 @@ class Nis(_Consistency):
             k = frame.ticks(self._ports[source].period)
             powers = self._tails[source].powers(len(z), z.shape[2])
             self._add(source, k, squared_innovations(z, arrived, self._early(k), powers), arrived.sum(axis=2))
+
+    def _claim(self, port: Port) -> Report:
+        return {"uses": "predicted", "bound": port.claim.tally()}
 
 
 def _is_average(port: Port) -> bool:

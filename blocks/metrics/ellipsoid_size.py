@@ -1,4 +1,4 @@
-"""An ellipsoid's size and extent, as signals."""
+"""An estimate's size and extent, as signals."""
 
 import math
 from collections.abc import Mapping
@@ -6,10 +6,23 @@ from typing import Literal
 
 import numpy as np
 
-from ...framework import Array, Block, EllipsoidPort, Frame, Input, Output, Port, SignalPort, Wiring, parameter
+from ...framework import (
+    Array,
+    Block,
+    EllipsoidPort,
+    EstimatePort,
+    Frame,
+    Input,
+    Output,
+    Port,
+    SignalPort,
+    Wiring,
+    parameter,
+)
 from ...framework.parameters.checks import correlation
+from ..signals.regions import Region, has_matrix, require, same_in_every_run
 
-_ESTIMATE = Input(EllipsoidPort, "An ellipsoid")
+_ESTIMATE = Input((EllipsoidPort, EstimatePort), "An ellipsoid or another set; a Gaussian is taken at one sigma")
 
 
 def volume(P: Array) -> Array:
@@ -20,9 +33,13 @@ def volume(P: Array) -> Array:
     return np.where(sign > 0, np.exp(log_unit_ball + np.log(reach).sum(axis=-1) + log_determinant / 2), 0.0)
 
 
-def _signal(estimate: EllipsoidPort, size: int, *needs: str) -> SignalPort:
-    shared = frozenset({"value"} if set(needs) <= estimate.shared else ())
-    return SignalPort(shape=(size,), period=estimate.period, shared=shared)
+def _read(wiring: Wiring) -> EstimatePort:
+    require(wiring.many("estimate", EstimatePort), "extent")
+    return wiring.one("estimate", EstimatePort)
+
+
+def _signal(estimate: EstimatePort, size: int, *needs: str) -> SignalPort:
+    return SignalPort(shape=(size,), period=estimate.period, shared=same_in_every_run(estimate, *needs))
 
 
 class EllipsoidSize(Block):
@@ -30,6 +47,8 @@ class EllipsoidSize(Block):
 
     `trace` is that of P: the sum of the squared semi-axes. `radius` is the longest semi-axis, which
     bounds the length of the error. `volume` is an area in two dimensions, and zero if P is singular.
+    A set that has no P is measured by the box round it: `radius` is the distance to its furthest
+    corner, and `trace` the square of that.
     """
 
     category = "Metrics"
@@ -39,30 +58,34 @@ class EllipsoidSize(Block):
     measure: Literal["trace", "radius", "volume"] = parameter("trace", help="What to measure")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        return {"size": _signal(wiring.one("estimate", EllipsoidPort), 1, "P")}
+        self._estimate = _read(wiring)
+        return {"size": _signal(self._estimate, 1, "P")}
 
     def process(self, frame: Frame) -> None:
-        P, size = frame["estimate"].P, frame["size"][:, :, 0]
+        region, size = Region(self._estimate, frame["estimate"]), frame["size"][:, :, 0]
         if self.measure == "trace":
-            size[...] = np.trace(P, axis1=2, axis2=3)
+            size[...] = region.squares.sum(axis=2)
+        elif not has_matrix(self._estimate):
+            is_radius = self.measure == "radius"
+            size[...] = np.sqrt(region.squares.sum(axis=2)) if is_radius else np.add(*region.reach).prod(axis=2)
         elif self.measure == "radius":
-            size[...] = np.sqrt(np.linalg.eigvalsh(P)[:, :, -1].clip(min=0))
+            size[...] = np.sqrt(np.linalg.eigvalsh(region.matrix)[:, :, -1].clip(min=0))
         else:
-            size[...] = volume(P)
+            size[...] = volume(region.matrix)
 
 
 class EllipsoidExtent(Block):
-    """The least and the greatest value that each component takes in an ellipsoid: x_i -+ sqrt(P_ii)."""
+    """The least and the greatest value that each component takes in a set: for an ellipsoid, x_i -+ sqrt(P_ii)."""
 
     category = "Signals"
     inputs = {"estimate": _ESTIMATE}
     outputs = {"low": Output(SignalPort, "The least values"), "high": Output(SignalPort, "The greatest values")}
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        estimate = wiring.one("estimate", EllipsoidPort)
+        self._estimate = estimate = _read(wiring)
         return dict.fromkeys(self.outputs, _signal(estimate, estimate.size, "x", "P"))
 
     def process(self, frame: Frame) -> None:
-        x, P = frame["estimate"]
-        reach = np.sqrt(np.diagonal(P, axis1=2, axis2=3).clip(min=0))
-        frame["low"][...], frame["high"][...] = x - reach, x + reach
+        region = Region(self._estimate, frame["estimate"])
+        x, (below, above) = region.centre, region.reach
+        frame["low"][...], frame["high"][...] = x - below, x + above

@@ -1,18 +1,20 @@
-"""Lining estimates up with the true state, for metrics and scopes."""
+"""Lining estimates of any type up with the true state, for metrics and scopes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from ...framework import Array, Frame, Port, SignalPort, Wiring, size_text
+from ...framework import Array, EstimatePort, Frame, Port, Report, SignalPort, Wiring, size_text
+from ...framework.ports import component_names
 from ..numerics.angles import nearest
 from ..signals.angles import common_angles
+from ..signals.regions import Need, Region, require
 
 
 class Aligned(NamedTuple):
     source: str
     k: Array
     x: Array
-    P: Array | None
+    region: Region | None
     """None for an estimate that is a plain signal."""
     truth: Array | None
     """Its angles are moved by whole turns to lie nearest to `x`, so that the difference is the error."""
@@ -21,27 +23,51 @@ class Aligned(NamedTuple):
 class Estimates:
     """The wires into a block's `estimate`, and its `truth`, which may be faster than they are."""
 
-    def __init__(self, wiring: Wiring) -> None:
+    def __init__(self, wiring: Wiring, *needs: Need) -> None:
         self.truth = wiring.optional("truth", SignalPort)
-        shape = next(iter((self.truth or wiring.first(Port, "estimate")).fields().values())).shape
+        lead = self.truth or wiring.first(Port, "estimate")
+        shape = (lead.size,) if isinstance(lead, EstimatePort) else next(iter(lead.fields().values())).shape
         if len(shape) > 1:
             name = "truth" if self.truth else "estimate"
             raise wiring.refusal(name, f"it carries {size_text(shape)}, but a vector is needed")
         self.size = shape[0]
         self.ports = wiring.many("estimate", Port, shape=shape)
+        require(self.ports, *needs)
         for port in self.ports.values():
             if self.truth and port.period % self.truth.period:
                 wiring.one("truth", SignalPort, period=port.period)  # refuses, with the cure
         truths = wiring.many("truth", Port)
         self._angles = {source: common_angles(truths | {source: port}) for source, port in self.ports.items()}
+        names, units = zip(*(component_names(port, self.size) for port in (*self.ports.values(), lead)), strict=True)
+        self.labels: tuple[str, ...] = next(filter(None, names), ())
+        self.names = self.labels or tuple(f"x{i + 1}" for i in range(self.size))
+        self.units: tuple[str, ...] = next(filter(any, units), units[0])
 
     def align(self, frame: Frame) -> Iterator[Aligned]:
         for source, port in self.ports.items():
             data: Any = frame["estimate"][source]
-            x, P = (data, None) if isinstance(port, SignalPort) else data
-            truth = frame["truth"]
+            region = Region(port, data) if isinstance(port, EstimatePort) else None
+            x, truth = region.centre if region else data, frame["truth"]
             if self.truth and self.truth.period != port.period:
                 truth = truth.compress(frame.ticks(self.truth.period) % port.period == 0, axis=1)
             if self.truth:
                 truth = nearest(truth, x, self._angles[source])
-            yield Aligned(source, frame.ticks(port.period), x, P, truth)
+            yield Aligned(source, frame.ticks(port.period), x, region, truth)
+
+
+def warn_if_mixed(ports: Mapping[str, Port], warn: Callable[[str], None]) -> None:
+    """A prediction has not seen the latest sample, so it loses to a filter that is no better."""
+    predictions = [source for source, port in ports.items() if port.claim.uses == "predicted"]
+    others = [source for source, port in ports.items() if port.claim.uses in ("filtered", "smoothed")]
+    if predictions and others:
+        warn(
+            f"it mixes predictions ({', '.join(predictions)}) with estimates that have used the sample of their own "
+            f"tick ({', '.join(others)}): to compare like with like, wire every filter's `prediction`"
+        )
+
+
+def claim_report(port: Port) -> Report:
+    """Which samples a wire's estimate has used, and what its bound is worth, as far as it has either."""
+    if isinstance(port, EstimatePort):
+        return {"uses": port.claim.uses or "not stated", "bound": port.claim.tally()}
+    return {"uses": port.claim.uses} if port.claim.uses else {}

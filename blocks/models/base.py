@@ -31,6 +31,7 @@ from .views import narrowed
 
 NOISE_INPUT = parameter(1, help="How the process noise enters. The B of MATLAB, python-control and scipy is G here")
 CONTROL_INPUT = parameter(None, help="How the known (control) input enters, if there is one; other tools call it B")
+_ANNOTATIONS = ("sample_time", "time_unit", "states", "state_units", "measurements", "measurement_units")
 
 
 class Model(Block, base=True):
@@ -46,7 +47,7 @@ class Model(Block, base=True):
     sample_time: float | None = parameter(
         None, above=0, advanced=True, help="How long one step lasts; plots then show time"
     )
-    time_unit: str = parameter("s", advanced=True, help="The unit of time")
+    time_unit: str = parameter("", advanced=True, help="The unit of time; s if empty. Setting it puts times in files")
     states: list[str] = parameter("", advanced=True, help="A name for each state")
     state_units: list[str] = parameter("", advanced=True, help="A unit for each state; - for none")
     measurements: list[str] = parameter("", advanced=True, help="A name for each output")
@@ -77,15 +78,18 @@ class Model(Block, base=True):
         self._take_wires(wiring)
         system = self._with_feedthrough(self._system())
         n, m = system.states, system.outputs
+        # A model that declares one of these itself, as `nonlinear_model` does `states`, has it for another reason.
+        annotated = any(getattr(self, name) for name in _ANNOTATIONS if self.parameters[name] == Model.parameters[name])
         names = {
             "labels": self._names("states", n, "state"),
-            "units": self._names("state_units", n, "state"),
+            "units": self._names("state_units", n, "state") or ("",) * n * annotated,
             "output_labels": self._names("measurements", m, "output"),
             "output_units": self._names("measurement_units", m, "output"),
         }
-        time = {"period": self.period, "sample_time": system.sample_time or self.sample_time}
+        sample_time = system.sample_time or self.sample_time
+        time = {"period": self.period, "sample_time": sample_time, "time_unit": self.time_unit or "s"}
         wired = tuple(self._values.values())
-        return {"model": narrowed(system.changed(**names, **time, time_unit=self.time_unit, wired=wired))}
+        return {"model": narrowed(system.changed(**names, **time, annotated=annotated, wired=wired))}
 
     def _names(self, name: str, count: int, what: str) -> tuple[str, ...]:
         given: list[str] = getattr(self, name)

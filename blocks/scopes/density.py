@@ -21,6 +21,9 @@ from ...framework import (
     parameter,
     size_text,
 )
+from ...framework.ports import component_names
+from ...framework.time_base import with_unit
+from ..signals.regions import Region, require
 from ..signals.vectors import flat
 from .components import ComponentScope
 
@@ -62,12 +65,13 @@ class DensityScope(ComponentScope):
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         first = wiring.first(Port, "input")
-        shape = next(iter(first.fields().values())).shape
+        shape = (first.size,) if isinstance(first, EstimatePort) else next(iter(first.fields().values())).shape
         self._ports = wiring.many("input", Port, shape=shape)
         signals = [source for source, port in self._ports.items() if isinstance(port, SignalPort)]
         size = int(np.prod(shape))
         chosen = self._chosen(size)
         if self.show == "P":
+            require(self._ports, "extent")
             if signals:
                 raise wiring.refusal(
                     "input", f"'{signals[0]}' is a signal ({size_text(shape)}), so it has no P to show"
@@ -77,7 +81,8 @@ class DensityScope(ComponentScope):
                 entries = {f"P({i + 1},{i + 1})": i * size + i for i in chosen}
         else:
             stem = "entry " if signals else "x"
-            entries = {first.labels[i] if first.labels else f"{stem}{i + 1}": i for i in chosen}
+            names, units = component_names(first, size)
+            entries = {with_unit(names[i] if names else f"{stem}{i + 1}", units[i]): i for i in chosen}
         columns = 2 if len(entries) == 4 else 3
         self._plots = [
             (Axes("density", across=name, column=number % columns), entry)
@@ -96,7 +101,11 @@ class DensityScope(ComponentScope):
             k = k if self.tick is None else k[k <= self.tick]
             if not len(k):
                 continue
-            values = flat(data if isinstance(port, SignalPort) else getattr(data, self.show))[:, len(k) - 1]
+            if isinstance(port, EstimatePort):
+                region = Region(port, data).at(slice(len(k) - 1, len(k)))
+                values = flat(region.centre if self.show == "x" else region.matrix)[:, 0]
+            else:
+                values = flat(data)[:, len(k) - 1]
             for axes, entry in self._plots:
                 # Both are always drawn, so that each replaces its own from the frame before.
                 curve, nothing = density(values[:, entry]), (np.empty(0), np.empty(0))

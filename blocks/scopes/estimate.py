@@ -1,6 +1,6 @@
 """Estimates, their bands and their errors over time."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Literal
 
 import numpy as np
@@ -16,35 +16,41 @@ from ...framework import (
     Line,
     PacketPort,
     Port,
+    Scope,
     SignalPort,
     Trace,
     Wiring,
     parameter,
 )
+from ...framework.time_base import with_unit
 from ..metrics.estimates import Estimates
 from ..models.views import LinearModelPort
+from ..signals.regions import Region
 from .components import ComponentScope
 
 _ROUNDING = 1e-9
 
 
 def band_of(source: str, port: Port, sigmas: float) -> tuple[float, str]:
-    """How many times the root of P an estimate's band reaches, and its name in a legend."""
-    doubt = " (not proved)" if port.caveat else ""
+    """How many times its extent an estimate's band reaches, and its name in a legend."""
     if isinstance(port, GaussianPort):
-        return sigmas, f"{source} \u00b1{sigmas:g}\u03c3{doubt}"
-    return 1, f"{source} bound{doubt}"
+        return sigmas, f"{source} \u00b1{sigmas:g}\u03c3"
+    return 1, f"{source} bound"
 
 
-def state_names(ports: Iterable[Port], size: int) -> Sequence[str]:
-    return next((port.labels for port in ports if len(port.labels) == size), [f"x{i + 1}" for i in range(size)])
+def shown_run(scope: Scope, region: Region) -> Region:
+    return Region(region.port, region.port.map(lambda array: scope.shown(array)[None], region.data))
+
+
+def state_names(estimates: Estimates) -> list[str]:
+    return list(map(with_unit, estimates.names, estimates.units))
 
 
 class EstimateScope(ComponentScope):
     """Estimates with their bands, and the truth, in one plot for each state.
 
-    A Gaussian's band is `sigmas` standard deviations to each side; an ellipsoid's is its exact
-    extent. An error outside its band gets a cross. Given the packets and the model, it marks the
+    A Gaussian's band is `sigmas` standard deviations to each side; a set's is its exact extent,
+    hatched if it is not proved. An error outside its band gets a cross. Given the packets and the model, it marks the
     measurements that read one state directly.
     """
 
@@ -59,7 +65,7 @@ class EstimateScope(ComponentScope):
     sigmas: float = parameter(2, above=0, help="Half-width of a Gaussian's band")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._estimates = Estimates(wiring)
+        self._estimates = Estimates(wiring, "extent")
         self._states = self._chosen(self._estimates.size)
         if self.show != "estimate" and self._estimates.truth is None:
             raise InputError("errors cannot be shown unless 'truth' is wired", parameter="show")
@@ -77,25 +83,26 @@ class EstimateScope(ComponentScope):
         return [(int(j), int(i), float(C[j, i])) for j, i in np.argwhere(C) if direct[j] and i in self._states]
 
     def draw(self, frame: Frame) -> Iterator[Trace]:
-        names = state_names(self._estimates.ports.values(), self._estimates.size)
+        names = state_names(self._estimates)
         values = {i: Axes(names[i], settles=True) for i in self._states if self.show != "error"}
         errors = {
             i: Axes(f"error in {names[i]}", column=1, settles=True) for i in self._states if self.show != "estimate"
         }
-        for colour, (source, k, x, P, truth) in enumerate(self._estimates.align(frame)):
-            assert P is not None
-            scale, band = band_of(source, self._estimates.ports[source], self.sigmas)
-            reach = scale * np.sqrt(np.diagonal(self.shown(P), axis1=1, axis2=2).clip(min=0))
+        for colour, (source, k, x, region, truth) in enumerate(self._estimates.align(frame)):
+            assert region
+            (scale, band), claim = band_of(source, region.port, self.sigmas), region.port.claim
+            below, above = (scale * each[0] for each in shown_run(self, region).reach)
             for i, axes in values.items():
                 centre = self.shown(x)[:, i]
                 yield Line(axes, source, k, centre, colour=colour)
-                yield Band(axes, band, k, centre - reach[:, i], centre + reach[:, i], colour=colour)
+                yield Band(axes, band, k, centre - below[:, i], centre + above[:, i], colour=colour, claim=claim)
             for i, axes in errors.items():
                 assert truth is not None
                 error = self.shown(x)[:, i] - self.shown(truth)[:, i]
                 yield Line(axes, source, k, error, colour=colour)
-                yield Band(axes, band, k, -reach[:, i], reach[:, i], colour=colour)
-                outside = np.abs(error) > reach[:, i] + _ROUNDING * (reach[:, i] + np.abs(self.shown(truth)[:, i]))
+                yield Band(axes, band, k, -above[:, i], below[:, i], colour=colour, claim=claim)
+                reach = np.where(error > 0, below[:, i], above[:, i])
+                outside = np.abs(error) > reach + _ROUNDING * (reach + np.abs(self.shown(truth)[:, i]))
                 yield Line(
                     axes, f"{source} outside", k, np.where(outside, error, np.nan), colour=colour, style="marked"
                 )

@@ -21,14 +21,15 @@ from ...framework import (
     Wiring,
     parameter,
 )
-from ..metrics.estimates import Estimates
+from ...framework.time_base import with_unit
+from ..metrics.estimates import Estimates, warn_if_mixed
 
 
 class MseScope(Scope):
     """Mean squared error over the runs at each tick, against what each estimate claims.
 
-    The claim, drawn dashed, is the mean trace of P. An honest Gaussian's error follows it, and an
-    ellipsoid's stays below it.
+    The claim, drawn dashed, is the mean trace of P. An honest Gaussian's error follows it, and a
+    set's stays below it.
     """
 
     pools = "mean"
@@ -42,25 +43,30 @@ class MseScope(Scope):
     each_component: bool = parameter(False, help="One plot for each component, in place of their sum")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._estimates = Estimates(wiring)
-        unit = " (dB)" if self.scale == "decibels" else ""
-        names = [f"MSE of x{i + 1}" for i in range(self._estimates.size)]
+        self._estimates = estimates = Estimates(wiring, "extent") if self.claims else Estimates(wiring)
+        warn_if_mixed(estimates.ports, self.warn)
+        plots = [(f"MSE of {name}", unit) for name, unit in zip(estimates.names, estimates.units, strict=True)]
+        if not self.each_component:
+            plots = [("mean squared error", estimates.units[0] if len(set(estimates.units)) == 1 else "")]
         self._axes = [
-            Axes(name + unit, log=self.scale == "log", settles=True)
-            for name in (names if self.each_component else ["mean squared error"])
+            Axes(
+                with_unit(name, "dB" if self.scale == "decibels" else _squared(unit)),
+                log=self.scale == "log",
+                settles=True,
+            )
+            for name, unit in plots
         ]
         return {}
 
     def draw(self, frame: Frame) -> Iterator[Trace]:
-        for colour, (source, k, x, P, truth) in enumerate(self._estimates.align(frame)):
+        for colour, (source, k, x, region, truth) in enumerate(self._estimates.align(frame)):
             assert truth is not None
             for axes, y in self._plotted(np.square(x - truth)):
                 yield Line(axes, source, k, y, colour=colour)
-            if self.claims and P is not None:
-                port = self._estimates.ports[source]
-                claim = ("claim" if isinstance(port, GaussianPort) else "bound") + " (not proved)" * bool(port.caveat)
-                for axes, y in self._plotted(np.diagonal(P, axis1=2, axis2=3)):
-                    yield Line(axes, f"{source}'s {claim}", k, y, colour=colour, style="dashed")
+            if self.claims and region:
+                label = f"{source}'s {'claim' if isinstance(region.port, GaussianPort) else 'bound'}"
+                for axes, y in self._plotted(region.squares):
+                    yield Line(axes, label, k, y, colour=colour, style="dashed", claim=region.port.claim)
 
     def finish(self, trace: Trace) -> Trace:
         if self.scale == "decibels" and isinstance(trace, Line):
@@ -72,3 +78,7 @@ class MseScope(Scope):
         if not self.each_component:
             means = means.sum(axis=1, keepdims=True)
         return zip(self._axes, means.T, strict=True)
+
+
+def _squared(unit: str) -> str:
+    return unit and (f"{unit}\u00b2" if unit.isalpha() else f"({unit})\u00b2")

@@ -1,6 +1,7 @@
 """Two components of the state against each other."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -22,18 +23,16 @@ from ...framework import (
     plural,
 )
 from ..metrics.estimates import Estimates
-from ..numerics.linalg import square_root
-from .estimate import band_of, state_names
+from ..signals.regions import Region
+from .estimate import band_of, shown_run, state_names
 
 _TRACK_POINTS = 3000
-_ANGLES = np.linspace(0, 2 * np.pi, 65)
-_CIRCLE = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)]) / np.cos(_ANGLES[1] / 2)  # the polygon lies outside
 
 
 class PlaneScope(Scope):
-    """The state plane: each estimate's track and its moving ellipse, and the truth.
+    """The state plane: each estimate's track and its moving outline, and the truth.
 
-    An ellipsoid's ellipse is its exact shadow on the plane. A Gaussian's reaches `sigmas` standard
+    A set's outline is its shadow on the plane. A Gaussian's ellipse reaches `sigmas` standard
     deviations; at 2 it holds the state 86% of the time. A single state has no plane, and nothing is drawn.
     """
 
@@ -48,7 +47,7 @@ class PlaneScope(Scope):
     equal: bool = parameter(False, help="One scale both ways, as on a map")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._estimates = Estimates(wiring)
+        self._estimates = Estimates(wiring, "extent")
         # A graph that is given a system of one state should still run.
         self._idle = self.components is None and self._estimates.size == 1
         components = self.components or [1, min(2, self._estimates.size)]
@@ -57,7 +56,7 @@ class PlaneScope(Scope):
         if max(components) > self._estimates.size:
             raise InputError(f"the state has only {plural(self._estimates.size, 'component')}", parameter="components")
         self._pair = np.array(components) - 1
-        names = state_names(self._estimates.ports.values(), self._estimates.size)
+        names = state_names(self._estimates)
         self._axes = Axes(names[self._pair[1]], across=names[self._pair[0]], equal=self.equal)
         return {}
 
@@ -71,21 +70,27 @@ class PlaneScope(Scope):
         if self._idle:
             return
         axes, pair = self._axes, self._pair
-        for colour, (source, k, x, P, _) in enumerate(self._estimates.align(frame)):
-            assert P is not None
+        for colour, (source, k, x, region, _) in enumerate(self._estimates.align(frame)):
+            assert region
             if not len(k):
                 continue
-            scale, label = band_of(source, self._estimates.ports[source], self.sigmas)
-            centres, shapes = self.shown(x)[:, pair], scale**2 * self.shown(P)[:, pair][:, :, pair]
-            yield Drawing(axes, source, k, *self._tracks[source].add(centres).T, colour=colour)
+            (scale, label), claim = band_of(source, region.port, self.sigmas), region.port.claim
+            yield Drawing(axes, source, k, *self._tracks[source].add(self.shown(x)[:, pair]).T, colour=colour)
             # The first is only the prior, and the last is the moving one.
-            ellipses = self._trails[source].add(np.concatenate([centres[:, :, None], shapes], axis=2))
-            yield Drawing(axes, label, k, *_outlines(ellipses[-1:])[:, :-1], colour=colour, style="area")
-            yield Drawing(axes, "", k, *_outlines(ellipses[1:]), colour=colour, fit=False)
+            outlines = self._trails[source].add(
+                np.arange(len(k)), partial(self._outlines, shown_run(self, region), scale)
+            )
+            yield Drawing(axes, label, k, *_strokes(outlines[-1:])[:, :-1], colour=colour, style="area", claim=claim)
+            yield Drawing(axes, "", k, *_strokes(outlines[1:]), colour=colour, fit=False, claim=claim)
         if self._estimates.truth and frame["truth"].shape[1]:
             track = self._truth.add(self.shown(frame["truth"])[:, pair])
             yield Drawing(axes, "truth", frame.k, *track.T)
             yield Drawing(axes, "", frame.k, *track[-1:].T, style="points")
+
+    def _outlines(self, region: Region, scale: float, samples: Array) -> Array:
+        region, (across, up) = region.at(samples), self._pair.tolist()
+        centres = region.centre[0][:, None, self._pair]
+        return np.asarray(centres + scale * (region.outline((across, up))[0] - centres))
 
 
 class _Spaced:
@@ -95,17 +100,17 @@ class _Spaced:
         self._room, self._stride, self._count = room, 1, 0
         self._kept: Array | None = None
 
-    def add(self, samples: Array) -> Array:
-        """Those that are kept, and then the latest."""
-        kept = samples[:0] if self._kept is None else self._kept
-        kept = np.concatenate([kept, samples[-self._count % self._stride :: self._stride]])
-        while len(kept) > self._room:
-            kept, self._stride = kept[::2], 2 * self._stride
-        self._kept, self._count = kept, self._count + len(samples)
-        return np.concatenate([kept, samples[-1:]])
+    def add(self, samples: Array, make: Callable[[Array], Array] = np.asarray) -> Array:
+        """Those that are kept, and then the latest. `make` turns only those into what is kept."""
+        before, self._count, stride = self._count, self._count + len(samples), self._stride
+        while -(-self._count // self._stride) > self._room:
+            self._stride *= 2
+        new = make(np.concatenate([samples[-before % self._stride :: self._stride], samples[-1:]]))
+        whole = new if self._kept is None else np.concatenate([self._kept[:: self._stride // stride], new])
+        self._kept = whole[:-1]
+        return whole
 
 
-def _outlines(ellipses: Array) -> Array:
-    """x and y round each ellipse, given as [centre, shape], with a NaN after each."""
-    points = ellipses[:, :, :1] + square_root(ellipses[:, :, 1:]) @ _CIRCLE
-    return np.pad(points, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan).swapaxes(0, 1).reshape(2, -1)
+def _strokes(outlines: Array) -> Array:
+    """x and y round each outline, with a NaN after each."""
+    return np.pad(outlines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2).T

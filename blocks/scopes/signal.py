@@ -3,8 +3,19 @@
 from collections.abc import Iterator, Mapping
 
 from ...framework import Axes, Frame, Input, Line, PacketPort, Port, SignalPort, Trace, Wiring, parameter
+from ...framework.ports import component_names, units_of
+from ...framework.time_base import with_unit
 from ..signals.vectors import flat
 from .components import ComponentScope
+
+
+def line_name(source: str, port: Port, i: int, size: int) -> str:
+    name = port.labels[i] if port.labels else f"{source} {i + 1}" if size > 1 else source
+    return with_unit(name, component_names(port, size)[1][i])
+
+
+def _is_named(port: Port) -> bool:
+    return len(set(port.labels)) == len(units_of(port)) > 0
 
 
 class SignalScope(ComponentScope):
@@ -19,17 +30,27 @@ class SignalScope(ComponentScope):
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._ports = wiring.many("input", Port)
         self._lines = [
-            (source, i, port.labels[i] if port.labels else f"{source} {i + 1}" if port.size > 1 else source)
+            (source, i, line_name(source, port, i, port.size))
             for source, port in self._ports.items()
             if isinstance(port, SignalPort | PacketPort)
             for i in self._chosen(port.size)
         ]
+        # Where the inputs share a plot, the first that has names and units for its components gives them.
+        self._titles = {
+            i: name
+            for source, i, name in reversed(self._lines)
+            if self.label == "value" and _is_named(self._ports[source])
+        }
         return {}
 
     def draw(self, frame: Frame) -> Iterator[Trace]:
         for line, (source, i, name) in enumerate(self._lines):
             if self.each_component:
-                axes, label, colour = Axes(f"{self.label}{i + 1}", log=self.log), source, [*self._ports].index(source)
+                axes, label, colour = (
+                    Axes(self._titles.get(i, f"{self.label}{i + 1}"), log=self.log),
+                    source,
+                    [*self._ports].index(source),
+                )
             else:
                 axes, label, colour = Axes(self.label, log=self.log), name, line
             port, data = self._ports[source], frame["input"][source]

@@ -8,7 +8,6 @@ from ...framework import (
     Array,
     Axes,
     Drawing,
-    EllipsoidPort,
     EstimatePort,
     Frame,
     Input,
@@ -26,7 +25,8 @@ from ...framework import (
 )
 from ..metrics.estimates import Estimates
 from ..network.topology import ADJACENCY, Topology, read_topology
-from ..numerics.ellipsoid_levels import SURFACE, levels
+from ..signals.regions import is_set, offers
+from .estimate import shown_run
 
 _MAP = Axes("network", across="", equal=True, bare=True)
 _ERROR = Axes("error's length", column=1, log=True)
@@ -40,7 +40,7 @@ class TopologyScope(Scope):
 
     Wire the nodes' estimates in order. An arrow points to the node that hears. A node's disc has an
     area in proportion to its root mean square error so far, which is written beside it. A cross
-    marks a node whose ellipsoid the state has left.
+    marks a node whose set the state has left.
     """
 
     inputs = {
@@ -71,15 +71,15 @@ class TopologyScope(Scope):
     def draw(self, frame: Frame) -> Iterator[Trace]:
         named = len(self._hears) <= _MOST_NAMED
         lines = []
-        for node, (source, k, x, P, truth) in enumerate(self._estimates.align(frame)):
+        for node, (source, k, x, region, truth) in enumerate(self._estimates.align(frame)):
             assert truth is not None
             x, truth = self.shown(x), self.shown(truth)
             error = np.hypot.reduce(x - truth, axis=1, initial=0)
             self._squares[node] += np.square(error).sum()
             self._counts[node] += len(k)
             lines.append(Line(_ERROR, source if named else f"node {node + 1}", k, error, colour=node))
-            if P is not None and len(k) and isinstance(self._estimates.ports[source], EllipsoidPort):
-                self._escaped[node] |= (levels(truth[None], x[None], self.shown(P)[None]) > SURFACE).any()
+            if region and len(k) and is_set(region.port) and offers(region.port, "contains"):
+                self._escaped[node] |= not shown_run(self, region).contains(truth[None]).all()
         self._diagram = self._diagram or _Diagram(self._hears, self.positions)
         errors = np.sqrt(self._squares / np.maximum(self._counts, 1))
         yield from self._diagram.drawings(frame.k, errors, self._escaped, named)

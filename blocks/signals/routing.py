@@ -26,10 +26,11 @@ from ...framework import (
     in_turn,
     parameter,
 )
-from ...framework.ports import units_of, with_units
+from ...framework.ports import units_of, with_units, writes
 from ..models.instrument import without_instrument
 from ..models.origins import joined_claim, mapped
 from ..numerics.linalg import copy_samples
+from .regions import Region, has_matrix, offers, same_in_every_run
 from .vectors import check_parts, flat
 
 _VECTORS = (SignalPort, PacketPort)
@@ -130,7 +131,10 @@ class Join(Block):
 
 
 class EstimateParts(Block):
-    """Gives an estimate's x and P as signals, for a controller or a scope."""
+    """Gives an estimate's x and P as signals, for a controller or a scope.
+
+    For a type that has no P, it is diagonal, and holds the square of each component's extent.
+    """
 
     category = "Signals"
     inputs = {"estimate": Input(EstimatePort)}
@@ -138,25 +142,28 @@ class EstimateParts(Block):
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._estimate = port = wiring.one("estimate", EstimatePort)
-        return {
-            name: SignalPort(
-                shape=field.shape,
-                period=port.period,
-                shared=frozenset({"value"} if name in port.shared else ()),
-                labels=port.labels * (name == "x"),
-                units=units_of(port) * (name == "x"),
-                angles=port.angles * (name == "x"),
-            )
-            for name, field in port.fields().items()
-        }
+        units = units_of(port)
+        # Only an annotated model gives units, if only empty ones. Without that, a sink keeps its numbered columns.
+        names: dict[str, Any] = {"labels": port.labels if units else (), "units": units, "angles": port.angles}
+        x = SignalPort(shape=(port.size,), period=port.period, shared=same_in_every_run(port, "x"), **names)
+        P = SignalPort(shape=(port.size,) * 2, period=port.period, shared=same_in_every_run(port, "P"))
+        return {"x": x, "P": P} if offers(port, "extent") else {"x": x}
 
     def prepare(self, frame: Frame) -> Step:
-        rows = frame.rows(self._estimate.period)
+        port, rows = self._estimate, frame.rows(self._estimate.period)
+        if not has_matrix(port) or writes(port, "centre") or "x" not in port.fields():
+            return super().prepare(frame)
         return in_turn(
-            copy_samples.bind(flat(array), 0, flat(frame[name]), 0, rows, rows)
-            for name, array in self._estimate.arrays(frame["estimate"]).items()
+            copy_samples.bind(flat(port.arrays(frame["estimate"])[name]), 0, flat(frame[name]), 0, rows, rows)
+            for name in ("x", "P")
             if len(frame[name])
         )
+
+    def process(self, frame: Frame) -> None:
+        region = Region(self._estimate, frame["estimate"])
+        frame["x"][...] = region.centre
+        if "P" in frame and len(frame["P"]):
+            frame["P"][...] = region.matrix
 
 
 def vector_port(wiring: Wiring, name: str) -> SignalPort | PacketPort:

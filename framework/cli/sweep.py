@@ -38,13 +38,15 @@ _FORM = "NAME=V1,V2,..."
 @click.option("--out", type=FILE, metavar="FILE", help="Save the table: .csv, .npz or .mat.")
 @click.option("--plot", type=FILE, metavar="FILE", help="Draw the figure: .png, .svg or .pdf.")
 @click.option("--metric", "metrics", multiple=True, metavar="NAME", help="What to draw; by default all with intervals.")
+@click.option("--x", metavar="COLUMN", help="What to draw against: any column; by default the first swept name.")
 @click.option("--json", "in_json", is_flag=True, help="Print the table as one JSON object.")
 @click.option("--fresh", is_flag=True, help="Do not resume from an interrupted sweep.")
 @plugin_option
 @debug_option
 def sweep(
     graph: str, over: tuple[str, ...], settings: tuple[str, ...], out: Path | None, plot: Path | None,
-    metrics: tuple[str, ...], in_json: bool, fresh: bool, workers: int | None, scheduler: str | None, **options: Any,
+    metrics: tuple[str, ...], x: str | None, in_json: bool, fresh: bool, workers: int | None, scheduler: str | None,
+    **options: Any,
 ) -> None:  # fmt: skip
     """Run a graph for every combination of some values, with the same random numbers."""
     grid, warn = Grid(with_options(load_with(graph, settings), **options), _named_values(over)), WarnOnce()
@@ -76,9 +78,9 @@ def sweep(
         if out and set(statuses) != {"not run"}:
             actions.insert(0, partial(save_somewhere, table.save, out, ".npz"))
         if plot and "ok" in statuses:
-            actions.append(partial(save_somewhere, partial(table.plot, metrics=metrics), plot))
+            actions.append(partial(save_somewhere, partial(table.plot, metrics=metrics, x=x), plot))
         attempt_each(actions, stop)
-        journal.discard()  # only now, so that a mistake in --metric costs no second sweep
+        journal.discard()  # only now, so that a mistake in --metric or --x costs no second sweep
         if received_signal():
             raise InterruptedAtTheEnd
 

@@ -34,6 +34,8 @@ class BatchResult:
     means: dict[str, list[Trace]] = field(default_factory=dict)
     """Unthinned, from the scopes that draw a mean over all the runs."""
     error: EstiflowError | None = None
+    marks: dict[str, str] = field(default_factory=dict)
+    """How each wire into a scope must be marked, whether or not this batch drew it."""
 
 
 def reaches_outside(plan: Plan) -> Node | None:

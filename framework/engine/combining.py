@@ -9,6 +9,7 @@ from ..frame import Stream
 from ..graph.writer import write_document
 from ..results.merging import merged_reports, merged_warnings
 from ..results.result import Result
+from ..scopes.marks import gravest, marked_by_other_runs
 from ..tallies import settled
 from .batches import BatchResult
 from .drawing import picture_of_means, pooled
@@ -44,7 +45,8 @@ class CombinedBatches:
             return array[:runs] if len(array) >= runs else np.broadcast_to(array, (runs, *array.shape[1:]))
 
         streams = self._recorder.streams(whole.steps) if self._recorder else whole.streams
-        pictures = whole.pictures | {n: picture_of_means(plan.nodes[n], traces) for n, traces in whole.means.items()}
+        pictures = {name: marked_by_other_runs(picture, whole.marks) for name, picture in whole.pictures.items()}
+        pictures |= {n: picture_of_means(plan.nodes[n], traces, plan.time_base) for n, traces in whole.means.items()}
         return Result(
             steps=whole.steps,
             runs=runs,
@@ -57,6 +59,7 @@ class CombinedBatches:
                 name: reports.get(node.name, {}) for name, (node, output) in plan.recordings.items() if output == REPORT
             },
             _pictures=[pictures[name] for name in plan.nodes if name in pictures],
+            _time_base=plan.time_base,
             _graph_text=partial(write_document, plan.document, plan.document.folder),
         )
 
@@ -69,5 +72,6 @@ class CombinedBatches:
         whole.reports, complaints = merged_reports(whole.reports, part.reports)
         whole.warnings = list(dict.fromkeys([*merged_warnings(whole.warnings, part.warnings), *complaints]))
         whole.pictures |= part.pictures
+        whole.marks |= {wire: gravest(mark, whole.marks.get(wire, "")) for wire, mark in part.marks.items()}
         share = len(part.runs) / len(whole.runs)
         whole.means = {name: pooled(traces, part.means[name], share) for name, traces in whole.means.items()}

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import RunError
+from ..ports import Port
 from ..scopes.history import History
+from ..scopes.marks import mark_of, marked
 from ..scopes.pictures import Picture
 from ..scopes.traces import Scope, Trace
+from ..time_base import TimeBase
 from .buffers import Buffers
 from .node import Node
 from .plan import Plan
@@ -19,6 +22,7 @@ from .stepper import as_run_error
 class Drawings:
     def __init__(self, plan: Plan, runs: range, enabled: bool) -> None:
         self._scopes = {n: n.block for n in plan.nodes.values() if enabled and isinstance(n.block, Scope)}
+        self._time_base = plan.time_base
         self._histories: dict[Node, History] = {}
         self._means: dict[Node, list[Trace]] = {}
         self._seen = "" if len(runs) == plan.runs else f" (runs {runs[0]:,} to {runs[-1]:,})"
@@ -44,32 +48,51 @@ class Drawings:
 
     def pictures(self) -> dict[str, Picture]:
         return {
-            node.name: _picture(node, history, self._seen if self._scopes[node].pools == "batch" else "")
+            node.name: _picture(
+                node, history, self._time_base, self._seen if self._scopes[node].pools == "batch" else ""
+            )
             for node, history in self._histories.items()
         }
 
     def means(self) -> dict[str, list[Trace]]:
-        return {node.name: _joined(traces) for node, traces in self._means.items()}
+        return {node.name: [_detached(node, each) for each in _joined(traces)] for node, traces in self._means.items()}
+
+    def marks(self) -> dict[str, str]:
+        wires = {name: port for node in self._scopes for name, port in _wires(node).items()}
+        return {name: mark_of(port.claim, wires) for name, port in wires.items()}
+
+
+def _wires(node: Node) -> dict[str, Port]:
+    return {edge.source_text: edge.port for edge in node.edges}
+
+
+def _detached(node: Node, trace: Trace) -> Trace:
+    """With a claim only if that calls for a mark, which can be told only beside its own batch's wires."""
+    return trace if trace.claim and mark_of(trace.claim, _wires(node)) else replace(trace, claim=None)
 
 
 def pooled(first: Sequence[Trace], second: Sequence[Trace], share: float) -> list[Trace]:
     """The mean over two batches, of which the second has that share of the runs."""
-    return [
-        replace(a, **{name: (1 - share) * mine + share * getattr(b, name) for name, mine in _values(a).items()})
-        for a, b in zip(first, second, strict=True)
-    ]
+    means = []
+    for a, b in zip(first, second, strict=True):
+        values = {name: (1 - share) * mine + share * getattr(b, name) for name, mine in _values(a).items()}
+        weaker = min(filter(None, (a.claim, b.claim)), key=lambda claim: claim.worth, default=None)
+        means.append(replace(a, **values, claim=weaker))
+    return means
 
 
-def picture_of_means(node: Node, traces: Iterable[Trace]) -> Picture:
+def picture_of_means(node: Node, traces: Iterable[Trace], time_base: TimeBase) -> Picture:
     assert isinstance(node.block, Scope)
     history = History()
     history.add(map(node.block.finish, traces))
-    return _picture(node, history)
+    return _picture(node, history, time_base)
 
 
-def _picture(node: Node, history: History, remark: str = "") -> Picture:
+def _picture(node: Node, history: History, time_base: TimeBase, remark: str = "") -> Picture:
     assert isinstance(node.block, Scope)
-    return Picture(node.name, (node.block.title or node.name) + remark, history.plots())
+    return marked(
+        Picture(node.name, (node.block.title or node.name) + remark, history.plots(), time_base), _wires(node)
+    )
 
 
 def _joined(traces: Iterable[Trace]) -> list[Trace]:
@@ -80,7 +103,7 @@ def _joined(traces: Iterable[Trace]) -> list[Trace]:
     joined = []
     for each in pieces.values():
         arrays: dict[str, Any] = {n: np.concatenate([getattr(t, n) for t in each]) for n in ("k", *_values(each[0]))}
-        joined.append(replace(each[0], **arrays))
+        joined.append(replace(each[-1], **arrays))
     return joined
 
 

@@ -19,6 +19,7 @@ from ..parameters.kinds import Context, read_parameter
 from ..parameters.tuning import Tuner
 from ..parameters.varying import Varying
 from ..parameters.wired import NotYetArrivedError
+from ..time_base import TimeBase
 from .connections import find_output
 from .describe import describe_stage
 from .faults import Faults
@@ -49,6 +50,10 @@ class Plan:
     seed: int
     fixed_frame: int | None
     """The ticks in a frame, if some block leaves no choice."""
+
+    @property
+    def time_base(self) -> TimeBase:
+        return TimeBase.of(port for node in self.nodes.values() for port in node.ports.values())
 
 
 def make_plan(document: Document, warn: Callable[[str], None], tuner: Tuner | None = None) -> Plan:

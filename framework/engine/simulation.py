@@ -76,9 +76,9 @@ class Simulation:
         self._buffers = Buffers(len(runs))
         self._recorder = Recorder(plan, len(runs), record)
         self._drawings = Drawings(plan, runs, scopes)
-        kept = {} if kept is None else kept
+        shared = folder, {} if kept is None else kept, plan.time_base
         for node in plan.nodes.values():
-            run = Run(plan.steps, len(runs), plan.seed, node.name, preparing, runs.start, plan.runs, folder, kept)
+            run = Run(plan.steps, len(runs), plan.seed, node.name, preparing, runs.start, plan.runs, *shared)
             with node.blame(), np.errstate(all="ignore"):
                 node.stand_in = EachRun(node) if differs_by_run(node) and len(runs) > 1 else None
                 node.runner.start(run)
@@ -131,7 +131,8 @@ class Simulation:
     def part(self) -> BatchResult:
         reports, error = self._tallies()
         streams, pictures, means = self._recorder.streams(self.tick), self._drawings.pictures(), self._drawings.means()
-        return BatchResult(self._runs, self.tick, reports, [*self._planned.warnings], streams, pictures, means, error)
+        warnings, marks = [*self._planned.warnings], self._drawings.marks()
+        return BatchResult(self._runs, self.tick, reports, warnings, streams, pictures, means, error, marks)
 
     def _tallies(self) -> tuple[dict[str, Report], RunError | None]:
         reports = {}

@@ -17,7 +17,8 @@ from ..errors import InputError
 from ..files.access import check_suffix
 from ..files.saving import save_csv, saving
 from ..frame import Stream
-from ..ports import Port, SignalPort
+from ..ports import Port, SignalPort, component_names
+from ..time_base import TimeBase, with_unit
 from .reports import as_json, flatten
 
 FORMAT_VERSION = 1
@@ -32,6 +33,7 @@ class Contents(NamedTuple):
     reports: dict[str, Report]
     origin: dict[str, Any]
     """The graph, seed and version that made it."""
+    time_base: TimeBase
 
     def fields(self, name: str) -> dict[str, Array]:
         port, data = self.streams[name]
@@ -41,6 +43,8 @@ class Contents(NamedTuple):
         for name in self.streams:
             yield from self.fields(name).items()
             yield f"{name}.k", self.ticks[name]
+            if self.time_base.in_files and f"{name}.time" not in self.fields(name):
+                yield f"{name}.time", self.time_base.times(self.ticks[name])
         for name, value in flatten({**self.reports, "estiflow": self.origin}):
             yield name, np.asarray(np.nan if value is None else value)
 
@@ -109,18 +113,31 @@ def _write_mat(arrays: Iterable[tuple[str, Array]], path: Path) -> None:
 def _csv_rows(contents: Contents) -> Iterator[list[Any]]:
     """One row for each run and tick. A port with no sample there, or a lost one, leaves its cells empty."""
     columns = [(name, *field) for name in contents.streams for field in contents.fields(name).items()]
+    time_base = contents.time_base
     header = [
-        "_".join([label, *(str(i + 1) for i in index)])
-        for _, label, array in columns
-        for index in np.ndindex(array.shape[2:])
+        heading
+        for name, (port, _) in contents.streams.items()
+        for label, field in zip(array_names(name, port), port.fields(), strict=True)
+        for heading in _headings(label, port, field, time_base.annotated)
     ]
     every_tick = reduce(np.union1d, contents.ticks.values(), np.empty(0, dtype=int))
-    yield ["run", "k", *header]
+    yield ["run", "k", *[time_base.label] * time_base.in_files, *header]
     for run in range(contents.origin["runs"]):
         for start in range(0, len(every_tick), _CSV_ROWS_AT_ONCE):
             k = every_tick[start : start + _CSV_ROWS_AT_ONCE]
             cells = [_cells(array[run], contents.ticks[name], k) for name, _, array in columns]
-            yield from np.column_stack([np.full(len(k), run, dtype=object), k, *cells]).tolist()
+            times = [time_base.times(k)] * time_base.in_files
+            yield from np.column_stack([np.full(len(k), run, dtype=object), k, *times, *cells]).tolist()
+
+
+def _headings(label: str, port: Port, field: str, named: bool) -> Iterator[str]:
+    """estimate.P_1_2, or with names, estimate.P_position_speed and estimate.x_position (m)."""
+    shape, (first, (values, _)) = port.fields()[field].shape, next(iter(port.fields().items()))
+    by_component = named and len(values) == 1 and (shape == values or (field == "P" and shape == values * 2))
+    names, units = component_names(port, values[0]) if by_component else ((), ())
+    for index in np.ndindex(shape):
+        heading = "_".join([label, *(names[i] if names else str(i + 1) for i in index)])
+        yield with_unit(heading, units[index[0]] if units and field == first else "")
 
 
 def _cells(samples: Array, ticks: Array, k: Array) -> Array:

@@ -9,6 +9,9 @@ import numpy as np
 from ..block import Report
 from ..tallies import INTERVAL
 
+UNIT = "_unit"
+"""`x_unit` in a report is the unit of `x`."""
+
 
 def flatten(report: Report, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Every value, under a dotted name."""
@@ -31,15 +34,16 @@ def as_json(value: Any) -> Any:
 
 
 def as_rows(report: Report) -> list[tuple[str, str]]:
-    """Names and values for people to read. `x_interval` is shown beside `x`."""
+    """Names and values for people to read. `x_interval` and `x_unit` are shown beside `x`."""
     values = dict(flatten(report))
     rows = []
     for name, value in values.items():
-        if value is None or (name.endswith(INTERVAL) and name.removesuffix(INTERVAL) in values):
+        if value is None or any(name.endswith(end) and name.removesuffix(end) in values for end in (INTERVAL, UNIT)):
             continue
         interval = values.get(name + INTERVAL)
         beside = "" if interval is None else f"  ({_text(interval[0])} to {_text(interval[1])})"
-        rows.append((name, _text(value) + beside))
+        unit = values.get(name + UNIT)
+        rows.append((name, _text(value) + ("" if unit is None else f" {_text(unit)}") + beside))
     return rows
 
 

@@ -12,6 +12,7 @@ from ..errors import InputError, unknown
 from ..frame import Stream
 from ..scopes.figure import save_figure
 from ..scopes.pictures import Picture
+from ..time_base import TimeBase
 from .formats import FORMAT_VERSION, ORIGIN_NAMES, Contents, save_contents
 
 
@@ -36,6 +37,7 @@ class Result(Mapping[str, Any]):
     _recorded_reports: dict[str, Report] = field(repr=False)
     _pictures: list[Picture] = field(repr=False)
     _graph_text: Callable[[], str] = field(repr=False)
+    _time_base: TimeBase = field(default_factory=TimeBase, repr=False)
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._streams and name not in self._recorded_reports:
@@ -52,12 +54,22 @@ class Result(Mapping[str, Any]):
         """The tick of each sample of a recorded port."""
         return tick_array(ticks_between(0, self.steps, self._streams[name].port.period))
 
+    def times(self, name: str) -> Array:
+        """The time of each sample of a recorded port, in `time_unit`."""
+        return self._time_base.times(self.ticks(name))
+
+    @property
+    def time_unit(self) -> str:
+        """That of the models' sample time; 'tick' if none has one, or if they disagree."""
+        return self._time_base.unit
+
     def save(self, path: str | Path) -> None:
         """Write what was recorded as .npz, .mat or .csv."""
         made = FORMAT_VERSION, version("estiflow"), self._graph_text(), self.steps, self.runs, self.seed
         origin = dict(zip(ORIGIN_NAMES, (*made, self.complete, "\n".join(self.warnings)), strict=True))
         ticks = {name: self.ticks(name) for name in self._streams}
-        save_contents(Contents(self._streams, ticks, self._recorded_reports, origin), Path(path))
+        origin |= {"time_unit": self.time_unit} if self._time_base.in_files else {}
+        save_contents(Contents(self._streams, ticks, self._recorded_reports, origin, self._time_base), Path(path))
 
     def plot(self, path: str | Path) -> None:
         """Draw the graph's scopes as .png, .svg or .pdf."""

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..files.saving import saving
-from .pictures import OPACITY, TICK_LABEL, Curve, Picture, Plot
+from .pictures import OPACITY, Curve, Picture, Plot
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -17,6 +17,7 @@ STYLE: Any = {
     "text.parse_math": False,  # a label is a user's text, never markup
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "hatch.linewidth": 0.6,
     "grid.alpha": 0.25,
     "pdf.fonttype": 42,
 }
@@ -51,10 +52,12 @@ def _paint_picture(panel: Any, picture: Picture) -> None:
         for row, plot in enumerate(column):
             axes = panel.add_subplot(cells[row], sharex=None if plot.across else timeline)
             timeline = timeline if plot.across else timeline or axes
-            handles |= {curve.label: _paint_curve(axes, curve) for curve in plot.curves}
-            _dress(axes, plot)
+            for curve in plot.curves:
+                timed = curve if plot.across else curve._replace(x=picture.time_base.times(curve.x))
+                handles[curve.label] = _paint_curve(axes, timed)
+            _dress(axes, plot, in_ticks=not picture.time_base.tick)
             if plot.across or plot is column[-1]:
-                axes.set_xlabel(plot.axes.across if plot.across else TICK_LABEL)
+                axes.set_xlabel(plot.axes.across if plot.across else picture.time_base.label)
             else:
                 axes.tick_params(labelbottom=False)
     labels = [curve.label for curve in picture.legend()]
@@ -63,7 +66,7 @@ def _paint_picture(panel: Any, picture: Picture) -> None:
         panel.legend(artists, labels, loc="outside upper right", ncols=min(len(labels), 5), frameon=False)
 
 
-def _dress(axes: Any, plot: Plot) -> None:
+def _dress(axes: Any, plot: Plot, in_ticks: bool) -> None:
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
     axes.set_ylabel(plot.axes.label)
@@ -80,7 +83,7 @@ def _dress(axes: Any, plot: Plot) -> None:
         axes.set_aspect("equal" if plot.axes.equal else "auto")
     else:
         axes.margins(x=0.005)
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=in_ticks, steps=[1, 2, 5, 10]))
     if plot.axes.bare:
         axes.set_axis_off()
     elif plot.axes.rows:
@@ -92,10 +95,13 @@ def _dress(axes: Any, plot: Plot) -> None:
 
 def _paint_curve(axes: Any, curve: Curve) -> Any:
     colour = curve.colour or _INK
+    filling = {"color": colour, "alpha": OPACITY.get(curve.style), "lw": 0}
+    if curve.mark:
+        filling = {"facecolor": "none", "edgecolor": colour, "alpha": 0.55, "hatch": "////", "lw": 0}
     if curve.top is not None:
-        return axes.fill_between(curve.x, curve.y, curve.top, color=colour, alpha=OPACITY[curve.style], lw=0)
+        return axes.fill_between(curve.x, curve.y, curve.top, **filling)
     if curve.style == "area":
-        return axes.fill(curve.x, curve.y, color=colour, alpha=OPACITY["area"], lw=0)[0]
+        return axes.fill(curve.x, curve.y, **filling)[0]
     if curve.style == "text":
         for x, y, text in zip(curve.x, curve.y, curve.texts, strict=True):
             axes.text(x, y, text, color=colour, ha="center", va="center")
@@ -104,4 +110,6 @@ def _paint_curve(axes: Any, curve: Curve) -> Any:
         return axes.plot(curve.x, curve.y, "x", color=colour, markersize=5, zorder=3)[0]
     if curve.style == "points":
         return axes.plot(curve.x, curve.y, ".", color=colour, markersize=3.5)[0]
-    return axes.plot(curve.x, curve.y, color=colour, linestyle=curve.style, linewidth=1.1)[0]
+    return axes.plot(curve.x, curve.y, color=colour, linestyle="dotted" if curve.mark else curve.style, linewidth=1.1)[
+        0
+    ]

@@ -1,16 +1,18 @@
 """What a painter gets: plain shapes, already thinned, so that the window and the files agree."""
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..claims import Claim
+from ..time_base import TimeBase
 from .traces import Axes
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9")
 
-TICK_LABEL = "tick k"
 OPACITY = {"band": 0.22, "marks": 0.9, "area": 0.22}
 
 
@@ -23,6 +25,11 @@ class Curve(NamedTuple):
     top: Array | None = None
     """For a band or marks, the area from `y` up to this is filled."""
     texts: tuple[str, ...] = ()
+    claim: Claim | None = None
+    """Its trace's, until `marks.marked` turns that into the next two."""
+    mark: str = ""
+    """Why a bound may not hold. Its area is then hatched and not filled, and its line is dotted."""
+    rests_on: tuple[str, ...] = ()
 
 
 class Plot(NamedTuple):
@@ -40,6 +47,11 @@ class Picture(NamedTuple):
     name: str
     title: str
     plots: list[Plot]
+    time_base: TimeBase = TimeBase()
+    """Curves over time are in ticks, and a painter labels them by this."""
+
+    def with_curves(self, change: Callable[[Curve], Curve]) -> "Picture":
+        return self._replace(plots=[plot._replace(curves=list(map(change, plot.curves))) for plot in self.plots])
 
     def columns(self) -> list[list[Plot]]:
         numbers = sorted({plot.axes.column for plot in self.plots})

@@ -43,7 +43,7 @@ class Trace:
     fit: bool = True
     """Whether the plot's range should stretch to show it."""
     claim: Claim | None = None
-    """If it shows a bound: the claim on which that rests. One that is not proved is marked so, and drawn differently."""
+    """If it shows a bound, the claim on which that rests. One that may not hold is labelled and drawn as such."""
 
 
 @dataclass(frozen=True)

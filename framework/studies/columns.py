@@ -77,12 +77,13 @@ class Columns(Mapping[str, Array]):
     def _columns(self) -> dict[str, list[Any]]:
         cells = self._cells
         swept = {name: _typed([cell.values[index] for cell in cells]) for index, name in enumerate(self.over)}
+        metrics = {name: [cell.metrics.get(name) for cell in cells] for name in metric_names(cells)}
         found: dict[str, list[Any]] = {
             "status": [cell.status for cell in cells],
-            **{name: [cell.metrics.get(name) for cell in cells] for name in metric_names(cells)},
+            **{name: column for name, column in metrics.items() if not _is_claim(name, column)},
             "warnings": ["; ".join(cell.warnings) for cell in cells],
             "error": [cell.error for cell in cells],
-        }
+        } | metrics  # which adds the claims, at the end
         # A block may report what it was given, as a filter does the level that it reached.
         return swept | {f"report.{name}" if name in swept else name: column for name, column in found.items()}
 
@@ -100,6 +101,11 @@ def origin_of(table: Columns) -> dict[str, Any]:
 
 def metric_names(cells: Sequence[Cell]) -> list[str]:
     return list(dict.fromkeys(name for cell in cells for name in cell.metrics))
+
+
+def _is_claim(name: str, column: Sequence[Any]) -> bool:
+    """Whether a column says in words which samples an estimate used, or what its bound is worth."""
+    return name.endswith((".uses", ".bound")) and any(isinstance(value, str) for value in column)
 
 
 def as_array(column: Sequence[Any]) -> Array:

@@ -62,7 +62,11 @@ def check_result_file(path: Path, plan: Plan, folder: Path) -> None:
         for label, field in zip(array_names(name, port), port.fields().values(), strict=True):
             if not is_live:
                 check_mat_size(label, (samples, *field.shape), field.dtype)
-        names += [*array_names(name, port), f"{name}.k"]
+        names += [
+            *array_names(name, port),
+            f"{name}.k",
+            *[f"{name}.time"] * (plan.time_base.in_files and "time" not in port.fields()),
+        ]
     mat_names(names)
     if reporters:
         reports = _trial_reports(plan)

@@ -19,6 +19,9 @@ class Table(Columns):
         """Write the table as .csv, .npz or .mat."""
         save_table(self, Path(path))
 
-    def plot(self, path: str | Path, metrics: Sequence[str] = ()) -> None:
-        """Draw metrics against the first swept name, as .png, .svg or .pdf. By default, those with intervals."""
-        save_table_figure(self, Path(path), [metrics] if isinstance(metrics, str) else metrics)
+    def plot(self, path: str | Path, metrics: Sequence[str] = (), x: str | None = None) -> None:
+        """Draw metrics as .png, .svg or .pdf; by default those with intervals, against the first swept name.
+
+        `x` names another column to draw them against.
+        """
+        save_table_figure(self, Path(path), [metrics] if isinstance(metrics, str) else metrics, x)

@@ -11,8 +11,8 @@ from ..errors import excerpt
 from ..files.saving import saving
 from ..scopes.figure import FIGURE_SUFFIXES, STYLE
 from ..scopes.pictures import palette_colour
-from .columns import Columns, cells_of
-from .panels import Panel, across, panels
+from .columns import HIGH, LOW, Columns, cells_of
+from .panels import Panel, across, axis_label, panels
 
 _COLUMN_INCHES, _PAGE_INCHES, _ROW_INCHES = 3.5, 7.16, 2.4
 _MARKERS = "os^Dv<>Ph"  # with the dashes, they tell lines apart in grey
@@ -20,11 +20,11 @@ _ALARM = "#B00020"
 _DASHES = ("-", "--", "-.", ":")
 
 
-def save_table_figure(table: Columns, path: Path, metrics: Sequence[str]) -> None:
+def save_table_figure(table: Columns, path: Path, metrics: Sequence[str], x: str | None = None) -> None:
     import matplotlib
     from matplotlib.figure import Figure
 
-    found = panels(table, metrics)
+    found = panels(table, metrics, x)
     labels = list(dict.fromkeys(series.label for panel in found for series in panel.series))
     alike = sum(panel.quantity == found[0].quantity for panel in found)
     columns = alike if 1 < alike <= 4 else 2 if len(found) == 4 else min(len(found), 3)
@@ -38,7 +38,7 @@ def save_table_figure(table: Columns, path: Path, metrics: Sequence[str]) -> Non
         for index, panel in enumerate(found, 1):
             axes = figure.add_subplot(rows, columns, index, sharey=first_of.get(panel.quantity))
             first_of.setdefault(panel.quantity, axes)
-            handles |= _paint(axes, table, panel, labels)
+            handles |= _paint(axes, table, panel, labels, across(table, x))
         for quantity, axes in first_of.items():
             values = [series.y for panel in found if panel.quantity == quantity for series in panel.series]
             _scale(axes, "y", np.concatenate(values))
@@ -49,8 +49,7 @@ def save_table_figure(table: Columns, path: Path, metrics: Sequence[str]) -> Non
         figure.savefig(scratch, dpi=300)
 
 
-def _paint(axes: Any, table: Columns, panel: Panel, labels: list[str]) -> dict[str, Any]:
-    name = across(table)
+def _paint(axes: Any, table: Columns, panel: Panel, labels: list[str], name: str) -> dict[str, Any]:
     x, words = table[name], table[name].dtype.kind == "U"
     if words:
         places = {word: place for place, word in enumerate(dict.fromkeys(x.tolist()))}
@@ -60,7 +59,8 @@ def _paint(axes: Any, table: Columns, panel: Panel, labels: list[str]) -> dict[s
         axes.set_xlim(-0.5, len(places) - 0.5)
     else:
         axes.locator_params("x", nbins=6, integer=x.dtype.kind == "i")
-        if _uneven(x):
+        x = np.where(np.isfinite(x), x, np.nan)
+        if _uneven(x[~np.isnan(x)]):
             _scale(axes, "x", x)
     handles = {}
     for number, series in enumerate(panel.series):
@@ -72,6 +72,9 @@ def _paint(axes: Any, table: Columns, panel: Panel, labels: list[str]) -> dict[s
         marks = {"marker": _MARKERS[index % len(_MARKERS)], "markersize": 4, "markerfacecolor": "none"}
         [handles[series.label]] = axes.plot(at, y, color=colour, linestyle=dashes, linewidth=1, **marks)
         axes.errorbar(at, y, np.abs([y - low, high - y]), fmt="none", color=colour, elinewidth=0.7, capsize=1.5)
+        if name not in table.over and name + LOW in table and not words:
+            reach = np.abs([at - table[name + end][series.rows][order] for end in (LOW, HIGH)])
+            axes.errorbar(at, y, xerr=reach, fmt="none", color=colour, elinewidth=0.7, capsize=1.5)
         failed = np.array([cells_of(table)[row].status == "failed" for row in series.rows])[order]
         for label, flags, level, marker in (
             ("failed", failed, 0.03, "x"),
@@ -82,7 +85,7 @@ def _paint(axes: Any, table: Columns, panel: Panel, labels: list[str]) -> dict[s
                 [handles[f"({label})"]] = axes.plot(at[flags], np.full(flags.sum(), level), marker, **where)
     if panel.expected is not None:
         handles["(expected)"] = axes.axhline(panel.expected, color="#555555", linewidth=0.7, linestyle=(0, (1, 2)))
-    axes.set(xlabel=name, ylabel=panel.quantity)
+    axes.set(xlabel=axis_label(table, name, [name]), ylabel=panel.quantity)
     axes.set_title(panel.title, fontsize=8)
     axes.grid(True)
     return handles

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..files.saving import save_csv
 from ..results.formats import FORMAT_VERSION, save_arrays
+from ..results.reports import UNIT
 from .columns import HIGH, LOW, Cell, Columns, origin_of
 
 
@@ -19,8 +20,8 @@ def save_table(table: Columns, path: Path) -> None:
 
 
 def shown_names(names: list[str]) -> list[str]:
-    """The metrics, less the ends of their intervals."""
-    ends = {name + end for name in names for end in (LOW, HIGH)}
+    """The metrics, less their units and the ends of their intervals."""
+    ends = {name + end for name in names for end in (LOW, HIGH, UNIT)}
     return [name for name in names if name not in ends]
 
 
@@ -29,4 +30,5 @@ def shown_value(cell: Cell, name: str) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     text = "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+    text += f" {unit}" if (unit := cell.metrics.get(name + UNIT)) else ""
     return text if low is None else f"{text} ({low:.4g} to {high:.4g})"

@@ -101,4 +101,4 @@ class Probes:
             for i, y in enumerate(values.T)
         )
         rows = [("at tick", f"{k[-1]:,}"), *((name, array_text(array)) for name, array in last.items())]
-        return Sample(rows, Picture(".".join(source), "", history.plots()))
+        return Sample(rows, Picture(".".join(source), "", history.plots(), plan.time_base))

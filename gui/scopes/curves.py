@@ -7,7 +7,7 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt.internals import PrimitiveArray
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QPainter, QPen
+from PySide6.QtGui import QBrush, QColor, QPainter, QPen
 from PySide6.QtWidgets import QApplication
 
 from ...framework import Array
@@ -20,7 +20,7 @@ _SMOOTH_UP_TO = 700  # points; beyond this, smoothing costs more than it gives
 
 
 def colour_of(curve: Curve) -> QColor:
-    return _colour(curve.colour, curve.style, QApplication.palette().cacheKey())
+    return _colour(curve.colour, "" if curve.mark else curve.style, QApplication.palette().cacheKey())
 
 
 @lru_cache(maxsize=256)
@@ -83,6 +83,9 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
         dense = not self.plot.across and len(x) > max(x[-1] - x[0], 50)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing, not dense and len(x) <= _SMOOTH_UP_TO)
         painter.setPen(QPen(colour, 0))
+        doubted = Qt.BrushStyle.Dense5Pattern if over is None and curve.style != "area" else Qt.BrushStyle.BDiagPattern
+        brush = QBrush(colour, doubted if curve.mark else Qt.BrushStyle.SolidPattern)
+        broken = curve.style == "dashed" or curve.mark
         if curve.style == "text":
             for at_x, at_y, text in zip(x, y, curve.texts, strict=True):
                 painter.save()
@@ -92,7 +95,8 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
                 painter.restore()
         elif curve.style in ("points", "marked"):
             self._paint_marks(painter, curve.style, x, y, ratio)
-        elif dense and (curve.style != "dashed" or np.abs(np.diff(y)).mean() > 2):
+        elif dense and (over is not None or not broken or np.abs(np.diff(y)).mean() > 2):
+            painter.setPen(QPen(brush, 0))
             columns, least, most = column_spans(x, y if over is None else over, y, width)
             drawn = (most > least) | (curve.style != "marks")
             reach = 0.5 * (ratio - 1) * (over is None)
@@ -103,13 +107,13 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
             for part in np.split(np.arange(len(x)), np.flatnonzero(np.diff(whole)) + 1):
                 if whole[part[0]]:
                     outline = np.append(x[part], x[part][::-1]), np.append(y[part], over[part][::-1])
-                    painter.fillPath(pg.arrayToQPath(*outline), colour)
+                    painter.fillPath(pg.arrayToQPath(*outline), brush)
         elif curve.style == "area":
-            painter.fillPath(pg.arrayToQPath(x, y, connect="finite"), colour)
+            painter.fillPath(pg.arrayToQPath(x, y, connect="finite"), brush)
         else:
             pen = QPen(colour, ratio if ratio > 1 and len(x) <= _SMOOTH_UP_TO else 0)
-            if curve.style == "dashed":
-                pen.setDashPattern([5, 3])
+            if broken:
+                pen.setDashPattern([1, 3] if curve.mark else [5, 3])
             painter.strokePath(pg.arrayToQPath(x, y, connect="finite"), pen)
 
     def _paint_marks(self, painter: QPainter, style: str, x: Array, y: Array, ratio: float) -> None:

@@ -10,7 +10,8 @@ from PySide6.QtWidgets import QApplication, QGraphicsItem
 
 import pyqtgraph as pg  # isort: skip
 
-from ...framework.scopes.pictures import TICK_LABEL, Plot
+from ...framework.scopes.pictures import Plot
+from ...framework.time_base import TimeBase
 from .. import theme
 from .curves import Curves, scaled
 
@@ -22,7 +23,8 @@ Range = tuple[float, float]
 
 
 class Panel:
-    def __init__(self, item: Any, plot: Plot, is_bottom: bool) -> None:
+    def __init__(self, item: Any, plot: Plot, is_bottom: bool, time_base: TimeBase) -> None:
+        self._time_base = time_base
         self.item, self.view, self.plot = item, item.vb, plot
         self.curves = Curves(self.view)
         self._fitted: tuple[Range, Range] | None = None
@@ -52,10 +54,11 @@ class Panel:
         self.view.sigResized.connect(self._fit_label)
         bottom.setStyle(showValues=is_bottom or bool(plot.across))
         if is_bottom or plot.across:
-            bottom.setLabel(escape(plot.axes.across or TICK_LABEL))
+            bottom.setLabel(escape(plot.axes.across or time_base.label))
         left.logTickValues, left.logTickStrings = _log_ticks, _log_names
         if not plot.across:
-            bottom.tickStrings = _tick_names
+            bottom.setScale(time_base.tick or 1)  # the view stays in ticks, so that all scopes zoom together
+            bottom.tickStrings = _time_names if time_base.tick else _tick_names
             self.view.wheelEvent = self._zoom_in_time
         if rows:
             left.setTicks([[(-row, name) for row, name in enumerate(rows)]])
@@ -116,7 +119,8 @@ class Panel:
                 readings.append(f"{curve.label} {curve.y[i]:.4g} to {curve.top[i]:.4g}")
             elif np.isfinite(curve.y[i]) and curve.style != "marked":
                 readings.append(f"{curve.label} {curve.y[i]:.4g}")
-        return "    ".join([f"k = {tick:,}", *readings])
+        time = [f"t = {tick * self._time_base.tick:.10g} {self._time_base.unit}"] if self._time_base.tick else []
+        return "    ".join([*time, f"k = {tick:,}", *readings])
 
 
 def _log_ticks(low: float, high: float, pixels: float, *_: object) -> list[tuple[None, list[float]]]:
@@ -134,6 +138,10 @@ def _log_ticks(low: float, high: float, pixels: float, *_: object) -> list[tuple
 
 def _log_names(ticks: list[float], *_: object) -> list[str]:
     return [f"{10**tick:.4g}" for tick in ticks]
+
+
+def _time_names(ticks: list[float], scale: float, *_: object) -> list[str]:
+    return [f"{tick * scale:.10g}" for tick in ticks]
 
 
 def _tick_names(ticks: list[float], *_: object) -> list[str]:

@@ -22,7 +22,7 @@ _GLYPHS = {"solid": "\u2501", "dashed": "\u254d", "points": "\u25cf", "marked": 
 
 def shape_of(picture: Picture) -> object:
     """A view serves only pictures of the shape that it was made for."""
-    return [plot.axes for plot in picture.plots]
+    return picture.time_base, [plot.axes for plot in picture.plots]
 
 
 class ScopeView(QWidget):
@@ -72,7 +72,7 @@ class ScopeView(QWidget):
             stack.setSpacing(5)
             for row, plot in enumerate(column):
                 item = stack.addPlot(row, 0, enableMenu=False)
-                self.panels[plot.axes] = Panel(item, plot, plot is column[-1])
+                self.panels[plot.axes] = Panel(item, plot, plot is column[-1], picture.time_base)
                 item.vb.sigRangeChangedManually.connect(partial(self._follow_zoom, plot.axes))
                 # The bottom plot also holds the tick labels.
                 stack.layout.setRowPreferredHeight(row, 36 * (plot is column[-1]) + 10)
@@ -135,4 +135,6 @@ class ScopeView(QWidget):
 def _legend_entry(curve: Curve) -> str:
     colour, label = colour_of(curve).name(QColor.NameFormat.HexArgb), escape(curve.label).replace(" ", "&nbsp;")
     glyph = _GLYPHS.get(curve.style, "\u2588")
+    if curve.mark and curve.style not in ("points", "marked"):
+        glyph = "\u2508" if curve.style in _GLYPHS else "\u25a8"
     return f'<span style="color:{colour}">{glyph}</span>&nbsp;{label}'

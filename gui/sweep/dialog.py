@@ -10,6 +10,7 @@ from PySide6.QtWidgets import (
     QComboBox,
     QDialog,
     QHBoxLayout,
+    QLabel,
     QProgressBar,
     QPushButton,
     QTableView,
@@ -26,7 +27,7 @@ from ...framework.scopes.figure import FIGURE_SUFFIXES
 from ...framework.studies.columns import cells_of
 from ...framework.studies.destinations import check_outputs
 from ...framework.studies.grid import Grid
-from ...framework.studies.panels import quantities
+from ...framework.studies.panels import across, quantities, x_choices
 from ...framework.studies.sweeping import remarks_on
 from ..engine.child import Child
 from ..engine.messages import Problem, Progress, Update
@@ -57,12 +58,14 @@ class SweepDialog(QDialog):
         self.start_button, self.cancel_button = QPushButton("Start", default=True), QPushButton("Cancel")
         self.progress = QProgressBar(textVisible=False)
         self.figure, self.table_view, self.quantity = FigureView(), QTableView(), QComboBox()
+        self.against = QComboBox()
         self.save_table, self.save_figure = QPushButton("Save table\u2026"), QPushButton("Save figure\u2026")
         self._lay_out()
         self.form.changed.connect(self._count_cells)
         self.start_button.clicked.connect(self._start)
         self.cancel_button.clicked.connect(self._cancel)
-        self.quantity.activated.connect(lambda: self._draw(self._preview))
+        for choice in (self.quantity, self.against):
+            choice.activated.connect(lambda: self._draw(self._preview))
         self.save_table.clicked.connect(lambda: self._save("table", "sweep.csv", _TABLES))
         self.save_figure.clicked.connect(lambda: self._save("figure", "sweep.pdf", _FIGURES))
         self.child.progressed.connect(self._progressed)
@@ -83,11 +86,14 @@ class SweepDialog(QDialog):
         self.table_view.verticalHeader().hide()
         self.table_view.setWordWrap(False)
         self.figure.show_note("Every cell gets the same random numbers, so the differences are the values' own.")
-        self.quantity.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        for choice, name in ((self.quantity, "What to draw"), (self.against, "What to draw it against")):
+            choice.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+            choice.setAccessibleName(name)
         running, saving = QHBoxLayout(), QHBoxLayout()
         for widget in (self.start_button, self.cancel_button, self.progress):
             running.addWidget(widget)
-        saving.addWidget(self.quantity)
+        for part in (self.quantity, QLabel("against"), self.against):
+            saving.addWidget(part)
         saving.addStretch()
         saving.addWidget(self.save_table)
         saving.addWidget(self.save_figure)
@@ -174,10 +180,12 @@ class SweepDialog(QDialog):
         self.table = table
         self.table_view.setModel(TableModel(table, self.table_view))
         self.table_view.resizeColumnsToContents()
-        chosen = self.quantity.currentText()
-        self.quantity.clear()
-        self.quantity.addItems(["Main metrics", *quantities(table)])
-        self.quantity.setCurrentText(chosen)
+        columns = dict.fromkeys([across(table), *x_choices(table)])
+        for choice, names in ((self.quantity, ["Main metrics", *quantities(table)]), (self.against, list(columns))):
+            chosen = choice.currentText() if choice.currentIndex() > 0 else names[0]
+            choice.clear()
+            choice.addItems(names)
+            choice.setCurrentText(chosen)
         self.figure.show_note("Drawing")
         self._draw(self._preview)
 
@@ -185,7 +193,9 @@ class SweepDialog(QDialog):
         assert self.table is not None
         self._drawing = path
         metrics = [self.quantity.currentText()] if self.quantity.currentIndex() else []
-        self.child.ask(DrawFigure(self.table, path, metrics, is_preview=path == self._preview))
+        self.child.ask(
+            DrawFigure(self.table, path, metrics, self.against.currentText(), is_preview=path == self._preview)
+        )
         self._enable()
 
     def _save(self, what: str, suggestion: str, filters: str) -> None:
@@ -216,5 +226,6 @@ class SweepDialog(QDialog):
             widget.setEnabled(idle)
         self.cancel_button.setEnabled(not idle)
         self.save_table.setEnabled(shown)
-        self.quantity.setEnabled(shown and not self.child.busy)
+        for choice in (self.quantity, self.against):
+            choice.setEnabled(shown and not self.child.busy)
         self.save_figure.setEnabled(not self.child.busy and not self.figure.image.isNull())

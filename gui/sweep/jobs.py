@@ -45,6 +45,7 @@ class DrawFigure(BackgroundJob):
     table: Table
     path: Path
     metrics: Sequence[str]
+    x: str | None
     is_preview: bool
 
     @property
@@ -52,5 +53,5 @@ class DrawFigure(BackgroundJob):
         return not self.is_preview
 
     def perform(self, tell: Callable[[str, int, int], None]) -> Path:
-        self.table.plot(self.path, self.metrics)
+        self.table.plot(self.path, self.metrics, self.x)
         return self.path

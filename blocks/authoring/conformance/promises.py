@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....framework import Array, EllipsoidPort, EstimatePort, GaussianPort, PacketPort, first_true
+from ....framework import Array, EstimatePort, GaussianPort, PacketPort, Worth, first_true
 from ...metrics.errors import normalised_errors
 from ...numerics.angles import nearest
-from ...numerics.ellipsoid_levels import SURFACE, levels
 from ...signals.angles import common_angles
+from ...signals.regions import Region, has_matrix, is_set, offers
 from ..sample_filter import first_unsound
 from .trials import Outcome
 
@@ -21,12 +21,20 @@ def malformed(outcome: Outcome) -> Iterator[str]:
         data = outcome.data[name]
         if isinstance(port, PacketPort) and (index := first_true(~data.arrived & ~np.isnan(data.y))) is not None:
             yield f"at tick {index * port.period}, its output '{name}' has a value where nothing arrived, not NaN"
-        if isinstance(port, EstimatePort) and (index := first_unsound(data.P)) is not None:
-            yield f"at tick {index * port.period}, the P of '{name}' is not symmetric and positive semidefinite"
+        if isinstance(port, EstimatePort):
+            yield from _malformed_estimate(name, Region(port, data))
+
+
+def _malformed_estimate(name: str, region: Region) -> Iterator[str]:
+    port = region.port
+    if lacking := [need for need in ("extent", "contains") if not offers(port, need)]:
+        yield f"the port of '{name}' has no P, so it needs the method `{lacking[0]}`"
+    elif has_matrix(port) and (index := first_unsound(region.matrix)) is not None:
+        yield f"at tick {index * port.period}, the P of '{name}' is not symmetric and positive semidefinite"
 
 
 def claims(outcome: Outcome) -> list[str]:
-    """The outputs that say how far the true state can be from them. One with a caveat promises nothing."""
+    """The outputs that say how far the true state can be from them. What the run then shows excuses none."""
     if outcome.truth is None:
         return []
     port, truth = outcome.truth
@@ -34,23 +42,29 @@ def claims(outcome: Outcome) -> list[str]:
         name
         for name, each in outcome.ports.items()
         if isinstance(each, EstimatePort) and (each.size,) == truth.shape[2:] and not each.period % port.period
-        if not each.caveat
+        if outcome.worths[name] > (Worth.APPROXIMATE if is_set(each) else Worth.VOID)
+        if offers(each, "extent") and offers(each, "contains")
     ]
 
 
 def dishonest(outcome: Outcome) -> Iterator[str]:
-    """A covariance may be too large, but not too small. An ellipsoid must hold the state every time."""
+    """A covariance may be too large, but not too small. A set must hold the state every time."""
     for name in claims(outcome):
         assert outcome.truth
-        port, (x, P) = outcome.ports[name], outcome.data[name]
+        port = outcome.ports[name]
+        assert isinstance(port, EstimatePort)
+        region = Region(port, outcome.data[name])
         truth = outcome.truth[1][:, :: port.period // outcome.truth[0].period]
-        truth = nearest(truth, x, common_angles({"truth": outcome.truth[0], name: port}))
-        if isinstance(port, EllipsoidPort):
-            if (index := first_true(outside := ~(levels(truth, x, P) <= SURFACE))) is not None:
-                count = f"{outside.sum():,} of {outside.size:,} samples"
-                yield f"the state is outside the ellipsoid '{name}' in {count}, first at tick {index * port.period}"
-        elif isinstance(port, GaussianPort):
-            yield from _overconfident(name, np.array(truth), np.array(x), np.array(P), port.period)
+        truth = nearest(truth, region.centre, common_angles({"truth": outcome.truth[0], name: port}))
+        if isinstance(port, GaussianPort):
+            yield from _overconfident(name, *map(np.array, (truth, region.centre, region.matrix)), period=port.period)
+            continue
+        # A `contains` that is too kind must not vouch for an extent that scopes would draw too tight.
+        error, (below, above), rounding = truth - region.centre, region.reach, 1e-9 * np.abs(truth)
+        beyond = (np.abs(error) > (1 + 1e-6) * np.where(error < 0, below, above) + rounding).any(axis=2)
+        if (index := first_true(outside := ~region.contains(truth) | beyond)) is not None:
+            count = f"{outside.sum():,} of {outside.size:,} samples"
+            yield f"the state is outside the {port.type_name} '{name}' in {count}, first at tick {index * port.period}"
 
 
 def _overconfident(name: str, truth: Array, x: Array, P: Array, period: int) -> Iterator[str]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....framework import Array, Frame, Port, Step
+from ....framework import Array, Frame, Port, Step, Worth
 from ....framework.engine.combining import CombinedBatches
 from ....framework.engine.node import Node
 from ....framework.engine.simulation import Planned, Simulation
@@ -29,6 +29,8 @@ class Outcome(NamedTuple):
     """The block's report, and what it drew."""
     warnings: list[str]
     """The block's own."""
+    worths: dict[str, Worth]
+    """What each output claimed before the run."""
 
 
 class Trials:
@@ -82,6 +84,7 @@ class Trials:
             truth,
             summary,
             [each for each in result.warnings if each.startswith(f"block '{self._name}'")],
+            {name: port.claim.worth for name, port in self.plan.nodes[self._name].ports.items()},
         )
 
 

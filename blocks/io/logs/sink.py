@@ -31,16 +31,18 @@ class CsvSink(Block):
     def start(self, run: Run) -> None:
         if run.total > 1:
             raise InputError(f"it writes one run, not {run.total:,}: record the port and use --out instead")
-        self._folder, self._rows = run.folder, 0
+        self._folder, self._rows, self._time_base = run.folder, 0, run._time_base
 
     def open(self) -> None:
         self._file = create_new(self._folder, self.name)
-        self._file.write(csv_line(["k", *column_names(self._port, self.with_P)], quote_all=True))
+        time = [self._time_base.label] * self._time_base.in_files
+        self._file.write(csv_line(["k", *time, *column_names(self._port, self.with_P)], quote_all=True))
 
     def process(self, frame: Frame) -> None:
         if len(frame.k):
+            time = {"": self._time_base.times(frame.k)} if self._time_base.in_files else {}
             try:
-                self._file.writelines(csv_lines(frame.k, fields_of(self._port, frame, self.with_P)))
+                self._file.writelines(csv_lines(frame.k, time | fields_of(self._port, frame, self.with_P)))
                 self._file.flush()
             except OSError as error:
                 raise RunError(f"cannot write {self._file.name}: {error.strerror}") from error

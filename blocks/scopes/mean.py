@@ -1,0 +1,43 @@
+"""Means over the runs, against time."""
+
+from collections.abc import Iterator, Mapping
+
+from ...framework import Axes, EstimatePort, Frame, Line, PacketPort, Port, SignalPort, Trace, Wiring, parameter
+from ..metrics.estimates import warn_if_mixed
+from ..metrics.mean import AVERAGED, components
+from ..signals.regions import require
+from .components import ComponentScope
+from .signal import line_name
+
+
+class MeanScope(ComponentScope):
+    """The mean over the runs, at each tick, of a signal, of an estimate's tr P, or of whether packets arrived."""
+
+    pools = "mean"
+    inputs = {"input": AVERAGED}
+
+    log: bool = parameter(False, help="Logarithmic vertical axis, but for arrival rates")
+
+    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
+        self._ports = wiring.many("input", Port)
+        require(self._ports, "extent")
+        warn_if_mixed(self._ports, self.warn)
+        self._shown = {
+            source: self._chosen(port.size) for source, port in self._ports.items() if isinstance(port, SignalPort)
+        }
+        return {}
+
+    def draw(self, frame: Frame) -> Iterator[Trace]:
+        colour = 0
+        for source, port in self._ports.items():
+            k, means = frame.ticks(port.period), components(port, frame["input"][source]).mean(axis=0)
+            if isinstance(port, EstimatePort):
+                axes = Axes("mean of tr P", log=self.log, settles=True)
+                yield Line(axes, source, k, means[:, 0], colour=colour, claim=port.claim)
+            elif isinstance(port, PacketPort):
+                yield Line(Axes("arrival rate"), source, k, means.mean(axis=1), colour=colour)
+            for number, i in enumerate(self._shown.get(source, ())):
+                name = line_name(source, port, i, means.shape[1])
+                label = f"{source}: {name}" if port.labels and len(self._shown) > 1 else name
+                yield Line(Axes("mean", log=self.log), label, k, means[:, i], colour=colour + number)
+            colour += len(self._shown.get(source, ())) or 1

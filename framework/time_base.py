@@ -1,0 +1,45 @@
+"""How long a tick lasts, and how time and units are written."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from .arrays import Array
+from .ports import ModelPort, Port, is_inherited
+
+
+class TimeBase(NamedTuple):
+    tick: float | None = None
+    """In `unit`; None if no model says, or if two disagree."""
+    unit: str = "tick"
+    annotated: bool = False
+    """Some model is: see `ModelPort.annotated`. Only then do files get names and times."""
+
+    @classmethod
+    def of(cls, ports: Iterable[Port]) -> "TimeBase":
+        models = [port for port in ports if isinstance(port, ModelPort)]
+        annotated = any(is_inherited(model, "annotated") and model.annotated for model in models)
+        ticks = [
+            (model.sample_time / model.period, model.time_unit)
+            for model in models
+            if is_inherited(model, "sample_time") and is_inherited(model, "time_unit") and model.sample_time
+        ]
+        agreed = ticks and all(math.isclose(tick, ticks[0][0]) and unit == ticks[0][1] for tick, unit in ticks)
+        return cls(*ticks[0], annotated) if agreed else cls(annotated=annotated)
+
+    @property
+    def label(self) -> str:
+        return with_unit("time", self.unit) if self.tick else "tick k"
+
+    @property
+    def in_files(self) -> bool:
+        return self.annotated and self.tick is not None
+
+    def times(self, k: Array) -> Array:
+        """Dividing by a whole rate gives 0.3, where 3 times 0.1 would not."""
+        tick = self.tick or 1.0
+        return k / (1 / tick) if (1 / tick).is_integer() else k * float(tick)
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
