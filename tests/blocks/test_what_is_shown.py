@@ -1,6 +1,7 @@
 """Claims, means, times and names, as they reach reports, figures and files."""
 
 import csv
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -38,7 +39,7 @@ def filtering(blocks, wires, model=("linear_model", {}), **record):
 
 
 def header(path):
-    with open(path, encoding="utf-8") as file:
+    with Path(path).open(encoding="utf-8") as file:
         return next(csv.reader(file))
 
 
