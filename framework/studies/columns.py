@@ -83,7 +83,8 @@ class Columns(Mapping[str, Array]):
             **{name: column for name, column in metrics.items() if not _is_claim(name, column)},
             "warnings": ["; ".join(cell.warnings) for cell in cells],
             "error": [cell.error for cell in cells],
-        } | metrics  # which adds the claims, at the end
+        }
+        found |= metrics  # which adds the claims, at the end
         # A block may report what it was given, as a filter does the level that it reached.
         return swept | {f"report.{name}" if name in swept else name: column for name, column in found.items()}
 
