@@ -113,7 +113,7 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
         else:
             pen = QPen(colour, ratio if ratio > 1 and len(x) <= _SMOOTH_UP_TO else 0)
             if broken:
-                pen.setDashPattern([1, 3] if curve.mark else [5, 3])
+                pen.setDashPattern([2, 2] if curve.mark else [5, 3])
             painter.strokePath(pg.arrayToQPath(x, y, connect="finite"), pen)
 
     def _paint_marks(self, painter: QPainter, style: str, x: Array, y: Array, ratio: float) -> None:
