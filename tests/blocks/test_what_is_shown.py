@@ -88,6 +88,11 @@ def test_mixing_a_prediction_with_a_filtered_estimate_is_warned_of(kind):
         assert report["parts"]["uses"] == "predicted"
 
 
+def test_containment_says_what_it_needs():
+    with pytest.raises(InputError, match=r"needs a set.*nees"):
+        run(filtering({"in": "containment"}, ["plant.state -> in.truth", "filter -> in.estimate"]), steps=5)
+
+
 def test_means_are_those_of_the_recordings():
     wires = ["plant.state -> mean, scope", "link -> mean, scope", "filter -> mean, scope"]
     graph = filtering({"mean": ("mean", {"from_tick": 5}), "scope": "mean_scope"}, wires, packets="link")

@@ -58,6 +58,13 @@ def test_it_gives_the_same_table_and_saves_it_and_its_figure(qtbot, open_dialog,
     assert [model.index(1, column).data() for column in range(3)] == ["0", "-1", "failed"]
     assert "not a covariance" in model.index(1, model.columnCount() - 1).data()
 
+    before = dialog.figure.image.copy()
+    assert dialog.against.currentText() == "loss"
+    dialog.against.setCurrentText("nees.filter.nees")
+    dialog.against.activated.emit(dialog.against.currentIndex())
+    qtbot.waitUntil(dialog.save_figure.isEnabled, timeout=PATIENCE)
+    assert dialog.figure.image != before
+
     answers += [tmp_path / "t.csv", tmp_path / "f.pdf"]
     click(qtbot, dialog.save_table)
     click(qtbot, dialog.save_figure)

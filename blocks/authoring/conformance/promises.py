@@ -57,7 +57,9 @@ def dishonest(outcome: Outcome) -> Iterator[str]:
         truth = outcome.truth[1][:, :: port.period // outcome.truth[0].period]
         truth = nearest(truth, region.centre, common_angles({"truth": outcome.truth[0], name: port}))
         if isinstance(port, GaussianPort):
-            yield from _overconfident(name, np.array(truth), np.array(region.centre), np.array(region.matrix), port.period)
+            yield from _overconfident(
+                name, np.array(truth), np.array(region.centre), np.array(region.matrix), port.period
+            )
             continue
         # A `contains` that is too kind must not vouch for an extent that scopes would draw too tight.
         error, (below, above), rounding = truth - region.centre, region.reach, 1e-9 * np.abs(truth)
