@@ -50,7 +50,7 @@ def kalman_filter(
     recursion = KalmanRecursion(model.x0, model.P0, runs, runs, samples)
     recursion.likelihood = np.empty(0)
     step = recursion.prepare(matrices, k, k, np.empty((1, samples, 0)), packets, estimate)
-    check = ExactSensorCheck(model.x0, partial(warnings.warn, category=EstiflowWarning, stacklevel=3), "sample")
+    check = ExactSensorCheck(model.x0, partial(warnings.warn, category=EstiflowWarning, stacklevel=4), "sample")
     in_turn([step, *check.steps(matrices.C, matrices.R, k, k, packets, estimate)])(0, samples)
     # Once a value is not finite it stays so, which saves looking at every sample.
     if not all(np.isfinite(part[:, -1]).all() for part in estimate):
