@@ -6,7 +6,8 @@ import numpy as np
 
 from ...framework import EARLY, LATE, Array, kernel
 from ..numerics.linalg import advance, pick, row_times
-from .formulas.evaluation import CompiledFormula, evaluate_formula
+from .formulas.evaluation import CompiledFormula
+from .formulas.program import Program, execute
 
 
 class Past(NamedTuple):
@@ -64,7 +65,6 @@ def simulate(
     """Row t of w, s and e moves the state to sample t, and row t + 1 is in force at that sample."""
     runs, n = x.shape
     scratch, added = np.empty(n), np.empty(n)
-    point, values = np.empty((n, 1)), np.empty((max(n, output.shape[2]), 1))
     for run in range(runs):
         for t in range(first, last):
             if phase & EARLY:
@@ -80,7 +80,7 @@ def simulate(
                         if terms is not None:
                             added[i] += row_times(terms.f, t, i, terms.s, run, t)
                     if functions is not None:
-                        _add_formula(functions.f, x[run], functions.before[t], u[pick(u, run), t], point, values, added)
+                        _add_formula(functions.f.internal, x[run], functions.before[t], u[pick(u, run), t], added)
                         for i in range(n):
                             x[run, i] = 0.0
                     else:
@@ -109,7 +109,7 @@ def simulate(
                     output[run, t, i] = y
                 if functions is not None:
                     known = functions.u[pick(functions.u, run), t]
-                    _add_formula(functions.h, x[run], k[t], known, point, values, output[run, t])
+                    _add_formula(functions.h.internal, x[run], k[t], known, output[run, t])
 
 
 @kernel
@@ -145,9 +145,10 @@ def _scale_terms(terms: Terms, x: Array, run: int, t: int) -> None:
 
 
 @kernel
-def _add_formula(g: CompiledFormula, x: Array, k: int, u: Array, point: Array, values: Array, total: Array) -> None:
+def _add_formula(program: Program, x: Array, k: int, u: Array, total: Array) -> None:
+    registers, results = program.registers, program.results
     for i in range(len(x)):
-        point[i, 0] = x[i]
-    evaluate_formula(g, k, u, point, values)
-    for i in range(g.size):
-        total[i] += values[i, 0]
+        registers[i, 0] = x[i]
+    execute(program, len(x), k, u, 1)
+    for i in range(len(results)):
+        total[i] += registers[results[i], 0]
