@@ -63,7 +63,7 @@ class TrialPoints:
         known = values_of(lines, dict.fromkeys(function.arguments, zero) | given)
 
         def value(term: Scalar) -> Array:
-            return np.nan_to_num(np.asarray(known.get(term, term)) + zero, posinf=0, neginf=0)
+            return np.asarray(np.nan_to_num(np.add(np.asarray(known.get(term, term)), zero), posinf=0, neginf=0))
 
         def switches(result: Scalar) -> Array:
             behind = (line for line in lines_to(function.arguments, np.array([result])) if line.operation in _SWITCHES)
