@@ -103,7 +103,11 @@ class Claim:
 
     def tally(self) -> Tally:
         """Its worth and the reason, in words, for a report. The weakest batch stands for all."""
-        return _Weakest(self.weakest)
+        weakest = self.weakest
+        remarks = sorted(each.why for each in self.caveats if each.worth is Worth.PROVED and each != weakest)
+        if weakest.worth > Worth.VOID:
+            weakest = weakest._replace(why="; ".join(filter(None, [weakest.why, *remarks])))
+        return _Weakest(weakest)
 
     def __getstate__(self) -> dict[str, Any]:
         """A recording takes its port to another process, but not the graph behind it."""

@@ -61,7 +61,7 @@ def even_spread(size: int) -> float:
 def with_covariances(system: SystemPort) -> SystemPort:
     Q, R = (shape.map(lambda shapes: shapes * even_spread(shapes.shape[1])) for shape in (system.Q, system.R))
     x0, P0 = system.initial_set()
-    why = "its covariances are those of noise spread evenly in each of the model's ellipsoids"
+    why = "for noise spread evenly in each ellipsoid"
     P0 = P0 * even_spread(len(P0))
     return _noting(system, why, Worth.PROVED, bounded=False, Q=Q, R=R, x0=x0, P0=P0, held_outputs=None)
 

@@ -9,7 +9,7 @@ import click
 
 from .. import reference
 from ..arrays import plural
-from ..block import Block
+from ..block import Block, Report
 from ..errors import excerpt
 from ..results.reports import as_rows
 from ..results.result import Result
@@ -39,11 +39,24 @@ def print_table(rows: Iterable[Sequence[str]], headings: Sequence[str] = ()) -> 
 
 def print_reports(graph: str, result: Result) -> None:
     click.secho(f"{graph}: {plural(result.steps, 'step')}, {plural(result.runs, 'run')}, seed {result.seed}", bold=True)
+    comparisons = {block: report for block, report in result.reports.items() if _is_comparison(report)}
     print_table(
         ("" if index else block, *row)
         for block, report in result.reports.items()
+        if block not in comparisons
         for index, row in enumerate(as_rows(report))
     )
+    for block, report in comparisons.items():
+        wires = {source: dict(as_rows(each)) for source, each in report.items() if isinstance(each, Mapping)}
+        columns = dict.fromkeys(name for values in wires.values() for name in values)
+        click.echo()
+        rows = ((source, *(values.get(name, "") for name in columns)) for source, values in wires.items())
+        print_table(rows, (block, *columns))
+
+
+def _is_comparison(report: Report) -> bool:
+    """A metric of so many wires is easier to read with a row for each."""
+    return len(report) > 3 and all(isinstance(each, Mapping) and len(as_rows(each)) <= 8 for each in report.values())
 
 
 def print_sweep(graph: str, table: Table) -> None:

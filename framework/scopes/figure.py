@@ -12,6 +12,7 @@ FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 _INK = "#222222"
 _WARNING = "#b03018"
+_CHARACTERS, _HANDLE = 165, 9  # the widths of the figure and of a legend's sample, in its letters
 STYLE: Any = {
     "font.size": 9,
     "text.parse_math": False,  # a label is a user's text, never markup
@@ -63,7 +64,10 @@ def _paint_picture(panel: Any, picture: Picture) -> None:
     labels = [curve.label for curve in picture.legend()]
     if labels:
         artists = [handles[label] for label in labels]
-        panel.legend(artists, labels, loc="outside upper right", ncols=min(len(labels), 5), frameon=False)
+        entry = max(map(len, labels)) + _HANDLE
+        beside_title = 1.3 * len(picture.title) + min(len(labels), 5) * entry <= _CHARACTERS
+        place, count = ("outside upper right", 5) if beside_title else ("outside lower center", _CHARACTERS // entry)
+        panel.legend(artists, labels, loc=place, ncols=max(1, min(len(labels), count)), frameon=False)
 
 
 def _dress(axes: Any, plot: Plot, in_ticks: bool) -> None:

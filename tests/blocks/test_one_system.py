@@ -84,7 +84,7 @@ def test_a_kalman_filter_is_honest_on_a_bounded_model_with_delays():
     result = run(graph, steps=12, runs=4000)
     error = result["state"] - result["estimate"].x
     assert_allclose(np.einsum("rki,rkj->kij", error, error) / 4000, result["estimate"].P.mean(axis=0), atol=0.012)
-    assert result.reports["filter"]["bound"].startswith("proved: its covariances are those of noise spread evenly")
+    assert result.reports["filter"]["bound"].startswith("proved: for noise spread evenly")
 
 
 def test_bounds_on_a_gaussian_model_need_a_confidence_and_are_not_guaranteed(tmp_path):
