@@ -6,16 +6,22 @@ from typing import Any
 
 from ..framework import Block, blocks_in, hookimpl
 from .authoring.conformance.checks import check_block
-from .authoring.ellipsoid_filter import BoundedMatrices, EllipsoidFilter
-from .authoring.gaussian_filter import GaussianFilter, Matrices
+from .authoring.ellipsoid_filter import EllipsoidFilter
+from .authoring.gaussian_filter import GaussianFilter, kalman_update
+from .authoring.hooks import before_run, gives, on_silence
 from .authoring.links import Channel, Protocol
+from .authoring.matrices import BoundedMatrices, Matrices, SystemMatrices
+from .authoring.sample_block import SampleBlock
+from .authoring.sample_filter import SampleFilter
 from .filters.on_arrays import kalman_filter
 from .models.state_space import model_for
+from .models.system import SystemPort
 from .models.views import LinearModelPort
 
-__all__ = [
+__all__ = [  # noqa: RUF022 - grouped by purpose
     "BoundedMatrices", "Channel", "EllipsoidFilter", "GaussianFilter", "LinearModelPort", "Matrices", "Protocol",
     "check_block", "kalman_filter",
+    "SampleBlock", "SampleFilter", "SystemMatrices", "SystemPort", "before_run", "gives", "kalman_update", "on_silence",
 ]  # fmt: skip
 
 

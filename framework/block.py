@@ -107,6 +107,10 @@ class Block:
         """
         return {}
 
+    def __described__(self, wiring: Wiring, ports: dict[str, Port]) -> dict[str, Port]:
+        """For estiflow's own bases: the last word on what a subclass's `describe` returned."""
+        return ports
+
     def length(self) -> int | None:
         """For a source that ends, the number of ticks that it covers."""
         return None

@@ -9,6 +9,7 @@ from click.testing import CliRunner
 from estiflow.framework import load_plugin
 from estiflow.framework.catalogue import registry
 from estiflow.framework.cli.commands import estiflow
+from estiflow.framework.tracing import Stepper
 from support import build
 
 HEADER = """\
@@ -26,6 +27,18 @@ def own_folder_and_plugins(tmp_path, monkeypatch):
     monkeypatch.setenv(settings, str(tmp_path / "config"))
     monkeypatch.setattr(registry, "_given", {})
     monkeypatch.setattr(registry, "_current", [registry.registry()])
+
+
+@pytest.fixture
+def never_in_python(monkeypatch):
+    """Every sample of every one-sample block must run by its record."""
+
+    def refuse(stepper, *_):
+        reasons = [(stay.reason.cause, stay.reason.place) for stay in stepper._stays if stay.reason]
+        raise AssertionError(f"{stepper._name} needs Python: {reasons[:1]}")
+
+    monkeypatch.setattr(Stepper, "_call_function", refuse)
+    return monkeypatch
 
 
 def write_plugin(path, body):

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from difflib import get_close_matches
 
 from ...framework import Block
+from .hooks import SILENCE, further_arguments, marked_methods
 
 _GIVEN = {"k": "the tick", "random": "the run's generator", "sizes": "the nodes' sizes"}
 _METHODS = ("__init__", "initial", "predict", "update", "choose", "transmit", "reset", "findings")
+_TAKE_NO_INPUTS = ("__init__", "initial", "reset", "findings")
 
 
 def refuse_slips(block: type[Block]) -> None:
@@ -16,15 +18,23 @@ def refuse_slips(block: type[Block]) -> None:
     for taken in _GIVEN.keys() & block.parameters.keys():
         if hasattr(base, taken) or any(taken in inspect.get_annotations(each) for each in base.__mro__):
             raise TypeError(f"{name}.{taken} cannot be a parameter, since self.{taken} is {_GIVEN[taken]}")
-    for method in _METHODS:
-        if inspect.isfunction(own := vars(block).get(method)) and hasattr(base, method):
-            arguments = list(inspect.signature(getattr(base, method)).parameters)
+    needs = {method: getattr(base, method) for method in _METHODS if hasattr(base, method)}
+    if (silence := marked_methods(block).get(SILENCE)) and "predict" in needs:
+        needs[silence] = needs["predict"]
+    for method, like in needs.items():
+        if inspect.isfunction(own := vars(block).get(method)):
+            arguments = list(inspect.signature(like).parameters)
+            further = further_arguments(own, len(arguments)) if method not in _TAKE_NO_INPUTS else ()
+            has_others = block.input_ports is not Block.input_ports
+            inputs = {each: None for each in further if each in block.inputs or has_others}
             try:
-                inspect.signature(own, follow_wrapped=False).bind(*arguments)
+                inspect.signature(own, follow_wrapped=False).bind(*arguments, **inputs)
             except TypeError:
                 cure = f"must take ({', '.join(arguments)})"
                 if method == "__init__":
                     cure = "is not needed: declare settings with parameter(...), and set up the rest in reset(self)"
+                elif further:
+                    cure += ", and after those only the names of its inputs"
                 raise TypeError(f"{name}.{method} {cure}") from None
 
 
@@ -34,6 +44,7 @@ def misspelt_methods(block: type[Block]) -> Iterator[str]:
     written = {name: value for each in block.__mro__ if each not in base.__mro__ for name, value in vars(each).items()}
     functions = {name: value for name, value in written.items() if inspect.isfunction(value)}
     used = {name for function in functions.values() for name in function.__code__.co_names}
+    used |= {*marked_methods(block).values()}
     left = [method for method in _METHODS[1:] if hasattr(base, method) and method not in written]
     for name in functions:
         if name not in used and not hasattr(base, name):

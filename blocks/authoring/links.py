@@ -2,32 +2,23 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 
-from ...framework import (
-    Array,
-    Frame,
-    Input,
-    Output,
-    Packet,
-    PacketPort,
-    Port,
-    Schedule,
-    Step,
-    Wiring,
-    plural,
-    preserved,
-)
+from ...framework import Array, Input, Output, Packet, PacketPort, Port, Schedule, Wiring, plural, preserved
 from ..models.instrument import without_instrument
 from ..network.deterministic_protocols import SILENCE_TELLS
 from ..signals.vectors import NODES, read_nodes
-from .sample_block import OneSample, by_run, frozen
+from .answers import frozen, misuse
+from .hooks import Call, call_of, make
+from .sample_block import SampleBlock
+from .sampling import Answers, Given, Scheme
 
 
-class _Link(OneSample, base=True):
+class _Link(SampleBlock, base=True):
     category = "Network"
     inputs = {"input": Input(PacketPort, "What there is to send")}
     outputs = {"output": Output(PacketPort, "What gets through")}
@@ -36,10 +27,16 @@ class _Link(OneSample, base=True):
     """The number of components of each node."""
     node_of_component: Array
 
-    def _describe(self, packets: PacketPort, sizes: tuple[int, ...]) -> Mapping[str, Port]:
-        schedule = Schedule.unknown(sizes)
-        self.sizes, self.node_of_component = sizes, frozen(schedule.node_of_component)
-        return {"output": replace(packets, schedule=schedule, shared=frozenset())}
+
+def _describe(link: _Link, packets: PacketPort, sizes: tuple[int, ...]) -> Mapping[str, Port]:
+    schedule = Schedule.unknown(sizes)
+    link.sizes, link.node_of_component = sizes, frozen(schedule.node_of_component)
+    return {"output": replace(packets, schedule=schedule, shared=frozenset())}
+
+
+def _scheme(call: Call, outputs: Mapping[str, Port], late: Any) -> Scheme:
+    reading = call._replace(takes=("input", *call.takes))
+    return Scheme(outputs["output"].period, ("output",), late_calls=(reading,), late=partial(late, call))
 
 
 class Protocol(_Link, base=True):
@@ -54,41 +51,37 @@ class Protocol(_Link, base=True):
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         packets = wiring.one("input", PacketPort)
         (packets := preserved(packets)).claim.add(SILENCE_TELLS)
-        return self._describe(packets, read_nodes(self.nodes, packets.size))
+        return _describe(self, packets, read_nodes(self.nodes, packets.size))
 
-    def prepare(self, frame: Frame) -> Step:
-        copies, ticks, count = self._copies, frame.k.tolist(), len(self.sizes)
-        (y, arrived), (y_out, arrived_out) = frame["input"], frame["output"]
-        parts = [slice(*ends) for ends in pairwise(accumulate(self.sizes, initial=0))]
-        sending = np.zeros((len(copies), len(ticks), count), bool)
+    def __scheme__(self, wires: Mapping[str, list[Port]], outputs: Mapping[str, Port]) -> Scheme:
+        parts = tuple(slice(*ends) for ends in pairwise(accumulate(self.sizes, initial=0)))
+        return _scheme(call_of(self, "choose", 1), outputs, partial(_choose, parts))
 
-        def step(first: int, last: int) -> None:
-            values = np.array(by_run(y[:, first:last], len(copies)))  # a copy, which the author may keep or change
-            offers = zip(*(values[:, :, part].reshape(-1, part.stop - part.start) for part in parts), strict=True)
-            try:
-                for t in range(first, last):
-                    for run, each in enumerate(copies):
-                        each.k = ticks[t]
-                        choice: Any = each.choose(list(next(offers)))
-                        if not (type(choice) in (int, np.intp) and 0 <= choice < count):
-                            choice = self._nodes_in(choice)
-                        sending[run, t, choice] = True
-            except Exception as error:
-                raise self._failure(error, ticks[t], run) from error
-            finally:
-                passing = sending[:, first:last, self.node_of_component] & arrived[:, first:last]
-                y_out[:, first:last], arrived_out[:, first:last] = np.where(passing, y[:, first:last], np.nan), passing
 
-        return step
+def _choose(parts: tuple[slice, ...], call: Call, block: Protocol, given: Given, _: object) -> Answers:
+    y, arrived = given["input"]
+    values, count = y.copy(), len(parts)  # the author may change them
+    choice = make(call, block, given, [values[part] for part in parts])
+    if type(choice) in (int, np.intp) and 0 <= choice < count:
+        passing = block.node_of_component == choice
+    else:
+        sending = np.zeros(count, bool)
+        sending[_nodes_in(block, choice, count)] = True
+        passing = sending[block.node_of_component]
+    return {"output": ("choose", Packet(y, passing & arrived))}
 
-    def _nodes_in(self, choice: Any) -> list[int]:
-        choice = choice.tolist() if isinstance(choice, np.ndarray) else choice
-        chosen = [] if choice is None else list(choice) if isinstance(choice, Iterable) else [choice]
-        for node in chosen:
-            if isinstance(node, bool) or not isinstance(node, int | np.integer) or not 0 <= node < len(self.sizes):
-                cure = "; np.flatnonzero turns flags into nodes" if isinstance(node, bool | np.bool_) else ""
-                raise self._misuse("choose", f"gave {node}, but {plural(len(self.sizes), 'node')} count from 0{cure}")
-        return chosen
+
+def _nodes_in(block: Protocol, choice: Any, count: int) -> Any:
+    if isinstance(choice, np.ndarray):
+        if choice.ndim == 1 and choice.dtype.kind == "i" and ((choice >= 0) & (choice < count)).all():
+            return choice
+        choice = choice.tolist()
+    chosen = [] if choice is None else list(choice) if isinstance(choice, Iterable) else [choice]
+    for node in chosen:
+        if isinstance(node, bool) or not isinstance(node, int | np.integer) or not 0 <= node < count:
+            cure = "; np.flatnonzero turns flags into nodes" if isinstance(node, bool | np.bool_) else ""
+            raise misuse(block, "choose", f"gave {node}, but {plural(count, 'node')} count from 0{cure}")
+    return chosen
 
 
 class Channel(_Link, base=True):
@@ -100,39 +93,11 @@ class Channel(_Link, base=True):
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         packets = wiring.one("input", PacketPort)
-        return self._describe(without_instrument(packets), packets.schedule.nodes)
+        return _describe(self, without_instrument(packets), packets.schedule.nodes)
 
-    def prepare(self, frame: Frame) -> Step:
-        copies, ticks = self._copies, frame.k.tolist()
-        y_out, arrived_out = frame["output"]
-        shape = y_out.shape[2:]
+    def __scheme__(self, wires: Mapping[str, list[Port]], outputs: Mapping[str, Port]) -> Scheme:
+        return _scheme(call_of(self, "transmit", 1), outputs, _transmit)
 
-        def step(first: int, last: int) -> None:
-            # Copies, which the author may keep or change.
-            sent = [np.array(by_run(each[:, first:last], len(copies))).reshape(-1, *shape) for each in frame["input"]]
-            packets = map(Packet, *sent)
-            arrived_out[:, first:last] = False
-            try:
-                for t in range(first, last):
-                    for run, each in enumerate(copies):
-                        each.k = ticks[t]
-                        if (packet := each.transmit(next(packets))) is not None:
-                            y_out[run, t], arrived_out[run, t] = self._sound(packet, shape)
-            except Exception as error:
-                raise self._failure(error, ticks[t], run) from error
-            finally:
-                y_out[:, first:last][~arrived_out[:, first:last]] = np.nan
 
-        return step
-
-    def _sound(self, packet: Any, shape: tuple[int, ...]) -> Packet:
-        if type(packet) is not Packet:
-            raise self._misuse("transmit", f"must return Packet(y, arrived) or None, not {type(packet).__name__}")
-        y, arrived = packet
-        arrays = type(y) is type(arrived) is np.ndarray and y.shape == arrived.shape == shape
-        if arrays and y.dtype.kind == "f" and arrived.dtype.kind == "b":
-            return packet
-        y, arrived = self._checked("transmit", "y", y, shape), self._checked("transmit", "arrived", arrived, shape)
-        if ((arrived != 0) & (arrived != 1)).any():
-            raise self._misuse("transmit", f"gave arrived as {arrived}, but each must be true or false")
-        return Packet(y, arrived)
+def _transmit(call: Call, block: Channel, given: Given, _: object) -> Answers:
+    return {"output": ("transmit", make(call, block, given, given["input"]))}

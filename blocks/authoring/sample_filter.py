@@ -1,161 +1,241 @@
-"""The loop that calls a one-sample filter's `predict` and `update`."""
+"""A filter with a belief of any type, written for one sample of one run."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
-from itertools import repeat
 from typing import Any, ClassVar
 
-import numpy as np
-
 from ...framework import (
-    EARLY,
     LATE,
-    Array,
     Caveat,
-    Ellipsoid,
+    Claim,
     EllipsoidPort,
     EstimatePort,
     Frame,
-    Gaussian,
     GaussianPort,
+    InputError,
     Output,
+    PacketPort,
     Phases,
     Port,
     Run,
+    Schedule,
+    SignalPort,
     Step,
-    Varying,
+    Wiring,
     Worth,
-    first_true,
+    in_turn,
 )
-from ..filters.inputs import FILTER_INPUTS, SKIP_FIRST, FilterInputs
-from .sample_block import OneSample, by_run, frozen
+from ...framework.claims import UNSTATED
+from ...framework.phases import part_of
+from ...framework.tracing import Samples
+from ..filters.divergence import DivergenceWatch
+from ..filters.inputs import CONFIDENCE, FILTER_INPUTS, SKIP_FIRST, FilterInputs
+from ..filters.kalman import KALMAN_OUTPUTS, InnovationPort
+from ..models.system import SystemPort
+from . import recursion
+from .hooks import SILENCE, call_of, further_arguments, marked_methods
+from .matrices import ModelReader, SystemMatrices, over_ticks
+from .sample_block import SampleBlock, comes_late
+from .sampling import Scheme
+from .soundness import Soundness
 
-_FLOAT = np.dtype(float)
-PREDICTIONS: dict[type[EstimatePort], Output] = {
-    kind: Output(kind, "The same from the samples before k", on_demand=True, direct=False)
-    for kind in (GaussianPort, EllipsoidPort)
-}
+
+class _Free(Output):
+    """An output that the base has added, and not one of the author's that has the same name."""
 
 
-class OneSampleFilter(OneSample, base=True):
+class SampleFilter(SampleBlock, base=True):
+    """A filter whose belief is any arrays, alone or in tuples. A subclass writes `initial`, `predict` and `update`.
+
+    The output `estimate` is the belief, or what the method marked `@gives("estimate")` makes of it. If its type is
+    Gaussian the filter sees a model with covariances, and otherwise one with bounds, unless the class says which:
+    `class Mixture(SampleFilter, bounds=False)`. If the input `model` takes many wires, then `prior`, `y` and `model`
+    are lists with an entry for each.
+    """
+
     category = "Filters"
     inputs = FILTER_INPUTS
+    outputs = {"estimate": Output(GaussianPort, "x(k|k) and P(k|k)")}
 
     skip_first: bool = SKIP_FIRST
 
-    initial: Callable[..., Any]
-    predict: Callable[..., Any]
-    update: Callable[..., Any]
-    _belief: ClassVar[type[Gaussian] | type[Ellipsoid]]
-    _filter_inputs: FilterInputs
+    __kind: ClassVar[type[EstimatePort]]
+    __stated_bounds: ClassVar[bool | None] = None
+    __bounds: ClassVar[bool]
+    __several: ClassVar[bool]
+    __matrices: ClassVar[Any] = SystemMatrices
+    """Any other is that of a base whose belief is x and P."""
 
-    def _estimate_ports(self, inputs: FilterInputs, kind: type[EstimatePort]) -> dict[str, Port]:
-        self._filter_inputs, claimed = inputs, Caveat(Worth.CLAIMED, "")
-        ports: dict[str, Port] = {"estimate": inputs.estimate(kind, "filtered", claimed)}
-        # A subclass may have listed its outputs before there was this one, or have its own of this name.
-        self._predicts = self.output_ports().get("prediction") is PREDICTIONS[kind]
-        return ports | ({"prediction": inputs.estimate(kind, "predicted", claimed)} if self._predicts else {})
+    def __init_subclass__(
+        cls, base: bool = False, alias: bool = False, bounds: bool | None = None, _matrices: Any = None
+    ) -> None:
+        super().__init_subclass__(base, alias)
+        if _matrices or cls.__matrices is SystemMatrices:
+            kind = cls.outputs["estimate"].types[0] if "estimate" in cls.outputs else Port
+            if not issubclass(kind, EstimatePort) or not FILTER_INPUTS.keys() <= cls.inputs.keys():
+                needs = "the inputs of SampleFilter.inputs, and an output 'estimate' whose type is an EstimatePort"
+                raise TypeError(f"{cls.__name__} needs {needs}")
+            cls.__stated_bounds = stated = cls.__stated_bounds if bounds is None else bounds
+            cls.__bounds = not issubclass(kind, GaussianPort) if stated is None else stated
+            cls.__kind, cls.__matrices, cls.__several = kind, _matrices or cls.__matrices, cls.inputs["model"].many
+        if cls.__bounds and not hasattr(cls, "confidence"):  # the author's own method or constant wins
+            cls.parameters = {**cls.parameters, "confidence": replace(CONFIDENCE, kind=float)}
+        own = {name: each for name, each in cls.outputs.items() if not isinstance(each, _Free)}
+        cls.outputs = own | {name: each for name, each in cls.__free().items() if name not in {*own, *cls.inputs}}
 
-    def _matrices(self, k: Array) -> Iterator[Any]:
-        """The model at each of these ticks, as if everything had arrived."""
-        raise NotImplementedError
+    @classmethod
+    def __free(cls) -> dict[str, Output]:
+        kind, marked = cls.__kind, marked_methods(cls)
+        takes = [*further_arguments(cls.predict, 3)] if callable(cls.predict) else []
+        for name in {"estimate", "prediction"} & marked.keys():
+            takes += further_arguments(getattr(cls, marked[name]), 1)
+        direct = any(name not in cls.inputs or comes_late(cls.inputs[name]) for name in takes if name != "belief")
+        free: dict[str, Output] = {
+            "prediction": _Free(kind, "The same from the samples before k", on_demand=True, direct=direct)
+        }
+        for name in ("innovation", "likelihood") if not cls.__bounds else ():
+            if name in marked or (_has_P(kind) and not cls.__several):
+                free[name] = _Free(**vars(KALMAN_OUTPUTS[name]))
+        if cls.__bounds and ("innovation" in marked or (kind.centre is EstimatePort.centre and not cls.__several)):
+            free["innovation"] = _Free(PacketPort, "y less C times the predicted centre", on_demand=True)
+        return free
 
-    def _cut(self, model: Any, arrived: Array) -> Any:
-        """The model with only the rows that arrived."""
-        raise NotImplementedError
+    def initial(self, prior: Any) -> Any:
+        """The belief at tick 0 before any measurement, given the model's x0 and P0 as a Gaussian or an Ellipsoid."""
+        return prior
+
+    def predict(self, belief: Any, model: Any) -> Any:
+        """One step on, with `model.G @ model.u` for the known input. It is not called at tick 0."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method predict(self, belief, model)")
+
+    def update(self, belief: Any, y: Any, model: Any) -> Any:
+        """Take in the components that arrived. It is not called if none did."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method update(self, belief, y, model)")
+
+    def output_ports(self) -> Mapping[str, Output]:
+        inputs = self.input_ports()
+        return {name: each for name, each in self.outputs.items() if not (isinstance(each, _Free) and name in inputs)}
+
+    def describe(self, wiring: Wiring, *caveats: Caveat, **fields: Any) -> Mapping[str, Port]:
+        """The port of `estimate`. A subclass may pass the further `fields` of its type, and say what it is worth."""
+        kind, own = self.__kind, type(self).parameters.get("confidence")
+        self.__views = views = [
+            FilterInputs(
+                wiring, self.warn, bounds=self.__bounds, skip_first=self.skip_first, system=system,
+                confidence=vars(self)["confidence"] if own and own.help is CONFIDENCE.help else None,
+            )
+            for system in (wiring.many("model", SystemPort).values() if self.__several else ()) or [None]
+        ]  # fmt: skip
+        first = views[0]
+        if len({(each.system.states, each.model.states, each.model.period) for each in views}) > 1:
+            raise InputError("its models must have the same states and period, and the same delays and noise terms")
+        if first.model.states > first.system.states and not _has_P(kind):
+            raise wiring.refusal("model", "the model has delays or correlated noise, which this filter does not cover")
+        self.__readers = [ModelReader(each.model, self.__matrices) for each in views]
+        self.__claim = claim = Claim(uses="filtered").add(*caveats or [Caveat(Worth.CLAIMED, "")])
+        if len(views) == 1:
+            claim.rest_on(first.claim)
+        self.__trust_the_best_model()
+        # Only a single model's filtered x and P can be held against its exact sensors.
+        port = first.estimate(kind, "filtered" if _has_P(kind) and len(views) == 1 else "predicted", **fields)
+        return {"estimate": replace(port, claim=claim)}
+
+    def __trust_the_best_model(self) -> None:
+        """Of several models, one that describes the plant is enough."""
+        claims = [each.claim for each in self.__views]
+        self.__claim.add(*max(claims, key=lambda each: (each.worth, -len(each.caveats))).caveats)
+
+    def __described__(self, wiring: Wiring, ports: dict[str, Port]) -> dict[str, Port]:
+        """The free outputs follow from the estimate as the author has left it."""
+        if "_SampleFilter__views" not in vars(self) or not isinstance(estimate := ports.get("estimate"), Port):
+            raise InputError("its `describe` must call super().describe(wiring), and return the port of 'estimate'")
+        claims, packets = [self.__claim, *[estimate.claim] * (estimate.claim is not UNSTATED)], self.__views[0].packets
+        free = {
+            "prediction": replace(estimate, claim=Claim(*claims, uses="predicted")),
+            "innovation": (PacketPort if self.__bounds else InnovationPort)(
+                schedule=Schedule.unknown(packets.schedule.nodes),
+                period=estimate.period,
+                labels=packets.labels,
+                claim=Claim(*claims),
+            ),
+            "likelihood": SignalPort(shape=(1,), period=estimate.period, claim=Claim()),
+        }
+        self.__added = tuple(name for name, each in self.output_ports().items() if isinstance(each, _Free))
+        return super().__described__(wiring, ports | {name: free[name] for name in self.__added})
+
+    def __model__(self, name: str, place: int, system: SystemPort) -> ModelReader:
+        return self.__readers[place] if name == "model" else super().__model__(name, place, system)
+
+    def __scheme__(self, wires: Mapping[str, list[Port]], outputs: Mapping[str, Port]) -> Scheme:
+        marked, model, fields = marked_methods(type(self)), self.__views[0].model, [*outputs["estimate"].fields()]
+        self.__plan = plan = recursion.Plan(
+            predict=call_of(self, "predict", 2),
+            update=call_of(self, "update", 3),
+            silence=call_of(self, marked[SILENCE], 2) if SILENCE in marked else None,
+            estimate=call_of(self, marked["estimate"], also=["belief"]) if "estimate" in marked else None,
+            free=tuple(name for name in self.__added if name not in marked),
+            several=self.__several,
+            bounds=self.__bounds,
+            layout=None if self.__matrices is SystemMatrices else recursion.layout_of(self.__bounds, model.states),
+            centre=fields.index("x") if "x" in fields else 0,
+        )
+        late_calls = tuple(each for each in (plan.update, plan.silence, plan.estimate) if each)
+        early, late = partial(recursion.predict, plan), partial(recursion.update, plan)
+        return Scheme(model.period, ("estimate", *plan.free), (plan.predict,), late_calls, early, late, ("belief",))
+
+    def __begin__(self) -> None:
+        recursion.begin(self.__plan, self, [(each.model.x0, each.model.P0) for each in self.__views])
 
     def start(self, run: Run) -> None:
         super().start(run)
-        model = self._filter_inputs.model
-        self._shapes = (model.states,), (model.states,) * 2
-        self._doubted = False
-        prior = model.x0, model.P0
-        self._beliefs = [
-            self._sound("initial", each.initial(self._belief(*map(np.array, prior)))) for each in self._copies
-        ]
+        system, has_P = self.__views[0].system, _has_P(self.__kind)
+        self.__soundness = Soundness(run.runs, run.steps // system.period) if has_P else None
+        self.__divergence = DivergenceWatch(run.runs, system, self.warn) if has_P and self.__bounds else None
 
     def prepare(self, frame: Frame) -> Step:
-        return self._filter_inputs.prepare(frame, self._recursion_over)
+        return self.__views[0].prepare(frame, partial(self.__over, frame))
 
-    def _recursion_over(self, frame: Frame) -> Phases:
-        copies, beliefs, kind, inputs = self._copies, self._beliefs, self._belief, self._filter_inputs
-        ticks, rows = frame.k.tolist(), inputs.rows(frame).tolist()
-        models, u = list(self._matrices(frame.k)), frame["input"] if inputs.model.known_inputs else None
-        G = inputs.model.G.at(inputs.model.before(frame.k))
-        y, arrived = (by_run(array, len(copies)) for array in frame["packets"])
-        x_out, P_out = frame["estimate"]
-        predicted = frame["prediction"] if self._predicts and "prediction" in frame else None
-        predicted = predicted if predicted and len(predicted.x) else None
-        everything, nothing = (bytes([flag]) * inputs.packets.size for flag in (True, False))
-        cuts: dict[bytes, Any] = {}
+    def __over(self, wired: Frame, frame: Frame) -> Step:
+        """`frame` is the one that is `wired`, as it fits the first model."""
+        first, *others = self.__views
+        rows, model = first.rows(frame), first.model
+        u = frame["input"] if model.known_inputs else None
+        samples = [(frame["packets"], []), *(each.samples(wired) for each in others)]
+        models = [each.over(frame.k, u) for each in self.__readers]
+        own = {
+            "model": models if self.__several else models[0],
+            recursion.MEASURED: [Samples(packets.y, rows) for packets, _ in samples],
+            recursion.ARRIVED: Samples(frame["packets"].arrived, rows),
+        }
+        if self.__plan.silence:
+            own[recursion.DUE] = Samples((rows >= 0)[None])
+        if self.__plan.layout and u is not None:
+            own[recursion.DRIVE] = [over_ticks(model.G, model.before(frame.k)), Samples(u)]
+        prepared, before = self.__prepare__(frame, own), [step for _, steps in samples for step in steps]
 
-        def step(phase: int, first: int, last: int) -> None:
-            try:
-                for t in range(first, last):
-                    tick, row, model = ticks[t], rows[t], models[t]
-                    if t and model is not models[t - 1]:
-                        cuts.clear()
-                    for run, each in enumerate(copies):
-                        each.k, belief = tick, beliefs[run]
-                        if phase & EARLY:
-                            if tick:
-                                x, P = belief = self._sound("predict", each.predict(belief, model))
-                                if u is not None:
-                                    belief = kind(x + G[t % len(G)] @ u[run % len(u), t], P)
-                            if predicted:
-                                predicted.x[run, t], predicted.P[run, t] = belief
-                        if phase & LATE:
-                            if row >= 0 and (pattern := (flags := arrived[row, run]).tobytes()) != nothing:
-                                if pattern not in cuts:
-                                    cuts[pattern] = model if pattern == everything else self._cut(model, flags.copy())
-                                belief = self._sound("update", each.update(belief, y[row, run][flags], cuts[pattern]))
-                            x_out[run, t], P_out[run, t] = belief
-                        beliefs[run] = belief
-            except Exception as error:
-                raise self._failure(error, tick, run) from error
-            if last == len(ticks) and phase & LATE:
-                self._after_frame(frame.k, x_out, P_out)
+        def step_for(phase: int) -> Step:
+            advance, count = in_turn([*before * bool(phase & LATE), part_of(prepared, phase)]), len(rows)
 
-        return Phases(lambda phase: partial(step, phase))
+            def step(first: int, last: int) -> None:
+                advance(first, last)
+                if last == count:
+                    self.__after_frame(frame)
 
-    def _sound(self, method: str, belief: Any) -> Any:
-        (vector, matrix), kind = self._shapes, self._belief
-        try:
-            x, P = belief
-            if x.shape == vector and P.shape == matrix and x.dtype == P.dtype == _FLOAT and type(belief) is kind:
-                return belief
-        except AttributeError:
-            pass
-        except (TypeError, ValueError):
-            raise self._misuse(method, f"must return {kind.__name__}(x, P), not {type(belief).__name__}") from None
-        return kind(self._checked(method, "x", x, vector), self._checked(method, "P", P, matrix))
+            return step if phase & LATE else advance
 
-    def _after_frame(self, k: Array, x: Array, P: Array) -> None:
-        if not self._doubted and (index := first_unsound(P)) is not None:
-            self._doubted = True
-            self._filter_inputs.claim.add(Caveat(Worth.VOID, "its P is not symmetric and positive semidefinite"))
-            self.warn(f"at tick {k[index]}, its P is not symmetric and positive semidefinite, so it bounds nothing")
+        return Phases(step_for)
+
+    def __after_frame(self, frame: Frame) -> None:
+        self.__trust_the_best_model()
+        if self.__soundness and (index := self.__soundness.first_unsound(frame["estimate"][1])) is not None:
+            self.__soundness, cause = None, "its P is not symmetric and positive semidefinite"
+            self.__claim.add(Caveat(Worth.VOID, cause))
+            self.warn(f"at tick {frame.k[index]}, {cause}, so it bounds nothing")
+        if self.__divergence:
+            x, P = frame["estimate"]
+            self.__divergence.see(frame.k, x, P, 0, len(frame.k))
 
 
-def first_unsound(P: Array) -> int | None:
-    """The first sample whose P is further from a covariance than rounding explains."""
-    P = np.where(np.isfinite(P), P, 0.0)  # the engine reports those
-    slack = 1e-6 * np.abs(P).max(axis=(2, 3))
-    lopsided = np.abs(P - P.swapaxes(2, 3)).max(axis=(2, 3)) > slack
-    try:  # much quicker than eigenvalues, and nearly always enough
-        np.linalg.cholesky(P + (slack[:, :, None, None] + 1e-300) * np.eye(P.shape[2]))
-    except np.linalg.LinAlgError:
-        return first_true(lopsided | (np.linalg.eigvalsh(P)[:, :, 0] < -slack))
-    return first_true(lopsided)
-
-
-def at_each_tick(kind: Callable[..., Any], k: Array, before: Array, **matrices: Varying) -> Iterator[Any]:
-    """`kind` of the matrices at each tick. Those of the measurement are that tick's, the others the step's before."""
-    values: Mapping[str, Array] = {
-        name: frozen(matrix.at(k if name in "CDR" else before)) for name, matrix in matrices.items()
-    }
-    arrived = frozen(np.ones(matrices["C"].shape[0], bool))
-    if all(len(each) == 1 for each in values.values()):
-        return repeat(kind(*(each[0] for each in values.values()), arrived), len(k))
-    columns = [repeat(each[0]) if len(each) == 1 else iter(each) for each in values.values()]
-    return map(kind, *columns, repeat(arrived))
+def _has_P(kind: type[EstimatePort]) -> bool:
+    return issubclass(kind, GaussianPort | EllipsoidPort) and kind.fields is EstimatePort.fields

@@ -99,8 +99,12 @@ def widened(P: Array, M: Array, x: Array, source: Array) -> Array:
 
     It is for a filter that keeps P and not its root. P's own entries are then rounded, so it must not be quite flat.
     """
-    M, x, reach = (np.array(each, float, order="C") for each in (M, x, np.sqrt(np.abs(source.diagonal()))))
-    allowance = np.array([ellipsoid_allowance(row, x, reach[:, None]) for row in M])
-    thickness = 10 * ROUNDING * np.abs(P.diagonal())
-    own, added = widening(np.abs(P.diagonal()), allowance)
-    return np.asarray(own * P + np.diag(own * thickness + added * allowance**2))
+    sizes, squares = np.abs(M) @ (np.abs(x) + np.sqrt(np.abs(source.diagonal()))), np.abs(P.diagonal())
+    allowance = np.where(sizes == 0, 0.0, ROUNDING * sizes + _LEAST) ** 2
+    # `widening`, on whole arrays, so that a one-sample filter that calls this can be recorded.
+    whole = np.where(squares + allowance == 0, 1.0, squares + allowance)
+    own, added = (squares / whole).sum(), (allowance / whole).sum()
+    both = (own != 0) & (added != 0)
+    ratio = np.sqrt(np.where(both, added, 1.0) / np.where(both, own, 1.0))
+    own, added = 1 + both * ratio, 1 + both / ratio
+    return np.asarray(own * P + np.diag(own * 10 * ROUNDING * squares + added * allowance))

@@ -61,6 +61,8 @@ def _describe(node: Node) -> dict[str, Port]:
     wiring = Wiring(links)
     with node.blame():
         ports = dict(node.block.describe(wiring) or {})
+        if all(isinstance(port, Port) for port in ports.values()):
+            ports = node.block.__described__(wiring, ports)
         # A subclass need not know of an output that its base has gained since it was written.
         for name in node.outputs.keys() - ports.keys() - node.used:
             if node.outputs[name].on_demand:

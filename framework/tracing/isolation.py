@@ -164,7 +164,8 @@ class Isolation:
             self.originals[id(stand_in)] = value
             return stand_in
         if kind in (tuple, frozenset) or is_named_tuple(kind):
-            return kind.__new__(self.stand_in_type(kind), [self.admit(each, name) for each in value])
+            items = [self.admit(each, name) for each in value]
+            return frozenset(items) if kind is frozenset else tuple.__new__(self.stand_in_type(kind), items)
         if isinstance(value, type) and (issubclass(value, BaseException) or is_named_tuple(value)):
             return self.stand_in_type(value)
         if kind is BuiltinFunctionType and value.__module__ == "_operator":

@@ -97,7 +97,8 @@ class Splitter:
         return "array", value.shape, checked(value.dtype), array.flags.writeable
 
     def _refusal(self, cause: str, cure: str = "") -> Unrecordable:
-        return Unrecordable(f"self.{self._name} {cause}", cure, place=("", 0))
+        _, mangled, name = self._name.rpartition("__")  # a base keeps it for the author
+        return Unrecordable(f"{'its ' if mangled else 'self.'}{name} {cause}", cure, place=("", 0))
 
 
 def assemble(

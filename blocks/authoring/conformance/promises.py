@@ -9,7 +9,7 @@ from ...metrics.errors import normalised_errors
 from ...numerics.angles import nearest
 from ...signals.angles import common_angles
 from ...signals.regions import Region, has_matrix, is_set, offers
-from ..sample_filter import first_unsound
+from ..soundness import first_unsound
 from .trials import Outcome
 
 _STANDARD_ERRORS = 4.5
