@@ -178,7 +178,7 @@ class MultipleModel(SampleFilter):
 
 
 @compiled
-@pytest.mark.parametrize("model", [{}, {"R": 0, "C": "[1 0; 1 0]"}, {"feedthrough": [1, 2], "N": 0.03}])
+@pytest.mark.parametrize("model", [{}, {"R": [0, 0.2]}, {"feedthrough": [1, 2], "N": 0.03}])
 def test_the_free_outputs_are_the_kalman_filters(model):
     names = "estimate", "prediction", "innovation", "likelihood"
     graph = graph_of(
@@ -196,17 +196,30 @@ def test_the_free_outputs_are_the_kalman_filters(model):
             assert_allclose(own, kalman, rtol=1e-9, atol=1e-11)
 
 
+def test_an_exact_sensor_that_is_read_twice_tells_no_more_than_once():
+    class Once(GaussianFilter):
+        def update(self, belief, y, model):
+            K = belief.P[0] / belief.P[0, 0]
+            return Gaussian(belief.x + K * (y[0] - belief.x[0]), belief.P - np.outer(K, belief.P[0]))
+
+    link, model = ("bernoulli_loss", {"each": "component"}), {"R": 0, "C": "[1 0; 1 0]", "Q": MODEL["Q"]}
+    once, twice = (run(tracking(kind, link, **model), steps=30, runs=10)["estimate"] for kind in (Once, Plain))
+    for expected, actual in zip(once, twice, strict=True):
+        assert_allclose(actual, expected, atol=1e-12)
+
+
 @compiled
 def test_several_models_are_weighed_by_their_own_likelihoods_and_one_that_fits_is_enough():
     graph = graph_of(
         {
-            "true": ("linear_model", MODEL), "other": ("linear_model", MODEL | {"A": "[0.5 0; 0 0.5]", "feedthrough": [1, 0]}),
-            "plant": "plant", "u": ("expression", {"value": "cos(k)"}), "link": ("bernoulli_loss", {"each": "component"}),
-            "bank": MultipleModel, "a": "kalman_filter", "b": "kalman_filter",
+            "true": ("linear_model", MODEL), "other": ("linear_model", MODEL | {"A": np.eye(2), "feedthrough": [1, 0]}),
+            "plant": "plant", "u": ("expression", {"value": "cos(k)"}),
+            "link": ("bernoulli_loss", {"each": "component"}), "bank": MultipleModel,
+            "a": "kalman_filter", "b": "kalman_filter",
         },
         ["true -> plant, b", "other -> a", "other -> bank.model", "true -> bank.model", "plant.output -> link",
          "link -> bank.packets, a.packets, b.packets", "u -> plant.input, bank.input, a.input, b.input"],
-        weights="bank.weights", likelihood="bank.likelihood", a="a.likelihood", b="b.likelihood", before="bank.prediction",
+        weights="bank.weights", likelihood="bank.likelihood", a="a.likelihood", b="b.likelihood",
     )  # fmt: skip
     with pytest.warns(EstiflowWarning) as warned:
         result = run(graph, steps=15, runs=3)
@@ -321,7 +334,8 @@ def test_silence_is_told_of_the_components_that_were_due_and_did_not_come():
             "model": ("linear_model", MODEL | {"R": [0.3, 0.2]}), "plant": "plant", "slow": ("sampler", {"period": 2}),
             "link": ("bernoulli_loss", {"each": "component"}), "own": Listening, "kalman": "kalman_filter",
         },
-        ["model -> plant, own, kalman", "plant.output -> slow, own.level", "slow -> link, kalman.packets", "link -> own.packets"],
+        ["model -> plant, own, kalman", "plant.output -> slow, own.level", "slow -> link, kalman.packets",
+         "link -> own.packets"],
         own="own", kalman="kalman", heard="own.heard", packets="link",
     )  # fmt: skip
     result = run(graph, steps=20, runs=3)
@@ -361,7 +375,7 @@ def test_a_design_is_made_once_and_reported():
 def test_the_bases_have_no_name_that_a_released_plugin_could_have_taken(base):
     released = """alias category choose close describe findings initial input_ports inputs k length live nodes open
     output_ports outputs parameters predict prepare process random report reset sees_future skip_first start transmit
-    type_name update warn sizes node_of_component _is_base _alias_of confidence""".split()
+    type_name update warn sizes node_of_component _is_base _alias_of confidence"""
     seen = set()
 
     class Spy(base):
@@ -376,7 +390,7 @@ def test_the_bases_have_no_name_that_a_released_plugin_could_have_taken(base):
         graph = build({"model": ("bounded_model", {"A": 0.5, "S": 1, "R": 1}), "plant": "plant", "filter": "spy"},
                       ["model -> plant, filter", "plant.output -> filter"])  # fmt: skip
     run(graph, steps=2)
-    assert {name for name in seen if "__" not in name} - {*released} == set()
+    assert {name for name in seen if "__" not in name} - {*released.split()} == set()
 
 
 def test_a_plugins_own_names_are_left_alone():

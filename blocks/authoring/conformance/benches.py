@@ -144,7 +144,7 @@ def _model_for(kind: type[Block], inputs: list[Input]) -> type[Block]:
             for model in _candidates():
                 if not model.inputs and any(_accepts(port, output.types[0]) for output in model.outputs.values()):
                     return model
-    ports = [port.types for port in (*inputs, *kind.outputs.values())]
+    ports = [port.types for port in inputs] + [port.types for port in kind.outputs.values()]
     estimates = [each for types in ports for each in [each for each in types if issubclass(each, EstimatePort)][:1]]
     sets = estimates and not any(issubclass(each, GaussianPort) or each is EstimatePort for each in estimates)
     return _built_in("bounded_model" if sets else "linear_model")
