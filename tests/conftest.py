@@ -1,10 +1,12 @@
 import os
 import signal
+from pathlib import Path
 
 from hypothesis import HealthCheck, settings
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 os.environ["ESTIFLOW_CACHE"] = os.devnull
+os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache" / "kernels"))
 os.environ["ESTIFLOW_PLUGINS"] = os.devnull  # leave out the developer's own plugins
 
 # A background job starts with Ctrl-C ignored, and some tests press it.

@@ -1,10 +1,17 @@
-"""Per-sample loops, compiled by numba when first called and cached on disk."""
+"""Per-sample loops, compiled when first called and cached on disk.
 
+Plain loops go through our own translator, which is many times quicker. Anything else goes through numba.
+"""
+
+import inspect
+import os
 import secrets
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial, update_wrapper
 from types import FunctionType
 from typing import Any, Generic, ParamSpec, TypeAlias, TypeVar, cast
+
+from .source import KernelSource
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -15,16 +22,23 @@ Step: TypeAlias = Callable[[int, int], None]
 _MANY_CALLS = 50
 
 
-class Kernel(Generic[P, R]):
+class Kernel(KernelSource, Generic[P, R]):
     """A function in numba's subset of Python. Kernels may call kernels that they name as globals."""
 
     def __init__(self, function: Callable[P, R]) -> None:
-        self._function = cast(FunctionType, function)
+        super().__init__(function)
         self._specialised: dict[tuple[int, ...], Any] = {}
         update_wrapper(self, function)
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
-        return cast(R, self._entry(*args, **kwargs))
+        if kwargs:
+            given = inspect.signature(self._function).bind(*args, **kwargs)
+            given.apply_defaults()
+            return cast(R, self._entry(*given.args, **given.kwargs))
+        return cast(R, self._entry(*args))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Kernel, (self._function,)  # machine code does not travel to a worker
 
     def bind(self, *args: Any) -> Step:
         """The step that calls this kernel with `args`, then `first` and `last`."""
@@ -34,19 +48,31 @@ class Kernel(Generic[P, R]):
     def bind_specialised(self, sizes: tuple[int, ...], *args: Any) -> Step:
         """`bind`, with the first argument compiled in so that small loops unroll. Results are the same."""
         if sizes not in self._specialised:
-            source = cast(FunctionType, _with_sizes)
-            function = FunctionType(source.__code__, {"_KERNEL": self._entry, "_SIZES": sizes, "__name__": __name__})
-            name = "_".join([self._function.__name__, *map(str, sizes)])
-            self._specialised[sizes] = _compile(function, name, cached=True)
+            self._specialised[sizes] = self._dispatcher(sizes)
         return partial(self._specialised[sizes], *args)
 
     @cached_property
     def _entry(self) -> Any:
-        return _compile(self._resolved(), self._function.__qualname__, cached=True)
+        return self._dispatcher(None)
+
+    def _dispatcher(self, sizes: tuple[int, ...] | None) -> Any:
+        if _is_set("NUMBA_DISABLE_JIT"):
+            return self._function if sizes is None else partial(self._function, sizes)
+        if _is_set("NUMBA_BOUNDSCHECK"):
+            return self._by_numba(sizes)
+        from .native.linking import Dispatcher
+
+        return Dispatcher(self, sizes, partial(self._by_numba, sizes)).call
+
+    def _by_numba(self, sizes: tuple[int, ...] | None) -> Any:
+        if sizes is None:
+            return _compile(self._resolved(), self._function.__qualname__, cached=True)
+        function = FunctionType(_with_sizes.__code__, {"_KERNEL": self._inner, "_SIZES": sizes, "__name__": __name__})
+        return _compile(function, "_".join([self._function.__name__, *map(str, sizes)]), cached=True)
 
     @cached_property
     def _inner(self) -> Any:
-        """The form that other kernels call. With no way in from Python, it compiles sooner."""
+        """The form that numba's other kernels call. With no way in from Python, it compiles sooner."""
         return _compile(self._resolved(), self._function.__qualname__, no_cpython_wrapper=True)
 
     def _resolved(self) -> FunctionType:
@@ -83,11 +109,16 @@ def _with_sizes(*args: Any) -> None:
     _KERNEL(_SIZES, *args)
 
 
+def _is_set(variable: str) -> bool:
+    return os.environ.get(variable, "").strip() not in ("", "0")
+
+
 def _compile(function: FunctionType, name: str, cached: bool = False, **options: bool) -> Any:
     import numba
 
     from ..entry_points import shield_libraries
-    from .cache import KernelCache, digest
+    from .digests import digest
+    from .numba_cache import KernelCache
 
     shield_libraries()
     function.__name__ = name.rpartition(".")[2]
@@ -106,5 +137,5 @@ def _compile(function: FunctionType, name: str, cached: bool = False, **options:
 
 
 def kernel(function: Callable[P, R]) -> Kernel[P, R]:
-    """Mark a function for compilation. numba is not imported until a kernel runs."""
+    """Mark a function for compilation. No compiler is imported until a kernel runs."""
     return Kernel(function)

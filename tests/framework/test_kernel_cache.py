@@ -8,18 +8,25 @@ import numpy as np
 import pytest
 
 from estiflow.framework.catalogue.plugin_files import PluginFile, offer
+from estiflow.framework.kernels import machine_code
+from estiflow.framework.kernels.compiling import Kernel
+from estiflow.framework.kernels.native import linking
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
 HEAD = "import numba, enum, numpy as np\nfrom typing import NamedTuple\nfrom estiflow.framework import Block, kernel\n"
 
 
-@pytest.fixture
-def afresh(tmp_path, monkeypatch):
+@pytest.fixture(params=["translator", "numba"])
+def afresh(request, tmp_path, monkeypatch):
     """Imports `cached_kernels` as a new process would."""
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    if request.param == "numba":
+        monkeypatch.setattr(Kernel, "_dispatcher", Kernel._by_numba)
+    linking._method()  # the runtime is linked once, and is none of these files
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
 
     def forget():
         for name in ("cached_kernels", "settings"):
@@ -29,6 +36,7 @@ def afresh(tmp_path, monkeypatch):
         for name, source in sources.items():
             (tmp_path / f"{name}.py").write_text(HEAD + source)
         forget()
+        monkeypatch.setattr(machine_code, "_loaded", {})
         importlib.invalidate_caches()
         return importlib.import_module("cached_kernels")
 
@@ -36,8 +44,9 @@ def afresh(tmp_path, monkeypatch):
     forget()
 
 
-def hits(kernel):
-    return sum(kernel._entry.stats.cache_hits.values())
+def files(folder):
+    """Each cache file, and which writing of it this is."""
+    return {file: file.stat().st_ino for pattern in ("*.kernel", "code/*") for file in sorted(folder.rglob(pattern))}
 
 
 @pytest.mark.parametrize(
@@ -53,12 +62,12 @@ def hits(kernel):
         ("def make(h): return kernel(lambda: h)\nG = make(VALUE)", "G()"),
     ],
 )
-def test_a_constant_from_another_file_is_followed(afresh, settings, use):
+def test_a_constant_from_another_file_is_followed(afresh, tmp_path, settings, use):
     kernels = f"import settings\nfrom settings import G\n@kernel\ndef f(x): return x * {use}"
     assert afresh(cached_kernels=kernels, settings=settings.replace("VALUE", "2")).f(1) == 2
     assert afresh(settings=settings.replace("VALUE", "3")).f(1) == 3
-    again = afresh().f
-    assert (again(1), hits(again)) == (3, 1)
+    written = files(tmp_path)
+    assert (afresh().f(1), len(written), files(tmp_path)) == (3, 2, written)
 
 
 def test_code_that_cannot_be_followed_is_not_cached(afresh):
@@ -92,18 +101,20 @@ def test_a_plugins_folder_may_be_renamed(tmp_path):
 
 def test_no_state_of_a_cache_file_matters(afresh, tmp_path):
     module = afresh(cached_kernels="@kernel\ndef f(x): return x * 1234.5\n@kernel\ndef g(x): return -x")
-    assert (module.f(2.0), module.g(2.0)) == (2469, -2)
-    file, other = sorted(tmp_path.rglob("*.kernel"))
+    assert module.f(2.0) == 2469
+    (file,) = files(tmp_path)
+    assert module.g(2.0) == -2
+    (other,) = files(tmp_path).keys() - {file}
     whole = file.read_bytes()
     altered = whole.replace(np.float64(1234.5).tobytes(), np.float64(1).tobytes())
     assert altered != whole
     for content in (b"", whole[:-99], altered, other.read_bytes()):
         file.write_bytes(content)
         assert afresh().f(2.0) == 2469
-    mended = afresh().f
-    assert (mended(2.0), hits(mended)) == (2469, 1)
+    mended = files(tmp_path)
+    assert (afresh().f(2.0), files(tmp_path)) == (2469, mended)
 
     file.unlink()
     file.mkdir()  # can be neither read nor replaced, even by root
     assert afresh().f(2.0) == 2469
-    assert sorted(file.parent.iterdir()) == [file, other]
+    assert sorted(file.parent.iterdir()) == sorted([file, other])

@@ -1,55 +1,19 @@
-"""Compiled kernels on disk, each named by a digest of everything that went into it.
-
-numba's own cache watches only the kernel's file, though callees and constants from anywhere are compiled in.
-It also trusts what it reads, and raises when it cannot write. Importing this module imports numba.
-"""
+"""Names for machine code on disk: a digest of everything that went into it."""
 
 import dis
 import hashlib
-import pickle
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
 from enum import EnumMeta
-from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-import numba
 import numpy as np
-from numba.core import caching, compiler, serialize, types
-from numba.core.types.misc import ClassInstanceType
-from numba.extending import is_jitted
 
-from .cache_files import read_cached, write_cached
+from .source import KernelSource, with_nested
 
 _LIBRARIES = {"numpy", "numba", *sys.stdlib_module_names}
 """What comes from these is known by its name and their version."""
-
-
-class KernelCache(caching.NullCache):  # type: ignore[misc]
-    """Takes the place of a dispatcher's cache. Whatever goes wrong here, the kernel is just compiled."""
-
-    def __init__(self, dispatcher: Any) -> None:
-        self._dispatcher = dispatcher
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with suppress(Exception):
-            context.refresh()
-            if content := read_cached(self._path(signature, context)):
-                return compiler.CompileResult._rebuild(context, *pickle.loads(content))
-        return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):
-            if not (compiled.lifted or compiled.library.has_dynamic_globals):  # those hold this process's addresses
-                write_cached(self._path(signature, compiled.target_context), serialize.dumps(compiled._reduce()))
-
-    def _path(self, signature: Any, context: Any) -> Path:
-        function = self._dispatcher.py_func
-        tools = sys.version, np.__version__, numba.__version__, numba.config.BOUNDSCHECK
-        key = digest((self._dispatcher, tuple(signature), tools, context.codegen().magic_tuple()))
-        return Path(caching.FunctionCache(function).cache_path, f"{function.__name__[:40]}-{key[:24]}.kernel")
 
 
 class UnknownValueError(Exception):
@@ -64,7 +28,13 @@ def digest(value: object) -> str:
 def _facts(value: Any, names: tuple[str, ...], seen: set[object]) -> Iterator[str]:
     """`names` are those in the code that uses `value`, and so the attributes that it may read from a module."""
     parts: list[Any] = []
-    if is_jitted(value):
+    numba = sys.modules.get("numba")  # none of its objects can exist before it is imported
+    if isinstance(value, KernelSource):
+        yield value._function.__qualname__
+        if value not in seen:
+            seen.add(value)
+            yield from _function_facts(value._function, seen)
+    elif numba and numba.extending.is_jitted(value):
         function = value.py_func
         yield f"{function.__module__} {function.__qualname__}"
         if value not in seen:
@@ -89,7 +59,7 @@ def _facts(value: Any, names: tuple[str, ...], seen: set[object]) -> Iterator[st
         parts = [value.__module__, value.__qualname__, dict(value.__members__)]
     elif isinstance(value, type) and hasattr(value, "_fields"):
         parts = [value.__module__, value.__qualname__, value._fields, getattr(value, "_field_defaults", None)]
-    elif isinstance(value, types.Type) and not isinstance(value, types.Callable | ClassInstanceType):
+    elif numba and _is_plain_type(value, numba.core.types):
         yield str(value)  # which leaves out the fields of a named tuple
         parts = [getattr(value, name, None) for name in ("instance_class", "types", "dtype")]
     elif isinstance(value, np.ufunc) and getattr(np, value.__name__, None) is value:
@@ -105,7 +75,7 @@ def _facts(value: Any, names: tuple[str, ...], seen: set[object]) -> Iterator[st
 
 
 def _function_facts(function: FunctionType, seen: set[object]) -> Iterator[str]:
-    codes = list(_with_nested(function.__code__))
+    codes = list(with_nested(function.__code__))
     names = tuple(dict.fromkeys(name for code in codes for name in code.co_names))
     enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
     yield from _facts((function.__code__, function.__defaults__, enclosed), names, seen)
@@ -119,11 +89,8 @@ def _function_facts(function: FunctionType, seen: set[object]) -> Iterator[str]:
                     raise
 
 
-def _with_nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _with_nested(constant)
+def _is_plain_type(value: object, types: Any) -> bool:
+    return isinstance(value, types.Type) and not isinstance(value, types.Callable | types.ClassInstanceType)
 
 
 def _in_library(module: str | None) -> bool:
@@ -131,4 +98,4 @@ def _in_library(module: str | None) -> bool:
     top = sys.modules.get((module or "").partition(".")[0])
     if top is None or top.__name__ not in _LIBRARIES:
         return False
-    return top in (np, numba) or getattr(top, "__file__", sys.base_prefix).startswith(sys.base_prefix)
+    return top.__name__ in ("numpy", "numba") or getattr(top, "__file__", sys.base_prefix).startswith(sys.base_prefix)

@@ -1,0 +1,1 @@
+"""The plain loops that most kernels are, translated straight to LLVM. What they mean is what numba makes of them."""

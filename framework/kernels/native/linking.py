@@ -1,0 +1,104 @@
+"""Translated kernels as functions that Python can call."""
+
+import ctypes
+import hashlib
+import logging
+import sys
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..digests import digest
+from ..machine_code import add_symbol, load
+from ..source import KernelSource
+from . import runtime
+from .builder import SYMBOL_PREFIX
+from .entries import entry_text, runtime_text, table_for
+from .scalars import C_LIBRARY
+from .values import TupleType, Type, expect, type_of
+
+_TAKES_A_TUPLE = 1  # METH_VARARGS
+_NUMPY_FUNCTIONS = {"PyArray_New": 93, "PyArray_SetBaseObject": 282}  # their places in numpy's table, which are fixed
+
+
+class Dispatcher:
+    """`call` runs the machine code that fits its arguments, and compiles it if there is none yet."""
+
+    def __init__(self, kernel: KernelSource, sizes: tuple[int, ...] | None, fallback: Callable[[], Any]) -> None:
+        self._kernel, self._sizes, self._fallback = kernel, sizes, fallback
+        self._choices: list[Any] = [self._compile]
+        self._types: list[TupleType] = []  # which keep alive the classes that the tables point to
+        self.call: Callable[..., Any] = _new_function(_method(), self._choices, None)
+
+    def _compile(self, *arguments: Any) -> Any:
+        try:
+            self._add(expect(type_of(arguments), TupleType))
+        except Exception as refusal:  # whatever the cause, numba either compiles it or says why not
+            logging.getLogger("estiflow").debug("numba compiles %s", self._kernel._function.__name__, exc_info=refusal)
+            self._choices[0] = self._fallback()
+        return self.call(*arguments)
+
+    def _add(self, types: TupleType) -> None:
+        function = self._kernel._function
+        name = f"kernel_{digest((self._kernel, self._sizes, _described(types), _translator()))[:32]}"
+        (entry,) = load([name], name, partial(entry_text, name, function, types, self._sizes), function.__name__)
+        self._types.append(types)
+        self._choices.append(table_for(types, entry))
+
+
+def _described(type_: Type) -> str:
+    if isinstance(type_, TupleType):
+        fields = getattr(type_.kind, "_fields", "")
+        return f"{type_.kind.__module__}.{type_.kind.__qualname__}{fields}({', '.join(map(_described, type_.items))})"
+    return repr(type_)
+
+
+@cache
+def _translator() -> str:
+    """Machine code on disk is good only for the translator that made it, and these versions."""
+    sources = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py*")))
+    return f"{hashlib.sha256(sources).hexdigest()} {sys.version} {np.__version__}"
+
+
+class _Method(ctypes.Structure):
+    """CPython's PyMethodDef."""
+
+    _fields_ = [("name", ctypes.c_char_p), ("code", ctypes.c_void_p), ("flags", ctypes.c_int), ("doc", ctypes.c_char_p)]
+
+
+def _python_function(name: str, result: Any, *arguments: Any) -> Any:
+    return ctypes.PYFUNCTYPE(result, *arguments)((name, ctypes.pythonapi))
+
+
+_new_function = _python_function(
+    "PyCFunction_NewEx", ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p
+)
+
+
+@cache
+def _method() -> int:
+    """Links the runtime, and gives the address of the PyMethodDef of its `dispatch`."""
+    capsule = sys.modules[np.empty.__self__.__name__]._ARRAY_API  # type: ignore[attr-defined]
+    numpy_table = _python_function("PyCapsule_GetPointer", ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)(
+        capsule, None
+    )
+    mathematics = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+    symbols = {name: id(value) for name, value in runtime.OBJECTS.items()}
+    for name in (*C_LIBRARY, *runtime.OUTSIDE_FUNCTIONS, "Py_BuildValue", "PyBool_FromLong"):
+        if name in _NUMPY_FUNCTIONS:
+            address = ctypes.c_void_p.from_address(numpy_table + 8 * _NUMPY_FUNCTIONS[name])
+        else:
+            address = ctypes.cast(
+                getattr(mathematics if name in C_LIBRARY else ctypes.pythonapi, name), ctypes.c_void_p
+            )
+        symbols[name] = address.value or 0
+    for name, place in symbols.items():
+        add_symbol(SYMBOL_PREFIX + name, place)
+    names = [SYMBOL_PREFIX + function.__name__ for function in runtime.EXPORTED]
+    addresses = dict(zip(names, load(names, f"runtime {_translator()}", runtime_text, "the runtime"), strict=True))
+    method = _Method(b"kernel", addresses[SYMBOL_PREFIX + "dispatch"], _TAKES_A_TUPLE, None)
+    _python_function("Py_IncRef", None, ctypes.py_object)(method)  # functions point to it until the process ends
+    return ctypes.addressof(method)
