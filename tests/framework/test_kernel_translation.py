@@ -154,7 +154,7 @@ def test_memory_is_freed_as_a_loop_goes_and_when_a_result_is_dropped():
         assert (kept[0] == 1).all()
         held, peak = tracemalloc.get_traced_memory()
         del kept
-        assert (peak < 700_000, 70_000 < held - tracemalloc.get_traced_memory()[0], held < 160_000) == (True,) * 3
+        assert (peak < 700_000, held - tracemalloc.get_traced_memory()[0] > 70_000, held < 160_000) == (True,) * 3
     finally:
         tracemalloc.stop()
 
