@@ -19,8 +19,6 @@ R = TypeVar("R")
 Step: TypeAlias = Callable[[int, int], None]
 """Computes samples `first` up to, but not including, `last` of a frame."""
 
-_MANY_CALLS = 50
-
 
 class Kernel(KernelSource, Generic[P, R]):
     """A function in numba's subset of Python. Kernels may call kernels that they name as globals."""
@@ -41,9 +39,8 @@ class Kernel(KernelSource, Generic[P, R]):
         return Kernel, (self._function,)  # machine code does not travel to a worker
 
     def bind(self, *args: Any) -> Step:
-        """The step that calls this kernel with `args`, then `first` and `last`."""
-        grouped = any(isinstance(each, tuple) and type(each) is not tuple for each in args)
-        return _typed_once(self._entry, args) if grouped else partial(self._entry, *args)
+        """The step that calls this kernel with `args`, then `first` and `last`, with no Python between."""
+        return partial(self._entry, *args)
 
     def bind_specialised(self, sizes: tuple[int, ...], *args: Any) -> Step:
         """`bind`, with the first argument compiled in so that small loops unroll. Results are the same."""
@@ -85,20 +82,6 @@ class Kernel(KernelSource, Generic[P, R]):
             callee = self._function.__globals__.get(name)
             if isinstance(callee, Kernel):
                 yield name, callee
-
-
-def _typed_once(dispatcher: Any, args: tuple[Any, ...]) -> Step:
-    """numba is slow to find the types of named tuples, so a step that a loop keeps calling skips that."""
-    call, calls = partial(dispatcher, *args), 0
-
-    def step(first: int, last: int) -> None:
-        nonlocal call, calls
-        calls += 1
-        if calls == _MANY_CALLS and hasattr(dispatcher, "compile"):  # it has none under NUMBA_DISABLE_JIT
-            call = partial(dispatcher.compile(tuple(map(dispatcher.typeof_pyval, (*args, first, last)))), *args)
-        call(first, last)
-
-    return step
 
 
 _KERNEL: Any = None  # each specialised copy of the function below gets its own two globals
