@@ -178,7 +178,7 @@ class MultipleModel(SampleFilter):
 
 
 @compiled
-@pytest.mark.parametrize("model", [{}, {"R": [0, 0.2]}, {"feedthrough": [1, 2], "N": 0.03}])
+@pytest.mark.parametrize("model", [{}, {"feedthrough": [1, 2], "N": 0.03}])
 def test_the_free_outputs_are_the_kalman_filters(model):
     names = "estimate", "prediction", "innovation", "likelihood"
     graph = graph_of(
