@@ -157,6 +157,14 @@ class Builder:
             for kind, register in zip(llvm_types(value.type), value.registers, strict=True)
         ]
 
+    def advise(self, back: Sequence[Path], vectorise: bool) -> None:
+        """Tell LLVM how to treat the loop that these paths close. Left to itself, it writes every loop out 20-fold."""
+        hint = '!"llvm.loop.interleave.count", i32 1' if vectorise else '!"llvm.loop.isvectorized", i32 1'
+        name = f"!{len(self._declarations)}"
+        self._declarations[name] = f"{name} = distinct !{{{name}, !{{{hint}}}}}"
+        for path in back:
+            path.block.end += f", !llvm.loop {name}"
+
     def leave_with(self, name: str, value: Value) -> list[Path]:
         self.variables = self.variables | {name: value}
         return self.leave()

@@ -15,6 +15,7 @@ from .values import (
     DTYPES,
     FLOAT,
     INT,
+    NATURAL,
     NONE,
     ArrayType,
     Scalar,
@@ -86,6 +87,8 @@ def table_for(types: TupleType, entry: int) -> bytes:
             flags = runtime.ALIGNED | runtime.WRITABLE * type_.writable
             facts = flags, type_.dense, DTYPES[type_.element].itemsize, letters[0], letters[-1]
             row[Column.FLAGS : Column.FIRST_WORD] = facts
+        elif type_ == NATURAL:
+            kind, classes, row[Column.FLAGS] = runtime.IS_INT, CLASSES[INT], True
         else:
             kind, classes = (
                 (_KINDS[type_], CLASSES[type_]) if isinstance(type_, Scalar) else (runtime.IS_NONE, (NoneType,))

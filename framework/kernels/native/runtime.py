@@ -176,7 +176,7 @@ def unpack(table: int, arguments: int, words: int) -> int:
                 return 0
         elif kind == IS_INT:
             whole = _as_whole_number(value, out)
-            if _int(out):  # it overflowed
+            if _int(out) or (whole < 0 and _word(row + _NEEDED)):  # it overflowed, or must not be negative
                 return 0
             _write(out, whole)
         elif kind == IS_FLOAT:

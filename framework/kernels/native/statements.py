@@ -62,7 +62,7 @@ class Statements:
             case ast.Match(subject, cases):
                 self._match(self._value(subject), cases)
             case ast.While(test, body, []):
-                self._loop(_assigned(statement), lambda: self._expressions.branch(test), body)
+                self._loop(_assigned(statement), lambda: self._expressions.branch(test), body, vectorise=False)
             case ast.For(target, over, body, []):
                 self._for(target, over, body, _assigned(statement))
             case ast.Break():
@@ -148,7 +148,7 @@ class Statements:
             return builder.leave(), done
 
         builder.variables[counter] = Value(INT, start.registers)
-        self._loop({counter, *assigned}, next_item, body)
+        self._loop({counter, *assigned}, next_item, body, vectorise=_runs_along_rows(target, body))
         builder.variables.pop(counter, None)
 
     def _item(self, sequence: Value, index: Value) -> Value:
@@ -162,7 +162,7 @@ class Statements:
         return chosen
 
     def _loop(
-        self, assigned: set[str], test: Callable[[], tuple[list[Path], list[Path]]], body: Sequence[ast.stmt]
+        self, assigned: set[str], test: Callable[[], tuple[list[Path], list[Path]]], body: Sequence[ast.stmt], vectorise: bool
     ) -> None:
         """The body is translated again for as long as a pass through it widens the type of a variable."""
         builder = self._builder
@@ -187,11 +187,20 @@ class Statements:
                 del items[length:]
         builder.loop_depth -= 1
         builder.lead([entry, *again], head, carried)
+        builder.advise(again, vectorise)
         builder.meet(exits.breaks)
 
 
 def _assigned(loop: ast.stmt) -> set[str]:
     return {node.id for node in ast.walk(loop) if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
+
+
+def _runs_along_rows(target: ast.expr, body: Sequence[ast.stmt]) -> bool:
+    """Whether it writes to arrays, and its variable indexes only last axes. Other loops gain little from vectors."""
+    places = [node for statement in body for node in ast.walk(statement) if isinstance(node, ast.Subscript)]
+    leading = [index for place in places if isinstance(place.slice, ast.Tuple) for index in place.slice.elts[:-1]]
+    names = {node.id for index in leading for node in ast.walk(index) if isinstance(node, ast.Name)}
+    return ast.unparse(target) not in names and any(isinstance(place.ctx, ast.Store) for place in places)
 
 
 def _range(arguments: list[Value]) -> tuple[Value, Value, int]:

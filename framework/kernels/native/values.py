@@ -130,7 +130,7 @@ def type_of(value: Any) -> Type:
         dense = value.shape[-1] < 2 or value.strides[-1] == value.itemsize or not value.size
         return ArrayType(_ELEMENT_OF[value.dtype], value.ndim, dense, value.flags.writeable, Origin.CALLER)
     if kind in _SCALAR_OF and (kind is not int or -(2**63) <= value < 2**63):
-        return _SCALAR_OF[kind]
+        return NATURAL if _SCALAR_OF[kind] == INT and value >= 0 else _SCALAR_OF[kind]
     if kind is tuple or is_named_tuple(kind):
         return TupleType(tuple(map(type_of, value)), kind)
     if value is None:
@@ -150,8 +150,8 @@ def constant(value: Any) -> Value:
         return tuple_of([constant(item) for item in value], type_.kind)
     if type_ == FLOAT:
         return Value(FLOAT, ("0x" + struct.pack(">d", value).hex(),))
-    if type_ == INT:
-        return Value(NATURAL if value >= 0 else INT, (str(value),))
+    if type_ in (INT, NATURAL):
+        return Value(type_, (str(value),))
     if type_ == BOOL:
         return Value(BOOL, ("true" if value else "false",))
     return Value(expect(type_, Static))
