@@ -8,6 +8,7 @@ import os
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 
@@ -22,6 +23,14 @@ _CHAINS = 40  # of five blocks
 
 
 def rows() -> Iterator[Row]:
+    with application() as folder:
+        yield from _scopes()
+        yield from _large_graph(folder / "large.yaml")
+
+
+@contextmanager
+def application() -> Iterator[Path]:
+    """Qt off screen, and a folder for its settings."""
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
     from PySide6.QtCore import qInstallMessageHandler
     from PySide6.QtWidgets import QApplication
@@ -29,18 +38,17 @@ def rows() -> Iterator[Row]:
     from estiflow.gui.theme import apply_theme
     from estiflow.gui.window import close_all_windows
 
-    application = QApplication(["estiflow"])
+    qt = QApplication(["estiflow"])
     qInstallMessageHandler(lambda *_: None)
     apply_theme("light")
     with tempfile.TemporaryDirectory() as folder:
         os.environ["XDG_CONFIG_HOME"] = os.environ["XDG_DATA_HOME"] = folder
-        yield from _scopes()
-        yield from _large_graph(Path(folder, "large.yaml"))
+        yield Path(folder)
         close_all_windows()
-    application.shutdown()
+    qt.shutdown()
 
 
-def _until(condition: Callable[[], object]) -> None:
+def until(condition: Callable[[], object]) -> None:
     from PySide6.QtCore import QCoreApplication, QEventLoop
 
     while not condition():
@@ -69,14 +77,14 @@ def _scopes() -> Iterator[Row]:
     def megabytes() -> float:
         return float(psutil.Process().memory_info().rss) / 2**20
 
-    _until(lambda: runner.latest.tick > 100_000)
+    until(lambda: runner.latest.tick > 100_000)
     early = megabytes()
-    _until(lambda: runner.latest.tick > 1_000_000)
+    until(lambda: runner.latest.tick > 1_000_000)
     views = list(window.scopes.views.values())
     assert all(not view.visibleRegion().isEmpty() for view in views), "a scope is hidden behind a tab"
     views[-1].canvas.scene().sigPrepareForPaint.connect(lambda: frames.add(runner.latest.tick))
     end = time.monotonic() + _SECONDS
-    _until(lambda: time.monotonic() > end)
+    until(lambda: time.monotonic() > end)
     rate, late = len(frames) / _SECONDS, megabytes()
     yield Row("Editor: four scopes after a million samples", f"{rate:.0f} frames/s", "", "", "30", rate >= 30)
     case = f"Editor: memory at {runner.latest.tick / 1e6:.1f} million samples"
@@ -112,14 +120,14 @@ def _large_graph(path: Path) -> Iterator[Row]:
     graph.save(path)
     window = Window()
     window.show()
-    _until(lambda: window.gallery.is_drawn and not window.workbench.checker.child.busy)
+    until(lambda: window.gallery.is_drawn and not window.workbench.checker.child.busy)
     start = time.perf_counter()
     window.current_file.open(path)
     window.repaint()
     seconds = time.perf_counter() - start
     yield Row("Editor: open, lay out and draw 200 blocks", f"{seconds:.2f} s", "", "", "1 s", seconds <= 1)
 
-    _until(lambda: not window.workbench.checker.child.busy)
+    until(lambda: not window.workbench.checker.child.busy)
     canvas, item = window.canvas, window.workbench.scene.placed["filter20"]
     canvas.zoom(0.5 / canvas.transform().m11())
     canvas.centerOn(item)

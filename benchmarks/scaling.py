@@ -35,7 +35,7 @@ def rows() -> Iterator[Row]:
         flat = large < min(500, 1.05 * small)
         yield Row(f"{case}: peak memory", f"{large:.0f} MB", f"{small:.0f} MB", f"{large / small:.2f}", "1", flat)
 
-    for arguments, imports, target in (("--help", "numpy", 0.5), ("run random-access", "numba", 2)):
+    for arguments, imports, target in (("--help", "numpy", 0.5), ("run random-access", "numpy", 2)):
         command = partial(_python, "-m", "estiflow.framework", *arguments.split())
         ours, floor = best_times(command, partial(_python, "-c", f"import {imports}"), rounds=5)
         peer = f"import {imports} {floor:.2f} s"

@@ -133,9 +133,9 @@ class RunStatus(QStatusBar):
     def _activity(self) -> str:
         runner, update = self._runner, self._runner.latest
         if runner.progress:
-            return "{}: {:,} of {:,}".format(*runner.progress)
+            return str(runner.progress)
         if not update.steps:
-            return "starting; a block's very first run compiles, which takes some seconds" if runner.running else ""
+            return "starting" if runner.running else ""
         if update.finished and not update.error:
             return f"finished, {update.tick:,} ticks"
         state = "paused" if runner.paused else "running" if runner.running else "failed" if update.error else "stopped"

@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from ..kernels.notices import telling_of_compiling
+
 _QUIET_SECONDS = 1.5
 _SECONDS_BETWEEN_LINES = 5
 
@@ -14,7 +16,8 @@ _SECONDS_BETWEEN_LINES = 5
 def progress_bar() -> Iterator[Callable[[str, float, int], None]]:
     """A bar on a terminal; in a log, a line now and then. It is told what is counted, the count and the total."""
     if not sys.stderr.isatty():
-        yield _Lines()
+        with telling_of_compiling((lines := _Lines()).say):
+            yield lines
         return
 
     from rich.console import Console
@@ -22,7 +25,7 @@ def progress_bar() -> Iterator[Callable[[str, float, int], None]]:
     from rich.progress import Progress
 
     bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-    task = bar.add_task("starting (a first run compiles)", total=None)
+    task = bar.add_task("starting", total=None)
 
     def show(what: str, done: float, total: int) -> None:
         bar.update(task, completed=done, total=total, description=escape(_count(what, done, total)))
@@ -30,7 +33,8 @@ def progress_bar() -> Iterator[Callable[[str, float, int], None]]:
     timer = threading.Timer(_QUIET_SECONDS, bar.start)
     timer.start()
     try:
-        yield show
+        with telling_of_compiling(lambda line, _: bar.update(task, description=line)):
+            yield show
     finally:
         timer.cancel()
         timer.join()
@@ -43,9 +47,13 @@ class _Lines:
         self._due = time.perf_counter() + _SECONDS_BETWEEN_LINES
 
     def __call__(self, what: str, done: float, total: int) -> None:
-        if time.perf_counter() >= self._due and done < total:
+        if done < total:
+            self.say(f"{_count(what, done, total)} ({done / total:.0%})")
+
+    def say(self, line: str, at_once: bool = False) -> None:
+        if at_once or time.perf_counter() >= self._due:
             self._due = time.perf_counter() + _SECONDS_BETWEEN_LINES
-            print(f"{_count(what, done, total)} ({done / total:.0%})", file=sys.stderr)
+            print(line, file=sys.stderr)
 
 
 def _count(what: str, done: float, total: int) -> str:

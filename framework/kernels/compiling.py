@@ -113,9 +113,8 @@ def _compile(function: FunctionType, name: str, cached: bool = False, **options:
         function.__qualname__ = f"{name}_{digest(dispatcher)[:8]}"
     except Exception:
         function.__qualname__ = f"{name}_{secrets.token_hex(4)}"
-    else:
-        if cached:
-            dispatcher._cache = KernelCache(dispatcher)
+    if cached:
+        dispatcher._cache = KernelCache(dispatcher)
     return dispatcher
 
 

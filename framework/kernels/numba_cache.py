@@ -16,6 +16,7 @@ from numba.core import caching, compiler, serialize
 
 from .cache_files import read_cached, write_cached
 from .digests import digest
+from .notices import announce
 
 
 class KernelCache(caching.NullCache):  # type: ignore[misc]
@@ -29,6 +30,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
             context.refresh()
             if content := read_cached(self._path(signature, context)):
                 return compiler.CompileResult._rebuild(context, *pickle.loads(content))
+        announce(slow=True)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

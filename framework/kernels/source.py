@@ -32,7 +32,9 @@ def _definitions(text: str) -> dict[CodeType, ast.FunctionDef | None]:
     with warnings.catch_warnings(action="ignore"):  # the import has given them already
         tree = ast.parse(text)
         module = compile(tree, "", "exec", dont_inherit=True)
-    found = {((node.decorator_list or [node])[0].lineno, node.name): node for node in _functions(tree)}
+    found = {
+        ((node.decorator_list[0] if node.decorator_list else node).lineno, node.name): node for node in _functions(tree)
+    }
     return {code: found.get((code.co_firstlineno, code.co_name)) for code in with_nested(module)}
 
 

@@ -56,6 +56,10 @@ class Progress(NamedTuple):
     what: str
     done: int
     total: int
+    """Zero if there is no telling, as while compiling."""
+
+    def __str__(self) -> str:
+        return f"{self.what}: {self.done:,} of {self.total:,}" if self.total else self.what
 
 
 class Problem(NamedTuple):

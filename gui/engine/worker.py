@@ -17,6 +17,7 @@ from ...framework.engine.plan import make_plan, partial_plan
 from ...framework.engine.simulation import Simulation
 from ...framework.expressions.evaluator import Setting
 from ...framework.graph.document import Document
+from ...framework.kernels.notices import telling_of_compiling
 from ...framework.parameters.tuning import Tuner
 from ...framework.results.reports import as_rows
 from ...framework.studies.interrupts import ENDING_SIGNALS, stop_if_signalled, watching
@@ -38,14 +39,18 @@ def serve(connection: "Connection[Any, Any]", crash_log: Path) -> None:
 
     def tell(what: str, done: int, total: int) -> None:
         nonlocal told
-        if time.perf_counter() - told > 0.05:
+        if not total or time.perf_counter() - told > 0.05:
             told = time.perf_counter()
             try:
                 connection.send(Progress(what, done, total))
             except OSError:  # the window has gone, so the work stops and keeps what it has
                 raise KeyboardInterrupt from None
 
-    with contextlib.suppress(EOFError, OSError, KeyboardInterrupt), crash_log.open("wb") as log:  # the window has gone
+    with (
+        contextlib.suppress(EOFError, OSError, KeyboardInterrupt),  # the window has gone
+        crash_log.open("wb") as log,
+        telling_of_compiling(lambda line, _: tell(line, 0, 0)),
+    ):
         faulthandler.enable(log, all_threads=False)
         connection.send(None)
         while True:

@@ -52,7 +52,8 @@ class Exporter(QObject):
 
     def _progressed(self, progress: Progress) -> None:
         if "Cancel" in self._banner.buttons:
-            self._banner.label.setText(f"Running for {self._name}: {progress.done:,} of {progress.total:,}")
+            count = f"{progress.done:,} of {progress.total:,}" if progress.total else progress.what
+            self._banner.label.setText(f"Running for {self._name}: {count}")
 
     def _answered(self, update: Update) -> None:
         self.child.release()

@@ -60,9 +60,9 @@ from stepping import agree, noise
 agree(lambda self, x: [np.sin(x)], noise(2))
 assert "numba" not in sys.modules
 """
-    settings = os.environ | {"ESTIFLOW_CACHE": str(tmp_path), "PYTHONPATH": os.pathsep.join(sys.path)}
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": os.pathsep.join(sys.path)}
     subprocess.run([sys.executable, "-c", program], env=settings, check=True)
-    files = {file: file.read_bytes() for file in tmp_path.glob("routines/*")}
+    files = {file: file.read_bytes() for file in tmp_path.glob("code/*")}
     damaged = min(files)
     damaged.write_bytes(files[damaged][:-200])
     subprocess.run([sys.executable, "-c", program], env=settings, check=True)

@@ -41,7 +41,7 @@ def runtime_text() -> str:
 
 def entry_text(name: str, function: FunctionType, types: TupleType, sizes: tuple[int, ...] | None) -> str:
     """A module whose function `name` takes its table and a tuple of arguments. Any `sizes` go before those."""
-    module = Module(inline_all=sizes is not None)
+    module = Module()
     builder, objects = Builder(module.declarations), sum(1 for _ in _walk(types))
     kinds = llvm_types(types)
     words = builder.emit(f"alloca i64, i64 {objects + len(kinds)}")

@@ -131,7 +131,7 @@ class Expressions:
 
     def _index(self, node: ast.expr) -> Value | arrays.Slice:
         if isinstance(node, ast.Slice) and node.step is None:
-            return arrays.Slice(*(end and self.value(end) for end in (node.lower, node.upper)))
+            return arrays.Slice(*(self.value(end) if end else None for end in (node.lower, node.upper)))
         return self.value(node)
 
     def _outer(self, name: str) -> Any:
@@ -149,7 +149,7 @@ class Expressions:
             case Static(ModuleType() as module) if hasattr(module, name):
                 return constant(getattr(module, name))
             case TupleType(_, kind) if name in getattr(kind, "_fields", ()):
-                return whole.items[kind._fields.index(name)]
+                return whole.items[int(kind._fields.index(name))]
             case ArrayType() if name == "shape":
                 return arrays.shape_of(whole)
         raise UnsupportedError(f"the attribute '{name}'")

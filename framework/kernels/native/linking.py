@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..digests import digest
-from ..machine_code import add_symbol, load
+from ..machine_code import Effort, add_symbol, load
 from ..source import KernelSource
 from . import runtime
 from .builder import SYMBOL_PREFIX
@@ -20,6 +20,8 @@ from .entries import entry_text, runtime_text, table_for
 from .scalars import C_LIBRARY
 from .values import TupleType, Type, expect, type_of
 
+# Higher settings take up to three times as long, and their code is no faster unless the sizes are known.
+_USUAL, _FOR_KNOWN_SIZES = Effort(1, 2, vectorise=True), Effort(2, 2, vectorise=True, unroll=True)
 _TAKES_A_TUPLE = 1  # METH_VARARGS
 _NUMPY_FUNCTIONS = {"PyArray_New": 93, "PyArray_SetBaseObject": 282}  # their places in numpy's table, which are fixed
 
@@ -44,7 +46,8 @@ class Dispatcher:
     def _add(self, types: TupleType) -> None:
         function = self._kernel._function
         name = f"kernel_{digest((self._kernel, self._sizes, _described(types), _translator()))[:32]}"
-        (entry,) = load([name], name, partial(entry_text, name, function, types, self._sizes), function.__name__)
+        effort = _USUAL if self._sizes is None else _FOR_KNOWN_SIZES
+        (entry,) = load([name], name, partial(entry_text, name, function, types, self._sizes), effort)
         self._types.append(types)
         self._choices.append(table_for(types, entry))
 
@@ -98,7 +101,7 @@ def _method() -> int:
     for name, place in symbols.items():
         add_symbol(SYMBOL_PREFIX + name, place)
     names = [SYMBOL_PREFIX + function.__name__ for function in runtime.EXPORTED]
-    addresses = dict(zip(names, load(names, f"runtime {_translator()}", runtime_text, "the runtime"), strict=True))
+    addresses = dict(zip(names, load(names, f"runtime {_translator()}", runtime_text, _USUAL), strict=True))
     method = _Method(b"kernel", addresses[SYMBOL_PREFIX + "dispatch"], _TAKES_A_TUPLE, None)
     _python_function("Py_IncRef", None, ctypes.py_object)(method)  # functions point to it until the process ends
     return ctypes.addressof(method)

@@ -12,8 +12,6 @@ from .expressions import Expressions
 from .statements import Statements
 from .values import ArrayType, Origin, Type, UnsupportedError, Value, constant, llvm_types, tuple_of, with_origin
 
-_ALWAYS_INLINED_LINES = 40
-
 
 class _Function(NamedTuple):
     name: str
@@ -31,11 +29,11 @@ class _Function(NamedTuple):
 
 
 class Module:
-    def __init__(self, inline_all: bool = False) -> None:
+    def __init__(self) -> None:
         self.declarations: dict[str, str] = {}
         self.definitions: list[str] = []
         self._functions: dict[tuple[FunctionType, Type], _Function | None] = {}
-        self._inline_all, self._exported = inline_all, set[str]()
+        self._exported: set[str] = set()
 
     def text(self) -> str:
         return "\n".join(
@@ -82,12 +80,10 @@ class Module:
         _return(builder, defined, [*result.registers, "true"])
         if builder.meet([path._replace(variables={}) for path in builder.failures]):
             _return(builder, defined, [*["undef"] * len(result.registers), "false"])
-        body = builder.text()
-        inlined = self._inline_all or body.count("\n") < _ALWAYS_INLINED_LINES
         head = f"{defined.llvm_result} @{defined.name}({', '.join(arguments.typed)}) nounwind"
-        head = head if exported_as else f"internal {head} {'alwaysinline' * inlined}"
+        head = head if exported_as else f"internal {head} alwaysinline"  # quicker to compile, as well as to run
         self._exported.add(exported_as)
-        self.definitions.append(f"define {head} {{\n{body}\n}}")
+        self.definitions.append(f"define {head} {{\n{builder.text()}\n}}")
         return defined
 
 

@@ -162,7 +162,11 @@ class Statements:
         return chosen
 
     def _loop(
-        self, assigned: set[str], test: Callable[[], tuple[list[Path], list[Path]]], body: Sequence[ast.stmt], vectorise: bool
+        self,
+        assigned: set[str],
+        test: Callable[[], tuple[list[Path], list[Path]]],
+        body: Sequence[ast.stmt],
+        vectorise: bool,
     ) -> None:
         """The body is translated again for as long as a pass through it widens the type of a variable."""
         builder = self._builder

@@ -2,25 +2,19 @@
 
 import ctypes
 import hashlib
-import threading
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import cache
 from itertools import accumulate
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ...kernels.cache_files import cache_folder, read_cached, write_cached
+from ...kernels.machine_code import Effort, load
 from ..tape import Line, Operation
 from .code import Code, Slots, Table
 
 Routine = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 4)
 """How Python calls a `Code`."""
-
-_LOCK = threading.Lock()  # LLVM's context serves one thread at a time
 
 
 def arguments_of(line: Line) -> Array:
@@ -63,41 +57,6 @@ def unrolled(lines: Sequence[Line], lanes: int) -> int:
 
 @cache
 def compiled(text: str, has_loops: bool = True) -> int:
-    with _LOCK:
-        llvm, machine, engine, processor = _target()
-        name = "f" + hashlib.sha256((processor + text).encode()).hexdigest()[:32]
-        # Only routines go on disk: there are few of them, whatever users write.
-        file = _file(name) if has_loops else None
-        if (binary := read_cached(file) if file else None) is None:
-            module = llvm.parse_assembly(text.replace("@f(", f"@{name}("))
-            module.triple, module.data_layout = machine.triple, str(machine.target_data)
-            if has_loops:
-                options = llvm.create_pipeline_tuning_options(speed_level=1)
-                options.loop_unrolling = options.loop_vectorization = False
-                builder = llvm.create_pass_builder(machine, options)
-                builder.getModulePassManager().run(module, builder)
-            binary = machine.emit_object(module)
-            if file:
-                write_cached(file, binary)
-        engine.add_object_file(llvm.ObjectFileRef.from_data(binary))
-        engine.finalize_object()
-        return int(engine.get_function_address(name))
-
-
-@cache
-def _target() -> tuple[Any, Any, Any, str]:
-    import llvmlite.binding as llvm
-
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    cpu, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    machine, owned = (target.create_target_machine(cpu, features, opt=1, jit=True) for _ in range(2))
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), owned)
-    return llvm, machine, engine, f"{llvm.llvm_version_info} {machine.triple} {cpu} {features}"
-
-
-def _file(name: str) -> Path | None:
-    with suppress(RuntimeError):
-        return cache_folder() / "routines" / name
-    return None
+    name = "f" + hashlib.sha256(text.encode()).hexdigest()[:32]
+    # Only routines go on disk: there are few of them, whatever users write.
+    return load([name], name, lambda: text.replace("@f(", f"@{name}("), Effort(int(has_loops), 1), keep=has_loops)[0]
