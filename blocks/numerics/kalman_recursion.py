@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...framework import EARLY, LATE, Array, Gaussian, Packet, Phases, Step, kernel
+from ...framework import EARLY, LATE, Array, Gaussian, Packet, Phases, kernel
+from ...framework.kernels.compiling import in_lanes
 from .linalg import advance, pick
 from .ud_factors import (
     initial_factors,
@@ -17,9 +18,6 @@ from .ud_factors import (
     whiten,
 )
 
-_LONG_JOB = 20_000  # shorter jobs are not worth compiling again for their sizes
-_LARGEST_UNROLLED = 8
-
 
 class KalmanRecursion:
     """The Kalman filter's state, for so many `means`, which share one covariance or have one each.
@@ -31,33 +29,25 @@ class KalmanRecursion:
         self._x, (self._U, self._D) = np.tile(x0, (means, 1)), initial_factors(P0, covariances)
         self.likelihood = np.zeros(means)
         """Each run's log-likelihood so far. Set it to an empty array to save the work."""
-        self._long = covariances * samples >= _LONG_JOB
+        self._samples = samples
 
     def prepare(
         self, matrices: Sequence[Array], k: Array, rows: Array, u: Array, packets: Packet, estimate: Gaussian,
         prediction: Gaussian | None = None, innovation: Packet | None = None, likelihood: Array | None = None,
     ) -> Phases:  # fmt: skip
         """The step for a frame. `matrices` are A, G, W, C and R, and `rows` gives each sample's row of y, or -1."""
-        _, _, W, C, _ = matrices
         arguments = (
             *matrices, k, rows, u, *packets, self._x, self._U, self._D, self.likelihood, *estimate,
             *(part[:0] for part in estimate if prediction is None), *(prediction or ()),
             *(part[:0] for part in packets if innovation is None), *(innovation or ()),
             estimate.x[:0] if likelihood is None else likelihood,
         )  # fmt: skip
-
-        def step_for(phase: int) -> Step:
-            sizes = W.shape[1], C.shape[1], W.shape[2], phase
-            if self._long and max(sizes) <= _LARGEST_UNROLLED:
-                return _recursion.bind_specialised(sizes, *arguments)
-            return _recursion.bind(sizes, *arguments)
-
-        return Phases(step_for)
+        return Phases(lambda phase: _recursion.bind_runs(len(self._U), self._samples, phase, *arguments))
 
 
 @kernel
 def _recursion(
-    sizes: tuple[int, int, int, int],
+    phase: int,
     A: Array, G: Array, W: Array, C: Array, R: Array, k: Array, rows: Array, u: Array, y: Array, arrived: Array,
     x: Array, Us: Array, Ds: Array, likelihood: Array,
     filtered_x: Array, filtered_P: Array, predicted_x: Array, predicted_P: Array,
@@ -69,14 +59,14 @@ def _recursion(
     Outputs after the filtered ones are skipped if they have no runs, and so are the innovations
     if `likelihood` has none.
     """
-    n, m, q, phase = sizes
+    n, m, q = A.shape[2], R.shape[2], W.shape[2]
     columns, weights = np.empty((n, n + q)), np.empty(n + q)
     U, D, scratch = np.empty((n, n)), np.empty(n), np.empty(n)
     used, sample, innovations = np.empty(m, np.bool_), np.empty(m), np.empty(m)
     update = new_update(n, m)
     sharing = len(x) // len(Us)
 
-    for group in range(len(Us)):
+    for group in in_lanes(len(Us)):
         for i in range(n):
             D[i] = Ds[group, i]
             for j in range(n):
@@ -87,7 +77,8 @@ def _recursion(
                     predict_covariance(A, W, t, U, D, columns, weights)
                 if len(predicted_P):
                     store_covariance(U, D, predicted_P, group, t)
-                for run in range(group * sharing, (group + 1) * sharing):
+                for member in range(sharing):
+                    run = group * sharing + member
                     if k[t] > 0:
                         advance(A, G, u, t, run, x, scratch)
                     if len(predicted_x):
@@ -100,7 +91,8 @@ def _recursion(
             update_covariance(C, R, t, used, U, D, update)
             store_covariance(U, D, filtered_P, group, t)
             normaliser = log_normaliser(update, used) if len(likelihood) else 0.0
-            for run in range(group * sharing, (group + 1) * sharing):
+            for member in range(sharing):
+                run = group * sharing + member
                 for a in range(m):
                     sample[a] = y[pick(y, run), rows[t], a] if used[a] else 0.0
                 update_mean(update, used, sample, x, run, innovations)

@@ -11,6 +11,8 @@ from functools import cached_property, partial, update_wrapper
 from types import FunctionType
 from typing import Any, Generic, ParamSpec, TypeAlias, TypeVar, cast
 
+import numpy as np
+
 from .source import KernelSource
 
 P = ParamSpec("P")
@@ -19,13 +21,20 @@ R = TypeVar("R")
 Step: TypeAlias = Callable[[int, int], None]
 """Computes samples `first` up to, but not including, `last` of a frame."""
 
+in_lanes = range
+"""For a kernel's loop over runs, where no run reads what another writes. See `Kernel.bind_runs`."""
+
+_FEWEST_IN_LANES = 4
+_LONG_JOB = 20_000  # samples, in all runs. Shorter jobs are not worth compiling again.
+_LARGEST_UNROLLED = 8
+
 
 class Kernel(KernelSource, Generic[P, R]):
     """A function in numba's subset of Python. Kernels may call kernels that they name as globals."""
 
     def __init__(self, function: Callable[P, R]) -> None:
         super().__init__(function)
-        self._specialised: dict[tuple[int, ...], Any] = {}
+        self._specialised: dict[tuple[Any, ...], Any] = {}
         update_wrapper(self, function)
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
@@ -47,6 +56,26 @@ class Kernel(KernelSource, Generic[P, R]):
         if sizes not in self._specialised:
             self._specialised[sizes] = self._dispatcher(sizes)
         return partial(self._specialised[sizes], *args)
+
+    def bind_runs(self, runs: int, samples: int, *args: Any) -> Step:
+        """`bind`, for a kernel with a loop over `in_lanes(runs)`, in a job that has so many samples in each run.
+
+        In a long job several runs share each instruction, and the sizes of the arrays' axes after the
+        second are compiled in if they are small. Results are the same to the bit.
+        """
+        if runs * samples < _LONG_JOB or _is_set("NUMBA_DISABLE_JIT") or _is_set("NUMBA_BOUNDSCHECK"):
+            return self.bind(*args)
+        from .native.lanes import Layout
+        from .native.linking import Dispatcher
+
+        shapes = tuple(_inner_shapes(args))
+        small = max((size for shape in shapes for size in shape), default=0) <= _LARGEST_UNROLLED
+        layout = Layout(runs >= _FEWEST_IN_LANES, shapes if small else None)
+        if not any(layout):
+            return self.bind(*args)
+        if layout not in self._specialised:
+            self._specialised[layout] = Dispatcher(self, layout, lambda: self._entry).call
+        return partial(self._specialised[layout], *args)
 
     @cached_property
     def _entry(self) -> Any:
@@ -90,6 +119,14 @@ _SIZES: Any = None
 
 def _with_sizes(*args: Any) -> None:
     _KERNEL(_SIZES, *args)
+
+
+def _inner_shapes(values: tuple[Any, ...]) -> Iterator[tuple[int, ...]]:
+    for value in values:
+        if isinstance(value, tuple):
+            yield from _inner_shapes(value)
+        elif isinstance(value, np.ndarray):
+            yield value.shape[2:]
 
 
 def _is_set(variable: str) -> bool:

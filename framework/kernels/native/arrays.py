@@ -72,7 +72,7 @@ def locate(builder: Builder, array: Value, indices: Sequence[Value | Slice]) -> 
         if start.literal == 0:
             continue
         if type_.dense and axis == type_.ndim - 1:
-            data = builder.emit(f"getelementptr {_stored(type_.element)}, ptr {data}, i64 {start.register}")
+            data = builder.emit(f"getelementptr {stored(type_.element)}, ptr {data}, i64 {start.register}")
         else:
             offset = builder.emit(f"mul i64 {start.register}, {strides[axis]}")
             data = builder.emit(f"getelementptr i8, ptr {data}, i64 {offset}")
@@ -85,14 +85,14 @@ def locate(builder: Builder, array: Value, indices: Sequence[Value | Slice]) -> 
 def load(builder: Builder, place: Entry | Value) -> Value:
     if isinstance(place, Value):
         return place
-    register = builder.emit(f"load {_stored(place.element)}, ptr {place.address}")
+    register = builder.emit(f"load {stored(place.element)}, ptr {place.address}")
     return Value(place.element, (builder.emit(f"icmp ne i8 {register}, 0") if place.element == BOOL else register,))
 
 
 def store(builder: Builder, entry: Entry, value: Value) -> None:
     register = builder.convert(value, entry.element).register
     register = builder.emit(f"zext i1 {register} to i8") if entry.element == BOOL else register
-    builder.do(f"store {_stored(entry.element)} {register}, ptr {entry.address}")
+    builder.do(f"store {stored(entry.element)} {register}, ptr {entry.address}")
 
 
 def from_start(builder: Builder, index: Value, size: Value) -> Value:
@@ -111,5 +111,5 @@ def _whole(value: Value) -> Value:
     return value
 
 
-def _stored(element: Scalar) -> str:
+def stored(element: Scalar) -> str:
     return "i8" if element == BOOL else element.llvm

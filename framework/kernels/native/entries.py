@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from types import FunctionType, NoneType
+from typing import Any
 
 import numpy as np
 
 from . import runtime
 from .builder import SYMBOL_PREFIX, Builder
+from .lanes import Expansion, Layout, with_shapes
 from .module import Module
 from .runtime import Column
 from .values import (
@@ -39,10 +41,11 @@ def runtime_text() -> str:
     return module.text()
 
 
-def entry_text(name: str, function: FunctionType, types: TupleType, sizes: tuple[int, ...] | None) -> str:
+def entry_text(name: str, function: FunctionType, types: TupleType, sizes: tuple[Any, ...] | None) -> str:
     """A module whose function `name` takes its table and a tuple of arguments. Any `sizes` go before those."""
     module = Module()
-    builder, objects = Builder(module.declarations), sum(1 for _ in _walk(types))
+    expansion = Expansion(module, sizes.wide) if isinstance(sizes, Layout) else None
+    builder, objects = expansion.builder if expansion else Builder(module.declarations), sum(1 for _ in _walk(types))
     kinds = llvm_types(types)
     words = builder.emit(f"alloca i64, i64 {objects + len(kinds)}")
     fits, differs = builder.branch(
@@ -59,8 +62,11 @@ def entry_text(name: str, function: FunctionType, types: TupleType, sizes: tuple
             registers.append("null")
         else:
             registers.append(builder.emit(f"load {kind}, ptr {address}"))
-    arguments = Value(types, tuple(registers)).items
-    result = module.call(builder, function, *([] if sizes is None else [constant(sizes)]), *arguments)
+    arguments = Value(types, tuple(registers))
+    if expansion and isinstance(sizes, Layout):
+        result = expansion.call(function, *(with_shapes(arguments, sizes.shapes) if sizes.shapes else arguments).items)
+    else:
+        result = module.call(builder, function, *([] if sizes is None else [constant(sizes)]), *arguments.items)
     layout, parts = _for_python(builder, result)
     text = builder.emit(f"alloca [{len(layout) + 1} x i8]")
     builder.do(f'store [{len(layout) + 1} x i8] c"{layout}\\00", ptr {text}')

@@ -30,7 +30,7 @@ from .values import (
 )
 
 _CHOSEN = "#chosen"  # no variable of Python's has such a name
-_CASTS = {each: scalar for scalar, classes in CLASSES.items() for each in classes}
+CASTS = {each: scalar for scalar, classes in CLASSES.items() for each in classes}
 
 
 class Primitive(NamedTuple):
@@ -219,8 +219,8 @@ class Expressions:
                 return arrays.shape_of(value).items[0] if is_array else constant(len(value.items))
             case [value] if function in (abs, np.abs):
                 return scalars.magnitude(builder, value)
-            case [value] if function in _CASTS:
-                return builder.convert(value, _CASTS[function])
+            case [value] if function in CASTS:
+                return builder.convert(value, CASTS[function])
             case [a, b] if function is divmod:
                 return tuple_of(scalars.divide_whole(builder, a, b))
             case [_, _, *_] if function in (min, max) and types <= {NATURAL, INT, FLOAT}:
@@ -228,7 +228,7 @@ class Expressions:
         raise UnsupportedError(f"this call of {function}")
 
     def _new_array(self, function: Any, shape: Value, dtype: Value | None = None) -> Value:
-        element = _CASTS.get(expect(dtype.type, Static).value) if dtype else FLOAT
+        element = CASTS.get(expect(dtype.type, Static).value) if dtype else FLOAT
         if element is None:
             raise UnsupportedError("this dtype")
         shape = tuple_of([shape, shape]) if function is np.eye else shape

@@ -29,7 +29,7 @@ _NUMPY_FUNCTIONS = {"PyArray_New": 93, "PyArray_SetBaseObject": 282}  # their pl
 class Dispatcher:
     """`call` runs the machine code that fits its arguments, and compiles it if there is none yet."""
 
-    def __init__(self, kernel: KernelSource, sizes: tuple[int, ...] | None, fallback: Callable[[], Any]) -> None:
+    def __init__(self, kernel: KernelSource, sizes: tuple[Any, ...] | None, fallback: Callable[[], Any]) -> None:
         self._kernel, self._sizes, self._fallback = kernel, sizes, fallback
         self._choices: list[Any] = [self._compile]
         self._types: list[TupleType] = []  # which keep alive the classes that the tables point to
@@ -39,7 +39,9 @@ class Dispatcher:
         try:
             self._add(expect(type_of(arguments), TupleType))
         except Exception as refusal:  # whatever the cause, numba either compiles it or says why not
-            logging.getLogger("estiflow").debug("numba compiles %s", self._kernel._function.__name__, exc_info=refusal)
+            logging.getLogger("estiflow").debug(
+                "%s was not translated", self._kernel._function.__name__, exc_info=refusal
+            )
             self._choices[0] = self._fallback()
         return self.call(*arguments)
 

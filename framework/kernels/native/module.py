@@ -44,7 +44,7 @@ class Module:
         self, builder: Builder, function: FunctionType, *values: Value, named: Mapping[str, Value] | None = None
     ) -> Value:
         if named or len(values) != function.__code__.co_argcount:
-            values = _in_order(function, values, named or {})
+            values = in_order(function, values, named or {})
         arguments = tuple_of(values)
         key = function, with_origin(arguments.type, Origin.CALLER)
         if key not in self._functions:
@@ -97,7 +97,7 @@ def _return(builder: Builder, function: _Function, registers: list[str]) -> None
     builder.block.end = f"ret {function.llvm_result} {whole}"
 
 
-def _in_order(function: FunctionType, values: tuple[Value, ...], named: Mapping[str, Value]) -> tuple[Value, ...]:
+def in_order(function: FunctionType, values: tuple[Value, ...], named: Mapping[str, Value]) -> tuple[Value, ...]:
     signature = inspect.signature(function)
     try:
         given = signature.bind(*values, **named).arguments

@@ -11,10 +11,10 @@ import numpy as np
 from .builder import Builder
 from .values import BOOL, FLOAT, INT, NATURAL, Scalar, UnsupportedError, Value, constant, expect, unified
 
-_ARITHMETIC = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul"}
-_BITWISE = {ast.BitAnd: "and", ast.BitOr: "or", ast.BitXor: "xor"}
+ARITHMETIC = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul"}
+BITWISE = {ast.BitAnd: "and", ast.BitOr: "or", ast.BitXor: "xor"}
 _FOLDED = {"add": operator.add, "sub": operator.sub, "mul": operator.mul}
-_COMPARISONS = {
+COMPARISONS = {
     ast.Eq: ("eq", "oeq"),
     ast.NotEq: ("ne", "une"),
     ast.Lt: ("slt", "olt"),
@@ -51,9 +51,9 @@ def binary(builder: Builder, operation: type[ast.operator], a: Value, b: Value) 
     if operation is ast.Div:
         a, b = promoted(builder, a, b, at_least=FLOAT)
         return builder.scalar(FLOAT, f"fdiv double {a.register}, {b.register}")
-    a, b = promoted(builder, a, b, at_least=BOOL if operation in _BITWISE else NATURAL)
-    name, type_ = _ARITHMETIC.get(operation) or _BITWISE.get(operation), expect(a.type, Scalar)
-    if name is None or (type_ == FLOAT and operation in _BITWISE):
+    a, b = promoted(builder, a, b, at_least=BOOL if operation in BITWISE else NATURAL)
+    name, type_ = ARITHMETIC.get(operation) or BITWISE.get(operation), expect(a.type, Scalar)
+    if name is None or (type_ == FLOAT and operation in BITWISE):
         raise UnsupportedError(operation.__name__)
     if name in _FOLDED and a.literal is not None and b.literal is not None:
         return constant(_FOLDED[name](a.literal, b.literal))
@@ -91,7 +91,7 @@ def unary(builder: Builder, operation: type[ast.unaryop], value: Value) -> Value
 
 def compare(builder: Builder, operation: type[ast.cmpop], a: Value, b: Value) -> Value:
     a, b = promoted(builder, a, b)
-    whole, real = _COMPARISONS[operation]
+    whole, real = COMPARISONS[operation]
     return builder.scalar(BOOL, f"{f'fcmp {real}' if a.type == FLOAT else f'icmp {whole}'} {a.typed[0]}, {b.register}")
 
 
@@ -122,10 +122,10 @@ def real_function(builder: Builder, function: Any, *values: Value) -> Value:
     types = {value.type for value in values}
     if len(values) != count or BOOL in types or (function in _KEEP_WHOLE_NUMBERS and types != {FLOAT}):
         raise UnsupportedError(f"{name} of these arguments")
-    return _call_real(builder, name, *values)
+    return call_real(builder, name, *values)
 
 
-def _call_real(builder: Builder, name: str, *values: Value) -> Value:
+def call_real(builder: Builder, name: str, *values: Value) -> Value:
     arguments = [value.typed[0] for value in promoted(builder, *values, at_least=FLOAT)]
     return Value(FLOAT, (builder.call("double", name, *arguments, attributes="readnone willreturn"),))
 
@@ -136,7 +136,7 @@ def _power(builder: Builder, base: Value, exponent: Value) -> Value:
         # numba gives these exponents other routines, whose last bits may differ from pow's.
         if exponent.type != FLOAT or exponent in map(constant, (0.5, 2.0)):
             raise UnsupportedError("this exponent")
-        return _call_real(builder, "pow", base, exponent)
+        return call_real(builder, "pow", base, exponent)
     if not 0 <= times <= 64:
         raise UnsupportedError("this exponent")
     (square,), result = promoted(builder, base), None

@@ -13,7 +13,7 @@ from .values import INT, NATURAL, NONE, ArrayType, TupleType, UnsupportedError, 
 RESULT = "#result"
 
 
-class _Exits(NamedTuple):
+class Exits(NamedTuple):
     breaks: list[Path]
     continues: list[Path]
 
@@ -21,7 +21,7 @@ class _Exits(NamedTuple):
 class Statements:
     def __init__(self, builder: Builder, expressions: Expressions) -> None:
         self._builder, self._expressions, self._value = builder, expressions, expressions.value
-        self._loops: list[_Exits] = []
+        self._loops: list[Exits] = []
         self._returns: list[Path] = []
 
     def body(self, statements: Sequence[ast.stmt]) -> Value:
@@ -130,13 +130,13 @@ class Statements:
     def _for(self, target: ast.expr, over: ast.expr, body: Sequence[ast.stmt], assigned: set[str]) -> None:
         builder, sequence, counter = self._builder, None, f"#counter{self._builder.loop_depth}"
         if isinstance(over, ast.Call) and self._value(over.func) == constant(range) and not over.keywords:
-            start, stop, step = _range([self._value(argument) for argument in over.args])
+            start, stop, step = range_of([self._value(argument) for argument in over.args])
         else:
             sequence = self._value(over)
             with builder.holding(counter, sequence):
                 is_tuple = isinstance(sequence.type, TupleType)
                 length = constant(len(sequence.items)) if is_tuple else arrays.shape_of(sequence).items[0]
-            start, stop, step = _range([length])
+            start, stop, step = range_of([length])
         stays_natural = start.type == NATURAL if step > 0 else stop.type == NATURAL or stop.literal == -1
 
         def next_item() -> tuple[list[Path], list[Path]]:
@@ -179,7 +179,7 @@ class Statements:
             head, carried = builder.new_block(), {name: builder.new_value(type_) for name, type_ in types.items()}
             builder.meet([Path(head, unchanged | carried)])
             inside, done = test()
-            self._loops.append(exits := _Exits(done, []))
+            self._loops.append(exits := Exits(done, []))
             again = self._through(inside, body) + exits.continues
             self._loops.pop()
             ends = [Path(head, carried), *again]
@@ -207,7 +207,7 @@ def _runs_along_rows(target: ast.expr, body: Sequence[ast.stmt]) -> bool:
     return ast.unparse(target) not in names and any(isinstance(place.ctx, ast.Store) for place in places)
 
 
-def _range(arguments: list[Value]) -> tuple[Value, Value, int]:
+def range_of(arguments: list[Value]) -> tuple[Value, Value, int]:
     match arguments if {argument.type for argument in arguments} <= {INT, NATURAL} else None:
         case [stop]:
             return constant(0), stop, 1

@@ -31,6 +31,22 @@ _SCALAR_OF = {each: scalar for scalar, classes in CLASSES.items() for each in cl
 _ELEMENT_OF = {dtype: scalar for scalar, dtype in DTYPES.items()}
 
 
+LANES = 8
+
+
+@dataclass(frozen=True)
+class Wide(Scalar):
+    """A number for each of `LANES` runs, in one vector."""
+
+
+def widened(type_: Scalar) -> Scalar:
+    return type_ if isinstance(type_, Wide) else Wide(f"<{LANES} x {type_.llvm}>", type_.natural)
+
+
+def narrowed(type_: Scalar) -> Scalar:
+    return Scalar(type_.llvm.split()[-1].rstrip(">"), type_.natural)
+
+
 class Origin(Flag):
     """Where an array's memory may be from."""
 
@@ -162,7 +178,8 @@ def unified(a: Type | None, b: Type | None) -> Type | None:
     if a == b:
         return a
     if isinstance(a, Scalar) and isinstance(b, Scalar):
-        return max(a, b, key=_WIDENING.index)
+        each = max(narrowed(a), narrowed(b), key=_WIDENING.index)
+        return widened(each) if isinstance(a, Wide) or isinstance(b, Wide) else each
     if isinstance(a, ArrayType) and isinstance(b, ArrayType) and (a.element, a.ndim) == (b.element, b.ndim):
         return ArrayType(a.element, a.ndim, a.dense and b.dense, a.writable and b.writable, a.origin | b.origin)
     if isinstance(a, TupleType) and isinstance(b, TupleType) and (a.kind, len(a.items)) == (b.kind, len(b.items)):
