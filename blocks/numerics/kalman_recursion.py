@@ -18,6 +18,8 @@ from .ud_factors import (
     whiten,
 )
 
+_LIGHT_SAMPLES = 13  # a step of the covariance costs about as much as so many steps of a plant
+
 
 class KalmanRecursion:
     """The Kalman filter's state, for so many `means`, which share one covariance or have one each.
@@ -29,7 +31,7 @@ class KalmanRecursion:
         self._x, (self._U, self._D) = np.tile(x0, (means, 1)), initial_factors(P0, covariances)
         self.likelihood = np.zeros(means)
         """Each run's log-likelihood so far. Set it to an empty array to save the work."""
-        self._samples = samples
+        self._work = _LIGHT_SAMPLES * samples
 
     def prepare(
         self, matrices: Sequence[Array], k: Array, rows: Array, u: Array, packets: Packet, estimate: Gaussian,
@@ -42,7 +44,7 @@ class KalmanRecursion:
             *(part[:0] for part in packets if innovation is None), *(innovation or ()),
             estimate.x[:0] if likelihood is None else likelihood,
         )  # fmt: skip
-        return Phases(lambda phase: _recursion.bind_runs(len(self._U), self._samples, phase, *arguments))
+        return Phases(lambda phase: _recursion.bind_runs(len(self._U), self._work, phase, *arguments))
 
 
 @kernel

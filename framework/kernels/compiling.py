@@ -25,7 +25,7 @@ in_lanes = range
 """For a kernel's loop over runs, where no run reads what another writes. See `Kernel.bind_runs`."""
 
 _FEWEST_IN_LANES = 4
-_LONG_JOB = 20_000  # samples, in all runs. Shorter jobs are not worth compiling again.
+_LONG_JOB = 260_000  # light samples, such as a plant's, in all runs. Shorter jobs are not worth compiling again.
 _LARGEST_UNROLLED = 8
 
 
@@ -63,7 +63,7 @@ class Kernel(KernelSource, Generic[P, R]):
         In a long job several runs share each instruction, and the sizes of the arrays' axes after the
         second are compiled in if they are small. Results are the same to the bit.
         """
-        if runs * samples < _LONG_JOB or _is_set("NUMBA_DISABLE_JIT") or _is_set("NUMBA_BOUNDSCHECK"):
+        if runs * samples < _LONG_JOB or is_debugging():
             return self.bind(*args)
         from .native.lanes import Layout
         from .native.linking import Dispatcher
@@ -127,6 +127,11 @@ def _inner_shapes(values: tuple[Any, ...]) -> Iterator[tuple[int, ...]]:
             yield from _inner_shapes(value)
         elif isinstance(value, np.ndarray):
             yield value.shape[2:]
+
+
+def is_debugging() -> bool:
+    """Whether kernels run in Python, or with their indices checked."""
+    return _is_set("NUMBA_DISABLE_JIT") or _is_set("NUMBA_BOUNDSCHECK")
 
 
 def _is_set(variable: str) -> bool:

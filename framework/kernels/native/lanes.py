@@ -206,7 +206,7 @@ class _Statements(Statements):
     def _for(self, target: ast.expr, over: ast.expr, body: Sequence[ast.stmt], assigned: set[str]) -> None:
         body = _without_continue(body)
         match target, over:
-            case ast.Name(name), ast.Call(ast.Name(called), arguments, []) if self._value(over.func) == constant(range):  # type: ignore[attr-defined]
+            case ast.Name(name), ast.Call(ast.Name(called), arguments, []) if self._value(over.func) == constant(range):
                 start, stop, step = range_of(list(map(self._value, arguments)))
                 self._lanes.variables.pop(name, None)  # or a branch around the loop would give it lanes
                 if called == "in_lanes":

@@ -22,7 +22,7 @@ COMPARISONS = {
     ast.Gt: ("sgt", "ogt"),
     ast.GtE: ("sge", "oge"),
 }
-_OF_ONE = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "log2", "log10")
+_OF_ONE = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "log1p", "log2", "log10")
 C_LIBRARY = (*_OF_ONE, "atan2", "pow", "fmod")
 REAL_FUNCTIONS: dict[Any, tuple[str, int]] = {
     **{getattr(math, name): (name, 1) for name in _OF_ONE},
@@ -48,6 +48,8 @@ def promoted(builder: Builder, *values: Value, at_least: Scalar = NATURAL) -> li
 def binary(builder: Builder, operation: type[ast.operator], a: Value, b: Value) -> Value:
     if operation is ast.Pow:
         return _power(builder, a, b)
+    if operation in (ast.LShift, ast.RShift) and a.type in (INT, NATURAL) and b.literal in range(64):
+        return builder.scalar(INT, f"{'shl' if operation is ast.LShift else 'ashr'} {a.typed[0]}, {b.register}")
     if operation is ast.Div:
         a, b = promoted(builder, a, b, at_least=FLOAT)
         return builder.scalar(FLOAT, f"fdiv double {a.register}, {b.register}")

@@ -16,6 +16,7 @@ from .values import (
     INT,
     LANES,
     NATURAL,
+    NONE,
     ArrayType,
     Origin,
     Scalar,
@@ -110,7 +111,7 @@ class WideBuilder(Builder):
         )
 
     def select(self, flags: Value, a: Value, b: Value) -> Value:
-        type_ = widened(expect(unified(a.type, b.type), Scalar))
+        type_ = widened(expect(unified(a.type, b.type) or NONE.type, Scalar))
         operands = self.convert(flags, _FLAGS), self.convert(a, type_), self.convert(b, type_)
         return self.scalar(type_, f"select {', '.join(each.typed[0] for each in operands)}")
 
