@@ -69,7 +69,7 @@ def with_statsmodels(y: Array) -> Array:
 def rows() -> Iterator[Row]:
     cases = (
         ("one run of 100,000", 1, 100_000, {"filterpy": (with_filterpy, 60), "statsmodels": (with_statsmodels, 1)}),
-        ("1,000 runs of 500", 1000, 500, {"simdkalman": (with_simdkalman, 4), "statsmodels": (with_statsmodels, 1)}),
+        ("1,000 runs of 500", 1000, 500, {"simdkalman": (with_simdkalman, 8), "statsmodels": (with_statsmodels, 1)}),
     )
     for case, runs, steps, peers in cases:
         whole = partial(run, graph(), runs=runs, steps=steps)

@@ -63,7 +63,7 @@ def rows() -> Iterator[Row]:
     np.testing.assert_allclose(run(graph())["gain"][0], design(301)[2], atol=1e-9)
     for case, runs, steps, target, rounds in (
         ("one run of 50,000", 1, 50_000, 15, 3),
-        ("1,000 runs of 301", 1000, 301, 40, 2),
+        ("1,000 runs of 301", 1000, 301, 100, 2),
         ("one run of 301", 1, 301, None, 10),
     ):
         jobs = partial(run, graph(), runs=runs, steps=steps), partial(script, runs, steps)

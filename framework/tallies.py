@@ -24,6 +24,9 @@ INTERVAL = "_interval"
 Exact = Fraction | float
 """A float only if it is not finite."""
 
+_PIECE = 18  # bits
+_SUMMED_IN_PIECES = range(400, 1 << 22)
+
 
 class Tally:
     """Base of the values in a report that depend on the runs. It is pickled, so keep it small."""
@@ -166,8 +169,23 @@ def exact_dot(a: Array, b: Array) -> Exact:
     powers = a_powers + b_powers
     lowest = int(powers.min(initial=0))
     columns = (np.ldexp(a, 53).astype(np.int64), np.ldexp(b, 53).astype(np.int64), powers - lowest)
+    if len(a) in _SUMMED_IN_PIECES:
+        columns = _gathered(*columns)
     total: int = sum(x * y << shift for x, y, shift in zip(*(column.tolist() for column in columns), strict=True))
     return Fraction(total, 1 << (106 - lowest))
+
+
+def _gathered(a: Array, b: Array, shifts: Array) -> tuple[Array, Array, Array]:
+    """Fewer terms a * b << shift with the same sum. The products of 18-bit pieces add up without overflow."""
+    sums = np.zeros(shifts.max() + 4 * _PIECE + 1, np.int64)
+    low = (1 << _PIECE) - 1
+    (a0, a1, a2), (b0, b1, b2) = ((x & low, x >> _PIECE & low, x >> 2 * _PIECE) for x in (a, b))
+    for order, products in enumerate(
+        (a0 * b0, a0 * b1 + a1 * b0, a0 * b2 + a1 * b1 + a2 * b0, a1 * b2 + a2 * b1, a2 * b2)
+    ):
+        np.add.at(sums[order * _PIECE :], shifts, products)
+    used = np.flatnonzero(sums)
+    return sums[used], np.ones_like(used), used
 
 
 def as_float(value: Exact) -> float:

@@ -133,9 +133,10 @@ def _accumulate(values: Array, weights: Array, count: int, width: int, totals: A
     for run in range(len(values)):
         wider = width
         stretch, filled = divmod(count, width)
+        value, weight = totals[0, run], totals[1, run]
         for t in range(values.shape[1]):
-            totals[0, run] += values[run, t]
-            totals[1, run] += weights[pick(weights, run), t]
+            value, weight = value + values[run, t], weight + weights[pick(weights, run), t]
+        totals[0, run], totals[1, run] = value, weight
         for t in range(values.shape[1] if stretches else 0):
             if stretch == stretches:
                 for part in range(2):

@@ -147,6 +147,7 @@ class _Consistency(Metric):
 
     def start(self, run: Run) -> None:
         super().start(run)
+        self._steps = run.steps
         self._tails = {source: Kurtosis(_is_average(port)) for source, port in self._ports.items()}
 
     def _summary(self, source: str) -> Tally:
@@ -204,7 +205,7 @@ class Nees(_Consistency):
             assert truth is not None and region
             P = region.matrix
             powers = self._tails[source].powers(max(len(truth), len(x), len(P)), x.shape[2])
-            self._add(source, k, *normalised_errors_with_tails(truth, x, P, self._early(k), powers))
+            self._add(source, k, *normalised_errors_with_tails(truth, x, P, self._early(k), powers, self._steps))
 
 
 class Nis(_Consistency):

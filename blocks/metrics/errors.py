@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...framework import Array, kernel
+from ...framework.kernels.compiling import in_lanes
 from ..numerics.linalg import ldl, pick
 from .tails import add_powers
 
@@ -34,32 +35,57 @@ def squared_innovations(z: Array, arrived: Array, first: int, powers: Array) -> 
 
 def normalised_errors(truth: Array, x: Array, P: Array) -> tuple[Array, Array]:
     """e' P^-1 e for e = truth - x, and the rank of P. An error that a singular P rules out is infinite."""
-    return normalised_errors_with_tails(truth, x, P, x.shape[1], np.zeros((0, 3, 0)))
+    return normalised_errors_with_tails(truth, x, P, x.shape[1], np.zeros((0, 3, 0)), x.shape[1])
+
+
+def normalised_errors_with_tails(
+    truth: Array, x: Array, P: Array, first: int, powers: Array, job: int
+) -> tuple[Array, Array]:
+    """From sample `first` on, it also adds each whitened component to `Kurtosis.powers`. A run has `job` ticks."""
+    runs, samples = max(len(truth), len(x), len(P)), x.shape[1]
+    squares, ranks = np.empty((runs, samples)), np.empty((len(P), samples))
+    _normalise.bind_runs(runs, job, truth, x, P, first, powers, squares, ranks)(0, samples)
+    return squares, ranks
 
 
 @kernel
-def normalised_errors_with_tails(truth: Array, x: Array, P: Array, first: int, powers: Array) -> tuple[Array, Array]:
-    """From sample `first` on, it also adds each whitened component to `Kurtosis.powers`."""
-    runs, samples, n = max(len(truth), len(x), len(P)), x.shape[1], x.shape[2]
-    squares, ranks = np.zeros((runs, samples)), np.zeros((len(P), samples))
-    L, d, e, every = np.empty((n, n)), np.empty(n), np.empty(n), np.ones(n, np.bool_)
-    sharing = runs // len(P)
-    for group in range(len(P)):
-        for t in range(samples):
-            ldl(P[group, t], every, L, d)
+def _normalise(
+    truth: Array,
+    x: Array,
+    P: Array,
+    tails_from: int,
+    powers: Array,
+    squares: Array,
+    ranks: Array,
+    first: int,
+    last: int,
+) -> None:
+    n = x.shape[2]
+    covariance, L, d, e = np.empty((n, n)), np.empty((n, n)), np.empty(n), np.empty(n)
+    every, sums = np.ones(n, np.bool_), np.zeros((1, 3, n))
+    for run in in_lanes(len(squares)):
+        for power in range(3):
+            for i in range(n if len(powers) else 0):
+                sums[0, power, i] = powers[run, power, i]
+        for t in range(first, last):
             for i in range(n):
-                ranks[group, t] += d[i] > 0
-            for run in range(group * sharing, (group + 1) * sharing):
-                for i in range(n):
-                    state = truth[pick(truth, run), t, i]
-                    e[i] = state - x[pick(x, run), t, i]
-                    for j in range(i):
-                        e[i] -= L[i, j] * e[j]
-                    if d[i] > 0:
-                        square = e[i] ** 2 / d[i]
-                        squares[run, t] += square
-                        if t >= first:
-                            add_powers(powers, run, i, square)
-                    elif e[i] ** 2 > 1e-10 * P[group, t, i, i] + 1e-18 * (1 + state**2):  # more than rounding
-                        squares[run, t] = np.inf
-    return squares, ranks
+                for j in range(i + 1):
+                    covariance[i, j] = P[pick(P, run), t, i, j]
+            ldl(covariance, every, L, d)
+            total = rank = 0.0
+            for i in range(n):
+                state = truth[pick(truth, run), t, i]
+                e[i] = state - x[pick(x, run), t, i]
+                for j in range(i):
+                    e[i] -= L[i, j] * e[j]
+                if d[i] > 0:
+                    square = e[i] ** 2 / d[i]
+                    total, rank = total + square, rank + 1
+                    if t >= tails_from:
+                        add_powers(sums, 0, i, square)
+                elif e[i] ** 2 > 1e-10 * covariance[i, i] + 1e-18 * (1 + state**2):  # more than rounding
+                    total = np.inf
+            squares[run, t], ranks[pick(ranks, run), t] = total, rank
+        for power in range(3):
+            for i in range(n if len(powers) else 0):
+                powers[run, power, i] = sums[0, power, i]

@@ -148,7 +148,7 @@ class Plant(Block):
         self._voided: set[str] = set()
         if model.bounded and (self._initial is not None or model.held_outputs):
             self._check_initial(initial[:1] if self._initial is not None else model.initial_set()[0][None, None])
-        self._x = initial[:, 0] * np.ones((runs, 1))
+        self._x, self._samples = initial[:, 0] * np.ones((runs, 1)), run.steps // model.period
         nothing = np.zeros((1 if self._w.given else runs, 1, self._w.size))
         self._latest = {"w": nothing if model.growth else self._w.unscaled(self._w_draws, _TICK_0)}
         if model.delays:
@@ -220,8 +220,10 @@ class Plant(Block):
         def step_for(phase: int) -> Step:
             if terms and self.amplitude:
                 step = self._with_amplitudes(phase, arguments, terms, k)
-            else:
+            elif terms or model.formulas:  # their runs share a flag, or the formula's registers
                 step = simulate.bind(phase, *arguments)
+            else:
+                step = simulate.bind_runs(runs, self._samples, phase, *arguments)
             return in_turn([step, *extras] if phase & LATE else [step])
 
         return Phases(step_for)

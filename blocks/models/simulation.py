@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...framework import EARLY, LATE, Array, kernel
+from ...framework.kernels.compiling import in_lanes
 from ..numerics.linalg import advance, pick, row_times
 from .formulas.evaluation import CompiledFormula
 from .formulas.program import Program, execute
@@ -63,9 +64,9 @@ def simulate(
     first: int, last: int,
 ) -> None:  # fmt: skip
     """Row t of w, s and e moves the state to sample t, and row t + 1 is in force at that sample."""
-    runs, n = x.shape
+    n = state.shape[2]
     scratch, added = np.empty(n), np.empty(n)
-    for run in range(runs):
+    for run in in_lanes(len(x)):
         for t in range(first, last):
             if phase & EARLY:
                 if k[t] > 0:

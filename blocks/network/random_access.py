@@ -40,9 +40,13 @@ class RandomAccess(Gate):
 
     def _passing(self, k: Array) -> Array:
         speaker = draw_states(np.array(self._schedule.probabilities), self._random.uniform(len(k)))
-        return np.asarray(speaker[:, :, None] == self._schedule.node_of_component)
+        return np.take(_sends(self._schedule), speaker, axis=0)
+
+
+def _sends(schedule: Schedule) -> Array:
+    """Row i marks the components of node i."""
+    return np.asarray(np.arange(len(schedule.nodes))[:, None] == schedule.node_of_component)
 
 
 def _chains(schedule: Schedule) -> list[ArrivalChain]:
-    sends = np.arange(len(schedule.nodes))[:, None] == schedule.node_of_component
-    return [ArrivalChain.independent(np.array(schedule.probabilities), sends)]
+    return [ArrivalChain.independent(np.array(schedule.probabilities), _sends(schedule))]

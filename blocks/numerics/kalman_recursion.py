@@ -63,7 +63,7 @@ def _recursion(
     """
     n, m, q = A.shape[2], R.shape[2], W.shape[2]
     columns, weights = np.empty((n, n + q)), np.empty(n + q)
-    U, D, scratch = np.empty((n, n)), np.empty(n), np.empty(n)
+    U, D, mean, scratch = np.empty((n, n)), np.empty(n), np.empty((1, n)), np.empty(n)
     used, sample, innovations = np.empty(m, np.bool_), np.empty(m), np.empty(m)
     update = new_update(n, m)
     sharing = len(x) // len(Us)
@@ -96,10 +96,12 @@ def _recursion(
             for member in range(sharing):
                 run = group * sharing + member
                 for a in range(m):
-                    sample[a] = y[pick(y, run), rows[t], a] if used[a] else 0.0
-                update_mean(update, used, sample, x, run, innovations)
+                    sample[a] = y[pick(y, run), rows[t], a] if rows[t] >= 0 else 0.0
                 for i in range(n):
-                    filtered_x[run, t, i] = x[run, i]
+                    mean[0, i] = x[run, i]
+                update_mean(update, used, sample, mean, 0, innovations)
+                for i in range(n):
+                    x[run, i] = filtered_x[run, t, i] = mean[0, i]
                 if len(likelihood):
                     squares = whiten(update, used, innovations, whitened, informative, run, group, t)
                     likelihood[run] -= (normaliser + squares) / 2

@@ -5,6 +5,8 @@ import numpy as np
 from ...framework import Array, kernel
 from .linalg import pick
 
+_FEW_STATES = 16  # comparing with each is then faster than a search, whose branches cannot be foreseen
+
 
 def stationary(transitions: Array) -> Array:
     """Chances that a step leaves unchanged. If several sets of states are closed, each has an equal share."""
@@ -32,7 +34,13 @@ def _stationary_within(transitions: Array) -> Array:
 
 def draw_states(chances: Array, uniforms: Array) -> Array:
     """A state, counting from 0, for each uniform number."""
-    return np.searchsorted(_thresholds(chances), uniforms, "right")
+    thresholds = _thresholds(chances)
+    if len(thresholds) > _FEW_STATES:
+        return np.searchsorted(thresholds, uniforms, "right")
+    states = np.zeros(uniforms.shape, np.uint8)
+    for threshold in thresholds:
+        states += uniforms >= threshold
+    return states.astype(np.int64)
 
 
 def walk(transitions: Array, states: Array, uniforms: Array) -> Array:

@@ -77,6 +77,8 @@ class _Track:
         self._samples += len(trace.k)
 
     def _merge(self, columns: list[Array], starts: Array) -> list[Array]:
+        if len(starts) == len(columns[0]):  # a bucket each
+            return columns
         return [merge.reduceat(column, starts) for merge, column in zip(self._merges, columns, strict=True)]
 
     def curves(self) -> Iterator[Curve]:

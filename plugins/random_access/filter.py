@@ -65,6 +65,7 @@ class RandomAccessFilter(Block):
     def start(self, run: Run) -> None:
         model = self._inputs.model
         self._state = np.tile(model.x0, (run.runs, 1)), *initial_factors(model.P0, 1)
+        self._job = run.runs, run.steps // model.period
         chances = self._system.chances
         if self._inputs.packets.schedule.delivery != 1:  # one more outcome, in which nothing arrives
             chances = np.append(chances, max(0, 1 - chances.sum()))
@@ -77,4 +78,4 @@ class RandomAccessFilter(Block):
         gain = frame["gain"] if len(frame["gain"]) else np.empty((1, *frame["gain"].shape[1:]))
         data = *self._inputs.model.steps(frame.k), frame.k, self._inputs.rows(frame), frame["input"], *frame["packets"]
         arguments = *data, *self._state, *self._outcomes, *frame["estimate"], *frame["prediction"], gain
-        return Phases(lambda phase: random_access_recursion.bind(phase, *arguments))
+        return Phases(lambda phase: random_access_recursion.bind_runs(*self._job, phase, *arguments))

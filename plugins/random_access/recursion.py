@@ -18,6 +18,7 @@ from ...blocks.numerics import (
     update_mean,
 )
 from ...framework import EARLY, LATE, Array, kernel
+from ...framework.kernels.compiling import in_lanes
 
 
 @kernel
@@ -28,9 +29,9 @@ def random_access_recursion(
 ) -> None:  # fmt: skip
     """Filter samples `first` up to `last`. Row i of `speakers` marks what arrives with chance i."""
     _design(phase, A, W, C, R, k, rows, Us[0], Ds[0], speakers, chances, predicted_P, filtered_P, K, first, last)
-    runs, n = x.shape
+    n = A.shape[2]
     scratch = np.empty(n)
-    for run in range(runs):
+    for run in in_lanes(len(x)):
         for t in range(first, last):
             if phase & EARLY:
                 if k[t] > 0:
@@ -40,16 +41,18 @@ def random_access_recursion(
             if not phase & LATE:
                 continue
             for i in range(n):
-                filtered_x[run, t, i] = x[run, i]
+                scratch[i] = x[run, i]
             for a in range(y.shape[2]):
-                if rows[t] >= 0 and arrived[pick(arrived, run), rows[t], a]:
-                    innovation = y[pick(y, run), rows[t], a]
-                    for j in range(n):
-                        innovation -= C[pick(C, t), a, j] * x[run, j]
+                if rows[t] < 0:
+                    continue
+                innovation = y[pick(y, run), rows[t], a]
+                for j in range(n):
+                    innovation -= C[pick(C, t), a, j] * x[run, j]
+                if arrived[pick(arrived, run), rows[t], a]:
                     for i in range(n):
-                        filtered_x[run, t, i] += K[0, t, i, a] * innovation
+                        scratch[i] += K[0, t, i, a] * innovation
             for i in range(n):
-                x[run, i] = filtered_x[run, t, i]
+                x[run, i] = filtered_x[run, t, i] = scratch[i]
 
 
 @kernel

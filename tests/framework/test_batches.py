@@ -22,7 +22,7 @@ from estiflow.blocks import Channel
 from estiflow.framework import Interrupted, Largest, Mean, RunError, Smallest, Total, run
 from estiflow.framework.engine import batches
 from estiflow.framework.results.merging import merged_warnings
-from estiflow.framework.tallies import settled
+from estiflow.framework.tallies import exact_dot, settled
 from support import curves
 
 
@@ -156,3 +156,13 @@ def test_of_like_warnings_the_earliest_stands():
     first = ["block 'f1': from tick 12, level 2.5", "block 'f2': from tick 3, level 4"]
     later = ["block 'f1': from tick 9, level 1.1e3", "block 'f2': from tick 5, level 2", "new"]
     assert merged_warnings(first, later) == [later[0], first[1], "new"]
+
+
+@pytest.mark.parametrize("count", [5, 1000])
+def test_a_sum_of_products_is_exact_at_any_scale(count):
+    random = np.random.default_rng(count)
+    a, b = (
+        random.normal(size=(2, count)) * 10.0 ** random.integers(-320, 300, (2, count)) * (random.random(count) < 0.9)
+    )
+    assert exact_dot(a, b) == sum(Fraction(x) * Fraction(y) for x, y in zip(a, b, strict=True))
+    assert exact_dot(0 * a, b) == 0

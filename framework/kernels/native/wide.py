@@ -121,13 +121,14 @@ class WideBuilder(Builder):
     def exact_function(self, name: str, value: Value) -> Value:
         """One of LLVM's intrinsics, named for one number."""
         name = name.replace(".f64", f".v{LANES}f64")
-        return Value(_REALS, (self.declared(_REALS.llvm, name, self.convert(value, _REALS)),))
+        self._declarations[name] = f"declare {_REALS.llvm} @{name}({_REALS.llvm})"
+        return Value(_REALS, (self.invoke(_REALS.llvm, name, self.convert(value, _REALS).typed),))
 
     def library_function(self, name: str, value: Value) -> Value:
         """The C library's, on one lane after another: its vector forms have other last bits."""
         room = self.on_stack(_REALS.llvm)
         self.do(f"store {self.convert(value, _REALS).typed[0]}, ptr {room}")
-        given = Value(INT, (self.emit(f"zext i{LANES} {self._bits(self.mask)} to i64"),))
+        given = self._bits(self.mask)
         before, head, left, variables = self.leave(), self.new_block(), self.new_value(INT), self.variables
         self.meet([Path(head, variables)])
         more, done = self.branch(left)
@@ -141,12 +142,6 @@ class WideBuilder(Builder):
         self.meet(done)
         return self.scalar(_REALS, f"load {_REALS.llvm}, ptr {room}")
 
-    def declared(self, result: str, name: str, *values: Value | tuple[str, str]) -> str:
-        """Call an intrinsic. An argument may be a type and a register."""
-        pairs = [(expect(x.type, Scalar).llvm, x.register) if isinstance(x, Value) else x for x in values]
-        self._declarations[name] = f"declare {result} @{name}({', '.join(kind for kind, _ in pairs)})"
-        return self.invoke(result, name, [" ".join(pair) for pair in pairs])
-
     # Branches
 
     @contextmanager
@@ -156,7 +151,7 @@ class WideBuilder(Builder):
         self.mask = flags if outer is EVERY_LANE else self.binary(ast.BitAnd, outer, flags)
         skipped: list[Path] = []
         if skippable:
-            entered, skipped = self.branch(self.scalar(BOOL, f"icmp ne i{LANES} {self._bits(self.mask)}, 0"))
+            entered, skipped = self.branch(self._bits(self.mask))
             self.meet(entered)
         yield
         for name, value in list(self.variables.items()):
@@ -172,8 +167,9 @@ class WideBuilder(Builder):
         self.mask = outer
         self.meet(self.leave() + [Path(path.block, before) for path in skipped])
 
-    def _bits(self, flags: Value) -> str:
-        return self.emit(f"bitcast {self.convert(flags, _FLAGS).typed[0]} to i{LANES}")
+    def _bits(self, flags: Value) -> Value:
+        bits = self.emit(f"bitcast {self.convert(flags, _FLAGS).typed[0]} to i{LANES}")
+        return self.scalar(INT, f"zext i{LANES} {bits} to i64")
 
     # Memory
 
@@ -224,26 +220,31 @@ class WideBuilder(Builder):
     def load(self, place: arrays.Entry | ScatteredEntry | Value) -> Value:
         if not isinstance(place, ScatteredEntry):
             return arrays.load(self, place)
-        kind, name, where = self._scattered(place, "gather")
-        loaded = self.declared(kind, name, *where, (kind, "zeroinitializer"))
-        if place.element == BOOL:
-            return self.scalar(_FLAGS, f"icmp ne {kind} {loaded}, zeroinitializer")
-        return Value(widened(place.element), (loaded,))
+        type_, loaded = widened(place.element), "poison"
+        for lane, entry in enumerate(self._entries(place)):
+            loaded = self.emit(f"insertelement {type_.llvm} {loaded}, {arrays.load(self, entry).typed[0]}, i64 {lane}")
+        return Value(type_, (loaded,))
 
     def store(self, place: arrays.Entry | ScatteredEntry, value: Value) -> None:
-        if isinstance(place, arrays.Entry):
-            if self.mask is not EVERY_LANE:
-                value = self.select(self.mask, self.convert(value, place.element), self.load(place))
-            return arrays.store(self, place, value)
-        kind, name, where = self._scattered(place, "scatter")
-        value = self.convert(value, widened(place.element))
-        register = self.emit(f"zext {value.typed[0]} to {kind}") if place.element == BOOL else value.register
-        self.declared("void", name, (kind, register), *where)
-        return None
+        if isinstance(place, ScatteredEntry):
+            each = self._each_lane(self.convert(value, widened(place.element)))
+            for entry, number in zip(self._entries(place), each, strict=True):
+                arrays.store(self, entry, number)
+        elif self.mask is EVERY_LANE:
+            arrays.store(self, place, value)
+        else:
+            arrays.store(self, place, self.select(self.mask, self.convert(value, place.element), self.load(place)))
 
-    def _scattered(self, place: ScatteredEntry, how: str) -> tuple[str, str, list[Value | tuple[str, str]]]:
-        each = arrays.stored(place.element)
-        pointers = self.emit(f"getelementptr i8, ptr {place.address}, {_WHOLES.llvm} {place.offsets}")
-        name = f"llvm.masked.{how}.v{LANES}{each.replace('double', 'f64')}.v{LANES}p0"
-        alignment = "i32", "1" if place.element == BOOL else "8"
-        return f"<{LANES} x {each}>", name, [(f"<{LANES} x ptr>", pointers), alignment, self.convert(self.mask, _FLAGS)]
+    def _entries(self, place: ScatteredEntry) -> list[arrays.Entry]:
+        """One by one is faster than the processor's own gather and scatter, where it has them."""
+        offsets = self._each_lane(Value(_WHOLES, (place.offsets,)))
+        addresses = [self.emit(f"getelementptr i8, ptr {place.address}, {offset.typed[0]}") for offset in offsets]
+        return [arrays.Entry(place.element, address) for address in addresses]
+
+    def _each_lane(self, value: Value) -> list[Value]:
+        """Lanes outside the mask repeat the first one in it, so they touch no other memory. There must be one."""
+        type_ = narrowed(expect(value.type, Wide))
+        if self.mask is not EVERY_LANE:
+            first = self.call("i64", "llvm.cttz.i64", *self._bits(self.mask).typed, "i1 true")
+            value = self.select(self.mask, value, self.scalar(type_, f"extractelement {value.typed[0]}, i64 {first}"))
+        return [self.scalar(type_, f"extractelement {value.typed[0]}, i64 {lane}") for lane in range(LANES)]
