@@ -130,6 +130,8 @@ class SampleFilter(SampleBlock, base=True):
         first = views[0]
         if len({(each.system.states, each.model.states, each.model.period) for each in views}) > 1:
             raise InputError("its models must have the same states and period, and the same delays and noise terms")
+        if len(views) > 1 and first.follows_recentred:
+            raise InputError("the plant is recentred, which hides how far several models differ")
         if first.model.states > first.system.states and not _has_P(kind):
             raise wiring.refusal("model", "the model has delays or correlated noise, which this filter does not cover")
         self.__readers = [ModelReader(each.model, self.__matrices) for each in views]
@@ -212,6 +214,7 @@ class SampleFilter(SampleBlock, base=True):
             own[recursion.DUE] = Samples((rows >= 0)[None])
         if self.__plan.layout and u is not None:
             own[recursion.DRIVE] = [over_ticks(model.G, model.before(frame.k)), Samples(u)]
+        frame = frame.with_data(packets=wired["packets"])  # a method that names them gets them with any feed-through
         prepared, before = self.__prepare__(frame, own), [step for _, steps in samples for step in steps]
 
         def step_for(phase: int) -> Step:
