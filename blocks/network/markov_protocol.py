@@ -30,7 +30,7 @@ from ...framework import (
 )
 from ..models.sizes import with_rows
 from ..numerics.linalg import multiply, pick, square_root
-from ..numerics.markov_chains import draw_states, stationary, walk
+from ..numerics.markov_chains import draw_states, read_transitions, stationary, walk
 from ..signals.vectors import NODES, read_nodes
 from .arrival_chains import Stage, with_stage
 from .markov_network import CHANNEL_NOISE, HELD, REPEATED, MarkovNetwork, MarkovNetworkPort
@@ -112,14 +112,7 @@ class MarkovProtocol(Block):
     def _transitions(self, nodes: int) -> Array:
         if self.transitions is None:
             return np.full((nodes, nodes), 1 / nodes)
-        given = np.atleast_2d(self.transitions)
-        if given.shape != (nodes, nodes):
-            needed = f"{nodes} by {nodes} is needed for {plural(nodes, 'node')}"
-            raise InputError(f"it is {size_text(self.transitions.shape)}, but {needed}", parameter="transitions")
-        totals = given.sum(axis=1)
-        for row in np.flatnonzero(np.abs(totals - 1) > 1e-6):
-            raise InputError(f"row {row + 1} adds up to {totals[row]:.7g}, not 1", parameter="transitions")
-        return np.asarray(given / totals[:, None])
+        return read_transitions(self.transitions, nodes, "node")
 
     def _start(self, transitions: Array) -> Array:
         nodes = len(transitions)

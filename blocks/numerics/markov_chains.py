@@ -2,10 +2,22 @@
 
 import numpy as np
 
-from ...framework import Array, kernel
+from ...framework import Array, InputError, kernel, plural, size_text
 from .linalg import pick
 
 _FEW_STATES = 16  # comparing with each is then faster than a search, whose branches cannot be foreseen
+
+
+def read_transitions(given: Array, count: int, what: str) -> Array:
+    """A block's parameter `transitions`, checked as a chain over `count` of `what`, such as 3 of 'node'."""
+    matrix = np.atleast_2d(given)
+    if matrix.shape != (count, count):
+        needed = f"{count} by {count} is needed for {plural(count, what)}"
+        raise InputError(f"it is {size_text(given.shape)}, but {needed}", parameter="transitions")
+    totals = matrix.sum(axis=1)
+    for row in np.flatnonzero(np.abs(totals - 1) > 1e-6):
+        raise InputError(f"row {row + 1} adds up to {totals[row]:.7g}, not 1", parameter="transitions")
+    return np.asarray(matrix / totals[:, None])
 
 
 def stationary(transitions: Array) -> Array:
