@@ -15,7 +15,7 @@ from ..results.formats import RESULT_SUFFIXES
 from ..results.reports import as_json
 from ..scopes.figure import FIGURE_SUFFIXES
 from ..studies.columns import cells_of, origin_of
-from ..studies.destinations import check_outputs, check_table_file
+from ..studies.destinations import check_figure_names, check_outputs, check_table_file
 from ..studies.grid import Grid
 from ..studies.interrupts import deferring_signals, received_signal
 from ..studies.journal import Journal, default_journal
@@ -57,6 +57,9 @@ def sweep(
     if out:
         with printing.aside(in_json):
             check_table_file(out, study.first_sound_plan, grid.values)
+    if plot:
+        with printing.aside(in_json):
+            check_figure_names(study.first_sound_plan, grid.values, [*metrics, *filter(None, [x])], warn)
     if fresh:
         journal.discard()
     if resumed := study.resume():

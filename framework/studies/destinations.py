@@ -1,10 +1,12 @@
 """Refusing, before any work is done, a file that could not be written afterwards or that would replace another."""
 
 import os
+import re
 import sys
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 
 from ..arrays import ticks_between
@@ -12,7 +14,7 @@ from ..block import Report
 from ..engine.batches import reaches_outside
 from ..engine.node import REPORT
 from ..engine.plan import Plan
-from ..errors import EstiflowError, InputError
+from ..errors import EstiflowError, InputError, excerpt, unknown
 from ..expressions.evaluator import Setting
 from ..files.access import check_destination, numbered
 from ..files.saving import companion_of
@@ -23,6 +25,8 @@ from ..tallies import settled
 from .columns import Cell, metrics_of
 from .table import Table
 from .tasks import Job, Task, ThisProcess
+
+_OTHER_COLUMNS = ("status", "warnings", "error", "report")
 
 
 def check_outputs(outputs: Iterable[tuple[Path | None, Collection[str]]], *documents: Document) -> None:
@@ -79,6 +83,27 @@ def check_table_file(path: Path, plan: Plan, over: Collection[str]) -> None:
         mat_names(over)
         cell = Cell(("",) * len(over), metrics=metrics_of(_trial_reports(plan)))
         mat_names(Table(tuple(over), [cell], ""))
+
+
+def check_figure_names(plan: Plan, over: Collection[str], names: Collection[str], warn: Callable[[str], None]) -> None:
+    """That a sweep, of which `plan` is one cell, will have the columns that its figure is to show.
+
+    A report may gain a name later in a run or in another cell, so only what looks like a slip is refused.
+    """
+    columns = [*metrics_of(_trial_reports(plan))] if names else []
+    words = {word for column in (*columns, *over, *_OTHER_COLUMNS) for word in column.split(".")}
+    for name in names if columns else ():
+        for word in name.split("."):
+            if _unnumbered(word) in map(_unnumbered, words):
+                continue
+            near = get_close_matches(word.lower(), words, n=1, cutoff=0.7)
+            if near and not word.startswith(f"{near[0]}_"):
+                raise unknown("metric", word, near)
+            warn(f"the first cell reports no '{excerpt(word)}' at its first tick, so the figure may not be drawn")
+
+
+def _unnumbered(word: str) -> str:
+    return re.sub(r"_?\d+", "", word)
 
 
 def _trial_reports(plan: Plan) -> Mapping[str, Report]:

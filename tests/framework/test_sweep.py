@@ -190,3 +190,11 @@ def test_the_run_options_may_be_swept_or_follow_a_swept_variable():
     assert sweep("graph.yaml", {"n": [1, 3]})["rmse.filter.rmse"].tolist() == expected
     assert sweep(graph, {"runs": [2, 6]}, steps=10)["rmse.filter.rmse"].tolist() == expected
     assert sweep(graph, {"steps": [5, 10]}, runs=6)["rmse.filter.rmse"][1] == expected[1]
+
+
+@pytest.mark.parametrize("option", [("--metric", "rmes"), ("--metric", "kalmann.rmse"), ("--x", "NEES")])
+def test_a_mistyped_metric_is_refused_before_the_sweep(option, monkeypatch, tmp_path):
+    monkeypatch.setattr("estiflow.framework.cli.sweep.Sweep.run", lambda *_: pytest.fail("the sweep began"))
+    outcome = cli("sweep", "random-access", "--over", "seed=1,2", "--plot", tmp_path / "figure.png", *option)
+    assert outcome.exit_code == 2
+    assert "did you mean" in outcome.stderr
