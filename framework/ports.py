@@ -8,10 +8,10 @@ has a runs axis of length 1. To add a type, subclass `Port`.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cache, partial
-from inspect import signature
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from inspect import get_annotations, signature
+from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -50,6 +50,19 @@ class Field(NamedTuple):
     dtype: type = float
 
 
+class _Kept:
+    """A plugin's method, property or constant, which `__init__` must not overwrite with the field that it hides."""
+
+    def __init__(self, own: Any) -> None:
+        self._own = own
+
+    def __get__(self, port: object, owner: type) -> Any:
+        return self._own.__get__(port, owner) if hasattr(self._own, "__get__") else self._own
+
+    def __set__(self, port: object, value: object) -> None:
+        pass
+
+
 @dataclass(frozen=True, kw_only=True)
 class Port:
     type_name: ClassVar[str] = "port"
@@ -73,6 +86,19 @@ class Port:
     """Why a filter should not take these values for fresh measurements, if it should not."""
     claim: Claim = field(default=UNSTATED, compare=False, repr=False)
     """What the values may be taken for. A block that gives no new one has stated nothing: see `preserved`."""
+
+    __added__: ClassVar[frozenset[str]] = frozenset({"units", "angles", "claim"})
+    """The names that this type has gained since it was first released. A plugin's may mean something else by them."""
+    __hidden__: ClassVar[frozenset[str]] = frozenset()
+    """Those that this type does use for something else. See `plain`."""
+
+    def __init_subclass__(cls) -> None:
+        own = get_annotations(cls)
+        hidden = {name for name in cls.__added__ if name in own or name in vars(cls)}
+        if hidden and "__added__" not in vars(cls):
+            cls.__hidden__ |= hidden
+            for name in hidden - own.keys():
+                setattr(cls, name, _Kept(vars(cls)[name]))
 
     def fields(self) -> dict[str, Field]:
         """Nothing, for a port that is fixed before the run."""
@@ -118,13 +144,27 @@ def preserved(port: P, **changes: Any) -> P:
     return replace(port, **{"claim": Claim(port.claim, uses=port.claim.uses, origin=port.claim.origin), **changes})
 
 
-def is_inherited(port: Port, name: str) -> bool:
-    """Whether a field means what this module says. A plugin's port may have one of its own with the same name."""
-    return port.__dataclass_fields__.get(name) is ModelPort.__dataclass_fields__[name]
+def plain(port: P) -> P:
+    """As estiflow's own code reads it: itself, or else as the nearest base that hides none of the added names."""
+    if not port.__hidden__:
+        return port
+    if "__plain__" not in vars(port):
+        base = next(each for each in type(port).__mro__ if issubclass(each, Port) and not each.__hidden__)
+        kept = (each.name for each in fields(base) if each.init and each.name not in port.__hidden__)
+        vars(port)["__plain__"] = base(**{name: getattr(port, name) for name in kept})
+    return cast(P, vars(port)["__plain__"])
+
+
+def with_claim(port: P, claim: Claim) -> P:
+    if "claim" not in port.__hidden__:
+        return replace(port, claim=claim)
+    changed = replace(port)
+    vars(changed)["__plain__"] = replace(plain(port), claim=claim)
+    return changed
 
 
 def units_of(port: Port) -> tuple[str, ...]:
-    return port.units if is_inherited(port, "units") else ()
+    return plain(port).units
 
 
 def component_names(port: Port, size: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -134,7 +174,7 @@ def component_names(port: Port, size: int) -> tuple[tuple[str, ...], tuple[str, 
 
 
 def with_units(port: P, units: tuple[str, ...]) -> P:
-    return replace(port, units=units) if is_inherited(port, "units") else port
+    return port if "units" in port.__hidden__ else replace(port, units=units)
 
 
 def _finite(array: Array) -> bool:
@@ -174,9 +214,9 @@ class SignalPort(Port):
             shared=frozenset({"y", "arrived"} if self.shared else {"arrived"}),
             labels=self.labels,
             units=units_of(self),
-            angles=self.angles,
+            angles=plain(self).angles,
             caveat=self.caveat,
-            claim=self.claim,
+            claim=plain(self).claim,
         )
 
 
@@ -337,6 +377,7 @@ class ModelPort(Port):
 
     type_name = "model"
     colour = "#8A8F98"
+    __added__ = Port.__added__ | {"sample_time", "time_unit", "annotated", "wired"}
 
     sample_time: float | None = None
     """How long one step lasts, in `time_unit`, if the model says."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from .arrays import Array
-from .ports import ModelPort, Port, is_inherited
+from .ports import ModelPort, Port, plain
 
 
 class TimeBase(NamedTuple):
@@ -17,13 +17,9 @@ class TimeBase(NamedTuple):
 
     @classmethod
     def of(cls, ports: Iterable[Port]) -> "TimeBase":
-        models = [port for port in ports if isinstance(port, ModelPort)]
-        annotated = any(is_inherited(model, "annotated") and model.annotated for model in models)
-        ticks = [
-            (model.sample_time / model.period, model.time_unit)
-            for model in models
-            if is_inherited(model, "sample_time") and is_inherited(model, "time_unit") and model.sample_time
-        ]
+        models = [plain(port) for port in ports if isinstance(port, ModelPort)]
+        annotated = any(model.annotated for model in models)
+        ticks = [(model.sample_time / model.period, model.time_unit) for model in models if model.sample_time]
         agreed = ticks and all(math.isclose(tick, ticks[0][0]) and unit == ticks[0][1] for tick, unit in ticks)
         return cls(*ticks[0], annotated) if agreed else cls(annotated=annotated)
 

@@ -28,6 +28,7 @@ from ...framework import (
 )
 from ...framework.claims import UNSTATED
 from ...framework.phases import part_of
+from ...framework.ports import plain, with_claim
 from ...framework.tracing import Samples
 from ..filters.divergence import DivergenceWatch
 from ..filters.inputs import CONFIDENCE, FILTER_INPUTS, SKIP_FIRST, FilterInputs
@@ -152,9 +153,10 @@ class SampleFilter(SampleBlock, base=True):
         """The free outputs follow from the estimate as the author has left it."""
         if "_SampleFilter__views" not in vars(self) or not isinstance(estimate := ports.get("estimate"), Port):
             raise InputError("its `describe` must call super().describe(wiring), and return the port of 'estimate'")
-        claims, packets = [self.__claim, *[estimate.claim] * (estimate.claim is not UNSTATED)], self.__views[0].packets
+        stated = plain(estimate).claim
+        claims, packets = [self.__claim, *[stated] * (stated is not UNSTATED)], self.__views[0].packets
         free = {
-            "prediction": replace(estimate, claim=Claim(*claims, uses="predicted")),
+            "prediction": with_claim(estimate, Claim(*claims, uses="predicted")),
             "innovation": (PacketPort if self.__bounds else InnovationPort)(
                 schedule=Schedule.unknown(packets.schedule.nodes),
                 period=estimate.period,

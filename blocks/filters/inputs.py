@@ -32,6 +32,7 @@ from ...framework import (
 )
 from ...framework.claims import Topic, Uses
 from ...framework.phases import part_of
+from ...framework.ports import plain
 from ..models.assumptions import Assumptions
 from ..models.plant import KNOWN_INPUT, MODEL
 from ..models.system import SystemPort
@@ -73,10 +74,10 @@ class FilterInputs:
         packets: PacketPort | None = None,
     ) -> None:
         self._port = port
-        self.system = system = system or wiring.one("model", SystemPort)
+        self.system = system = plain(system or wiring.one("model", SystemPort))
         """The model as it was typed. Estimates are of its states."""
         known_input = system.known_input(wiring)
-        self.packets = packets = self._read_packets(wiring, warn, packets)
+        self.packets = packets = plain(self._read_packets(wiring, warn, packets))
         self._skip_first = skip_first
 
         self.claim = Claim()

@@ -2,15 +2,16 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 
-from ...framework import Array, Caveat, InputError, Port, Varying, Worth
+from ...framework import Array, Caveat, Frame, InputError, Port, SignalPort, Varying, Wiring, Worth
 from ...framework.limits import refuse_above
+from ...framework.ports import plain
 from ..numerics.block_matrices import padded, side_by_side, stacked
 from ..numerics.linalg import square_root
-from .system import SystemPort, Uncertainty, is_zero, parts_of, zeros
+from .system import Steps, SystemPort, Uncertainty, is_zero, parts_of, zeros
 
 Part: TypeAlias = Literal["formulas", "uncertainty", "growth", "delays", "correlation"]
 """What a system may have beyond linear dynamics with independent noises."""
@@ -135,20 +136,43 @@ class LinearModelPort(SystemPort):
     """
 
     type_name = "linear model"
+    plant_type: ClassVar[str] = "plant"
+    __added__ = SystemPort.__added__ | {
+        *("bounded", "D", "M", "L", "feedthrough", "delays", "uncertainty", "growth", "formulas", "held_outputs"),
+        *("output_labels", "output_units", "caveats"),
+        *("output_noise", "lags", "initial_set", "input_of_h", "changed", "measured_by"),
+    }
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "D", Varying.fixed(np.eye(self.outputs)))
-        super().__post_init__()
+        if "D" not in self.__hidden__:
+            object.__setattr__(self, "D", Varying.fixed(np.eye(self.outputs)))
+        if not self.__hidden__ & {"D", "L"}:
+            super().__post_init__()
+
+    @property
+    def constant(self) -> bool:
+        return super(LinearModelPort, plain(self)).constant
+
+    def steps(self, k: Array) -> Steps:
+        return SystemPort.steps(plain(self), k)
+
+    def known_input(self, wiring: Wiring) -> SignalPort | None:
+        return SystemPort.known_input(plain(self), wiring)
+
+    def previous_input(self, frame: Frame) -> Array:
+        """What the wire into a block's `input` carries, or zeros."""
+        u: Array | None = frame["input"]
+        return np.zeros((1, len(frame.k), self.known_inputs)) if u is None else u
 
     @classmethod
     def adopt(cls, port: Port) -> Port | None:
-        if not isinstance(port, SystemPort):
-            return None
+        if cls is not LinearModelPort or not isinstance(port, SystemPort):  # a subclass says more than any system does
+            return super().adopt(port)
         for part, what in ((port.feedthrough, "feed-through"), (port.M, "correlated noise"), (port.delays, "delays")):
             if part:
                 raise InputError(f"the model has {what}, which this block does not allow for")
-        plain = view_of(port, handles=["uncertainty"])
-        return cls(**parts_of(plain, R=plain.output_noise))
+        view = view_of(port, handles=["uncertainty"])
+        return cls(**parts_of(view, R=view.output_noise))
 
 
 def narrowed(system: SystemPort) -> SystemPort:

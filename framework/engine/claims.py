@@ -4,7 +4,6 @@ Such an output keeps an input's claim only for as long as it is seen to carry th
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,13 @@ from ..arrays import Array
 from ..block import Report
 from ..claims import UNSTATED, Caveat, Claim, Worth
 from ..frame import Stream
-from ..ports import EstimatePort, ModelPort, PacketPort, Port, SignalPort
+from ..ports import EstimatePort, ModelPort, PacketPort, Port, SignalPort, plain, with_claim
 from .node import Edge, Node
 
 
 def with_claims(node: Node, ports: Mapping[str, Port]) -> dict[str, Port]:
     """A block's outputs as it described them, each with a claim of its own."""
-    inputs = {edge: edge.port for edge in node.edges if edge.source.ports}
+    inputs = {edge: plain(edge.port) for edge in node.edges if edge.source.ports}
     # A block that steps a model, as a plant does, is driven by its delayed input and does not pass it on.
     steps_a_model = any(isinstance(port, ModelPort) for port in inputs.values())
     inputs = {edge: port for edge, port in inputs.items() if port.fields() and not (edge.delayed and steps_a_model)}
@@ -27,10 +26,12 @@ def with_claims(node: Node, ports: Mapping[str, Port]) -> dict[str, Port]:
     settled = dict(ports)
     for name, port in ports.items():
         if port.fields():
-            stated = port.claim is not UNSTATED and all(port.claim is not each.claim for each in inputs.values())
-            settled[name] = port = port if stated else replace(port, claim=_inferred(node, name, port, inputs))
+            claim = plain(port).claim
+            if claim is UNSTATED or any(claim is each.claim for each in inputs.values()):
+                claim = _inferred(node, name, plain(port), inputs)
+                settled[name] = with_claim(port, claim)
             if port.caveat:
-                port.claim.add(Caveat(Worth.VOID, port.caveat))
+                claim.add(Caveat(Worth.VOID, port.caveat))
     return settled
 
 
@@ -66,17 +67,19 @@ def _changed(node: Node, source: Port) -> Caveat:
 def watch(node: Node, output: Callable[[Node, str], Stream]) -> None:
     """Compare what left the block in this frame with what entered it."""
     for name, edge in list(node.watched.items()):
-        (port, data), source = output(node, name), edge.port
+        (port, data), source = output(node, name), plain(edge.port)
         entered = output(edge.source, edge.output)
         sent, got = _entries(*entered), _entries(port, data)
         if not len(got[0]):  # nobody asked for this output
             continue
         if any(((after != before) & ~np.isnan(after)).any() for before, after in zip(sent, got, strict=True)):
-            port.claim.add(_changed(node, source))
+            plain(port).claim.add(_changed(node, source))
             del node.watched[name]
         elif isinstance(port, PacketPort) and (np.isnan(got[0]) & ~np.isnan(sent[0])).any():
             why = f"block '{node.name}' drops packets by a rule that it does not state"
-            port.claim.add(Caveat(Worth.APPROXIMATE, why, "silence"), Caveat(Worth.VOID, why, "schedule", warns=True))
+            plain(port).claim.add(
+                Caveat(Worth.APPROXIMATE, why, "silence"), Caveat(Worth.VOID, why, "schedule", warns=True)
+            )
 
 
 def _entries(port: Port, data: Any) -> list[Array]:
@@ -86,7 +89,7 @@ def _entries(port: Port, data: Any) -> list[Array]:
 
 
 def _estimates(node: Node) -> Iterator[EstimatePort]:
-    return (port for port in node.ports.values() if isinstance(port, EstimatePort))
+    return (plain(port) for port in node.ports.values() if isinstance(port, EstimatePort))
 
 
 def warn_of_void_bounds(node: Node) -> None:
@@ -94,7 +97,7 @@ def warn_of_void_bounds(node: Node) -> None:
     news = {caveat for port in _estimates(node) if not port.caveat for caveat in port.claim.caveats if caveat.warns}
     for edge in node.edges if news else ():
         if isinstance(edge.port, EstimatePort):
-            news -= edge.port.claim.caveats
+            news -= plain(edge.port).claim.caveats
     for why in sorted({caveat.why for caveat in news}):
         node.block.warn(f"{why}, so its bound is not proved")
 

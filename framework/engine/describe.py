@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..errors import InputError
-from ..ports import Port
+from ..ports import Port, plain
 from ..wiring import Link, NotYetKnownError, Wiring
 from .claims import warn_of_void_bounds, with_claims
 from .node import Node
@@ -47,7 +47,7 @@ def _confirm(node: Node, name: str, guess: Port) -> None:
     if (type(port), port.fields(), port.period) != (type(guess), guess.fields(), guess.period):
         with node.blame():
             raise InputError(f"it sends {_text(guess)} round its loop, but {_text(port)} comes back")
-    guess.claim.rest_on(port.claim)  # the rest of the loop was described from the guess
+    plain(guess).claim.rest_on(plain(port).claim)  # the rest of the loop was described from the guess
 
 
 def _text(port: Port) -> str:
@@ -56,8 +56,10 @@ def _text(port: Port) -> str:
 
 def _describe(node: Node) -> dict[str, Port]:
     links: dict[str, list[Link]] = {name: [] for name in node.inputs}
+    built_in = type(node.block).describe.__module__.startswith("estiflow.")
     for edge in node.edges:
-        links[edge.input].append(Link(edge.label, str(edge), edge.place, edge.port if edge.source.ports else None))
+        port = (plain(edge.port) if built_in else edge.port) if edge.source.ports else None
+        links[edge.input].append(Link(edge.label, str(edge), edge.place, port))
     wiring = Wiring(links)
     with node.blame():
         ports = dict(node.block.describe(wiring) or {})

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import RunError
-from ..ports import Port
+from ..ports import Port, plain
 from ..scopes.history import History
 from ..scopes.marks import mark_of, marked
 from ..scopes.pictures import Picture
@@ -63,7 +63,7 @@ class Drawings:
 
 
 def _wires(node: Node) -> dict[str, Port]:
-    return {edge.source_text: edge.port for edge in node.edges}
+    return {edge.source_text: plain(edge.port) for edge in node.edges}
 
 
 def _detached(node: Node, trace: Trace) -> Trace:

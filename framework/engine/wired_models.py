@@ -14,13 +14,13 @@ from ..frame import Frame
 from ..kernels.compiling import Step
 from ..parameters.wired import WiredValue
 from ..phases import EARLY, Phases, part_of
-from ..ports import ModelPort
+from ..ports import ModelPort, plain
 from ..results.merging import merged_reports
 from .node import Edge, Node
 
 
 def wired_edges(node: Node) -> dict[Edge, tuple[WiredValue, ...]]:
-    ports = {edge: edge.source.ports.get(edge.output) for edge in node.edges}
+    ports = {edge: plain(port) for edge in node.edges if (port := edge.source.ports.get(edge.output))}
     return {edge: port.wired for edge, port in ports.items() if isinstance(port, ModelPort) and port.wired}
 
 

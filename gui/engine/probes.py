@@ -9,6 +9,7 @@ from ...framework import Array, Axes, EstimatePort, Line, Port, Varying
 from ...framework.arrays import plural, tick_array, ticks_between
 from ...framework.engine.node import Node
 from ...framework.engine.simulation import Simulation
+from ...framework.ports import plain
 from ...framework.scopes.history import History
 from ...framework.scopes.pictures import Picture
 from ..text import array_text
@@ -33,7 +34,9 @@ def carried(port: Port) -> Carried:
             continue
         parts = vars(value) if dataclasses.is_dataclass(value) else {field.name: value}
         rows += [(name, _text(part)) for name, part in parts.items() if not name.startswith("_")]
-    return Carried(type(port), f"{port.summary()}{every}".strip(), _meaning(port), [row for row in rows if row[1]])
+    return Carried(
+        type(port), f"{port.summary()}{every}".strip(), _meaning(plain(port)), [row for row in rows if row[1]]
+    )
 
 
 def _meaning(port: Port) -> Rows:
