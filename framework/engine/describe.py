@@ -58,7 +58,7 @@ def _describe(node: Node) -> dict[str, Port]:
     links: dict[str, list[Link]] = {name: [] for name in node.inputs}
     built_in = type(node.block).describe.__module__.startswith("estiflow.")
     for edge in node.edges:
-        port = (plain(edge.port) if built_in else edge.port) if edge.source.ports else None
+        port = (_for_built_in(edge.port) if built_in else edge.port) if edge.source.ports else None
         links[edge.input].append(Link(edge.label, str(edge), edge.place, port))
     wiring = Wiring(links)
     with node.blame():
@@ -74,6 +74,12 @@ def _describe(node: Node) -> dict[str, Port]:
     for edge in node.edges:
         edge.fed_through = edge.input in wiring._fed_through
     return with_claims(node, _unshared(ports) if differs_by_run(node) else ports)
+
+
+def _for_built_in(port: Port) -> Port:
+    """A type that lays out its data in a way of its own cannot be read as its base."""
+    base = plain(port)
+    return base if base is port or (type(base).data, base.fields()) == (type(port).data, port.fields()) else port
 
 
 def _unshared(ports: dict[str, Port]) -> dict[str, Port]:
