@@ -55,7 +55,7 @@ def agree(function, *inputs, compiled=True, **options):
     for output, wanted in zip(outputs, expected, strict=True):
         np.testing.assert_allclose(output, wanted, rtol=1e-10, atol=1e-11)
     if compiled is not None:
-        assert (stepper.in_python == 0) == compiled, [(x.cause, x.place) for x in stepper._program.refusals[2:]]
+        assert (stepper.in_python == 0) == compiled, [(x.cause, x.place) for x in stepper._program.records.refusals[2:]]
     return stepper
 
 

@@ -36,6 +36,8 @@ class BatchResult:
     error: EstiflowError | None = None
     marks: dict[str, str] = field(default_factory=dict)
     """How each wire into a scope must be marked, whether or not this batch drew it."""
+    notices: list[str] = field(default_factory=list)
+    """Those of a worker, for the process that sent it the batch."""
 
 
 def reaches_outside(plan: Plan) -> Node | None:

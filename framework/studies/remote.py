@@ -12,6 +12,7 @@ from ..catalogue.registry import BUILT_IN, UserPlugins, registry, use_plugins, u
 from ..engine.batches import BatchResult
 from ..errors import InputError
 from ..graph.document import Document
+from ..notices import collecting, notice
 from .tasks import Task, ThisProcess
 
 
@@ -53,6 +54,8 @@ def unpack(answer: bytes) -> BatchResult:
     outcome = pickle.loads(answer)
     if isinstance(outcome, InputError):
         raise outcome
+    for message in outcome.notices:
+        notice(message)
     return cast(BatchResult, outcome)
 
 
@@ -63,7 +66,10 @@ def perform(packed: bytes) -> bytes:
     if lack := unmet_requirement(needs):  # it may have joined after the others were asked
         worker = get_worker()
         return pickle.dumps(InputError(f"{_worker_text(worker.name, worker.address)} {lack}"))
-    return dumps(ThisProcess().part_of(pickle.loads(task)))
+    with collecting([]) as notices:
+        part = ThisProcess().part_of(pickle.loads(task))
+    part.notices = notices
+    return dumps(part)
 
 
 def unmet_requirement(packed: bytes) -> str:

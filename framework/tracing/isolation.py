@@ -16,7 +16,7 @@ from contextlib import nullcontext
 from enum import Enum
 from functools import cache, partial, reduce
 from types import BuiltinFunctionType, CellType, CodeType, FunctionType, MethodType, ModuleType
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from .state import is_named_tuple
 from .tape import Operation, Unrecordable
 from .traced import Traced, as_python, cast, lift, refusing, where
 
-_IMMUTABLE = (int, float, str, bytes, range, slice, type(None), type(...), np.generic, np.dtype, Enum, Operation)
+IMMUTABLE = (int, float, str, bytes, range, slice, type(None), type(...), np.generic, np.dtype, Enum, Operation)
 _HARMLESS_NAMES = (
     "abs all any callable dict divmod enumerate filter getattr isinstance iter len list map next pow range "
     "reversed round set frozenset setattr slice sorted str sum tuple zip"
@@ -51,6 +51,18 @@ _FROZEN: dict[type, type] = {
 }
 
 
+class Watches(NamedTuple):
+    """A test for each thing that was read from outside: is it as it was?"""
+
+    each_step: dict[Hashable, Callable[[], bool]]
+    each_use: dict[Hashable, Callable[[], bool]]
+    """Also functions, and what belongs to a library, which are taken not to change during a run."""
+
+
+def _is_library(module: object) -> bool:
+    return str(module).partition(".")[0] in ("estiflow", "numpy", "scipy", "math")
+
+
 class Globals(dict[str, Any]):
     """A frame that has these is running an author's code, on stand-ins."""
 
@@ -64,7 +76,7 @@ class Globals(dict[str, Any]):
         if name not in real and not hasattr(builtins, name):
             raise Unrecordable(f"`{name}` is not defined")
         value = real[name] if name in real else getattr(builtins, name)
-        return self._isolation.read((id(real), name), lambda: real.get(name, value), name)
+        return self._isolation.read((id(real), name), lambda: real.get(name, value), name, real.get("__name__"))
 
 
 def _imported(real: dict[str, Any], name: str, _: Any = None, __: Any = None, *rest: Any) -> ModuleType:
@@ -87,7 +99,8 @@ class _Namespace:
         if name == "dtype" and real in _NUMBER_TYPES:  # how numpy reads a type that it does not know
             return np.dtype(real)
         getattr(real, name)
-        return isolation.read((id(real), name), lambda: getattr(real, name, None), name)
+        module = real.__name__ if isinstance(real, ModuleType) else None
+        return isolation.read((id(real), name), lambda: getattr(real, name, None), name, module)
 
     __setattr__ = __delattr__ = _refuse_change
 
@@ -123,9 +136,9 @@ class _Joiner:
 
 
 class Isolation:
-    """For one recording. `watches` gains a test for each thing read from outside: is it as it was?"""
+    """For one recording. It adds to the `watches`."""
 
-    def __init__(self, watches: dict[Hashable, Callable[[], bool]]) -> None:
+    def __init__(self, watches: Watches) -> None:
         self.originals: dict[int, Any] = {}
         """What each array or container that was let in stands for, by the id of the stand-in."""
         self._watches = watches
@@ -143,15 +156,21 @@ class Isolation:
             id(np.c_): _Joiner(partial(call, np.column_stack)),
         }
 
-    def read(self, key: Hashable, getter: Callable[[], Any], name: str) -> Any:
+    def read(self, key: Hashable, getter: Callable[[], Any], name: str, module: object = None) -> Any:
         value = getter()
+        is_code = callable(value) or isinstance(value, ModuleType)
+
+        def unchanged() -> bool:  # a bound method is made anew at each reading
+            return (now := getter()) is value or (is_code and type(now) is type(value) and bool(now == value))
+
+        self._watches.each_use.setdefault(key, unchanged)
         admitted = self.admit(value, name)
-        if not callable(value) and not isinstance(value, ModuleType):
-            self._watches.setdefault(key, lambda: getter() is value)
+        if not is_code and not _is_library(module):
+            self._watches.each_step.setdefault(key, unchanged)
         return admitted
 
     def admit(self, value: Any, name: str = "") -> Any:
-        if isinstance(value, _IMMUTABLE) or id(value) in _HARMLESS:
+        if isinstance(value, IMMUTABLE) or id(value) in _HARMLESS:
             return value
         if id(value) not in self._admitted:
             self._admitted[id(value)] = value, self._substitutes.get(id(value)) or self._stand_in(value, name)
@@ -191,9 +210,8 @@ class Isolation:
     def _array(self, array: Any) -> Traced:
         stand_in = lift(array)
         stand_in.slots.flags.writeable = False
-        if array.flags.writeable:
-            content = array.tobytes()
-            self._watches.setdefault(id(array), lambda: array.tobytes() == content)
+        content, watches = array.tobytes(), self._watches.each_step if array.flags.writeable else self._watches.each_use
+        watches.setdefault(id(array), lambda: array.tobytes() == content)
         return stand_in
 
     def _container(self, value: Any, name: str) -> Any:
@@ -202,13 +220,17 @@ class Isolation:
 
         before = content()
         identities = list(map(id, before))
-        self._watches.setdefault(id(value), lambda: before is not None and list(map(id, content())) == identities)
+        self._watches.each_step.setdefault(
+            id(value), lambda: before is not None and list(map(id, content())) == identities
+        )
         if type(value) is dict:
             return _FROZEN[dict]((self.admit(key, name), self.admit(each, name)) for key, each in value.items())
         return _FROZEN[type(value)](self.admit(each, name) for each in value)
 
     def _function(self, real: FunctionType) -> FunctionType:
-        code = real.__code__
+        code, defaults, module = real.__code__, real.__defaults__, real.__globals__.get("__name__")
+        if not _is_library(module):  # a notebook that reloads a module changes its functions in place
+            self._watches.each_use.setdefault(id(real), lambda: real.__code__ is code and real.__defaults__ is defaults)
         if found := _hidden_state(code):
             raise Unrecordable(found[0], _ON_SELF, place=(code.co_filename, found[1]))
         if vars(real).keys() - {"__wrapped__"}:
@@ -218,7 +240,7 @@ class Isolation:
         self._admitted[id(real)] = real, function  # it may be in its own closure
         self._functions.append(function)
         for cell, outer, name in zip(cells, real.__closure__ or (), code.co_freevars, strict=True):
-            cell.cell_contents = self.read(id(outer), partial(getattr, outer, "cell_contents"), name)
+            cell.cell_contents = self.read(id(outer), partial(getattr, outer, "cell_contents"), name, module)
         function.__defaults__ = self.admit(real.__defaults__, "a default argument")
         function.__kwdefaults__ = {key: self.admit(each, key) for key, each in (real.__kwdefaults__ or {}).items()}
         return function
@@ -245,10 +267,14 @@ class Isolation:
 
     def member(self, classes: tuple[type, ...], name: str, instance: Any) -> Any:
         """What an instance finds under that name in the first of these classes that has it."""
-        holder = next((each for each in classes if name in vars(each)), None)
-        if holder is None:
+
+        def find() -> Any:
+            return next((vars(each)[name] for each in classes if name in vars(each)), _ABSENT)
+
+        value = find()
+        self._watches.each_use.setdefault((classes, name), lambda: find() is value)
+        if value is _ABSENT:
             raise AttributeError(f"'{classes[0].__name__}' object has no attribute '{name}'")
-        value = vars(holder)[name]
         if isinstance(value, FunctionType):
             return MethodType(self.admit(value, name), instance)
         if isinstance(value, property):

@@ -16,14 +16,23 @@ GENERATOR = "random"
 """The cached property that holds a run's generator, if its class has one."""
 
 
+class Structures:
+    """The forms that the state has had. A record knows each by its place here."""
+
+    def __init__(self) -> None:
+        self.listed: list[tuple[Structure, int]] = []
+        """Each with the count of its numbers."""
+        self.places: dict[Structure, int] = {}
+        self.largest = 0
+        self.shared: dict[int, Any] = {}
+        """The objects to which they may refer, by id."""
+
+
 class Population:
     def __init__(self, objects: Sequence[Any], common: Mapping[str, Any], private: Collection[str]) -> None:
         """An attribute that is still the very object in `common` is a constant. `private` ones are left alone."""
         self.objects, self.common, self.private = objects, common, {*private, GENERATOR}
-        self.structures: list[tuple[Structure, int]] = []
-        """Each with the count of its numbers."""
-        self.largest = 0
-        self._numbers: dict[Structure, int] = {}
+        self.structures = Structures()
         self.shared: dict[int, Any] = {}
         """What a run may hold without owning it, by id. A copy of it would not see what others do to it."""
         self._note_shared(common.values())
@@ -35,11 +44,21 @@ class Population:
             first, second = (_reachable(self._kept(each).values()) for each in objects[:2])
             self.shared.update((key, first[key]) for key in first.keys() & second.keys())
 
+    def adopt(self, structures: Structures) -> None:
+        self.structures = structures
+        self.shared |= structures.shared
+
     def number(self, structure: Structure, size: int) -> int:
-        if (number := self._numbers.setdefault(structure, len(self.structures))) == len(self.structures):
-            self.structures.append((structure, size))
-            self.largest = max(self.largest, size)
+        known = self.structures
+        if (number := known.places.get(structure)) is None:
+            known.listed.append((structure, size))
+            known.largest, number = max(known.largest, size), len(known.listed) - 1
+            known.shared |= self.shared
+            known.places[structure] = number
         return number
+
+    def generators(self) -> list[Any]:
+        return [getattr(each, GENERATOR) for each in self.objects]
 
     def pack(self, run: int) -> Array:
         """The number of a run's structure, and then its numbers."""
@@ -63,7 +82,10 @@ class Population:
                 else kind(packed[taken - 1])
             )
 
-        vars(self.objects[run]).update(assemble(self.structures[int(packed[0])][0], numbers, self.shared.__getitem__))
+        def shared(identity: int) -> Any:
+            return self.shared.setdefault(identity, self.structures.shared[identity])
+
+        vars(self.objects[run]).update(assemble(self.structures.listed[int(packed[0])][0], numbers, shared))
 
     def _kept(self, each: Any) -> dict[str, Any]:
         common, private = self.common, self.private

@@ -18,6 +18,7 @@ from .native.machine import Machine
 from .native.transfers import CALL, COPY_GENERATOR, FINISH, READ_STATE, WAIT, port_transfer
 from .native.tree import Node
 from .population import GENERATOR, Population
+from .records import Records
 from .state import MOST_VARIANTS, Splitter, assemble, variants
 from .tape import Tape, Unrecordable
 from .traced import Traced, as_python, cast, lift, write
@@ -41,9 +42,7 @@ class Program(NamedTuple):
     outputs: Sequence[Field]
     population: Population
     machine: Machine
-    watches: dict[Hashable, Callable[[], bool]]
-    refusals: list[Unrecordable]
-    """A run that waits for Python gives its reason as a place in this list."""
+    records: Records
 
 
 class UnrepeatableError(Exception):
@@ -54,8 +53,8 @@ class Recorder(Tape):
     """It learns the value of a guard by running the lines so far, so it agrees with the record to the bit."""
 
     def __init__(self, program: Program) -> None:
-        super().__init__(program.machine.constants)
-        self._program, self._machine = program, program.machine
+        super().__init__(program.records.memory.constants)
+        self._program, self._machine, self._memory = program, program.machine, program.records.memory
         self._decided: dict[int, int] = {}
         self._outcomes: defaultdict[Hashable, Counter[int]] = defaultdict(Counter)
         self._drew = self._stopped = False
@@ -65,7 +64,8 @@ class Recorder(Tape):
                 for port, (shape, dtype) in enumerate(program.inputs)
             ]
             self._structure = write(READ_STATE, (0, 1), (), (1,))
-        self._parent: Node = self._machine.root or self._machine.node(self.lines[:], self._structure.item())
+        self._parent: Node = self._memory.root or self._memory.node(self.lines[:], self._structure.item())
+        self._machine.start_at(self._parent)
         self._branch, self._done = 0, len(self.lines)
 
     def record(self) -> None:
@@ -97,7 +97,7 @@ class Recorder(Tape):
         return self._decided[slot]
 
     def call(self, function: Callable[[Array, int], Array], operand: Array, count: int) -> Array:
-        return self.write(CALL, (self._machine.add_call(function, operand, self.slots, count),), (), count)
+        return self.write(CALL, (self._memory.add_call(function, operand, self.slots, count),), (), count)
 
     def _variants(self) -> int:
         return math.prod(variants(each.values()) for each in self._outcomes.values() if len(each) > 1)
@@ -105,7 +105,7 @@ class Recorder(Tape):
     def _close(self, guard: int | None) -> Node:
         lines, self._done = self.lines[self._done :], len(self.lines)
         if (node := self._parent.children.get(self._branch)) is None:
-            self._parent.add(self._branch, node := self._machine.node(lines, guard))
+            self._parent.add(self._branch, node := self._memory.node(lines, guard))
             if guard is not None and not self._machine.do(node):
                 self._stopped = True  # this sample is Python's, and a later one will carry on from here
                 raise Unrecordable
@@ -118,14 +118,14 @@ class Recorder(Tape):
         refusal.place = refusal.place or _authors_line(error)
         refusal.__traceback__ = refusal.__cause__ = refusal.__context__ = None
         del self.lines[self._done :]
-        self._program.refusals.append(refusal)
-        self.write(WAIT, (len(self._program.refusals) - 1,), (), 0)
+        (refusals := self._program.records.refusals).append(refusal)
+        self.write(WAIT, (len(refusals) - 1,), (), 0)
         self._close(None)
 
     def _sample(self) -> None:
-        function, inputs, outputs, population, *_ = self._program
-        isolation = Isolation(self._program.watches)
-        structure, size = population.structures[self._branch]
+        function, inputs, outputs, population, _, records = self._program
+        isolation = Isolation(records.watches)
+        structure, size = records.structures.listed[self._branch]
         before = np.concatenate([self._structure, write(READ_STATE, (1, size), (), (size,))])
         taken = 1
 
@@ -135,13 +135,13 @@ class Recorder(Tape):
             return Traced(before[taken - count : taken].reshape(shape).copy(), dtype, kind)
 
         def shared(identity: int) -> Any:
-            return isolation.admit(population.shared[identity])
+            return isolation.admit(records.structures.shared[identity])
 
         kept = assemble(structure, numbers, shared, isolation.stand_in_type)
         for slots in self._inputs:
             slots.flags.writeable = False
         given = [Traced(slots, field.dtype) for slots, field in zip(self._inputs, inputs, strict=True)]
-        instance = _instance(isolation, population, kept, self._generator)
+        instance = _instance(isolation, self._program, kept, self._generator)
         results = isolation.admit(function)(instance, *(each if each.ndim else as_python(each) for each in given))
         isolation.finish()
 
@@ -169,15 +169,16 @@ class Recorder(Tape):
     def _generator(self) -> Draws:
         machine = self._machine
         if not self._drew:
-            if not machine.lane_generators:
-                machine.use_generators([getattr(each, GENERATOR) for each in self._program.population.objects])
+            if not machine.has_generators:
+                machine.use_generators(self._program.population.generators())
             self.write(COPY_GENERATOR, (0,), (), 0)
             self._drew = True
-        return Draws(machine.lane_generators.__getitem__)
+        return Draws(self._memory.lane_generators.__getitem__)
 
 
-def _instance(isolation: Isolation, population: Population, kept: dict[str, Any], draws: Callable[[], Draws]) -> Any:
+def _instance(isolation: Isolation, program: Program, kept: dict[str, Any], draws: Callable[[], Draws]) -> Any:
     """The stand-in for `self`. What is set on it goes into `kept`."""
+    population = program.population
     real, common = type(population.objects[0]), population.common
     members: Mapping[str, Any] = {name: x for each in reversed(real.__mro__[:-1]) for name, x in vars(each).items()}
     if any(inspect.isfunction(members.get(name)) for name in ("__getattr__", "__getattribute__", "__setattr__")):
@@ -192,6 +193,7 @@ def _instance(isolation: Isolation, population: Population, kept: dict[str, Any]
             if name == GENERATOR and isinstance(members.get(name), cached_property):
                 return draws()
             if name in common:
+                program.records.constants_read.add(name)
                 return isolation.admit(common[name], f"self.{name}")
             if name in population.private:
                 raise Unrecordable(f"it reads self.{name}")

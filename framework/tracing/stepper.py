@@ -5,7 +5,6 @@ depend on the frames, or on which runs share a batch.
 """
 
 import linecache
-import logging
 import math
 import os
 import sys
@@ -18,11 +17,14 @@ import numpy as np
 from ..arrays import Array
 from ..errors import excerpt
 from ..kernels.compiling import Step
+from ..notices import notice
 from .native.code import WIDE
 from .native.machine import Machine
 from .native.tree import FAILED
 from .population import Population
 from .recorder import Field, Program, Recorder, UnrepeatableError
+from .records import fingerprint, records_for
+from .state import MUTABLE
 from .tape import Unrecordable
 from .traced import DTYPES
 
@@ -129,11 +131,23 @@ class Stepper:
         if largest > _LARGEST or any(each.dtype not in DTYPES for each in fields) or _is_debugging():
             return self._stop_compiling()
         runs, split = len(self._objects), len(self._inputs)
-        machine = Machine(runs, WIDE if runs >= _FEWEST_IN_LANES and largest <= _LARGEST_IN_LANES else 1)
-        failed = Unrecordable("a matrix is singular, or a function's result changes in size or type", place=("", 0))
-        refusals = [failed] * (FAILED + 1)
-        self._program = Program(self._function, fields[:split], fields[split:], self._population, machine, {}, refusals)
-        Recorder(self._program)  # plants the root
+        lanes = WIDE if runs >= _FEWEST_IN_LANES and largest <= _LARGEST_IN_LANES else 1
+        population, kind = self._population, type(self._objects[0])
+        records = records_for(
+            self._function, population.common, lanes, kind, split, *fields, *sorted(population.private)
+        )
+        population.adopt(records.structures)
+        # What another stepper records, it watches in its own copies of these.
+        changeable = {name: x for name, x in population.common.items() if _can_change(x)}
+        self._constants = [(name, x, fingerprint(x, True)) for name, x in changeable.items()]
+        machine = Machine(runs, records.memory)
+        self._program = Program(self._function, fields[:split], fields[split:], population, machine, records)
+        if root := records.memory.root:
+            machine.start_at(root)
+            for node in root.walk():
+                node.forget_visits()
+        else:
+            Recorder(self._program)  # plants the root
         for run in range(runs):
             self._resume(self._program, run, 0)
         return None
@@ -148,24 +162,36 @@ class Stepper:
     # By the record
 
     def _advance(self, program: Program, last: int) -> None:
-        machine = program.machine
-        for unchanged in program.watches.values():
+        machine, records = program.machine, program.records
+        for unchanged in records.watches.each_step.values():
             if not unchanged():
                 return self._shared_value_changed(program)
-        while not machine.advance(last):
-            self.recordings += 1
+        for name, value, before in self._constants:
+            if name in records.constants_read and fingerprint(value, True) != before:
+                return self._shared_value_changed(program)
+        while True:
+            machine.reserve_state(1 + records.structures.largest)
+            if records.memory.lane_generators and not machine.has_generators:
+                try:
+                    machine.use_generators(program.population.generators())
+                except Unrecordable as refusal:
+                    return self._stop_compiling(refusal)
+            if machine.advance(last):
+                break
+            self.recordings, records.count = self.recordings + 1, records.count + 1
+            if self.recordings > _MOST_RECORDINGS:
+                return self._stop_compiling(Unrecordable("it branches on data in too many ways", "use np.where"))
+            was_sound, records.is_sound = records.is_sound, False  # Ctrl-C may leave a recording half made
             try:
-                if self.recordings > _MOST_RECORDINGS:
-                    return self._stop_compiling(Unrecordable("it branches on data in too many ways", "use np.where"))
                 Recorder(program).record()
             except UnrepeatableError:
                 return self._stop_compiling(Unrecordable("it depends on something that the recorder cannot see"))
-            machine.reserve_state(1 + self._population.largest)
+            records.is_sound = was_sound
         if machine.any_began_waiting():
             for run in np.flatnonzero(machine.waiting).tolist():
                 if run not in self._python:
                     self._population.unpack(run, machine.state(run))
-                    self._stay(run, self._start + int(machine.positions[run]), program.refusals[machine.waiting[run]])
+                    self._stay(run, self._start + int(machine.positions[run]), records.refusals[machine.waiting[run]])
             self._python = dict(sorted(self._python.items()))
         return None
 
@@ -182,7 +208,7 @@ class Stepper:
         return None
 
     def _unroll(self) -> None:
-        if self._program and (root := self._program.machine.root) and self._start:
+        if self._program and (root := self._program.records.memory.root) and self._start:
             for node in root.walk():
                 if not node.is_unrolled and node.visits * (self._samples / self._start - 1) > _WORTH_UNROLLING:
                     node.unroll()
@@ -242,7 +268,7 @@ class Stepper:
         ):
             self._warn("one run changed a value that all the runs share, and the others saw the change late")
         changed = Unrecordable("a value outside the block changed during the run", "keep it on self")
-        self._stop_compiling(next((each for each in program.refusals[FAILED + 1 :] if each.cause), changed))
+        self._stop_compiling(next((each for each in program.records.refusals[FAILED + 1 :] if each.cause), changed))
 
     def _stop_compiling(self, reason: Unrecordable | None = None) -> None:
         self.synchronise()
@@ -260,7 +286,13 @@ class Stepper:
             code = excerpt(linecache.getline(file, line), 100)
             place = f" ({file}, line {line}{f': {code}' if code else ''})" if file else ""
             cure = f"; to compile it, {reason.cure}" if reason.cure else ""
-            notice(f"{self._name} runs in Python, which is slower, because {reason.cause}{place}{cure}")
+            notice(f"{self._name}: it runs in Python, which is slower, because {reason.cause}{place}{cure}")
+
+
+def _can_change(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return any(map(_can_change, value))
+    return value.flags.writeable if type(value) is np.ndarray else type(value) in MUTABLE
 
 
 def _listed(port: Samples) -> tuple[Any, Any, Sequence[int], Any]:
@@ -297,14 +329,6 @@ def _is_debugging() -> bool:
     tracer, monitoring = sys.gettrace(), getattr(sys, "monitoring", None)
     if os.environ.get(SWITCH) == "0" or (monitoring and monitoring.get_tool(monitoring.DEBUGGER_ID)):
         return True
+    if getattr(sys.modules.get("pydevd"), "get_global_debugger", lambda: None)():  # PyCharm's may do without a tracer
+        return True
     return tracer is not None and not type(tracer).__module__.startswith("coverage")
-
-
-_TOLD: set[str] = set()
-
-
-def notice(message: str) -> None:
-    """Once in a process. Unless logging is set up otherwise, it is one line on standard error."""
-    if message not in _TOLD:
-        _TOLD.add(message)
-        logging.getLogger("estiflow").warning(message)

@@ -18,6 +18,7 @@ from ...framework.engine.simulation import Simulation
 from ...framework.expressions.evaluator import Setting
 from ...framework.graph.document import Document
 from ...framework.kernels.notices import telling_of_compiling
+from ...framework.notices import collecting
 from ...framework.parameters.tuning import Tuner
 from ...framework.results.reports import as_rows
 from ...framework.studies.interrupts import ENDING_SIGNALS, stop_if_signalled, watching
@@ -119,7 +120,8 @@ class _Running:
         try:
             while simulation.tick < max(goal, 1) and not simulation.finished and time.perf_counter() < deadline:
                 first, began = simulation.tick, time.process_time()
-                simulation.advance(min(max(goal - first, 1), self._stride, simulation.frame_size))
+                with collecting(self._notices):
+                    simulation.advance(min(max(goal - first, 1), self._stride, simulation.frame_size))
                 self._probes.keep(first)
                 if first:  # the very first frame may have had to compile
                     self._pace(simulation.tick - first, time.process_time() - began)
@@ -139,6 +141,7 @@ class _Running:
     def _start(self) -> None:
         self._stride, self._overhead = 1, 0.0
         self._warned: list[str] = []
+        self._notices: list[str] = []
         self._failure = []
         self._reports: list[tuple[str, Rows]] = []
         self._reported_at = 0.0
@@ -191,7 +194,7 @@ class _Running:
             simulation.finished or bool(self._failure),
             simulation.pictures(),
             self._reports,
-            [*self._failure, *map(Problem.warning, self._warned)],
+            [*self._failure, *map(Problem.warning, self._warned + self._notices)],
             self._probes.sample(probe) if probe else None,
             paces_itself=self._is_live,
         )

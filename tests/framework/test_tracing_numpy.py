@@ -186,7 +186,7 @@ def test_unrolling_for_a_long_job_changes_no_bit(runs):
     data = inputs(runs)
     like, _ = plainly(f, *data)
     short, (long, _, stepper) = stepped(f, *data, like=like)[0], stepped(f, *data, like=like, frame=2, samples=10**9)
-    assert all(node.is_unrolled for node in stepper._program.machine.root.walk())
+    assert all(node.is_unrolled for node in stepper._program.records.memory.root.walk())
     for a, b in zip(short, long, strict=True):
         assert_array_equal(a, b)
 

@@ -232,7 +232,7 @@ def test_a_print_happens_once_a_sample_and_one_line_names_it(capsys, caplog):
     assert capsys.readouterr().out == "seen\n" * 90
     place = f'{__file__}, line {f.__code__.co_firstlineno + 1}: print("seen")'
     cause = f"because `print` cannot be recorded ({place}); to compile it, take it out"
-    assert caplog.messages == [f"block 'loud' runs in Python, which is slower, {cause}"]
+    assert caplog.messages == [f"block 'loud': it runs in Python, which is slower, {cause}"]
 
 
 def test_a_rare_statement_costs_only_its_own_samples_and_no_bit_depends_on_other_runs(caplog):

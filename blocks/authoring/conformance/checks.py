@@ -1,18 +1,19 @@
 """`check_block`, for a plugin's tests."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ....framework import Block, EstiflowError, Graph, InputError
+from ....framework import Block, EstiflowError, EstimatePort, Graph, InputError, PacketPort
 from ....framework.catalogue.registry import registry, use_plugins, user_plugins
 from ....framework.engine.batches import reaches_outside
 from ....framework.graph.graph import document_of
 from ....framework.studies.running import with_options
 from .benches import Bench, benches
-from .promises import claims, dishonest, malformed
-from .trials import Outcome, Trials, as_in_a_loop, difference, guard_inputs
+from .promises import claims, dishonest, malformed, unjudged
+from .trials import Outcome, Trials, as_in_a_loop, difference, guard_inputs, shift_measurements
 
 _STEPS = 24
 
@@ -29,38 +30,79 @@ def check_block(
 
     It is wired to a plant and several networks, with `parameters` or else its defaults and examples.
     If that cannot suit it, give a `graph` that holds it, and as `truth` the output that it estimates.
-    A filter's honesty is judged on `runs` runs.
+    A filter's honesty is judged on `runs` runs. A `UserWarning` says what could not be judged, and
+    remarks on a filter that ignores its measurements.
     """
     __tracebackhide__ = True  # pytest shows the faults, not this function
     with _registered(block) as kind:
-        faults: dict[str, str] = {}
-        refusals, tried, claimed, judged = [], False, False, False
+        found = _Findings()
         for bench in benches(kind, parameters or {}) if graph is None else _places_in(graph, kind, parameters, truth):
-            try:
-                trials = Trials(bench, _STEPS)
-            except InputError as error:  # a block may refuse what its theory does not cover
-                refusals.append(f"it cannot be run with {bench.what}: {error}")
-                continue
-            if outside := reaches_outside(trials.plan):
-                raise InputError("it has a connection or a file of its own, so no run repeats", block=outside.name)
-            tried = True
-            try:
-                whole = trials.run(tamper=guard_inputs)
-                found = list(_faults(trials, kind, whole))
-                if claims(whole):
-                    claimed = True
-                    if not whole.warnings:
-                        judged = True
-                        found += (f"honesty: {fault}" for fault in dishonest(trials.run([runs])))
-            except EstiflowError as error:
-                found = [f"running: {error}"]
-            for fault in found:
-                faults.setdefault(fault.partition(":")[0], f"{fault} (with {bench.what})")
-        lines = list(faults.values()) if tried else refusals[:1]
-        if claimed and not judged and not lines:
-            lines = ["honesty: it warned in every graph, so its bound was never judged; give a graph that suits it"]
-        if lines:
-            raise AssertionError("\n- ".join([f"{kind.type_name} does not conform:", *lines]))
+            found.add(bench, kind, runs)
+    if remarks := list(found.remarks()):
+        warnings.warn("\n- ".join([f"check_block has remarks on {kind.type_name}:", *remarks]), stacklevel=2)
+    if faults := found.faults():
+        raise AssertionError("\n- ".join([f"{kind.type_name} does not conform:", *faults]))
+
+
+class _Findings:
+    def __init__(self) -> None:
+        self._faults: dict[str, str] = {}
+        self._refusals: list[str] = []
+        self._tried = False
+        self._judged: set[str] = set()
+        self._unjudged: dict[str, str] = {}
+        self._warned: list[str] = []
+        self._listens: bool | None = None
+
+    def add(self, bench: Bench, kind: type[Block], runs: int) -> None:
+        try:
+            trials = Trials(bench, _STEPS)
+        except InputError as error:  # a block may refuse what its theory does not cover
+            self._refusals.append(f"it cannot be run with {bench.what}: {error}")
+            return
+        if outside := reaches_outside(trials.plan):
+            raise InputError("it has a connection or a file of its own, so no run repeats", block=outside.name)
+        self._tried = True
+        try:
+            whole = trials.run(tamper=guard_inputs)
+            found = list(_faults(trials, kind, whole))
+            self._unjudged = unjudged(whole) | self._unjudged
+            if claims(whole) and whole.warnings:
+                self._warned.append(f"its bound was not judged with {bench.what}, since it warned: {whole.warnings[0]}")
+            elif claims(whole):
+                self._judged.update(claims(whole))
+                found += (f"honesty: {fault}" for fault in dishonest(trials.run([runs])))
+        except EstiflowError as error:
+            found = [f"running: {error}"]
+        else:
+            self._listens = self._listens or _listens(trials, bench.block, whole)
+        for fault in found:
+            self._faults.setdefault(fault.partition(":")[0], f"{fault} (with {bench.what})")
+
+    def faults(self) -> list[str]:
+        if self._warned and not self._judged and not self._faults:
+            return ["honesty: it warned in every graph, so its bound was never judged; give a graph that suits it"]
+        return list(self._faults.values()) if self._tried else self._refusals[:1]
+
+    def remarks(self) -> Iterator[str]:
+        if self._listens is False:
+            yield "it ignores its measurements: with other values in its packets, no estimate changes"
+        if self._tried:
+            yield from (*self._refusals, *self._warned)
+        for name, why in self._unjudged.items():
+            if why and name not in self._judged:
+                yield f"the honesty of '{name}' was not judged, since {why}"
+
+
+def _listens(trials: Trials, name: str, whole: Outcome) -> bool | None:
+    """Whether its estimates depend on the values of its packets. None if it has not both."""
+    estimates = {output: port for output, port in whole.ports.items() if isinstance(port, EstimatePort)}
+    if not estimates or not any(isinstance(edge.port, PacketPort) for edge in trials.plan.nodes[name].edges):
+        return None
+    try:
+        return bool(difference(whole._replace(ports=dict(estimates)), trials.run(tamper=shift_measurements), False))
+    except EstiflowError:
+        return True
 
 
 def _faults(trials: Trials, kind: type[Block], whole: Outcome) -> Iterator[str]:

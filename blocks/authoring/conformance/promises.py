@@ -33,18 +33,24 @@ def _malformed_estimate(name: str, region: Region) -> Iterator[str]:
         yield f"at tick {index * port.period}, the P of '{name}' is not symmetric and positive semidefinite"
 
 
+def unjudged(outcome: Outcome) -> dict[str, str]:
+    """For each estimate: why it cannot be held against the true state, or ''. What the run then shows excuses none."""
+
+    def why(name: str, port: EstimatePort) -> str:
+        if outcome.truth is None:
+            return "there is no true state to compare it with; give a `graph` and its `truth`"
+        if (port.size,) != outcome.truth[1].shape[2:] or port.period % outcome.truth[0].period:
+            return "its size or its period is not that of the true state; give a `graph` and its `truth`"
+        if outcome.worths[name] <= (Worth.APPROXIMATE if is_set(port) else Worth.VOID):
+            return "it claims no bound there"
+        return "" if offers(port, "extent") and offers(port, "contains") else "its port describes no region"
+
+    return {name: why(name, port) for name, port in outcome.ports.items() if isinstance(port, EstimatePort)}
+
+
 def claims(outcome: Outcome) -> list[str]:
-    """The outputs that say how far the true state can be from them. What the run then shows excuses none."""
-    if outcome.truth is None:
-        return []
-    port, truth = outcome.truth
-    return [
-        name
-        for name, each in outcome.ports.items()
-        if isinstance(each, EstimatePort) and (each.size,) == truth.shape[2:] and not each.period % port.period
-        if outcome.worths[name] > (Worth.APPROXIMATE if is_set(each) else Worth.VOID)
-        if offers(each, "extent") and offers(each, "contains")
-    ]
+    """The outputs that say how far the true state can be from them."""
+    return [name for name, why in unjudged(outcome).items() if not why]
 
 
 def dishonest(outcome: Outcome) -> Iterator[str]:

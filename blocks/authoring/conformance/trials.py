@@ -3,11 +3,12 @@
 import copy
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....framework import Array, Frame, Port, Step, Worth
+from ....framework import Array, Frame, Packet, Port, Step, Worth
 from ....framework.engine.combining import CombinedBatches
 from ....framework.engine.node import Node
 from ....framework.engine.simulation import Planned, Simulation
@@ -149,8 +150,30 @@ def guard_inputs(node: Node) -> None:
     vars(node.block)["prepare"] = guarded
 
 
-def _input_arrays(node: Node, frame: Frame) -> Iterator[Array]:
+def shift_measurements(node: Node) -> None:
+    """Have it alone see slightly different values in its packets."""
+    prepare = node.block.prepare
+
+    def shifted(frame: Frame) -> Step:
+        values = {id(data.y): data.y for data in _input_data(node, frame) if isinstance(data, Packet)}.values()
+        return partial(changed, prepare(frame), [*values])
+
+    def changed(step: Step, values: list[Array], first: int, last: int) -> None:
+        saved = [y.copy() for y in values]
+        for y in values:
+            y[...] = 1.001 * y + 0.001
+        step(first, last)
+        for y, before in zip(values, saved, strict=True):
+            y[...] = before
+
+    vars(node.block)["prepare"] = shifted
+
+
+def _input_data(node: Node, frame: Frame) -> Iterator[Any]:
     for name in node.inputs:
-        wires = frame[name].values() if isinstance(frame[name], dict) else [frame[name]]
-        for data in wires:
-            yield from () if data is None else data if isinstance(data, tuple) else [data]
+        yield from frame[name].values() if isinstance(frame[name], dict) else [frame[name]]
+
+
+def _input_arrays(node: Node, frame: Frame) -> Iterator[Array]:
+    for data in _input_data(node, frame):
+        yield from () if data is None else data if isinstance(data, tuple) else [data]

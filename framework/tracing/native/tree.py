@@ -48,6 +48,9 @@ class Node:
     def visits(self) -> int:
         return int(self._fields[_Field.VISITS])
 
+    def forget_visits(self) -> None:
+        self._fields[_Field.VISITS] = 0
+
     def add(self, value: int, child: Node) -> None:
         self.children[value] = child
         self._branches = np.array([(key, node.address) for key, node in self.children.items()], np.int64)
