@@ -31,7 +31,7 @@ def faster(case: str, ours: float, peer_name: str, peer: float, target: float | 
         case,
         _time(ours),
         f"{peer_name} {_time(peer)}",
-        f"{peer / ours:.1f}",
+        f"{peer / ours:.{1 if peer >= ours else 2}f}",
         "" if target is None else f"{target:g}",
         None if target is None else peer / ours >= target,
     )

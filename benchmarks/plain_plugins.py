@@ -1,102 +1,97 @@
-"""What a one-sample plugin costs beside the same arithmetic in a bare loop.
+"""What the manual's plugins cost, beside a built-in block in their place and beside Python.
 
-Ours is a whole run: the plant, the link, the block, its checks and the recording. The bare loop gets
-the same packets ready-made, and keeps its answers in arrays. The model has 3 states and 2 outputs,
-and a fifth of the components are lost. The ratio is the bare loop's time over ours, so at least 0.5
-means at most twice the cost.
+Each time is that of a whole run: the plant, the link, the filter and the recording. The model has half as many
+outputs as states, and 4 states unless a row says otherwise. A filter sees its components lost one at a time, a
+fifth of them; a protocol or a channel stands in for that loss, before the Kalman filter. A ratio of 0.33 to a built-in
+means three times its cost. "Python" is the same graph with ESTIFLOW_COMPILE=0.
 """
 
+import os
+import re
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
-from estiflow.blocks import Channel, GaussianFilter, Matrices, Protocol
-from estiflow.framework import Array, Block, Gaussian, Graph, Packet, load_plugin, run
+from estiflow.framework import Graph, load_plugin, run
 
 from .measure import Row, best_times, faster
 
-_A = np.array([[0.8, 0.3, 0], [-0.2, 0.7, 0.2], [0.1, 0, 0.6]])
-_B, _C, _Q, _R = np.eye(3), np.array([[1, 0, 0.5], [0.2, 1, 0]]), 0.1 * np.eye(3), 0.3 * np.eye(2)
+_BUILT_IN = {
+    "fading_memory": "kalman_filter",
+    "huber": "kalman_filter",
+    "fixed_weight_bound": "set_membership_filter",
+    "send_on_delta": "bernoulli_loss",
+    "slow_link": "bernoulli_loss",
+}
 
 
-class Fading(GaussianFilter):
-    def predict(self, belief: Gaussian, model: Matrices) -> Gaussian:
-        A, B = model.A, model.B
-        return Gaussian(A @ belief.x, 1.02 * A @ belief.P @ A.T + B @ model.Q @ B.T)
+def _load_the_manuals_plugins() -> None:
+    manual = (Path(__file__).parents[1] / "docs" / "plugins.md").read_text(encoding="utf-8")
+    names: dict[str, Any] = {"__name__": "manual"}
+    for source in re.findall(r"`(?:fading|more|many)\.py`:\n\n```python\n(.*?)```", manual, re.DOTALL):
+        exec(source, names)
+    for each in names.values():
+        if isinstance(each, type) and each.__module__ == "manual":
+            load_plugin(each)
 
 
-class FadingInNumpy(Fading):
-    def update(self, belief: Gaussian, y: Array, model: Matrices) -> Gaussian:
-        (x, P), C = belief, model.C
-        K = np.linalg.solve(C @ P @ C.T + model.R, C @ P).T
-        return Gaussian(x + K @ (y - C @ x), P - K @ C @ P)
-
-
-def _bare_filter(packets: Packet) -> None:
-    runs, steps, _ = packets.y.shape
-    xs, Ps = np.empty((runs, steps, 3)), np.empty((runs, steps, 3, 3))
-    for row, (ys, flags) in enumerate(zip(*packets, strict=True)):
-        x, P = np.zeros(3), np.eye(3)
-        for k, (y, arrived) in enumerate(zip(ys, flags, strict=True)):
-            if k:
-                x, P = _A @ x, 1.02 * _A @ P @ _A.T + _B @ _Q @ _B.T
-            if count := np.count_nonzero(arrived):
-                y, C, R = (y, _C, _R) if count == 2 else (y[arrived], _C[arrived], _R[arrived][:, arrived])
-                K = np.linalg.solve(C @ P @ C.T + R, C @ P).T
-                x, P = x + K @ (y - C @ x), P - K @ C @ P
-            xs[row, k], Ps[row, k] = x, P
-
-
-class Loudest(Protocol):
-    def choose(self, values: list[Array]) -> int:
-        return int(np.argmax([y @ y for y in values]))
-
-
-def _bare_protocol(packets: Packet) -> None:
-    sent = np.full(packets.y.shape, np.nan)
-    for row, ys in enumerate(packets.y):
-        for k, y in enumerate(ys):
-            node = int(np.argmax([part @ part for part in (y[:1], y[1:])]))
-            sent[row, k, node] = y[node]
-
-
-class Quantiser(Channel):
-    def transmit(self, packet: Packet) -> Packet | None:
-        return None if self.random.random() < 0.1 else Packet(np.round(packet.y * 100) / 100, packet.arrived)
-
-
-def _bare_channel(packets: Packet) -> None:
-    received, random = np.full(packets.y.shape, np.nan), np.random.default_rng(0)
-    for row, ys in enumerate(packets.y):
-        for k, y in enumerate(ys):
-            if random.random() >= 0.1:
-                received[row, k] = np.round(y * 100) / 100
-
-
-def _graph(block: type[Block]) -> Graph:
-    load_plugin(block)
+def _graph(block: str, states: int = 4) -> Graph:
+    random = np.random.default_rng(0)
+    A, C = random.normal(size=(states, states)), random.normal(size=(states // 2, states))
+    A /= np.abs(np.linalg.eigvals(A)).max()
+    is_link = block in ("send_on_delta", "many_on_delta", "slow_link")
     graph = Graph()
-    graph.add("model", "linear_model", A=_A, C=_C, Q=_Q, R=_R)
+    if block in ("fixed_weight_bound", "set_membership_filter"):
+        graph.add("model", "bounded_model", A=0.5 * A, C=C, S=0.1, R=0.3)
+    else:
+        graph.add("model", "linear_model", A=0.9 * A, C=C, Q=0.1, R=0.3)
     graph.add("plant", "plant")
-    graph.add("link", "bernoulli_loss", each="component")
-    graph.add("block", block.type_name)
-    graph.connect("model", "plant", *["block"] * ("model" in block.inputs))
+    if is_link:
+        graph.add("link", block)
+    else:
+        graph.add("link", "bernoulli_loss", each="component", probability=0.2)
+    graph.add("filter", "kalman_filter" if is_link or block == "bernoulli_loss" else block)
+    graph.connect("model", "plant", "filter")
     graph.connect("plant.output", "link")
-    graph.connect("link", "block")
-    graph.record(packets="link", output="block")
+    graph.connect("link", "filter")
+    graph.record(estimate="filter")
     return graph
 
 
+def _run(graph: Graph, runs: int, steps: int, in_python: bool = False) -> Any:
+    with patch.dict(os.environ, ESTIFLOW_COMPILE="0" if in_python else "1"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*its bound is not proved")
+        return run(graph, runs=runs, steps=steps)["estimate"]
+
+
+def _row(case: str, ours: Callable[..., Any], name: str, peer: Callable[..., Any], samples: int, target: float) -> Row:
+    times = [each / samples for each in best_times(ours, peer)]
+    return faster(f"Plugin {case}", times[0], name, times[1], target)
+
+
+def _beside_python(block: str, states: int, steps: int) -> Row:
+    ours = partial(_run, _graph(block, states), 1, steps)
+    for compiled, plain in zip(ours(), ours(in_python=True), strict=True):
+        np.testing.assert_allclose(compiled, plain, rtol=1e-9, atol=1e-9)
+    case = f"{block}, {states} states, {steps:,} steps"
+    return _row(case, ours, "Python", partial(ours, in_python=True), steps, 1)
+
+
 def rows() -> Iterator[Row]:
-    cases: list[tuple[str, type[Block], Callable[[Packet], None], int, int]] = [
-        ("filter with its own update, 1 run", FadingInNumpy, _bare_filter, 1, 20_000),
-        ("filter with its own update, 200 runs", FadingInNumpy, _bare_filter, 200, 100),
-        ("filter with the default update, 1 run", Fading, _bare_filter, 1, 20_000),
-        ("protocol, 1 run", Loudest, _bare_protocol, 1, 40_000),
-        ("channel, 1 run", Quantiser, _bare_channel, 1, 40_000),
-    ]
-    for case, block, bare, runs, steps in cases:
-        ours = partial(run, _graph(block), runs=runs, steps=steps)
-        times = [each / runs / steps for each in best_times(ours, partial(bare, ours()["packets"]))]
-        yield faster(f"Plain Python {case}", times[0], "bare loop", times[1], 0.5)
+    _load_the_manuals_plugins()
+    for runs, steps, size in ((1, 50_000, "1 run"), (1000, 200, "1,000 runs")):
+        for block, built_in in _BUILT_IN.items():
+            ours, peer = (partial(_run, _graph(each), runs, steps) for each in (block, built_in))
+            yield _row(f"{block}, {size}", ours, built_in, peer, runs * steps, 0.33)
+    ours, peer = (partial(_run, _graph(each, 32), 1, 5000) for each in ("many_on_delta", "bernoulli_loss"))
+    yield _row("many_on_delta, 16 nodes", ours, "bernoulli_loss", peer, 5000, 0.33)
+    for block in _BUILT_IN:
+        yield _beside_python(block, 4, 100)
+    for states in (2, 10, 20, 50):
+        for block in ("fading_memory", "huber"):
+            yield _beside_python(block, states, 1000)

@@ -5,12 +5,12 @@ import runpy
 import shlex
 
 import pytest
-from numpy.testing import assert_allclose
-from plugging import cli, own_folder_and_plugins, tracking  # noqa: F401
+from numpy.testing import assert_allclose, assert_array_equal
+from plugging import cli, never_in_python, own_folder_and_plugins, tracking  # noqa: F401
 
 from estiflow.blocks import check_block
-from estiflow.framework import load, load_plugin, run
-from support import CHECKOUT
+from estiflow.framework import load_plugin, run
+from support import CHECKOUT, build
 
 PLUGINS, STUDIES = ((CHECKOUT / "docs" / f"{name}.md").read_text(encoding="utf-8") for name in ("plugins", "studies"))
 
@@ -45,7 +45,8 @@ def test_the_test_passes(monkeypatch, tmp_path):
 @pytest.mark.parametrize(
     ("file", "block"),
     [("more.py", name) for name in ("send_on_delta", "slow_link", "fixed_weight_bound")]
-    + [("frames.py", name) for name in ("saturation", "peak")],
+    + [("frames.py", name) for name in ("saturation", "peak")]
+    + [("bank.py", "filter_bank"), ("lag.py", "slow_actuator"), ("loops.py", "running_sum")],
 )
 def test_each_block_conforms(file, block):
     load_plugin(file)
@@ -53,17 +54,34 @@ def test_each_block_conforms(file, block):
 
 
 @pytest.mark.filterwarnings("ignore:.*so its bound is not proved")
-def test_the_fast_filter_is_the_plain_one():
-    load_plugin("fading.py")
-    load_plugin("fast.py")
-    graph = load("compare.yaml")
-    graph.add("fast", "fast_fading", forgetting=1.2)
-    graph.connect("assumed", "fast")
-    graph.connect("link", "fast")
-    graph.record(fast="fast")
-    result = run(graph, runs=3, frame_size=30)
-    for fast, plain in zip(result["fast"], result["fading"], strict=True):
-        assert_allclose(fast, plain, rtol=1e-9, atol=1e-12)
+@pytest.mark.usefixtures("never_in_python")
+def test_listening_to_silence_helps_and_the_steady_gain_is_the_kalman_filters():
+    load_plugin("more.py")
+    load_plugin("hooks.py")
+    link = "send_on_delta", {"delta": 1.5}
+    results = [
+        run(tracking(each, link, R=0.05), steps=100, runs=20)
+        for each in (("delta_filter", {"delta": 1.5}), "kalman_filter")
+    ]
+    listening, deaf = (each.reports["rmse"]["filter"]["rmse_interval"] for each in results)
+    assert listening[1] < deaf[0]
+    link = "bernoulli_loss", {"probability": 0}
+    steady, kalman = (run(tracking(each, link), steps=80)["estimate"] for each in ("steady_gain", "kalman_filter"))
+    assert_allclose(steady.P[0, -1], kalman.P[0, -1], atol=1e-12)
+
+
+def test_the_protocol_for_many_nodes_is_the_same_and_is_compiled(request):
+    load_plugin("more.py")
+    load_plugin("many.py")
+    source = "gaussian_noise", {"mean": [0] * 12}
+
+    def sent(name):
+        graph = build({"source": source, "link": (name, {"delta": 1})}, ["source -> link"], sent="link")
+        return run(graph, steps=40, runs=3)["sent"].y
+
+    expected = sent("send_on_delta")
+    request.getfixturevalue("never_in_python")
+    assert_array_equal(sent("many_on_delta"), expected)
 
 
 def test_the_python_for_a_sweep_runs(tmp_path, capsys):

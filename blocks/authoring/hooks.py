@@ -53,7 +53,9 @@ def _marked(method: F, role: str) -> F:
 def marked_methods(block: type[Block]) -> dict[str, str]:
     """The name of the method for each hook and output. A subclass may replace one without marking it again."""
     found: dict[str, str] = {}
-    for each in reversed(block.__mro__):
+    for each in reversed(block.__mro__[:-1]):
+        if each is Block or each.__module__.startswith(f"{__package__}."):
+            continue
         own: dict[str, str] = {}
         for name, value in vars(each).items():
             for role in _ROLES.get(value, ()) if inspect.isfunction(value) else ():

@@ -38,6 +38,8 @@ from .hooks import DESIGN, SILENCE, Call, call_of, make, marked_methods
 from .matrices import ModelReader
 from .sampling import Answers, Given, Sampler, Scheme, Target, Wire
 
+_OURS = "_Block__", "_SampleBlock__", "_SampleFilter__"  # what the bases keep before the run, which no sample reads
+
 
 class _Described(NamedTuple):
     scheme: Scheme
@@ -167,7 +169,8 @@ class SampleBlock(Block, base=True):
             self.warn(message)
         designed = run.once("one-sample design", self.__make_design)
         vars(self).update(designed)
-        common = dict(vars(self))
+        private = {name for name in vars(self) if name.startswith(_OURS)} | {"_SampleBlock__place"}
+        common = {name: value for name, value in vars(self).items() if name not in private}
         copies = [self.__copy_for(run, row) for row in range(run.runs)]
         for each in copies:
             each.reset()
@@ -182,7 +185,7 @@ class SampleBlock(Block, base=True):
         def stepper_for(function: Callable[..., Any], parts: int) -> Stepper:
             return Stepper(
                 function, copies, name=f"block '{run._block}'", samples=parts * run.steps // scheme.period,
-                failure=failure, warn=self.warn, common=common, private={"_SampleBlock__place"},
+                failure=failure, warn=self.warn, common=common, private=private,
             )  # fmt: skip
 
         self.__sampler: Sampler = Sampler(scheme, targets, outputs, stepper_for)

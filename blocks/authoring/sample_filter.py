@@ -194,7 +194,7 @@ class SampleFilter(SampleBlock, base=True):
     def start(self, run: Run) -> None:
         super().start(run)
         system, has_P = self.__views[0].system, _has_P(self.__kind)
-        self.__soundness = Soundness(run.runs, run.steps // system.period) if has_P else None
+        self.__soundness = Soundness(run.runs * run.steps // system.period) if has_P else None
         self.__divergence = DivergenceWatch(run.runs, system, self.warn) if has_P and self.__bounds else None
 
     def prepare(self, frame: Frame) -> Step:

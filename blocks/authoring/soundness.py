@@ -8,6 +8,8 @@ from ...framework import Array, first_true
 from ...framework.tracing import Code, Index, Operation, Slots, Stepper, Table, perform
 
 _SLACK = 1e-6  # of P's largest entry
+_WORTH_COMPILING = 500  # matrices in a frame
+_LANES = 8
 
 
 def first_unsound(P: Array) -> int | None:
@@ -23,15 +25,22 @@ def first_unsound(P: Array) -> int | None:
 
 
 class Soundness:
-    """`first_unsound`, behind a compiled test that nearly always finds nothing."""
+    """`first_unsound`, behind a compiled test that nearly always finds nothing. `samples` counts all runs'."""
 
-    def __init__(self, runs: int, samples: int) -> None:
-        self._stepper = Stepper(_doubt, [SimpleNamespace() for _ in range(runs)], name="the test of P", samples=samples)
+    def __init__(self, samples: int) -> None:
+        self._samples = samples
+        self._stepper: Stepper | None = None
 
     def first_unsound(self, P: Array) -> int | None:
-        doubts = np.empty(P.shape[:2], bool)
-        self._stepper.prepare(P.shape[1], {"P": P}, {"doubt": doubts})(0, P.shape[1])
-        return first_unsound(P) if doubts.any() else None
+        if (count := P.shape[0] * P.shape[1]) < _WORTH_COMPILING:
+            return first_unsound(P)
+        if self._stepper is None:
+            lanes = [SimpleNamespace() for _ in range(_LANES)]
+            self._stepper = Stepper(_doubt, lanes, name="the test of P", samples=self._samples // _LANES)
+        each, flat = count // _LANES, P.reshape(count, *P.shape[2:])
+        even, doubts = flat[: each * _LANES].reshape(_LANES, each, *P.shape[2:]), np.empty((_LANES, each), bool)
+        self._stepper.prepare(each, {"P": even}, {"doubt": doubts})(0, each)
+        return first_unsound(P) if doubts.any() or first_unsound(flat[None, -_LANES:]) is not None else None
 
 
 def _doubt(_: object, P: Array) -> list[float]:

@@ -20,7 +20,7 @@ def new_plugin(name: str, folder: str | Path = ".") -> Path:
     if block in registry().blocks or block in BOUNDARIES or name in registry().examples:
         raise InputError(f"the name '{name}' is already used by a block or an example")
     class_name = "".join(word[0].upper() + word[1:] for word in block.split("_"))
-    if keyword.iskeyword(class_name) or class_name in ("Gaussian", "GaussianFilter", "Matrices", "Path"):
+    if keyword.iskeyword(class_name) or class_name in ("Array", "Gaussian", "GaussianFilter", "Matrices", "Path"):
         class_name += "Block"
     names = {"name": name, "block": block, "package": f"estiflow_{block.lower()}", "cls": class_name}
     root = Path(folder) / name

@@ -29,7 +29,9 @@ pythonpath = ["src"]
 _README = """\
 # $name
 
-The block `$block`, for estiflow. It is in `src/$package/block.py`.
+The block `$block`, for estiflow. It is in `src/$package/block.py`. Beside its `estimate`, it has the outputs
+`prediction`, `innovation` and `likelihood`. For a belief of another type or several models, extend `SampleFilter`
+in place of `GaussianFilter`; for a block that is no filter, extend `SampleBlock`.
 
 ```sh
 pip install -e ".[test]"
@@ -59,8 +61,12 @@ def estiflow_examples():
 '''
 
 _BLOCK = '''\
+"""The equations for one sample of one run, in plain numpy. estiflow records them, and runs them as machine code."""
+
+import numpy as np
+
 from estiflow.blocks import GaussianFilter, Matrices
-from estiflow.framework import Gaussian, parameter
+from estiflow.framework import Array, Gaussian, parameter
 
 
 class $cls(GaussianFilter):
@@ -74,9 +80,13 @@ class $cls(GaussianFilter):
         A, B = model.A, model.B
         return Gaussian(A @ belief.x, self.forgetting * A @ belief.P @ A.T + B @ model.Q @ B.T)
 
-    def update(self, belief: Gaussian, y, model: Matrices) -> Gaussian:
-        # y, model.C and model.R have only the rows that arrived. This is the Kalman filter's update.
-        return super().update(belief, y, model)
+    def update(self, belief: Gaussian, y: Array, model: Matrices) -> Gaussian:
+        # y, model.C and model.R have only the rows that arrived. Leave this method out for the Kalman filter's own.
+        C, P = model.C, belief.P
+        S = C @ P @ C.T + model.R
+        K = np.linalg.solve(S, C @ P).T
+        rest = np.eye(len(P)) - K @ C
+        return Gaussian(belief.x + K @ (y - C @ belief.x), rest @ P @ rest.T + K @ model.R @ K.T)
 '''
 
 _EXAMPLE = """\

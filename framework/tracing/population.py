@@ -37,7 +37,7 @@ class Population:
         """What a run may hold without owning it, by id. A copy of it would not see what others do to it."""
         self._note_shared(common.values())
         for kind in type(objects[0]).__mro__[:-1]:
-            self._note_shared(vars(kind).values())
+            self._note_shared(x for name, x in vars(kind).items() if name[:2] != "__" and not callable(x))
             if kind.__module__ in sys.modules and not kind.__module__.startswith("estiflow."):
                 self._note_shared(x for name, x in vars(sys.modules[kind.__module__]).items() if name[:2] != "__")
         if len(objects) > 1:

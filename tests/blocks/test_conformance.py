@@ -180,3 +180,30 @@ def test_honesty_can_be_judged_in_the_authors_own_graph():
     graph = tracking(Bold)
     with pytest.raises(AssertionError, match=r"overconfident.*the graph's block 'filter'"):
         check_block(Bold, graph=graph, truth="plant.state")
+
+
+def test_a_filter_that_ignores_its_measurements_is_remarked_on_and_a_sound_one_is_not(recwarn):
+    class Sound(GaussianFilter):
+        pass
+
+    class Deaf(GaussianFilter):
+        def update(self, belief, y, model):
+            return belief
+
+    check_block(Sound, runs=30)
+    assert not recwarn.list
+    with pytest.warns(UserWarning, match="remarks on deaf:\n- it ignores its measurements"):
+        check_block(Deaf, runs=30)
+
+
+def test_it_says_what_it_could_not_judge():
+    class Fussy(GaussianFilter):
+        def describe(self, wiring):
+            if wiring.one("packets", PacketPort).schedule.protocol == "random_access":
+                raise InputError("it needs every node")
+            return super().describe(wiring)
+
+    with pytest.warns(UserWarning, match="cannot be run with random access.*it needs every node"):
+        check_block(Fussy, runs=30)
+    with pytest.warns(UserWarning, match="honesty of 'estimate' was not judged, since there is no true state"):
+        check_block("kalman_filter", graph=tracking())
