@@ -40,9 +40,9 @@ def _load_the_manuals_plugins() -> None:
             load_plugin(each)
 
 
-def _graph(block: str, states: int = 4) -> Graph:
+def _graph(block: str, states: int = 4, outputs: int | None = None) -> Graph:
     random = np.random.default_rng(0)
-    A, C = random.normal(size=(states, states)), random.normal(size=(states // 2, states))
+    A, C = random.normal(size=(states, states)), random.normal(size=(outputs or states // 2, states))
     A /= np.abs(np.linalg.eigvals(A)).max()
     is_link = block in ("send_on_delta", "many_on_delta", "slow_link")
     graph = Graph()
@@ -88,8 +88,8 @@ def rows() -> Iterator[Row]:
         for block, built_in in _BUILT_IN.items():
             ours, peer = (partial(_run, _graph(each), runs, steps) for each in (block, built_in))
             yield _row(f"{block}, {size}", ours, built_in, peer, runs * steps, 0.33)
-    ours, peer = (partial(_run, _graph(each, 32), 1, 5000) for each in ("many_on_delta", "bernoulli_loss"))
-    yield _row("many_on_delta, 16 nodes", ours, "bernoulli_loss", peer, 5000, 0.33)
+    ours, peer = (partial(_run, _graph(each, 4, 16), 1, 20_000) for each in ("many_on_delta", "bernoulli_loss"))
+    yield _row("many_on_delta, 16 nodes", ours, "bernoulli_loss", peer, 20_000, 0.33)
     for block in _BUILT_IN:
         yield _beside_python(block, 4, 100)
     for states in (2, 10, 20, 50):

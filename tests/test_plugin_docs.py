@@ -4,6 +4,7 @@ import re
 import runpy
 import shlex
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from plugging import cli, never_in_python, own_folder_and_plugins, tracking  # noqa: F401
@@ -63,8 +64,9 @@ def test_listening_to_silence_helps_and_the_steady_gain_is_the_kalman_filters():
         run(tracking(each, link, R=0.05), steps=100, runs=20)
         for each in (("delta_filter", {"delta": 1.5}), "kalman_filter")
     ]
-    listening, deaf = (each.reports["rmse"]["filter"]["rmse_interval"] for each in results)
-    assert listening[1] < deaf[0]
+    listening, deaf = (np.square(each["estimate"].x - each["state"]).mean(axis=(1, 2)) for each in results)
+    gain = deaf - listening  # each run has the same noise for both
+    assert gain.mean() > 3 * gain.std() / len(gain) ** 0.5
     link = "bernoulli_loss", {"probability": 0}
     steady, kalman = (run(tracking(each, link), steps=80)["estimate"] for each in ("steady_gain", "kalman_filter"))
     assert_allclose(steady.P[0, -1], kalman.P[0, -1], atol=1e-12)

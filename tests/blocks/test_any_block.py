@@ -307,6 +307,13 @@ def test_a_prediction_closes_a_loop_as_the_kalman_filters_does():
     assert_allclose(results[0]["estimate"].x, results[1]["estimate"].x)
 
 
+def test_a_filter_can_be_checked_in_a_loop_that_it_closes():
+    graph = tracking(Plain, Surprise)
+    graph.connect("filter.prediction", "link.prediction")
+    with pytest.warns(UserWarning, match="no true state"):
+        check_block(Plain, graph=graph)
+
+
 class Listening(GaussianFilter):
     inputs = GaussianFilter.inputs | {"level": Input(SignalPort)}
     outputs = GaussianFilter.outputs | {"heard": Output(SignalPort, on_demand=True)}

@@ -10,6 +10,7 @@ from estiflow.framework.catalogue.registry import registry
 from estiflow.framework.graph.graph import document_of
 from support import build, write_log
 
+pytestmark = pytest.mark.filterwarnings("ignore:check_block has remarks")
 BUILT_IN = [
     name
     for name, kind in registry().blocks.items()

@@ -68,7 +68,7 @@ def test_the_notice_reaches_the_editor_each_time_and_comes_back_from_a_worker(tm
     document = with_options(tracking("chatty"), steps=30)
     for _ in range(2):
         running = _Running(document, lambda *_: None)
-        while not (update := running.advance(Advance())).finished:
+        while not (update := running.advance(Advance(None, None, {}))).finished:
             pass
         [problem] = update.problems
         assert (problem.block, problem.is_error) == ("filter", False)

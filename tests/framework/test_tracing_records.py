@@ -71,9 +71,7 @@ def test_steppers_that_take_turns_use_each_others_branches_and_draws():
     (expected,), objects = plainly(f, data)
     out = np.zeros_like(expected)
     steppers = [Stepper(f, [type(each)(run, {})], name="it", samples=12) for run, each in enumerate(objects)]
-    steps = [
-        each.prepare(12, {"x": data[run : run + 1]}, {"y": out[run : run + 1]}) for run, each in enumerate(steppers)
-    ]
+    steps = [each.prepare(12, {"x": data[run, None]}, {"y": out[run, None]}) for run, each in enumerate(steppers)]
     for t in range(12):
         for step in steps:
             step(t, t + 1)

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....framework import Array, Frame, Packet, Port, Step, Worth
+from ....framework import Array, Frame, Packet, Phases, Port, Step, Worth
 from ....framework.engine.combining import CombinedBatches
 from ....framework.engine.node import Node
 from ....framework.engine.simulation import Planned, Simulation
 from ....framework.expressions.evaluator import Setting
 from ....framework.graph.diagram import End
 from ....framework.graph.document import Recording
+from ....framework.phases import part_of
 from ....framework.results.reports import flatten
 from ....framework.studies.running import with_options
 from .benches import Bench
@@ -134,39 +135,37 @@ def as_in_a_loop(node: Node) -> None:
 
 
 def guard_inputs(node: Node) -> None:
-    prepare = node.block.prepare
+    def watched(frame: Frame, step: Step, first: int, last: int) -> None:
+        saved = [array.tobytes() for array in _input_arrays(node, frame)]
+        step(first, last)
+        if saved != [array.tobytes() for array in _input_arrays(node, frame)]:
+            raise ValueError("it wrote to one of its inputs, which other blocks read too")
 
-    def guarded(frame: Frame) -> Step:
-        step = prepare(frame)
-
-        def watched(first: int, last: int) -> None:
-            saved = [array.tobytes() for array in _input_arrays(node, frame)]
-            step(first, last)
-            if saved != [array.tobytes() for array in _input_arrays(node, frame)]:
-                raise ValueError("it wrote to one of its inputs, which other blocks read too")
-
-        return watched
-
-    vars(node.block)["prepare"] = guarded
+    _wrap_steps(node, watched)
 
 
 def shift_measurements(node: Node) -> None:
     """Have it alone see slightly different values in its packets."""
-    prepare = node.block.prepare
 
-    def shifted(frame: Frame) -> Step:
-        values = {id(data.y): data.y for data in _input_data(node, frame) if isinstance(data, Packet)}.values()
-        return partial(changed, prepare(frame), [*values])
-
-    def changed(step: Step, values: list[Array], first: int, last: int) -> None:
-        saved = [y.copy() for y in values]
-        for y in values:
-            y[...] = 1.001 * y + 0.001
+    def shifted(frame: Frame, step: Step, first: int, last: int) -> None:
+        saved = [(data.y, data.y.copy()) for data in _input_data(node, frame) if isinstance(data, Packet)]
+        for y, before in saved:
+            y[...] = 1.001 * before + 0.001
         step(first, last)
-        for y, before in zip(values, saved, strict=True):
+        for y, before in saved:
             y[...] = before
 
-    vars(node.block)["prepare"] = shifted
+    _wrap_steps(node, shifted)
+
+
+def _wrap_steps(node: Node, wrapper: Callable[[Frame, Step, int, int], None]) -> None:
+    prepare = node.block.prepare
+
+    def wrapped(frame: Frame) -> Step:
+        prepared = prepare(frame)
+        return Phases(lambda phase: partial(wrapper, frame, part_of(prepared, phase)))
+
+    vars(node.block)["prepare"] = wrapped
 
 
 def _input_data(node: Node, frame: Frame) -> Iterator[Any]:
