@@ -5,7 +5,7 @@ A record depends only on the branches that it took, so one that is reused gives 
 
 import threading
 from collections import deque
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from types import FunctionType, MethodType, ModuleType
@@ -43,13 +43,13 @@ class _Kept(threading.local):
     """Steppers that share records share their scratch too, so each thread has its own."""
 
     def __init__(self) -> None:
-        self.records: dict[Hashable, Records] = {}
+        self.records: dict[object, Records] = {}
 
 
 _KEPT = _Kept()
 
 
-def records_for(function: Callable[..., Any], common: Mapping[str, Any], lanes: int, *rest: Hashable) -> Records:
+def records_for(function: Callable[..., Any], common: Mapping[str, Any], lanes: int, *rest: object) -> Records:
     """`rest` is all else on which they depend."""
     key = fingerprint(function), fingerprint(dict(common), copies_match=True), lanes, rest
     kept = _KEPT.records
@@ -75,14 +75,14 @@ class _Same:
         return type(other) is _Same and other.value is self.value
 
 
-def fingerprint(value: Any, copies_match: bool = False) -> Hashable:
+def fingerprint(value: Any, copies_match: bool = False) -> object:
     """Equal for two values that a recording cannot tell apart.
 
     An array or a container that can change matches only itself, unless `copies_match` outside of functions.
     """
     seen: dict[int, tuple[int, Any]] = {}
 
-    def of(value: Any, copies_match: bool) -> Hashable:
+    def of(value: Any, copies_match: bool) -> object:
         kind = type(value)
         if value is None or kind in (int, bool, str, bytes, range):
             return kind, value
