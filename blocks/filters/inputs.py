@@ -11,6 +11,7 @@ from ...framework import (
     Array,
     Caveat,
     Claim,
+    EllipsoidPort,
     EstimatePort,
     Frame,
     Gaussian,
@@ -37,7 +38,8 @@ from ..models.assumptions import Assumptions
 from ..models.plant import KNOWN_INPUT, MODEL
 from ..models.system import SystemPort
 from ..models.views import Part, view_of
-from ..numerics.linalg import times
+from ..numerics.ellipsoid_levels import SURFACE
+from ..numerics.linalg import ROUNDING, times
 from .exact_sensors import ExactSensorCheck
 
 PACKETS = Input(PacketPort, "Measurements, at the model's period or a multiple of it")
@@ -46,6 +48,9 @@ SKIP_FIRST = parameter(False, help="Ignore the sample at tick 0, so that row 0 i
 CONFIDENCE = parameter(
     None, above=0, below=1, help="For a Gaussian model: the chance that a sample of noise is within its ellipsoid"
 )
+
+_LAST_DIGIT = 2.0**-52
+_LOST_DIGITS = Caveat(Worth.VOID, "the feed-through is so large that its rounding counts beside the noise", warns=True)
 
 E = TypeVar("E", bound=EstimatePort)
 
@@ -111,7 +116,7 @@ class FilterInputs:
             self.claim.add(Caveat(Worth.APPROXIMATE, why))
             warn(f"{why}, so P does not hold where a measurement wraps")
         self._exact_sensors = ExactSensorCheck(self.model.x0, self._contradicted)
-        self._warn, self._fits_samples = warn, False
+        self._warn, self._fits_samples, self._gives_ellipsoids = warn, False, bounds
 
     def _contradicted(self, message: str) -> None:
         self.claim.add(Caveat(Worth.VOID, "exact sensors contradict each other"))
@@ -158,6 +163,7 @@ class FilterInputs:
     def estimate(self, kind: type[E], uses: Uses, *caveats: Caveat, same: Collection[str] = (), **fields: Any) -> E:
         """The port of an estimate. `same` names its fields that are the same in every run."""
         system = self.system
+        self._gives_ellipsoids = issubclass(kind, EllipsoidPort)
         self._fits_samples |= uses != "predicted" and not (self.model.bounded or system.formulas)
         return kind(
             size=system.states, period=system.period, shared=frozenset(same), labels=system.labels, units=system.units,
@@ -216,9 +222,16 @@ class FilterInputs:
         (y, arrived), u, rows = frame[self._port], frame.undelayed("input"), frame.rows(self.packets.period)
         rest, matrices = np.empty((max(len(y), len(u)), *y.shape[1:])), feedthrough.at(frame.k)
 
+        reach = np.sqrt(np.diagonal(self.model.output_noise.at(frame.k), axis1=1, axis2=2))
+
         def subtract(first: int, last: int) -> None:
             due = first + np.flatnonzero(rows[first:last] >= 0)
-            rest[:, rows[due]] = y[:, rows[due]] - times(matrices[due % len(matrices)], u[:, due])
+            direct, inputs = matrices[due % len(matrices)], u[:, due]
+            rest[:, rows[due]] = left = y[:, rows[due]] - times(direct, inputs)
+            if self._gives_ellipsoids:  # their room for rounding follows the size of what is left
+                rounding = _LAST_DIGIT * times(np.abs(direct), np.abs(inputs))
+                if (rounding > (SURFACE - 1) * reach[due % len(reach)] + ROUNDING * np.abs(left)).any():
+                    self.claim.add(_LOST_DIGITS)
 
         return Packet(rest, arrived), [subtract]
 

@@ -285,3 +285,11 @@ def test_a_delay_takes_packets_and_estimates():
         assert_array_equal(late, np.hstack([first, sent[:, :-2]]))
     assert_array_equal(result["estimates"].P[:, 1:], result["estimate"].P[:, :-1])
     assert_array_equal(result["estimates"].x[:, 0], [[1, 2]] * 2)
+
+
+@pytest.mark.parametrize("filter", ["sets", "set_membership_filter"])
+@pytest.mark.parametrize(("size", "sound"), [(1e3, True), (1e16, False)])
+def test_a_feedthrough_that_swamps_the_noise_voids_an_ellipsoid(filter, size, sound):
+    graph = chain(filter=filter, model=("bounded_model", BOUNDED | {"feedthrough": [size, 1]}))
+    graph.add("u", "expression", value="cos(k)"), graph.connect("u", "plant.input", "filter.input")
+    assert outcome(graph)[0].startswith(("proved", "claimed")) == sound
