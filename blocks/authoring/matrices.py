@@ -105,7 +105,7 @@ def over_ticks(matrix: Varying, k: Array) -> Array | Samples:
 
 def with_rows(model: Any, rows: Array, arrived: Array) -> Any:
     """The model of only some outputs."""
-    changes = {name: frozen(getattr(model, name)[rows]) for name in model._fields if name in "CDV"}
+    changes = {name: frozen(getattr(model, name).compress(rows, 0)) for name in model._fields if name in "CDV"}
     if "D" not in changes:
-        changes["R"] = frozen(model.R[rows][:, rows])
+        changes["R"] = frozen(model.R.compress(rows, 0).compress(rows, 1))
     return model._replace(**changes, arrived=frozen(arrived))

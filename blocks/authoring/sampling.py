@@ -114,7 +114,9 @@ class Sampler:
                 filled += [spread(Samples(array, rows), target.phase) for array in arrays.values()]
         if self.stepper is None:
             names = tuple(target.name for target, _ in wanted)
-            plan = _Plan(self._scheme.early, self._scheme.late, readers, tuple(wanted), names, parts > 1)
+            has_early = self._scheme.early is not _nothing or any(target.phase == EARLY for target, _ in wanted)
+            in_turn = () if parts > 1 else (EARLY, LATE) if has_early else (LATE,)
+            plan = _Plan(self._scheme.early, self._scheme.late, readers, tuple(wanted), names, in_turn)
             self.stepper = self._stepper_for(partial(_sample, plan), parts)
         by_place = [{str(place): each for place, each in enumerate(side)} for side in (given, filled)]
         return self.stepper.prepare(len(self.ticks), *by_place)
@@ -126,12 +128,13 @@ class _Plan(NamedTuple):
     readers: tuple[tuple[str, Callable[[Sequence[Any]], Any]], ...]
     outputs: tuple[tuple[Target, Layout], ...]
     wanted: tuple[str, ...]
-    in_halves: bool
+    phases: tuple[int, ...]
+    """Those of each sample. With none, the last input says which one is due."""
 
 
 def _sample(plan: _Plan, block: Any, k: int, *values: Any) -> list[Any]:
     block.k, given = k, {name: read(values) for name, read in plan.readers}
-    phases = (EARLY, LATE) if not plan.in_halves else (EARLY,) if values[-1] == EARLY else (LATE,)
+    phases = plan.phases or ((EARLY,) if values[-1] == EARLY else (LATE,))
     results = {}
     for phase in phases:
         answers = (plan.early if phase == EARLY else plan.late)(block, given, plan.wanted)
