@@ -67,9 +67,10 @@ class Claim:
     def __init__(self, *rests_on: Claim, uses: Uses | None = None, origin: Any = None) -> None:
         self.uses = uses
         self.origin = origin
-        """For a simulated state or measurement, what made it. With none, it is taken at the user's word."""
+        """For a simulated signal, or an estimate of one, what made it. With none, it is taken at the user's word."""
         self.caveats: set[Caveat] = set()
-        self._dependants: list[tuple[Claim, Callable[[Caveat], bool]]] = []
+        self._dependants: list[tuple[Claim, Callable[[Caveat], bool] | None]] = []
+        """Each with the test of which caveats it takes on, or None for all."""
         for claim in rests_on:
             self.rest_on(claim)
 
@@ -80,7 +81,7 @@ class Claim:
             return (topics is None or caveat.topic in topics) and caveat not in but
 
         if other is not UNSTATED:
-            other._dependants.append((self, heeds))
+            other._dependants.append((self, heeds if topics is not None or but else None))
             self.add(*filter(heeds, other.caveats))
 
     def add(self, *caveats: Caveat) -> Self:
@@ -90,7 +91,7 @@ class Claim:
             claim, caveat = waiting.pop()
             if claim is not UNSTATED and caveat not in claim.caveats:
                 claim.caveats.add(caveat)
-                waiting += [(each, caveat) for each, heeds in claim._dependants if heeds(caveat)]
+                waiting += [(each, caveat) for each, heeds in claim._dependants if not heeds or heeds(caveat)]
         return self
 
     @property
@@ -118,7 +119,7 @@ def reaches(source: Claim, target: Claim) -> bool:
     """Whether every caveat of `source` becomes one of `target`."""
     seen, waiting = {source}, [source]
     while waiting and target not in seen:
-        found = {each for each, topics in waiting.pop()._dependants if topics is None} - seen
+        found = {each for each, heeds in waiting.pop()._dependants if heeds is None} - seen
         seen |= found
         waiting += found
     return target in seen

@@ -142,6 +142,7 @@ class SampleFilter(SampleBlock, base=True):
         self.__trust_the_best_model()
         # Only a single model's filtered x and P can be held against its exact sensors.
         port = first.estimate(kind, "filtered" if _has_P(kind) and len(views) == 1 else "predicted", **fields)
+        claim.origin = port.claim.origin
         return {"estimate": replace(port, claim=claim)}
 
     def __trust_the_best_model(self) -> None:
@@ -156,7 +157,7 @@ class SampleFilter(SampleBlock, base=True):
         stated = plain(estimate).claim
         claims, packets = [self.__claim, *[stated] * (stated is not UNSTATED)], self.__views[0].packets
         free = {
-            "prediction": with_claim(estimate, Claim(*claims, uses="predicted")),
+            "prediction": with_claim(estimate, Claim(*claims, uses="predicted", origin=self.__claim.origin)),
             "innovation": (PacketPort if self.__bounds else InnovationPort)(
                 schedule=Schedule.unknown(packets.schedule.nodes),
                 period=estimate.period,

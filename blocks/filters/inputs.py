@@ -35,6 +35,7 @@ from ...framework.claims import Topic, Uses
 from ...framework.phases import part_of
 from ...framework.ports import plain
 from ..models.assumptions import Assumptions
+from ..models.origins import plant_of, state_of
 from ..models.plant import KNOWN_INPUT, MODEL
 from ..models.system import SystemPort
 from ..models.views import Part, view_of
@@ -87,7 +88,7 @@ class FilterInputs:
 
         self.claim = Claim()
         """What all its estimates rest on. Add a caveat to it when the run shows that an assumption has failed."""
-        self._plant = packets.claim.origin.plant if packets.claim.origin else None
+        self._plant = plant_of(packets)
         self.follows_recentred = self._plant is not None and self._plant.recentred
         """Whether the view's known input is the shift of a recentred plant."""
         heeded: dict[Topic, bool] = {
@@ -168,7 +169,7 @@ class FilterInputs:
         return kind(
             size=system.states, period=system.period, shared=frozenset(same), labels=system.labels, units=system.units,
             angles=system.formulas.angles[0] if system.formulas else (),
-            claim=Claim(self.claim, uses=uses).add(*caveats), **fields,
+            claim=Claim(self.claim, uses=uses, origin=self._plant and state_of(self._plant)).add(*caveats), **fields,
         )  # fmt: skip
 
     def rows(self, frame: Frame) -> Array:

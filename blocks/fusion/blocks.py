@@ -27,6 +27,7 @@ from ...framework import (
     parameter,
 )
 from ...framework.ports import units_of
+from ..models.origins import plant_of
 from ..numerics.angles import nearest
 from ..numerics.ellipsoid_averages import average, enclosure, with_room_for_rounding
 from ..numerics.ellipsoid_intersection import intersect
@@ -66,7 +67,11 @@ class _Fusion(Block):
         uses = [
             each for each in ("smoothed", "filtered", "predicted") for port in ports.values() if port.claim.uses == each
         ]
-        self._claim = Claim(*(port.claim for port in ports.values()), uses=uses[0] if uses else None)
+        origins = {plant: port.claim.origin for port in ports.values() if (plant := plant_of(port))}
+        origin = next(iter(origins.values()), None)
+        self._claim = Claim(*(port.claim for port in ports.values()), uses=uses[0] if uses else None, origin=origin)
+        if len(origins) > 1:
+            self._claim.add(Caveat(Worth.VOID, "it fuses estimates of different plants", warns=True))
         # What the first input says of its own filter is not true of the output.
         kind = next((kind for kind in (GaussianPort, EllipsoidPort) if isinstance(lead, kind)), None)
         lead = kind(size=lead.size, period=period, labels=lead.labels, units=units_of(lead)) if kind else lead

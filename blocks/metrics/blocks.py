@@ -113,7 +113,7 @@ class Rmse(Metric):
     each_component: bool = parameter(False, help="Report each state too, even if the states have no names")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._estimates = Estimates(wiring)
+        self._estimates = Estimates(wiring, self.warn)
         self._ports = self._estimates.ports
         warn_if_mixed(self._ports, self.warn)
         return {}
@@ -191,7 +191,7 @@ class Nees(_Consistency):
     inputs = {"truth": _TRUTH, "estimate": Input((GaussianPort, EstimatePort), "Gaussian estimates of it", many=True)}
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._estimates = Estimates(wiring)
+        self._estimates = Estimates(wiring, self.warn)
         self._ports = self._estimates.ports
         for source, port in self._ports.items():
             if not isinstance(port, GaussianPort):

@@ -80,7 +80,7 @@ class Containment(Block):
     from_tick: int = parameter(0, at_least=0, help="Leave out the ticks before this one")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._estimates = Estimates(wiring, "extent", "contains")
+        self._estimates = Estimates(wiring, self.warn, "extent", "contains")
         ports = self._estimates.ports
         if source := next((source for source, port in ports.items() if not is_set(port)), None):
             raise InputError(f"it needs a set, but '{source}' is a Gaussian: use a nees to judge a covariance")

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from ...framework import Array, EstimatePort, Frame, Port, Report, SignalPort, Wiring, size_text
-from ...framework.ports import component_names
+from ...framework import Array, Caveat, Claim, EstimatePort, Frame, Port, Report, SignalPort, Wiring, Worth, size_text
+from ...framework.ports import component_names, with_claim
+from ..models.origins import plant_of
 from ..numerics.angles import nearest
 from ..signals.angles import common_angles
 from ..signals.regions import Need, Region, require
@@ -23,7 +24,7 @@ class Aligned(NamedTuple):
 class Estimates:
     """The wires into a block's `estimate`, and its `truth`, which may be faster than they are."""
 
-    def __init__(self, wiring: Wiring, *needs: Need) -> None:
+    def __init__(self, wiring: Wiring, warn: Callable[[str], None], *needs: Need) -> None:
         self.truth = wiring.optional("truth", SignalPort)
         lead = self.truth or wiring.first(Port, "estimate")
         shape = (lead.size,) if isinstance(lead, EstimatePort) else next(iter(lead.fields().values())).shape
@@ -36,6 +37,13 @@ class Estimates:
         for port in self.ports.values():
             if self.truth and port.period % self.truth.period:
                 wiring.one("truth", SignalPort, period=port.period)  # refuses, with the cure
+        for source, port in self.ports.items():
+            plants = {plant_of(port), self.truth and plant_of(self.truth)}
+            if len(plants) > 1 and None not in plants:
+                why = f"'{source}' estimates another plant's state than that on 'truth'"
+                claim = Claim(port.claim, uses=port.claim.uses).add(Caveat(Worth.VOID, why))
+                self.ports[source] = with_claim(port, claim)
+                warn(why)
         truths = wiring.many("truth", Port)
         self._angles = {source: common_angles(truths | {source: port}) for source, port in self.ports.items()}
         names, units = zip(*(component_names(port, self.size) for port in (*self.ports.values(), lead)), strict=True)
@@ -47,12 +55,19 @@ class Estimates:
         for source, port in self.ports.items():
             data: Any = frame["estimate"][source]
             region = Region(port, data) if isinstance(port, EstimatePort) else None
-            x, truth = region.centre if region else data, frame["truth"]
-            if self.truth and self.truth.period != port.period:
-                truth = truth.compress(frame.ticks(self.truth.period) % port.period == 0, axis=1)
-            if self.truth:
-                truth = nearest(truth, x, self._angles[source])
+            x = region.centre if region else data
+            truth = nearest(self._truth_for(source, frame), x, self._angles[source]) if self.truth else None
             yield Aligned(source, frame.ticks(port.period), x, region, truth)
+
+    def beside_truth(self, source: str, x: Array, frame: Frame) -> Array:
+        """An estimate's centre, with its angles moved by whole turns to lie nearest to the truth's."""
+        return nearest(x, self._truth_for(source, frame), self._angles[source]) if self.truth else x
+
+    def _truth_for(self, source: str, frame: Frame) -> Array:
+        assert self.truth
+        truth: Array = frame["truth"]
+        period = self.ports[source].period
+        return truth if period == self.truth.period else truth.compress(frame.ticks(self.truth.period) % period == 0, 1)
 
 
 def warn_if_mixed(ports: Mapping[str, Port], warn: Callable[[str], None]) -> None:

@@ -9,15 +9,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...framework import Array, Caveat, Claim, Port, Varying, Worth
+from ..numerics.angles import nearest
 from ..numerics.block_matrices import side_by_side, stacked
 from ..numerics.linalg import least_multiple, square_root
 from .formulas.comparison import TrialPoints
-from .origins import Disturbance, Origin, Terms
+from .origins import Disturbance, Origin, Terms, plant_of
 from .system import SystemPort
 from .views import even_spread, with_covariances
 
-GIVEN_NOISE = Caveat(Worth.APPROXIMATE, "a noise is given, and not drawn at random")
+GIVEN_NOISE = Caveat(Worth.APPROXIMATE, "a noise is given, and not known to be drawn as its model says")
 _ROUNDING = 1 + 1e-6
+_FAR_OUT = 1e-6  # the chance that a draw from the prior is further from x0
 _PARTS = ("A", "B", "C", "D", "G", "M", "Q", "R", "P0", "feedthrough", "delays")
 _STARTS_OUTSIDE = "the plant's initial state is not known to be within its model's x0 and P0"
 
@@ -32,7 +34,7 @@ class Assumptions:
         self, claim: Claim, measurements: Port, model: SystemPort, *, bounds: bool, input_source: str | None
     ) -> None:
         self._claim, self._input_source = claim, input_source
-        self._origin: Origin | None = measurements.claim.origin
+        self._origin: Origin | None = measurements.claim.origin if plant_of(measurements) else None
         self._typed, self._bounds = model, bounds and model.bounded
         self._model = with_covariances(model) if model.bounded and not bounds else model
         self._pending = False
@@ -44,6 +46,8 @@ class Assumptions:
             claim.add(Caveat(Worth.VOID, "its model has other states, or another period, than the plant's"))
             return
         claim.add(*self._unmodelled(self._origin))
+        # A plant watches a given start against its own ellipsoid, and draws any other from its own prior.
+        start_is_known = actual.bounded or isinstance(self._origin.plant.initial, Disturbance)
         if not self._is_the_same(self._origin):
             values = [getattr(system, name) for system in (actual, model) for name in _PARTS]
             values += [each for system in (actual, model) for each in system.delays or ()]
@@ -52,7 +56,7 @@ class Assumptions:
             self._pending = not constant
             if constant:
                 self._compare(self._origin, np.zeros(1, int))
-        elif model.x0 is not actual.x0 and not self._starts_within(self._origin):
+        elif not (start_is_known and model.x0 is actual.x0) and not self._starts_within(self._origin):
             claim.add(Caveat(Worth.VOID, _STARTS_OUTSIDE, warns=True))
 
     def check(self, k: Array) -> None:
@@ -166,8 +170,11 @@ class Assumptions:
             centre, spread = origin.plant.system.initial_set()[0], _outer(self._root(initial, np.zeros(1, int)))
         elif self._bounds:
             centre, spread = initial, 0 * P0
-        else:
-            return True  # any one state may have been drawn from the prior
+        else:  # any one state may have been drawn from the prior, unless it is far out
+            from scipy.special import chdtri
+
+            near = nearest(initial, x0, self._typed.formulas.angles[0] if self._typed.formulas else ())
+            return _within(_outer((near - x0)[None, :, None]), P0 * chdtri(len(x0), _FAR_OUT))
         offset = _outer((centre - x0)[None, :, None])
         if self._bounds:
             return bool(least_multiple(spread, P0) ** 0.5 + least_multiple(offset, P0) ** 0.5 <= _ROUNDING)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
-from typing import Literal, TypeAlias
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
@@ -44,47 +44,67 @@ Terms: TypeAlias = dict[Literal["x", "u", "h"] | Disturbance, Array]
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
-    plant: Simulated
+class LinearSum:
+    """A simulated signal. One that is not an `Origin` is made of white noises alone."""
+
     terms: Callable[[Array], Terms]
     constant: bool
-    is_measurement: bool
-    """Or else it is the true state, or some part of it."""
-    system: SystemPort | None = None
-    """A system whose output it is, to the letter."""
-    noises: tuple[Disturbance, ...] = ()
-    """The measurement noises among its terms."""
+    is_measurement: bool = False
 
-    def times(self, matrix: Varying) -> Origin:
+    def times(self, matrix: Varying) -> Self:
         def terms(k: Array) -> Terms:
             return {of: matrix.at(k) @ each for of, each in self.terms(k).items()}
 
-        return replace(self, terms=terms, constant=self.constant and matrix.constant, system=None)
+        return replace(self, terms=terms, constant=self.constant and matrix.constant)
 
-    def measured(self, system: SystemPort, v: Disturbance) -> Origin:
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Origin(LinearSum):
+    """A plant's measurement, or else its true state or some part of that."""
+
+    plant: Simulated
+    system: SystemPort | None = None
+    """A system whose output it is, to the letter."""
+    noises: tuple[Disturbance, ...] = ()
+    """The noises that its sensors draw or are given."""
+
+    def times(self, matrix: Varying) -> Self:
+        return replace(super().times(matrix), system=None)
+
+    def measured(self, system: SystemPort, v: Disturbance | LinearSum) -> Origin:
         """What a sensor makes of this signal. `system` has the sensor's C, D and `feedthrough`."""
-        seen, w = self.times(system.C), self.plant.w
+        seen, noise = self.times(system.C), (white(v) if isinstance(v, Disturbance) else v).times(system.D)
         direct: dict[Literal["u", "h"] | Disturbance, Varying | None] = {
-            v: system.D,
-            w: system.M,
+            self.plant.w: system.M,
             "u": system.feedthrough,
         }
         if system.formulas and len(system.formulas._h.results):
             direct["h"] = Varying.fixed(np.eye(system.outputs))
 
         def terms(k: Array) -> Terms:
-            return _sum([seen.terms(k), {of: matrix.at(k) for of, matrix in direct.items() if matrix}])
+            return _sum([seen.terms(k), noise.terms(k), {of: matrix.at(k) for of, matrix in direct.items() if matrix}])
 
-        constant = seen.constant and all(each.constant for each in (v.bound, *direct.values()) if each)
+        constant = seen.constant and noise.constant and all(each.constant for each in direct.values() if each)
+        if not isinstance(v, Disturbance):
+            return Origin(terms, constant, True, plant=self.plant, noises=self.noises)
         exact = None if self.is_measurement or not self.system else system
-        return Origin(self.plant, terms, constant, True, exact, (*self.noises, v))
+        return Origin(terms, constant, True, plant=self.plant, system=exact, noises=(*self.noises, v))
+
+
+def white(noise: Disturbance) -> LinearSum:
+    return LinearSum(lambda _: {noise: np.eye(noise.bound.shape[0])[None]}, noise.bound.constant)
+
+
+def plant_of(port: Port) -> Simulated | None:
+    """The plant whose state a wire carries, measures or estimates, if that is known."""
+    return port.claim.origin.plant if isinstance(port.claim.origin, Origin) else None
 
 
 def state_of(plant: Simulated) -> Origin:
     system = plant.system
     identity = Varying.fixed(np.eye(system.states))
     exact = system.measured_by(identity, identity, Varying.fixed(0 * identity.first))
-    return Origin(plant, lambda _: {"x": identity.first[None]}, True, False, exact)
+    return Origin(lambda _: {"x": identity.first[None]}, True, plant=plant, system=exact)
 
 
 def mapped(port: Port, matrix: Varying) -> Claim:
@@ -95,8 +115,8 @@ def mapped(port: Port, matrix: Varying) -> Claim:
 
 def joined_claim(ports: Sequence[Port], sizes: Sequence[int]) -> Claim:
     """The claim of these wires' values, one above the other."""
-    origins: list[Origin] = [port.claim.origin for port in ports]
-    if not all(origin and origin.plant is origins[0].plant for origin in origins):
+    origins, plant = [port.claim.origin for port in ports], plant_of(ports[0])
+    if not all(origins) or any(plant_of(port) is not plant for port in ports):
         mixed = [Caveat(Worth.VOID, "its measurements are not all of one plant")] * any(origins)
         return Claim(*(port.claim for port in ports)).add(*mixed)
     total, starts = sum(sizes), list(accumulate(sizes, initial=0))
@@ -108,8 +128,10 @@ def joined_claim(ports: Sequence[Port], sizes: Sequence[int]) -> Claim:
         ])  # fmt: skip
 
     constant, measured = all(each.constant for each in origins), any(each.is_measurement for each in origins)
-    noises = tuple(noise for each in origins for noise in each.noises)
-    origin = Origin(origins[0].plant, terms, constant, measured, noises=noises)
+    origin = LinearSum(terms, constant)
+    if plant:
+        noises = tuple(noise for each in origins for noise in each.noises)
+        origin = Origin(terms, constant, measured, plant=plant, noises=noises)
     return Claim(*(port.claim for port in ports), origin=origin)
 
 

@@ -113,7 +113,7 @@ class Plant(Block):
                 model.states, labels=model.labels, units=model.units, angles=angles[0],
                 claim=Claim(self._claim, origin=state),
             ),
-            "z": signal(model.L.shape[0], claim=Claim()),
+            "z": signal(model.L.shape[0], claim=Claim(self._claim, origin=state.times(model.L))),
             "w": signal(self._w.size, claim=Claim()),
             "e": signal(model.uncertainty.delta.shape[0] if model.uncertainty else 0, claim=Claim()),
         }  # fmt: skip

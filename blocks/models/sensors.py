@@ -32,7 +32,7 @@ from ..numerics.angles import angles_of_product
 from ..numerics.linalg import copy_samples, row_times
 from .instrument import Instrument, MeasuredPort, NoiseKind, with_instrument
 from .noise import Draw, Noise
-from .origins import Origin
+from .origins import Origin, plant_of
 from .sizes import output_noise
 from .system import SystemPort
 from .views import narrowed
@@ -104,7 +104,7 @@ class Sensor(_Instrumented):
         self._sensor = sensor = self._instrument(wiring, C, next(iter(wiring.many("v", SignalPort)), None))
         v = wiring.optional("v", SignalPort, period=state.period, shape=sensor.R.shape[:1])
         self._noise = Noise(sensor.R, self.draw if sensor.noise == "bounded" else None)
-        self._claim = Claim(state.claim, origin=self._origin(state, v))
+        self._claim = self._measured(state, v)
         output = MeasuredPort(
             schedule=Schedule(nodes=C.shape[:1]),
             period=state.period,
@@ -116,15 +116,16 @@ class Sensor(_Instrumented):
         )
         return {"output": output, "model": self._own_model(wiring, sensor)}
 
-    def _origin(self, state: SignalPort, v: SignalPort | None) -> Origin | None:
-        origin: Origin | None = state.claim.origin
-        if origin is None:
-            return None
-        sensor = self._sensor
+    def _measured(self, state: SignalPort, v: SignalPort | None) -> Claim:
+        origin, sensor = state.claim.origin, self._sensor
+        if not isinstance(origin, Origin):
+            return Claim(state.claim)
+        system = origin.plant.system.measured_by(sensor.C, sensor.D, sensor.R)
+        if v and sensor.noise == "gaussian" and v.claim.origin and not plant_of(v):
+            return Claim(state.claim, v.claim, origin=origin.measured(system, v.claim.origin))
         noise = self._noise.told(sensor.noise_source)
-        if v and sensor.noise == "bounded":  # it is watched, but nothing says how it is spread
-            noise = replace(noise, spread=None)
-        return origin.measured(origin.plant.system.measured_by(sensor.C, sensor.D, sensor.R), noise)
+        # Nothing says how any other noise on a wire is spread, though a bounded one is watched.
+        return Claim(state.claim, origin=origin.measured(system, replace(noise, spread=None) if v else noise))
 
     def start(self, run: Run) -> None:
         self._random, self._escaped = run.random("v" if self._sensor.noise == "bounded" else "gaussian v"), False

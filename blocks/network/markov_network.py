@@ -9,7 +9,7 @@ from .arrival_chains import MOST_OUTCOMES, ArrivalChain
 
 HELD = "some of its measurements are old ones that the network holds"
 REPEATED = "the network repeats its samples"
-CHANNEL_NOISE = Caveat(Worth.VOID, "the network adds noise to its measurements")
+CHANNEL_NOISE = Caveat(Worth.VOID, "the network adds noise to its measurements", warns=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,6 +29,7 @@ from ...framework import (
     size_text,
 )
 from ..models.sizes import with_rows
+from ..models.system import is_zero
 from ..numerics.linalg import multiply, pick, square_root
 from ..numerics.markov_chains import draw_states, read_transitions, stationary, walk
 from ..signals.vectors import NODES, read_nodes
@@ -81,7 +82,7 @@ class MarkovProtocol(Block):
         period, self._together = samples.period // outputs_a_sample, self.slots // outputs_a_sample
         if outputs_a_sample == 1:  # or else the packets of tick 0 have more slots than the later ones
             schedule = with_stage(schedule, Schedule(nodes=schedule.nodes), Stage(network.chains, period, network))
-        noisy = [] if self.E is None and self.V is None else [CHANNEL_NOISE]
+        noisy = [] if is_zero(network.E) or is_zero(network.V) else [CHANNEL_NOISE]
         held = MarkovNetworkPort(
             claim=Claim(claim, origin=claim.origin).add(*noisy),
             shape=samples.shape,

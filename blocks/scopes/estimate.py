@@ -65,7 +65,7 @@ class EstimateScope(ComponentScope):
     sigmas: float = parameter(2, above=0, help="Half-width of a Gaussian's band")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._estimates = Estimates(wiring, "extent")
+        self._estimates = Estimates(wiring, self.warn, "extent")
         self._states = self._chosen(self._estimates.size)
         if self.show != "estimate" and self._estimates.truth is None:
             raise InputError("errors cannot be shown unless 'truth' is wired", parameter="show")
@@ -92,8 +92,9 @@ class EstimateScope(ComponentScope):
             assert region
             (scale, band), claim = band_of(source, region.port, self.sigmas), region.port.claim
             below, above = (scale * each[0] for each in shown_run(self, region).reach)
+            centres = self.shown(self._estimates.beside_truth(source, x, frame))
             for i, axes in values.items():
-                centre = self.shown(x)[:, i]
+                centre = centres[:, i]
                 yield Line(axes, source, k, centre, colour=colour)
                 yield Band(axes, band, k, centre - below[:, i], centre + above[:, i], colour=colour, claim=claim)
             for i, axes in errors.items():

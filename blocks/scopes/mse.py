@@ -43,7 +43,9 @@ class MseScope(Scope):
     each_component: bool = parameter(False, help="One plot for each component, in place of their sum")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._estimates = estimates = Estimates(wiring, "extent") if self.claims else Estimates(wiring)
+        self._estimates = estimates = (
+            Estimates(wiring, self.warn, "extent") if self.claims else Estimates(wiring, self.warn)
+        )
         warn_if_mixed(estimates.ports, self.warn)
         plots = [(f"MSE of {name}", unit) for name, unit in zip(estimates.names, estimates.units, strict=True)]
         if not self.each_component:

@@ -47,7 +47,7 @@ class PlaneScope(Scope):
     equal: bool = parameter(False, help="One scale both ways, as on a map")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._estimates = Estimates(wiring, "extent")
+        self._estimates = Estimates(wiring, self.warn, "extent")
         # A graph that is given a system of one state should still run.
         self._idle = self.components is None and self._estimates.size == 1
         components = self.components or [1, min(2, self._estimates.size)]

@@ -52,7 +52,7 @@ class TopologyScope(Scope):
     positions: Array | None = parameter(None, help="A row [x y] for each node; laid out by their links if empty")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._estimates, self._hears = Estimates(wiring), read_topology(self.adjacency)
+        self._estimates, self._hears = Estimates(wiring, self.warn), read_topology(self.adjacency)
         nodes, wired = len(self._hears), len(self._estimates.ports)
         if wired != nodes:
             cause = f"it has {plural(nodes, 'node')}, but 'estimate' has {plural(wired, 'wire')}"

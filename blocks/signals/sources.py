@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 
-from ...framework import Block, Frame, InputError, Output, Port, Run, SignalPort, Varying, Wiring, parameter
+from ...framework import Block, Claim, Frame, InputError, Output, Port, Run, SignalPort, Varying, Wiring, parameter
 from ..models.noise import Draw, Noise
+from ..models.origins import white
+from ..models.system import is_zero
 from ..numerics.linalg import multiply, square_root
 
 
@@ -40,8 +42,10 @@ class GaussianNoise(Block):
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         size = max((1, *self.mean.shape, *self.covariance.shape))
         self._mean = self.mean.vector(size, f"the covariance has size {size}")
-        self._root = self.covariance.covariance(size, f"the noise has size {size}").map(square_root)
-        return {"output": SignalPort(shape=(size,), period=self.period)}
+        covariance = self.covariance.covariance(size, f"the noise has size {size}")
+        self._root = covariance.map(square_root)
+        origin = white(Noise(covariance, None).told()) if is_zero(self._mean) else None
+        return {"output": SignalPort(shape=(size,), period=self.period, claim=Claim(origin=origin))}
 
     def start(self, run: Run) -> None:
         self._noise = run.random("noise")

@@ -12,8 +12,11 @@ from ..arrays import Array
 from ..block import Report
 from ..claims import UNSTATED, Caveat, Claim, Worth
 from ..frame import Stream
-from ..ports import EstimatePort, ModelPort, PacketPort, Port, SignalPort, plain, with_claim
+from ..ports import EstimatePort, GaussianPort, ModelPort, PacketPort, Port, SignalPort, plain, with_claim
 from .node import Edge, Node
+from .wired_models import wired_edges
+
+_MATRIX_TELLS = Caveat(Worth.APPROXIMATE, "a wired matrix depends on the state or its measurement, and P ignores that")
 
 
 def with_claims(node: Node, ports: Mapping[str, Port]) -> dict[str, Port]:
@@ -90,6 +93,25 @@ def _entries(port: Port, data: Any) -> list[Array]:
 
 def _estimates(node: Node) -> Iterator[EstimatePort]:
     return (plain(port) for port in node.ports.values() if isinstance(port, EstimatePort))
+
+
+def doubt_wired_matrices(node: Node) -> None:
+    """A matrix that is made from the true state, and not by way of an estimate, says something about that state."""
+    seen: set[Edge] = set()
+    waiting = list(wired_edges(node))
+    while waiting:
+        edge = waiting.pop()
+        port, before = edge.source.ports.get(edge.output), edge.source.edges
+        if edge in seen or port is None or isinstance(port, EstimatePort):
+            continue
+        seen.add(edge)
+        if getattr(plain(port).claim.origin, "plant", None):
+            for estimate in _estimates(node):
+                if isinstance(estimate, GaussianPort):
+                    estimate.claim.add(_MATRIX_TELLS)
+            return
+        # A model that is passed on, as by a sensor, has the wired matrices of the one that came in.
+        waiting += (list(wired_edges(edge.source)) if isinstance(port, ModelPort) else []) or before
 
 
 def warn_of_void_bounds(node: Node) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from ..errors import InputError
 from ..ports import Port, plain
 from ..wiring import Link, NotYetKnownError, Wiring
-from .claims import warn_of_void_bounds, with_claims
+from .claims import doubt_wired_matrices, warn_of_void_bounds, with_claims
 from .node import Node
 from .order import Stage
 from .wired_models import differs_by_run
@@ -26,6 +26,7 @@ def describe_stage(stage: Stage) -> None:
             if name in sent_round:
                 _confirm(ready, name, guess)
     for node in stage.nodes:
+        doubt_wired_matrices(node)
         warn_of_void_bounds(node)
 
 

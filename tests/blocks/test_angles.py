@@ -125,3 +125,17 @@ def test_a_linear_filter_says_that_it_does_not_wrap():
     blocks, wires = still("filter", [0], 1)
     with pytest.warns(EstiflowWarning, match="takes angles for plain numbers"):
         run(build(blocks | {"filter_lost": marked()}, wires), steps=2)
+
+
+def test_an_estimate_is_drawn_on_the_same_turn_as_the_truth():
+    graph = build(
+        {
+            "turning": ("expression", {"value": "k"}), "wrapped": ("expression", {"value": "mod(k + pi, 2*pi) - pi"}),
+            "truth": marked(), "model": ("linear_model", {"A": 1, "Q": 1, "R": 1e-6}), "filter": "kalman_filter",
+            "scope": "estimate_scope",
+        },
+        ["model -> filter", "turning -> filter.packets", "wrapped -> truth", "truth -> scope.truth",
+         "filter -> scope.estimate"],
+    )  # fmt: skip
+    drawn = curves(run(graph, steps=20), "scope", "x1")
+    assert_allclose(drawn["filter"].y, drawn["truth"].y, atol=1e-4)

@@ -24,6 +24,7 @@ from estiflow.framework import (
     parameter,
     run,
 )
+from estiflow.framework.claims import Claim, reaches
 from support import build, write_log
 
 MODEL = {"A": "[0.9 0.3; -0.2 0.7]", "Q": 0.1, "R": 0.5}
@@ -293,3 +294,83 @@ def test_a_feedthrough_that_swamps_the_noise_voids_an_ellipsoid(filter, size, so
     graph = chain(filter=filter, model=("bounded_model", BOUNDED | {"feedthrough": [size, 1]}))
     graph.add("u", "expression", value="cos(k)"), graph.connect("u", "plant.input", "filter.input")
     assert outcome(graph)[0].startswith(("proved", "claimed")) == sound
+
+
+def two_sensors(R, blocks, wires):
+    """One reads each state and says that its noise is 0.5. `wires` bring them their noises."""
+    sensors = {name: ("sensor", {"C": C, "R": 0.5}) for name, C in (("a", [1, 0]), ("b", [0, 1]))}
+    common = {"model": ("linear_model", MODEL | {"R": R}), "plant": "plant", "both": "join", "filter": "kalman_filter"}
+    to_filter = ["plant.state -> a.state, b.state", "a -> both.in1", "b -> both.in2", "both -> filter.packets"]
+    return build(common | sensors | blocks, ["model -> plant, filter", *to_filter, *wires])
+
+
+@pytest.mark.parametrize(
+    ("noise", "R", "word", "warned"),
+    [
+        ({"covariance": [0.5, 0.5]}, 0.5, "proved", False),
+        ({"covariance": [0.5, 50]}, 0.5, "not proved", True),
+        ({"covariance": "[0.5 0.3; 0.3 0.5]"}, 0.5, "not proved", True),
+        ({"covariance": "[0.5 0.3; 0.3 0.5]"}, "[0.5 0.3; 0.3 0.5]", "proved", False),
+        ({"covariance": "[0.5, 0.5 + step(k - 20)]"}, 0.5, "not proved", True),
+        ({"covariance": 0.5, "mean": [3, 0]}, 0.5, "approximate", False),
+    ],
+)
+def test_noise_wired_to_sensors_is_held_against_the_model(noise, R, word, warned):
+    blocks = {"noise": ("gaussian_noise", noise), "parts": "split"}
+    bound, warning = outcome(two_sensors(R, blocks, ["noise -> parts", "parts.out1 -> a.v", "parts.out2 -> b.v"]))
+    assert (bound.split(":")[0], warning) == (word, warned)
+
+
+@pytest.mark.parametrize("between", ["gain", "delay", ("formula", {"value": "2*u"})], ids=str)
+def test_one_noise_by_two_roads_is_not_two_noises(between):
+    blocks = {"noise": ("gaussian_noise", {"covariance": 0.5}), "road": between}
+    assert not outcome(two_sensors(0.5, blocks, ["noise -> a.v, road", "road -> b.v"]))[0].startswith("proved")
+
+
+@pytest.mark.parametrize(("initial", "sound"), [([3, -3], True), ([100, 0], False)])
+def test_a_given_start_must_be_one_that_the_prior_could_give(initial, sound):
+    bound, warned = outcome(chain(plant={"initial": initial}))
+    assert (bound == "proved", warned) == (sound, not sound)
+
+
+def test_z_is_not_the_measurement():
+    blocks = {"model": ("stochastic_model", {"A": 0.5, "L": 5, "W": 1}), "plant": "plant", "filter": "kalman_filter"}
+    bound, warned = outcome(build(blocks, ["model -> plant, filter", "plant.z -> filter.packets"]))
+    assert warned and "C is not that of the plant's" in bound
+
+
+@pytest.mark.parametrize(("V", "sound"), [(0, True), (5, False)])
+def test_a_filter_that_ignores_a_channels_noise_is_warned(V, sound):
+    blocks = {"model": ("linear_model", MODEL), "plant": "plant", "link": ("markov_protocol", {"V": V})}
+    wires = ["model -> plant, filter", "plant.output -> link", "link.packets -> filter.packets"]
+    bound, warned = outcome(build(blocks | {"filter": "kalman_filter"}, wires))
+    assert (bound == "proved", warned) == (sound, not sound)
+
+
+@pytest.mark.parametrize("filter", ["kalman_filter", "plain"])
+@pytest.mark.parametrize("second", ["one", "other"])
+def test_estimates_and_truths_must_be_of_one_plant(filter, second):
+    blocks = {"model": ("linear_model", MODEL), "one": "plant", "other": "plant", "a": "kalman_filter", "b": filter}
+    wires = ["model -> one, other, a.model, b.model", "one.output -> a.packets", f"{second}.output -> b.packets"]
+    fused = build(blocks | {"fused": "covariance_intersection"}, [*wires, "a -> fused", "b.estimate -> fused"])
+    bound, warned = outcome(fused, "fused")
+    assert ("different plants" in bound, warned) == (second == "other",) * 2
+    judged = build(blocks | {"nees": "nees"}, [*wires, "one.state -> nees.truth", "b.prediction -> nees.estimate"])
+    assert outcome(judged)[1] == (second == "other")
+
+
+@pytest.mark.parametrize(("source", "word"), [("plant.state", "approximate"), ("parts.x", "proved")])
+def test_a_wired_matrix_may_follow_the_estimate_but_not_the_truth(source, word):
+    blocks = {
+        "model": ("linear_model", {"A": 1, "Q": 1, "R": 100, "wired": "A"}), "plant": "plant", "late": "delay",
+        "filter": "kalman_filter", "parts": "estimate_parts", "A": ("formula", {"value": "abs(u) > 1"}),
+    }  # fmt: skip
+    wires = ["model -> plant, filter", "plant.output -> filter.packets", "filter -> parts", f"{source} -> late"]
+    bound, warned = outcome(build(blocks, [*wires, "late -> A", "A -> model.A"]))
+    assert bound.startswith(word) and not warned
+
+
+def test_a_claim_reaches_those_that_take_all_its_caveats():
+    source, partly = Claim(), Claim()
+    partly.rest_on(source, ["values"])
+    assert reaches(source, Claim(Claim(source))) and not reaches(source, partly)

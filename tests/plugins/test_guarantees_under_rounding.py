@@ -77,7 +77,9 @@ def with_filter(model, u, kind, links=(), **settings):
         chain = {f"{port}_{i}": link for i, link in enumerate(links)}
         blocks |= chain
         wires += map(" -> ".join, zip([source, *chain], [*chain, f"filter.{port}"], strict=True))
-    estimates += ["filter.filtered"] * kind.endswith("_filter")
+    if kind.endswith("_filter"):
+        blocks["count_filtered"] = "containment"
+        wires += ["plant.state -> count_filtered.truth", "filter.filtered -> count_filtered.estimate"]
     wires += [f"{estimate} -> count.estimate" for estimate in estimates]
     return build(blocks | {"filter": (kind, settings)}, wires, estimate=estimates[0], state="plant.state")
 

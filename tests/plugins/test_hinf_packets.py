@@ -274,7 +274,8 @@ def test_nor_does_a_second_network_in_front():
     blocks |= {"second": ("markov_protocol", network), "filter": ("hinf_filter", {"method": "minimum_variance"})}
     wires = ["model -> plant, filter", "plant.output -> first", "first.output -> second"]
     wires += ["second.output -> filter.received", "second.nodes -> filter.nodes"]
-    assert not run(build(blocks, wires, design="filter.report"), steps=3)["design"]["certified"]
+    with pytest.warns(EstiflowWarning, match="the network adds noise"):
+        assert not run(build(blocks, wires, design="filter.report"), steps=3)["design"]["certified"]
     assert run(graph_of(model, network), steps=3)["design"]["certified"]
 
 

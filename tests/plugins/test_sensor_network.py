@@ -296,10 +296,10 @@ def test_a_wrong_start_is_noticed_from_the_measurements():
 def test_a_start_outside_one_nodes_ellipsoid_alone_gets_a_warning():
     """The plant's check passes, as the nodes' mean is near enough, and no measurement shows it."""
     with pytest.warns(EstiflowWarning) as caught:
-        run(example(P0=0.0266), steps=9, scopes=False)
+        result = run(example(P0=0.0266), steps=9, scopes=False)
     said = " ".join(str(each.message) for each in caught)
     assert "block 'filter': the plant's initial state is not known to be within" in said
-    assert "at tick 0, the state is outside the ellipsoid of 'filter.node2'" in said
+    assert result.reports["containment"]["filter.node2"]["first_escape"] == 0
 
 
 @pytest.mark.parametrize(("estimates", "start"), [(0, [0, 0]), ([0.1, 0.2], [0.1, 0.2])])

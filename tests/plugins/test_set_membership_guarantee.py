@@ -63,7 +63,8 @@ def containment(seed, steps, runs, **settings):
     graph = filtering(*random_case(seed), **settings)
     graph.set("count.from_tick", 1)  # the initial state is drawn on the surface
     graph.connect("filter.filtered", "count.estimate")
-    return run(graph, steps=steps, runs=runs, seed=seed).reports["count"]
+    with pytest.warns(EstiflowWarning, match="mixes predictions"):
+        return run(graph, steps=steps, runs=runs, seed=seed).reports["count"]
 
 
 @pytest.mark.parametrize("method", METHODS)
