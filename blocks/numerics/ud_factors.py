@@ -122,7 +122,8 @@ def update_covariance(C: Array, R: Array, t: int, used: Array, U: Array, D: Arra
             pull = f / before if before > _TINY else 0.0
             for i in range(j):
                 u = U[i, j]
-                U[i, j] = u - gains[a, i] * pull
+                rest = u - gains[a, i] * pull
+                U[i, j] = 0.0 if abs(rest) < ROUNDING * abs(u) else rest
                 gains[a, i] += u * v
             gains[a, j] = v
         variances[a] = variance if variance > _TINY else 0.0

@@ -226,3 +226,12 @@ def test_a_plugins_own_confidence_is_left_alone():
 
     load_plugin(Sure)
     assert run(tracked("bounded_model", BOUNDED, "sure"), steps=2).reports["filter"]["own"] == 3
+
+
+def test_an_exact_sensor_that_is_read_twice_adds_nothing():
+    model = {"A": "[0.95 0.2; -0.2 0.9]", "Q": "0.1 + 0.05*sin(k)", "R": 0}
+    once, twice = (
+        run(tracked("linear_model", model | {"C": C}, loss=0), steps=50, runs=5) for C in ([1, 0], "[1 0; 1 0]")
+    )
+    for ours, theirs in zip(twice["estimate"], once["estimate"], strict=True):
+        assert_allclose(ours, theirs, atol=1e-12)
