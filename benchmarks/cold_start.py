@@ -23,9 +23,9 @@ from .measure import Row, best_times
 
 @contextmanager
 def _empty_caches() -> Iterator[str]:
-    with tempfile.TemporaryDirectory() as folder:
-        with mock.patch.dict(os.environ, ESTIFLOW_CACHE=folder, NUMBA_CACHE_DIR=folder):
-            yield folder
+    with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ):
+        os.environ["ESTIFLOW_CACHE"] = os.environ["NUMBA_CACHE_DIR"] = folder
+        yield folder
 
 
 def _cold_and_warm(example: str) -> list[float]:

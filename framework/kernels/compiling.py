@@ -160,6 +160,13 @@ def _compile(function: FunctionType, name: str, cached: bool = False, **options:
     return dispatcher
 
 
+def load_compiler() -> None:
+    """Do now, while there is nothing else to do, what the first kernel to run would have to."""
+    from .native.linking import link_runtime
+
+    link_runtime()
+
+
 def kernel(function: Callable[P, R]) -> Kernel[P, R]:
     """Mark a function for compilation. No compiler is imported until a kernel runs."""
     return Kernel(function)

@@ -31,7 +31,7 @@ def load(names: Sequence[str], key: str, text: Callable[[], str], effort: Effort
     with _LOCK:
         if key not in _loaded:
             llvm, engine = _engine()
-            file = _file(f"{_processor()} {effort} {key}") if keep else None
+            file = _file(key, effort) if keep else None
             if (binary := read_cached(file) if file else None) is None:
                 source = text()
                 announce(slow=False)
@@ -42,6 +42,11 @@ def load(names: Sequence[str], key: str, text: Callable[[], str], effort: Effort
             engine.finalize_object()
             _loaded[key] = [engine.get_function_address(name) for name in names]
         return _loaded[key]
+
+
+def is_compiled(key: str, effort: Effort) -> bool:
+    file = _file(key, effort)
+    return key in _loaded or bool(file and read_cached(file))
 
 
 def add_symbol(name: str, address: int) -> None:
@@ -93,9 +98,9 @@ def _processor() -> tuple[Any, str, str, str]:
     return llvm.llvm_version_info, llvm.get_process_triple(), llvm.get_host_cpu_name(), features
 
 
-def _file(key: str) -> Path | None:
+def _file(key: str, effort: Effort) -> Path | None:
     try:
         folder = os.environ.get("NUMBA_CACHE_DIR") or cache_folder()
     except RuntimeError:
         return None
-    return Path(folder, "code", hashlib.sha256(key.encode()).hexdigest()[:40])
+    return Path(folder, "code", hashlib.sha256(f"{_processor()} {effort} {key}".encode()).hexdigest()[:40])

@@ -17,6 +17,8 @@ from ...framework.engine.plan import make_plan, partial_plan
 from ...framework.engine.simulation import Simulation
 from ...framework.expressions.evaluator import Setting
 from ...framework.graph.document import Document
+from ...framework.kernels.compiling import load_compiler
+from ...framework.kernels.hurry import hurrying
 from ...framework.kernels.notices import telling_of_compiling
 from ...framework.notices import collecting
 from ...framework.parameters.tuning import Tuner
@@ -54,6 +56,7 @@ def serve(connection: "Connection[Any, Any]", crash_log: Path) -> None:
     ):
         faulthandler.enable(log, all_threads=False)
         connection.send(None)
+        _get_ready(connection)
         while True:
             plugins, request = connection.recv()
             answer: object
@@ -69,14 +72,24 @@ def serve(connection: "Connection[Any, Any]", crash_log: Path) -> None:
                         stop_if_signalled()
                 elif isinstance(request, Start):
                     running = None
-                    running = _Running(request.document, tell)
-                    answer = running.advance(Advance(1, request.probe, {}))
+                    with hurrying():
+                        running = _Running(request.document, tell)
+                        answer = running.advance(Advance(1, request.probe, {}))
                 else:
-                    answer = running.advance(request) if running and isinstance(request, Advance) else Update()
+                    with hurrying():
+                        answer = running.advance(request) if running and isinstance(request, Advance) else Update()
             except (Exception, SystemExit) as error:
                 problems = [Problem.of(error)]
                 answer = Findings(problems) if isinstance(request, Check) else Update(finished=True, problems=problems)
             connection.send(answer)
+
+
+def _get_ready(connection: "Connection[Any, Any]") -> None:
+    """Until the first request comes, import what a run will need. A failure is left for the run to report."""
+    for work in (lambda: use_plugins(()), load_compiler):
+        if not connection.poll(0.05):
+            with contextlib.suppress(Exception):
+                work()
 
 
 def _check(document: Document) -> Findings:
@@ -119,12 +132,12 @@ class _Running:
         deadline = time.perf_counter() + _SECONDS_A_REQUEST * (3 if self._is_live else 0.5)
         try:
             while simulation.tick < max(goal, 1) and not simulation.finished and time.perf_counter() < deadline:
-                first, began = simulation.tick, time.process_time()
+                first, began = simulation.tick, time.thread_time()
                 with collecting(self._notices):
                     simulation.advance(min(max(goal - first, 1), self._stride, simulation.frame_size))
                 self._probes.keep(first)
                 if first:  # the very first frame may have had to compile
-                    self._pace(simulation.tick - first, time.process_time() - began)
+                    self._pace(simulation.tick - first, time.thread_time() - began)
         except EstiflowError as error:
             self._failure = [Problem.of(error)]
         return self._update(request.probe, request.ticks)._replace(restarted_for=restarted_for)

@@ -25,7 +25,7 @@ def afresh(request, tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     if request.param == "numba":
         monkeypatch.setattr(Kernel, "_dispatcher", Kernel._by_numba)
-    linking._method()  # the runtime is linked once, and is none of these files
+    linking.link_runtime()  # the runtime is linked once, and is none of these files
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
 
     def forget():

@@ -6,6 +6,7 @@ import logging
 import math
 import pickle
 import sys
+import threading
 import tracemalloc
 from typing import NamedTuple
 
@@ -14,6 +15,9 @@ import numpy as np
 import pytest
 
 from estiflow.framework import kernel
+from estiflow.framework.kernels import hurry, machine_code
+from estiflow.framework.kernels.native import linking
+from estiflow.framework.kernels.notices import telling_of_compiling
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
@@ -202,6 +206,39 @@ def test_a_read_only_array_is_not_written():
     with pytest.raises(numba.TypingError, match="readonly"):
         clear(x)
     assert x[0] == 1
+
+
+@pytest.mark.parametrize("function", [real_arithmetic, allocations])
+def test_hurried_code_has_the_same_bits_and_is_then_replaced(function, tmp_path, monkeypatch, by_numba):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    linking.link_runtime()
+    monkeypatch.setattr(machine_code, "_loaded", {})
+    cases = [*itertools.product(REALS, repeat=2)] if function is real_arithmetic else [(np.ones((1, 1, 2)) / 3, 4)]
+    ours, files = kernel(function), set(tmp_path.glob("code/*"))
+    with hurry.hurrying():
+        drafted = [bits(ours(*case)) for case in cases]
+        assert set(tmp_path.glob("code/*")) == files
+    for thread in threading.enumerate():
+        if thread.name == "optimiser":
+            thread.join()
+    assert len(set(tmp_path.glob("code/*")) - files) == 1
+    assert ([bits(ours(*case)) for case in cases], by_numba()) == (drafted, [])
+
+
+def test_compiling_is_announced_unless_it_is_cached(tmp_path, monkeypatch):
+    linking.link_runtime()
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    def plain(x):
+        return x + 41
+
+    told = []
+    with telling_of_compiling(lambda *notice: told.append(notice)):
+        for function in (plain, lambda x: x << 1) * 2:
+            monkeypatch.setattr(machine_code, "_loaded", {})
+            kernel(function)(1)
+    assert told == [("compiling kernel 1", False), ("compiling kernel 2 with numba, which takes some seconds", True)]
 
 
 def test_a_debugger_can_step_through_a_kernel(monkeypatch):

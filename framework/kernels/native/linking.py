@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from .. import hurry
 from ..digests import digest
-from ..machine_code import Effort, add_symbol, load
+from ..machine_code import Effort, add_symbol, is_compiled, load
 from ..source import KernelSource
 from . import runtime
 from .builder import SYMBOL_PREFIX
@@ -22,6 +23,7 @@ from .values import TupleType, Type, expect, type_of
 
 # Higher settings take up to three times as long, and their code is no faster unless the sizes are known.
 _USUAL, _FOR_KNOWN_SIZES = Effort(1, 2, vectorise=True), Effort(2, 2, vectorise=True, unroll=True)
+_UNOPTIMISED = Effort(0, 0)
 _TAKES_A_TUPLE = 1  # METH_VARARGS
 _NUMPY_FUNCTIONS = {"PyArray_New": 93, "PyArray_SetBaseObject": 282}  # their places in numpy's table, which are fixed
 
@@ -33,7 +35,7 @@ class Dispatcher:
         self._kernel, self._sizes, self._fallback = kernel, sizes, fallback
         self._choices: list[Any] = [self._compile]
         self._types: list[TupleType] = []  # which keep alive the classes that the tables point to
-        self.call: Callable[..., Any] = _new_function(_method(), self._choices, None)
+        self.call: Callable[..., Any] = _new_function(link_runtime(), self._choices, None)
 
     def _compile(self, *arguments: Any) -> Any:
         try:
@@ -49,9 +51,19 @@ class Dispatcher:
         function = self._kernel._function
         name = f"kernel_{digest((self._kernel, self._sizes, _described(types), _translator()))[:32]}"
         effort = _USUAL if self._sizes is None else _FOR_KNOWN_SIZES
-        (entry,) = load([name], name, partial(entry_text, name, function, types, self._sizes), effort)
+        text, place = cache(partial(entry_text, name, function, types, self._sizes)), len(self._choices)
         self._types.append(types)
-        self._choices.append(table_for(types, entry))
+
+        def optimised() -> bytes:
+            return table_for(types, *load([name], name, text, effort))
+
+        if hurry.is_on() and not is_compiled(name, effort):
+            draft = f"draft_{name}"
+            (entry,) = load([draft], draft, lambda: text().replace(name, draft), _UNOPTIMISED, keep=False)
+            self._choices.append(table_for(types, entry))
+            hurry.put_off(lambda: self._choices.__setitem__(place, optimised()))
+        else:
+            self._choices.append(optimised())
 
 
 def _described(type_: Type) -> str:
@@ -84,8 +96,8 @@ _new_function = _python_function(
 
 
 @cache
-def _method() -> int:
-    """Links the runtime, and gives the address of the PyMethodDef of its `dispatch`."""
+def link_runtime() -> int:
+    """It gives the address of the PyMethodDef of the runtime's `dispatch`."""
     capsule = sys.modules[np.empty.__self__.__name__]._ARRAY_API  # type: ignore[attr-defined]
     numpy_table = _python_function("PyCapsule_GetPointer", ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)(
         capsule, None

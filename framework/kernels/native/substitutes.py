@@ -36,7 +36,7 @@ def _is_infinite(value: float) -> bool:
 
 
 def _sign(value: float) -> float:
-    return 1.0 if value > 0 else -1.0 if value < 0 else 0.0 if value == 0 else value
+    return 1.0 if value > 0 else -1.0 if value < 0 else value
 
 
 def _minimum(a: float, b: float) -> float:
