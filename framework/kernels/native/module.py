@@ -12,6 +12,8 @@ from .expressions import Expressions
 from .statements import Statements
 from .values import ArrayType, Origin, Type, UnsupportedError, Value, constant, llvm_types, tuple_of, with_origin
 
+_SHORT = 40  # lines
+
 
 class _Function(NamedTuple):
     name: str
@@ -31,14 +33,20 @@ class _Function(NamedTuple):
 class Module:
     def __init__(self) -> None:
         self.declarations: dict[str, str] = {}
-        self.definitions: list[str] = []
+        self._definitions: dict[str, tuple[str, str]] = {}  # the head and the body
         self._functions: dict[tuple[FunctionType, Type], _Function | None] = {}
         self._exported: set[str] = set()
 
-    def text(self) -> str:
-        return "\n".join(
-            [*(line for name, line in self.declarations.items() if name not in self._exported), *self.definitions]
-        )
+    def text(self, inline_all: bool = False) -> str:
+        """Inlining a function early saves optimising it twice, unless it is long and called from several places."""
+        lines = [line for name, line in self.declarations.items() if name not in self._exported]
+        bodies = "".join(body for _, body in self._definitions.values())
+        for name, (head, body) in self._definitions.items():
+            if name not in self._exported:
+                inlined = inline_all or body.count("\n") < _SHORT or bodies.count(f"@{name}(") < 2
+                head = f"internal {head} {'alwaysinline' * inlined}"
+            lines.append(f"define {head} {{\n{body}\n}}")
+        return "\n".join(lines)
 
     def call(
         self, builder: Builder, function: FunctionType, *values: Value, named: Mapping[str, Value] | None = None
@@ -75,15 +83,14 @@ class Module:
         except UnsupportedError as error:
             error.add_note(f"in {function.__name__}")
             raise
-        defined = _Function(exported_as or f"k{len(self.definitions)}", result.type, bool(builder.failures))
+        defined = _Function(exported_as or f"k{len(self._definitions)}", result.type, bool(builder.failures))
         builder.retain(result, ~Origin.CALLER)
         _return(builder, defined, [*result.registers, "true"])
         if builder.meet([path._replace(variables={}) for path in builder.failures]):
             _return(builder, defined, [*["undef"] * len(result.registers), "false"])
         head = f"{defined.llvm_result} @{defined.name}({', '.join(arguments.typed)}) nounwind"
-        head = head if exported_as else f"internal {head} alwaysinline"  # quicker to compile, as well as to run
         self._exported.add(exported_as)
-        self.definitions.append(f"define {head} {{\n{builder.text()}\n}}")
+        self._definitions[defined.name] = head, builder.text()
         return defined
 
 
