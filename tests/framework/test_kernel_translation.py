@@ -5,6 +5,7 @@ import itertools
 import logging
 import math
 import pickle
+import subprocess
 import sys
 import threading
 import tracemalloc
@@ -239,6 +240,18 @@ def test_compiling_is_announced_unless_it_is_cached(tmp_path, monkeypatch):
             monkeypatch.setattr(machine_code, "_loaded", {})
             kernel(function)(1)
     assert told == [("compiling kernel 1", False), ("compiling kernel 2 with numba, which takes some seconds", True)]
+
+
+def test_no_example_waits_for_numba():
+    program = """
+import sys
+from estiflow.framework import load, run
+from estiflow.framework.catalogue.registry import registry
+for example in registry().examples:
+    run(load(example), steps=6)
+    assert "numba" not in sys.modules, example
+"""
+    subprocess.run([sys.executable, "-W", "ignore", "-c", program], check=True)
 
 
 def test_a_debugger_can_step_through_a_kernel(monkeypatch):
