@@ -49,9 +49,9 @@ class Model(Block, base=True):
     )
     time_unit: str = parameter("", advanced=True, help="The unit of time; s if empty. Setting it puts times in files")
     states: list[str] = parameter("", advanced=True, help="A name for each state")
-    state_units: list[str] = parameter("", advanced=True, help="A unit for each state; - for none")
+    state_units: str = parameter("", advanced=True, help="A unit for each state, comma-separated; - for none")
     measurements: list[str] = parameter("", advanced=True, help="A name for each output")
-    measurement_units: list[str] = parameter("", advanced=True, help="A unit for each output; - for none")
+    measurement_units: str = parameter("", advanced=True, help="A unit for each output, comma-separated; - for none")
     wired: list[str] = parameter(
         "", advanced=True, help="Matrices that a wire brings, such as R; each gets an input of that name"
     )
@@ -92,10 +92,11 @@ class Model(Block, base=True):
         return {"model": narrowed(system.changed(**names, **time, annotated=annotated, wired=wired))}
 
     def _names(self, name: str, count: int, what: str) -> tuple[str, ...]:
-        given: list[str] = getattr(self, name)
         is_units = name.endswith("_units")
+        given: list[str] = _units(getattr(self, name), count) if is_units else getattr(self, name)
         if given and len(given) != count and not (is_units and len(given) == 1):
-            raise InputError(f"it has {len(given)}, but the model has {plural(count, what)}", parameter=name)
+            cure = "; put commas between them" * (len(given) == 1)
+            raise InputError(f"it has {len(given)}, but the model has {plural(count, what)}{cure}", parameter=name)
         if is_units:
             return tuple("" if unit == "-" else unit for unit in given * (count // (len(given) or 1)))
         if len(set(given)) < len(given):
@@ -156,3 +157,10 @@ class Model(Block, base=True):
                 value.take(data.y if isinstance(data, Packet) else data, first, last)
 
         return step
+
+
+def _units(text: str, count: int) -> list[str]:
+    """An empty entry keeps its place, or `m, ` would give metres to every component."""
+    inner = text[1:-1] if text.startswith("[") and text.endswith("]") else text
+    units = [unit.strip().strip("\"'") for unit in inner.split(",")] if inner.strip() else []
+    return units[:-1] if len(units) > count and not units[-1] else units

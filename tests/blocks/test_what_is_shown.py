@@ -155,3 +155,15 @@ def test_ticks_stay_if_models_disagree(sample_time, unit):
     other = "linear_model", {"A": 1, "Q": 1, "R": 1, "period": 2, "sample_time": sample_time}
     graph = filtering({"other": other, "second": "plant"}, ["other -> second"], ("linear_model", NAMES))
     assert run(graph, steps=4).time_unit == unit
+
+
+@pytest.mark.parametrize(
+    ("units", "headings"),
+    [(["m", ""], "x_1 (m),x_2"), (", m", "x_1,x_2 (m)"), ("m, s,", "x_1 (m),x_2 (s)"), ("m", "x_1 (m),x_2 (m)")],
+)
+def test_an_empty_unit_keeps_its_place(units, headings, tmp_path):
+    model = "linear_model", {"A": "eye(2)", "Q": 1, "R": 1, "state_units": units}
+    run(build({"model": model, "plant": "plant"}, ["model -> plant"], x="plant.state"), steps=1).save(
+        tmp_path / "x.csv"
+    )
+    assert (tmp_path / "x.csv").read_text().splitlines()[0].replace('"', "").endswith(headings)
