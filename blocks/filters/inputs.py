@@ -156,6 +156,8 @@ class FilterInputs:
             raise InputError(
                 "the plant is recentred, but the protocol looks at the measured values, which that changes"
             )
+        if self.packets.caveat:
+            raise InputError(f"the plant is recentred, so only fresh values can be used, but {self.packets.caveat}")
         other = (system.states, system.period) != (actual.states, actual.period)
         if other or known_input or system.formulas or system.uncertainty or system.growth:
             raise InputError("to follow a recentred plant, a filter needs a plain linear model of it, and no input")
@@ -207,10 +209,11 @@ class FilterInputs:
 
     def samples(self, frame: Frame) -> tuple[Packet, list[Step]]:
         """The packets with no feed-through, and the steps that fill them. Without `prepare`, call it once a frame."""
-        self._assumptions.check(frame.ticks(self.system.period))
+        checks = self._assumptions.check(frame.ticks(self.system.period), len(frame.k))
         if self.model.feedthrough and frame["input"] is not None:
-            return self._without_feedthrough(frame, self.model.feedthrough)
-        return frame[self._port], []
+            packets, steps = self._without_feedthrough(frame, self.model.feedthrough)
+            return packets, checks + steps
+        return frame[self._port], checks
 
     def known_input(self, frame: Frame) -> Array:
         """What the view's G multiplies on the way to each sample."""

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...framework import Array, Caveat, Claim, Port, Varying, Worth
+from ...framework import Array, Caveat, Claim, Port, Step, Varying, Worth
 from ..numerics.angles import nearest
 from ..numerics.block_matrices import side_by_side, stacked
 from ..numerics.linalg import least_multiple, square_root
@@ -59,15 +59,36 @@ class Assumptions:
         elif not (start_is_known and model.x0 is actual.x0) and not self._starts_within(self._origin):
             claim.add(Caveat(Worth.VOID, _STARTS_OUTSIDE, warns=True))
 
-    def check(self, k: Array) -> None:
-        if self._origin is None or not len(k):
-            return
-        actual, own = self._origin.plant.input_source, self._input_source
+    def check(self, k: Array, samples: int) -> list[Step]:
+        """Compare the ticks `k`: now, or in the steps that it gives, which go over the filter's `samples`."""
+        if (origin := self._origin) is None or not len(k):
+            return []
+        actual, own = origin.plant.input_source, self._input_source
         if actual != own:  # in a loop, this is known only once every block has been described
             why = f"the plant's input is {_named(actual)}, but this filter's is {_named(own)}"
             self._claim.add(Caveat(Worth.VOID, why, warns=None in (actual, own)))
-        if self._pending:
-            self._compare(self._origin, k)
+        if not self._pending:
+            return []
+
+        def at_the_end(first: int, last: int) -> None:
+            if last == samples:
+                self._compare_runs(origin, k)
+
+        if samples and origin.plant.system.wired:  # in a loop, its wires have brought nothing yet
+            return [at_the_end]
+        self._compare_runs(origin, k)
+        return []
+
+    def _compare_runs(self, origin: Origin, k: Array) -> None:
+        """A filter whose own model differs between runs is given one at a time. Any other answers for them all."""
+        own, theirs = (
+            [each for each in model.wired if not each.shared] for model in (self._typed, origin.plant.system)
+        )
+        for run in [own[0].run] if own else range(theirs[0].runs if theirs else 1):
+            for value in theirs:
+                value.run = run
+            if self._pending:
+                self._compare(origin, k)
 
     def _is_the_same(self, origin: Origin) -> bool:
         """Whether nothing needs comparing, as when one model block serves the plant and the filter."""

@@ -22,6 +22,10 @@ class WiredValue:
         self.name, self._period = name, period
         self._ticks, self._rows, self._filled = np.zeros(0, int), initial[None, None], 0
 
+    @property
+    def runs(self) -> int:
+        return len(self._rows)
+
     def varying(self, block: str | None = None) -> Varying:
         return Varying(self._at, False, {"block": block, "parameter": self.name})
 

@@ -374,3 +374,28 @@ def test_a_claim_reaches_those_that_take_all_its_caveats():
     source, partly = Claim(), Claim()
     partly.rest_on(source, ["values"])
     assert reaches(source, Claim(Claim(source))) and not reaches(source, partly)
+
+
+@pytest.mark.parametrize("in_loop", [False, True])
+@pytest.mark.parametrize(("assumed", "sound"), [({"wired": "R"}, True), ({"R": 6}, True), ({"R": 3}, False)], ids=str)
+def test_a_plants_wired_matrix_is_compared_in_every_run(assumed, sound, in_loop):
+    blocks = {
+        "model": ("linear_model", MODEL | {"wired": "R"}), "assumed": ("linear_model", MODEL | assumed),
+        "plant": "plant", "filter": "kalman_filter", "noise": "gaussian_noise",
+        "R": ("formula", {"value": "0.1 + 5*(u1 > 2)"}), "both": ("join", {"count": 1 + in_loop}),
+    }  # fmt: skip
+    wires = ["model -> plant", "assumed -> filter", "plant.output -> filter.packets", "noise -> both.in1", "both -> R"]
+    wires += ["R -> model.R"] + ["R -> assumed.R"] * ("wired" in assumed)
+    if in_loop:
+        blocks |= {"parts": "estimate_parts", "late": ("delay", {"initial": [0, 0]})}
+        wires += ["filter -> parts", "parts.x -> late", "late -> both.in2"]
+    graph, options = build(blocks, wires, R="R"), {"steps": 6, "runs": 5, "seed": 0}
+    assert outcome(graph, **options)[0].startswith("proved") == sound
+    if sound:
+        noisy = (run(graph, **options)["R"] > 3).any(axis=(1, 2))
+        assert noisy.any() and not noisy[[0, -1]].any()
+
+
+def test_held_values_cannot_follow_a_recentred_plant():
+    with pytest.raises(InputError, match=r"recentred.*hold"), pytest.warns(EstiflowWarning):
+        run(chain("bernoulli_loss", "hold", plant={"recentre": True}), steps=3)
