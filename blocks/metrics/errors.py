@@ -35,7 +35,8 @@ def squared_innovations(z: Array, arrived: Array, first: int, powers: Array) -> 
 
 def normalised_errors(truth: Array, x: Array, P: Array) -> tuple[Array, Array]:
     """e' P^-1 e for e = truth - x, and the rank of P. An error that a singular P rules out is infinite."""
-    return normalised_errors_with_tails(truth, x, P, x.shape[1], np.zeros((0, 3, 0)), x.shape[1])
+    unused = np.zeros((max(len(truth), len(x), len(P)), 3, x.shape[2]))
+    return normalised_errors_with_tails(truth, x, P, x.shape[1], unused, x.shape[1])
 
 
 def normalised_errors_with_tails(
@@ -44,48 +45,55 @@ def normalised_errors_with_tails(
     """From sample `first` on, it also adds each whitened component to `Kurtosis.powers`. A run has `job` ticks."""
     runs, samples = max(len(truth), len(x), len(P)), x.shape[1]
     squares, ranks = np.empty((runs, samples)), np.empty((len(P), samples))
-    _normalise.bind_runs(runs, job, truth, x, P, first, powers, squares, ranks)(0, samples)
+    common = np.empty((samples if len(P) < runs else 0, *P.shape[2:]))
+    _normalise.bind_runs(runs, job, truth, x, P, common, first, powers, squares, ranks)(0, samples)
     return squares, ranks
 
 
 @kernel
+def _factor_common(P: Array, common: Array) -> None:
+    """The factors of a P that all runs share, with d on L's diagonal."""
+    d, every = np.empty(P.shape[2]), np.ones(P.shape[2], np.bool_)
+    for t in range(len(common)):
+        ldl(P[0, t], every, common[t], d)
+        for i in range(len(d)):
+            common[t, i, i] = d[i]
+
+
+@kernel
 def _normalise(
-    truth: Array,
-    x: Array,
-    P: Array,
-    tails_from: int,
-    powers: Array,
-    squares: Array,
-    ranks: Array,
-    first: int,
-    last: int,
-) -> None:
-    n = x.shape[2]
+    truth: Array, x: Array, P: Array, common: Array, tails_from: int, powers: Array, squares: Array, ranks: Array,
+    first: int, last: int,
+) -> None:  # fmt: skip
+    _factor_common(P, common)
+    n, shared = x.shape[2], len(common) > 0
     covariance, L, d, e = np.empty((n, n)), np.empty((n, n)), np.empty(n), np.empty(n)
     every, sums = np.ones(n, np.bool_), np.zeros((1, 3, n))
     for run in in_lanes(len(squares)):
         for power in range(3):
-            for i in range(n if len(powers) else 0):
+            for i in range(n):
                 sums[0, power, i] = powers[run, power, i]
         for t in range(first, last):
-            for i in range(n):
-                for j in range(i + 1):
-                    covariance[i, j] = P[pick(P, run), t, i, j]
-            ldl(covariance, every, L, d)
+            if not shared:
+                for i in range(n):
+                    for j in range(i + 1):
+                        covariance[i, j] = P[run, t, i, j]
+                ldl(covariance, every, L, d)
             total = rank = 0.0
             for i in range(n):
-                state = truth[pick(truth, run), t, i]
-                e[i] = state - x[pick(x, run), t, i]
+                state, variance = truth[pick(truth, run), t, i], common[t, i, i] if shared else d[i]
+                error = state - x[pick(x, run), t, i]
                 for j in range(i):
-                    e[i] -= L[i, j] * e[j]
-                if d[i] > 0:
-                    square = e[i] ** 2 / d[i]
+                    error -= (common[t, i, j] if shared else L[i, j]) * e[j]
+                e[i] = error
+                if variance > 0:
+                    square = error**2 / variance
                     total, rank = total + square, rank + 1
                     if t >= tails_from:
                         add_powers(sums, 0, i, square)
-                elif e[i] ** 2 > 1e-10 * covariance[i, i] + 1e-18 * (1 + state**2):  # more than rounding
+                elif error**2 > 1e-10 * P[pick(P, run), t, i, i] + 1e-18 * (1 + state**2):  # more than rounding
                     total = np.inf
             squares[run, t], ranks[pick(ranks, run), t] = total, rank
         for power in range(3):
-            for i in range(n if len(powers) else 0):
+            for i in range(n):
                 powers[run, power, i] = sums[0, power, i]
