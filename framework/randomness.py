@@ -68,4 +68,4 @@ class _Key(np.random.bit_generator.ISeedSequence):
         self._words = words
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Array:
-        return self._words.view(dtype)[:n_words]
+        return np.asarray(self._words.view(dtype)[:n_words])

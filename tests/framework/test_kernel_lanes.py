@@ -96,6 +96,19 @@ def test_what_lanes_cannot_do_is_left_to_the_plain_kernel(function, refusals):
     assert len(refusals()) == 1
 
 
+@kernel
+def scaled(sizes, x, first, last):
+    for t in range(first, last):
+        for i in range(sizes[0]):
+            x[t, i] *= sizes[1]
+
+
+def test_sizes_may_be_compiled_in_by_hand():
+    x = np.ones((3, 3))
+    scaled.bind_specialised((2, 5), x)(1, 2)
+    np.testing.assert_array_equal(x, [[1, 1, 1], [5, 5, 1], [1, 1, 1]])
+
+
 def exact_and_correlated_sensors():
     graph = Graph()
     C, R = [[1, 0], [1, 0], [1, 1], [0, 1]], [[0, 0, 0, 0], [0, 0, 0, 0], [0, 0, 1, 0.5], [0, 0, 0.5, 1]]
