@@ -24,7 +24,7 @@ from ...framework import (
 )
 from ...framework.time_base import with_unit
 from ..metrics.estimates import Estimates
-from ..models.views import LinearModelPort
+from ..models.system import SystemPort
 from ..signals.regions import Region
 from .components import ComponentScope
 
@@ -58,7 +58,7 @@ class EstimateScope(ComponentScope):
         "truth": Input(SignalPort, "The true state", optional=True),
         "estimate": Input(EstimatePort, "One or more estimates of the same state", many=True),
         "packets": Input(PacketPort, "Measurements to mark", optional=True),
-        "model": Input(LinearModelPort, "Says which state each measurement reads", optional=True),
+        "model": Input(SystemPort, "Says which state each measurement reads", optional=True),
     }
 
     show: Literal["estimate", "error", "both"] = parameter("estimate", help="The error is estimate less truth")
@@ -75,11 +75,15 @@ class EstimateScope(ComponentScope):
 
     def _direct_readings(self, wiring: Wiring, packets: PacketPort) -> list[tuple[int, int, float]]:
         """Component, state and scale of each measurement that is a multiple of one state."""
-        model = wiring.optional("model", LinearModelPort)
+        model = wiring.optional("model", SystemPort)
         if model is None or model.C.shape != (packets.size, self._estimates.size):
             raise wiring.refusal("packets", "to mark measurements, wire the model that they come from to 'model'")
+        if model.formulas:
+            raise wiring.refusal("model", "only a linear model says which state each measurement reads")
         C = model.C.first
         direct = model.C.constant & (np.count_nonzero(C, axis=1) == 1)
+        if model.feedthrough:
+            direct &= model.feedthrough.constant & ~model.feedthrough.first.any(axis=1)
         return [(int(j), int(i), float(C[j, i])) for j, i in np.argwhere(C) if direct[j] and i in self._states]
 
     def draw(self, frame: Frame) -> Iterator[Trace]:

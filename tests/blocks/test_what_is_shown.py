@@ -167,3 +167,19 @@ def test_an_empty_unit_keeps_its_place(units, headings, tmp_path):
         tmp_path / "x.csv"
     )
     assert (tmp_path / "x.csv").read_text().splitlines()[0].replace('"', "").endswith(headings)
+
+
+def test_measurements_are_marked_on_a_model_with_correlation_and_feedthrough():
+    model = {"A": "0.9*eye(2)", "Q": 1, "R": 1, "N": "0.5*eye(2)", "G": "[1; 0]", "feedthrough": "[0; 2]"}
+    graph = build(
+        {"model": ("linear_model", model), "plant": "plant", "filter": "kalman_filter", "scope": "estimate_scope"},
+        [
+            "model -> plant, filter, scope.model",
+            "plant.output -> filter.packets, scope.packets",
+            "filter -> scope.estimate",
+        ],
+        y="plant.output",
+    )
+    result = run(graph, steps=5)
+    assert_allclose(curves(result, "scope", "x1")["y1"].y, result["y"][0, :, 0])
+    assert "y2" not in curves(result, "scope", "x2")
