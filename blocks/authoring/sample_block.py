@@ -211,7 +211,9 @@ class SampleBlock(Block, base=True):
 
     def report(self) -> Report:
         designed = {name: value for name, value in self.__designed.items() if not name.startswith("_")}
-        if self.__sampler.stepper and type(self).findings is not SampleBlock.findings:
+        # From `reset`, a script may have taken hold of the copies.
+        is_read = any(getattr(type(self), name) is not getattr(SampleBlock, name) for name in ("findings", "reset"))
+        if self.__sampler.stepper and is_read:
             self.__sampler.stepper.synchronise()
         found = [each.findings() for each in self.__copies]
         if not all(isinstance(each, Mapping) and all(map(_is_number, each.values())) for each in found):

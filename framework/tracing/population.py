@@ -92,11 +92,11 @@ class Population:
         return {name: x for name, x in vars(each).items() if common.get(name, private) is not x and name not in private}
 
     def _note_shared(self, values: Iterable[Any]) -> None:
-        self.shared.update(_reachable(values))
+        self.shared.update(_reachable(values, latest=len(self.objects)))
 
 
-def _reachable(values: Iterable[Any], depth: int = 3) -> dict[int, Any]:
-    """The arrays and containers among these values and in them."""
+def _reachable(values: Iterable[Any], depth: int = 3, latest: int = 0) -> dict[int, Any]:
+    """The arrays and containers among these values and in them. Each run may have added one of the `latest`."""
     found: dict[int, Any] = {}
     for value in values:
         if type(value) is np.ndarray:
@@ -105,5 +105,8 @@ def _reachable(values: Iterable[Any], depth: int = 3) -> dict[int, Any]:
             if not isinstance(value, tuple):
                 found[id(value)] = value
             if depth:
-                found |= _reachable(islice(value.values() if type(value) is dict else value, 100), depth - 1)
+                items = value.values() if type(value) is dict else value
+                found |= _reachable(islice(items, 100), depth - 1, latest)
+                if len(items) > 100 and type(value) is not set:
+                    found |= _reachable(islice(reversed(items), latest), depth - 1)
     return found
