@@ -36,7 +36,6 @@ def simulated(kind, model=RADAR, loss=0.3, **settings):
 def on_log(tmp_path, kind, y, settings=None, **model):
     model = {"states": "a", "f": "x", "Q": 1, "R": 1} | model
     path = write_log(tmp_path / "y.csv", y)
-    path.write_text(path.read_text().replace("y1", "y", 1))  # above no numbers at all, y1 is read as y = 1
     log = ("log_file", {"file": path})
     blocks = {"model": ("nonlinear_model", model), "log": log, "filter": (kind, settings or {})}
     return build(blocks, ["model -> filter", "log -> filter"], estimate="filter.estimate")
