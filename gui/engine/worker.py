@@ -6,6 +6,7 @@ import signal
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -86,7 +87,7 @@ def serve(connection: "Connection[Any, Any]", crash_log: Path) -> None:
 
 def _get_ready(connection: "Connection[Any, Any]") -> None:
     """Until the first request comes, import what a run will need. A failure is left for the run to report."""
-    for work in (lambda: use_plugins(()), load_compiler):
+    for work in (partial(use_plugins, ()), load_compiler):
         if not connection.poll(0.05):
             with contextlib.suppress(Exception):
                 work()

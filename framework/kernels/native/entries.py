@@ -76,7 +76,8 @@ def entry_text(name: str, function: FunctionType, types: TupleType, sizes: tuple
     builder.block.end = f"ret ptr {built}"
     for path in builder.failures:
         path.block.end = "ret ptr null"
-    return f"{module.text(inline_all=sizes is not None)}\ndefine ptr @{name}(ptr %table, ptr %all) nounwind {{\n{builder.text()}\n}}"
+    kernels = module.text(inline_all=sizes is not None)
+    return f"{kernels}\ndefine ptr @{name}(ptr %table, ptr %all) nounwind {{\n{builder.text()}\n}}"
 
 
 def table_for(types: TupleType, entry: int) -> bytes:
