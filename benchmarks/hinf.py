@@ -12,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 
 from estiflow.blocks.models.system import SystemPort
-from estiflow.blocks.network.markov_network import NetworkPort
+from estiflow.blocks.network.markov_network import MarkovNetworkPort
 from estiflow.framework import Array, load
 from estiflow.framework.engine.plan import make_plan
 from estiflow.framework.graph.graph import document_of
@@ -36,7 +36,7 @@ def example_system(slots: int, samples: int) -> Lifted:
     graph.set("d", slots)
     nodes = make_plan(document_of(graph), print).nodes
     model, held = nodes["model"].ports["model"], nodes["network"].ports["output"]
-    assert isinstance(model, SystemPort) and isinstance(held, NetworkPort)
+    assert isinstance(model, SystemPort) and isinstance(held, MarkovNetworkPort)
     return lift(model, modes_of_slots(held.network), "held", samples)
 
 

@@ -12,7 +12,7 @@ from .errors import EstiflowError, EstiflowWarning, InputError, RunError
 from .frame import Frame
 from .graph.graph import Graph, load
 from .kernels.cache_files import cache_folder, read_cached, write_cached
-from .kernels.compiling import Step, kernel
+from .kernels.compiling import Step, in_lanes, kernel
 from .parameters.declaration import parameter
 from .parameters.varying import Varying
 from .phases import BOTH, EARLY, LATE, Phases, in_turn
@@ -51,7 +51,7 @@ __all__ = [  # noqa: RUF022 - grouped by purpose
     "load_plugin", "new_plugin", "plugin_folder",
     # Writing blocks
     "Block", "parameter", "Array", "Varying", "Input", "Output", "Wiring", "Run", "Frame", "Step", "Report",
-    "kernel", "hookimpl", "blocks_in",
+    "kernel", "in_lanes", "hookimpl", "blocks_in",
     "Port", "Field", "SignalPort", "PacketPort", "Schedule", "EstimatePort", "GaussianPort", "EllipsoidPort",
     "ModelPort",
     "Phases", "EARLY", "LATE", "BOTH", "in_turn", "plural", "size_text", "first_true",

@@ -17,8 +17,7 @@ from ...blocks.numerics import (
     update_covariance,
     update_mean,
 )
-from ...framework import EARLY, LATE, Array, kernel
-from ...framework.kernels.compiling import in_lanes
+from ...framework import EARLY, LATE, Array, in_lanes, kernel
 
 
 @kernel
