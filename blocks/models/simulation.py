@@ -72,8 +72,6 @@ def simulate(
                 if k[t] > 0:
                     for i in range(n):
                         added[i] = row_times(W, t, i, w, run, t)
-                        if past is not None:
-                            added[i] += _delayed(past, t, i, run)
                         if deviations is not None:
                             dA, dW, _, e = deviations
                             noise = w[pick(w, run), t]
@@ -87,6 +85,8 @@ def simulate(
                     else:
                         advance(A, G, u, t, run, x, scratch)
                     for i in range(n):
+                        if past is not None:
+                            x[run, i] += _delayed(past, t, i, run)
                         x[run, i] += added[i]
                         if shift is not None:
                             shift[run, t, i], x[run, i] = -x[run, i], 0.0
@@ -116,10 +116,13 @@ def simulate(
 @kernel
 def _delayed(past: Past, t: int, row: int, run: int) -> float:
     latest, ring = past.step[t] - 1, past.states.shape[1]
-    total = row_times(past.E, t, row, past.states, run, (latest - past.tau1) % ring)
-    for lag in range(len(past.mu)):
-        total += past.mu[lag] * row_times(past.F, t, row, past.states, run, (latest - lag - 1) % ring)
-    return total
+    total = 0.0
+    for j in range(past.states.shape[2]):
+        weighted = 0.0
+        for lag in range(len(past.mu)):
+            weighted += past.mu[lag] * past.states[run, (latest - lag - 1) % ring, j]
+        total += past.F[pick(past.F, t), row, j] * weighted
+    return row_times(past.E, t, row, past.states, run, (latest - past.tau1) % ring) + total
 
 
 @kernel
