@@ -2,6 +2,7 @@ import os
 import signal
 from pathlib import Path
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
@@ -17,3 +18,13 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=30, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def plugins_stay_in_their_file():
+    from estiflow.framework.catalogue import registry
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(registry, "_given", {})
+        patch.setattr(registry, "_current", [registry.registry()])
+        yield

@@ -5,6 +5,7 @@ import os
 import socket
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 from numpy.testing import assert_allclose, assert_equal
@@ -89,7 +90,8 @@ def test_a_worker_that_lacks_a_plugin_is_named(dask, tmp_path, monkeypatch):
     class Rare(GaussianFilter):
         pass
 
-    installed = [*plugins._installed(), ("rarity", __name__, lambda: plugins.offer(Rare))]
+    rarity = SimpleNamespace(name="rarity", module=__name__, is_built_in=False, load=lambda: plugins.offer(Rare))
+    installed = [*plugins._installed(), rarity]
     monkeypatch.setattr(plugins, "_installed", lambda: installed)
     plugins.reload_plugins()
     tracking("rare").save("graph.yaml")

@@ -148,7 +148,7 @@ def test_disabling_and_bypassing_change_what_runs(example):
     example.select("network")
     example.press("Ctrl+B")
     rmse = example.run()["rmse"]
-    assert list(rmse) == ["kalman.rmse"]
+    assert list(rmse) == ["kalman.rmse", "kalman.uses", "kalman.bound"]
     assert float(rmse["kalman.rmse"].split()[0]) < lossy
 
 
