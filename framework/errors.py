@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import difflib
 import traceback
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any
 
 
@@ -49,16 +48,23 @@ class EstiflowWarning(UserWarning):
     """The run goes on, but something in it should not be taken at face value."""
 
 
-@contextmanager
-def blame(*, place: str | None = None, block: str | None = None, parameter: str | None = None) -> Iterator[None]:
-    """Add context to an error raised inside. What the error already says wins."""
-    try:
-        yield
-    except EstiflowError as error:
-        error.place = error.place or place
-        error.block = error.block or block
-        error.parameter = error.parameter or parameter
-        raise
+class blame:
+    """Add context to an error raised inside. What the error already says wins.
+
+    It is a class because a plan enters hundreds of these, and a generator is slower.
+    """
+
+    def __init__(self, *, place: str | None = None, block: str | None = None, parameter: str | None = None) -> None:
+        self._place, self._block, self._parameter = place, block, parameter
+
+    def __enter__(self) -> None:
+        return None
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if isinstance(error, EstiflowError):
+            error.place = error.place or self._place
+            error.block = error.block or self._block
+            error.parameter = error.parameter or self._parameter
 
 
 def explain(error: BaseException, modules: Iterable[str]) -> str:

@@ -33,6 +33,9 @@ class Setting(NamedTuple):
     text: str
     place: str | None = None
 
+    def __deepcopy__(self, _: object) -> "Setting":
+        return self  # every run copies its document
+
 
 class Evaluation:
     """Expressions at the ticks `k`. Each variable is worked out once.

@@ -39,6 +39,9 @@ class Wire(NamedTuple):
     target: End
     place: str | None = None
 
+    def __deepcopy__(self, _: object) -> Wire:
+        return self
+
     def __str__(self) -> str:
         return f"{self.source} -> {self.target}"
 

@@ -71,9 +71,7 @@ def is_expression(declared: Parameter) -> bool:
 def _varying(typed: _Typed, follows_sliders: bool = True) -> Varying:
     tuner = typed.context.tuner or Tuner(())
 
-    def evaluate(k: Array) -> Array:
-        evaluation = Evaluation(typed.context.variables, k)
-        values = evaluation.of(typed.setting)
+    def checked(evaluation: Evaluation, values: Array, k: Array) -> Array:
         tuner.note_reading(evaluation.used, k.max(initial=0) if follows_sliders else math.inf)
         ticks = k if evaluation.uses_k else None
         refuse_where(~np.isfinite(values), ticks, f"'{excerpt(typed.setting.text)}' is not finite")
@@ -87,7 +85,14 @@ def _varying(typed: _Typed, follows_sliders: bool = True) -> Varying:
         return values
 
     probe = Evaluation(typed.context.variables, np.zeros(1))
-    probe.of(typed.setting)
+    unread = [probe.of(typed.setting)]
+
+    def evaluate(k: Array) -> Array:
+        if unread:  # a `Varying` begins by asking for tick 0
+            return checked(probe, unread.pop(), k)
+        evaluation = Evaluation(typed.context.variables, k)
+        return checked(evaluation, evaluation.of(typed.setting), k)
+
     cost, constant = probe.cost, not (probe.uses_k or (follows_sliders and tuner.follows(probe.used)))
 
     def at_each(k: Array) -> Array:
