@@ -100,12 +100,12 @@ class EstimateScope(ComponentScope):
             for i, axes in values.items():
                 centre = centres[:, i]
                 yield Line(axes, source, k, centre, colour=colour)
-                yield Band(axes, band, k, centre - below[:, i], centre + above[:, i], colour=colour, claim=claim)
+                yield Band(axes, band, k, centre - below[:, i], centre + above[:, i], colour=colour, __claim__=claim)
             for i, axes in errors.items():
                 assert truth is not None
                 error = self.shown(x)[:, i] - self.shown(truth)[:, i]
                 yield Line(axes, source, k, error, colour=colour)
-                yield Band(axes, band, k, -above[:, i], below[:, i], colour=colour, claim=claim)
+                yield Band(axes, band, k, -above[:, i], below[:, i], colour=colour, __claim__=claim)
                 reach = np.where(error > 0, below[:, i], above[:, i])
                 outside = np.abs(error) > reach + _ROUNDING * (reach + np.abs(self.shown(truth)[:, i]))
                 yield Line(

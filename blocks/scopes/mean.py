@@ -33,7 +33,7 @@ class MeanScope(ComponentScope):
             k, means = frame.ticks(port.period), components(port, frame["input"][source]).mean(axis=0)
             if isinstance(port, EstimatePort):
                 axes = Axes("mean of tr P", log=self.log, settles=True)
-                yield Line(axes, source, k, means[:, 0], colour=colour, claim=port.claim)
+                yield Line(axes, source, k, means[:, 0], colour=colour, __claim__=port.claim)
             elif isinstance(port, PacketPort):
                 yield Line(Axes("arrival rate"), source, k, means.mean(axis=1), colour=colour)
             for number, i in enumerate(self._shown.get(source, ())):

@@ -68,7 +68,7 @@ class MseScope(Scope):
             if self.claims and region:
                 label = f"{source}'s {'claim' if isinstance(region.port, GaussianPort) else 'bound'}"
                 for axes, y in self._plotted(region.squares):
-                    yield Line(axes, label, k, y, colour=colour, style="dashed", claim=region.port.claim)
+                    yield Line(axes, label, k, y, colour=colour, style="dashed", __claim__=region.port.claim)
 
     def finish(self, trace: Trace) -> Trace:
         if self.scale == "decibels" and isinstance(trace, Line):

@@ -80,8 +80,10 @@ class PlaneScope(Scope):
             outlines = self._trails[source].add(
                 np.arange(len(k)), partial(self._outlines, shown_run(self, region), scale)
             )
-            yield Drawing(axes, label, k, *_strokes(outlines[-1:])[:, :-1], colour=colour, style="area", claim=claim)
-            yield Drawing(axes, "", k, *_strokes(outlines[1:]), colour=colour, fit=False, claim=claim)
+            yield Drawing(
+                axes, label, k, *_strokes(outlines[-1:])[:, :-1], colour=colour, style="area", __claim__=claim
+            )
+            yield Drawing(axes, "", k, *_strokes(outlines[1:]), colour=colour, fit=False, __claim__=claim)
         if self._estimates.truth and frame["truth"].shape[1]:
             track = self._truth.add(self.shown(frame["truth"])[:, pair])
             yield Drawing(axes, "truth", frame.k, *track.T)

@@ -68,7 +68,7 @@ def _wires(node: Node) -> dict[str, Port]:
 
 def _detached(node: Node, trace: Trace) -> Trace:
     """With a claim only if that calls for a mark, which can be told only beside its own batch's wires."""
-    return trace if trace.claim and mark_of(trace.claim, _wires(node)) else replace(trace, claim=None)
+    return trace if trace.__claim__ and mark_of(trace.__claim__, _wires(node)) else replace(trace, __claim__=None)
 
 
 def pooled(first: Sequence[Trace], second: Sequence[Trace], share: float) -> list[Trace]:
@@ -76,8 +76,8 @@ def pooled(first: Sequence[Trace], second: Sequence[Trace], share: float) -> lis
     means = []
     for a, b in zip(first, second, strict=True):
         values = {name: (1 - share) * mine + share * getattr(b, name) for name, mine in _values(a).items()}
-        weaker = min(filter(None, (a.claim, b.claim)), key=lambda claim: claim.worth, default=None)
-        means.append(replace(a, **values, claim=weaker))
+        weaker = min(filter(None, (a.__claim__, b.__claim__)), key=lambda claim: claim.worth, default=None)
+        means.append(replace(a, **values, __claim__=weaker))
     return means
 
 

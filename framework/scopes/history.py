@@ -36,7 +36,9 @@ class History:
             if axes in self._drawings:
                 plots.append(_plane(axes, list(self._drawings[axes].values())))
                 continue
-            curves = [curve._replace(claim=track.trace.claim) for track in tracks.values() for curve in track.curves()]
+            curves = [
+                curve._replace(claim=track.trace.__claim__) for track in tracks.values() for curve in track.curves()
+            ]
             plots.append(Plot(axes, curves, _limits(axes, list(tracks.values()))))
         return plots
 
@@ -119,7 +121,13 @@ def _weave(even: Array, odd: Array) -> Array:
 def _plane(axes: Axes, drawings: list[Drawing]) -> Plot:
     curves = [
         Curve(
-            each.style, each.label, palette_colour(each.colour), *_finite(each.x, each.y), None, each.texts, each.claim
+            each.style,
+            each.label,
+            palette_colour(each.colour),
+            *_finite(each.x, each.y),
+            None,
+            each.texts,
+            each.__claim__,
         )
         for each in drawings
     ]

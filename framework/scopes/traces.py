@@ -42,8 +42,11 @@ class Trace:
     """An index into the palette, or None for the colour of text."""
     fit: bool = True
     """Whether the plot's range should stretch to show it."""
-    claim: Claim | None = None
-    """If it shows a bound, the claim on which that rests. One that may not hold is labelled and drawn as such."""
+    __claim__: Claim | None = None
+    """If it shows a bound, the claim on which that rests. One that may not hold is labelled and drawn as such.
+
+    The underscores leave the plain name free for a subclass's own field.
+    """
 
 
 @dataclass(frozen=True)

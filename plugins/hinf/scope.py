@@ -29,4 +29,4 @@ class HinfScope(MseScope):
             if port.Theta and len(k := frame.ticks(port.period)):
                 bounds = np.diagonal(port.Theta.at(k), axis1=1, axis2=2) * np.ones((len(k), 1))
                 for axes, y in zip(plots, bounds.T if self.each_component else [bounds.sum(axis=1)], strict=True):
-                    yield Line(axes, f"{source}'s Theta", k, y, style="dashed", claim=port.within_Theta)
+                    yield Line(axes, f"{source}'s Theta", k, y, style="dashed", __claim__=port.within_Theta)

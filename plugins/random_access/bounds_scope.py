@@ -109,7 +109,7 @@ class RandomAccessBounds(Scope):
             upper,
             colour=1,
             style="dashed",
-            claim=self._claim,
+            __claim__=self._claim,
             fit=report["uniform_upper"] is not None,
         )
         levels = (
@@ -120,4 +120,4 @@ class RandomAccessBounds(Scope):
         for name, level, colour, holds in levels:
             if level:
                 y = np.where(holds, level, np.nan)
-                yield Line(_AXES, f"{name}: {level:.4g}", k, y, colour=colour, style="dashed", claim=self._claim)
+                yield Line(_AXES, f"{name}: {level:.4g}", k, y, colour=colour, style="dashed", __claim__=self._claim)

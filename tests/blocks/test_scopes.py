@@ -1,8 +1,11 @@
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from estiflow.framework import InputError, run
+from estiflow.framework import Axes, InputError, Line, run
+from estiflow.framework.scopes.history import History
 from support import build, curves
 
 
@@ -69,3 +72,13 @@ def test_packets_are_points_with_gaps():
     curve = curves(result, "scope", "value")["link"]
     assert curve.style == "points"
     assert_array_equal(curve.y, result["packets"].y[0, :, 0])
+
+
+def test_a_trace_may_have_a_field_of_its_own_called_claim():
+    @dataclass(frozen=True)
+    class Labelled(Line):
+        claim: str
+
+    (history := History()).add([Labelled(Axes("x"), "mine", np.arange(3), np.ones(3), "it holds")])
+    [curve] = history.plots()[0].curves
+    assert (curve.y.tolist(), curve.claim) == ([1, 1, 1], None)
