@@ -34,7 +34,7 @@ from ..engine.messages import Problem, Progress, Update
 from ..files import dialogs
 from ..widgets import Label
 from .form import Form
-from .jobs import PARTS_A_CELL, DrawFigure, RunSweep, discard_journal, finished_so_far
+from .jobs import PARTS_A_CELL, DrawFigure, RunSweep, Swept, discard_journal, finished_so_far
 from .views import FigureView, TableModel
 
 _TABLES = "Table (*.csv);;numpy (*.npz);;MATLAB (*.mat)"
@@ -157,19 +157,20 @@ class SweepDialog(QDialog):
         else:
             self._say(str(problem), "error")
 
-    def _answered(self, answer: Table | Path | Update) -> None:
+    def _answered(self, answer: Swept | Path | Update) -> None:
         if isinstance(answer, Update):
             self._failed(answer.problems[0])
-        elif isinstance(answer, Table):
+        elif isinstance(answer, Swept):
+            table, notices = answer
             self._shown, self._running = self._running, None
             self.progress.setRange(0, 1)
             self.progress.setValue(1)
-            self._show(answer)
-            counts = Counter(cell.status for cell in cells_of(answer))
+            self._show(table)
+            counts = Counter(cell.status for cell in cells_of(table))
             summary = f"{plural(counts['ok'], 'cell')} finished" + f", {counts['failed']:,} failed" * (
-                not answer.complete
+                not table.complete
             )
-            self._say("\n".join([summary, *list(remarks_on(answer))[:3]]), "" if answer.complete else "error")
+            self._say("\n".join([summary, *[*remarks_on(table), *notices][:3]]), "" if table.complete else "error")
         elif answer == self._preview:
             self.figure.show_file(answer)
             self._enable()

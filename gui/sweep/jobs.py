@@ -3,8 +3,10 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from ...framework import Table
+from ...framework.notices import collecting
 from ...framework.studies.grid import Grid
 from ...framework.studies.journal import Journal, default_journal
 from ...framework.studies.sweeping import Sweep
@@ -14,18 +16,24 @@ PARTS_A_CELL = 1000
 """Progress counts these, so that it moves within a long cell."""
 
 
+class Swept(NamedTuple):
+    table: Table
+    notices: list[str]
+
+
 @dataclass
 class RunSweep(BackgroundJob):
     grid: Grid
     workers: int | None
     scheduler: str | None
 
-    def perform(self, tell: Callable[[str, int, int], None]) -> Table:
+    def perform(self, tell: Callable[[str, int, int], None]) -> Swept:
         journal = Journal(default_journal(self.grid), lambda _: None)
         sweep = Sweep(self.grid, journal, lambda message: tell(message, 0, 0))
         sweep.on_progress = lambda done, total: tell("", int(done * PARTS_A_CELL), total * PARTS_A_CELL)
         sweep.on_progress(sweep.resume(), len(self.grid.cells))
-        return sweep.run(self.workers, self.scheduler)
+        with collecting([]) as notices:
+            return Swept(sweep.run(self.workers, self.scheduler), notices)
 
 
 def discard_journal(grid: Grid) -> None:

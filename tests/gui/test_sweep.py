@@ -127,3 +127,12 @@ def test_the_run_menu_opens_it_on_the_graph_in_hand(example):
         map(names.itemText, range(names.count()))
     )
     dialog.close()
+
+
+def test_it_says_that_a_block_ran_in_python(qtbot, open_dialog, tmp_path):
+    source = "class Chatty(GaussianFilter):\n    def predict(self, belief, model):\n        str(belief.x)\n"
+    load_plugin(write_plugin(tmp_path / "mine.py", source + "        return super().predict(belief, model)\n"))
+    dialog = open_dialog(tracking("chatty"), "loss", "0, 0.5")
+    click(qtbot, dialog.start_button)
+    qtbot.waitUntil(lambda: "finished" in dialog.status.text(), timeout=PATIENCE)
+    assert "block 'filter': it runs in Python" in dialog.status.text()
