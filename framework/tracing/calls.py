@@ -2,6 +2,7 @@
 
 import math
 import operator
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,12 +11,14 @@ import numpy as np
 
 from . import functions, indexing, linear_algebra
 from .functions import moved
-from .tape import Unrecordable
+from .tape import Unrecordable, current_tape, owner
 from .through_python import leaves, mapped, own, real, through_python, unknowns
 from .traced import FLOAT, INT, NOT_COMPILED, Traced, apply, as_python, cast, checked, lift, refusing, require
 
 _PURE_MODULES = ("numpy.linalg", "scipy.linalg", "scipy.special")
 _RANDOMISED = ("interpolative", "sketches")
+_DENSITIES = ("pdf", "logpdf", "pmf", "logpmf")
+_TAILS = ("cdf", "logcdf", "sf", "logsf", "ppf", "isf")
 _IMPURE = "load save fromfile fromregex genfrom memmap set get print info show test may_share shares_ from_dlpack"
 """How the names begin of numpy's functions that do more than turn arguments into results."""
 
@@ -24,12 +27,21 @@ def _named(names: str) -> list[Any]:
     return [getattr(np, name) for name in names.split()]
 
 
+def is_distribution(value: Any) -> bool:
+    """Whether it is one of those that scipy.stats names, such as `chi2`."""
+    if not type(value).__module__.startswith("scipy.stats.") or not hasattr(value, "rvs"):
+        return False
+    return any(value is each for each in vars(sys.modules["scipy.stats"]).values())
+
+
 def is_pure(function: Any) -> bool:
     if isinstance(function, np.ufunc):
         return "vectorized" not in function.__name__  # made from a Python function
     name, module = getattr(function, "__name__", ""), getattr(function, "__module__", None) or ""
     if isinstance(function, type) or not isinstance(name, str):
         return False
+    if is_distribution(law := getattr(function, "__self__", None)):
+        return name in _DENSITIES or (name in _TAILS and hasattr(law, "ppf"))  # a multivariate cdf draws numbers
     if vars(np).get(name) is function:
         return not name.startswith(tuple(_IMPURE.split()))
     return module == "math" or (module.startswith(_PURE_MODULES) and not any(each in module for each in _RANDOMISED))
@@ -81,6 +93,9 @@ _MATH = {getattr(math, name): getattr(np, name) for name in _MATH_NAMES.split()}
 # Functions that only move entries. Many give views, so they work on the slots even of constants.
 
 
+_RESHAPES = (np.ravel, np.reshape, np.ndarray.reshape)
+
+
 def _settings(args: Any, kwargs: Any) -> tuple[Any, Any]:
     if kwargs.keys() & {"dtype", "out"} or any(x in ("K", "A") for x in (*args, *kwargs.values()) if type(x) is str):
         raise Unrecordable("it depends on how an array lies in memory")
@@ -94,7 +109,10 @@ def _move(function: Any, a: Any, /, *args: Any, **kwargs: Any) -> Any:
         raise Unrecordable("the size of its result depends on the data")
     if function in (np.atleast_1d, np.atleast_2d) and args:
         return tuple(_move(function, each) for each in (a, *args))
-    return mapped(lambda slots: indexing.picked(a, slots), function(a.slots, *args, **kwargs))
+    result = function(a.slots, *args, **kwargs)
+    if function in _RESHAPES and a.slots.squeeze().ndim > 1 and result.squeeze().shape != a.slots.squeeze().shape:
+        current_tape().reshaped.update((id(each), each) for each in (owner(a.slots), owner(result)))
+    return mapped(lambda slots: indexing.picked(a, slots), result)
 
 
 def _move_among_zeros(function: Any, a: Any, /, *args: Any, **kwargs: Any) -> Traced:
@@ -186,7 +204,7 @@ def _attribute(a: Traced, name: str) -> Any:
     if name in _PROPERTIES:
         return _PROPERTIES[name](a)
     if name not in _METHODS:
-        raise Unrecordable(f"`.{name}` cannot be recorded")
+        raise Unrecordable(f"`.{name}` cannot be recorded", "use an index, or one of numpy's functions")
     return refusing(partial(_METHODS[name], a))
 
 
@@ -209,6 +227,7 @@ _SPECIAL: dict[Any, Callable[..., Any]] = {
     np.array: _array,
     np.asarray: partial(_array, copy=None),
     np.copy: lambda a: _array(a),
+    np.real: lambda val: val if type(val) is Traced else lift(val) if isinstance(val, list | tuple) else np.real(val),
     np.full: _full,
     np.full_like: _full_like,
     **dict.fromkeys([np.zeros_like, np.empty_like], lambda a, *args, **kwargs: _full_like(a, 0, *args, **kwargs)),

@@ -20,8 +20,8 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from .calls import call, is_pure
-from .state import is_named_tuple
+from .calls import call, is_distribution, is_pure
+from .state import cure_for, is_named_tuple
 from .tape import Operation, Unrecordable
 from .traced import Traced, as_python, cast, lift, refusing, where
 
@@ -84,7 +84,7 @@ def _imported(real: dict[str, Any], name: str, _: Any = None, __: Any = None, *r
 
 
 class _Namespace:
-    """A module, a class or a ufunc, whose attributes can only be read."""
+    """A module, a class, a ufunc or a distribution, whose attributes can only be read."""
 
     __slots__ = ("isolation", "real")
 
@@ -96,8 +96,8 @@ class _Namespace:
         isolation, real = _inside(self)
         if name == "__class__":
             return _Namespace
-        if name == "dtype" and real in _NUMBER_TYPES:  # how numpy reads a type that it does not know
-            return np.dtype(real)
+        if name == "dtype" and isinstance(real, type) and issubclass(real, (*_NUMBER_TYPES, np.number)):
+            return np.dtype(real)  # how numpy reads a type that it does not know
         getattr(real, name)
         module = real.__name__ if isinstance(real, ModuleType) else None
         return isolation.read((id(real), name), lambda: getattr(real, name, None), name, module)
@@ -189,7 +189,7 @@ class Isolation:
             return self.stand_in_type(value)
         if kind is BuiltinFunctionType and value.__module__ == "_operator":
             return value
-        if isinstance(value, ModuleType | type | np.ufunc):
+        if isinstance(value, ModuleType | type | np.ufunc) or is_distribution(value):
             return _Namespace(self, value)
         if getattr(value, "takes_stand_ins", False) is True:
             return value
@@ -204,8 +204,9 @@ class Isolation:
             return partial(self.admit(value.func), *self.admit(value.args), **self.admit(value.keywords))
         if callable(value):
             cure = "take it out" if value in (print, breakpoint) else "use numpy, math, scipy.linalg or scipy.special"
-            raise Unrecordable(f"`{name}` cannot be recorded", cure)
-        raise Unrecordable(f"`{name}` is a {kind.__name__}, which may change unseen", "use numbers, arrays and tuples")
+            raise Unrecordable(f"`{name}` cannot be recorded", cure_for(value, cure))
+        cure = cure_for(kind, "use numbers, arrays and tuples")
+        raise Unrecordable(f"`{name}` is a {kind.__name__}, which may change unseen", cure)
 
     def _array(self, array: Any) -> Traced:
         stand_in = lift(array)
@@ -288,6 +289,8 @@ class Isolation:
     def construct(self, kind: Any, /, *args: Any, **kwargs: Any) -> Any:
         if isinstance(kind, np.ufunc) and is_pure(kind):
             return _call(kind, *args, **kwargs)
+        if is_distribution(kind):
+            raise Unrecordable("it freezes a distribution", "pass the parameters to the method, as in chi2.ppf(p, 2)")
         if kind in _NUMBER_TYPES and len(args) == 1 and type(args[0]) is Traced:
             return _converted(kind, args[0])
         if kind in _NUMBER_TYPES or kind in (np.dtype, np.finfo, np.iinfo) or kind.__module__ == "itertools":

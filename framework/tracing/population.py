@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Shape
-from .state import MUTABLE, Splitter, Structure, assemble, owner
-from .tape import Unrecordable
+from .state import MUTABLE, Splitter, Structure, assemble
+from .tape import Unrecordable, owner
 
 GENERATOR = "random"
 """The cached property that holds a run's generator, if its class has one."""

@@ -24,6 +24,7 @@ from .tape import Tape, Unrecordable
 from .traced import Traced, as_python, cast, lift, write
 
 _MOST_GUARDS = 256
+_MOST_WHILE_GROWING = 64  # separate things kept: each length of a list takes a longer record than the last
 _NO_BRANCH = "work on whole arrays, and choose with np.where"
 
 
@@ -127,11 +128,11 @@ class Recorder(Tape):
         isolation = Isolation(records.watches)
         structure, size = records.structures.listed[self._branch]
         before = np.concatenate([self._structure, write(READ_STATE, (1, size), (), (size,))])
-        taken = 1
+        taken, parts = 1, 0
 
         def numbers(shape: Shape, dtype: np.dtype[Any], kind: type) -> Traced:
-            nonlocal taken
-            taken += (count := math.prod(shape))
+            nonlocal taken, parts
+            taken, parts = taken + (count := math.prod(shape)), parts + 1
             return Traced(before[taken - count : taken].reshape(shape).copy(), dtype, kind)
 
         def shared(identity: int) -> Any:
@@ -152,6 +153,8 @@ class Recorder(Tape):
         population.shared.update((id(each), each) for each in isolation.originals.values())
         splitter = Splitter(isolation.originals, isolation.real_type)
         after = splitter.split(kept)
+        if len(splitter.numbers) > parts >= _MOST_WHILE_GROWING:
+            raise Unrecordable  # in Python it will either stop growing, or become too long and be named
         state = [lift(each).slots.ravel() for each in splitter.numbers]
         number = lift([population.number(after, sum(map(len, state)))]).slots
         self._finish(filled, before, np.concatenate([number, *state]))

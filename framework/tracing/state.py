@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..arrays import Array, Shape
-from .tape import Unrecordable
+from .tape import Unrecordable, owner
 from .traced import BOOL, FLOAT, INT, Traced, checked
 
 Structure: TypeAlias = tuple[Any, ...]
@@ -18,6 +18,8 @@ Structure: TypeAlias = tuple[Any, ...]
 
 MOST_VARIANTS = 40
 """A pattern that could be shuffled in more ways than this would need too many records, and is left to Python."""
+LARGEST = 6400
+"""Entries of an array. Beyond this numpy's own overhead is lost in its arithmetic, and a record copies too much."""
 _MOST_PARTS = 200
 _NUMBERS: dict[type, np.dtype[Any]] = {float: FLOAT, int: INT, np.float64: FLOAT, np.int64: INT, np.bool_: BOOL}
 MUTABLE = (np.ndarray, list, dict, deque, set)
@@ -33,8 +35,10 @@ def is_named_tuple(kind: type) -> bool:
     return issubclass(kind, tuple) and hasattr(kind, "_fields")
 
 
-def owner(array: Array) -> Array:
-    return array.base if isinstance(array.base, np.ndarray) else array
+def cure_for(culprit: Any, otherwise: str) -> str:
+    """For a function or a class that cannot be recorded."""
+    home = getattr(getattr(culprit, "__self__", None), "__module__", None) or getattr(culprit, "__module__", None)
+    return "draw from self.random" if f"{home}.".startswith(("numpy.random.", "random.")) else otherwise
 
 
 class Splitter:
@@ -77,17 +81,23 @@ class Splitter:
             self.seen[id(value)] = len(self.seen)
         if kind is np.ndarray:
             return self._array(value)
-        if kind is dict and all(type(key) in (str, int) for key in value):
+        if kind is dict:
+            if not all(type(key) in (str, int) for key in value):
+                raise self._refusal("has keys that are not fixed strings or plain ints", "use an array of a fixed size")
             return "dict", tuple(value), tuple(map(self._structure, value.values()))
         if kind in (list, tuple, deque) or is_named_tuple(kind):
             items = tuple(map(self._structure, value))
             if kind in (list, deque) and len(set(items)) > 1 and variants(Counter(items).values()) > MOST_VARIANTS:
                 raise self._refusal("mixes things of different kinds", "keep arrays of one size, and flags in an array")
             return "sequence", kind, getattr(value, "maxlen", None), items
-        raise self._refusal(f"holds a {kind.__name__}", "keep numbers and arrays, or lists, tuples or dicts of them")
+        cure = "keep numbers and arrays, or plain lists, tuples or dicts of them"
+        raise self._refusal(f"holds a {kind.__name__}", cure_for(kind, cure))
 
     def _array(self, value: Any) -> Structure:
         array = value.slots if type(value) is Traced else value
+        if array.size > LARGEST:
+            cure = "give a history as an output, and make a table in a @before_run method"
+            raise self._refusal(f"has more than {LARGEST:,} entries", cure)
         if array.flags.writeable and id(owner(array)) in self._shared:
             raise self._refusal("is a view of an array that all the runs share", "keep a copy")
         if type(value) is not Traced and value.dtype == INT and (abs(value.astype(float)) >= 2**53).any():

@@ -24,7 +24,7 @@ from .native.tree import FAILED
 from .population import Population
 from .recorder import Field, Program, Recorder, UnrepeatableError
 from .records import fingerprint, records_for
-from .state import MUTABLE
+from .state import LARGEST, MUTABLE
 from .tape import Unrecordable
 from .traced import DTYPES
 
@@ -33,7 +33,6 @@ SWITCH = "ESTIFLOW_COMPILE"
 
 _FEWEST_IN_LANES = 3
 _LARGEST_IN_LANES = 400  # entries of an array: larger ones fill a vector from one row, and eight would crowd the cache
-_LARGEST = 6400  # beyond this numpy's own overhead is lost in its arithmetic
 _MOST_RECORDINGS = 2000
 _WORTH_UNROLLING = 100_000  # visits: compiling a line takes about as long as that saves
 _STAYS = (1, 8, 64, 512, 4096)  # samples in Python, each time in a row that a run needs it
@@ -128,7 +127,7 @@ class Stepper:
     def _begin(self) -> None:
         fields = [Field(array.shape[2:], array.dtype) for array, _ in self._inputs + self._outputs]
         largest = max((math.prod(each.shape) for each in fields), default=0)
-        if largest > _LARGEST or any(each.dtype not in DTYPES for each in fields) or _is_debugging():
+        if largest > LARGEST or any(each.dtype not in DTYPES for each in fields) or _is_debugging():
             return self._stop_compiling()
         runs, split = len(self._objects), len(self._inputs)
         lanes = WIDE if runs >= _FEWEST_IN_LANES and largest <= _LARGEST_IN_LANES else 1

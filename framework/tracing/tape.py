@@ -82,6 +82,8 @@ class Tape:
         self.lines: list[Line] = []
         self.slots = 0
         self.refusal: Unrecordable | None = None
+        self.reshaped: dict[int, Array] = {}
+        """By id, the owners of slots that may or may not be shared: numpy decides by how an array lies in memory."""
         self._written: dict[Hashable, int] = {}
 
     def write(self, operation: Operation, sizes: tuple[int, ...], operands: tuple[Array, ...], count: int) -> Array:
@@ -126,6 +128,10 @@ class Tape:
 
 
 _CURRENT: ContextVar[Tape | None] = ContextVar("tape", default=None)
+
+
+def owner(array: Array) -> Array:
+    return array.base if isinstance(array.base, np.ndarray) else array
 
 
 def current_tape() -> Tape:

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..arrays import Array, Shape
 from .native.arithmetic import EXACT, FORMULAS, entrywise
-from .tape import Operation, Unrecordable, current_tape
+from .tape import Operation, Unrecordable, current_tape, owner
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -149,6 +149,9 @@ class Traced:
     def check_writable(self) -> None:
         if self.real_type is not np.ndarray or not self.slots.flags.writeable:
             raise Unrecordable("it changes an array that is not this run's own", "change a copy, or keep it on self")
+        if id(owner(self.slots)) in current_tape().reshaped:
+            cause = "it changes a matrix in place after `ravel` or `reshape`, which may or may not have copied it"
+            raise Unrecordable(cause, "use `flatten`, or index the matrix itself")
 
     def receive(self, result: Any) -> Traced:
         """Be the `out` of an operation."""
@@ -196,7 +199,7 @@ class Traced:
         return value
 
     def __hash__(self) -> int:
-        return hash(self.__index__())
+        return hash(bool(self) if self.real_type is np.bool_ else self.__index__())
 
     def __round__(self, digits: int | None = None) -> Any:
         if digits is None:
@@ -219,7 +222,10 @@ class Traced:
     __array__ = __float__ = __int__ = __complex__ = __reduce_ex__ = _needs_value(
         "it hands a value to code that cannot be recorded", "use numpy's or math's functions"
     )
-    __repr__ = __str__ = __format__ = _needs_value("it makes text of a value", "leave that to findings")
+    __repr__ = __str__ = __format__ = _needs_value(
+        "it makes text of a value", "leave the value out of the text, or return it from findings"
+    )
+    __lshift__ = __rshift__ = __rlshift__ = __rrshift__ = _needs_value("it shifts bits", "use * or // by a power of 2")
 
 
 def lift(value: Any) -> Traced:

@@ -94,12 +94,25 @@ def test_an_expression_is_recorded_and_agrees(expressions):
         "Z = A.copy(); Z[np.argsort(x), [0, 0, 1]] = x; Z[k % 3, 2] = 5",
         "Z = A.copy(); np.fill_diagonal(Z, x); np.add(Z, 1, out=Z); np.divide(1, Z, out=Z, where=Z > 1)",
         "Z = np.zeros(3, int); Z[:] = 4 * x; Z[0] += 1",
-        "Z = np.asarray(W := A + 1); W[0] = 0; V = np.array(W); V[1] = 0; Z.ravel()[4] = 3; Z.flatten()[5] = 3",
+        "Z = np.asarray(W := A + 1); W[0] = 0; V = np.array(W); V[1] = 0; Z[1, 1] = 3; Z.flatten()[5] = 3",
         "Z = x.copy(); first = Z[0]; Z.sort(); first += 1; Z[1] = first",
     ],
 )
 def test_views_and_changes_in_place_behave_as_numpy_s(statements):
     agree(function_of(f"    {statements}\n    return [Z]"), *inputs())
+
+
+@pytest.mark.parametrize(
+    "statements",
+    [
+        "Z = A + 1; Z.ravel()[4] = 3",
+        "Z = A.T + 1; Z.ravel()[4] = 3",
+        "W = 2 * A.T; Z = W.reshape(-1); W += 1",
+        "W = A.T + 1; Z = W.T.reshape(1, -1); Z[0, :2] = 0; Z = W",
+    ],
+)
+def test_only_numpy_knows_whether_a_reshaped_matrix_is_a_view(statements):
+    agree(function_of(f"    {statements}\n    return [Z]"), *inputs(), compiled=False)
 
 
 @pytest.mark.parametrize("n", [1, 9, 23])

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from stepping import Instance, agree, noise, plainly, stepped
 
 from estiflow.framework.tracing import Samples, Stepper
@@ -235,6 +236,41 @@ def test_a_print_happens_once_a_sample_and_one_line_names_it(capsys, caplog):
     assert caplog.messages == [f"block 'loud': it runs in Python, which is slower, {cause}"]
 
 
+@pytest.mark.parametrize(
+    ("f", "state", "said"),
+    [
+        (lambda self, x: [x + 0 * np.random.randn()], {}, "draw from self.random"),
+        (lambda self, x: [x], {"rng": np.random.default_rng(0)}, "draw from self.random"),
+        (lambda self, x: [x], {"queue": {np.int64(1): 0.0}}, "self.queue has keys that are not"),
+        (lambda self, x: [x], {"log": np.zeros((10_000, 3))}, "self.log has more than 6,400 entries"),
+        (lambda self, x: [x.astype(np.float32).astype(float)], {}, "it computes with float32"),
+        (lambda self, x: [x * (self.n >> 1)], {"n": 4}, "it shifts bits"),
+        (lambda self, x: [stats.norm(0, 2).cdf(x)], {}, "pass the parameters to the method"),
+    ],
+)
+def test_the_notice_names_the_true_cause_and_a_cure(f, state, said, caplog):
+    agree(f, noise(1, runs=1, samples=12), state=state, compiled=False)
+    [message] = caplog.messages
+    assert said in message
+    assert "; to compile it, " in message
+
+
+def test_distributions_a_table_keyed_by_flags_and_a_long_window_are_compiled():
+    table = {(a, b): 2.0 * a + b for a in (False, True) for b in (False, True)}
+
+    def f(self, x):
+        density = stats.multivariate_normal.logpdf(x, np.zeros(2), np.eye(2) + np.outer(x, x))
+        gate = x @ x > stats.chi2.ppf(0.7, len(x))
+        return table[tuple(x > 0)], gate, stats.norm.sf(x), density, np.real(x)
+
+    def window(self, x):
+        self.window = [*self.window[-39:], x[0]]
+        return [sum(self.window)]
+
+    agree(f, noise(2, samples=4))
+    agree(window, noise(2, runs=1, samples=45), state={"window": []})
+
+
 def test_a_rare_statement_costs_only_its_own_samples_and_no_bit_depends_on_other_runs(caplog):
     def f(self, x):
         self.x = np.tanh(getattr(self, "x", x) @ np.outer(x, x))
@@ -259,7 +295,7 @@ def test_endless_variety_is_not_recorded_endlessly(grows):
         return [len([each for each in x if each > 0])]
 
     stepper = agree(f, noise(30, runs=2, samples=600), state={"past": []}, compiled=False)
-    assert stepper.recordings < (210 if grows else 20)
+    assert stepper.recordings < (75 if grows else 20)
 
 
 def test_the_earliest_error_is_raised_by_python_with_all_before_it_filled():
