@@ -6,6 +6,7 @@ Plugins extend these bases with names of their own. So all that is private here 
 import copy
 import inspect
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
@@ -31,7 +32,7 @@ from ...framework import (
 )
 from ...framework.errors import EstiflowError, explain_in
 from ...framework.tracing import Stepper, needs_python
-from ..models.system import SystemPort
+from ..models.system import SystemPort, is_zero
 from .answers import frozen, misuse
 from .class_checks import misspelt_methods, refuse_slips
 from .hooks import DESIGN, SILENCE, Call, call_of, make, marked_methods
@@ -39,6 +40,8 @@ from .matrices import ModelReader
 from .sampling import Answers, Given, Sampler, Scheme, Target, Wire
 
 _OURS = "_Block__", "_SampleBlock__", "_SampleFilter__"  # what the bases keep before the run, which no sample reads
+_NUMBER = re.compile(r"\s*[-+]?\d+\.?\d*(e[-+]?\d+)?\s*")
+_MOST_ALIKE = 3
 
 
 class _Described(NamedTuple):
@@ -84,6 +87,13 @@ class SampleBlock(Block, base=True):
 
     def warn(self, message: str) -> None:
         needs_python()
+        if "_SampleBlock__place" in vars(self):  # a tick or a value in the text would make each one new
+            alike = self.__warned.setdefault(_NUMBER.sub("#", str(message)), [])
+            if message in alike or len(alike) > _MOST_ALIKE:
+                return
+            alike.append(message)
+            if len(alike) > _MOST_ALIKE:
+                message = f"{message} (later warnings that differ only in their numbers are left out)"
         super().warn(message)
 
     # What the other bases replace
@@ -109,7 +119,10 @@ class SampleBlock(Block, base=True):
         """The model on one of the wires into an input, as the methods are to see it."""
         if system.feedthrough:
             raise InputError("the model has feed-through, which this block does not allow for")
-        return ModelReader(system)
+        reader = ModelReader(system)
+        if system.uncertainty and not (is_zero(*system.uncertainty[:3]) or is_zero(system.uncertainty.delta)):
+            self.warn(f"its input '{name}' takes the nominal model for the uncertain one")
+        return reader
 
     def __begin__(self) -> None:
         """Set up what the base keeps for a run, after `reset`."""
@@ -169,6 +182,7 @@ class SampleBlock(Block, base=True):
             self.warn(message)
         designed = run.once("one-sample design", self.__make_design)
         vars(self).update(designed)
+        self.__warned: dict[str, list[str]] = {}
         private = {name for name in vars(self) if name.startswith(_OURS)} | {"_SampleBlock__place"}
         common = {name: value for name, value in vars(self).items() if name not in private}
         copies = [self.__copy_for(run, row) for row in range(run.runs)]

@@ -41,6 +41,7 @@ _SETTINGS: dict[str, Mapping[str, Any]] = {
     "linear_model": _SYSTEM | {"Q": [0.1, 0.2, 0.05, 0.1]},
     "bounded_model": _SYSTEM | {"S": [0.1, 0.2, 0.05, 0.1]},
 }
+_CONSTANT_A = "[0.8 0.3 0; -0.2 0.7 0.2; 0.1 0 0.6]"
 _BLACKOUT = "0.3 + 0.7*(step(k - 12) - step(k - 18))"
 _NETWORKS: dict[str, list[tuple[str, Mapping[str, Any]]]] = {
     "components lost at random, and a blackout": [("bernoulli_loss", {"each": "component", "probability": _BLACKOUT})],
@@ -58,18 +59,23 @@ class Bench(NamedTuple):
     """The output that the block's estimates are of, if its model is the plant's."""
 
 
-def benches(kind: type[Block], parameters: Mapping[str, Any]) -> Iterator[Bench]:
+def benches(kind: type[Block], parameters: Mapping[str, Any], constant: bool = False) -> Iterator[Bench]:
+    """The plant varies with the tick, unless it is to be `constant`."""
     for what, network in _NETWORKS.items():
-        builder = _Builder(kind, parameters, network)
+        builder = _Builder(kind, parameters, network, constant)
         yield Bench(what, builder.graph, TESTED, TRUTH if builder.has_model or kind.category == "Fusion" else None)
         if not builder.takes_packets:
             break
-    yield Bench("inputs that are the same in every run", _Builder(kind, parameters, None).graph, TESTED, None)
+    yield Bench("inputs that are the same in every run", _Builder(kind, parameters, None, constant).graph, TESTED, None)
 
 
 class _Builder:
     def __init__(
-        self, kind: type[Block], parameters: Mapping[str, Any], network: list[tuple[str, Mapping[str, Any]]] | None
+        self,
+        kind: type[Block],
+        parameters: Mapping[str, Any],
+        network: list[tuple[str, Mapping[str, Any]]] | None,
+        constant: bool,
     ) -> None:
         """With no `network`, the measurements come from an expression."""
         self.graph = Graph()
@@ -84,7 +90,7 @@ class _Builder:
             return
         self._model = _model_for(kind, list(wired.values()))
         self._bounded = self._model is _built_in("bounded_model")
-        self._add("model", self._model)
+        self._add("model", self._model, {"A": _CONSTANT_A} if constant and _settings_of(self._model) else {})
         self._add("plant", "plant", {"draw": "surface"})
         self.graph.connect("model", "plant.model")
         for name, port in wired.items():

@@ -38,6 +38,10 @@ def check_block(
         found = _Findings()
         for bench in benches(kind, parameters or {}) if graph is None else _places_in(graph, kind, parameters, truth):
             found.add(bench, kind, runs)
+        if graph is None and not found.tried:  # as with a steady-state design
+            found = _Findings()
+            for bench in benches(kind, parameters or {}, constant=True):
+                found.add(bench, kind, runs)
     if remarks := list(found.remarks()):
         warnings.warn("\n- ".join([f"check_block has remarks on {kind.type_name}:", *remarks]), stacklevel=2)
     if faults := found.faults():
@@ -48,7 +52,7 @@ class _Findings:
     def __init__(self) -> None:
         self._faults: dict[str, str] = {}
         self._refusals: list[str] = []
-        self._tried = False
+        self.tried = False
         self._judged: set[str] = set()
         self._unjudged: dict[str, str] = {}
         self._warned: list[str] = []
@@ -62,7 +66,7 @@ class _Findings:
             return
         if outside := reaches_outside(trials.plan):
             raise InputError("it has a connection or a file of its own, so no run repeats", block=outside.name)
-        self._tried = True
+        self.tried = True
         try:
             whole = trials.run(tamper=guard_inputs)
             found = list(_faults(trials, kind, whole))
@@ -82,12 +86,12 @@ class _Findings:
     def faults(self) -> list[str]:
         if self._warned and not self._judged and not self._faults:
             return ["honesty: it warned in every graph, so its bound was never judged; give a graph that suits it"]
-        return list(self._faults.values()) if self._tried else self._refusals[:1]
+        return list(self._faults.values()) if self.tried else self._refusals[:1]
 
     def remarks(self) -> Iterator[str]:
         if self._listens is False:
             yield "it ignores its measurements: with other values in its packets, no estimate changes"
-        if self._tried:
+        if self.tried:
             yield from (*self._refusals, *self._warned)
         for name, why in self._unjudged.items():
             if why and name not in self._judged:
