@@ -113,6 +113,9 @@ class Simulation:
     def release(self) -> None:
         """Free the blocks' memory now. A plan is full of cycles, so it would wait for the collector."""
         for node in self.plan.nodes.values():
+            state = vars(node.block)
+            for name in [name for name in state if name.startswith("_")]:
+                del state[name]  # a block is in a cycle of its own once a helper keeps one of its methods
             node.block, node.stand_in = Block({}, self._planned.warn), None
 
     def latest(self, node: Node, output: str) -> Stream:

@@ -117,11 +117,11 @@ def test_ctrl_c_keeps_the_finished_batches(monkeypatch):
 
 
 def print_peaks():
-    run(with_scopes(), steps=2, runs=10)
+    run(with_scopes(), steps=20, runs=1000)  # or else the first peak would be the compiler's
     for runs in (1000, 10_000):
         gc.collect()
         tracemalloc.start()
-        run(with_scopes(), steps=20, runs=runs, record=False)
+        run(with_scopes(), steps=20, runs=runs, record=False, progress=lambda *_: gc.collect())
         print(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
 
@@ -132,6 +132,19 @@ def test_memory_does_not_grow_with_the_runs():
     path = os.pathsep.join([str(Path(__file__).parent), *filter(None, sys.path)])
     few, many = map(int, subprocess.check_output(command, env=os.environ | {"PYTHONPATH": path}).split())
     assert many < 1.2 * few
+
+
+def test_the_arrays_of_a_finished_batch_do_not_wait_for_the_collector():
+    run(with_scopes(), steps=20, runs=1000)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        run(with_scopes(), steps=20, runs=10_000, record=False)
+        left = tracemalloc.take_snapshot().filter_traces([tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)])
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert sum(trace.size for trace in left.traces) < 10_000 * 8  # less than one number for each run
 
 
 class Designing(Channel):

@@ -265,7 +265,7 @@ def test_nor_does_a_model_that_is_not_the_plants(monkeypatch):
     with pytest.warns(EstiflowWarning, match="process noise is larger"):
         result = run(build(blocks, [*wires, "filter.estimate -> scope.estimate"], design="filter.report"), steps=3)
     assert not result["design"]["certified"]
-    assert {line.claim.worth for line in drawn if "Theta" in line.label} == {Worth.VOID}
+    assert {line.__claim__.worth for line in drawn if "Theta" in line.label} == {Worth.VOID}
 
 
 def test_nor_does_a_second_network_in_front():
