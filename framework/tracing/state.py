@@ -147,4 +147,6 @@ def assemble(
         sequence.extend([build(each) for each in items])
         return sequence
 
-    return {name: build(part) for name, part in structure}
+    attributes = {name: build(part) for name, part in structure}
+    build = None  # type: ignore[assignment]  # it refers to itself, and would keep the arrays until a collection
+    return attributes

@@ -8,6 +8,7 @@ import linecache
 import math
 import os
 import sys
+import weakref
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -88,6 +89,7 @@ class Stepper:
         self._function, self._objects, self._name, self._samples = function, objects, name, samples
         self._failure, self._warn = failure, warn
         self._population = Population(objects, common or {}, private)
+        self._free_with_self(self._population)
         self._program: Program | None = None
         self._stays = [_Stay() for _ in objects]
         self._python = dict(enumerate(self._stays))
@@ -124,6 +126,10 @@ class Stepper:
             if self._program and run not in self._python:
                 self._population.unpack(run, self._program.machine.state(run))
 
+    def _free_with_self(self, part: Population | Machine) -> None:
+        """Recording leaves cycles that lead to the part, so its arrays would otherwise wait for the collector."""
+        weakref.finalize(self, vars(part).clear)
+
     def _begin(self) -> None:
         fields = [Field(array.shape[2:], array.dtype) for array, _ in self._inputs + self._outputs]
         largest = max((math.prod(each.shape) for each in fields), default=0)
@@ -140,6 +146,7 @@ class Stepper:
         changeable = {name: x for name, x in population.common.items() if _can_change(x)}
         self._constants = [(name, x, fingerprint(x, True)) for name, x in changeable.items()]
         machine = Machine(runs, records.memory)
+        self._free_with_self(machine)
         self._program = Program(self._function, fields[:split], fields[split:], population, machine, records)
         if root := records.memory.root:
             machine.start_at(root)

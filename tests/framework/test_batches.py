@@ -19,7 +19,7 @@ from plugging import own_folder_and_plugins, tracking  # noqa: F401
 from scipy import stats
 
 from estiflow.blocks import Channel
-from estiflow.framework import Interrupted, Largest, Mean, RunError, Smallest, Total, run
+from estiflow.framework import Interrupted, Largest, Mean, RunError, Smallest, Total, load, run
 from estiflow.framework.engine import batches
 from estiflow.framework.results.merging import merged_warnings
 from estiflow.framework.tallies import exact_dot, settled
@@ -134,17 +134,24 @@ def test_memory_does_not_grow_with_the_runs():
     assert many < 1.2 * few
 
 
-def test_the_arrays_of_a_finished_batch_do_not_wait_for_the_collector():
-    run(with_scopes(), steps=20, runs=1000)
-    gc.disable()
-    tracemalloc.start()
-    try:
-        run(with_scopes(), steps=20, runs=10_000, record=False)
-        left = tracemalloc.take_snapshot().filter_traces([tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)])
-    finally:
-        tracemalloc.stop()
-        gc.enable()
-    assert sum(trace.size for trace in left.traces) < 10_000 * 8  # less than one number for each run
+@pytest.mark.parametrize("graph", [with_scopes, lambda: load("imm")], ids=["kernels", "recorded"])
+def test_the_arrays_of_a_finished_batch_do_not_wait_for_the_collector(monkeypatch, graph):
+    def left_by_two_batches(size):
+        monkeypatch.setattr(batches, "_MOST_RUNS", size)
+        run(graph(), steps=20, runs=2 * size, record=False)
+        gc.disable()
+        tracemalloc.start()
+        try:
+            run(graph(), steps=20, runs=2 * size, record=False)
+            snapshot = tracemalloc.take_snapshot()
+        finally:
+            tracemalloc.stop()
+            gc.enable()
+        arrays = snapshot.filter_traces([tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)])
+        return sum(trace.size for trace in arrays.traces)
+
+    few, many = left_by_two_batches(100), left_by_two_batches(1100)
+    assert many - few < 2000 * 8  # less than one number for each added run
 
 
 class Designing(Channel):
