@@ -13,7 +13,7 @@ SURFACE = 1 + 1e-9
 
 _FLAT = 1e-12  # as a share of P's diagonal: the thickness that rounding gives a flat ellipsoid
 _BLUR = 1e-14  # as a share of its size: how well a point is known
-_LAST_DIGIT = 2.0**-52
+LAST_DIGIT = 2.0**-52
 
 
 def levels(points: Array, centres: Array, shapes: Array) -> Array:
@@ -50,7 +50,7 @@ def _levels(points: Array, centres: Array, shapes: Array) -> Array:
                 for j in range(i + 1, n):
                     e[i] -= L[j, i] * e[j]
                 if result[run, t] < np.inf:
-                    result[run, t] = max(0.0, result[run, t] - 2 * _LAST_DIGIT * size[i] * abs(e[i]))
+                    result[run, t] = max(0.0, result[run, t] - 2 * LAST_DIGIT * size[i] * abs(e[i]))
     return result
 
 

@@ -32,6 +32,7 @@ from ...framework import (
     plural,
 )
 from ...framework.claims import Topic, Uses
+from ...framework.ellipsoid_levels import LAST_DIGIT
 from ...framework.phases import part_of
 from ...framework.ports import plain
 from ..models.assumptions import Assumptions
@@ -50,7 +51,6 @@ CONFIDENCE = parameter(
     None, above=0, below=1, help="For a Gaussian model: the chance that a sample of noise is within its ellipsoid"
 )
 
-_LAST_DIGIT = 2.0**-52
 _LOST_DIGITS = Caveat(Worth.VOID, "the feed-through is so large that its rounding counts beside the noise", warns=True)
 
 E = TypeVar("E", bound=EstimatePort)
@@ -233,7 +233,7 @@ class FilterInputs:
             direct, inputs = matrices[due % len(matrices)], u[:, due]
             rest[:, rows[due]] = left = y[:, rows[due]] - times(direct, inputs)
             if self._gives_ellipsoids:  # their room for rounding follows the size of what is left
-                rounding = _LAST_DIGIT * times(np.abs(direct), np.abs(inputs))
+                rounding = LAST_DIGIT * times(np.abs(direct), np.abs(inputs))
                 if (rounding > (SURFACE - 1) * reach[due % len(reach)] + ROUNDING * np.abs(left)).any():
                     self.claim.add(_LOST_DIGITS)
 

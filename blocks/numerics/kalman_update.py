@@ -6,9 +6,7 @@ import numpy as np
 
 from ...framework import Array
 from ...framework.tracing import Code, Index, Operation, Slots, Table, Value, perform
-from .linalg import ROUNDING
-
-_TINY = 1e-300  # a variance below this has no reciprocal, and counts as zero
+from .linalg import ROUNDING, TINY_VARIANCE
 
 
 class Conditioned(NamedTuple):
@@ -115,17 +113,17 @@ def _condition(code: Code, n: Index, m: Index, x: Table, P: Table, y: Table, C: 
             v, before = U[j, j] * f, variance.value
             variance.value = after = before + f * v
             U[j, j] *= code.where(after > 0, before / after, 1.0)
-            pull = code.where(before > _TINY, f / before, 0.0)
+            pull = code.where(before > TINY_VARIANCE, f / before, 0.0)
             for i in code.along(0, j):
                 old = U[j, i]
                 rest = old - gain[i] * pull
                 U[j, i], gain[i] = code.where(abs(rest) < ROUNDING * abs(old), 0.0, rest), gain[i] + old * v
             gain[j] = v
             innovation.value -= H[a, j] * mean[j]
-        weight = code.where(variance.value > _TINY, innovation.value / variance.value, 0.0)
+        weight = code.where(variance.value > TINY_VARIANCE, innovation.value / variance.value, 0.0)
         squares.value += weight * innovation.value
         out[1 + n + n * n + a] = innovation.value
-        out[1 + n + n * n + m + a] = code.where(variance.value > _TINY, variance.value, 0.0)
+        out[1 + n + n * n + m + a] = code.where(variance.value > TINY_VARIANCE, variance.value, 0.0)
         for j in code.along(0, n):
             mean[j] += gain[j] * weight
     for i in code.range(n):

@@ -8,6 +8,8 @@ from ...framework.ellipsoid_levels import ldl as ldl
 from ...framework.ellipsoid_levels import pick as pick
 from ...framework.parameters.checks import correlation
 
+TINY_VARIANCE = 1e-300  # a variance below this has no reciprocal, and counts as zero
+
 
 def square_root(covariances: Array) -> Array:
     """F with F F' equal to each covariance, singular or badly scaled as it may be."""

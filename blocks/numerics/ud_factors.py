@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...framework import Array, kernel
-from .linalg import ROUNDING, ldl, pick, square_root
+from .linalg import ROUNDING, TINY_VARIANCE, ldl, pick, square_root
 
 _LOG_2PI = math.log(2 * math.pi)
-_TINY = 1e-300  # a variance below this has no reciprocal, and counts as zero
 
 
 class Update(NamedTuple):
@@ -119,15 +118,15 @@ def update_covariance(C: Array, R: Array, t: int, used: Array, U: Array, D: Arra
             v, before = D[j] * f, variance
             variance += f * v
             D[j] *= before / variance if variance > 0 else 1.0
-            pull = f / before if before > _TINY else 0.0
+            pull = f / before if before > TINY_VARIANCE else 0.0
             for i in range(j):
                 u = U[i, j]
                 rest = u - gains[a, i] * pull
                 U[i, j] = 0.0 if abs(rest) < ROUNDING * abs(u) else rest
                 gains[a, i] += u * v
             gains[a, j] = v
-        variances[a] = variance if variance > _TINY else 0.0
-        inverse = 1 / variance if variance > _TINY else 0.0
+        variances[a] = variance if variance > TINY_VARIANCE else 0.0
+        inverse = 1 / variance if variance > TINY_VARIANCE else 0.0
         for j in range(n):
             gains[a, j] *= inverse
 
