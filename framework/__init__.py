@@ -24,6 +24,7 @@ from .ports import (
     Gaussian,
     GaussianPort,
     Input,
+    LatePacketPort,
     ModelPort,
     Output,
     Packet,
@@ -53,7 +54,7 @@ __all__ = [  # noqa: RUF022 - grouped by purpose
     "Block", "parameter", "Array", "Varying", "Input", "Output", "Wiring", "Run", "Frame", "Step", "Report",
     "kernel", "in_lanes", "hookimpl", "blocks_in",
     "Port", "Field", "SignalPort", "PacketPort", "Schedule", "EstimatePort", "GaussianPort", "EllipsoidPort",
-    "ModelPort",
+    "ModelPort", "LatePacketPort",
     "Phases", "EARLY", "LATE", "BOTH", "in_turn", "plural", "size_text", "first_true",
     "limits", "cache_folder", "read_cached", "write_cached",
     # What a wire's values may be taken for

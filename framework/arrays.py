@@ -1,5 +1,6 @@
 """Array types, and the words for their sizes."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -34,3 +35,9 @@ def first_true(flags: Array) -> int | None:
     if not flags.any():
         return None
     return int(flags.any(axis=(0, *range(2, flags.ndim))).argmax())
+
+
+def flat(data: Array) -> Array:
+    """A view shaped `(runs, samples, entries)`, so that one kernel serves vectors and matrices."""
+    runs, samples, *shape = data.shape
+    return data if len(shape) == 1 else data.reshape(runs, samples, math.prod(shape))

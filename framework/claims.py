@@ -68,7 +68,13 @@ class Claim:
         self.uses = uses
         self.origin = origin
         """For a simulated signal, or an estimate of one, what made it. With none, it is taken at the user's word."""
+        self.effects: tuple[Any, ...] = ()
+        """For packets, what has been done to their values, in order: see `ports/effects.py`."""
+        self.rejected: Any = None
+        """For an estimate, the port of the measurements that its filter's gate has rejected."""
         self.caveats: set[Caveat] = set()
+        self._output: Any = None
+        """The block and the output that it is the claim of. The engine sets it, for `Wiring.tap`."""
         self._dependants: list[tuple[Claim, Callable[[Caveat], bool] | None]] = []
         """Each with the test of which caveats it takes on, or None for all."""
         for claim in rests_on:
@@ -112,7 +118,14 @@ class Claim:
 
     def __getstate__(self) -> dict[str, Any]:
         """A recording takes its port to another process, but not the graph behind it."""
-        return vars(self) | {"origin": None, "_dependants": []}
+        return vars(self) | {"origin": None, "effects": (), "rejected": None, "_output": None, "_dependants": []}
+
+
+def passed_on(claim: Claim) -> Claim:
+    """The claim of an output whose values, where it has any, are those of this one."""
+    passed = Claim(claim, uses=claim.uses, origin=claim.origin)
+    passed.effects, passed.rejected = claim.effects, claim.rejected
+    return passed
 
 
 def reaches(source: Claim, target: Claim) -> bool:

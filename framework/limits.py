@@ -40,6 +40,8 @@ PARTICLE_ENTRIES = 100_000_000
 """Runs times particles times states, in one filter."""
 PAST_ENTRIES = 100_000_000
 """The numbers that one block may keep of the past, over the runs of a batch."""
+DELAY_SAMPLES = 100_000
+"""How late a packet may be, and still be used."""
 
 
 def refuse_above(limit: int, amount: int, subject: str, unit: str) -> None:

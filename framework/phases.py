@@ -40,3 +40,19 @@ def in_turn(steps: Iterable[Step]) -> Step:
             each(first, last)
 
     return all_steps[0] if len(all_steps) == 1 else step
+
+
+def one_at_a_time(steps: Iterable[Step], then: Iterable[Step] = ()) -> Step:
+    """One step that takes each of these at each sample, and `then` the others over all the samples."""
+    each_sample, afterwards = tuple(steps), tuple(then)
+
+    def step(first: int, last: int) -> None:
+        try:
+            for t in range(first, last):
+                for each in each_sample:
+                    each(t, t + 1)
+        finally:  # the samples before a failure are kept
+            for each in afterwards:
+                each(first, last)
+
+    return step

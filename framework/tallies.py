@@ -209,3 +209,8 @@ def _floats(values: Any) -> Array:
 
 def _plain(array: Array) -> Any:
     return array if array.ndim else array.item()
+
+
+def ratio(part: float, whole: float) -> float | None:
+    """For `Derived`."""
+    return part / whole if whole else None

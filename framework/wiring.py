@@ -1,7 +1,7 @@
 """What is wired to a block, as the block sees it before the run."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from .arrays import Shape, size_text
 from .errors import InputError
@@ -19,6 +19,7 @@ class Link(NamedTuple):
     place: str | None
     port: Port | None
     """None for a wire round a loop whose source has not been described yet."""
+    in_loop: bool = False
 
 
 class NotYetKnownError(Exception):
@@ -28,9 +29,12 @@ class NotYetKnownError(Exception):
 class Wiring:
     """The descriptions of a block's inputs. Asking with a `period` or a `shape` refuses any other."""
 
-    def __init__(self, links: Mapping[str, Sequence[Link]]) -> None:
+    def __init__(self, links: Mapping[str, Sequence[Link]], steps: int | None = None) -> None:
         self._links = links
+        self.steps = steps
+        """The most ticks that the run can have, if that is known yet."""
         self._fed_through: set[str] = set()
+        self._taps: dict[str, Any] = {}
 
     def one(self, name: str, kind: type[P], *, period: int | None = None, shape: Shape | None = None) -> P:
         port = self.optional(name, kind, period=period, shape=shape)
@@ -57,6 +61,10 @@ class Wiring:
         """Whether an input has a wire, even one round a loop whose source has not been described yet."""
         return bool(self._links[name])
 
+    def in_loop(self, name: str) -> bool:
+        """Whether what an input brings depends on this block's own outputs."""
+        return any(link.in_loop for link in self._links[name])
+
     def first(self, kind: type[P], *names: str) -> P:
         """The first wire into any of these inputs: the one that the others must match."""
         for name in names:
@@ -67,6 +75,15 @@ class Wiring:
     def feed_through(self, name: str) -> None:
         """Ask for a delayed input at its own tick too, as `frame.undelayed(name)`. It then no longer breaks a loop."""
         self._fed_through.add(name)
+
+    def tap(self, port: Port) -> str:
+        """Read, with no wire, an output of a block from which an input comes. It has the answer's name in a frame.
+
+        It is for what a description says that a receiver knows, such as a channel's gain.
+        """
+        node, output = port.claim._output
+        self._taps[name := f"{node.name}.{output}"] = node, output
+        return name
 
     def refusal(self, name: str, cause: str) -> InputError:
         """An error to raise about the wire into an input. It names both ends."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...framework import Array, Input, Output, Packet, PacketPort, Port, Schedule, Wiring, plural, preserved
+from ...framework.ports import SentEstimate
 from ..models.instrument import without_instrument
 from ..network.deterministic_protocols import SILENCE_TELLS
 from ..signals.vectors import NODES, read_nodes
@@ -20,7 +21,7 @@ from .sampling import Answers, Given, Scheme
 
 class _Link(SampleBlock, base=True):
     category = "Network"
-    inputs = {"input": Input(PacketPort, "What there is to send")}
+    inputs = {"input": Input((PacketPort, SentEstimate), "What there is to send")}
     outputs = {"output": Output(PacketPort, "What gets through")}
 
     sizes: tuple[int, ...]

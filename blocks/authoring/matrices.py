@@ -109,3 +109,9 @@ def with_rows(model: Any, rows: Array, arrived: Array) -> Any:
     if "D" not in changes:
         changes["R"] = frozen(model.R.compress(rows, 0).compress(rows, 1))
     return model._replace(**changes, arrived=frozen(arrived))
+
+
+def with_noise(model: Any, R: Array, root: Array | None) -> Any:
+    """The model when each run has its own measurement noise, which is written in these arrays before each sample."""
+    changes = {"R": Samples(R), "D": frozen(np.eye(R.shape[2])), "V": root is not None and Samples(root)}
+    return model._replace(**{name: value for name, value in changes.items() if name in model._fields})

@@ -12,7 +12,7 @@ from .matrices import with_rows
 from .sampling import Answers, Given
 
 # What a filter reads besides the inputs that its methods name, under names that no argument can have.
-MEASURED, ARRIVED, DUE, DRIVE = " y", " arrived", " due", " G and u"
+MEASURED, ARRIVED, DUE, DRIVE, INFLATION = " y", " arrived", " due", " G and u", " inflation"
 _BELIEF, _LIKELIHOOD = "_SampleFilter__belief", "_SampleFilter__likelihood"
 
 
@@ -55,7 +55,8 @@ def predict(plan: Plan, block: Any, given: Given, wanted: tuple[str, ...]) -> An
 
 
 def update(plan: Plan, block: Any, given: Given, wanted: tuple[str, ...]) -> Answers:
-    given["belief"] = belief = getattr(block, _BELIEF)
+    belief = getattr(block, _BELIEF)
+    given["belief"] = belief = Gaussian(belief.x, belief.P * given[INFLATION]) if INFLATION in given else belief
     arrived, ys = given[ARRIVED], [y[given[ARRIVED]] for y in given[MEASURED]]
     count, innovation = len(ys[0]), None
     if count:

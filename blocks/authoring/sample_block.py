@@ -204,6 +204,7 @@ class SampleBlock(Block, base=True):
 
         self.__sampler: Sampler = Sampler(scheme, targets, outputs, stepper_for)
         self.__copies, self.__designed = copies, designed
+        run.carries(self.__sampler)
 
     def prepare(self, frame: Frame) -> Step:
         return self.__prepare__(frame, {})
@@ -262,7 +263,7 @@ class SampleBlock(Block, base=True):
     def __copy_for(self, run: Run, row: int) -> Self:
         twin = copy.copy(self)
         for name in self.parameters:
-            if isinstance(value := getattr(self, name), np.ndarray | list):
+            if isinstance(value := getattr(self, name, None), np.ndarray | list):
                 setattr(twin, name, value.copy())
         twin.__place = run, row
         return twin

@@ -1,9 +1,11 @@
 """A filter with a belief of any type, written for one sample of one run."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
+
+import numpy as np
 
 from ...framework import (
     LATE,
@@ -18,6 +20,7 @@ from ...framework import (
     PacketPort,
     Phases,
     Port,
+    Report,
     Run,
     Schedule,
     SignalPort,
@@ -33,10 +36,11 @@ from ...framework.tracing import Samples
 from ..filters.divergence import DivergenceWatch
 from ..filters.inputs import CONFIDENCE, FILTER_INPUTS, SKIP_FIRST, FilterInputs
 from ..filters.kalman import KALMAN_OUTPUTS, InnovationPort
+from ..filters.reception.gate import GATE, PATIENCE, REJECTED
 from ..models.system import SystemPort
 from . import recursion
 from .hooks import SILENCE, call_of, further_arguments, marked_methods
-from .matrices import ModelReader, SystemMatrices, over_ticks
+from .matrices import ModelReader, SystemMatrices, over_ticks, with_noise
 from .sample_block import SampleBlock, comes_late
 from .sampling import Scheme
 from .soundness import Soundness
@@ -65,6 +69,8 @@ class SampleFilter(SampleBlock, base=True):
     __stated_bounds: ClassVar[bool | None] = None
     __bounds: ClassVar[bool]
     __several: ClassVar[bool]
+    __adapts: ClassVar[bool]
+    """Whether its `update` can be given an R that allows for the link, and a gate can see its prediction."""
     __matrices: ClassVar[Any] = SystemMatrices
     """Any other is that of a base whose belief is x and P."""
 
@@ -83,7 +89,18 @@ class SampleFilter(SampleBlock, base=True):
         if cls.__bounds and not hasattr(cls, "confidence"):  # the author's own method or constant wins
             cls.parameters = {**cls.parameters, "confidence": replace(CONFIDENCE, kind=float)}
         own = {name: each for name, each in cls.outputs.items() if not isinstance(each, _Free)}
+        predicts = "prediction" not in {*own, *cls.inputs} and not cls.__free()["prediction"].direct
+        cls.__adapts = not cls.__several and (cls.__bounds or (_has_P(cls.__kind) and predicts))
+        if cls.__adapts and not cls.__bounds and not hasattr(cls, "gate"):
+            gate = {"gate": replace(GATE, kind=float), "patience": replace(PATIENCE, kind=int)}
+            cls.parameters = {**cls.parameters, **{name: each for name, each in gate.items() if not hasattr(cls, name)}}
         cls.outputs = own | {name: each for name, each in cls.__free().items() if name not in {*own, *cls.inputs}}
+
+    def __init__(self, values: Mapping[str, Any], warn: Callable[[str], None]) -> None:
+        # The gate's settings are kept off `self`, where an author may keep something else by those names.
+        ours = [name for name in ("gate", "patience") if name in values and not hasattr(type(self), name)]
+        super().__init__({name: value for name, value in values.items() if name not in ours}, warn)
+        self.__gate = {"patience": PATIENCE.default} | {name: values[name] for name in ours}
 
     @classmethod
     def __free(cls) -> dict[str, Output]:
@@ -98,6 +115,8 @@ class SampleFilter(SampleBlock, base=True):
         for name in ("innovation", "likelihood") if not cls.__bounds else ():
             if name in marked or (_has_P(kind) and not cls.__several):
                 free[name] = _Free(**vars(KALMAN_OUTPUTS[name]))
+        if "gate" in cls.parameters and not hasattr(cls, "gate"):
+            free["rejected"] = _Free(**vars(REJECTED))
         if cls.__bounds and ("innovation" in marked or (kind.centre is EstimatePort.centre and not cls.__several)):
             free["innovation"] = _Free(PacketPort, "y less C times the predicted centre", on_demand=True)
         return free
@@ -125,6 +144,8 @@ class SampleFilter(SampleBlock, base=True):
             FilterInputs(
                 wiring, self.warn, bounds=self.__bounds, skip_first=self.skip_first, system=system,
                 confidence=vars(self)["confidence"] if own and own.help is CONFIDENCE.help else None,
+                adapts=self.__adapts, silence=SILENCE not in marked_methods(type(self)),
+                **vars(self).get("_SampleFilter__gate", {}),
             )
             for system in (wiring.many("model", SystemPort).values() if self.__several else ()) or [None]
         ]  # fmt: skip
@@ -162,11 +183,13 @@ class SampleFilter(SampleBlock, base=True):
                 schedule=Schedule.unknown(packets.schedule.nodes),
                 period=estimate.period,
                 labels=packets.labels,
-                claim=Claim(*claims),
+                claim=Claim(*claims).add(*self.__views[0].of_innovations),
             ),
             "likelihood": SignalPort(shape=(1,), period=estimate.period, claim=Claim()),
         }
         self.__added = tuple(name for name, each in self.output_ports().items() if isinstance(each, _Free))
+        if "rejected" in self.__added:
+            free["rejected"] = self.__views[0].rejections(plain(estimate), plain(free["prediction"]))
         return super().__described__(wiring, ports | {name: free[name] for name in self.__added})
 
     def __model__(self, name: str, place: int, system: SystemPort) -> ModelReader:
@@ -179,7 +202,7 @@ class SampleFilter(SampleBlock, base=True):
             update=call_of(self, "update", 3),
             silence=call_of(self, marked[SILENCE], 2) if SILENCE in marked else None,
             estimate=call_of(self, marked["estimate"], also=["belief"]) if "estimate" in marked else None,
-            free=tuple(name for name in self.__added if name not in marked),
+            free=tuple(name for name in self.__added if name not in {*marked, "rejected"}),
             several=self.__several,
             bounds=self.__bounds,
             layout=None if self.__matrices is SystemMatrices else recursion.layout_of(self.__bounds, model.states),
@@ -195,8 +218,15 @@ class SampleFilter(SampleBlock, base=True):
     def start(self, run: Run) -> None:
         super().start(run)
         system, has_P = self.__views[0].system, _has_P(self.__kind)
+        self.__views[0].start(run)
+        run.carries(self.__views[0])
+        if (receiver := self.__views[0].receiver) and "V" in self.__matrices._fields:
+            receiver.roots = np.zeros_like(receiver.allowance.R)
         self.__soundness = Soundness(run.runs * run.steps // system.period) if has_P else None
         self.__divergence = DivergenceWatch(run.runs, system, self.warn) if has_P and self.__bounds else None
+
+    def report(self) -> Report:
+        return {**self.__views[0].report(), **super().report()}
 
     def prepare(self, frame: Frame) -> Step:
         return self.__views[0].prepare(frame, partial(self.__over, frame))
@@ -208,16 +238,20 @@ class SampleFilter(SampleBlock, base=True):
         u = frame["input"] if model.known_inputs else None
         samples = [(frame["packets"], []), *(each.samples(wired) for each in others)]
         models = [each.over(frame.k, u) for each in self.__readers]
+        if receiver := first.receiver:
+            models = [with_noise(models[0], receiver.allowance.R, receiver.roots)]
         own = {
             "model": models if self.__several else models[0],
             recursion.MEASURED: [Samples(packets.y, rows) for packets, _ in samples],
             recursion.ARRIVED: Samples(frame["packets"].arrived, rows),
         }
+        if receiver and self.__plan.layout and not self.__bounds:
+            own[recursion.INFLATION] = Samples(receiver.allowance.inflation)
         if self.__plan.silence:
             own[recursion.DUE] = Samples((rows >= 0)[None])
         if self.__plan.layout and u is not None:
             own[recursion.DRIVE] = [over_ticks(model.G, model.before(frame.k)), Samples(u)]
-        frame = frame.with_data(packets=wired["packets"])  # a method that names them gets them with any feed-through
+        frame = frame.with_data(packets=first.received)  # a method that names them gets them with any feed-through
         prepared, before = self.__prepare__(frame, own), [step for _, steps in samples for step in steps]
 
         def step_for(phase: int) -> Step:

@@ -74,6 +74,11 @@ class Sampler:
         self.stepper: Stepper | None = None
         self.ticks = np.zeros(0, int)
         """Those of the stepper's samples in this frame."""
+        self._is_halved = False
+
+    def __snapshot__(self) -> Callable[[], None]:
+        assert self.stepper
+        return self.stepper.__snapshot__()
 
     def prepare(self, frame: Frame, inputs: Mapping[str, Any]) -> Phases:
         """Each input is a constant, `Samples`, a `Wire`, or a list or named tuple of those."""
@@ -83,9 +88,12 @@ class Sampler:
             return self._prepare(frame, inputs, parts)
 
         def step_for(phase: int) -> Step:
-            if phase == BOTH:
+            self._is_halved |= phase != BOTH
+            if not self._is_halved:
                 return prepared(1)
             step, half = prepared(2), phase == LATE
+            if phase == BOTH:
+                return lambda first, last: step(2 * first, 2 * last)
             return lambda first, _: step(2 * first + half, 2 * first + half + 1)
 
         return Phases(step_for)

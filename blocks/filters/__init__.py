@@ -4,10 +4,11 @@ from .divergence import DivergenceWatch
 from .exact_sensors import CONTRADICTION, is_singular
 from .inputs import CONFIDENCE, FILTER_INPUTS, SKIP_FIRST, FilterInputs
 from .kalman import KALMAN_OUTPUTS, kalman_ports
+from .reception.gate import GATE, PATIENCE
 
 __all__ = [  # noqa: RUF022 - grouped by purpose
     # Declaring a filter
-    "FilterInputs", "FILTER_INPUTS", "SKIP_FIRST", "CONFIDENCE", "KALMAN_OUTPUTS", "kalman_ports",
+    "FilterInputs", "FILTER_INPUTS", "SKIP_FIRST", "CONFIDENCE", "KALMAN_OUTPUTS", "kalman_ports", "GATE", "PATIENCE",
     # Watching it
     "DivergenceWatch", "CONTRADICTION", "is_singular",
 ]  # fmt: skip

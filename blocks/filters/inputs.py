@@ -1,7 +1,9 @@
 """What every filter does with its inputs, so that its own code need hold only its equations."""
 
 from collections.abc import Callable, Collection
-from typing import Any, TypeVar
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -20,6 +22,8 @@ from ...framework import (
     Packet,
     PacketPort,
     Phases,
+    Port,
+    Report,
     Run,
     Schedule,
     SignalPort,
@@ -33,8 +37,10 @@ from ...framework import (
 )
 from ...framework.claims import Topic, Uses
 from ...framework.ellipsoid_levels import LAST_DIGIT
-from ...framework.phases import part_of
+from ...framework.frame import UNDELAYED
+from ...framework.phases import one_at_a_time, part_of
 from ...framework.ports import plain
+from ...framework.snapshots import Restore, snapshot
 from ..models.assumptions import Assumptions
 from ..models.origins import plant_of, state_of
 from ..models.plant import KNOWN_INPUT, MODEL
@@ -43,6 +49,9 @@ from ..models.views import Part, view_of
 from ..numerics.ellipsoid_levels import SURFACE
 from ..numerics.linalg import ROUNDING, times
 from .exact_sensors import ExactSensorCheck
+from .reception.gate import GATED, OutlierWatch
+from .reception.readings import Decoder
+from .reception.receiver import Receiver
 
 PACKETS = Input(PacketPort, "Measurements, at the model's period or a multiple of it")
 FILTER_INPUTS = {"model": MODEL, "packets": PACKETS, "input": KNOWN_INPUT}
@@ -52,6 +61,7 @@ CONFIDENCE = parameter(
 )
 
 _LOST_DIGITS = Caveat(Worth.VOID, "the feed-through is so large that its rounding counts beside the noise", warns=True)
+_SILENT_INNOVATIONS = Caveat(Worth.VOID, "a trigger sorts the innovations by size, so they are not N(0, 1)")
 
 E = TypeVar("E", bound=EstimatePort)
 
@@ -63,6 +73,9 @@ class FilterInputs:
     independent noises but for the parts that it `handles`. If its theory rests on the packets' `schedule`, say so.
     For several sensors make one each: `port` names its input, and `system` is the model with that sensor.
     A filter whose theory covers some of what was done to its measurements gives `packets` in place of the wire's.
+
+    A filter that `adapts` takes its R at each sample from `allowance`, once it has called `start`. It is then given
+    quantised and faded values, a trigger's `silence`, and what has passed its `gate`, as plain measurements.
     """
 
     def __init__(
@@ -78,6 +91,10 @@ class FilterInputs:
         port: str = "packets",
         system: SystemPort | None = None,
         packets: PacketPort | None = None,
+        adapts: bool = False,
+        silence: bool = True,
+        gate: float | None = None,
+        patience: int = 1,
     ) -> None:
         self._port = port
         self.system = system = plain(system or wiring.one("model", SystemPort))
@@ -89,12 +106,25 @@ class FilterInputs:
         self.claim = Claim()
         """What all its estimates rest on. Add a caveat to it when the run shows that an assumption has failed."""
         self._plant = plant_of(packets)
-        self.follows_recentred = self._plant is not None and self._plant.recentred
+        self._shift = wiring.tap(self._plant.shift) if self._plant and self._plant.shift else None
+        self.follows_recentred = self._shift is not None
         """Whether the view's known input is the shift of a recentred plant."""
+        # A link does not treat values alike when their origin keeps moving.
+        told = packets if adapts and not self.follows_recentred else replace(packets, claim=Claim())
+        self._decoder = decoder = Decoder(wiring, told, bounds=bounds, silence=silence)
+        self._gate, self.receiver = (gate, patience), cast(Receiver | None, None)
+        self.adapts = bool(decoder) or gate is not None
+        """Whether there will be an `allowance`."""
+        self.balls = decoder.balls if decoder else ()
+        """For bounds: the sizes of the groups of components, in order, whose `reach` is that of one ball."""
+        self.of_innovations = [_SILENT_INNOVATIONS] * decoder.uses_silence
+        """What is to be said of its innovations, besides."""
         heeded: dict[Topic, bool] = {
-            "values": True, "silence": not bounds, "schedule": schedule, "coordinates": not self.follows_recentred
+            "values": True, "silence": not bounds, "schedule": schedule or decoder.uses_silence,
+            "coordinates": not self.follows_recentred,
         }  # fmt: skip
-        self.claim.rest_on(packets.claim, [topic for topic in heeded if heeded[topic]])
+        self.claim.rest_on(packets.claim, [topic for topic in heeded if heeded[topic]], but=decoder.lifted)
+        self.claim.add(*decoder.caveats, *[GATED] * (gate is not None))
         source = next(iter(wiring.many("input", SignalPort)), None)
         self._assumptions = Assumptions(self.claim, packets, system, bounds=bounds, input_source=source)
         try:
@@ -105,7 +135,7 @@ class FilterInputs:
             raise wiring.refusal("model", error.cause) from None
         self.claim.add(*self.model.caveats)
 
-        self.same_arrivals = "arrived" in packets.shared
+        self.same_arrivals = "arrived" in packets.shared and not self.adapts
         """Whether the same components arrive in every run."""
         same_input = not self.follows_recentred and (known_input is None or bool(known_input.shared))
         self.same_data = self.same_arrivals and "y" in packets.shared and same_input
@@ -117,11 +147,44 @@ class FilterInputs:
             self.claim.add(Caveat(Worth.APPROXIMATE, why))
             warn(f"{why}, so P does not hold where a measurement wraps")
         self._exact_sensors = ExactSensorCheck(self.model.x0, self._contradicted)
+        self._watch: OutlierWatch | None = None
+        self._gives_rejections = False
         self._warn, self._fits_samples, self._gives_ellipsoids = warn, False, bounds
 
     def _contradicted(self, message: str) -> None:
         self.claim.add(Caveat(Worth.VOID, "exact sensors contradict each other"))
         self._warn(message)
+
+    def start(self, run: Run, *carried: Any, watches: bool = False) -> None:
+        """`carried` is as for `Run.carries`. A filter that `watches` passes `outliers` to `note_outlier`."""
+        self.receiver = Receiver(self.model, self._decoder, *self._gate, run.runs) if self.adapts else None
+        watches = watches and not self.adapts  # an equivalent measurement may be far off, and no outlier
+        self._watch = OutlierWatch(self.runs(run)[0], self.packets.labels, self._warn) if watches else None
+        self.allowance = self.receiver.allowance if self.receiver else None
+        self.outliers = self._watch.seen if self._watch else None
+        if carried:
+            run.carries(*carried, *self._carried())
+
+    def _carried(self) -> list[Array]:
+        return [*(self.receiver.carried if self.receiver else ()), *([self._watch.seen] if self._watch else ())]
+
+    def __snapshot__(self) -> Restore:
+        return snapshot(self._carried())
+
+    def report(self) -> Report:
+        """What the gate has counted."""
+        return self.receiver.report() if self.receiver else {}
+
+    def rejections(self, *estimates: Port) -> PacketPort:
+        """The port of the output `rejected`. If there is a gate, a scope of these estimates then marks them."""
+        packets, self._gives_rejections = self.packets, True
+        port = PacketPort(
+            schedule=Schedule.unknown(packets.schedule.nodes), period=self.system.period, labels=packets.labels,
+            units=packets.units, claim=Claim(),
+        )  # fmt: skip
+        for each in estimates if self._gate[0] is not None else ():
+            each.claim.rejected = port
+        return port
 
     def runs(self, run: Run) -> tuple[int, int]:
         """How many means and how many covariances to keep, by `same_fields`."""
@@ -187,23 +250,40 @@ class FilterInputs:
         In that frame `input` is always an array, the packets have no feed-through in them, and the Gaussians and
         ellipsoids `estimate`, `prediction` and `filtered` have all the view's states, or so many `states`.
         """
-        packets, before = self.samples(frame)
-        data: dict[str, Any] = {"input": self.known_input(frame), self._port: packets}
+        data: dict[str, Any] = {"input": self.known_input(frame)}
         after: dict[int, list[Step]] = {EARLY: [], LATE: []}
+        if (receiver := self.receiver) and not self.model.bounded and not len(frame["prediction"].x):
+            frame = frame.with_data(prediction=Gaussian(*map(np.empty_like, frame["estimate"])))
         if (states := states or self.model.states) > self.system.states:
             for name in ("estimate", "prediction", "filtered"):
                 if name in frame:
                     data[name], cut = _widened(frame[name], states)
                     after[EARLY if name == "prediction" else LATE].append(cut)
-        prepared = recursion(frame := frame.with_data(**data))
-        if self._fits_samples:
+        if self._gives_rejections and len(frame["rejected"].y):
+            frame["rejected"].y[...], frame["rejected"].arrived[...] = np.nan, False
+        receiving, wired = [], frame[self._port]
+        if receiver:
+            prediction = None if self.model.bounded else data.get("prediction", frame["prediction"])
+            u = frame.undelayed("input") if f"input{UNDELAYED}" in frame else None
+            received, step = receiver.prepare(frame, wired, self.rows(frame), prediction, u, self._gives_rejections)
+            frame, receiving = frame.with_data(**{self._port: received}), [step]
+        self.received: Packet = frame[self._port]
+        """This frame's measurements, before any feed-through is taken off."""
+        packets, before = self.samples(frame)
+        prepared = recursion(frame := frame.with_data(**data, **{self._port: packets}))
+        after[LATE] += [partial(self._watch.check, len(frame.k))] if self._watch else []
+        if self._fits_samples and not self._decoder:  # a link's noise leaves no sensor exact
             (x, P), n, (*_, C, R) = frame["estimate"], self.model.states, self.model.steps(frame.k)
             sampled = frame.k, self.rows(frame), packets, Gaussian(x[:, :, :n], P[:, :, :n, :n])
             after[LATE] += self._exact_sensors.steps(C, R, *sampled)
 
         def step_for(phase: int) -> Step:
             cuts = [cut for when, steps in after.items() if when & phase for cut in steps]
-            return in_turn([*before * bool(phase & LATE), part_of(prepared, phase), *cuts])
+            if not (receiver and phase & LATE):
+                return in_turn([*before * bool(phase & LATE), part_of(prepared, phase), *cuts])
+            if phase & EARLY and not self.model.bounded:  # the receiver needs the prediction
+                return one_at_a_time([part_of(prepared, EARLY), *receiving, *before, part_of(prepared, LATE)], cuts)
+            return one_at_a_time([*receiving, *before, part_of(prepared, phase)], cuts)
 
         return Phases(step_for)
 
@@ -217,9 +297,7 @@ class FilterInputs:
 
     def known_input(self, frame: Frame) -> Array:
         """What the view's G multiplies on the way to each sample."""
-        if self.follows_recentred and self._plant:
-            return np.ascontiguousarray(self._plant.shift[:, : len(frame.k)])
-        u: Array | None = frame["input"]
+        u: Array | None = frame[self._shift or "input"]
         return np.zeros((1, len(frame.k), self.model.known_inputs)) if u is None else u
 
     def _without_feedthrough(self, frame: Frame, feedthrough: Varying) -> tuple[Packet, list[Step]]:

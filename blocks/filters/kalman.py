@@ -21,6 +21,7 @@ from ...framework import (
 )
 from ..numerics.kalman_recursion import KalmanRecursion
 from .inputs import FILTER_INPUTS, SKIP_FIRST, FilterInputs
+from .reception.gate import GATE, PATIENCE, REJECTED
 
 
 class InnovationPort(PacketPort):
@@ -34,6 +35,7 @@ KALMAN_OUTPUTS = {
     "prediction": Output(GaussianPort, "x(k|k-1) and P(k|k-1)", on_demand=True, direct=False),
     "innovation": Output(InnovationPort, "Innovations, scaled to be independent N(0, 1)", on_demand=True),
     "likelihood": Output(SignalPort, "Log-likelihood of the measurements so far", on_demand=True),
+    "rejected": REJECTED,
 }
 
 
@@ -49,11 +51,15 @@ def kalman_ports(inputs: FilterInputs, same_means: bool, same_covariances: bool,
         period=period,
         shared=shared("y", "arrived"),
         labels=packets.labels,
-        claim=Claim(inputs.claim).add(*caveats),
+        claim=Claim(inputs.claim).add(*caveats, *inputs.of_innovations),
+    )
+    estimate, prediction = (
+        inputs.estimate(GaussianPort, uses, *caveats, same=shared("x", "P")) for uses in ("filtered", "predicted")
     )
     return {
-        "estimate": inputs.estimate(GaussianPort, "filtered", *caveats, same=shared("x", "P")),
-        "prediction": inputs.estimate(GaussianPort, "predicted", *caveats, same=shared("x", "P")),
+        "estimate": estimate,
+        "prediction": prediction,
+        "rejected": inputs.rejections(estimate, prediction),
         "innovation": innovation,
         "likelihood": SignalPort(shape=(1,), period=period, shared=shared("value"), claim=Claim()),
     }
@@ -67,7 +73,7 @@ class KalmanFilter(Block):
                   x = x + K (y - C x)   P = P - K S K'
 
     In the update, C, R and y keep only the rows that arrived. It reports the log-likelihood of the
-    measurements, as a mean over the runs.
+    measurements, as a mean over the runs. With a `gate` it rejects and counts outliers.
     """
 
     category = "Filters"
@@ -75,21 +81,29 @@ class KalmanFilter(Block):
     outputs = KALMAN_OUTPUTS
 
     skip_first: bool = SKIP_FIRST
+    gate: float | None = GATE
+    patience: int = PATIENCE
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._inputs = inputs = FilterInputs(wiring, self.warn, skip_first=self.skip_first)
+        self._inputs = inputs = FilterInputs(
+            wiring, self.warn, skip_first=self.skip_first, adapts=True, gate=self.gate, patience=self.patience
+        )
         return kalman_ports(inputs, inputs.same_data, inputs.same_arrivals)
 
     def start(self, run: Run) -> None:
         model = self._inputs.model
         self._recursion = KalmanRecursion(model.x0, model.P0, *self._inputs.runs(run), run.steps // model.period)
+        self._inputs.start(run, *self._recursion.carried, watches=True)
 
     def prepare(self, frame: Frame) -> Step:
         return self._inputs.prepare(frame, self._filter)
 
     def _filter(self, frame: Frame) -> Step:
         data = self._inputs.model.steps(frame.k), frame.k, self._inputs.rows(frame), frame["input"], frame["packets"]
-        return self._recursion.prepare(*data, *(frame[name] for name in KALMAN_OUTPUTS))
+        outputs = (frame[name] for name in ("estimate", "prediction", "innovation", "likelihood"))
+        return self._recursion.prepare(
+            *data, *outputs, allowance=self._inputs.allowance, outliers=self._inputs.outliers
+        )
 
     def report(self) -> Report:
-        return {"log_likelihood": Mean(self._recursion.likelihood)}
+        return {"log_likelihood": Mean(self._recursion.likelihood), **self._inputs.report()}

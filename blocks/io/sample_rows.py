@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...framework import Array, EstimatePort, Frame, Input, PacketPort, Port, SignalPort
-from ...framework.ports import component_names, writes
+from ...framework import Array, EstimatePort, Frame, Input, LatePacketPort, Port, SignalPort
+from ...framework.ports import PACKETS, component_names, writes
 from ...framework.time_base import with_unit
 from ..signals.regions import Region
 
-INPUTS = {"input": Input((SignalPort, PacketPort, EstimatePort), "What to send out")}
+INPUTS = {"input": Input((SignalPort, *PACKETS, EstimatePort), "What to send out")}
 
 
 def fields_of(port: Port, frame: Frame, with_P: bool) -> dict[str, Array]:
@@ -32,6 +32,9 @@ def column_names(port: Port, with_P: bool) -> list[str]:
         ["_".join([name, *(str(i + 1) for i in at)]) for at in np.ndindex(shape)]
         for name, shape in _sent(port, with_P).items()
     ]
+    if isinstance(port, LatePacketPort):
+        sensors = column_names(port.at_stamps(), with_P)
+        return [f"{name} age {age}" if age else name for age in range(port.longest + 1) for name in sensors]
     names = port.labels if len(port.labels) == len(groups[0]) else groups[0]
     groups[0] = list(map(with_unit, names, component_names(port, len(names))[1]))
     return [name for group in groups for name in group]

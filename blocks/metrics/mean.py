@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from ...framework import Array, Derived, EstimatePort, Frame, Input, PacketPort, Port, Report, SignalPort, Tally, Wiring
-from ...framework.ports import component_names
+from ...framework import Array, Derived, EstimatePort, Frame, Input, Port, Report, SignalPort, Tally, Wiring
+from ...framework.arrays import flat
+from ...framework.ports import PACKETS, by_age, component_names
 from ..signals.regions import Region, require
-from ..signals.vectors import flat
 from .average import Averaged
 from .blocks import Metric, joined
 from .estimates import warn_if_mixed
 
-AVERAGED = Input((SignalPort, PacketPort, EstimatePort), "Signals, packets or estimates", many=True)
+AVERAGED = Input((SignalPort, *PACKETS, EstimatePort), "Signals, packets or estimates", many=True)
 
 
 def components(port: Port, data: Any) -> Array:
     """What is averaged, shaped `(runs, samples, components)`."""
     if isinstance(port, EstimatePort):
         return np.asarray(Region(port, data).squares.sum(axis=2, keepdims=True))
-    return flat(data.arrived.astype(float) if isinstance(port, PacketPort) else data)
+    return np.asarray(by_age(data.arrived).sum(axis=2, dtype=float)) if isinstance(port, PACKETS) else flat(data)
 
 
 class MeanMetric(Metric):
@@ -45,13 +45,13 @@ class MeanMetric(Metric):
             k, values = frame.ticks(port.period), components(port, frame["input"][source])
             if values.shape[2] > 1:
                 self._add_components(source, k, values, signed=True)
-            if values.shape[2] == 1 or isinstance(port, PacketPort):
+            if values.shape[2] == 1 or isinstance(port, PACKETS):
                 self._add(source, k, values.mean(axis=2), np.ones((1, len(k))), not isinstance(port, EstimatePort))
 
     def _summary(self, source: str) -> Tally:
         port, size = self._ports[source], len(self._components.get(source, ())) or 1
         names, units = component_names(port, size)
-        stem, entry = ("arrival_rate", _rate) if isinstance(port, PacketPort) else ("mean", _mean)
+        stem, entry = ("arrival_rate", _rate) if isinstance(port, PACKETS) else ("mean", _mean)
         parts = self._each_component(source, entry, stem, names or [str(i + 1) for i in range(size)], units)
         if source in self._averages:
             name, unit = ("mean_trace", "") if isinstance(port, EstimatePort) else (stem, units[0])

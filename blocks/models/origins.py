@@ -33,10 +33,9 @@ class Simulated:
     system: SystemPort
     w: Disturbance
     initial: Disturbance | Array
-    recentred: bool
+    shift: Port | None
+    """If it is recentred, its output of what is added to the state at each sample."""
     input_source: str | None = None
-    shift: Array = field(default_factory=lambda: np.empty((0, 0, 0)))
-    """If it is `recentred`: what was added to the state, at each sample of the latest frame."""
 
 
 Terms: TypeAlias = dict[Literal["x", "u", "h"] | Disturbance, Array]

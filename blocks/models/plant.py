@@ -87,6 +87,10 @@ class Plant(Block):
         False, advanced=True, help="Measure every state from the true one, to study an unstable plant"
     )
 
+    def output_ports(self) -> Mapping[str, Output]:
+        shift = Output(SignalPort, "What recentring adds to the state", on_demand=True)
+        return {**self.outputs, "shift": shift} if self.recentre else self.outputs
+
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._model = model = wiring.one("model", SystemPort)
         known_input = model.known_input(wiring)
@@ -116,6 +120,7 @@ class Plant(Block):
             "z": signal(model.L.shape[0], claim=Claim(self._claim, origin=state.times(model.L))),
             "w": signal(self._w.size, claim=Claim()),
             "e": signal(model.uncertainty.delta.shape[0] if model.uncertainty else 0, claim=Claim()),
+            **({"shift": self._told.shift} if self._told.shift else {}),
         }  # fmt: skip
 
     def _read_parameters(self, model: SystemPort) -> None:
@@ -135,7 +140,8 @@ class Plant(Block):
         self._claim = Claim().add(*[RECENTRED] * self.recentre)
         self._output_claim = Claim(self._claim)
         initial = self._offset.told() if self._initial is None else self._initial
-        self._told = Simulated(model, self._w.told(), initial, self.recentre)
+        shift = SignalPort(shape=(model.states,), period=model.period, claim=Claim()) if self.recentre else None
+        self._told = Simulated(model, self._w.told(), initial, shift)
 
     def start(self, run: Run) -> None:
         model, runs = self._model, 1 if self._same else run.runs
@@ -200,7 +206,8 @@ class Plant(Block):
         u = np.zeros((1, len(k), model.known_inputs)) if frame["input"] is None else frame["input"]
         terms, shift = self._terms(k), None
         if self.recentre:
-            self._told.shift = shift = np.zeros((runs, len(k), model.states))
+            shift = frame["shift"] if len(frame["shift"]) else np.empty((runs, len(k), model.states))
+            shift[...] = 0
         fed_through = model.feedthrough if frame["input"] is not None else None
         parts = (
             self._delayed(k),

@@ -11,6 +11,7 @@ from ...framework import (
     Frame,
     Input,
     InputError,
+    LatePacketPort,
     ModelPort,
     Output,
     PacketPort,
@@ -28,6 +29,8 @@ from ...framework import (
     plural,
     preserved,
 )
+from ...framework.arrays import flat
+from ...framework.ports import AnyPacketPort, at_stamps
 from ..numerics.angles import angles_of_product
 from ..numerics.linalg import copy_samples, row_times
 from .instrument import Instrument, MeasuredPort, NoiseKind, with_instrument
@@ -153,21 +156,23 @@ class SensorModel(_Instrumented):
     wrong description, to study a mismatch. The noise is taken to be this sensor's own.
     """
 
-    inputs = {"packets": Input(PacketPort, "Measurements y = C x + D v"), "model": _PLANT_MODEL}
+    inputs = {"packets": Input((PacketPort, LatePacketPort), "Measurements y = C x + D v"), "model": _PLANT_MODEL}
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._packets = packets = wiring.one("packets", PacketPort)
+        self._packets = wired = wiring.one("packets", AnyPacketPort)
+        packets, longest = at_stamps(wired)
         C = self.C.matrix(packets.size)
         if C.shape[0] != packets.size:
             cause = f"C has {plural(C.shape[0], 'row')}, but the packets have {plural(packets.size, 'component')}"
             raise InputError(cause, parameter="C")
         sensor = self._instrument(wiring, C)
-        return {"output": with_instrument(preserved(packets), sensor), "model": self._own_model(wiring, sensor)}
+        output = LatePacketPort.of(with_instrument(preserved(packets), sensor), longest)
+        return {"output": output, "model": self._own_model(wiring, sensor)}
 
     def prepare(self, frame: Frame) -> Step:
         rows = frame.rows(self._packets.period)
         pairs = zip(frame["packets"], frame["output"], strict=True)
-        return in_turn(copy_samples.bind(source, 0, target, 0, rows, rows) for source, target in pairs)
+        return in_turn(copy_samples.bind(flat(source), 0, flat(target), 0, rows, rows) for source, target in pairs)
 
 
 @kernel

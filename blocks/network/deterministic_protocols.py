@@ -26,11 +26,14 @@ from ...framework import (
     plural,
     preserved,
 )
+from ...framework.ports import PACKETS, SentEstimate
 from ..numerics.linalg import pick
 from ..signals.vectors import NODES, lossless, read_nodes
 from .arrival_chains import ArrivalChain, Stage, with_stage
+from .link import Link
 
 EVERYONE, _NO_ONE = -1, -2
+_ONE_NODE = "The components of the one node that sends"
 SILENCE_TELLS = Caveat(Worth.APPROXIMATE, "which node sends may depend on the measured values", "silence")
 
 
@@ -68,22 +71,16 @@ class TryOnceDiscardSchedule(Schedule):
     """Ticks between contests. It differs from the port's if samples were dropped afterwards."""
 
 
-class _Protocol(Block, base=True):
-    category = "Network"
-    inputs = {"input": Input(PacketPort, "What there is to send")}
-    outputs = {"output": Output(PacketPort, "The components of the one node that sends")}
-
-    nodes: list[int] | None = NODES
-
-
-class RoundRobin(_Protocol):
+class RoundRobin(Link):
     """The nodes send in turn, one at each sample. By default node 1 sends at sample 1, and the last at sample 0."""
 
+    outputs = {"output": Output(PACKETS, _ONE_NODE)}
+
+    nodes: list[int] | None = NODES
     first: int | None = parameter(None, at_least=1, help="The node that sends at tick 0; the last if empty")
     all_at_first: bool = parameter(False, help="Every node sends at tick 0, so the receiver starts with every value")
 
-    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        packets = wiring.one("input", PacketPort)
+    def _describe(self, packets: PacketPort) -> dict[str, Port]:
         nodes = read_nodes(self.nodes, packets.size)
         first = self.first or len(nodes)
         if first > len(nodes):
@@ -97,10 +94,10 @@ class RoundRobin(_Protocol):
 
     def prepare(self, frame: Frame) -> Step:
         schedule = self._schedule
-        return _in_turn.bind(schedule.speaker(frame.k), schedule.node_of_component, *frame["input"], *frame["output"])
+        return _in_turn.bind(schedule.speaker(frame.k), self._each_age(schedule.node_of_component), *self._ends(frame))
 
 
-class TryOnceDiscard(_Protocol):
+class TryOnceDiscard(Block):
     """Weighted Try-Once-Discard: the node that has drifted furthest from what it last sent gets the channel.
 
         speaker = argmax_i (y_i - sent_i)' Q_i (y_i - sent_i)
@@ -109,6 +106,11 @@ class TryOnceDiscard(_Protocol):
     its input stays out of the contest.
     """
 
+    category = "Network"
+    inputs = {"input": Input((PacketPort, SentEstimate), "What there is to send")}
+    outputs = {"output": Output(PacketPort, _ONE_NODE)}
+
+    nodes: list[int] | None = NODES
     weights: Array = parameter(1, help="Q: a number for each node or each component, or a block diagonal matrix")
     held: Array = parameter(0, help="What counts as last sent, before tick 0")
 

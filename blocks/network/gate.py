@@ -1,34 +1,18 @@
 """What protocols and channels share when they do not look at the values."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from ...framework import (
-    Array,
-    Block,
-    Frame,
-    Input,
-    Output,
-    PacketPort,
-    Port,
-    Run,
-    Schedule,
-    Step,
-    Wiring,
-    kernel,
-    preserved,
-)
+from ...framework import Array, Frame, PacketPort, Port, Run, Schedule, Step, kernel, preserved
 from ..numerics.linalg import pick
 from .arrival_chains import Stage, with_stage
+from .link import Link
 
 
-class Gate(Block, base=True):
+class Gate(Link, base=True):
     """Base of the blocks that let some components through, by chance and whatever their values."""
 
-    category = "Network"
-    inputs = {"input": Input(PacketPort, "What there is to send")}
-    outputs = {"output": Output(PacketPort, "What gets through")}
+    _each_packet = False
+    """Late packets that come together have a fate each, and not that of the tick at which they come."""
 
     def _reschedule(self, packets: PacketPort) -> Schedule:
         raise NotImplementedError
@@ -41,21 +25,24 @@ class Gate(Block, base=True):
         """Which components get through, shaped `(runs, samples, components)`."""
         raise NotImplementedError
 
-    def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        packets = wiring.one("input", PacketPort)
+    def _describe(self, packets: PacketPort) -> dict[str, Port]:
         self._schedule = self._reschedule(packets)
         schedule = with_stage(self._schedule, packets.schedule, self._stage(packets.period))
         return {"output": preserved(packets, schedule=schedule, shared=frozenset())}
 
     def start(self, run: Run) -> None:
+        super().start(run)
         self._random = run.random("chance")
 
     def prepare(self, frame: Frame) -> Step:
-        return _gate.bind(np.ascontiguousarray(self._passing(frame.k)), *frame["input"], *frame["output"])
+        spread = self._by_stamp if self._each_packet else self._each_age
+        return let_through.bind(spread(self._passing(frame.k)), *self._ends(frame))
 
 
 @kernel
-def _gate(passing: Array, y: Array, arrived: Array, y_out: Array, arrived_out: Array, first: int, last: int) -> None:
+def let_through(
+    passing: Array, y: Array, arrived: Array, y_out: Array, arrived_out: Array, first: int, last: int
+) -> None:
     runs, _, size = passing.shape
     for run in range(runs):
         for t in range(first, last):

@@ -46,6 +46,8 @@ class BernoulliLoss(_Loss):
 
     probability: Varying = parameter(0.2, at_least=0, at_most=1, help="Chance of a loss")
 
+    _each_packet = True
+
     def _reschedule(self, packets: PacketPort) -> Schedule:
         self._probability = self.probability.vector(1, _ONE_CHANCE)
         return self._after_loss(packets, self.probability.first.item() if self.probability.constant else None)

@@ -8,9 +8,10 @@ from .angles import angle_difference
 from .block_matrices import padded, side_by_side, stacked
 from .ellipsoid_gain import SLACK, best_gain, best_gain_given
 from .ellipsoid_sums import ball_sizes, compact_root, cover, gain_from, orthogonalise, residual
-from .kalman_recursion import KalmanRecursion
+from .kalman_recursion import Allowance, KalmanRecursion, allowed_noise
 from .linalg import ROUNDING, advance, ldl, least_multiple, multiply, pick, row_times, square_root
 from .lmi import Affine, LmiProblem
+from .outliers import note_outlier
 from .rounding import (
     allowance_for,
     ellipsoid_allowance,
@@ -40,6 +41,7 @@ __all__ = [  # noqa: RUF022 - grouped by purpose
     # The Kalman filter, with P kept as U D U'
     "KalmanRecursion", "Update", "initial_factors", "new_update", "triangularize", "predict_covariance",
     "update_covariance", "update_mean", "store_covariance", "log_normaliser", "whiten",
+    "Allowance", "allowed_noise", "note_outlier",
     # The least ellipsoid round a sum of balls
     "ball_sizes", "cover", "residual", "compact_root", "orthogonalise", "gain_from", "SLACK", "best_gain",
     "best_gain_given",

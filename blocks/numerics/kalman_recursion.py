@@ -1,12 +1,14 @@
 """The Kalman recursion over a frame."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...framework import EARLY, LATE, Array, Gaussian, Packet, Phases, kernel
 from ...framework.kernels.compiling import in_lanes
 from .linalg import advance, pick
+from .outliers import note_outlier
 from .ud_factors import (
     initial_factors,
     log_normaliser,
@@ -21,6 +23,15 @@ from .ud_factors import (
 _LIGHT_SAMPLES = 13  # a step of the covariance costs about as much as so many steps of a plant
 
 
+class Allowance(NamedTuple):
+    """What each run is to use at the sample in hand. Both have a samples axis of length 1."""
+
+    R: Array
+    """In place of the model's."""
+    inflation: Array
+    """P is multiplied by this before the update."""
+
+
 class KalmanRecursion:
     """The Kalman filter's state, for so many `means`, which share one covariance or have one each.
 
@@ -33,18 +44,36 @@ class KalmanRecursion:
         """Each run's log-likelihood so far. Set it to an empty array to save the work."""
         self._work = _LIGHT_SAMPLES * samples
 
+    @property
+    def carried(self) -> tuple[Array, ...]:
+        """For `Run.carries`."""
+        return self._x, self._U, self._D, self.likelihood
+
     def prepare(
         self, matrices: Sequence[Array], k: Array, rows: Array, u: Array, packets: Packet, estimate: Gaussian,
         prediction: Gaussian | None = None, innovation: Packet | None = None, likelihood: Array | None = None,
+        allowance: Allowance | None = None, outliers: Array | None = None,
     ) -> Phases:  # fmt: skip
         """The step for a frame. `matrices` are A, G, W, C and R, and `rows` gives each sample's row of y, or -1."""
         arguments = (
             *matrices, k, rows, u, *packets, self._x, self._U, self._D, self.likelihood, *estimate,
             *(part[:0] for part in estimate if prediction is None), *(prediction or ()),
             *(part[:0] for part in packets if innovation is None), *(innovation or ()),
-            estimate.x[:0] if likelihood is None else likelihood,
+            estimate.x[:0] if likelihood is None else likelihood, allowance, outliers,
         )  # fmt: skip
         return Phases(lambda phase: _recursion.bind_runs(len(self._U), self._work, phase, *arguments))
+
+
+@kernel
+def allowed_noise(R: Array, t: int, allowance: Allowance | None, run: int, noise: Array) -> None:
+    """noise[0] becomes R at sample `t`, but for the first components, if an allowance covers them."""
+    for a in range(R.shape[1]):
+        for b in range(R.shape[1]):
+            noise[0, a, b] = R[pick(R, t), a, b]
+    if allowance is not None:
+        for a in range(allowance.R.shape[2]):
+            for b in range(allowance.R.shape[2]):
+                noise[0, a, b] = allowance.R[run, 0, a, b]
 
 
 @kernel
@@ -53,7 +82,8 @@ def _recursion(
     A: Array, G: Array, W: Array, C: Array, R: Array, k: Array, rows: Array, u: Array, y: Array, arrived: Array,
     x: Array, Us: Array, Ds: Array, likelihood: Array,
     filtered_x: Array, filtered_P: Array, predicted_x: Array, predicted_P: Array,
-    whitened: Array, informative: Array, likelihoods: Array, first: int, last: int,
+    whitened: Array, informative: Array, likelihoods: Array, allowance: Allowance | None, outliers: Array | None,
+    first: int, last: int,
 ) -> None:  # fmt: skip
     """Filter samples `first` up to `last`. `rows` gives each one's row of y, or -1 for none.
 
@@ -65,7 +95,7 @@ def _recursion(
     columns, weights = np.empty((n, n + q)), np.empty(n + q)
     U, D, mean, scratch = np.empty((n, n)), np.empty(n), np.empty((1, n)), np.empty(n)
     used, sample, innovations = np.empty(m, np.bool_), np.empty(m), np.empty(m)
-    update = new_update(n, m)
+    update, noise = new_update(n, m), np.empty((1, m, m))
     sharing = len(x) // len(Us)
 
     for group in in_lanes(len(Us)):
@@ -90,7 +120,13 @@ def _recursion(
                 continue
             for a in range(m):
                 used[a] = rows[t] >= 0 and arrived[pick(arrived, group), rows[t], a]
-            update_covariance(C, R, t, used, U, D, update)
+            if allowance is None:
+                update_covariance(C, R, t, used, U, D, update)
+            else:
+                allowed_noise(R, t, allowance, group, noise)
+                for i in range(n):
+                    D[i] *= allowance.inflation[group, 0]
+                update_covariance(C, noise, t, used, U, D, update)
             store_covariance(U, D, filtered_P, group, t)
             normaliser = log_normaliser(update, used) if len(likelihood) else 0.0
             for member in range(sharing):
@@ -105,6 +141,8 @@ def _recursion(
                 if len(likelihood):
                     squares = whiten(update, used, innovations, whitened, informative, run, group, t)
                     likelihood[run] -= (normaliser + squares) / 2
+                    if outliers is not None:
+                        note_outlier(update, used, innovations, squares, k[t], outliers, run)
                 if len(likelihoods):
                     likelihoods[run, t, 0] = likelihood[run]
         for i in range(n):

@@ -21,10 +21,10 @@ from ...framework import (
     parameter,
     size_text,
 )
+from ...framework.arrays import flat
 from ...framework.ports import component_names
 from ...framework.time_base import with_unit
 from ..signals.regions import Region, require
-from ..signals.vectors import flat
 from .components import ComponentScope
 
 _POINTS = 400

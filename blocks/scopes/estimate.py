@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ...framework import (
+    Array,
     Axes,
     Band,
     EstimatePort,
@@ -51,7 +52,7 @@ class EstimateScope(ComponentScope):
 
     A Gaussian's band is `sigmas` standard deviations to each side; a set's is its exact extent,
     hatched if it is not proved. An error outside its band gets a cross. Given the packets and the model, it marks the
-    measurements that read one state directly.
+    measurements that read one state directly. What a filter's gate has rejected gets a cross too.
     """
 
     inputs = {
@@ -70,6 +71,11 @@ class EstimateScope(ComponentScope):
         if self.show != "estimate" and self._estimates.truth is None:
             raise InputError("errors cannot be shown unless 'truth' is wired", parameter="show")
         self._packets = wiring.optional("packets", PacketPort)
+        self._rejected = {
+            source: (wiring.tap(port.claim.rejected), port.claim.rejected.period)
+            for source, port in self._estimates.ports.items()
+            if port.claim.rejected
+        }
         self._readings = self._direct_readings(wiring, self._packets) if self._packets else []
         return {}
 
@@ -86,6 +92,16 @@ class EstimateScope(ComponentScope):
             direct &= model.feedthrough.constant & ~model.feedthrough.first.any(axis=1)
         return [(int(j), int(i), float(C[j, i])) for j, i in np.argwhere(C) if direct[j] and i in self._states]
 
+    def _rejections(self, frame: Frame, source: str, k: Array, state: int, centre: Array) -> Array:
+        """Where to mark what a gate rejected: at the measurement if that is shown, and else on the estimate."""
+        name, period = self._rejected[source]
+        y = self.shown(frame[name].y)[np.searchsorted(frame.ticks(period), k)]
+        readings = [each for each in self._readings if self._packets and self._packets.size == y.shape[1]]
+        marks = np.where(np.isnan(np.delete(y, [j for j, _, _ in readings], axis=1)).all(axis=1), np.nan, centre)
+        for j, i, scale in readings:
+            marks = np.where(~np.isnan(y[:, j]) & (i == state), y[:, j] / scale, marks)
+        return marks
+
     def draw(self, frame: Frame) -> Iterator[Trace]:
         names = state_names(self._estimates)
         values = {i: Axes(names[i], settles=True) for i in self._states if self.show != "error"}
@@ -99,6 +115,9 @@ class EstimateScope(ComponentScope):
             centres = self.shown(self._estimates.beside_truth(source, x, frame))
             for i, axes in values.items():
                 centre = centres[:, i]
+                if source in self._rejected:
+                    marks = self._rejections(frame, source, k, i, centre)
+                    yield Line(axes, f"{source} rejected", k, marks, colour=colour, style="marked")
                 yield Line(axes, source, k, centre, colour=colour)
                 yield Band(axes, band, k, centre - below[:, i], centre + above[:, i], colour=colour, __claim__=claim)
             for i, axes in errors.items():

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
-from ...framework import Axes, EstimatePort, Frame, Line, PacketPort, Port, SignalPort, Trace, Wiring, parameter
+from ...framework import Axes, EstimatePort, Frame, Line, Port, SignalPort, Trace, Wiring, parameter
+from ...framework.ports import PACKETS
 from ..metrics.estimates import warn_if_mixed
 from ..metrics.mean import AVERAGED, components
 from ..signals.regions import require
@@ -34,7 +35,7 @@ class MeanScope(ComponentScope):
             if isinstance(port, EstimatePort):
                 axes = Axes("mean of tr P", log=self.log, settles=True)
                 yield Line(axes, source, k, means[:, 0], colour=colour, __claim__=port.claim)
-            elif isinstance(port, PacketPort):
+            elif isinstance(port, PACKETS):
                 yield Line(Axes("arrival rate"), source, k, means.mean(axis=1), colour=colour)
             for number, i in enumerate(self._shown.get(source, ())):
                 name = line_name(source, port, i, means.shape[1])

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ...framework import Array, Axes, Frame, Input, PacketPort, Port, Raster, Scope, Trace, Wiring
+from ...framework.ports.measurements import LATE_FOR_FRESH
 
 _LOST_COLOUR = 3
 
@@ -20,6 +21,8 @@ class ScheduleScope(Scope):
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._packets = packets = wiring.one("packets", PacketPort)
         wiring.optional("sent", PacketPort, period=packets.period, shape=(packets.size,))
+        if packets.caveat == LATE_FOR_FRESH and wiring.is_wired("sent"):
+            raise wiring.refusal("sent", "a late packet would be marked as lost: use a journey_scope")
         nodes = len(packets.schedule.nodes)
         names = packets.labels if len(packets.labels) == nodes else [f"node {i + 1}" for i in range(nodes)]
         self._axes = Axes("", rows=tuple(names))

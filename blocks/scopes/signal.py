@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 
 from ...framework import Axes, Frame, Input, Line, PacketPort, Port, SignalPort, Trace, Wiring, parameter
+from ...framework.arrays import flat
 from ...framework.ports import component_names, units_of
 from ...framework.time_base import with_unit
-from ..signals.vectors import flat
 from .components import ComponentScope
 
 

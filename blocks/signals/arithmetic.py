@@ -16,7 +16,6 @@ from ...framework import (
     Input,
     InputError,
     Output,
-    PacketPort,
     Port,
     Run,
     Schedule,
@@ -30,12 +29,12 @@ from ...framework import (
     plural,
     size_text,
 )
-from ...framework.ports import with_units
+from ...framework.arrays import flat
+from ...framework.ports import AnyPacketPort, with_units
 from ..models.instrument import without_instrument
 from ..models.origins import mapped
 from ..numerics.angles import angles_of_product
 from ..numerics.linalg import multiply, pick
-from .vectors import flat
 
 
 class Gain(Block):
@@ -129,13 +128,13 @@ class Delay(Block):
         if self.initial.size > 1 and self.initial.squeeze().shape != shape:
             cause = f"it is {size_text(self.initial.shape)}, but the input is {size_text(shape)}"
             raise InputError(cause, parameter="initial")
-        if isinstance(port, PacketPort):
+        if isinstance(port, AnyPacketPort):
             port = replace(without_instrument(port), schedule=Schedule.unknown(port.schedule.nodes))
         caveat = "it is of an earlier state" if isinstance(port, EstimatePort) else "its measurements have been delayed"
         return {"output": replace(port, caveat=caveat, claim=Claim(port.claim))}
 
     def start(self, run: Run) -> None:
-        first = np.nan if isinstance(self._port, PacketPort) else self.initial.ravel()
+        first = np.nan if isinstance(self._port, AnyPacketPort) else self.initial.ravel()
         self._lines: dict[str, Array] = {
             name: np.full(
                 (1 if name in self._port.shared else run.runs, self.samples, math.prod(shape)),

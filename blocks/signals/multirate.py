@@ -30,12 +30,12 @@ from ...framework import (
     plural,
     preserved,
 )
+from ...framework.arrays import flat
 from ...framework.ports import units_of, with_units
 from ..numerics.angles import as_turns
 from ..numerics.linalg import pick
 from .routing import vector_port
 from .sample_and_hold import Thinner
-from .vectors import flat
 
 _LARGEST_FACTOR = 10_000
 _VECTORS = (SignalPort, PacketPort)

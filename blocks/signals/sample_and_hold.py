@@ -23,9 +23,9 @@ from ...framework import (
     parameter,
     preserved,
 )
+from ...framework.arrays import flat
 from ...framework.ports import units_of
 from ..numerics.linalg import copy_samples, pick
-from .vectors import flat
 
 
 class Thinner(Block, base=True):

@@ -1,18 +1,13 @@
 """Helpers for the blocks that move samples about."""
 
-import math
 from collections.abc import Sequence
 
-from ...framework import Array, InputError, Schedule, parameter, plural
+from ...framework import InputError, Schedule, parameter, plural
 from ...framework.errors import excerpt
 
 NODES = parameter(None, at_least=1, help="Components of each node; one each if empty")
-
-
-def flat(data: Array) -> Array:
-    """A view shaped `(runs, samples, entries)`, so that one kernel serves vectors and matrices."""
-    runs, samples, *shape = data.shape
-    return data if len(shape) == 1 else data.reshape(runs, samples, math.prod(shape))
+TRIGGERED = "event_trigger"
+"""The protocol of packets that their nodes may withhold."""
 
 
 def check_parts(sizes: Sequence[int], whole: int, name: str) -> None:
@@ -32,3 +27,8 @@ def read_nodes(nodes: list[int] | None, size: int) -> tuple[int, ...]:
 def lossless(schedule: Schedule) -> bool:
     """Whether every node's every sample arrives."""
     return schedule.protocol == "all" and schedule.delivery == 1
+
+
+def only_withheld(schedule: Schedule) -> bool:
+    """Whether a trigger is the only reason why a sample may not arrive."""
+    return schedule.protocol == TRIGGERED and schedule.delivery == 1

@@ -7,7 +7,8 @@ import numpy as np
 from ..arrays import Array, ticks_between
 from ..frame import UNDELAYED, Frame, Stream
 from ..kernels.compiling import Step, kernel
-from ..ports import PacketPort, Port
+from ..ports import AnyPacketPort, Port
+from .late_packets import keep_newest
 from .node import Edge, Node
 from .plan import Plan, varying_values
 
@@ -79,9 +80,9 @@ class Buffers:
         wires: dict[str, dict[str, Stream]] = {name: {} for name in node.inputs}
         shifts, undelayed = [], {}
         for edge in node.edges:
-            stream, port = self.output(edge.source, edge.output), edge.port
-            if port is not stream.port:
-                stream = Stream(port, port.adopt_data(stream.data) if port.fields() else ())
+            stream, port = edge.seen_as(self.output(edge.source, edge.output)), edge.port
+            if edge.unstamped and not edge.rewinds:
+                stream = Stream(port, self._newest(edge.source, edge.output).data)
             if edge.fed_through:
                 undelayed[edge.input + UNDELAYED] = stream
             if edge.delayed and ticks_between(self.first, self.last, port.period):
@@ -93,13 +94,28 @@ class Buffers:
             for name, streams in wires.items()
         }
         outputs = {name: self.output(node, name) for name in node.outputs}
+        inputs |= {name: self.output(*source) for name, source in node.taps.items()}
         return Frame(self.first, self.last, node.period, {**inputs, **undelayed, **outputs}), shifts
+
+    def unstamping(self, node: Node) -> list[tuple[int, Step]]:
+        """The steps, with their periods, that follow a block's own and give the newest of its late packets."""
+        late = {name: self.output(node, name) for name in node.newest}
+        return [
+            (port.period, keep_newest.bind(*data, data.y.shape[2], *self._newest(node, name).data))
+            for name, (port, data) in late.items()
+        ]
+
+    def _newest(self, node: Node, name: str) -> Stream:
+        if (key := (node, f"{name} newest")) not in self._outputs:
+            port = node.newest[name]
+            self._outputs[key] = allocate(port, self._runs, len(ticks_between(self.first, self.last, port.period)))
+        return self._outputs[key]
 
     def _delayed(self, edge: Edge, source: Stream) -> tuple[Stream, list[Step]]:
         port, arrays, steps = source.port, [], []
         for name, array in port.arrays(source.data).items():
             rows = array.reshape(*array.shape[:2], -1)
-            late, nothing = np.empty_like(rows), np.nan if isinstance(port, PacketPort) and name == "y" else 0
+            late, nothing = np.empty_like(rows), np.nan if isinstance(port, AnyPacketPort) and name == "y" else 0
             late[:, 0] = carried = self._carried.setdefault((edge, name), np.full_like(rows[:, 0], nothing))
             arrays.append(late.reshape(array.shape))
             steps.append(_shift.bind(rows, late, carried))

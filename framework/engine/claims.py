@@ -10,9 +10,19 @@ import numpy as np
 
 from ..arrays import Array
 from ..block import Report
-from ..claims import UNSTATED, Caveat, Claim, Worth
+from ..claims import UNSTATED, Caveat, Claim, Worth, passed_on
 from ..frame import Stream
-from ..ports import EstimatePort, GaussianPort, ModelPort, PacketPort, Port, SignalPort, plain, with_claim
+from ..ports import (
+    AnyPacketPort,
+    EstimatePort,
+    GaussianPort,
+    ModelPort,
+    PacketPort,
+    Port,
+    SignalPort,
+    plain,
+    with_claim,
+)
 from .node import Edge, Node
 from .wired_models import wired_edges
 
@@ -33,18 +43,21 @@ def with_claims(node: Node, ports: Mapping[str, Port]) -> dict[str, Port]:
             if claim is UNSTATED or any(claim is each.claim for each in inputs.values()):
                 claim = _inferred(node, name, plain(port), inputs)
                 settled[name] = with_claim(port, claim)
+            if claim._output and claim._output[0] is node and claim._output[1] != name:
+                settled[name] = with_claim(port, claim := passed_on(claim))
+            claim._output = node, name
             if port.caveat:
                 claim.add(Caveat(Worth.VOID, port.caveat))
     return settled
 
 
 def _inferred(node: Node, name: str, port: Port, inputs: Mapping[Edge, Port]) -> Claim:
-    alike = [edge for edge, each in inputs.items() if _comparable(each, port) and not edge.delayed]
+    alike = [edge for edge, each in inputs.items() if _comparable(each, port) and not (edge.delayed or edge.unstamped)]
     inherited = [edge for edge in alike if inputs[edge].claim is port.claim]
     is_estimate = isinstance(port, EstimatePort)
     if twin := inherited or (alike if len(alike) == 1 and not is_estimate else []):
-        node.watched[name], source = twin[0], inputs[twin[0]].claim
-        return Claim(source, uses=source.uses, origin=source.origin)
+        node.watched[name] = twin[0]
+        return passed_on(inputs[twin[0]].claim)
     uses = {each.claim.uses for each in inputs.values()}
     claim = Claim(*(each.claim for each in inputs.values()), uses=uses.pop() if len(uses) == 1 else None)
     if is_estimate and port.claim is UNSTATED:
@@ -71,14 +84,13 @@ def watch(node: Node, output: Callable[[Node, str], Stream]) -> None:
     """Compare what left the block in this frame with what entered it."""
     for name, edge in list(node.watched.items()):
         (port, data), source = output(node, name), plain(edge.port)
-        entered = output(edge.source, edge.output)
-        sent, got = _entries(*entered), _entries(port, data)
+        sent, got = _entries(*edge.seen_as(output(edge.source, edge.output))), _entries(port, data)
         if not len(got[0]):  # nobody asked for this output
             continue
         if any(((after != before) & ~np.isnan(after)).any() for before, after in zip(sent, got, strict=True)):
             plain(port).claim.add(_changed(node, source))
             del node.watched[name]
-        elif isinstance(port, PacketPort) and (np.isnan(got[0]) & ~np.isnan(sent[0])).any():
+        elif isinstance(port, AnyPacketPort) and (np.isnan(got[0]) & ~np.isnan(sent[0])).any():
             why = f"block '{node.name}' drops packets by a rule that it does not state"
             plain(port).claim.add(
                 Caveat(Worth.APPROXIMATE, why, "silence"), Caveat(Worth.VOID, why, "schedule", warns=True)
@@ -87,7 +99,8 @@ def watch(node: Node, output: Callable[[Node, str], Stream]) -> None:
 
 def _entries(port: Port, data: Any) -> list[Array]:
     """Each field with its entries along one axis, and NaN for those that did not arrive."""
-    arrays = [np.where(data.arrived, data.y, np.nan)] if isinstance(port, PacketPort) else port.arrays(data).values()
+    is_packets = isinstance(port, AnyPacketPort)
+    arrays = [np.where(data.arrived, data.y, np.nan)] if is_packets else port.arrays(data).values()
     return [array.reshape(*array.shape[:2], int(np.prod(array.shape[2:]))) for array in arrays]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ..errors import InputError, blame, unknown
 from ..graph.diagram import End, Wire
-from ..ports import Input, ModelPort, Output, PacketPort, Port, SignalPort
+from ..ports import EstimatePort, Input, LatePacketPort, ModelPort, Output, PacketPort, Port, SentEstimate, SignalPort
 from .node import REPORT, UNNAMED, Edge, Node
 
 
@@ -47,7 +47,7 @@ def _find_input(node: Node, wire: Wire, output: Output) -> str:
         if not node.inputs:
             raise InputError(f"{wire}: it has no inputs")
         usual = tuple(kind for kind in output.types if kind is not Port)  # of an output that may have any type
-        fitting = [name for name, port in node.inputs.items() if may_fit(usual or output.types, port)]
+        fitting = fitting_inputs(usual or output.types, node.inputs)
         if not fitting and issubclass(output.types[0], ModelPort):  # so that the refusal names both kinds of model
             fitting = [name for name, port in node.inputs.items() if issubclass(port.types[0], ModelPort)]
         fitting = fitting or list(node.inputs)
@@ -57,9 +57,16 @@ def _find_input(node: Node, wire: Wire, output: Output) -> str:
         return choices[0]
 
 
-def may_fit(offered: tuple[type[Port], ...], port: Input) -> bool:
+def fitting_inputs(offered: tuple[type[Port], ...], inputs: Mapping[str, Input]) -> list[str]:
+    """Those that a wire may be meant for. An estimate is sent as packets only if no input takes it whole."""
+    whole = [name for name, port in inputs.items() if may_fit(offered, port, sent=False)]
+    return whole or [name for name, port in inputs.items() if may_fit(offered, port)]
+
+
+def may_fit(offered: tuple[type[Port], ...], port: Input, sent: bool = True) -> bool:
     """Whether the types allow a wire. Sizes and periods are known only later."""
-    accepted = (*port.types, SignalPort) if PacketPort in port.types else port.types
+    accepted = [*port.types, *[SignalPort, LatePacketPort] * (PacketPort in port.types)]
+    accepted += [EstimatePort] * (sent and SentEstimate in port.types)
     return any(issubclass(kind, wanted) or issubclass(wanted, kind) for kind in offered for wanted in accepted)
 
 

@@ -1,6 +1,8 @@
 """Working out the type, size and period of every wire."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from ..errors import InputError
 from ..ports import Port, plain
@@ -8,19 +10,20 @@ from ..wiring import Link, NotYetKnownError, Wiring
 from .claims import doubt_wired_matrices, warn_of_void_bounds, with_claims
 from .node import Node
 from .order import Stage
+from .rewinding import check_rewinding
 from .wired_models import differs_by_run
 
 
-def describe_stage(stage: Stage) -> None:
+def describe_stage(stage: Stage, steps: int | None) -> None:
     """Describe each block once its inputs are known. In a loop, one of them has to guess first."""
-    waiting = list(stage.nodes)
+    waiting, describe = list(stage.nodes), partial(_describe, stage, steps)
     while waiting:
         ready = next((node for node in waiting if all(edge.source.ports for edge in node.edges)), None)
         if ready is None:
-            _guess([node for node in waiting if not node.ports])
+            _guess([node for node in waiting if not node.ports], describe)
             continue
         waiting.remove(ready)
-        guessed, ready.ports = ready.ports, _describe(ready)
+        guessed, ready.ports = ready.ports, describe(ready)
         sent_round = {edge.output for node in stage.nodes for edge in node.edges if edge.source is ready}
         for name, guess in guessed.items():
             if name in sent_round:
@@ -28,14 +31,16 @@ def describe_stage(stage: Stage) -> None:
     for node in stage.nodes:
         doubt_wired_matrices(node)
         warn_of_void_bounds(node)
+        with node.blame():
+            check_rewinding(node)
 
 
-def _guess(nodes: list[Node]) -> None:
+def _guess(nodes: list[Node], describe: Callable[[Node], dict[str, Port]]) -> None:
     # A block that needs its delayed input, such as a delay, can only fall back on a default: try it last.
     for node in sorted(nodes, key=lambda n: any(e.delayed and not n.inputs[e.input].optional for e in n.edges)):
         try:
             # What is left out may differ from run to run.
-            node.ports = _unshared(_describe(node))
+            node.ports = _unshared(describe(node))
         except NotYetKnownError:
             continue
         return
@@ -55,13 +60,13 @@ def _text(port: Port) -> str:
     return f"a {port.type_name} of size {port.summary()} and period {port.period}"
 
 
-def _describe(node: Node) -> dict[str, Port]:
+def _describe(stage: Stage, steps: int | None, node: Node) -> dict[str, Port]:
     links: dict[str, list[Link]] = {name: [] for name in node.inputs}
     built_in = type(node.block).describe.__module__.startswith("estiflow.")
     for edge in node.edges:
         port = (_for_built_in(edge.port) if built_in else edge.port) if edge.source.ports else None
-        links[edge.input].append(Link(edge.label, str(edge), edge.place, port))
-    wiring = Wiring(links)
+        links[edge.input].append(Link(edge.label, str(edge), edge.place, port, edge.source in stage.nodes))
+    wiring = Wiring(links, steps)
     with node.blame():
         ports = dict(node.block.describe(wiring) or {})
         if all(isinstance(port, Port) for port in ports.values()):
@@ -74,6 +79,11 @@ def _describe(node: Node) -> dict[str, Port]:
             raise InputError(f"its `describe` must return a Port for each of its outputs, {list(node.outputs)}")
     for edge in node.edges:
         edge.fed_through = edge.input in wiring._fed_through
+        if edge.source.ports and edge.unstamped and not edge.rewinds:
+            edge.source.newest[edge.output] = edge.port
+    node.taps = wiring._taps
+    for source, output in node.taps.values():
+        source.used.add(output)
     return with_claims(node, _unshared(ports) if differs_by_run(node) else ports)
 
 

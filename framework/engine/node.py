@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 from ..block import Block
 from ..errors import EstiflowError, InputError, blame, explain_in
 from ..expressions.evaluator import Setting
+from ..frame import Stream
 from ..graph.diagram import BlockEntry, Diagram
 from ..parameters.kinds import Context
-from ..ports import Input, Output, Port, type_fault
+from ..ports import EstimatePort, Input, LatePacketPort, Output, PacketPort, Port, method, type_fault
 from ..wiring import NotYetKnownError
 
 INSIDE = "/"
@@ -55,21 +56,41 @@ class Edge:
         port, wanted = self.source.ports[self.output], self.target.inputs[self.input]
         if self._seen is None or self._seen[0] is not port:
             try:
-                seen = port if isinstance(port, wanted.types) else _adopted(port, wanted)
+                seen = port if isinstance(port, wanted.types) else self._adopted(port, wanted)
             except InputError as error:
                 raise InputError(f"{self}: {error.cause}", place=self.place) from None
             self._seen = port, seen
         return self._seen[1]
 
+    @property
+    def unstamped(self) -> bool:
+        """Whether it brings late packets to an input that knows nothing of stamps."""
+        return isinstance(self.source.ports[self.output], LatePacketPort) and isinstance(self.port, PacketPort)
+
+    @property
+    def rewinds(self) -> bool:
+        """Whether its target is taken back to the stamps of such packets. Any other gets the newest of them."""
+        return self.unstamped and self.target.is_filter and not self.delayed
+
+    def seen_as(self, stream: Stream) -> Stream:
+        """The source's data as the target sees it, with no copy. Late packets are left as they are."""
+        if self.port is stream.port or self.unstamped:
+            return stream
+        port, (source, data) = self.port, stream
+        if isinstance(source, EstimatePort) and isinstance(port, PacketPort):
+            data = method(source, "centre")(data)
+        return Stream(port, port.adopt_data(data) if port.fields() else ())
+
+    def _adopted(self, port: Port, wanted: Input) -> Port:
+        if isinstance(port, LatePacketPort) and PacketPort in wanted.types:
+            return port.at_stamps() if self.target.is_filter and not self.delayed else port.taken_for_fresh()
+        for kind in wanted.types:
+            if adopted := kind.adopt(port):
+                return adopted
+        raise InputError(type_fault(type(port), wanted))
+
     def __str__(self) -> str:
         return f"{self.source_text} -> {self.target.name}.{self.input}"
-
-
-def _adopted(port: Port, wanted: Input) -> Port:
-    for kind in wanted.types:
-        if adopted := kind.adopt(port):
-            return adopted
-    raise InputError(type_fault(type(port), wanted))
 
 
 @dataclass(eq=False)
@@ -88,6 +109,10 @@ class Node:
     """The outputs that are wired or recorded."""
     watched: dict[str, Edge] = field(default_factory=dict)
     """The outputs that keep an input's claim only while they are seen to carry its values."""
+    taps: dict[str, tuple[Node, str]] = field(default_factory=dict)
+    """Outputs further up that it reads with no wire, by their names in its frames."""
+    newest: dict[str, Port] = field(default_factory=dict)
+    """The outputs of late packets that some block takes for fresh ones, as it sees them."""
     inner: ResolvedDiagram | None = None
     """What is inside a subgraph."""
     disabled: bool = False
@@ -107,6 +132,11 @@ class Node:
         """Ticks between the block's own samples."""
         ports = [*self.ports.values(), *(edge.source.ports[edge.output] for edge in self.edges)]
         return math.gcd(*(port.period for port in [port for port in ports if port.fields()] or ports)) or 1
+
+    @property
+    def is_filter(self) -> bool:
+        gives_estimates = any(issubclass(output.types[0], EstimatePort) for output in self.outputs.values())
+        return gives_estimates or (self.block.category == "Filters" and bool(self.outputs))
 
     def main_outputs(self) -> list[str]:
         return [name for name, output in self.outputs.items() if not output.on_demand]

@@ -80,7 +80,7 @@ def partial_plan(document: Document, warn: Callable[[str], None], faults: Faults
     plan = Plan(document, resolved, flat, flat.nodes, [], {}, 1, options.get("runs", 1), options.get("seed", 0), None)
     with faults.catching():
         plan.stages = order_stages(list(plan.nodes.values()))
-    sound = _describe(plan.stages, faults)
+    sound = _describe(plan.stages, options.get("steps"), faults)
     if any(edge.fed_through for node in sound.values() for edge in node.edges):
         with faults.catching():
             plan.stages = order_stages(list(plan.nodes.values()))
@@ -97,14 +97,15 @@ def partial_plan(document: Document, warn: Callable[[str], None], faults: Faults
     return plan
 
 
-def _describe(stages: list[Stage], faults: Faults) -> dict[str, Node]:
+def _describe(stages: list[Stage], steps: int | None, faults: Faults) -> dict[str, Node]:
     """Returns the blocks that were described. One that follows a mistake cannot be."""
     sound: dict[str, Node] = {}
     for stage in stages:
         sources = {edge.source for node in stage.nodes for edge in node.edges} - set(stage.nodes)
         if all(source.name in sound for source in sources) and not any(node.broken for node in stage.nodes):
             with faults.catching(stage.nodes[0].name):
-                describe_stage(stage)
+                describe_stage(stage, steps)
+                steps = min(filter(None, [steps, *(node.block.length() for node in stage.nodes)]), default=None)
                 sound |= {node.name: node for node in stage.nodes}
     return sound
 

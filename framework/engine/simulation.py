@@ -21,6 +21,7 @@ from .drawing import Drawings
 from .node import Node
 from .plan import make_plan
 from .recorder import Recorder, refuse_beyond_memory
+from .rewinding import Rewinding
 from .stepper import as_run_error, run_stage
 from .wired_models import EachRun, differs_by_run
 
@@ -81,6 +82,8 @@ class Simulation:
             run = Run(plan.steps, len(runs), plan.seed, node.name, preparing, runs.start, plan.runs, *shared)
             with node.blame(), np.errstate(all="ignore"):
                 node.stand_in = EachRun(node) if differs_by_run(node) and len(runs) > 1 else None
+                if any(edge.rewinds for edge in node.edges):
+                    node.stand_in = Rewinding(node)
                 node.runner.start(run)
 
     @property

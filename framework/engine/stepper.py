@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import ticks_between
 from ..errors import EstiflowError, RunError, explain_in
 from ..kernels.compiling import Step
-from ..phases import part_of
+from ..phases import LATE, part_of
 from .buffers import Buffers
 from .claims import warn_of_void_bounds, watch
 from .node import Node
@@ -79,6 +79,7 @@ def _compute(stage: Stage, buffers: Buffers) -> Failure | None:
         for node, phase in stage.turns:
             if node in prepared:
                 blocks.append(_Task(node, node.period, part_of(prepared[node], phase)))
+                blocks += [_Task(node, *each) for each in buffers.unstamping(node) if phase & LATE]
         if not stage.is_loop:
             for _, period, step in shifts + blocks:
                 step(0, len(ticks_between(first, last, period)))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Shape
+from ..snapshots import Restore, snapshot
 from .state import MUTABLE, Splitter, Structure, assemble
 from .tape import Unrecordable, owner
 
@@ -59,6 +60,24 @@ class Population:
 
     def generators(self) -> list[Any]:
         return [getattr(each, GENERATOR) for each in self.objects]
+
+    def snapshot(self, runs: Collection[int]) -> Restore:
+        """Of what these runs keep on their objects, and of every run's generator."""
+        kept = [vars(self.objects[run]) for run in runs]
+        private = (each.get(name) for each in kept for name in self.private - {GENERATOR})
+        fixed = [*self.shared, *map(id, self.common.values()), *map(id, private)] if kept else []
+        generators = [vars(each).get(GENERATOR) for each in self.objects]
+        restore_kept = snapshot([*kept, *filter(None, generators)], but=fixed)
+
+        def restore() -> None:
+            made = [vars(each).get(GENERATOR) for each in self.objects]
+            restore_kept()
+            for each, before, now in zip(self.objects, generators, made, strict=True):
+                if before is None and now is not None:  # compiled code may point to it, so it is wound back in place
+                    now.bit_generator.state = getattr(type(each), GENERATOR).func(each).bit_generator.state
+                    vars(each)[GENERATOR] = now
+
+        return restore
 
     def pack(self, run: int) -> Array:
         """The number of a run's structure, and then its numbers."""

@@ -10,7 +10,7 @@ import os
 import sys
 import weakref
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,8 +19,9 @@ from ..arrays import Array
 from ..errors import excerpt
 from ..kernels.compiling import Step
 from ..notices import notice
+from ..snapshots import Restore
 from .native.code import WIDE
-from .native.machine import Machine
+from .native.machine import Machine, state_of
 from .native.tree import FAILED
 from .population import Population
 from .recorder import Field, Program, Recorder, UnrepeatableError
@@ -94,7 +95,7 @@ class Stepper:
         self._stays = [_Stay() for _ in objects]
         self._python = dict(enumerate(self._stays))
         """The runs whose state is on their objects, in order."""
-        self._start = self._next_start = 0
+        self._start = self._next_start = self._reached = 0
         self._noticed = False
 
     def prepare(
@@ -109,6 +110,7 @@ class Stepper:
         ports = [_spread(each, runs, count, False) for each in inputs.values()]
         ports += [_spread(each, runs, count, True) for each in outputs.values()]
         self._inputs, self._outputs = ports[: len(inputs)], ports[len(inputs) :]
+        self._reached = self._start
         self._listed: tuple[list[Any], list[Any]] | None = None
         if not self._start and not self._program:
             self._begin()
@@ -125,6 +127,29 @@ class Stepper:
         for run in range(len(self._objects)):
             if self._program and run not in self._python:
                 self._population.unpack(run, self._program.machine.state(run))
+
+    def __snapshot__(self) -> Restore:
+        """Between two steps. Once it is restored, the next step or the next frame goes on from there."""
+        reached, program, in_python = self._reached, self._program, list(self._python)
+        packed = program.machine.copy_of_states() if program else np.empty((0, 0, 1))
+        stays = {run: replace(stay) for run, stay in enumerate(self._stays) if stay.reason or run in self._python}
+        restore_objects = self._population.snapshot(in_python)
+
+        def restore() -> None:
+            restore_objects()
+            self._reached = self._next_start = reached
+            if not self._program:
+                for run, stay in enumerate(self._stays):
+                    stay.position = reached
+                    if program and run not in in_python:
+                        self._population.unpack(run, state_of(packed, run))
+                return
+            if stays or self.in_python:
+                self._stays = [replace(stays[run]) if run in stays else _Stay() for run in range(len(self._stays))]
+                self._python = {run: self._stays[run] for run in in_python}
+            self._program.machine.go_back(packed, reached - self._start, in_python)
+
+        return restore
 
     def _free_with_self(self, part: Population | Machine) -> None:
         """Recording leaves cycles that lead to the part, so its arrays would otherwise wait for the collector."""
@@ -159,6 +184,7 @@ class Stepper:
         return None
 
     def _step(self, first: int, last: int) -> None:
+        self._reached = self._start + last
         while True:
             if (program := self._program) and len(self._python) < len(self._objects):
                 self._advance(program, last)

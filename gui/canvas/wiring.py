@@ -3,7 +3,7 @@
 from PySide6.QtCore import QPointF
 
 from ...framework import Block
-from ...framework.engine.connections import may_fit
+from ...framework.engine.connections import fitting_inputs, may_fit
 from ...framework.engine.node import Node
 from ...framework.ports import type_fault
 from .. import theme
@@ -34,7 +34,7 @@ def fitting_ports(scene: DiagramScene, socket: Socket, block: Node | type[Block]
     if not socket.is_output:
         return [name for name, port in block.outputs.items() if may_fit(port.types, node.inputs[socket.port])]
     offered = offered_types(node, socket.port, scene.findings)
-    fitting = [name for name, port in block.inputs.items() if may_fit(offered, port)]
+    fitting = fitting_inputs(offered, block.inputs)
     return sorted(fitting, key=lambda name: (block.inputs[name].optional, offered[0] not in block.inputs[name].types))
 
 

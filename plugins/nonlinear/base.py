@@ -32,8 +32,16 @@ class NonlinearFilter(Block, base=True):
 
     skip_first: bool = SKIP_FIRST
 
-    def _read_inputs(self, wiring: Wiring) -> FilterInputs:
-        self._inputs = inputs = FilterInputs(wiring, self.warn, handles=["formulas"], skip_first=self.skip_first)
+    def _read_inputs(self, wiring: Wiring, gate: float | None = None, patience: int = 1) -> FilterInputs:
+        self._inputs = inputs = FilterInputs(
+            wiring,
+            self.warn,
+            handles=["formulas"],
+            skip_first=self.skip_first,
+            adapts=True,
+            gate=gate,
+            patience=patience,
+        )
         self._model = model = inputs.model
         self._formulas = model.formulas or Formulas.none(model.states, model.outputs)
         for number, (sent, taken) in enumerate(zip(inputs.packets.angles, self._formulas.output_turns, strict=False)):

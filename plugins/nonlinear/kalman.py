@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ...blocks.filters import CONTRADICTION, KALMAN_OUTPUTS, is_singular, kalman_ports
+from ...blocks.filters import CONTRADICTION, GATE, KALMAN_OUTPUTS, PATIENCE, is_singular, kalman_ports
 from ...blocks.numerics import initial_factors
 from ...framework import (
     LATE,
@@ -32,11 +32,15 @@ _QUOTIENTS = "a quotient that tends to 0/0, such as sin(w)/w, can be written wit
 
 class _Linearising(NonlinearFilter):
     outputs = KALMAN_OUTPUTS
+
+    gate: float | None = GATE
+    patience: int = PATIENCE
+
     _approximation: str
     _where: str  # how an error says that a formula gave no number
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        inputs = self._read_inputs(wiring)
+        inputs = self._read_inputs(wiring, self.gate, self.patience)
         self._rule = self._choose_rule()
         if self._model.formulas:
             inputs.claim.add(Caveat(Worth.APPROXIMATE, self._approximation))
@@ -50,12 +54,14 @@ class _Linearising(NonlinearFilter):
         x, S = np.tile(model.x0, (runs, 1)), (U * np.sqrt(D)[:, None])[:, ::-1, ::-1].copy()
         self._beliefs, self._troubles = Beliefs(x, S, np.abs(x), np.zeros(runs)), np.full(5, _NEVER)
         self._start_watching(runs)
+        self._inputs.start(run, *self._beliefs, watches=True)
 
     def _filter(self, frame: Frame, samples: Samples, checks: list[Step]) -> Callable[[int], Step]:
         matrices = self._model.steps(frame.k)
         exact = self._model.formulas is not None and is_singular(matrices.R)  # `FilterInputs` checks a linear model's
-        outputs = (frame[name] for name in KALMAN_OUTPUTS)
+        outputs = (frame[name] for name in ("estimate", "prediction", "innovation", "likelihood"))
         arguments = self._functions, matrices, samples, self._beliefs, exact, self._troubles, *outputs
+        arguments += self._inputs.allowance, self._inputs.outliers
 
         def step_for(phase: int) -> Step:
             recursion = in_turn([linearised_recursion.bind(phase, *arguments), *checks * bool(phase & LATE)])
@@ -83,7 +89,7 @@ class _Linearising(NonlinearFilter):
             raise RunError(f"at tick {stop}, {name} {self._where}{cure}", tick=stop)
 
     def report(self) -> Report:
-        return {"log_likelihood": Mean(self._beliefs.likelihood)}
+        return {"log_likelihood": Mean(self._beliefs.likelihood), **self._inputs.report()}
 
     def _choose_rule(self) -> Rule:
         raise NotImplementedError

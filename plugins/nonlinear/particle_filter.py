@@ -104,12 +104,13 @@ class ParticleFilter(NonlinearFilter):
         self._collapses = 0
         self._first_collapse: int | None = None
         self._start_watching(runs)
+        self._inputs.start(run)
 
     def _filter(self, frame: Frame, samples: Samples, checks: list[Step]) -> Callable[[int], Step]:
         runs, count = self._clouds.weights.shape
         effective = frame["effective"] if len(frame["effective"]) else np.empty((runs, len(frame.k), 1))
         outputs = frame["estimate"], frame["prediction"], effective, frame["likelihood"]
-        arguments = self._setup, self._model.steps(frame.k), samples, self._clouds, *outputs
+        arguments = self._setup, self._model.steps(frame.k), samples, self._clouds, *outputs, self._inputs.allowance
         stretch = max(1, _DRAWS_AT_ONCE // (runs * count * self._draws))  # a frame's noise could fill the memory
 
         def step(phase: int, first: int, last: int) -> None:

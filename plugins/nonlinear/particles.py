@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...blocks.models import CompiledFormula, Steps, evaluate_formula
-from ...blocks.numerics import angle_difference, ldl, pick, row_times
+from ...blocks.numerics import Allowance, allowed_noise, angle_difference, ldl, pick, row_times
 from ...framework import EARLY, LATE, Array, Gaussian, kernel
 from .base import Samples
 
@@ -34,7 +34,7 @@ class Clouds(NamedTuple):
 def particle_recursion(
     phase: int, setup: Setup, matrices: Steps, samples: Samples, clouds: Clouds,
     estimate: Gaussian, prediction: Gaussian, effective: Array, likelihoods: Array,
-    normal: Array, uniform: Array, first: int, last: int,
+    allowance: Allowance | None, normal: Array, uniform: Array, first: int, last: int,
 ) -> None:  # fmt: skip
     """Filter samples `first` up to `last`. The random numbers are for just those samples."""
     f, h, state_turns, output_turns, x0, root_of_P0, resample_below = setup
@@ -43,6 +43,7 @@ def particle_recursion(
     (runs, n, count), m, likelihood = clouds.particles.shape, len(output_turns), clouds.likelihood
     spare, errors, surprise = np.empty((n, count)), np.empty((m, count)), np.empty(count)
     used, L, d, spare_weights = np.empty(m, np.bool_), np.empty((m, m)), np.empty(m), np.empty(count)
+    noise = np.empty((1, m, m))
     for run in range(runs):
         cloud, weights = clouds.particles[run], clouds.weights[run]
         for t in range(first, last):
@@ -84,7 +85,8 @@ def particle_recursion(
                 else:
                     errors.fill(0.0)
                     _add_product(C[pick(C, t)], cloud, errors)
-                ldl(R[pick(R, t)], used, L, d)
+                allowed_noise(R, t, allowance, run, noise)
+                ldl(noise[0], used, L, d)
             for a in range(m):
                 if used[a]:
                     sample = y[pick(y, run), rows[t], a]

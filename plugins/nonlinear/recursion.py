@@ -9,9 +9,12 @@ import numpy as np
 
 from ...blocks.models import Steps, formula_rounding
 from ...blocks.numerics import (
+    Allowance,
+    allowed_noise,
     angle_difference,
     log_normaliser,
     new_update,
+    note_outlier,
     pick,
     row_times,
     triangularize,
@@ -46,7 +49,8 @@ class Beliefs(NamedTuple):
 @kernel
 def linearised_recursion(
     phase: int, functions: Functions, matrices: Steps, samples: Samples, beliefs: Beliefs, exact: bool, troubles: Array,
-    estimate: Gaussian, prediction: Gaussian, innovation: Packet, likelihoods: Array, first: int, last: int,
+    estimate: Gaussian, prediction: Gaussian, innovation: Packet, likelihoods: Array,
+    allowance: Allowance | None, outliers: Array | None, first: int, last: int,
 ) -> None:  # fmt: skip
     """Filter samples `first` up to `last`.
 
@@ -103,6 +107,11 @@ def linearised_recursion(
                 any_used |= used[a]
             if any_used:
                 known = u_of_h[pick(u_of_h, run), t]
+                allowed_noise(R, t, allowance, run, noise)
+                if allowance is not None:
+                    for i in range(n):
+                        for j in range(i + 1):
+                            S[i, j] *= np.sqrt(allowance.inflation[run, 0])
                 if not h_is_formula:
                     by_matrix(Cs[pick(Cs, t)], x, S, expected, seen)
                 elif rule.spread:
@@ -120,7 +129,6 @@ def linearised_recursion(
                     for j in range(n):
                         C[0, a, j] = seen[a, j]
                     for b in range(a + 1):
-                        noise[0, a, b] = R[pick(R, t), a, b]
                         for j in range(n, h_width):
                             noise[0, a, b] += seen[a, j] * seen[b, j]
                 # Update z, which starts as N(0, I), and then bring it back to the state.
@@ -144,6 +152,8 @@ def linearised_recursion(
             _store(x, S, filtered_x, filtered_P, run, t)
             squares = whiten(update, used, innovations, whitened, informative, run, run, t)
             likelihood[run] -= (log_normaliser(update, used) + squares) / 2
+            if outliers is not None:
+                note_outlier(update, used, innovations, squares, k[t], outliers, run)
             if len(likelihoods):
                 likelihoods[run, t, 0] = likelihood[run]
 

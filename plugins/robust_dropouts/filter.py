@@ -64,7 +64,7 @@ class RobustFilter(Block):
         mu = self.mu.vector(1, "one weight serves every parameter")
         nominal = mu.constant and mu.first.item() == 1
         self._inputs = inputs = FilterInputs(
-            wiring, self.warn, handles=[] if nominal else ["uncertainty"], skip_first=self.skip_first
+            wiring, self.warn, handles=[] if nominal else ["uncertainty"], skip_first=self.skip_first, adapts=True
         )
         self._system = system = Augmented(inputs.model, mu)
         limits.refuse_above(limits.MATRIX_ENTRIES, len(system.component) ** 2, "the weight of its penalty", "entries")
@@ -82,6 +82,7 @@ class RobustFilter(Block):
         x0, P0 = (np.pad(each, (0, self._system.states - model.states)) for each in (model.x0, model.P0))
         self._recursion = KalmanRecursion(x0, P0, *self._inputs.runs(run), run.steps // model.period)
         self._recursion.likelihood = np.empty(0)
+        self._inputs.start(run, *self._recursion.carried)
 
     def prepare(self, frame: Frame) -> Step:
         return self._inputs.prepare(frame, self._filter, self._system.states)
@@ -90,7 +91,9 @@ class RobustFilter(Block):
         system, given, size = self._system, frame["packets"], len(self._system.component)
         packets = Packet(np.zeros((*given.y.shape[:2], size)), np.empty((*given.arrived.shape[:2], size), dtype=bool))
         data = system.steps(frame.k), frame.k, self._inputs.rows(frame), frame["input"], packets
-        recursion = self._recursion.prepare(*data, frame["estimate"], frame["prediction"])
+        recursion = self._recursion.prepare(
+            *data, frame["estimate"], frame["prediction"], allowance=self._inputs.allowance
+        )
         packets_before = np.searchsorted(frame.ticks(self._inputs.packets.period), np.append(frame.k, frame.k[-1] + 1))
 
         def add_penalty_readings(first: int, last: int) -> None:

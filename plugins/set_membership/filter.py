@@ -50,15 +50,18 @@ class BoundedFilter(Block, base=True):
     _needs_cvxpy = False
 
     def _describe(self, wiring: Wiring, method: Method, solver: Solver, confidence: float | None) -> dict[str, Port]:
-        self._inputs = inputs = FilterInputs(wiring, self.warn, bounds=True, confidence=confidence, handles=["delays"])
+        self._inputs = inputs = FilterInputs(
+            wiring, self.warn, bounds=True, confidence=confidence, handles=["delays"], adapts=True
+        )
         model, packets, rule = inputs.model, inputs.packets, inputs.packets.schedule
         # The nodes' drifts include any feed-through, which the packets lose on their way into the filter.
         fed_through = model.feedthrough and wiring.optional("input", SignalPort)
         followed = None
-        if isinstance(rule, TryOnceDiscardSchedule) and rule.period == packets.period and not fed_through:
+        as_compared = not fed_through and not inputs.adapts  # the values are those that the nodes compared
+        if isinstance(rule, TryOnceDiscardSchedule) and rule.period == packets.period and as_compared:
             followed = rule
             inputs.claim.rest_on(packets.claim, ["schedule"])
-        self._setting, self._solver = Setting(model, method, followed), solver
+        self._setting, self._solver = Setting(model, method, followed, inputs.balls), solver
         if solver == "cvxpy" or self._needs_cvxpy:
             rows = 1 + len(self._setting.layout.ball) + model.states
             limits.refuse_above(LARGEST_INEQUALITY, rows, "the inequality for cvxpy", "rows")
@@ -75,6 +78,7 @@ class BoundedFilter(Block, base=True):
     def start(self, run: Run) -> None:
         self._recursion = Recursion(self._setting, self._solver, 1 if self._inputs.same_data else run.runs)
         self._runs = run.runs
+        self._inputs.start(run)
         self._contradiction: int | None = None
 
     def prepare(self, frame: Frame) -> Step:
@@ -114,7 +118,8 @@ class BoundedFilter(Block, base=True):
 
     def _observation(self, frame: Frame) -> list[Step]:
         """What is called at each sample, with its place in the frame and its number in the run."""
-        return self._recursion.observation(frame.k, frame["packets"], self._inputs.rows(frame))
+        reach = self._inputs.receiver.reach if self._inputs.receiver else None
+        return self._recursion.observation(frame.k, frame["packets"], self._inputs.rows(frame), reach)
 
     def _after(self, frame: Frame, first: int, last: int) -> None:
         """Called once these samples are done."""

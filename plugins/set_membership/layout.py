@@ -22,7 +22,8 @@ class Columns(NamedTuple):
 
     v: int
     sample_rounding: int
-    silent_nodes: int
+    link: int
+    """What is not known of silent nodes, or of quantised or faded values."""
     w: int
     state_rounding: int
 
@@ -47,6 +48,8 @@ class Setting(NamedTuple):
     method: Method
     rule: TryOnceDiscardSchedule | None
     """The rule that decides who sends, if the filter can follow it."""
+    link_balls: tuple[int, ...] = ()
+    """The sizes of the balls in which the link's errors lie, if it makes any. There is then no rule."""
 
     @property
     def by_theorem_1(self) -> bool:
@@ -63,25 +66,29 @@ class Setting(NamedTuple):
     @property
     def layout(self) -> Layout:
         if self.method == "paper":
-            return _paper_layout(self.model, self.held)
-        return _tight_layout(self.model, self.rule.nodes if self.rule else ())
+            return _paper_layout(self.model, self.held, self.link_balls)
+        return _tight_layout(self.model, self.rule.nodes if self.rule else self.link_balls)
 
 
-def _paper_layout(model: SystemPort, held: int) -> Layout:
+def _paper_layout(model: SystemPort, held: int, link_balls: tuple[int, ...]) -> Layout:
     """Inequality (20): one ball for x(k), one for x(k - tau1), one for all distributed lags, one for both noises."""
     n, (E, _, tau1, mu), stack = model.states, delays_of(model), _Stack()
     terms = [(0, stack.add(n + held, "present"), 1.0, 0.0, 0.0, 1.0)]
     v, sample_rounding = stack.add(model.R.shape[0], "noise"), stack.add(model.outputs, "rounding")
+    for ball, size in enumerate(link_balls):
+        stack.add(size, f"link {ball}")
     w = stack.add(model.Q.shape[0], "noise")
     if not is_zero(E):
         terms.append((tau1, stack.add(n, "discrete"), 0.0, 1.0, 0.0, 1.0))
     for lag, weight in _distributed(model).items():
         terms.append((lag, stack.add(n, "distributed"), 0.0, 0.0, weight, len(mu) ** 0.5))
-    return stack.layout(Columns(v, sample_rounding, w, w, stack.add(n, "rounding")), terms, 2**0.5)
+    return stack.layout(
+        Columns(v, sample_rounding, sample_rounding + model.outputs, w, stack.add(n, "rounding")), terms, 2**0.5
+    )
 
 
 def _tight_layout(model: SystemPort, nodes: tuple[int, ...]) -> Layout:
-    """A ball for each distinct lag, for each noise, and for each node that may stay silent."""
+    """A ball for each distinct lag, for each noise, and for each node that may stay silent or be read roughly."""
     n, (E, _, tau1, _), stack = model.states, delays_of(model), _Stack()
     present, v = stack.add(n, 0), stack.add(model.R.shape[0], "v")
     sample_rounding = stack.add(model.outputs, "rounding")

@@ -106,6 +106,14 @@ def pose_outputs(
 
 
 @kernel
+def pose_reach(reach: Array, column: int, H: Array, t: int, count: int) -> None:
+    """Each value is off by up to its `reach` besides."""
+    for run in range(len(H)):
+        for a in range(H.shape[1]):
+            H[run, a, column + a] = reach[run, a]
+
+
+@kernel
 def pose_sample(
     y: Array, arrived: Array, rows: Array, implied: Array, expected: Array, H: Array, r: Array, t: int, count: int
 ) -> None:

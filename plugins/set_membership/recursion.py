@@ -11,7 +11,18 @@ from ...framework import Array, Ellipsoid, Packet, Step, limits
 from .barrier import solve_theorem_1
 from .inequality import solve_inequality
 from .layout import Setting, delays_of
-from .problem import CONTRADICTED, REFUSED, Bound, Problem, Solution, keep_bound, pose_motion, pose_outputs, pose_sample
+from .problem import (
+    CONTRADICTED,
+    REFUSED,
+    Bound,
+    Problem,
+    Solution,
+    keep_bound,
+    pose_motion,
+    pose_outputs,
+    pose_reach,
+    pose_sample,
+)
 from .theorem_1 import check_theorem_1
 from .theorem_2 import check_theorem_2, solve_theorem_2
 from .try_once_discard import pose_drifts, pose_silent_nodes
@@ -149,12 +160,14 @@ class Recursion:
         """Called like `motion`, this keeps the bound for the steps to come, and writes it to `estimate`."""
         return keep_bound.bind(*self.bound[:2], *self._past, *estimate)
 
-    def observation(self, k: Array, packets: Packet, rows: Array) -> list[Step]:
+    def observation(self, k: Array, packets: Packet, rows: Array, reach: Array | None) -> list[Step]:
         """Called like `motion`, these take in the sample."""
         problem, columns, rule, sample = self.problem, self._layout.columns, self._setting.rule, (*packets, rows)
         model, shape = self._setting.model, (self._layout.noise_radius, columns.v, columns.sample_rounding)
         C, V = model.steps(k).C, model.D.at(k) @ square_root(model.R.at(k))
         calls = [pose_outputs.bind(C, V, *shape, *self.bound[:2], self._expected, problem.H)]
+        if reach is not None:
+            calls.append(pose_reach.bind(reach, columns.link, problem.H))
         if rule:
             weight_root = np.ascontiguousarray(np.linalg.cholesky(rule.weights).T)
             protocol = *sample, rule.node_of_component, weight_root
@@ -162,7 +175,7 @@ class Recursion:
                 results = self._expected, problem.H, problem.drift, problem.speaker
                 calls.append(pose_drifts.bind(*protocol, self._held_rows, self._sent, *results))
             else:
-                spread = np.linalg.inv(weight_root), columns.silent_nodes
+                spread = np.linalg.inv(weight_root), columns.link
                 calls.append(pose_silent_nodes.bind(*protocol, *spread, self._sent, self._implied, problem.H))
         calls.append(pose_sample.bind(*sample, self._implied, self._expected, problem.H, problem.r))
         return [*calls, self._read_held] if len(self._held_rows) else calls

@@ -7,7 +7,21 @@ from typing import Literal
 
 import numpy as np
 
-from ....framework import Frame, InputError, Output, PacketPort, Port, Report, Run, Schedule, Wiring, limits, parameter
+from ....framework import (
+    Frame,
+    InputError,
+    LatePacketPort,
+    Output,
+    PacketPort,
+    Port,
+    Report,
+    Run,
+    Schedule,
+    Wiring,
+    limits,
+    parameter,
+)
+from ....framework.ports import PACKETS, by_age
 from ..logs.nodes import node_name
 from .base import LiveBlock
 from .inbox import Inbox
@@ -15,6 +29,7 @@ from .messages import Form, MalformedError, Reading
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _SKIPPED = ("malformed", "late", "early", "surplus", "overflow", "other_nodes")
+_NEEDS_STAMPS = "only a stamp shows that a packet is late: set 'counter' or 'time'"
 _WARNINGS = {
     "overflow": "the run fell more than 'queue' samples behind the clock, so the oldest are lost",
     "resynchronised": "the sender's stamps stopped fitting the clock, so they were matched to it anew",
@@ -25,12 +40,15 @@ class LiveSource(LiveBlock, base=True):
     """A subclass opens the connection, and calls `receive` from a thread of its own."""
 
     category = "Sources"
-    outputs = {"packets": Output(PacketPort, "The columns; with `nodes`, those of each node in turn")}
+    outputs = {"packets": Output(PACKETS, "The columns; with `nodes`, those of each node in turn")}
 
     columns: list[str] = parameter(help="The fields of a JSON packet, or names for the numbers of a line", example="y")
     period: float = parameter(at_least=1e-4, at_most=86_400, help="Seconds between samples", example=0.1)
     wait: float | None = parameter(
         None, at_least=0, at_most=86_400, help="Seconds that a packet may be late; half a period if empty"
+    )
+    longest: int = parameter(
+        0, at_least=0, at_most=limits.DELAY_SAMPLES, help="Further samples for which a late packet is still used"
     )
     counter: str = parameter("", help="The field that numbers the sender's samples, if there is one")
     time: str = parameter("", help="Or the field with the sender's time. With neither, the arrival's time is used")
@@ -50,6 +68,7 @@ class LiveSource(LiveBlock, base=True):
         faults = {
             "columns": not self.columns and "it needs at least one name",
             "time": self.time and self.counter and "set either 'time' or 'counter', not both",
+            "longest": self.longest and not (self.time or self.counter) and _NEEDS_STAMPS,
             "nodes": (self.node and not self.nodes and "it needs the names of the nodes")
             or (len(self._nodes) < len(self.nodes) and "a node is named twice"),
             "node": self.nodes and not (self.node or self._names_senders) and "it needs the field that names the node",
@@ -59,16 +78,18 @@ class LiveSource(LiveBlock, base=True):
                 raise InputError(str(cause), parameter=name)
         lone = len(self.columns) == 1
         labels = [node if lone else f"{node}.{name}" for node in self.nodes for name in self.columns] or self.columns
-        limits.refuse_above(limits.LOG_CELLS, self.queue * len(labels), "a full queue", "values")
+        limits.refuse_above(limits.LOG_CELLS, (self.queue + self.longest) * len(labels), "a full queue", "values")
         nodes = (len(self.columns),) * len(self.nodes) or (1,) * len(labels)
         self._size = len(labels)
-        return {"packets": PacketPort(schedule=Schedule.unknown(nodes), period=self.every, labels=tuple(labels))}
+        packets = PacketPort(schedule=Schedule.unknown(nodes), period=self.every, labels=tuple(labels))
+        return {"packets": LatePacketPort.of(packets, self.longest)}
 
     def start(self, run: Run) -> None:
         super().start(run)
         self._form = Form(self.counter or self.time, self.node, self.columns)
         self._periods_a_stamp = _SECONDS[self.time_unit] / self.period if self.time else 1.0
-        self._inbox = Inbox(self._size, self.period, self.period / 2 if self.wait is None else self.wait, self.queue)
+        wait = self.period / 2 if self.wait is None else self.wait
+        self._inbox = Inbox(self._size, self.period, wait, self.queue, self.longest)
         self._changed = threading.Condition()
         self._lost, self._samples = np.zeros(self._size), 0
 
@@ -95,7 +116,7 @@ class LiveSource(LiveBlock, base=True):
             self._inbox.put(now, stamp, node * len(self.columns), reading.values)
 
     def process(self, frame: Frame) -> None:
-        y, arrived = frame["packets"]
+        y, arrived = map(by_age, frame["packets"])
         inbox = self._inbox
         with self._changed:
             if not self._changed.wait_for(lambda: inbox.origin is not None, self.first_wait):
@@ -110,7 +131,7 @@ class LiveSource(LiveBlock, base=True):
                 if inbox.counts[kind]:
                     self.note(kind, message)
         arrived[...] = ~np.isnan(y)
-        self._lost += (~arrived[0]).sum(axis=0)
+        self._lost += len(frame.k) - arrived[0].sum(axis=(0, 1))
         self._samples += len(frame.k)
         self.pass_on_notes()
 
@@ -119,6 +140,7 @@ class LiveSource(LiveBlock, base=True):
         return {
             "received": counts["received"],
             "loss_rate": self._lost / max(1, self._samples),
+            **({"used_late": counts["used_late"]} if self.longest else {}),
             "skipped": {kind: counts[kind] for kind in _SKIPPED},
             "resynchronised": counts["resynchronised"],
         }

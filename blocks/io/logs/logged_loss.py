@@ -48,6 +48,7 @@ class LoggedLoss(LogReader, Gate):
         return self._log.length * self._ticks_a_sample if self.at_end == "stop" else None
 
     def start(self, run: Run) -> None:
+        super().start(run)
         self._offsets = np.zeros((run.runs, 1), dtype=int)
         if self.offset == "random":
             self._offsets += (run.random("offset").uniform(1, 1)[:, 0] * self._log.length).astype(int)

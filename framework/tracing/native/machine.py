@@ -126,7 +126,17 @@ class Machine:
             self._state, self._context[Context.STATE_SIZE] = self._point(Context.STATE, state), size
 
     def state(self, run: int) -> Array:
-        return self._state[run // self.memory.lanes, :, run % self.memory.lanes]
+        return state_of(self._state, run)
+
+    def copy_of_states(self) -> Array:
+        return self._state.copy()
+
+    def go_back(self, states: Array, position: int, waiting: list[int]) -> None:
+        """Put every run at that sample of the frame, with these states. Some runs are to wait."""
+        self._state[:, : states.shape[1]] = states
+        self.positions[:], self.waiting[:] = position, 0
+        if waiting:
+            self.waiting[waiting] = FAILED
 
     def connect(self, ports: Sequence[tuple[Array, Array | None]]) -> None:
         """A frame's arrays, each (runs, samples, entries), with the row of each sample if they differ."""
@@ -149,6 +159,11 @@ class Machine:
         self._point(Context.GENERATORS, np.array([_state_address(each) for each in generators], np.int64))
         self._point(Context.LANE_GENERATORS, np.array([_address(each) for each in in_lanes], np.int64))
         self._point(Context.DISTRIBUTIONS, np.array(_distributions(), np.int64))
+
+
+def state_of(states: Array, run: int) -> Array:
+    lanes = states.shape[2]
+    return states[run // lanes, :, run % lanes]
 
 
 _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
