@@ -15,7 +15,7 @@ from .kernels.cache_files import cache_folder, read_cached, write_cached
 from .kernels.compiling import Step, in_lanes, kernel
 from .parameters.declaration import parameter
 from .parameters.varying import Varying
-from .phases import BOTH, EARLY, LATE, Phases, in_turn
+from .phases import BOTH, EARLY, LATE, Check, Phases, in_turn
 from .ports import (
     Ellipsoid,
     EllipsoidPort,
@@ -55,7 +55,7 @@ __all__ = [  # noqa: RUF022 - grouped by purpose
     "kernel", "in_lanes", "hookimpl", "blocks_in",
     "Port", "Field", "SignalPort", "PacketPort", "Schedule", "EstimatePort", "GaussianPort", "EllipsoidPort",
     "ModelPort", "LatePacketPort",
-    "Phases", "EARLY", "LATE", "BOTH", "in_turn", "plural", "size_text", "first_true",
+    "Phases", "EARLY", "LATE", "BOTH", "in_turn", "Check", "plural", "size_text", "first_true",
     "limits", "cache_folder", "read_cached", "write_cached",
     # What a wire's values may be taken for
     "Claim", "Caveat", "Worth", "Uses", "preserved",

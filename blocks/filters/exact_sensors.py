@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...framework import Array, Gaussian, Packet, Step, kernel
+from ...framework import Array, Check, Gaussian, Packet, Step, kernel
 from ...framework.parameters.checks import correlation
 from ..numerics.linalg import ldl, pick
 
@@ -43,7 +43,7 @@ class ExactSensorCheck:
                 self._warned = True
                 self._warn(f"at {self._unit} {k[t]}, {CONTRADICTION}")
 
-        return [checked]
+        return [Check(checked)]
 
 
 def is_singular(R: Array) -> bool:

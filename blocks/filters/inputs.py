@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -12,6 +11,7 @@ from ...framework import (
     LATE,
     Array,
     Caveat,
+    Check,
     Claim,
     EllipsoidPort,
     EstimatePort,
@@ -271,7 +271,7 @@ class FilterInputs:
         """This frame's measurements, before any feed-through is taken off."""
         packets, before = self.samples(frame)
         prepared = recursion(frame := frame.with_data(**data, **{self._port: packets}))
-        after[LATE] += [partial(self._watch.check, len(frame.k))] if self._watch else []
+        after[LATE] += [Check(self._watch.check, len(frame.k))] if self._watch else []
         if self._fits_samples and not self._decoder:  # a link's noise leaves no sensor exact
             (x, P), n, (*_, C, R) = frame["estimate"], self.model.states, self.model.steps(frame.k)
             sampled = frame.k, self.rows(frame), packets, Gaussian(x[:, :, :n], P[:, :, :n, :n])
@@ -282,8 +282,8 @@ class FilterInputs:
             if not (receiver and phase & LATE):
                 return in_turn([*before * bool(phase & LATE), part_of(prepared, phase), *cuts])
             if phase & EARLY and not self.model.bounded:  # the receiver needs the prediction
-                return one_at_a_time([part_of(prepared, EARLY), *receiving, *before, part_of(prepared, LATE)], cuts)
-            return one_at_a_time([*receiving, *before, part_of(prepared, phase)], cuts)
+                return one_at_a_time([part_of(prepared, EARLY), *receiving, *before, part_of(prepared, LATE), *cuts])
+            return one_at_a_time([*receiving, *before, part_of(prepared, phase), *cuts])
 
         return Phases(step_for)
 

@@ -100,7 +100,7 @@ class KalmanFilter(Block):
 
     def _filter(self, frame: Frame) -> Step:
         data = self._inputs.model.steps(frame.k), frame.k, self._inputs.rows(frame), frame["input"], frame["packets"]
-        outputs = (frame[name] for name in ("estimate", "prediction", "innovation", "likelihood"))
+        outputs = frame["estimate"], frame["prediction"], frame["innovation"], frame["likelihood"]
         return self._recursion.prepare(
             *data, *outputs, allowance=self._inputs.allowance, outliers=self._inputs.outliers
         )

@@ -108,20 +108,20 @@ class BiasInjection(_Attack):
 
 
 class ReplayAttack(_Attack):
-    """Records the `length` samples before the attack, and then plays them in a loop in place of what some nodes send.
+    """Records so many `samples` before the attack, and then plays them in a loop in place of what some nodes send.
 
     The old values bear new stamps, and look just as real ones do. No bound behind it is proved.
     """
 
     from_tick: int = parameter(100, at_least=1, help="The first tick of the attack")
-    length: int | None = parameter(None, at_least=1, help="Samples in the recording; all that came before if empty")
+    samples: int | None = parameter(None, at_least=1, help="Length of the recording; all that came before if empty")
 
     def _attacked(self, packets: PacketPort) -> PacketPort:
         recorded = -(-self.from_tick // packets.period)
-        self._length, self._entries = self.length or recorded, packets.size * self._ages
+        self._length, self._entries = self.samples or recorded, packets.size * self._ages
         if self._length > recorded:
             cause = f"only {plural(recorded, 'sample')} can be recorded before from_tick, which is {self.from_tick}"
-            raise InputError(cause, parameter="length")
+            raise InputError(cause, parameter="samples")
         return _falsified(replace(packets, schedule=Schedule.unknown(self._nodes), shared=frozenset()), "replays")
 
     def start(self, run: Run) -> None:

@@ -114,7 +114,7 @@ class EventTrigger(Block):
 
     def prepare(self, frame: Frame) -> Step:
         k, rows, nodes, m = frame.k, frame.rows(self._packets.period), len(self._starts) - 1, self._packets.size
-        samples = np.count_nonzero(rows >= 0)
+        samples = int(np.count_nonzero(rows >= 0))
         draws = self._random.uniform(samples, nodes) if self.rule == "stochastic" else np.zeros((0, 0, 0))
         self._chances += samples * nodes
         turns = np.array(self._packets.angles or np.zeros(m), float)

@@ -9,6 +9,7 @@ from ...blocks.numerics import initial_factors
 from ...framework import (
     LATE,
     Caveat,
+    Check,
     Frame,
     InputError,
     Mean,
@@ -63,15 +64,13 @@ class _Linearising(NonlinearFilter):
         arguments = self._functions, matrices, samples, self._beliefs, exact, self._troubles, *outputs
         arguments += self._inputs.allowance, self._inputs.outliers
 
+        def look_for_trouble(first: int, last: int) -> None:
+            if min(ticks := self._troubles.tolist()) != _NEVER:
+                self._tell(*ticks)
+
         def step_for(phase: int) -> Step:
-            recursion = in_turn([linearised_recursion.bind(phase, *arguments), *checks * bool(phase & LATE)])
-
-            def step(first: int, last: int) -> None:
-                recursion(first, last)
-                if min(ticks := self._troubles.tolist()) != _NEVER:
-                    self._tell(*ticks)
-
-            return step
+            looks = [*checks * bool(phase & LATE), look_for_trouble]
+            return in_turn([linearised_recursion.bind(phase, *arguments), *map(Check, looks)])
 
         return step_for
 

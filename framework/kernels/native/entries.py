@@ -42,17 +42,21 @@ def runtime_text() -> str:
 
 
 def entry_text(name: str, function: FunctionType, types: TupleType, sizes: tuple[Any, ...] | None) -> str:
-    """A module whose function `name` takes its table and a tuple of arguments. Any `sizes` go before those."""
+    """A module whose function `name` takes its table and a tuple of arguments. Any `sizes` go before those.
+
+    With no tuple, it takes in the table's place the words that `runtime.unpack` has already made of one.
+    """
     module = Module()
     expansion = Expansion(module, sizes.wide) if isinstance(sizes, Layout) else None
     builder, objects = expansion.builder if expansion else Builder(module.declarations), sum(1 for _ in _walk(types))
     kinds = llvm_types(types)
-    words = builder.emit(f"alloca i64, i64 {objects + len(kinds)}")
+    room = builder.emit(f"alloca i64, i64 {objects + len(kinds)}")
     fits, differs = builder.branch(
-        Value(INT, (builder.call("i64", "unpack", "ptr %table", "ptr %all", f"ptr {words}"),))
+        Value(INT, (builder.call("i64", "unpack", "ptr %table", "ptr %all", f"ptr {room}"),))
     )
     differs[0].block.end = f"ret ptr inttoptr (i64 {runtime.MISMATCH} to ptr)"
     builder.meet(fits)
+    words = builder.emit(f"select i1 {builder.emit('icmp eq ptr %all, null')}, ptr %table, ptr {room}")
     registers: list[str] = []
     for number, kind in enumerate(kinds):
         address = builder.emit(f"getelementptr i64, ptr {words}, i64 {objects + number}")

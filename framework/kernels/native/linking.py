@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import Array
 from .. import hurry
 from ..digests import digest
 from ..machine_code import Effort, add_symbol, is_compiled, load
@@ -26,6 +27,7 @@ _USUAL, _FOR_KNOWN_SIZES = Effort(1, 2, vectorise=True), Effort(2, 2, vectorise=
 _UNOPTIMISED = Effort(0, 0)
 _TAKES_A_TUPLE = 1  # METH_VARARGS
 _NUMPY_FUNCTIONS = {"PyArray_New": 93, "PyArray_SetBaseObject": 282}  # their places in numpy's table, which are fixed
+_addresses: dict[str, int] = {}  # of the runtime's functions
 
 
 class Dispatcher:
@@ -115,7 +117,38 @@ def link_runtime() -> int:
     for name, place in symbols.items():
         add_symbol(SYMBOL_PREFIX + name, place)
     names = [SYMBOL_PREFIX + function.__name__ for function in runtime.EXPORTED]
-    addresses = dict(zip(names, load(names, f"runtime {_translator()}", runtime_text, _USUAL), strict=True))
-    method = _Method(b"kernel", addresses[SYMBOL_PREFIX + "dispatch"], _TAKES_A_TUPLE, None)
+    for function, code in zip(
+        runtime.EXPORTED, load(names, f"runtime {_translator()}", runtime_text, _USUAL), strict=True
+    ):
+        _addresses[function.__name__] = code
+    method = _Method(b"kernel", _addresses["dispatch"], _TAKES_A_TUPLE, None)
     _python_function("Py_IncRef", None, ctypes.py_object)(method)  # functions point to it until the process ends
     return ctypes.addressof(method)
+
+
+@cache
+def _runtime_function(name: str, *arguments: Any) -> Any:
+    link_runtime()
+    return ctypes.PYFUNCTYPE(ctypes.c_int64, *arguments)(_addresses[name])
+
+
+def run_orders(links: Array, orders: Array, position: int) -> int:
+    run = _runtime_function("run_orders", *[ctypes.c_int64] * 4)
+    return int(run(links.ctypes.data, orders.ctypes.data, position, len(orders)))
+
+
+def link_step(step: Any) -> tuple[tuple[int, int, int], object] | None:
+    """For a kernel that is bound, and compiled for its arguments: its link, and what must outlive that."""
+    choices = getattr(step.func, "__self__", None) if isinstance(step, partial) else None
+    if type(choices) is not list or step.func.__name__ != "kernel":
+        return None
+    arguments, unpack = (
+        (*step.args, 0, 0),
+        _runtime_function("unpack", ctypes.c_char_p, ctypes.py_object, ctypes.c_int64),
+    )
+    for table in choices[1:]:
+        numbers = np.frombuffer(table, np.int64)
+        words = np.zeros(numbers[-1] + 1, np.int64)  # the table ends with the place of its last argument's word
+        if unpack(table, arguments, words.ctypes.data):
+            return (numbers[0], words.ctypes.data, words[-2:].ctypes.data), (words, arguments)
+    return None

@@ -90,7 +90,7 @@ _value_error, _negative_size, _ndarray = map(_address_of, OBJECTS)
 _release_base = _address_of("release_base")
 _list_size, _list_item, _bytes = _outside("PyList_Size"), _outside("PyList_GetItem"), _outside("PyBytes_AsString")
 _call_object, _is_true = _outside("PyObject_Call"), _outside("PyObject_IsTrue", "i32")
-_as_whole_number = _outside("PyLong_AsLongLongAndOverflow")
+_as_whole_number, _let_go = _outside("PyLong_AsLongLongAndOverflow"), _outside("Py_DecRef", "void")
 _new_capsule, _capsule_address = _outside("PyCapsule_New"), _outside("PyCapsule_GetPointer")
 _new_array, _set_base = _outside("PyArray_New"), _outside("PyArray_SetBaseObject", "i32")
 
@@ -150,7 +150,7 @@ def dispatch(choices: int, arguments: int) -> int:
 
 def unpack(table: int, arguments: int, words: int) -> int:
     """Whether the arguments fit. If so, `words` holds the object of each row, and then all their registers."""
-    for number in range(_word(table + 8)):
+    for number in range(_word(table + 8) if arguments else 0):
         row, value = table + TABLE_HEAD + number * _ROW, arguments
         if number:
             value = _word(_word(words + 8 * _word(row + _PARENT)) + _TUPLE_ITEMS + 8 * _word(row + _INDEX))
@@ -188,4 +188,21 @@ def unpack(table: int, arguments: int, words: int) -> int:
     return 1
 
 
-EXPORTED = (allocate, retain, release, release_base, as_ndarray, dispatch, unpack)
+def run_orders(links: int, orders: int, position: int, count: int) -> int:
+    """See `Program`. Each link is an entry or 0, its words, and where in those `first` is. Returns where it stopped."""
+    while position < count:
+        order = orders + 24 * position
+        link = links + 24 * _word(order)
+        if not _word(link):
+            break
+        _write(_word(link + 16), _word(order + 8))
+        _write(_word(link + 16) + 8, _word(order + 16))
+        result = _call(_word(link), _word(link + 8), 0)
+        if not result:
+            break
+        _let_go(result)
+        position += 1
+    return position
+
+
+EXPORTED = (allocate, retain, release, release_base, as_ndarray, dispatch, unpack, run_orders)
