@@ -34,7 +34,7 @@ from ...framework.phases import part_of
 from ...framework.ports import plain, with_claim
 from ...framework.tracing import Samples
 from ..filters.divergence import DivergenceWatch
-from ..filters.inputs import CONFIDENCE, FILTER_INPUTS, SKIP_FIRST, FilterInputs
+from ..filters.inputs import CONFIDENCE, FILTER_INPUTS, RECEIVED, SKIP_FIRST, FilterInputs
 from ..filters.kalman import KALMAN_OUTPUTS, InnovationPort
 from ..filters.reception.gate import GATE, PATIENCE, REJECTED
 from ..models.system import SystemPort
@@ -251,7 +251,7 @@ class SampleFilter(SampleBlock, base=True):
             own[recursion.DUE] = Samples((rows >= 0)[None])
         if self.__plan.layout and u is not None:
             own[recursion.DRIVE] = [over_ticks(model.G, model.before(frame.k)), Samples(u)]
-        frame = frame.with_data(packets=first.received)  # a method that names them gets them with any feed-through
+        frame = frame.with_data(packets=frame[RECEIVED])  # a method that names them gets them with any feed-through
         prepared, before = self.__prepare__(frame, own), [step for _, steps in samples for step in steps]
 
         def step_for(phase: int) -> Step:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -55,10 +56,14 @@ from .reception.receiver import Receiver
 
 PACKETS = Input(PacketPort, "Measurements, at the model's period or a multiple of it")
 FILTER_INPUTS = {"model": MODEL, "packets": PACKETS, "input": KNOWN_INPUT}
+USE_SILENCE = parameter(True, advanced=True, help="Learn from an event trigger's silence; if not, take it for a loss")
 SKIP_FIRST = parameter(False, help="Ignore the sample at tick 0, so that row 0 is x0 and P0")
 CONFIDENCE = parameter(
     None, above=0, below=1, help="For a Gaussian model: the chance that a sample of noise is within its ellipsoid"
 )
+
+RECEIVED = " received"
+"""In the frame that `FilterInputs.prepare` fits: the packets before any feed-through is taken off."""
 
 _LOST_DIGITS = Caveat(Worth.VOID, "the feed-through is so large that its rounding counts beside the noise", warns=True)
 _SILENT_INNOVATIONS = Caveat(Worth.VOID, "a trigger sorts the innovations by size, so they are not N(0, 1)")
@@ -146,19 +151,16 @@ class FilterInputs:
             why = "a linear filter takes angles for plain numbers"
             self.claim.add(Caveat(Worth.APPROXIMATE, why))
             warn(f"{why}, so P does not hold where a measurement wraps")
-        self._exact_sensors = ExactSensorCheck(self.model.x0, self._contradicted)
+        self._exact_sensors = ExactSensorCheck(self.model.x0, partial(_contradicted, self.claim, warn))
         self._watch: OutlierWatch | None = None
         self._gives_rejections = False
         self._warn, self._fits_samples, self._gives_ellipsoids = warn, False, bounds
 
-    def _contradicted(self, message: str) -> None:
-        self.claim.add(Caveat(Worth.VOID, "exact sensors contradict each other"))
-        self._warn(message)
-
     def start(self, run: Run, *carried: Any, watches: bool = False) -> None:
         """`carried` is as for `Run.carries`. A filter that `watches` passes `outliers` to `note_outlier`."""
         self.receiver = Receiver(self.model, self._decoder, *self._gate, run.runs) if self.adapts else None
-        watches = watches and not self.adapts  # an equivalent measurement may be far off, and no outlier
+        # An equivalent measurement may be far off and no outlier, and so may one of a plant that the view leaves out.
+        watches = watches and not (self.adapts or self.system.uncertainty or self.system.growth)
         self._watch = OutlierWatch(self.runs(run)[0], self.packets.labels, self._warn) if watches else None
         self.allowance = self.receiver.allowance if self.receiver else None
         self.outliers = self._watch.seen if self._watch else None
@@ -267,8 +269,7 @@ class FilterInputs:
             u = frame.undelayed("input") if f"input{UNDELAYED}" in frame else None
             received, step = receiver.prepare(frame, wired, self.rows(frame), prediction, u, self._gives_rejections)
             frame, receiving = frame.with_data(**{self._port: received}), [step]
-        self.received: Packet = frame[self._port]
-        """This frame's measurements, before any feed-through is taken off."""
+        data[RECEIVED] = frame[self._port]
         packets, before = self.samples(frame)
         prepared = recursion(frame := frame.with_data(**data, **{self._port: packets}))
         after[LATE] += [Check(self._watch.check, len(frame.k))] if self._watch else []
@@ -316,6 +317,11 @@ class FilterInputs:
                     self.claim.add(_LOST_DIGITS)
 
         return Packet(rest, arrived), [subtract]
+
+
+def _contradicted(claim: Claim, warn: Callable[[str], None], message: str) -> None:
+    claim.add(Caveat(Worth.VOID, "exact sensors contradict each other"))
+    warn(message)
 
 
 def _widened(estimate: Any, states: int) -> tuple[Any, Step]:

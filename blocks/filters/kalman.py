@@ -20,7 +20,7 @@ from ...framework import (
     Wiring,
 )
 from ..numerics.kalman_recursion import KalmanRecursion
-from .inputs import FILTER_INPUTS, SKIP_FIRST, FilterInputs
+from .inputs import FILTER_INPUTS, SKIP_FIRST, USE_SILENCE, FilterInputs
 from .reception.gate import GATE, PATIENCE, REJECTED
 
 
@@ -83,10 +83,17 @@ class KalmanFilter(Block):
     skip_first: bool = SKIP_FIRST
     gate: float | None = GATE
     patience: int = PATIENCE
+    use_silence: bool = USE_SILENCE
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._inputs = inputs = FilterInputs(
-            wiring, self.warn, skip_first=self.skip_first, adapts=True, gate=self.gate, patience=self.patience
+            wiring,
+            self.warn,
+            skip_first=self.skip_first,
+            adapts=True,
+            silence=self.use_silence,
+            gate=self.gate,
+            patience=self.patience,
         )
         return kalman_ports(inputs, inputs.same_data, inputs.same_arrivals)
 

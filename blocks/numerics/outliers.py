@@ -20,7 +20,8 @@ def note_outlier(
 ) -> None:
     """Keep `seen` up to date, after an update whose whitened innovations have this sum of `squares`."""
     total, count = seen[run, 0], seen[run, 1]
-    if squares > _GROSS**2 and squares * count > _GROSS**2 * total and seen[run, 2] == 0:
+    usual = max(total, count) * (1.0 if count > 1 else _GROSS**2)  # the first alone says little: the prior absorbs it
+    if squares * count > _GROSS**2 * usual and seen[run, 2] == 0:
         for a in range(len(used)):
             if used[a] and update.variances[a] > 0:
                 distance = abs(innovations[a]) / np.sqrt(update.variances[a])

@@ -29,7 +29,7 @@ class Program:
         if self._is_native and len(orders) >= _WORTH_LINKING:
             return self._run_natively(orders)
         steps = self._steps
-        for self.position, (number, first, last) in enumerate(orders.tolist()):  # noqa: B020
+        for self.position, (number, first, last) in enumerate(orders.tolist()):
             for part in steps[number]:
                 part(first, last)
         return None

@@ -1,7 +1,7 @@
 """What the extended, unscented and particle filters have in common."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,15 +32,9 @@ class NonlinearFilter(Block, base=True):
 
     skip_first: bool = SKIP_FIRST
 
-    def _read_inputs(self, wiring: Wiring, gate: float | None = None, patience: int = 1) -> FilterInputs:
+    def _read_inputs(self, wiring: Wiring, **reception: Any) -> FilterInputs:
         self._inputs = inputs = FilterInputs(
-            wiring,
-            self.warn,
-            handles=["formulas"],
-            skip_first=self.skip_first,
-            adapts=True,
-            gate=gate,
-            patience=patience,
+            wiring, self.warn, handles=["formulas"], skip_first=self.skip_first, adapts=True, **reception
         )
         self._model = model = inputs.model
         self._formulas = model.formulas or Formulas.none(model.states, model.outputs)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ...blocks.filters import CONTRADICTION, GATE, KALMAN_OUTPUTS, PATIENCE, is_singular, kalman_ports
+from ...blocks.filters import CONTRADICTION, GATE, KALMAN_OUTPUTS, PATIENCE, USE_SILENCE, is_singular, kalman_ports
 from ...blocks.numerics import initial_factors
 from ...framework import (
     LATE,
@@ -36,12 +36,13 @@ class _Linearising(NonlinearFilter):
 
     gate: float | None = GATE
     patience: int = PATIENCE
+    use_silence: bool = USE_SILENCE
 
     _approximation: str
     _where: str  # how an error says that a formula gave no number
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        inputs = self._read_inputs(wiring, self.gate, self.patience)
+        inputs = self._read_inputs(wiring, gate=self.gate, patience=self.patience, silence=self.use_silence)
         self._rule = self._choose_rule()
         if self._model.formulas:
             inputs.claim.add(Caveat(Worth.APPROXIMATE, self._approximation))

@@ -26,6 +26,8 @@ def surroundings(name, folder):
         return {"parameters": log}
     if name in ("upsample", "unstack"):
         return {"graph": build({"noise": SLOW_NOISE, "block": name}, ["noise -> block"])}
+    if name == "remote_estimator":
+        return {"graph": "smart-sensor", "truth": "plant.state", "runs": 50}
     if name == "hinf_filter":
         return {"graph": "hinf-slots", "truth": "plant.state"}
     return {}

@@ -73,7 +73,9 @@ def test_ports_that_fit_light_up_and_a_refused_wire_says_why(example):
     before = example.text
     example.drag("kalman>estimate", "plant.input", drop=False)
     lit = {socket for item in example.scene.blocks.values() for socket in item.lit}
-    assert lit == {Socket(name, "estimate", False) for name in ("scope", "rmse", "nees")}
+    assert lit == {Socket(name, "estimate", False) for name in ("scope", "rmse", "nees")} | {
+        Socket("network", "input", False)
+    }
     example.qtbot.mouseRelease(example.viewport, LEFT, pos=example.at("plant.input"))
     assert example.banner == "kalman.estimate -> plant.input: gaussian into signal: insert an estimate_parts"
     assert example.text == before

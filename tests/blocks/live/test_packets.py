@@ -81,7 +81,7 @@ def test_mutated_packets_never_raise():
 
 
 def taken(inbox, samples):
-    return [inbox.take()[0] for _ in range(samples)]
+    return [inbox.take()[0, 0] for _ in range(samples)]
 
 
 def test_without_stamps_a_packet_goes_to_the_nearest_tick():
@@ -107,7 +107,7 @@ def test_a_whole_sample_does_not_wait():
     assert inbox.ready_at() == 50.5
     inbox.put(50.1, 0, 1, [2])
     assert inbox.ready_at() == 50
-    assert list(inbox.take()) == [1, 2]
+    assert list(inbox.take()[0]) == [1, 2]
 
 
 def test_the_queue_is_bounded_and_keeps_the_newest():
@@ -131,3 +131,12 @@ def test_a_burst_of_stale_packets_does_not_move_the_clock():
     for stamp in range(32):
         inbox.put(30 if 0 < stamp < 30 else stamp, stamp, 0, [stamp])
     assert_array_equal(taken(inbox, 32), [0, *[NAN] * 29, 30, 31])
+
+
+def test_a_late_packet_goes_with_the_first_sample_that_is_still_open():
+    inbox = Inbox(1, 1, 0.5, 10, longest=2)
+    for now, stamp in [(0, 0), (2.1, 2), (3.2, 1), (3.3, 1), (3.4, 2), (6.2, 3)]:
+        inbox.put(now, stamp, 0, [10 + stamp])
+    windows = np.array([inbox.take()[:, 0] for _ in range(7)])
+    assert np.argwhere(~np.isnan(windows)).tolist() == [[0, 0], [2, 0], [3, 2]] and windows[3, 2] == 11
+    assert (inbox.counts["used_late"], inbox.counts["surplus"], inbox.counts["late"]) == (1, 2, 1)

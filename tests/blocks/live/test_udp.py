@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from estiflow.blocks.io.live.inbox import Inbox
 from estiflow.blocks.io.live.udp import UdpSource
 from estiflow.framework import EstiflowWarning, InputError, check, load, run
 from support import CHECKOUT, build
@@ -155,3 +156,23 @@ def test_the_coarse_clock_of_windows_is_not_used():
     """Before Python 3.13, `time.monotonic` ticks there at 15.6 ms, which is longer than a period at 100 Hz."""
     sources = list(Path(inspect.getfile(UdpSource)).parent.glob("*.py"))
     assert [each.name for each in sources if "monotonic" in each.read_text(encoding="utf-8")] == []
+
+
+def test_a_late_packet_is_used_at_its_stamp(udp_port, deliver, monkeypatch):
+    """Sample 1 comes at tick 3, and sample 3 never."""
+    opening, putting, ticks = UdpSource.open, Inbox.put, {0: 0, 2: 2, 1: 3}
+
+    def put(inbox, now, stamp, *rest):
+        putting(inbox, (inbox.origin or now) + ticks[stamp] * 0.01, stamp, *rest)
+
+    def opened(self):
+        opening(self)
+        deliver(lambda: send(udp_port, "0,2", "2,2", "1,5"), 3)
+
+    monkeypatch.setattr(Inbox, "put", put)
+    monkeypatch.setattr(UdpSource, "open", opened)
+    model = "linear_model", {"A": 1, "C": 1, "Q": 1, "R": 1, "P0": 1}
+    blocks = {"model": model, "sensor": source(udp_port, counter="k", longest=3, wait=0.005), "filter": "kalman_filter"}
+    result = run(build(blocks, ["model -> filter", "sensor -> filter"], estimate="filter"), steps=4)
+    assert_allclose(result["estimate"].x.ravel(), [1, 1, 12 / 7, 33 / 13])
+    assert result.reports["sensor"]["used_late"] == 1
