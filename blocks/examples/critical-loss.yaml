@@ -4,7 +4,7 @@ description: >-
   The scalar example of Sinopoli et al. The mean of the Kalman filter's P is finite only if more than
   1 - 1/A^2 = 0.36 of the packets arrive. The filter `fixed_gain` has the paper's upper bound for its P.
   For the paper's figure, run
-  estiflow sweep critical-loss --over arrival=0.3:0.02:1 --runs 2000 --plot critical.pdf
+  estiflow sweep critical-loss --over arrival=0.34:0.02:1 --runs 2000 --plot critical.pdf
 steps: 300
 
 variables:

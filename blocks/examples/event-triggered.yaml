@@ -4,7 +4,7 @@ description: >-
   The stochastic trigger of Han et al. The filter's prediction is fed back to the sensor, and silence tells
   the filter that it was about right. Try the rules `innovation` and `delta` too. For the error against the
   communication rate, run
-  estiflow sweep event-triggered --over trigger.threshold=0.1,0.2,0.3,0.5,0.7,1,1.5,2,3 --runs 500 --x rate --plot trigger.pdf
+  estiflow sweep event-triggered --over trigger.threshold=0.1,0.2,0.3,0.5,0.7,1,1.5,2,3 --runs 500 --metric rmse --x rate --plot trigger.pdf
 steps: 200
 
 variables:

@@ -37,7 +37,7 @@ from ..models.system import SystemPort, zeros
 from ..models.views import with_covariances
 from ..numerics.angles import angle_difference
 from ..numerics.linalg import ldl, pick
-from ..signals.vectors import TRIGGERED, lossless
+from ..signals.vectors import TRIGGERED, gapless
 from .link import OWN_NODES, own_nodes
 from .trigger_silence import DELTA, INNOVATION, RULES, Silence
 
@@ -80,7 +80,7 @@ class EventTrigger(Block):
         self._model = None if self.rule == "delta" else self._read_feedback(wiring, packets)
         expected = SignalPort(shape=(packets.size,), period=period, labels=packets.labels, claim=Claim())
         spread = SignalPort(shape=(packets.size,) * 2, period=period, claim=Claim())
-        schedule = Schedule(nodes=nodes, protocol=TRIGGERED, delivery=1.0 if lossless(packets.schedule) else None)
+        schedule = Schedule(nodes=nodes, protocol=TRIGGERED, delivery=1.0 if gapless(packets.schedule) else None)
         is_known = self.rule == "delta" or wiring.in_loop("prediction")
         silence = Silence(RULES.index(self.rule), self._threshold, self._starts, expected, spread, is_known)
         output = applied(packets, silence, schedule=schedule, shared=frozenset())

@@ -30,7 +30,7 @@ class Silence(LinkEffect):
 
     def allowed_for(self, packets: PacketPort, bounds: bool, before: Sequence[Effect]) -> tuple[bool, list[Caveat]]:
         reasons = {
-            "behind a loss, a delay or a sampler it is ambiguous": not only_withheld(packets.schedule)
+            "beside a loss, a gap, a delay or a sampler it is ambiguous": not only_withheld(packets.schedule)
             or (self._rule == DELTA and packets.period != self._period),
             "the trigger's prediction is not fed back from the receiver": not self._is_told,
             "under the stochastic rule it bounds nothing": bounds and self._rule == STOCHASTIC,

@@ -29,6 +29,17 @@ def lossless(schedule: Schedule) -> bool:
     return schedule.protocol == "all" and schedule.delivery == 1
 
 
+def of_a_log(nodes: tuple[int, ...], *, gapless: bool) -> Schedule:
+    schedule = Schedule.unknown(nodes)
+    object.__setattr__(schedule, "_gapless", gapless)
+    return schedule
+
+
+def gapless(schedule: Schedule) -> bool:
+    """Whether every sample is there, by a rule or as it happens."""
+    return lossless(schedule) or schedule._gapless
+
+
 def only_withheld(schedule: Schedule) -> bool:
     """Whether a trigger is the only reason why a sample may not arrive."""
     return schedule.protocol == TRIGGERED and schedule.delivery == 1

@@ -74,6 +74,8 @@ class Schedule:
     """The chance that a sample gets through, if that is fixed and independent of everything else."""
     stages: tuple[Any, ...] = field(default=(), init=False, compare=False, repr=False)
     """Each protocol and channel on the way, if all are Markov chains. A changed copy forgets them, which is safe."""
+    _gapless: bool = field(default=False, init=False, compare=False, repr=False)
+    """It follows no rule, but every sample is there, as in a log with no gap. A changed copy forgets this too."""
 
     def __getstate__(self) -> dict[str, Any]:
         """A recording takes its port to another process, but not the blocks behind it."""

@@ -112,14 +112,15 @@ def test_a_gate_recovers_when_the_state_has_jumped(filter):
 
 
 def test_a_broken_sensor_stays_rejected_while_another_measures_the_same():
-    y = np.random.default_rng(0).normal(size=(100, 3)) + [0, 30, 0]
+    y = np.random.default_rng(0).normal(size=(100, 3)) + np.array([0, 30, 0])
     model = "linear_model", SLOW[1] | {"C": "[1; 1; 1]", "P0": 1e6}  # so that the prediction alone cannot tell
     result = run(on_a_log(y, filter=("kalman_filter", {"gate": 4}), model=model))
     assert result.reports["filter"]["rejected_by_component"].tolist() == [0, 100, 0]
 
 
 def test_a_gate_goes_round_the_circle():
-    model = "nonlinear_model", {"f": "x1", "h": "atan2(sin(x1), cos(x1))", "Q": 1e-4, "R": 0.01, "x0": 3.1, "P0": 0.01}
+    formulas = {"states": "a", "f": "a", "h": "a", "angles": 1}
+    model = "nonlinear_model", formulas | {"Q": 1e-4, "R": 0.01, "x0": 3.1, "P0": 0.01}
     result = run(on_a_log([3.1, -3.1, 3.13, 0.5, -3.12], filter=("extended_kalman_filter", {"gate": 4}), model=model))
     assert result.reports["filter"]["rejected"] == 1
 

@@ -79,6 +79,20 @@ def test_covariances_stay_honest(links, model):
     assert not result.reports["filter"]["bound"].startswith("not proved")
 
 
+@pytest.mark.parametrize("Q", [0.01, 1])
+@pytest.mark.parametrize(
+    "link", [quantiser(step=1), quantiser(levels="logarithmic", density=0.5), ("event_trigger", {})], ids=str
+)
+def test_many_sensors_in_one_cell_say_no_more_than_one(link, Q):
+    eight, one = (
+        run(linked(link, model={"A": 1, "C": C, "Q": Q, "R": 0.001, "P0": 1}, metric="nees"), steps=300, runs=100)
+        for C in ("ones(8, 1)", 1)
+    )
+    assert 0.4 < eight.reports["nees"]["filter"]["nees"] < 1
+    errors = [np.square(each["estimate"].x - each["state"]).mean() for each in (eight, one)]
+    assert errors[0] < 1.1 * errors[1]  # they are all but the same, and their noises differ
+
+
 @pytest.mark.parametrize("filter", ["kalman_filter", "unscented_kalman_filter", "robust_filter", Inherited])
 @pytest.mark.parametrize(
     "links", [[fading(noise=0.1)], [fading(noise=0.1), DELAY], [DELAY, fading(noise=0.1)]], ids=str
@@ -174,7 +188,10 @@ def test_feed_through_is_taken_off_after_the_cell_is_known():
 
 
 def test_a_nonlinear_filter_uses_the_cells_too():
-    model = "nonlinear_model", {"f": "[0.95*x1 + 0.2*x2, -0.2*x1 + 0.9*x2]", "h": "[x1, 0.5*x1 + x2]", "x0": [0, 0]}
+    model = (
+        "nonlinear_model",
+        {"f": "[0.95*x1 + 0.2*x2, -0.2*x1 + 0.9*x2]", "h": "[x1, 0.5*x1 + x2]", "states": "x1, x2"},
+    )
     model[1].update({name: TWO_SENSORS[name] for name in ("Q", "R", "P0")})
     y = run(linked(), steps=40)["y"][0]
     linear, formulas = (

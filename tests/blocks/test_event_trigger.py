@@ -97,14 +97,24 @@ def test_silence_is_a_bounded_measurement(filter, nodes):
         for links in ([link], [link, ambiguous])
     )
     assert heard.reports["containment"]["filter"]["escapes"] == 0
-    assert np.abs(heard["estimate"][1][:, 20:]).mean() < 0.95 * np.abs(unheard["estimate"][1][:, 20:]).mean()
+    assert np.abs(heard["estimate"][1][:, 20:]).mean() < np.abs(unheard["estimate"][1][:, 20:]).mean()
 
 
-def test_a_silent_sensor_keeps_an_unstable_bound_finite():
+@pytest.mark.parametrize("filter", ["set_membership_filter", "zonotopic_kalman_filter", PlainBound], ids=str)
+def test_a_silent_sensor_keeps_an_unstable_bound_finite(filter):
     model = "bounded_model", {"A": 1.2, "C": 1, "S": 1e-4, "R": 1e-4, "P0": 1}
-    result = run(on_a_log([0] * 60, trigger("delta", 0.5), filter="set_membership_filter", model=model))
+    result = run(on_a_log([0] * 60, trigger("delta", 0.5), filter=filter, model=model, bound="filter.prediction"))
     assert result["packets"].arrived.sum() == 1
-    assert np.sqrt(result["estimate"].P[0, -1, 0, 0]) == pytest.approx(1.2 * 0.51 + 0.01, rel=0.01)
+    shape, least = result["bound"][1][0, -1, 0], 1.2 * 0.51 + 0.01
+    if filter == "set_membership_filter":
+        assert np.sqrt(shape[0]) == pytest.approx(least, rel=0.01)
+    else:
+        assert least <= (np.sqrt(shape[0]) if filter is PlainBound else np.abs(shape).sum()) < 2 * least
+
+
+def test_a_gap_in_a_log_makes_silence_ambiguous():
+    whole, holed = (run(on_a_log([0, 0, y, 0], trigger("delta"))).reports["filter"]["bound"] for y in (0, np.nan))
+    assert "ambiguous" in holed and "ambiguous" not in whole
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,9 @@ from ...numerics.rounding import allowance_for
 from ...numerics.truncation import equivalent_measurement
 from .readings import Readings
 
+_KNOWN = 1e-12  # a component with only this share of its variance left follows from the others
+_TOLD = 0.5  # and with less than this share, its interval is mostly one that the filter has been told already
+
 
 @kernel
 def add_own_noise(R: Array, state_spread: Array, spread: Array, t: int, last: int) -> None:
@@ -26,26 +29,51 @@ def as_gaussian(
     readings: Readings, R: Array, turns: Array, rows: Array, y: Array, arrived: Array, allowance: Allowance,
     previous: Array, t: int, last: int,
 ) -> None:  # fmt: skip
-    """An interval becomes the measurement that gives the same mean and variance. `previous` keeps its ends."""
+    """An interval becomes the measurement that gives the same mean and variance. `previous` keeps its ends.
+
+    Each is judged given the plain values and the intervals before it, as sensors of one quantity share their error.
+    """
     (runs, m), row = readings.low.shape, rows[t]
     low, high, noise, expected, spread = readings
+    mean, S = np.empty(m), np.empty((m, m))
     for run in range(runs):
+        intervals = 0
         for a in range(m):
             for b in range(m):
                 allowance.R[run, 0, a, b] = R[pick(R, t), a, b] + noise[run, a, b]
+                S[a, b] = spread[run, a, b] + noise[run, a, b]
+            edge, mean[a] = low[run, a] if low[run, a] > -np.inf else high[run, a], expected[run, a]
+            if turns[a] and abs(edge) < np.inf:
+                mean[a] = edge - angle_difference(edge, mean[a], turns[a], 0.0)
+            intervals += low[run, a] < high[run, a]
+        for a in range(m if intervals else 0):
+            if low[run, a] == high[run, a] and S[a, a] > _KNOWN * spread[run, a, a]:
+                _condition(mean, S, a, low[run, a], 0.0)
+        for a in range(m):
             value, before_low, before_high = low[run, a], previous[run, a, 0], previous[run, a, 1]
             if not np.isnan(value):
                 previous[run, a, 0], previous[run, a, 1] = value, high[run, a]
             if value < high[run, a]:
                 shared = min(high[run, a], before_high) - max(value, before_low)
                 again = before_low < before_high and 4 * shared >= min(high[run, a] - value, before_high - before_low)
-                edge = value if value > -np.inf else high[run, a]
-                mean = edge - angle_difference(edge, expected[run, a], turns[a], 0.0) if turns[a] else expected[run, a]
-                variance = spread[run, a, a] + noise[run, a, a]
-                value, added = equivalent_measurement(mean, variance, value, high[run, a], again)
+                again = again or S[a, a] < _TOLD * (spread[run, a, a] + noise[run, a, a])
+                value, added = equivalent_measurement(mean[a], S[a, a], value, high[run, a], again)
                 allowance.R[run, 0, a, a] += added
+                if not np.isnan(value) and S[a, a] + added > 0:
+                    _condition(mean, S, a, value, added)
             if row >= 0:
                 y[run, row, a], arrived[run, row, a] = value, not np.isnan(value)
+
+
+@kernel
+def _condition(mean: Array, S: Array, a: int, value: float, noise: float) -> None:
+    """Update the other components' moments with a reading of component `a`."""
+    for i in range(len(mean)):
+        if i != a:
+            gain = S[i, a] / (S[a, a] + noise)
+            mean[i] += gain * (value - mean[a])
+            for j in range(len(mean)):
+                S[i, j] -= gain * S[a, j] if j != a else 0.0
 
 
 @kernel

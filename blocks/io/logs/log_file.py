@@ -6,7 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from ....framework import Frame, Output, PacketPort, Port, Report, Schedule, Wiring, parameter
+from ....framework import Frame, Output, PacketPort, Port, Report, Wiring, parameter
+from ...signals.vectors import of_a_log
 from .formats import SUFFIXES
 from .log_block import LogReader
 from .preview import Preview, preview
@@ -32,7 +33,7 @@ class LogFile(LogReader):
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._log = log = self.read()
-        schedule, shared = Schedule.unknown(log.nodes), frozenset({"y", "arrived"})
+        schedule, shared = of_a_log(log.nodes, gapless=not log.report["loss_rate"].any()), frozenset({"y", "arrived"})
         labels = tuple(sensor.name for sensor in log.sensors)
         return {"packets": PacketPort(schedule=schedule, period=self.every, shared=shared, labels=labels)}
 
