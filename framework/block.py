@@ -46,14 +46,15 @@ class Run:
     """Where a block may create files."""
     _kept: dict[tuple[str, str], Any] = field(default_factory=dict)
     _time_base: TimeBase = field(default_factory=TimeBase)
-    _carried: list[Any] = field(default_factory=list)
+    _carried: list[Any] | None = None
 
     def carries(self, *state: Any) -> None:
         """Name all the arrays, and the objects, in which a filter carries anything from one sample to the next.
 
         To go back for a late packet, the engine then saves only those, and need not search the whole block.
         """
-        self._carried.extend(state)
+        if self._carried is not None:
+            self._carried.extend(state)
 
     def random(self, purpose: str) -> RandomStream:
         """This block's own random numbers. Use a separate stream for each purpose."""

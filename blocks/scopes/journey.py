@@ -8,7 +8,6 @@ from ...framework import Array, Axes, Drawing, Frame, Input, Line, Port, Run, Sc
 from ...framework.ports import PACKETS, AnyPacketPort, at_stamps
 from ..metrics.communication import InformationAge, by_node
 
-_LANE = 0.7  # the height of a node's lane, of which one begins at each whole number
 _LOST_COLOUR = 3
 
 
@@ -48,24 +47,25 @@ class JourneyScope(Scope):
         since = int(k[-1]) - (self.span - 1) * period
         self._journeys = self._latest(self._journeys, arrived, k, since)
         node, stamp, arrival = self._journeys.T
-        lanes = Axes("sent (top) to arrived", across=self._time.label)
+        ends = tuple(f"{name} {end}" for name in self._names for end in ("sent", "arrived"))
+        lanes = Axes("packets", across=self._time.label, rows=ends)
         for i, name in enumerate(self._names):
-            own, top = node == i, len(self._names) - i
+            own, top = node == i, -2.0 * i
             x = np.column_stack(
                 [self._time.times(stamp[own]), self._time.times(arrival[own]), np.full(own.sum(), np.nan)]
             )
-            yield Drawing(lanes, name, k[-1:], x.ravel(), np.tile([top, top - _LANE, np.nan], own.sum()), colour=i)
+            yield Drawing(lanes, name, k[-1:], x.ravel(), np.tile([top, top - 1, np.nan], own.sum()), colour=i)
         if self._sent:
             sent = by_node(self._packets, self.shown(frame["sent"].arrived)[None])
             self._departures = self._latest(self._departures, sent, k, since)
             came = set(zip(node.tolist(), stamp.tolist(), strict=True))
             lost = [(i, tick) for i, tick, _ in self._departures.tolist() if tick <= settled and (i, tick) not in came]
             nodes, ticks = np.array(lost, int).reshape(-1, 2).T
-            place = self._time.times(ticks).astype(float), len(self._names) - nodes.astype(float)
+            place = self._time.times(ticks).astype(float), -2.0 * nodes
             yield Drawing(lanes, "lost", k[-1:], *place, colour=_LOST_COLOUR, style="marked")
         ages = self._age.at(k, arrived)[0]
         for i, name in enumerate(self._names):
-            yield Line(Axes("age of the newest (ticks)"), name, k, ages[:, i], colour=i)
+            yield Line(Axes("age in ticks"), name, k, ages[:, i], colour=i)
 
     def _latest(self, kept: Array, packets: Array, k: Array, since: int) -> Array:
         t, age, node = np.nonzero(packets[0, -self.span :])

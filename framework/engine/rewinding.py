@@ -49,7 +49,8 @@ class Rewinding(Block, base=True):
         self._block.start(replace(run, _carried=carried))
         # A smoother takes the whole run at once, when all has arrived.
         self._spacing = run.steps + 1 if self._block.sees_future else _SPACING
-        self._save, self._restore = _ring_of_states(carried or [self._block], self._reach // self._spacing + 2)
+        self._save, self._restore = _ring_of_states([*carried] or [self._block], self._reach // self._spacing + 2)
+        carried.clear()  # a block may keep its `Run`, which must not lead back to it
         self._past: tuple[int, dict[Key, Stream]] = 0, {}
 
     def report(self) -> Report:

@@ -40,7 +40,8 @@ class Plot(NamedTuple):
     """The horizontal limits of a plot that is not over time."""
 
     def height(self) -> float:
-        return 0.25 * len(self.axes.rows[:16]) or (2 if self.across else 1)
+        rows = 0.25 * len(self.axes.rows[:16])
+        return max(rows, 1.5 if rows else 2) if self.across else rows or 1
 
 
 class Picture(NamedTuple):

@@ -23,7 +23,7 @@ class Axes:
     settles: bool = False
     """Choose the range with little regard for the first samples, where a vague prior would flatten the rest."""
     rows: tuple[str, ...] = ()
-    """The names of a raster's rows, from the top."""
+    """The names of a raster's rows, from the top. In a `Drawing` they name the heights 0, -1, -2, ..."""
     across: str | None = None
     """For a plot of `Drawing`s, what runs along the bottom in place of the tick."""
     equal: bool = False

@@ -26,7 +26,7 @@ def _rows(picture: Picture) -> Iterator[list[object]]:
     yield ["plot", "curve", "x", "y", "top", *[time_base.label] * time_base.in_files]
     for plot in picture.plots:
         for row, curve in enumerate(plot.curves):
-            name = plot.axes.rows[row % len(plot.axes.rows)] if plot.axes.rows else plot.axes.label
+            name = rows[row % len(rows)] if (rows := plot.axes.rows) and not plot.across else plot.axes.label
             top = np.full(len(curve.x), np.nan) if curve.top is None else curve.top
             times = [np.full(len(curve.x), np.nan) if plot.across else time_base.times(curve.x)] * time_base.in_files
             for values in np.column_stack([curve.x, curve.y, top, *times]).tolist():

@@ -30,10 +30,10 @@ def test_the_rate_and_the_age(result):
 
 
 def test_the_journeys(result):
-    lanes = curves(result, "journeys", "sent (top) to arrived")
+    lanes = curves(result, "journeys", "packets")
     assert lanes["y1"].x.reshape(-1, 3)[:, :2].tolist() == [[0, 0], [2, 2], [3, 3], [1, 4], [5, 5], [7, 7]]
     assert lanes["lost"].x.tolist() == [4]
-    assert_array_equal(curves(result, "journeys", "age of the newest (ticks)")["y1"].y, [0, 1, 0, 0, 1, 0, 1, 0])
+    assert_array_equal(curves(result, "journeys", "age in ticks")["y1"].y, [0, 1, 0, 0, 1, 0, 1, 0])
 
 
 @pytest.mark.parametrize(("arrival", "is_finite"), [(0.35, False), (0.37, True)])
