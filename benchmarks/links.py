@@ -2,8 +2,10 @@
 
 The delayed graph is a plant with 4 states and 2 outputs, a `packet_delay` whose delays are spread evenly from 0 to the
 longest, and a Kalman filter. It is timed against the same graph with a `bernoulli_loss` that loses nothing, so that
-each run still has a covariance of its own. The script for the trigger is the `event-triggered` example as one would
-write it in numpy, with a loop over runs and ticks. A second script has the runs on an array axis.
+each run still has a covariance of its own, and against one with no channel, whose runs share one.
+
+The script for the trigger is the `event-triggered` example as one would write it in numpy, with a loop over runs and
+ticks. A second script has the runs on an array axis.
 """
 
 from collections.abc import Iterator
@@ -79,16 +81,14 @@ def _vectorised_script() -> Array:
 
 def _delays(case: str, runs: int, steps: int) -> Iterator[Row]:
     longest = 10, 20, 40
-    graphs = [_linked(_PLANE, "bernoulli_loss", probability=1e-9)]
+    graphs = [_linked(_PLANE, "packet_delay", delay=0), _linked(_PLANE, "bernoulli_loss", probability=1e-9)]
     graphs += [_linked(_PLANE, "packet_delay", probabilities=np.full(each + 1, 1 / (each + 1))) for each in longest]
-    plain, *late = best_times(*(partial(run, graph, runs=runs, steps=steps) for graph in graphs), rounds=4)
-    for samples, seconds in zip(longest, late, strict=True):
-        timed = faster(
-            f"Delays of up to {samples} samples, {case}", seconds / runs / steps, "none", plain / runs / steps, None
-        )
-        yield timed._replace(
-            ratio=f"{seconds / plain:.1f} times the time", target=f"{samples}", met=seconds <= samples * plain
-        )
+    shared, plain, *late = best_times(*(partial(run, graph, runs=runs, steps=steps) for graph in graphs), rounds=4)
+    compared = [(*each, "a loss channel", plain) for each in zip(longest, late, strict=True)]
+    for samples, seconds, name, peer in [(longest[0], late[0], "no channel", shared), *compared]:
+        row = faster(f"Delays up to {samples}, {case}", seconds / runs / steps, name, peer / runs / steps, None)
+        ratio = seconds / peer
+        yield row._replace(ratio=f"{ratio:.1f} times the time", target=f"{samples}", met=ratio <= samples)
 
 
 def rows() -> Iterator[Row]:
