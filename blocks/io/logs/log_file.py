@@ -33,7 +33,8 @@ class LogFile(LogReader):
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._log = log = self.read()
-        schedule, shared = of_a_log(log.nodes, gapless=not log.report["loss_rate"].any()), frozenset({"y", "arrived"})
+        gapless = all(len(sensor.placed.sampled()) == log.length for sensor in log.sensors)
+        schedule, shared = of_a_log(log.nodes, gapless=gapless), frozenset({"y", "arrived"})
         labels = tuple(sensor.name for sensor in log.sensors)
         return {"packets": PacketPort(schedule=schedule, period=self.every, shared=shared, labels=labels)}
 
