@@ -6,6 +6,7 @@ from typing import Any
 
 from ..framework import Block, blocks_in, hookimpl
 from .authoring.conformance.checks import check_block
+from .authoring.distributed.bases import DistributedEllipsoidFilter, DistributedGaussianFilter
 from .authoring.ellipsoid_filter import EllipsoidFilter
 from .authoring.gaussian_filter import GaussianFilter, kalman_update
 from .authoring.hooks import before_run, gives, on_silence
@@ -22,6 +23,7 @@ __all__ = [  # noqa: RUF022 - grouped by purpose
     "BoundedMatrices", "Channel", "EllipsoidFilter", "GaussianFilter", "LinearModelPort", "Matrices", "Protocol",
     "check_block", "kalman_filter",
     "SampleBlock", "SampleFilter", "SystemMatrices", "SystemPort", "before_run", "gives", "kalman_update", "on_silence",
+    "DistributedEllipsoidFilter", "DistributedGaussianFilter",
 ]  # fmt: skip
 
 

@@ -17,6 +17,7 @@ from .parameters.declaration import parameter
 from .parameters.varying import Varying
 from .phases import BOTH, EARLY, LATE, Check, Phases, in_turn
 from .ports import (
+    Copies,
     Ellipsoid,
     EllipsoidPort,
     EstimatePort,
@@ -32,6 +33,7 @@ from .ports import (
     Port,
     Schedule,
     SignalPort,
+    by_copy,
     preserved,
 )
 from .results.result import Interrupted, Result
@@ -54,7 +56,7 @@ __all__ = [  # noqa: RUF022 - grouped by purpose
     "Block", "parameter", "Array", "Varying", "Input", "Output", "Wiring", "Run", "Frame", "Step", "Report",
     "kernel", "in_lanes", "hookimpl", "blocks_in",
     "Port", "Field", "SignalPort", "PacketPort", "Schedule", "EstimatePort", "GaussianPort", "EllipsoidPort",
-    "ModelPort", "LatePacketPort",
+    "ModelPort", "LatePacketPort", "Copies", "by_copy",
     "Phases", "EARLY", "LATE", "BOTH", "in_turn", "Check", "plural", "size_text", "first_true",
     "limits", "cache_folder", "read_cached", "write_cached",
     # What a wire's values may be taken for

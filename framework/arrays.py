@@ -17,8 +17,8 @@ def size_text(shape: Shape) -> str:
     return f"a vector of {shape[0]}" if shape else "a number"
 
 
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def plural(count: int, noun: str, nouns: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else nouns or noun + 's'}"
 
 
 def ticks_between(first: int, last: int, period: int) -> range:

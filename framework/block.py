@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, TypeAlias, TypeVar, cast
 
@@ -33,7 +33,7 @@ class Run:
 
     steps: int
     runs: int
-    """The runs of this batch: the length of the runs axis."""
+    """The runs of this batch: the length of the runs axis. For copies, it counts the runs of each."""
     _seed: int
     _block: str
     progress: Callable[[str, int, int], None]
@@ -47,6 +47,8 @@ class Run:
     _kept: dict[tuple[str, str], Any] = field(default_factory=dict)
     _time_base: TimeBase = field(default_factory=TimeBase)
     _carried: list[Any] | None = None
+    _copies: tuple[str, ...] = ()
+    """If the block stands for copies, their names. Each has an equal share of `runs`."""
 
     def carries(self, *state: Any) -> None:
         """Name all the arrays, and the objects, in which a filter carries anything from one sample to the next.
@@ -58,7 +60,13 @@ class Run:
 
     def random(self, purpose: str) -> RandomStream:
         """This block's own random numbers. Use a separate stream for each purpose."""
-        return RandomStream(self._seed, f"{self._block} {purpose}", range(self.first, self.first + self.runs))
+        names = [f"{name} {purpose}" for name in self._copies or [self._block]]
+        return RandomStream(self._seed, names, range(self.first, self.first + self.runs // len(names)))
+
+    def _of_row(self, row: int) -> Run:
+        """For one place along the runs axis."""
+        copy, run = divmod(row, self.runs // (len(self._copies) or 1))
+        return replace(self, runs=1, first=self.first + run, _copies=self._copies[copy : copy + 1])
 
     def once(self, purpose: str, work: Callable[[], T]) -> T:
         """The answer of long `work` that is the same in every run. Later batches reuse it, so do not change it."""

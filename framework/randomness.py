@@ -1,6 +1,7 @@
 """Random numbers keyed by seed, block name and run number, and by nothing else."""
 
 import hashlib
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -20,11 +21,13 @@ class RandomStream:
     depend on how it is cut into frames.
     """
 
-    def __init__(self, seed: int, name: str, runs: range) -> None:
+    def __init__(self, seed: int, name: str | Sequence[str], runs: range) -> None:
+        """With several names, it has all the runs of the first, then those of the second, and so on."""
+        keys = (f"{seed} {each} {run}" for each in ([name] if isinstance(name, str) else name) for run in runs)
         # A hash of the name is the seed: `SeedSequence` costs more than a short run does.
-        hashes = b"".join([hashlib.shake_128(f"{seed} {name} {run}".encode()).digest(24) for run in runs])
+        hashes = b"".join([hashlib.shake_128(key.encode()).digest(24) for key in keys])
         self._seeds = np.frombuffer(hashes, "<i8").astype(np.int64).reshape(-1, 3)
-        self._states = seeded(self._seeds) if len(runs) >= _MANY_RUNS and not is_debugging() else None
+        self._states = seeded(self._seeds) if len(self._seeds) >= _MANY_RUNS and not is_debugging() else None
 
     @cached_property
     def generators(self) -> list[np.random.Generator]:

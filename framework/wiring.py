@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from .arrays import Shape, size_text
 from .errors import InputError
-from .ports import EstimatePort, Port
+from .ports import Copies, EstimatePort, Port
 
 P = TypeVar("P", bound=Port)
 
@@ -20,6 +20,7 @@ class Link(NamedTuple):
     port: Port | None
     """None for a wire round a loop whose source has not been described yet."""
     in_loop: bool = False
+    copies: Copies | None = None
 
 
 class NotYetKnownError(Exception):
@@ -29,8 +30,8 @@ class NotYetKnownError(Exception):
 class Wiring:
     """The descriptions of a block's inputs. Asking with a `period` or a `shape` refuses any other."""
 
-    def __init__(self, links: Mapping[str, Sequence[Link]], steps: int | None = None) -> None:
-        self._links = links
+    def __init__(self, links: Mapping[str, Sequence[Link]], steps: int | None = None, copies: int = 1) -> None:
+        self._links, self._copies = links, copies
         self.steps = steps
         """The most ticks that the run can have, if that is known yet."""
         self._fed_through: set[str] = set()
@@ -56,6 +57,10 @@ class Wiring:
                     raise _refusal(link, cause)
                 ports[link.source] = link.port
         return ports
+
+    def copies(self, name: str) -> dict[str, Copies]:
+        """Those of the wires into an input that `gathers` which come from copies. `many` describes their first."""
+        return {link.source: link.copies for link in self._links[name] if link.copies}
 
     def is_wired(self, name: str) -> bool:
         """Whether an input has a wire, even one round a loop whose source has not been described yet."""

@@ -15,10 +15,10 @@ from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from ..framework import InputError
 from ..framework.engine.faults import Faults
-from ..framework.engine.node import INSIDE, ResolvedDiagram
+from ..framework.engine.node import ResolvedDiagram
 from ..framework.engine.resolving import resolve_document
 from ..framework.expressions.evaluator import Setting
-from ..framework.graph.diagram import Diagram, Point
+from ..framework.graph.diagram import INSIDE, Diagram, Point
 from ..framework.graph.document import Document
 from .editing.grouping import follow_ports
 from .layout.placing import complete_layout

@@ -9,8 +9,7 @@ from PySide6.QtWidgets import QToolBar, QVBoxLayout, QWidget
 
 from ..framework import EstiflowError
 from ..framework.catalogue.registry import registry
-from ..framework.engine.node import INSIDE
-from ..framework.graph.diagram import Point
+from ..framework.graph.diagram import INSIDE, Point
 from ..framework.graph.document import path_text
 from .canvas.scene import DiagramScene
 from .canvas.view import Canvas

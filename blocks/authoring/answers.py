@@ -51,7 +51,7 @@ def _converted(block: object, method: str, value: Any, name: str, shape: Shape, 
     array = np.asarray(value)
     if array.dtype.kind not in "fiub":
         raise misuse(block, method, f"gave {name} that is not an array of real numbers")
-    if array.shape != shape and not (array.ndim == 0 and max(shape) == 1):
+    if array.shape != shape and not (array.ndim == 0 and max(shape, default=1) == 1):
         raise misuse(block, method, f"gave {name} as {size_text(array.shape)}, but {size_text(shape)} is needed")
     converted = array.astype(dtype)
     if dtype.kind != "f" and (converted != array).any():

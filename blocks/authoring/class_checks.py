@@ -7,9 +7,21 @@ from difflib import get_close_matches
 from ...framework import Block
 from .hooks import SILENCE, further_arguments, marked_methods
 
-_GIVEN = {"k": "the tick", "random": "the run's generator", "sizes": "the nodes' sizes"}
-_METHODS = ("__init__", "initial", "predict", "update", "choose", "transmit", "reset", "findings")
-_TAKE_NO_INPUTS = ("__init__", "initial", "reset", "findings")
+_GIVEN = {"k": "the tick", "random": "the run's generator", "sizes": "the nodes' sizes", "node": "its number"}
+_METHODS = (
+    "__init__",
+    "initial",
+    "predict",
+    "update",
+    "choose",
+    "transmit",
+    "send",
+    "hear",
+    "carry",
+    "reset",
+    "findings",
+)
+_TAKE_NO_INPUTS = ("__init__", "initial", "reset", "findings", "send", "hear", "carry")
 
 
 def refuse_slips(block: type[Block]) -> None:

@@ -20,6 +20,20 @@ def _image(M: Array, P: Array) -> Array:
     return np.asarray(M @ P @ M.T + np.diag(ROUNDING * np.square(M) @ np.abs(P.diagonal())))
 
 
+def intersected(belief: Ellipsoid, y: Array, C: Array, D: Array, R: Array) -> Ellipsoid | None:
+    """Round its states that fit y = C x + D v, where v is in the ellipsoid of R. None if there are none.
+
+    Any weighted mean of the two inequalities holds the intersection. This keeps the smallest of a few.
+    """
+    best, noise, worst = belief, widened(_image(D, R), C, *belief), np.float64(0)
+    for weight in _WEIGHTS:
+        x, P, misfit, *_ = conditioned(belief.x, belief.P / (1 - weight), y, C, noise / weight)
+        P, worst = P * (1 - misfit + 2e-9), np.maximum(worst, misfit)  # with room for rounding
+        smaller = P.trace() < best.P.trace()
+        best = Ellipsoid(np.where(smaller, x, best.x), np.where(smaller, P, best.P))
+    return None if worst > 1 + 1e-9 else Ellipsoid(best.x, widened(best.P, np.eye(len(best.x)), *best))
+
+
 class EllipsoidFilter(SampleFilter, base=True, _matrices=BoundedMatrices):
     """The classical bounding filter for a model with no delays, until a subclass replaces `predict` or `update`."""
 
@@ -37,21 +51,11 @@ class EllipsoidFilter(SampleFilter, base=True, _matrices=BoundedMatrices):
         return Ellipsoid(model.A @ belief.x, widened(P, model.A, *belief))
 
     def update(self, belief: Ellipsoid, y: Array, model: BoundedMatrices) -> Ellipsoid:
-        """Take in the components that arrived. It is not called if none did.
-
-        Any weighted mean of the two inequalities holds the intersection. This keeps the smallest of a few.
-        """
-        best, noise, worst = belief, widened(_image(model.D, model.R), model.C, *belief), np.float64(0)
-        for weight in _WEIGHTS:
-            x, P, misfit, *_ = conditioned(belief.x, belief.P / (1 - weight), y, model.C, noise / weight)
-            P, worst = P * (1 - misfit + 2e-9), np.maximum(worst, misfit)  # with room for rounding
-            smaller = P.trace() < best.P.trace()
-            best = Ellipsoid(np.where(smaller, x, best.x), np.where(smaller, P, best.P))
-        if worst > 1 + 1e-9:
+        """Take in the components that arrived. It is not called if none did."""
+        if (result := intersected(belief, y, model.C, model.D, model.R)) is None:
             self.warn("the measurements fit no state in its ellipsoid, so the guarantee is void")
             self.__claim.add(Caveat(Worth.VOID, "the measurements fit no state in its ellipsoid"))
-            return belief
-        return Ellipsoid(best.x, widened(best.P, np.eye(len(best.x)), *best))
+        return belief if result is None else result
 
     def describe(self, wiring: Wiring, *caveats: Caveat, **fields: Any) -> Mapping[str, Port]:
         ports = super().describe(wiring, *caveats, **fields)

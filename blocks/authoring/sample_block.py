@@ -7,7 +7,7 @@ import copy
 import inspect
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from numbers import Real
@@ -39,7 +39,8 @@ from .hooks import DESIGN, SILENCE, Call, call_of, make, marked_methods
 from .matrices import ModelReader
 from .sampling import Answers, Given, Sampler, Scheme, Target, Wire
 
-_OURS = "_Block__", "_SampleBlock__", "_SampleFilter__"  # what the bases keep before the run, which no sample reads
+# What the bases keep before the run, which no sample reads.
+_OURS = "_Block__", "_SampleBlock__", "_SampleFilter__", "_DistributedFilter__"
 _NUMBER = re.compile(r"\s*[-+]?\d+\.?\d*(e[-+]?\d+)?\s*")
 _MOST_ALIKE = 3
 
@@ -83,7 +84,7 @@ class SampleBlock(Block, base=True):
     def random(self) -> np.random.Generator:
         """This run's own random numbers, which follow from the graph's seed."""
         run, row = self.__place
-        return replace(run, runs=1, first=run.first + row).random("one sample").generators[0]
+        return run._of_row(row).random("one sample").generators[0]
 
     def warn(self, message: str) -> None:
         needs_python()
@@ -126,6 +127,14 @@ class SampleBlock(Block, base=True):
 
     def __begin__(self) -> None:
         """Set up what the base keeps for a run, after `reset`."""
+
+    def __steps__(self, run: Run, copies: list[Any], stepper_for: Callable[..., Stepper]) -> Any:
+        """Set up each run's copy of the block, and return what steps them."""
+        for each in copies:
+            each.reset()
+            each.__begin__()
+        scheme, targets, _, outputs, _ = self.__described
+        return Sampler(scheme, targets, outputs, stepper_for)
 
     # The engine's calls
 
@@ -186,23 +195,21 @@ class SampleBlock(Block, base=True):
         private = {name for name in vars(self) if name.startswith(_OURS)} | {"_SampleBlock__place"}
         common = {name: value for name, value in vars(self).items() if name not in private}
         copies = [self.__copy_for(run, row) for row in range(run.runs)]
-        for each in copies:
-            each.reset()
-            each.__begin__()
-        scheme, targets, _, outputs, _ = self.__described
+        samples = run.steps // self.__described.scheme.period
 
-        def failure(error: Exception, sample: int, row: int) -> RunError:
+        def failure(rows: Sequence[int], error: Exception, sample: int, row: int) -> RunError:
             cause = error.cause if isinstance(error, EstiflowError) else explain_in(self, error)
             tick = int(self.__sampler.ticks[sample])
-            return RunError(f"at tick {tick} of run {run.first + row}, {cause}", tick=tick)
+            own = run._of_row(rows[row])
+            return RunError(f"at tick {tick} of run {own.first}, {cause}", tick=tick, block=[*own._copies, None][0])
 
-        def stepper_for(function: Callable[..., Any], parts: int) -> Stepper:
+        def stepper_for(function: Callable[..., Any], parts: int, rows: Sequence[int] = range(run.runs)) -> Stepper:
             return Stepper(
-                function, copies, name=f"block '{run._block}'", samples=parts * run.steps // scheme.period,
-                failure=failure, warn=self.warn, common=common, private=private,
+                function, [copies[row] for row in rows], name=f"block '{run._block}'", samples=parts * samples,
+                failure=partial(failure, rows), warn=self.warn, common=common, private=private,
             )  # fmt: skip
 
-        self.__sampler: Sampler = Sampler(scheme, targets, outputs, stepper_for)
+        self.__sampler: Any = self.__steps__(run, copies, stepper_for)
         self.__copies, self.__designed = copies, designed
         run.carries(self.__sampler)
 
@@ -222,14 +229,15 @@ class SampleBlock(Block, base=True):
             return Wire(port, data, frame.rows(port.period) if port.period > scheme.period else None)
 
         inputs = {name: self.__by_wire(name, wire) for name in taken if name not in own}
-        return self.__sampler.prepare(frame, {**inputs, **own})
+        step: Step = self.__sampler.prepare(frame, {**inputs, **own})
+        return step
 
     def report(self) -> Report:
         designed = {name: value for name, value in self.__designed.items() if not name.startswith("_")}
         # From `reset`, a script may have taken hold of the copies.
         is_read = any(getattr(type(self), name) is not getattr(SampleBlock, name) for name in ("findings", "reset"))
-        if self.__sampler.stepper and is_read:
-            self.__sampler.stepper.synchronise()
+        if is_read:
+            self.__sampler.synchronise()
         found = [each.findings() for each in self.__copies]
         if not all(isinstance(each, Mapping) and all(map(_is_number, each.values())) for each in found):
             raise misuse(self, "findings", "must return a dictionary with one number for each name")

@@ -76,6 +76,10 @@ class Sampler:
         """Those of the stepper's samples in this frame."""
         self._is_halved = False
 
+    def synchronise(self) -> None:
+        if self.stepper:
+            self.stepper.synchronise()
+
     def __snapshot__(self) -> Callable[[], None]:
         assert self.stepper
         return self.stepper.__snapshot__()
@@ -111,7 +115,7 @@ class Sampler:
             return Samples(array, np.where(phases & phase, rows.repeat(2), -1))
 
         leaves: list[Samples] = []
-        readers = tuple((name, _reader(each, leaves)) for name, each in inputs.items())
+        readers = tuple((name, reader_of(each, leaves)) for name, each in inputs.items())
         given = [Samples(self.ticks[None]), *map(spread, leaves), *([] if phases is None else [Samples(phases[None])])]
         wanted, filled = [], []
         for target in self._targets:
@@ -160,7 +164,7 @@ def _layout(name: str, port: Port, arrays: Mapping[str, Array]) -> Layout:
     return Layout("" if is_bare else type(port).data.__name__, fields, isinstance(port, PacketPort))
 
 
-def _reader(value: Any, leaves: list[Samples]) -> Callable[[Sequence[Any]], Any]:
+def reader_of(value: Any, leaves: list[Samples]) -> Callable[[Sequence[Any]], Any]:
     """The function that makes one sample of `value` from one of each of the `leaves`, to which it adds its own."""
     first = len(leaves)
     if isinstance(value, Samples):
@@ -174,7 +178,7 @@ def _reader(value: Any, leaves: list[Samples]) -> Callable[[Sequence[Any]], Any]
         assemble = _assembler(port)
         return lambda values: None if is_slow and not values[last] else assemble([*map(_own, values[first:last])])
     if isinstance(value, list) or hasattr(value, "_fields"):
-        kind, parts = type(value), tuple(_reader(each, leaves) for each in value)
+        kind, parts = type(value), tuple(reader_of(each, leaves) for each in value)
         if kind is list:
             return lambda values: [read(values) for read in parts]
         if len(leaves) > first:

@@ -24,6 +24,8 @@ class Disturbance:
     bounded: bool = field(compare=False)
     spread: float | None = field(compare=False)
     """Its covariance as a share of `bound`; None if it is given, and not drawn."""
+    copies: int = field(default=1, compare=False)
+    """It stands for so many independent noises, if copies draw it."""
 
 
 @dataclass(eq=False)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ...framework import (
     Array,
     Block,
@@ -32,7 +34,7 @@ from ...framework import (
 from ...framework.arrays import flat
 from ...framework.ports import AnyPacketPort, at_stamps
 from ..numerics.angles import angles_of_product
-from ..numerics.linalg import copy_samples, row_times
+from ..numerics.linalg import copy_samples, row_times, times
 from .instrument import Instrument, MeasuredPort, NoiseKind, with_instrument
 from .noise import Draw, Noise
 from .origins import Origin, plant_of
@@ -96,6 +98,10 @@ class Sensor(_Instrumented):
 
     draw: Draw = parameter("inside", help="Where in its ellipsoid bounded noise is drawn")
 
+    def __at_once__(self, wired: set[str], used: set[str]) -> tuple[str, ...]:
+        """So that copies with sensors of their own are still one block."""
+        return () if "v" in wired or "model" in used else ("C", "D", "R")
+
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         state = wiring.one("state", SignalPort)
         if len(state.shape) > 1:
@@ -107,7 +113,7 @@ class Sensor(_Instrumented):
         self._sensor = sensor = self._instrument(wiring, C, next(iter(wiring.many("v", SignalPort)), None))
         v = wiring.optional("v", SignalPort, period=state.period, shape=sensor.R.shape[:1])
         self._noise = Noise(sensor.R, self.draw if sensor.noise == "bounded" else None)
-        self._claim = self._measured(state, v)
+        self._claim = self._measured(state, v, wiring._copies)
         output = MeasuredPort(
             schedule=Schedule(nodes=C.shape[:1]),
             period=state.period,
@@ -119,14 +125,14 @@ class Sensor(_Instrumented):
         )
         return {"output": output, "model": self._own_model(wiring, sensor)}
 
-    def _measured(self, state: SignalPort, v: SignalPort | None) -> Claim:
+    def _measured(self, state: SignalPort, v: SignalPort | None, copies: int) -> Claim:
         origin, sensor = state.claim.origin, self._sensor
         if not isinstance(origin, Origin):
             return Claim(state.claim)
         system = origin.plant.system.measured_by(sensor.C, sensor.D, sensor.R)
         if v and sensor.noise == "gaussian" and v.claim.origin and not plant_of(v):
             return Claim(state.claim, v.claim, origin=origin.measured(system, v.claim.origin))
-        noise = self._noise.told(sensor.noise_source)
+        noise = replace(self._noise.told(sensor.noise_source), copies=copies)
         # Nothing says how any other noise on a wire is spread, though a bounded one is watched.
         return Claim(state.claim, origin=origin.measured(system, replace(noise, spread=None) if v else noise))
 
@@ -136,8 +142,15 @@ class Sensor(_Instrumented):
     def prepare(self, frame: Frame) -> Step:
         sensor, k, (y, arrived) = self._sensor, frame.k, frame["output"]
         arrived[...] = True
-        v = self._noise.at(self._random, k) if frame["v"] is None else frame["v"]
-        steps = [_measure.bind(sensor.C.at(k), sensor.D.at(k), frame["state"], v, y)]
+        C, D, v = sensor.C.at(k), sensor.D.at(k), frame["v"]
+        copies = len(C) if sensor.C.constant else 1
+        if copies > 1:  # they take the place of the samples, along which a matrix may change
+            draws = self._noise.unscaled(self._random, k)
+            v = times(self._noise.root.at(k), draws.reshape(copies, -1, draws.shape[2]).swapaxes(0, 1))
+            v = np.ascontiguousarray(v.swapaxes(0, 1)).reshape(draws.shape)
+        elif v is None:
+            v = self._noise.at(self._random, k)
+        steps = [_measure.bind(C, D, copies, frame["state"], v, y)]
         if frame["v"] is not None and sensor.noise == "bounded" and not self._escaped:
             steps.append(lambda first, last: self._noise.watch(k[first:last], v[:, first:last], "v", "R", self._void))
         return in_turn(steps)
@@ -176,8 +189,9 @@ class SensorModel(_Instrumented):
 
 
 @kernel
-def _measure(C: Array, D: Array, x: Array, v: Array, y: Array, first: int, last: int) -> None:
+def _measure(C: Array, D: Array, copies: int, x: Array, v: Array, y: Array, first: int, last: int) -> None:
     for run in range(len(y)):
         for t in range(first, last):
+            at = run * copies // len(y) if copies > 1 else t
             for i in range(y.shape[2]):
-                y[run, t, i] = row_times(C, t, i, x, run, t) + row_times(D, t, i, v, run, t)
+                y[run, t, i] = row_times(C, at, i, x, run, t) + row_times(D, at, i, v, run, t)

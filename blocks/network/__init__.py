@@ -1,11 +1,12 @@
 """Protocols, which choose who sends, and channels, which lose what was sent."""
 
 from ..numerics.markov_chains import read_transitions, stationary
+from .adjacency import ADJACENCY, Topology, read_topology
 from .arrival_chains import MOST_OUTCOMES, ArrivalChain, arrival_chain
 from .deterministic_protocols import RoundRobinSchedule, TryOnceDiscardSchedule
 from .loss import GilbertSchedule
 from .markov_network import MarkovNetwork, MarkovNetworkPort, network_of
-from .topology import ADJACENCY, Topology, read_topology
+from .topology import TopologyPort
 
 __all__ = [  # noqa: RUF022 - grouped by purpose
     # The rules that packets follow
@@ -14,5 +15,5 @@ __all__ = [  # noqa: RUF022 - grouped by purpose
     # Any Markov chain
     "read_transitions", "stationary",
     # Who hears whom
-    "Topology", "ADJACENCY", "read_topology",
+    "Topology", "ADJACENCY", "read_topology", "TopologyPort",
 ]  # fmt: skip

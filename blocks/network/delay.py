@@ -115,10 +115,7 @@ class PacketDelay(Link):
         if rows.ndim > 2 or not rows.size or len(rows) not in (1, nodes):
             cause = f"it needs one row, or one for each of {plural(nodes, 'node')}, but it has {len(rows)}"
             raise InputError(cause, parameter="probabilities")
-        if (total := rows.sum(axis=1).max()) > 1 + 1e-6:
-            raise InputError(f"they add up to {total:.7g}, which is more than 1", parameter="probabilities")
-        sums = np.broadcast_to(rows.cumsum(axis=1), (nodes, rows.shape[1]))
-        self._cumulative = np.where(sums > 1 - _WHOLE, 1.0, sums)
+        self._cumulative = cumulative_chances(np.broadcast_to(rows, (nodes, rows.shape[1])))
         return int(np.flatnonzero(rows.any(axis=0)).max(initial=0))
 
     def start(self, run: Run) -> None:
@@ -135,7 +132,7 @@ class PacketDelay(Link):
             delays = self._delay.at(k)[None]
         elif self.probabilities is not None:
             delays = self._random.uniform(len(k), len(self._cumulative))
-            _draw_delays(self._cumulative, delays)
+            draw_delays(self._cumulative, delays)
         else:
             delays, scale = frame["trace"].y, self.sample_time
         y, arrived = map(by_age, frame["output"])
@@ -164,8 +161,16 @@ class PacketDelay(Link):
         }
 
 
+def cumulative_chances(rows: Array) -> Array:
+    """From the parameter `probabilities`."""
+    if (total := rows.sum(axis=1).max()) > 1 + 1e-6:
+        raise InputError(f"they add up to {total:.7g}, which is more than 1", parameter="probabilities")
+    sums = rows.cumsum(axis=1)
+    return np.where(sums > 1 - _WHOLE, 1.0, sums)
+
+
 @kernel
-def _draw_delays(cumulative: Array, draws: Array) -> None:
+def draw_delays(cumulative: Array, draws: Array) -> None:
     """Turn each node's uniform draws into delays, or NaN for a loss."""
     count = cumulative.shape[1]
     for run in range(len(draws)):

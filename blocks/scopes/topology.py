@@ -24,7 +24,7 @@ from ...framework import (
     size_text,
 )
 from ..metrics.estimates import Estimates
-from ..network.topology import ADJACENCY, Topology, read_topology
+from ..network.adjacency import ADJACENCY, Topology, read_topology
 from ..signals.regions import is_set, offers
 from .estimate import shown_run
 

@@ -17,6 +17,7 @@ from .node import Node
 from .plan import Plan
 
 _MOST_RUNS = 1000
+_MOST_ROWS = 4000  # runs times copies
 _FEWEST_RUNS = 2  # so that a runs axis of length 1 always means that every run has the same value
 _WHOLE_RUN_BYTES = 256e6
 
@@ -47,7 +48,8 @@ def reaches_outside(plan: Plan) -> Node | None:
 
 def divide(plan: Plan, scopes: bool, pieces: int = 1) -> Iterator[range]:
     """The batches: at least `pieces` of them, if the runs allow."""
-    size = plan.runs if reaches_outside(plan) else _MOST_RUNS
+    copies = max(node.count or node.gathered or 1 for node in plan.nodes.values()) if plan.nodes else 1
+    size = plan.runs if reaches_outside(plan) else min(_MOST_RUNS, max(_FEWEST_RUNS, _MOST_ROWS // copies))
     if plan.fixed_frame and not reaches_outside(plan):
         each = frame_bytes_per_tick(plan, size) * plan.fixed_frame / size
         size = int(min(size, max(_FEWEST_RUNS, _WHOLE_RUN_BYTES / (each + 1))))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Array, ticks_between
+from ..arrays import Array, flat, ticks_between
 from ..frame import UNDELAYED, Frame, Stream
 from ..kernels.compiling import Step, kernel
 from ..ports import AnyPacketPort, Port
@@ -13,9 +13,10 @@ from .node import Edge, Node
 from .plan import Plan, varying_values
 
 
-def allocate(port: Port, runs: int, samples: int) -> Stream:
+def allocate(port: Port, runs: int, samples: int, shared: frozenset[str] | None = None) -> Stream:
+    shared = port.shared if shared is None else shared
     arrays: list[Array] = [
-        np.empty((min(runs, 1) if name in port.shared else runs, samples, *field.shape), field.dtype)
+        np.empty((min(runs, 1) if name in shared else runs, samples, *field.shape), field.dtype)
         for name, field in port.fields().items()
     ]
     return Stream(port, port.assemble(arrays))
@@ -33,12 +34,22 @@ def frame_bytes_per_tick(plan: Plan, runs: int) -> float:
     total = 0.0
     for node in plan.nodes.values():
         total += sum(bytes_per_tick(port, _runs_of(node, name, runs)) for name, port in node.ports.items())
+        for edge in node.spreading:
+            total += bytes_per_tick(node.ports[edge.output], runs * len(_places(edge)[0]))
         total += sum(8 * math.prod(value.shape) for value in varying_values(node))
     return total
 
 
 def _runs_of(node: Node, output: str, runs: int) -> int:
-    return 0 if node.outputs[output].on_demand and output not in node.used else runs
+    return 0 if node.outputs[output].on_demand and output not in node.used else runs * len(node.copies_on(output))
+
+
+def _places(edge: Edge) -> tuple[Array, Array]:
+    """The source's copies that a wire takes, and their places in what its target is given."""
+    if edge.take is not None:
+        return edge.take, np.arange(len(edge.take))
+    own = edge.source.copies_on(edge.output)
+    return np.arange(len(own)), own
 
 
 class Buffers:
@@ -47,8 +58,8 @@ class Buffers:
     def __init__(self, runs: int) -> None:
         self.first = self.last = 0
         self._runs = runs
-        self._outputs: dict[tuple[Node, str], Stream] = {}
-        self._spent: dict[tuple[Node, str], Stream] = {}
+        self._outputs: dict[tuple[Node | Edge, str], Stream] = {}
+        self._spent: dict[tuple[Node | Edge, str], Stream] = {}
         self._carried: dict[tuple[Edge, str], Array] = {}
 
     def begin(self, first: int, last: int) -> None:
@@ -80,9 +91,9 @@ class Buffers:
         wires: dict[str, dict[str, Stream]] = {name: {} for name in node.inputs}
         shifts, undelayed = [], {}
         for edge in node.edges:
-            stream, port = edge.seen_as(self.output(edge.source, edge.output)), edge.port
-            if edge.unstamped and not edge.rewinds:
-                stream = Stream(port, self._newest(edge.source, edge.output).data)
+            if edge.label in wires[edge.input]:  # a further group of copies
+                continue
+            stream, port = self.input(edge), edge.port
             if edge.fed_through:
                 undelayed[edge.input + UNDELAYED] = stream
             if edge.delayed and ticks_between(self.first, self.last, port.period):
@@ -94,8 +105,40 @@ class Buffers:
             for name, streams in wires.items()
         }
         outputs = {name: self.output(node, name) for name in node.outputs}
-        inputs |= {name: self.output(*source) for name, source in node.taps.items()}
+        inputs |= {name: self._rows(edge) for name, edge in node.taps.items()}
         return Frame(self.first, self.last, node.period, {**inputs, **undelayed, **outputs}), shifts
+
+    def input(self, edge: Edge) -> Stream:
+        """What a wire brings, as its target sees it."""
+        stream = self._rows(edge)
+        return Stream(edge.port, stream.data) if edge.takes_newest else edge.seen_as(stream)
+
+    def _sent(self, edge: Edge) -> Stream:
+        return (self._newest if edge.takes_newest else self.output)(edge.source, edge.output)
+
+    def _rows(self, edge: Edge) -> Stream:
+        """The source's data, with the rows that the target's copies need."""
+        port, data = stream = self._sent(edge)
+        if not edge.is_copied:
+            if edge.take is None:
+                return stream
+            rows = slice(edge.take[0] * self._runs, (edge.take[-1] + 1) * self._runs)
+            return Stream(port, port.map(lambda array: array if len(array) < 2 else array[rows], data))
+        if (key := ((edge.gathered or [edge])[0], "")) not in self._outputs:
+            self._spent.pop(key, None)
+            copies, shared = (edge.source.count, frozenset()) if edge.take is None else (len(edge.take), port.shared)
+            samples = len(ticks_between(self.first, self.last, port.period))
+            self._outputs[key] = allocate(port, copies * self._runs, samples, shared)
+        return self._outputs[key]
+
+    def spreading(self, node: Node) -> list[tuple[int, Step]]:
+        """The steps, with their periods, that follow a block's own and give its rows to the copies that need them."""
+        steps = []
+        for edge in node.spreading:
+            (port, data), room = self._sent(edge), self._rows(edge).data
+            for source, target in zip(port.arrays(data).values(), port.arrays(room).values(), strict=True):
+                steps.append((port.period, _spread.bind(flat(source), flat(target), *_places(edge), self._runs)))
+        return steps
 
     def unstamping(self, node: Node) -> list[tuple[int, Step]]:
         """The steps, with their periods, that follow a block's own and give the newest of its late packets."""
@@ -107,8 +150,8 @@ class Buffers:
 
     def _newest(self, node: Node, name: str) -> Stream:
         if (key := (node, f"{name} newest")) not in self._outputs:
-            port = node.newest[name]
-            self._outputs[key] = allocate(port, self._runs, len(ticks_between(self.first, self.last, port.period)))
+            port, rows = node.newest[name], _runs_of(node, name, self._runs)
+            self._outputs[key] = allocate(port, rows, len(ticks_between(self.first, self.last, port.period)))
         return self._outputs[key]
 
     def _delayed(self, edge: Edge, source: Stream) -> tuple[Stream, list[Step]]:
@@ -120,6 +163,17 @@ class Buffers:
             arrays.append(late.reshape(array.shape))
             steps.append(_shift.bind(rows, late, carried))
         return Stream(port, port.assemble(arrays)), steps
+
+
+@kernel
+def _spread(source: Array, target: Array, taken: Array, places: Array, runs: int, first: int, last: int) -> None:
+    """A field that is shared has one row, in the source alone or in both."""
+    for copy in range(len(taken) if len(target) > 1 else 1):
+        for run in range(min(runs, len(target))):
+            given, row = min(taken[copy] * runs + run, len(source) - 1), places[copy] * runs + run
+            for t in range(first, last):
+                for i in range(source.shape[2]):
+                    target[row, t, i] = source[given, t, i]
 
 
 @kernel

@@ -53,6 +53,7 @@ def with_claims(node: Node, ports: Mapping[str, Port]) -> dict[str, Port]:
 
 def _inferred(node: Node, name: str, port: Port, inputs: Mapping[Edge, Port]) -> Claim:
     alike = [edge for edge, each in inputs.items() if _comparable(each, port) and not (edge.delayed or edge.unstamped)]
+    alike = [edge for edge in alike if not (edge.gathered or node.outputs[name].per_copy)]  # their rows differ
     inherited = [edge for edge in alike if inputs[edge].claim is port.claim]
     is_estimate = isinstance(port, EstimatePort)
     if twin := inherited or (alike if len(alike) == 1 and not is_estimate else []):
@@ -80,11 +81,11 @@ def _changed(node: Node, source: Port) -> Caveat:
     return Caveat(Worth.VOID, f"block '{node.name}' changes or delays {what}", warns=warns)
 
 
-def watch(node: Node, output: Callable[[Node, str], Stream]) -> None:
+def watch(node: Node, output: Callable[[Node, str], Stream], given: Callable[[Edge], Stream]) -> None:
     """Compare what left the block in this frame with what entered it."""
     for name, edge in list(node.watched.items()):
         (port, data), source = output(node, name), plain(edge.port)
-        sent, got = _entries(*edge.seen_as(output(edge.source, edge.output))), _entries(port, data)
+        sent, got = _entries(*given(edge)), _entries(port, data)
         if not len(got[0]):  # nobody asked for this output
             continue
         if any(((after != before) & ~np.isnan(after)).any() for before, after in zip(sent, got, strict=True)):

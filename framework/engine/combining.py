@@ -56,7 +56,9 @@ class CombinedBatches:
             warnings=list(whole.warnings),
             _streams={name: Stream(port, port.map(for_every_run, data)) for name, (port, data) in streams.items()},
             _recorded_reports={
-                name: reports.get(node.name, {}) for name, (node, output) in plan.recordings.items() if output == REPORT
+                name: plan.recorded_report(name, reports)
+                for name, (_, output) in plan.recordings.items()
+                if output == REPORT
             },
             _pictures=[pictures[name] for name in plan.nodes if name in pictures],
             _time_base=plan.time_base,

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ..errors import InputError, blame, unknown
-from ..graph.diagram import End, Wire
+from ..graph.diagram import INSIDE, End, Wire
 from ..ports import EstimatePort, Input, LatePacketPort, ModelPort, Output, PacketPort, Port, SentEstimate, SignalPort
 from .node import REPORT, UNNAMED, Edge, Node
 
@@ -31,9 +31,12 @@ def find_output(nodes: Mapping[str, Node], end: End) -> tuple[Node, str]:
 
 
 def _find_node(nodes: Mapping[str, Node], end: End) -> Node:
-    if end.block not in nodes:
-        raise unknown("block", end.block, nodes)
-    return nodes[end.block]
+    name, _, inside = end.block.partition(INSIDE)
+    if name not in nodes:
+        raise unknown("block", name, nodes)
+    if inside and not nodes[name].inner:
+        raise InputError(f"'{name}' is not a subgraph, so it has no block '{inside}'")
+    return _find_node(inner.nodes, End(inside)) if inside and (inner := nodes[name].inner) else nodes[name]
 
 
 def _find_input(node: Node, wire: Wire, output: Output) -> str:

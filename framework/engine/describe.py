@@ -4,14 +4,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from ..claims import Claim
 from ..errors import InputError
-from ..ports import Port, plain
+from ..ports import Port, plain, with_claim
+from ..ports.copies import Copies, alike
 from ..wiring import Link, NotYetKnownError, Wiring
 from .claims import doubt_wired_matrices, warn_of_void_bounds, with_claims
-from .node import Node
+from .node import Edge, Node
 from .order import Stage
 from .rewinding import check_rewinding
-from .wired_models import differs_by_run
+from .wired_models import check_copies, differs_by_run
 
 
 def describe_stage(stage: Stage, steps: int | None) -> None:
@@ -33,6 +35,9 @@ def describe_stage(stage: Stage, steps: int | None) -> None:
         warn_of_void_bounds(node)
         with node.blame():
             check_rewinding(node)
+            check_copies(node)
+        for tap in node.taps.values():
+            tap.source.spreading += [tap] * tap.is_copied
 
 
 def _guess(nodes: list[Node], describe: Callable[[Node], dict[str, Port]]) -> None:
@@ -64,9 +69,14 @@ def _describe(stage: Stage, steps: int | None, node: Node) -> dict[str, Port]:
     links: dict[str, list[Link]] = {name: [] for name in node.inputs}
     built_in = type(node.block).describe.__module__.startswith("estiflow.")
     for edge in node.edges:
-        port = (_for_built_in(edge.port) if built_in else edge.port) if edge.source.ports else None
-        links[edge.input].append(Link(edge.label, str(edge), edge.place, port, edge.source in stage.nodes))
-    wiring = Wiring(links, steps)
+        together = edge.gathered or [edge]
+        if edge is together[0]:
+            link = Link(edge.label, str(edge), edge.place, None, any(each.source in stage.nodes for each in together))
+            if all(each.source.ports for each in together):
+                seen = [_for_built_in(each.port) if built_in else each.port for each in together]
+                link = _gathering(link, together, seen) if edge.gathered else link._replace(port=seen[0])
+            links[edge.input].append(link)
+    wiring = Wiring(links, steps, 1 if node.members is None else len(node.members))
     with node.blame():
         ports = dict(node.block.describe(wiring) or {})
         if all(isinstance(port, Port) for port in ports.values()):
@@ -81,10 +91,28 @@ def _describe(stage: Stage, steps: int | None, node: Node) -> dict[str, Port]:
         edge.fed_through = edge.input in wiring._fed_through
         if edge.source.ports and edge.unstamped and not edge.rewinds:
             edge.source.newest[edge.output] = edge.port
-    node.taps = wiring._taps
-    for source, output in node.taps.values():
+    node.taps = {}
+    for name, (source, output) in wiring._taps.items():
+        take = None if node.members is None else source.places_of(output, node.members)
+        node.taps[name] = Edge(source, output, node, name, None, take=take)
         source.used.add(output)
     return with_claims(node, _unshared(ports) if differs_by_run(node) else ports)
+
+
+def _gathering(link: Link, edges: list[Edge], ports: list[Port]) -> Link:
+    """The groups of copies as one wire, whose claim is that of the weakest."""
+    first, port = edges[0], ports[0]
+    for edge in edges:
+        if not alike(edge.source.ports[edge.output], first.source.ports[edge.output]):
+            unlike = f"'{edge.source.name}' and '{first.source.name}' differ in size, period or longest delay"
+            raise InputError(f"{edge}: it gathers the copies into one array, but {unlike}", place=edge.place)
+    if len(ports) > 1:
+        claims = [plain(each).claim for each in ports]
+        port = with_claim(
+            replace(port, shared=frozenset()), Claim(*claims, uses=claims[0].uses, origin=claims[0].origin)
+        )
+    groups = [(edge.source.copies_on(edge.output), each) for edge, each in zip(edges, ports, strict=True)]
+    return link._replace(port=port, copies=Copies(first.source.count_on(first.output), groups))
 
 
 def _for_built_in(port: Port) -> Port:

@@ -6,10 +6,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from .. import limits
 from ..block import Block
 from ..errors import InputError
 from ..files.network_paths import share_of
 from ..graph.document import Document
+from .expanding import group_of
 from .faults import Faults
 from .node import Node, ResolvedDiagram
 from .resolving import resolve_document
@@ -75,7 +79,15 @@ def file_use(path: Path, user: str, document: Document) -> list[NetworkUse]:
 def _active_nodes(resolved: ResolvedDiagram) -> Iterator[Node]:
     for node in resolved.nodes.values():
         if not (node.disabled or node.bypassed):
-            yield from _active_nodes(node.inner) if node.inner else [node]
+            yield from _active_nodes(node.inner) if node.inner else _each_copy(node)
+
+
+def _each_copy(node: Node) -> list[Node]:
+    """Each may reach another host. More than a graph may have are refused before any opens."""
+    if not (node.count and isinstance(node.block, NetworkBlock)):
+        return [node]
+    copies = np.arange(min(node.count, limits.BLOCKS))[:, None]
+    return [group_of(node, members, lambda _: None, Faults(collect=True)) for members in copies]
 
 
 def _visible(text: str) -> str:

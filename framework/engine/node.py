@@ -6,7 +6,11 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 
+import numpy as np
+
+from ..arrays import Array
 from ..block import Block
 from ..errors import EstiflowError, InputError, blame, explain_in
 from ..expressions.evaluator import Setting
@@ -16,8 +20,6 @@ from ..parameters.kinds import Context
 from ..ports import EstimatePort, Input, LatePacketPort, Output, PacketPort, Port, method, type_fault
 from ..wiring import NotYetKnownError
 
-INSIDE = "/"
-"""Joins a subgraph's name to that of a block inside it."""
 UNNAMED = ""
 """The port of a block of unknown type that a wire does not name."""
 REPORT = "report"
@@ -35,7 +37,21 @@ class Edge:
     place: str | None
     fed_through: bool = False
     """Its target takes it delayed, and at its own tick too."""
+    take: Array | None = None
+    """For each copy of its target, which of the source's copies it brings. With None, it brings all as they are."""
+    gathered: list[Edge] | None = None
+    """If its target gathers copies: the edges from each of their groups, which together are one wire."""
+    named: str | None = None
     _seen: tuple[Port, Port] | None = None
+
+    @property
+    def is_copied(self) -> bool:
+        """Whether its target needs the source's rows in an array of their own."""
+        return len(self.gathered or ()) > 1 or (self.take is not None and bool((np.diff(self.take) != 1).any()))
+
+    @property
+    def takes_newest(self) -> bool:
+        return self.input in self.target.inputs and self.unstamped and not self.rewinds
 
     @property
     def delayed(self) -> bool:
@@ -44,7 +60,8 @@ class Edge:
     @property
     def label(self) -> str:
         """What the target calls this wire's source."""
-        return self.source.name if self.source.main_outputs() == [self.output] else self.source_text
+        name = self.named or self.source.name
+        return name if self.source.main_outputs() == [self.output] else f"{name}.{self.output}"
 
     @property
     def source_text(self) -> str:
@@ -74,7 +91,7 @@ class Edge:
 
     def seen_as(self, stream: Stream) -> Stream:
         """The source's data as the target sees it, with no copy. Late packets are left as they are."""
-        if self.port is stream.port or self.unstamped:
+        if self.port is self.source.ports[self.output] or self.unstamped:
             return stream
         port, (source, data) = self.port, stream
         if isinstance(source, EstimatePort) and isinstance(port, PacketPort):
@@ -109,7 +126,7 @@ class Node:
     """The outputs that are wired or recorded."""
     watched: dict[str, Edge] = field(default_factory=dict)
     """The outputs that keep an input's claim only while they are seen to carry its values."""
-    taps: dict[str, tuple[Node, str]] = field(default_factory=dict)
+    taps: dict[str, Edge] = field(default_factory=dict)
     """Outputs further up that it reads with no wire, by their names in its frames."""
     newest: dict[str, Port] = field(default_factory=dict)
     """The outputs of late packets that some block takes for fresh ones, as it sees them."""
@@ -121,6 +138,55 @@ class Node:
     """It has a mistake. Only the editor, which collects them, ever sees such a node."""
     ports_known: bool = False
     stand_in: Block | None = None
+    count: int = 0
+    """The copies that it, or the subgraph that it is in, stands for; 0 if there are none."""
+    stack: str = ""
+    """The start of its name, which names what has the copies."""
+    template: dict[str, Setting] = field(default_factory=dict)
+    """Its settings, before a copy's number is put in."""
+    members: Array | None = None
+    """The copies that this block runs, counting from 0."""
+    parts: list[Node] = field(default_factory=list)
+    drawn: Node | None = None
+    """For one of several groups, the block that is drawn."""
+    gathered: int = 0
+    """The copies on its outputs that are `per_copy`."""
+    spreading: list[Edge] = field(default_factory=list)
+    """The wires from it whose rows have to be copied."""
+
+    @property
+    def groups(self) -> list[Node]:
+        """The blocks that run in its place."""
+        return self.parts or [self]
+
+    def group_with(self, copy: int) -> Node:
+        return self._owners[copy] if len(self.parts) > 1 else self
+
+    @cached_property
+    def _owners(self) -> dict[int, Node]:
+        return {copy: part for part in self.parts if part.members is not None for copy in part.members.tolist()}
+
+    def count_on(self, output: str) -> int:
+        return self.count or self.gathered * (output in self.outputs and self.outputs[output].per_copy)
+
+    def copies_on(self, output: str) -> Array:
+        """Those whose rows are on an output. A single block has one."""
+        return np.arange(self.count_on(output) or 1) if self.members is None else self.members
+
+    def places_of(self, output: str, copies: Array) -> Array:
+        """Where these copies are among those on an output. A single one serves them all."""
+        own = self.copies_on(output)
+        return np.searchsorted(own, copies).clip(max=len(own) - 1)
+
+    def name_of(self, copies: Array) -> str:
+        """Such as 'sensor[3]' or 'node[1-4]/filter'."""
+        drawn, numbers = self.drawn or self, copies + 1
+        if len(numbers) > 1 and numbers[-1] - numbers[0] == len(numbers) - 1:
+            which = f"{numbers[0]}-{numbers[-1]}"
+        else:
+            which = ",".join(map(str, numbers[:3])) + f" and {len(numbers) - 3} more" * (len(numbers) > 3)
+        stack = drawn.stack or drawn.name
+        return f"{stack}[{which}]{drawn.name[len(stack) :]}"
 
     @property
     def runner(self) -> Block:

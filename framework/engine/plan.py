@@ -1,14 +1,14 @@
 """Everything that is settled before a run. If a plan can be made, the graph is sound."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import tick_array, ticks_between
-from ..block import Block
+from ..block import Block, Report
 from ..errors import InputError, blame
 from ..expressions.cost import graph_allowance, worth_checking
 from ..expressions.evaluator import Evaluation
@@ -19,9 +19,12 @@ from ..parameters.kinds import Context, read_parameter
 from ..parameters.tuning import Tuner
 from ..parameters.varying import Varying
 from ..parameters.wired import NotYetArrivedError
+from ..ports import Port
+from ..ports.copies import alike, as_recorded
 from ..time_base import TimeBase
 from .connections import find_output
 from .describe import describe_stage
+from .expanding import expand
 from .faults import Faults
 from .flattening import FlatGraph
 from .node import REPORT, Node, ResolvedDiagram
@@ -55,6 +58,23 @@ class Plan:
     def time_base(self) -> TimeBase:
         return TimeBase.of(port for node in self.nodes.values() for port in node.ports.values())
 
+    def recorded_port(self, name: str) -> Port:
+        node, output = self.recordings[name]
+        port, count = node.groups[0].ports[output], node.count_on(output)
+        return as_recorded(port, count) if count else port
+
+    def recorded_report(self, name: str, reports: Mapping[str, Report]) -> Report:
+        """A subgraph's has those of the blocks inside it, and that of unlike copies has one for each group."""
+        node = self.recordings[name][0]
+        names = [group.name for each in _working(node) for group in each.groups]
+        return reports.get(node.name, {}) if names == [node.name] else {n: reports[n] for n in names if n in reports}
+
+
+def _working(node: Node) -> list[Node]:
+    if node.disabled or node.bypassed:
+        return []
+    return [each for inner in node.inner.nodes.values() for each in _working(inner)] if node.inner else [node]
+
 
 def make_plan(document: Document, warn: Callable[[str], None], tuner: Tuner | None = None) -> Plan:
     """Raises `InputError` at the first mistake."""
@@ -77,7 +97,8 @@ def partial_plan(document: Document, warn: Callable[[str], None], faults: Faults
             options[name] = read_parameter(name, declared, document.options.get(name), context)
     resolved = resolve_document(document, warn, faults, tuner)
     flat = FlatGraph(resolved, faults)
-    plan = Plan(document, resolved, flat, flat.nodes, [], {}, 1, options.get("runs", 1), options.get("seed", 0), None)
+    nodes = expand(flat.nodes, warn, faults)
+    plan = Plan(document, resolved, flat, nodes, [], {}, 1, options.get("runs", 1), options.get("seed", 0), None)
     with faults.catching():
         plan.stages = order_stages(list(plan.nodes.values()))
     sound = _describe(plan.stages, options.get("steps"), faults)
@@ -150,13 +171,20 @@ def _check_ahead(node: Node, steps: int) -> None:
 
 def _add_recording(plan: Plan, name: str, end: End, warn: Callable[[str], None]) -> None:
     node, output = find_output(plan.resolved.nodes, end)
-    if output == REPORT and type(node.block).report is Block.report and not (node.broken or node.disabled):
+    reporters = [each for each in _working(node) or [node] if type(each.block).report is not Block.report]
+    if output == REPORT and not (reporters or node.broken or node.disabled):
         raise InputError("it makes no report to record", block=node.name)
     sources = [(node, output)] if output == REPORT else plan.flat.sources(node, output)
-    if not sources or sources[0][0].name not in plan.nodes:
+    if not sources or not any(each.name in plan.flat.nodes for each in _working(sources[0][0])):
         warn(f"'{name}' is not recorded, because block '{node.name}' does not run")
         return
     node, output = plan.recordings[name] = sources[0]
-    if output in node.ports and not node.ports[output].fields():
+    ports = [group.ports[output] for group in node.groups if output in group.ports]
+    if ports and not ports[0].fields():
         raise InputError(f"'{output}' is fixed before the run, so it cannot be recorded", block=node.name)
-    node.used.add(output)
+    if not all(alike(port, ports[0]) for port in ports):
+        raise InputError(
+            f"its copies differ in the size or period of '{output}', so it cannot be recorded", block=node.name
+        )
+    for group in node.groups:
+        group.used.add(output)

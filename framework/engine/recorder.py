@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from ..arrays import plural, ticks_between
 from ..errors import InputError
 from ..frame import Stream
+from ..ports.copies import by_copy, copies_first
 from .buffers import Buffers, allocate, bytes_per_tick
 from .node import REPORT
 from .plan import Plan
@@ -14,7 +15,7 @@ from .plan import Plan
 class Recorder:
     def __init__(self, plan: Plan, runs: int, enabled: bool) -> None:
         self._sources = {name: end for name, end in plan.recordings.items() if enabled and end[1] != REPORT}
-        ports = {name: node.ports[output] for name, (node, output) in self._sources.items()}
+        ports = {name: plan.recorded_port(name) for name in self._sources}
         needed = plan.steps * sum(bytes_per_tick(port, runs) for port in ports.values())
         refuse_beyond_memory(needed, plan, "recording", "record less, or run less")
         try:
@@ -27,10 +28,15 @@ class Recorder:
 
     def keep(self, buffers: Buffers) -> None:
         """Take a frame of every run."""
-        for name, source in self._sources.items():
+        for name, (node, output) in self._sources.items():
             port, room = self._kept[name].cut(0, buffers.first, buffers.last)
-            for field, array in port.arrays(buffers.output(*source).data).items():
-                port.arrays(room)[field][...] = array
+            for group in node.groups:
+                copies, count = group.copies_on(output), node.count_on(output)
+                for field, array in port.arrays(buffers.output(group, output).data).items():
+                    if count:
+                        copies_first(port, port.arrays(room)[field], count)[copies] = by_copy(array, len(copies))
+                    else:
+                        port.arrays(room)[field][...] = array
 
     def place(self, runs: range, streams: Mapping[str, Stream]) -> None:
         """Take all the frames of some runs."""

@@ -9,7 +9,8 @@ from .. import limits
 from ..block import Block
 from ..errors import InputError, blame, unknown
 from ..expressions.evaluator import Setting
-from ..graph.diagram import BlockEntry, Diagram
+from ..graph.copies import COPIES, for_copy, parameters_of, takes_copies
+from ..graph.diagram import INSIDE, BlockEntry, Diagram
 from ..graph.document import Document
 from ..graph.subgraphs import BOUNDARIES, Inlet, Outlet, Subgraph, arguments_of, block_class, substitute
 from ..parameters.kinds import Context, read_parameter
@@ -17,7 +18,7 @@ from ..parameters.tuning import Tuner
 from ..ports import Input, Output, Port
 from .connections import find_edge
 from .faults import Faults
-from .node import INSIDE, UNNAMED, Node, ResolvedDiagram
+from .node import UNNAMED, Node, ResolvedDiagram
 
 
 class Placeholder(Block, base=True):
@@ -27,7 +28,7 @@ class Placeholder(Block, base=True):
 def resolve_document(
     document: Document, warn: Callable[[str], None], faults: Faults, tuner: Tuner | None = None
 ) -> ResolvedDiagram:
-    return _Resolver(document, warn, tuner).resolve(document, {}, "", (), faults)
+    return _Resolver(document, warn, tuner).resolve(document, {}, None, (), faults)
 
 
 class _Resolver:
@@ -36,9 +37,11 @@ class _Resolver:
         self._blocks = self._wires = 0
 
     def resolve(
-        self, diagram: Diagram, arguments: Mapping[str, Setting], prefix: str, within: tuple[str, ...], faults: Faults
-    ) -> ResolvedDiagram:
-        """`within` names the subgraphs that this one is inside."""
+        self, diagram: Diagram, arguments: Mapping[str, Setting], owner: Node | None, within: tuple[str, ...],
+        faults: Faults,
+    ) -> ResolvedDiagram:  # fmt: skip
+        """`within` names the subgraphs that this one is inside, and `owner` is the block that it is the inside of."""
+        prefix = owner.name + INSIDE if owner else ""
         self._blocks += len(diagram.blocks)
         self._wires += len(diagram.wires)
         limits.refuse_above(limits.BLOCKS, self._blocks, "the graph", "blocks")
@@ -47,7 +50,7 @@ class _Resolver:
         for name, entry in diagram.blocks.items():
             idle = name in diagram.disabled or name in diagram.bypassed
             resolved.nodes[name] = node = self._node(
-                prefix + name, entry, resolved, within, ignored if idle else faults
+                prefix + name, entry, resolved, owner, within, ignored if idle else faults
             )
             node.disabled, node.bypassed = name in diagram.disabled, name in diagram.bypassed
             if not node.ports_known:
@@ -61,8 +64,9 @@ class _Resolver:
         return resolved
 
     def _node(
-        self, name: str, entry: BlockEntry, resolved: ResolvedDiagram, within: tuple[str, ...], faults: Faults
-    ) -> Node:
+        self, name: str, entry: BlockEntry, resolved: ResolvedDiagram, owner: Node | None, within: tuple[str, ...],
+        faults: Faults,
+    ) -> Node:  # fmt: skip
         document, found = self._document, len(faults.found)
         context = Context(document.variables, document.folder, name, self._tuner)
         node = Node(name, Placeholder({}, self._warn), entry, context)
@@ -71,31 +75,24 @@ class _Resolver:
             if kind in BOUNDARIES.values() and not within:
                 raise InputError(f"an {entry.type_name} is a port of a subgraph, and belongs inside one")
             node.block, node.inputs, node.outputs = kind({}, self._warn), dict(kind.inputs), dict(kind.outputs)
-            settings = {}
+            settings, declared = {}, parameters_of(kind)
             for parameter, setting in entry.settings.items():
                 with faults.catching(name), blame(place=setting.place, block=name):
-                    if parameter not in kind.parameters:
+                    if parameter not in declared:
                         raise unknown("parameter", parameter, kind.parameters)
-                    settings[parameter] = substitute(setting, resolved.arguments, kind.parameters[parameter])
+                    settings[parameter] = substitute(setting, resolved.arguments, declared[parameter])
             node.entry = replace(entry, settings=settings)
+            _count_copies(node, owner)
             if issubclass(kind, Subgraph):
                 self._fill(node, within, faults)
                 found = len(faults.found)  # what is wrong inside is no fault of this node
             else:
-                self._read(node, kind, faults)
+                if node.count:
+                    first = {k: for_copy(each, declared[k], document.variables, 1) for k, each in settings.items()}
+                    node.template, node.entry = settings, replace(entry, settings=first)
+                read_block(node, kind, self._warn, faults)
         node.broken = len(faults.found) > found
         return node
-
-    def _read(self, node: Node, kind: type[Block], faults: Faults) -> None:
-        values = {}
-        for name, declared in kind.parameters.items():
-            with faults.catching(node.name), blame(place=node.entry.place):
-                values[name] = read_parameter(name, declared, node.entry.settings.get(name), node.context)
-        fixed_ports = kind.input_ports is Block.input_ports and kind.output_ports is Block.output_ports
-        if len(values) == len(kind.parameters) or fixed_ports:
-            node.block = kind(values, lambda message: self._warn(f"block '{node.name}': {message}"))
-            node.inputs, node.outputs = dict(node.block.input_ports()), dict(node.block.output_ports())
-            node.ports_known = True
 
     def _fill(self, node: Node, within: tuple[str, ...], faults: Faults) -> None:
         name = node.entry.type_name
@@ -107,7 +104,7 @@ class _Resolver:
         for parameter in [each for each in diagram.variables if each not in arguments]:
             with faults.catching(), node.blame():
                 raise InputError("it needs a value", parameter=parameter)
-        node.inner = inner = self.resolve(diagram, arguments, node.name + INSIDE, (*within, name), faults)
+        node.inner = inner = self.resolve(diagram, arguments, node, (*within, name), faults)
         edges = [edge for edge in inner.edges if edge]
         # A port has the type of what it is wired to inside.
         for port, boundary in inner.nodes.items():
@@ -118,6 +115,30 @@ class _Resolver:
                 feeding = [edge.source.outputs[edge.output] for edge in edges if edge.target is boundary]
                 node.outputs[port] = replace(feeding[0], on_demand=False) if feeding else Output(Port)
         node.ports_known = True
+
+
+def read_block(node: Node, kind: type[Block], warn: Callable[[str], None], faults: Faults) -> None:
+    """Make a node's block, from its settings."""
+    values = {}
+    for name, declared in kind.parameters.items():
+        with faults.catching(node.name), blame(place=node.entry.place):
+            values[name] = read_parameter(name, declared, node.entry.settings.get(name), node.context)
+    fixed_ports = kind.input_ports is Block.input_ports and kind.output_ports is Block.output_ports
+    if len(values) == len(kind.parameters) or fixed_ports:
+        node.block = kind(values, lambda message: warn(f"block '{node.name}': {message}"))
+        node.inputs, node.outputs = dict(node.block.input_ports()), dict(node.block.output_ports())
+        node.ports_known = True
+
+
+def _count_copies(node: Node, owner: Node | None) -> None:
+    kind = type(node.block)
+    if owner:
+        node.count, node.stack = owner.count, owner.stack
+    if takes_copies(kind) and (setting := node.entry.settings.pop(COPIES, None)) and setting.text.strip():
+        if node.count:
+            cause = f"it is inside the copies of '{node.stack}', and a copy cannot hold copies"
+            raise InputError(cause, parameter=COPIES)
+        node.count, node.stack = read_parameter(COPIES, parameters_of(kind)[COPIES], setting, node.context), node.name
 
 
 def _take_ports_from_wires(node: Node, name: str, diagram: Diagram) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -80,8 +81,11 @@ class Simulation:
         shared = folder, {} if kept is None else kept, plan.time_base
         for node in plan.nodes.values():
             run = Run(plan.steps, len(runs), plan.seed, node.name, preparing, runs.start, plan.runs, *shared)
+            if node.members is not None:
+                names = tuple(node.name_of(copy) for copy in node.members[:, None])
+                run = replace(run, runs=len(runs) * len(names), _copies=names)
             with node.blame(), np.errstate(all="ignore"):
-                node.stand_in = EachRun(node) if differs_by_run(node) and len(runs) > 1 else None
+                node.stand_in = EachRun(node) if differs_by_run(node) and run.runs > 1 else None
                 if any(edge.rewinds for edge in node.edges):
                     node.stand_in = Rewinding(node)
                 node.runner.start(run)

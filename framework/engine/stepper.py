@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..arrays import ticks_between
 from ..errors import EstiflowError, RunError, explain_in
+from ..frame import Stream
 from ..kernels.compiling import Step
 from ..phases import LATE, part_of
+from ..ports import by_copy
 from .buffers import Buffers
 from .claims import warn_of_void_bounds, watch
 from .node import Node
@@ -53,15 +55,26 @@ def run_stage(stage: Stage, buffers: Buffers, warn: Callable[[Node, str, int], N
                 ticks = ticks_between(buffers.first, buffers.last, port.period)
                 if ticks and (index := port.first_not_finite(data)) is not None:
                     cause = f"at tick {ticks[index]}, its output '{name}' overflowed or is not a number"
-                    failure = Failure(ticks[index], RunError(cause, place=node.entry.place, block=node.name))
+                    sample = Stream(port, data).cut(buffers.first, ticks[index], ticks[index] + 1)
+                    culprit = _first_copy_not_finite(node, name, sample.data)
+                    failure = Failure(ticks[index], RunError(cause, place=node.entry.place, block=culprit))
                     buffers.truncate(failure.tick)
                     ticks, data = ticks[:index], buffers.output(node, name).data
                 if ticks and (found := port.first_doubt(data)):
                     warn(node, found[1], ticks[found[0]])
-            watch(node, buffers.output)
+            watch(node, buffers.output, buffers.input)
         for node in stage.nodes:
             warn_of_void_bounds(node)
     return failure
+
+
+def _first_copy_not_finite(node: Node, output: str, sample: Any) -> str:
+    port, copies = node.ports[output], node.copies_on(output)
+    for place in range(len(copies) if node.count_on(output) else 0):
+        own = port.assemble([by_copy(array, len(copies))[place] for array in port.arrays(sample).values()])
+        if port.first_not_finite(own) is not None:
+            return node.name_of(copies[place : place + 1])
+    return node.name
 
 
 def _compute(stage: Stage, buffers: Buffers) -> Failure | None:
@@ -80,6 +93,7 @@ def _compute(stage: Stage, buffers: Buffers) -> Failure | None:
             if node in prepared:
                 blocks.append(_Task(node, node.period, part_of(prepared[node], phase)))
                 blocks += [_Task(node, *each) for each in buffers.unstamping(node) if phase & LATE]
+                blocks += [_Task(node, *each) for each in buffers.spreading(node)]
         if not stage.is_loop:
             for _, period, step in shifts + blocks:
                 step(0, len(ticks_between(first, last, period)))

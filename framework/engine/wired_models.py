@@ -7,9 +7,9 @@ matrices differ between runs.
 
 import copy
 from collections.abc import Callable
-from dataclasses import replace
 
 from ..block import Block, Report, Run
+from ..errors import InputError
 from ..frame import Frame
 from ..kernels.compiling import Step
 from ..parameters.wired import WiredValue
@@ -32,6 +32,14 @@ def differs_by_run(node: Node) -> bool:
     return bool(node.outputs) and not all(value.shared for value in wired_values(node))
 
 
+def check_copies(node: Node) -> None:
+    for edge, values in wired_edges(node).items():
+        rows = len(edge.source.copies_on(edge.output)), 1 if node.members is None else len(node.members)
+        if (node.gathered > 1 or rows[0] != rows[1]) and node.outputs and not all(each.shared for each in values):
+            cause = "its model has a wired matrix that differs between runs"
+            raise InputError(f"{cause}, so the model must have the same copies as this block" if node.count else cause)
+
+
 class EachRun(Block, base=True):
     """Stands in for a block, with a copy of it for each run."""
 
@@ -41,7 +49,7 @@ class EachRun(Block, base=True):
     def start(self, run: Run) -> None:
         self._copies = [copy.copy(self._block) for _ in range(run.runs)]
         for row, each in enumerate(self._copies):
-            each.start(replace(run, runs=1, first=run.first + row))
+            each.start(run._of_row(row))
 
     def prepare(self, frame: Frame) -> Phases:
         prepared = []

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Shape
+from ..arrays import Array, Shape, size_text
 from ..errors import InputError
 from .algebra import as_count, as_matrix, check_size, entrywise, text_of
 from .conditions import where
@@ -75,6 +75,19 @@ def _kron(left: Array, right: Array) -> Array:
     return products.reshape(len(products), *shape)
 
 
+def _row(value: Array, number: Array) -> Array:
+    """Counting from 1. The rows of a vector are its entries, and a number is its own every row."""
+    if is_symbolic(number) or number[0].size != 1 or (number != np.round(number)).any():
+        raise InputError("row needs one whole number after the matrix")
+    wanted = number.ravel()
+    if value.ndim == 1:
+        return value
+    if len(outside := wanted[(wanted < 1) | (wanted > value.shape[1])]):
+        raise InputError(f"there is no row {outside[0]:g} in {size_text(value.shape[1:])}")
+    rows: Array = value[np.arange(len(value)), wanted.astype(int) - 1]
+    return rows
+
+
 def _inv(value: Array) -> Array:
     matrix = as_matrix(value)
     if is_symbolic(matrix) and matrix.shape[1] == matrix.shape[2]:
@@ -106,4 +119,6 @@ FUNCTIONS = {
     "blkdiag": Function(_blkdiag, 1, 1000),
     "kron": Function(_kron, 2, 2),
     "inv": Function(_inv),
+    "row": Function(_row, 2, 2),
+    "rows": Function(lambda value: np.array([value.shape[1] if value.ndim > 1 else 1.0], float)),
 }

@@ -13,6 +13,9 @@ from ..expressions.evaluator import Setting
 
 Point = tuple[float, float]
 
+INSIDE = "/"
+"""Joins a subgraph's name to that of a block inside it."""
+
 _NAME = re.compile(r"[^\W\d]\w*")
 _RESERVED = {"variable": ("k",), "recording": ("estiflow",), "subgraph parameter": ("k", "type")}
 
@@ -24,9 +27,11 @@ class End(NamedTuple):
     port: str | None = None
 
     @classmethod
-    def parse(cls, text: str) -> End:
+    def parse(cls, text: str, inside: bool = False) -> End:
+        """A recording may reach `inside` subgraphs, as in 'node/filter.report'."""
         parts = text.strip().split(".")
-        if len(parts) > 2 or not all(map(_NAME.fullmatch, parts)):
+        names = [*parts[0].split(INSIDE), *parts[1:]] if inside else parts
+        if len(parts) > 2 or not all(map(_NAME.fullmatch, names)):
             raise InputError(f"expected 'block' or 'block.port', not '{excerpt(text)}'")
         return cls(*parts)
 

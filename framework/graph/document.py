@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import NamedTuple
 from ..errors import InputError, blame, unknown
 from ..expressions.evaluator import Setting
 from ..files.network_paths import share_of
+from .copies import IN_TEXT, parameters_of
 from .diagram import Diagram, End
 from .subgraphs import block_class
 
@@ -58,6 +60,8 @@ class Document(Diagram):
     def refuse_to_overwrite(self, path: Path) -> None:
         nearby = None, share_of(path.absolute())  # saving a graph must not contact the hosts that it names
         files = [each for each in self.files_read() if share_of(each) in nearby]
+        numbers = re.findall(r"\d+", str(path))
+        files += [Path(str(each).replace(IN_TEXT, number)) for each in files for number in numbers]
         if path.exists() and any(path.samefile(each) for each in files if each.exists()):
             raise InputError(f"cannot write {path}: the graph reads that file")
 
@@ -89,7 +93,7 @@ class Document(Diagram):
             raise unknown("block", block, self.blocks)
         entry = self.blocks[block]
         with blame(place=entry.place, block=block):
-            declared = block_class(entry.type_name, self.subgraphs).parameters
+            declared = parameters_of(block_class(entry.type_name, self.subgraphs))
         if parameter not in declared:
             with blame(block=block):
                 raise unknown("parameter", parameter, declared)

@@ -12,6 +12,7 @@ from ..errors import EstiflowWarning, InputError, blame, unknown
 from ..expressions.evaluator import Setting
 from ..files.access import read_text
 from ..parameters.declaration import as_text
+from .copies import parameters_of
 from .diagram import BlockEntry, End, Wire, check_name
 from .document import Document, Recording
 from .reader import read_document
@@ -57,7 +58,7 @@ class Graph:
         """Keep outputs ('block.port') or reports ('block.report') in the result, under these names."""
         for name, source in sources.items():
             check_name(name, "recording")
-            self._document.recordings[name] = Recording(End.parse(source))
+            self._document.recordings[name] = Recording(End.parse(source, inside=True))
 
     def set(self, name: str, value: Any) -> None:
         """Change a variable or a 'block.parameter'. A relative path starts from the current folder.
@@ -79,7 +80,7 @@ class Graph:
             old = block_class(entry.type_name, subgraphs)
         kind, implied = _block_for(name, value, old)
         if kind is not old:
-            if dropped := [key for key in entry.settings if key not in kind.parameters]:
+            if dropped := [key for key in entry.settings if key not in parameters_of(kind)]:
                 message = f"block '{name}': a {kind.type_name} has no use for {', '.join(dropped)}, now left out"
                 warnings.warn(message, EstiflowWarning, stacklevel=3)
             entry.type_name = registry().name_of(kind, subgraphs)

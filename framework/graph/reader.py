@@ -122,7 +122,7 @@ class _Reader:
         elif key == "record":
             for name, setting in self._settings(node, "record", "recording").items():
                 with blame(place=setting.place):
-                    document.recordings[name] = Recording(End.parse(setting.text), setting.place)
+                    document.recordings[name] = Recording(End.parse(setting.text, inside=True), setting.place)
         else:
             self._read_diagram_section(document, key, node)
 

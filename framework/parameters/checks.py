@@ -8,11 +8,11 @@ from ..errors import InputError
 _ROUNDING = 1e-8  # allowed in a correlation matrix, where units play no part
 
 
-def refuse_where(bad: Array, k: Array | None, cause: str) -> None:
+def refuse_where(bad: Array, k: Array | None, cause: str, at: str = "at k =") -> None:
     """Raise at the first tick with a flag set in `bad`, whose first axis runs over `k`."""
     index = first_true(bad[None])
     if index is not None:
-        raise InputError(cause if k is None else f"at k = {k[index]}, {cause}")
+        raise InputError(cause if k is None else f"{at} {k[index]}, {cause}")
 
 
 def correlation(covariances: Array) -> tuple[Array, Array]:
@@ -22,7 +22,7 @@ def correlation(covariances: Array) -> tuple[Array, Array]:
     return deviations, covariances / scale[..., :, None] / scale[..., None, :]
 
 
-def as_covariances(matrices: Array, k: Array | None) -> Array:
+def as_covariances(matrices: Array, k: Array | None, at: str = "at k =") -> Array:
     """The matrices made exactly symmetric, if they are covariances up to rounding."""
     # An entry that should be zero holds rounding noise from the largest one. The cap keeps
     # a vague prior on one state from excusing a plain mistake on another.
@@ -32,13 +32,13 @@ def as_covariances(matrices: Array, k: Array | None) -> Array:
     scaled = correlation(padded)[1]
     skew = np.abs(matrices - matrices.swapaxes(1, 2))
     asymmetric = (np.abs(scaled - scaled.swapaxes(1, 2)) > _ROUNDING) & (skew > 1e-13 * np.minimum(largest, 1e4))
-    refuse_where(asymmetric, k, "it is not a covariance: it is not symmetric")
+    refuse_where(asymmetric, k, "it is not a covariance: it is not symmetric", at)
 
     symmetric = _symmetric(matrices)
     doubtful = _indefinite(symmetric)
     if doubtful.any():
         symmetric = np.where(doubtful[:, None, None], _symmetric(padded), symmetric)
-        refuse_where(_indefinite(symmetric), k, "it is not a covariance: it has a negative eigenvalue")
+        refuse_where(_indefinite(symmetric), k, "it is not a covariance: it has a negative eigenvalue", at)
     return symmetric
 
 

@@ -35,6 +35,11 @@ class Varying:
         return cls(lambda _: value[None], True, {"parameter": parameter})
 
     @classmethod
+    def of_copies(cls, values: Array, origin: Mapping[str, str | None]) -> Varying:
+        """A constant whose first axis runs over a block's copies, in place of the ticks."""
+        return cls(lambda _: values, True, origin)
+
+    @classmethod
     def combined(cls, function: Callable[..., Array], *values: Varying) -> Varying:
         """`function` of several, which is given each one's values at many ticks along a first axis."""
 
@@ -60,7 +65,7 @@ class Varying:
         """As a vector. A single number stands for every one of `size` entries."""
         if sum(length != 1 for length in self.shape) > 1 or 0 in self.shape:
             raise self._refusal(f"expected a vector, not {size_text(self.shape)}")
-        length = self._first.size
+        length = self.first.size
         if size is not None and length not in (1, size):
             raise self._misfit((size,), because)
         return self.map(lambda values: values.reshape(-1, length) * np.ones(size or length))
@@ -75,7 +80,7 @@ class Varying:
 
     def covariance(self, size: int, because: str = "") -> Varying:
         """As a covariance. A number is that multiple of the identity, and a vector is the diagonal."""
-        if self._first.size == 1 or self.shape in ((size,), (size, 1), (1, size)):
+        if self.first.size == 1 or self.shape in ((size,), (size, 1), (1, size)):
             square = self.vector(size).map(lambda diagonals: diagonals[:, :, None] * _identity(size))
         elif self.shape == (size, size):
             square = self
@@ -86,7 +91,10 @@ class Varying:
             spend_on_matrix(size)
 
         def checked(k: Array) -> Array:
-            return as_covariances(square.at(k), None if self.constant else k)
+            values = square.at(k)
+            if self.constant and len(values) > 1:
+                return as_covariances(values, np.arange(len(values)) + 1, "in copy")
+            return as_covariances(values, None if self.constant else k)
 
         return Varying(checked, self.constant, self._origin, self._cost)
 

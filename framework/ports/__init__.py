@@ -6,6 +6,7 @@ has a runs axis of length 1. To add a type, subclass `Port`.
 """
 
 from .base import Field, ModelPort, Port, component_names, plain, preserved, units_of, with_claim, with_units
+from .copies import Copies, by_copy
 from .declarations import Input, Output, type_fault, types_text
 from .effects import Effect, Placed, applied, moved
 from .estimates import (
@@ -34,6 +35,7 @@ from .measurements import (
 __all__ = [  # noqa: RUF022 - grouped by module
     "Field", "ModelPort", "Port", "component_names", "plain", "preserved", "units_of", "with_claim", "with_units",
     "Input", "Output", "type_fault", "types_text",
+    "Copies", "by_copy",
     "Effect", "Placed", "applied", "moved",
     "Ellipsoid", "EllipsoidPort", "EstimatePort", "Gaussian", "GaussianPort", "method", "writes",
     "CentreOf", "SentEstimate",

@@ -21,6 +21,8 @@ class Input:
     """The block sees each sample one sample late, after a first of zeros or of nothing. So it may close a loop."""
     alternative: bool = False
     """It is `optional` only as another input can take its place. Without its wire's source, the block is left out."""
+    gathers: bool = False
+    """It takes a wire from many copies whole, with their runs one after another. See `Wiring.copies`."""
 
     @property
     def types(self) -> tuple[type[Port], ...]:
@@ -37,6 +39,8 @@ class Output:
     """Unless it is wired or recorded, its arrays have no runs, and need not be computed."""
     direct: bool = True
     """False if it needs no input of its own tick but a model, so that it may close a loop. See `Phases`."""
+    per_copy: bool = False
+    """It has rows for each of the copies that its block gathers, and so is wired on as the output of copies is."""
 
     @property
     def types(self) -> tuple[type[Port], ...]:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import zipfile
 from collections.abc import Iterable, Iterator
 from functools import reduce
@@ -72,7 +73,7 @@ def mat_names(names: Iterable[str]) -> list[str]:
     """The variables of a .mat file that would hold arrays of these names."""
     variables: dict[str, str] = {}
     for name in names:
-        legal = name.replace(".", "_").replace("/", "_")
+        legal = re.sub(r"[./]|\[[^]]*]", lambda part: "_" + "_".join(re.findall(r"\w+", part[0])), name)
         if legal in variables:
             cause = f"'{variables[legal]}' becomes {legal} too"
         elif not (legal.isascii() and legal[0].isalpha() and len(legal) <= 63):

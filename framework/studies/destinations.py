@@ -54,14 +54,14 @@ def check_result_file(path: Path, plan: Plan, folder: Path) -> None:
             raise InputError(f"cannot write {path}: block '{block}' writes that file; choose another name")
     if path.suffix.lower() != ".mat":
         return
-    names, reporters = [f"estiflow.{name}" for name in ORIGIN_NAMES], {}
+    names, reporters = [f"estiflow.{name}" for name in ORIGIN_NAMES], []
     is_live = any(node.block.live for node in plan.nodes.values())  # it is usually stopped long before its last step
-    for name, (node, output) in plan.recordings.items():
+    for name, (_, output) in plan.recordings.items():
         if output == REPORT:
-            reporters[name] = node.name
+            reporters.append(name)
             mat_names([f"{name}."])
             continue
-        port = node.ports[output]
+        port = plan.recorded_port(name)
         samples = plan.runs * len(ticks_between(0, plan.steps, port.period))
         for label, field in zip(array_names(name, port), port.fields().values(), strict=True):
             if not is_live:
@@ -74,7 +74,7 @@ def check_result_file(path: Path, plan: Plan, folder: Path) -> None:
     mat_names(names)
     if reporters:
         reports = _trial_reports(plan)
-        mat_names([*names, *dict(flatten({name: reports.get(block, {}) for name, block in reporters.items()}))])
+        mat_names([*names, *dict(flatten({name: plan.recorded_report(name, reports) for name in reporters}))])
 
 
 def check_table_file(path: Path, plan: Plan, over: Collection[str]) -> None:

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from ...framework import Input, Port
-from ...framework.engine.node import INSIDE, Node
+from ...framework.engine.node import Node
+from ...framework.graph.diagram import INSIDE
 from ...framework.ports import types_text
 from ...framework.reference import summary
 from ..engine.messages import Findings, Problem

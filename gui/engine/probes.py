@@ -93,6 +93,7 @@ class Probes:
             node for resolved in plan.resolved.walk() for node in resolved.nodes.values() if node.name == source[0]
         ]
         ends = [end for node in drawn if source[1] in node.outputs for end in plan.flat.sources(node, source[1])]
+        ends = [(node.groups[0], output) for node, output in ends]
         if not ends or ends[0] not in self._last:
             return None
         last, recent = self._last[ends[0]], self._recent[ends[0]]

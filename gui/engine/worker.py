@@ -97,12 +97,12 @@ def _check(document: Document) -> Findings:
     faults, warned = Faults(collect=True), list[str]()
     plan = partial_plan(document, warned.append, faults)
     outputs = {
-        (node.name, output): carried(source.ports[name])
+        (node.name, output): carried(source.groups[0].ports[name])
         for resolved in plan.resolved.walk()
         for node in resolved.nodes.values()
         for output in node.outputs
         for source, name in plan.flat.sources(node, output)[:1]
-        if name in source.ports
+        if name in source.groups[0].ports
     }
     problems = dict.fromkeys([*map(Problem.of, faults.found), *map(Problem.warning, warned)])
     return Findings(list(problems), outputs, frozenset(node.name for node in plan.flat.idle), plan.steps)

@@ -1,0 +1,41 @@
+estiflow: 1
+title: Four nodes bound a state that none could alone
+description: >-
+  The plant is unstable, and node j measures only state j. Each hears one neighbour, round a one-way ring of lossy
+  links, and intersects its ellipsoid with that neighbour's. Every node's ellipsoid holds the whole state, and stays
+  small.
+steps: 200
+
+variables:
+  A: 1.02*eye(4)
+  S: 0.01
+  x0: 0
+  P0: 1
+  nodes: 4
+  C: eye(4)  # row j is node j's sensor; further nodes take the rows again
+  R: 0.01
+  links: "[]"  # row j marks the nodes that j hears; with none, they form a one-way ring
+  loss: 0.1
+
+sliders:
+  loss: [0, 1]
+
+blocks:
+  model:       {type: bounded_model, A: A, C: "row(C, 1)", S: S, R: R, x0: x0, P0: P0}
+  plant:       {type: plant}
+  sensor:      {type: sensor, copies: nodes, C: "row(C, 1 + mod(copy - 1, rows(C)))", R: R, noise: bounded}
+  network:     {type: topology, nodes: nodes, shape: ring, directed: true, adjacency: links, loss: loss}
+  filter:      {type: cooperative_ellipsoid_filter}
+  containment: {type: containment}
+
+wires:
+  - model -> plant.model, filter.model
+  - plant.state -> sensor.state, containment.truth
+  - sensor -> filter.packets
+  - network -> filter.topology
+  - filter -> containment.estimate
+
+record:
+  state: plant.state
+  packets: sensor
+  estimates: filter
