@@ -72,6 +72,8 @@ class Claim:
         """For packets, what has been done to their values, in order: see `ports/effects.py`."""
         self.rejected: Any = None
         """For an estimate, the port of the measurements that its filter's gate has rejected."""
+        self._late_by = 0
+        """For a filter's innovations, the most ticks by which one may follow its measurement. The engine sets it."""
         self.caveats: set[Caveat] = set()
         self._output: Any = None
         """The block and the output that it is the claim of. The engine sets it, for `Wiring.tap`."""
@@ -124,7 +126,7 @@ class Claim:
 def passed_on(claim: Claim) -> Claim:
     """The claim of an output whose values, where it has any, are those of this one."""
     passed = Claim(claim, uses=claim.uses, origin=claim.origin)
-    passed.effects, passed.rejected = claim.effects, claim.rejected
+    passed.effects, passed.rejected, passed._late_by = claim.effects, claim.rejected, claim._late_by
     return passed
 
 

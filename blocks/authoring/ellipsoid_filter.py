@@ -13,6 +13,7 @@ from .matrices import BoundedMatrices
 from .sample_filter import SampleFilter
 
 _WEIGHTS = (0.03, 0.1, 0.25, 0.5, 0.75, 0.9)
+_STEPS = (0, -2, 2, -1, 1, -0.5, 0.5, -0.25, 0.25)  # each pair goes either way from the best so far
 
 
 def _image(M: Array, P: Array) -> Array:
@@ -20,18 +21,30 @@ def _image(M: Array, P: Array) -> Array:
     return np.asarray(M @ P @ M.T + np.diag(ROUNDING * np.square(M) @ np.abs(P.diagonal())))
 
 
-def intersected(belief: Ellipsoid, y: Array, C: Array, D: Array, R: Array) -> Ellipsoid | None:
+def intersected(belief: Ellipsoid, y: Array, C: Array, D: Array, R: Array, searches: bool = False) -> Ellipsoid | None:
     """Round its states that fit y = C x + D v, where v is in the ellipsoid of R. None if there are none.
 
-    Any weighted mean of the two inequalities holds the intersection. This keeps the smallest of a few.
+    Any weighted mean of the two inequalities holds the intersection. This keeps the one of least trace among a few
+    weights. If it `searches`, it homes in on the least sum of half-widths, which spares the short axes.
     """
     best, noise, worst = belief, widened(_image(D, R), C, *belief), np.float64(0)
-    for weight in _WEIGHTS:
+    size: Any = _half_widths if searches else np.trace
+    found: Any = np.float64(-1)  # the logarithm of the weight's odds
+    centre, least = found, np.float64(np.inf)
+    for number, step in enumerate(_STEPS if searches else _WEIGHTS):
+        centre = found if number % 2 else centre
+        weight = 1 / (1 + np.exp(-centre - step)) if searches else step
         x, P, misfit, *_ = conditioned(belief.x, belief.P / (1 - weight), y, C, noise / weight)
         P, worst = P * (1 - misfit + 2e-9), np.maximum(worst, misfit)  # with room for rounding
-        smaller = P.trace() < best.P.trace()
+        smaller = size(P) < size(best.P)
         best = Ellipsoid(np.where(smaller, x, best.x), np.where(smaller, P, best.P))
+        if searches:
+            found, least = np.where(size(P) < least, centre + step, found), np.minimum(size(P), least)
     return None if worst > 1 + 1e-9 else Ellipsoid(best.x, widened(best.P, np.eye(len(best.x)), *best))
+
+
+def _half_widths(P: Array) -> Any:
+    return np.sqrt(np.abs(P.diagonal())).sum()
 
 
 class EllipsoidFilter(SampleFilter, base=True, _matrices=BoundedMatrices):

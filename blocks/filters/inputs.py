@@ -114,9 +114,10 @@ class FilterInputs:
         self._shift = wiring.tap(self._plant.shift) if self._plant and self._plant.shift else None
         self.follows_recentred = self._shift is not None
         """Whether the view's known input is the shift of a recentred plant."""
-        # A link does not treat values alike when their origin keeps moving.
-        told = packets if adapts and not self.follows_recentred else replace(packets, claim=Claim())
-        self._decoder = decoder = Decoder(wiring, told, bounds=bounds, silence=silence)
+        told = packets if adapts else replace(packets, claim=Claim())
+        self._decoder = decoder = Decoder(
+            wiring, told, bounds=bounds, silence=silence, recentred=self.follows_recentred
+        )
         self._gate, self.receiver = (gate, patience), cast(Receiver | None, None)
         self.adapts = bool(decoder) or gate is not None
         """Whether there will be an `allowance`."""

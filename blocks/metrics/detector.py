@@ -20,15 +20,17 @@ from ...framework import (
     Step,
     Total,
     Wiring,
+    Worth,
     kernel,
     limits,
     parameter,
 )
 from ...framework.tallies import ratio
 from ..filters.kalman import InnovationPort
+from ..filters.reception.gate import GATED
 from ..numerics.linalg import pick
 
-_TESTS, _ALARMS, _QUIET, _FALSE, _ATTACKED, _SILENT, _ATTACKS, _DETECTED, _TICKS, _BEGAN, _LATEST = range(11)
+_TESTS, _ALARMS, _QUIET, _FALSE, _ATTACKED, _SILENT, _ATTACKS, _DETECTED, _TICKS, _BEGAN, _LATEST, _SINCE = range(12)
 _LONG_AGO = -(2**62)
 
 
@@ -60,6 +62,12 @@ class ChiSquareDetector(Block):
         self._attack = attack = wiring.optional("attack", SignalPort, shape=(1,))
         if attack and attack.period % port.period:
             wiring.one("attack", SignalPort, period=port.period)
+        if GATED in port.claim.caveats:
+            self.warn("its filter's gate hides what it rejects: give it the innovations of a filter with no gate")
+        # An attack is what it looks for. Anything else that spoils the innovations spoils its threshold.
+        self._threshold = Claim().add(*(each for each in port.claim.caveats if "an attacker" not in each.why))
+        if self._threshold.worth is Worth.VOID or self._threshold.weakest.topic == "silence":
+            self.warn(f"{self._threshold.weakest.why}, and its alarms may come at another rate than `false_alarm`")
         limits.refuse_above(limits.MATRIX_ENTRIES, self.window * port.size, "its window", "measurements")
         return {
             "alarm": SignalPort(shape=(1,), period=port.period, claim=Claim()),
@@ -72,7 +80,7 @@ class ChiSquareDetector(Block):
         freedoms = np.arange(1, self.window * self._port.size + 1)
         self._thresholds = np.append(0.0, chdtri(freedoms, self.false_alarm))
         limits.refuse_above(limits.PAST_ENTRIES, 2 * run.runs * self.window, "over all runs, its window", "numbers")
-        self._latest, self._counts = np.zeros((run.runs, self.window, 2)), np.zeros((run.runs, 11), int)
+        self._latest, self._counts = np.zeros((run.runs, self.window, 2)), np.zeros((run.runs, 12), int)
         self._counts[:, _BEGAN], self._counts[:, _LATEST] = -1, _LONG_AGO
         self._active = np.zeros(run.runs, bool)
 
@@ -81,14 +89,20 @@ class ChiSquareDetector(Block):
         truth = (frame["attack"], frame.rows(attack.period)) if attack else (np.zeros((1, 0, 1)), 0 * frame.k - 1)
         state = self._latest, self._active, self._counts
         outputs = frame["alarm"], frame["statistic"]
-        return _test.bind(frame.k, period, self._thresholds, *frame["innovation"], *truth, *state, *outputs)
+        return _test.bind(
+            frame.k, period, self._port.claim._late_by, self._thresholds, *frame["innovation"], *truth, *state, *outputs
+        )
 
     def report(self) -> Report:
         def share(part: int, whole: int) -> Derived:
             return Derived(ratio, part=Total(self._counts[:, part]), whole=Total(self._counts[:, whole]))
 
         attacks, detected = self._counts[:, _ATTACKS], self._counts[:, _DETECTED]
-        alarms: Report = {"alarms": Total(self._counts[:, _ALARMS]), "alarm_rate": share(_ALARMS, _TESTS)}
+        alarms: Report = {
+            "alarms": Total(self._counts[:, _ALARMS]),
+            "alarm_rate": share(_ALARMS, _TESTS),
+            "threshold": self._threshold.tally(),
+        }
         if not self._attack:
             return alarms
         return {
@@ -104,10 +118,13 @@ class ChiSquareDetector(Block):
 
 @kernel
 def _test(
-    k: Array, period: int, thresholds: Array, z: Array, arrived: Array, attack: Array, attack_rows: Array,
+    k: Array, period: int, late: int, thresholds: Array, z: Array, arrived: Array, attack: Array, attack_rows: Array,
     latest: Array, active: Array, counts: Array, alarms: Array, statistic: Array, first: int, last: int,
 ) -> None:  # fmt: skip
-    """`latest` is a ring of each sample's squares and their number. A sample with no measurement is not tested."""
+    """`latest` is a ring of each sample's squares and their number. A sample with no measurement is not tested.
+
+    An innovation may be so many ticks `late`. A test that may or may not have seen an attack is no false alarm or miss.
+    """
     runs, window, _ = latest.shape
     for run in range(runs):
         count = counts[run]
@@ -126,16 +143,16 @@ def _test(
             if attack_rows[t] >= 0:
                 was, active[run] = active[run], attack[pick(attack, run), attack_rows[t], 0] != 0
                 if active[run] and not was:
-                    count[_ATTACKS], count[_BEGAN] = count[_ATTACKS] + 1, k[t]
+                    count[_ATTACKS], count[_BEGAN], count[_SINCE] = count[_ATTACKS] + 1, k[t], k[t]
             if active[run]:
                 count[_LATEST] = k[t]
             if measured == 0:
                 continue
             count[_TESTS], count[_ALARMS] = count[_TESTS] + 1, count[_ALARMS] + alarm
-            if k[t] - count[_LATEST] >= window * period:  # no attacked sample is in the window
+            if k[t] - count[_LATEST] >= window * period + late:  # no attacked sample is in the window
                 count[_QUIET], count[_FALSE] = count[_QUIET] + 1, count[_FALSE] + alarm
                 continue
-            if active[run]:
+            if active[run] and k[t] - count[_SINCE] >= late:
                 count[_ATTACKED], count[_SILENT] = count[_ATTACKED] + 1, count[_SILENT] + (not alarm)
             if alarm and count[_BEGAN] >= 0:
                 count[_DETECTED], count[_TICKS] = count[_DETECTED] + 1, count[_TICKS] + k[t] - count[_BEGAN]

@@ -61,6 +61,8 @@ class _Attack(Link, base=True):
     def start(self, run: Run) -> None:
         super().start(run)
         self._random = run.random("chance")
+        if self.from_tick >= run.steps:
+            self.warn(f"the run ends before from_tick, {self.from_tick}, so there is no attack")
 
     def _hits(self, frame: Frame) -> Array:
         """Which entries of the packets are attacked, shaped `(runs, samples, entries)`. It also fills `active`."""

@@ -9,6 +9,7 @@ import numpy as np
 from ...framework import (
     Array,
     Block,
+    Caveat,
     Derived,
     Frame,
     Input,
@@ -26,6 +27,7 @@ from ...framework import (
     Total,
     Varying,
     Wiring,
+    Worth,
     kernel,
     limits,
     parameter,
@@ -36,9 +38,11 @@ from ...framework.arrays import tick_array, ticks_between
 from ...framework.engine.late_packets import keep_newest
 from ...framework.ports import PACKETS, at_stamps, by_age
 from ...framework.tallies import ratio
+from ..models.origins import plant_of
 from ..numerics.linalg import pick
 from .link import OWN_NODES, Link, own_nodes
 
+_TRACE_TELLS = Caveat(Worth.APPROXIMATE, "a delay may depend on the state, and P ignores that", "silence")
 _LOOKED_AHEAD = 100_000  # samples of a delay that uses k
 _MOST_UNSTATED = 1_000
 _OF_A_TRACE = 100
@@ -76,7 +80,9 @@ class PacketDelay(Link):
         given = [self.delay is not None, self.probabilities is not None, wiring.is_wired("trace")]
         if sum(given) != 1:
             raise InputError(f"give {'only ' * any(given)}one of `delay`, `probabilities` and a wire to `trace`")
-        nodes = own_nodes(packets, self.nodes)
+        if self.sample_time != 1 and not given[2]:
+            raise InputError("it is the unit of a `trace`; `delay` is in samples", parameter="sample_time")
+        nodes, caveats, self._shortest = own_nodes(packets, self.nodes), [], 0
         self._node, self._period = Schedule(nodes=nodes).node_of_component, packets.period
         if self.delay is not None:
             same, needed = True, self._read_delay(self.delay, len(nodes), wiring.steps)
@@ -88,12 +94,16 @@ class PacketDelay(Link):
                 cause = f"it carries {plural(trace.size, 'delay')}, for {plural(len(nodes), 'node')}"
                 raise wiring.refusal("trace", f"{cause}: set `nodes`, or choose one column")
             same, needed = {"y", "arrived"} <= trace.shared, _OF_A_TRACE
+            caveats = [_TRACE_TELLS] * bool(plant_of(trace) or trace.claim.worth < Worth.CLAIMED)
+        if self.longest is not None and self.longest < self._shortest:
+            self.warn(f"`longest` is less than the shortest delay, {self._shortest}, so nothing will arrive")
         self._longest = longest = before + needed if self.longest is None else self.longest
         if wiring.steps:
             self._longest = longest = min(longest, (wiring.steps - 1) // packets.period)
         limits.refuse_above(limits.MATRIX_ENTRIES, (longest + 1) * packets.size, "a sample, over all ages,", "values")
         shared = packets.shared if same and "arrived" in packets.shared else frozenset()
         self._output = preserved(packets, schedule=Schedule.unknown(nodes), shared=shared)
+        self._output.claim.add(*caveats)
         return {"output": LatePacketPort.of(self._output, longest)}
 
     def _read_delay(self, delay: Varying, nodes: int, steps: int | None) -> int:
@@ -105,6 +115,7 @@ class PacketDelay(Link):
         self._delay = delay.vector(nodes, f"there {'is' if nodes == 1 else 'are'} {plural(nodes, 'node')}").map(whole)
         k = tick_array(ticks_between(0, steps or _LOOKED_AHEAD, self._period)[: _LOOKED_AHEAD // nodes + 1])
         delays = self._delay.at(k)
+        self._shortest = int(min(delays.min(), limits.DELAY_SAMPLES + 1))
         arrives = k[:, None] + delays * self._period < (steps or np.inf)
         needed = int(min(np.where(arrives, delays, 0).max(), limits.DELAY_SAMPLES))
         return needed if self._delay.constant else min(needed, _MOST_UNSTATED)
@@ -116,6 +127,7 @@ class PacketDelay(Link):
             cause = f"it needs one row, or one for each of {plural(nodes, 'node')}, but it has {len(rows)}"
             raise InputError(cause, parameter="probabilities")
         self._cumulative = cumulative_chances(np.broadcast_to(rows, (nodes, rows.shape[1])))
+        self._shortest = int(rows.any(axis=0).argmax())
         return int(np.flatnonzero(rows.any(axis=0)).max(initial=0))
 
     def start(self, run: Run) -> None:

@@ -28,6 +28,7 @@ from ..numerics.linalg import pick
 from .link import Link, values_differ
 
 _BY_STATISTICS = Caveat(Worth.APPROXIMATE, "it takes the noise of a fading channel from its own prediction")
+_JUDGED_BEFORE = Caveat(Worth.APPROXIMATE, "a trigger judged the values before a fading channel added its noise")
 _RAYLEIGH_VARIANCE = 4 / np.pi - 1  # as a share of the squared mean
 _DEEPEST = 1e-100  # a gain below this has carried nothing
 _SLACK = 1e-15
@@ -77,6 +78,7 @@ class _Faded(LinkEffect):
     def __init__(self, gain: SignalPort | None, mean: float, spread: float | None, noise: Varying) -> None:
         super().__init__("its measurements come through a fading channel, which it does not allow for")
         self.taps, self._mean, self._spread, self._noise = (gain,) if gain else (), mean, spread, noise
+        self.any_origin = gain is not None
 
     def allowed_for(self, packets: PacketPort, bounds: bool, before: Sequence[Effect]) -> tuple[bool, list[Caveat]]:
         if bounds:
@@ -88,7 +90,8 @@ class _Faded(LinkEffect):
                 return False, [Caveat(Worth.VOID, "an unknown Rayleigh gain has no bounds", warns=True)]
             return True, []
         if self.taps:
-            return True, []
+            is_noisy = not self._noise.constant or bool(self._noise.first.any())
+            return True, [_JUDGED_BEFORE] * (is_noisy and any(each.caveat.topic == "silence" for each in before))
         # The filter predicts the measurement, and not what an earlier fading has made of it.
         return not any(isinstance(each, _Faded) for each in before), [_BY_STATISTICS]
 

@@ -60,6 +60,8 @@ class Quantiser(Link):
             raise InputError("it makes the error white only for uniform levels with no limit", parameter="dither")
         because, limit = f"the input has {plural(packets.size, 'component')}", self.limit or Varying.fixed(np.zeros(1))
         self._step, self._limit = (each.vector(packets.size, because) for each in (self.step, limit))
+        if self.limit and self.levels == "uniform" and (self._limit.first <= self._step.first / 2).any():
+            raise InputError("it is at most half a step, so every value would become 0", parameter="limit")
         self._density = float(self.density * (self.levels != "uniform"))
         effect = _Quantised(self._step, self._limit, self._density, self.dither)
         return {"output": applied(values_differ(packets) if self.dither else packets, effect)}
@@ -88,6 +90,7 @@ class _Quantised(LinkEffect):
     def __init__(self, step: Varying, limit: Varying, density: float, dithered: bool) -> None:
         super().__init__("its measurements are quantised, which it does not allow for")
         self._step, self._limit, self._density, self._dithered = step, limit, density, dithered
+        self.any_origin = dithered
 
     def allowed_for(self, packets: PacketPort, bounds: bool, before: Sequence[Effect]) -> tuple[bool, list[Caveat]]:
         if bounds:
@@ -143,6 +146,15 @@ def _widen(levels: _Levels, as_noise: bool, places: Array, readings: Readings, t
             if as_noise:
                 noise[run, a, a] += step * step / 12
                 continue
+            most, least = high[run, a], low[run, a]
             doubt = 3 * np.sqrt(noise[run, a, a])  # of a channel that came after it
-            high[run, a] = np.inf if high[run, a] + doubt >= top else _upper_edge(high[run, a], step, density)
-            low[run, a] = -np.inf if low[run, a] - doubt <= -top else -_upper_edge(-low[run, a], step, density)
+            cell = _upper_edge(most, step, density) + _upper_edge(-most, step, density)
+            if doubt > 0 and 3 * readings.spread[run, a, a] <= cell * cell:
+                # The state stays in its cell, so averaging that noise would say nothing. Take every level that fits.
+                most, least = _level(most + 2 * doubt, step, density), _level(least - 2 * doubt, step, density)
+                for b in range(low.shape[1]):
+                    noise[run, a, b] = noise[run, b, a] = doubt = 0.0
+            elif doubt > 0:  # nearer to that, more of the cell's error is the same at each sample
+                noise[run, a, a] *= 1 + cell * cell / (6 * readings.spread[run, a, a])
+            high[run, a] = np.inf if most + doubt >= top else _upper_edge(most, step, density)
+            low[run, a] = -np.inf if least - doubt <= -top else -_upper_edge(-least, step, density)

@@ -14,6 +14,7 @@ import numpy as np
 from ...framework import Array, kernel
 
 _DEPENDENT = 1e-26  # the share of a row's squared length below which the rest is rounding
+_VANISHED = 1e-290  # a squared length below this has lost its digits to underflow
 
 
 @kernel
@@ -67,8 +68,8 @@ def orthogonalise(rows: Array, weights: Array, pivots: int, shares: Array) -> No
         for c in range(len(weights)):
             length += weights[c] * rows[a, c] ** 2
         for b in range(a):
-            whole += shares[a, b] ** 2 * shares[b, b]
-        shares[a, a] = 0.0 if length < _DEPENDENT * whole else length
+            whole += shares[a, b] * shares[b, b] * shares[a, b]  # in this order, it cannot overflow
+        shares[a, a] = 0.0 if length < max(_DEPENDENT * whole, _VANISHED) else length
         for i in range(a + 1, len(rows)):
             share = 0.0
             if shares[a, a] != 0:

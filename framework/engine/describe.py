@@ -12,7 +12,7 @@ from ..wiring import Link, NotYetKnownError, Wiring
 from .claims import doubt_wired_matrices, warn_of_void_bounds, with_claims
 from .node import Edge, Node
 from .order import Stage
-from .rewinding import check_rewinding
+from .rewinding import check_rewinding, note_lateness
 from .wired_models import check_copies, differs_by_run
 
 
@@ -96,7 +96,9 @@ def _describe(stage: Stage, steps: int | None, node: Node) -> dict[str, Port]:
         take = None if node.members is None else source.places_of(output, node.members)
         node.taps[name] = Edge(source, output, node, name, None, take=take)
         source.used.add(output)
-    return with_claims(node, _unshared(ports) if differs_by_run(node) else ports)
+    ports = with_claims(node, _unshared(ports) if differs_by_run(node) else ports)
+    note_lateness(node, ports)
+    return ports
 
 
 def _gathering(link: Link, edges: list[Edge], ports: list[Port]) -> Link:

@@ -4,6 +4,7 @@ The filter is given frames that reach back as far as a packet can be late, with 
 When a late one arrives, the filter's state is put back to before that sample, and it takes its steps from there again.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from ..frame import Frame, Stream
 from ..kernels.compiling import Step, kernel
 from ..kernels.programs import Program
 from ..phases import BOTH, EARLY, LATE, Phases, in_turn, part_of, parts_of, without_checks
+from ..ports import PacketPort, Port, plain
 from ..snapshots import Restore, snapshot
 from .longer_frame import Key, LongerFrame
 from .node import Node
@@ -26,6 +28,18 @@ _SPACING = 4
 """Samples between snapshots. To stop for one costs as much as several steps of a small filter."""
 _MOST_ORDERS = 1 << 14
 _FILE, _SAVE, _RESTORE, _WRITE_EARLY, _WRITE, _EARLY, _LATE, _BOTH = range(8)
+
+
+def _ticks_back(node: Node) -> int:
+    windows: list[Any] = [edge.source.ports[edge.output] for edge in node.edges if edge.rewinds]
+    return max((window.longest * window.period for window in windows), default=0)
+
+
+def note_lateness(node: Node, ports: Mapping[str, Port]) -> None:
+    described = all(edge.source.ports for edge in node.edges)
+    for port in ports.values() if described and (ticks := _ticks_back(node)) else ():
+        if isinstance(port, PacketPort):
+            plain(port).claim._late_by = ticks
 
 
 def check_rewinding(node: Node) -> None:
@@ -41,8 +55,7 @@ class Rewinding(Block, base=True):
         self._block, self._period, self._outputs = node.block, node.period, dict(node.outputs)
         late = [edge for edge in node.edges if edge.rewinds]
         self._stamped = {(edge.input, edge.label * node.inputs[edge.input].many): edge.port for edge in late}
-        windows: list[Any] = [edge.source.ports[edge.output] for edge in late]
-        self._reach = max(window.longest * window.period for window in windows) // node.period
+        self._reach = _ticks_back(node) // node.period
 
     def start(self, run: Run) -> None:
         carried: list[Any] = []

@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...blocks import DistributedGaussianFilter, Matrices
+from ...blocks import DistributedGaussianFilter, Matrices, kalman_update
 from ...framework import Array, Caveat, Gaussian, Port, Wiring, Worth, parameter
-from .information import covariance, information
+from .information import FLAT, covariance, information
 
 _AS_PRINTED = Caveat(
     Worth.APPROXIMATE, "the paper's M leaves out the consensus term, and is not the error's covariance"
@@ -21,6 +21,11 @@ class Message(NamedTuple):
     u: Array
     U: Array
     """C' R^-1 (y - C x) and C' R^-1 C of the node's own measurement."""
+
+
+def _corrected(shift: Array, P: Array, u: Array, U: Array) -> Gaussian:
+    """u is U times the error, plus a noise of covariance U. P^-1 + U itself would lose a vague prior to rounding."""
+    return kalman_update(Gaussian(shift, P), u, Matrices(U, U, U, U, U + np.diag(FLAT * U.diagonal()), u))[0]
 
 
 class KalmanConsensusFilter(DistributedGaussianFilter):
@@ -47,7 +52,8 @@ class KalmanConsensusFilter(DistributedGaussianFilter):
 
     def update(self, belief: Gaussian, y: Array, model: Matrices) -> Gaussian:
         """The measurement is used in `hear`, together with the neighbours'."""
-        weighted = model.C.T @ information(y, model.R + np.diag(1e-13 * np.diag(model.C @ belief.P @ model.C.T)))
+        exact = (model.R.diagonal() == 0) * (model.C @ belief.P @ model.C.T).diagonal()
+        weighted = model.C.T @ information(y, model.R + np.diag(FLAT * exact))
         self.measured = weighted @ (y - model.C @ belief.x), weighted @ model.C
         return belief
 
@@ -56,20 +62,22 @@ class KalmanConsensusFilter(DistributedGaussianFilter):
         return Message(belief.x, self.Y, *self.measured)
 
     def hear(self, belief: Gaussian, messages: list[Message], weights: list[float]) -> Gaussian:
-        (pull, U), Y, drawn = self.measured, self.Y, 0 * belief.x
+        (u, U), Y, drawn, is_bounded = self.measured, self.Y, 0 * belief.x, self.method == "bounded"
         for other, weight in zip(messages, weights, strict=True):
             apart = other.x - belief.x
-            pull, U, drawn = pull + other.u + other.U @ apart, U + other.U, drawn + apart
-            if self.method == "bounded":
-                Y, pull = Y + weight * (other.Y - self.Y), pull + weight * (other.Y @ apart)
-        M, self.measured = covariance(Y + U), (0 * pull, 0 * U)
-        x = belief.x + M @ pull
-        if self.method == "paper":
-            x = x + self.epsilon / (1 + np.linalg.norm(belief.P)) * (belief.P @ drawn)
-        return Gaussian(x, M)
+            u, U = u + other.u + other.U @ apart, U + other.U
+            Y, drawn = Y + weight * (other.Y - self.Y), drawn + (weight * (other.Y @ apart) if is_bounded else apart)
+        self.measured = 0 * u, 0 * U
+        if is_bounded and messages:
+            P = covariance(Y)
+            shift, M = _corrected(P @ drawn, P, u, U)
+        else:
+            shift, M = _corrected(0 * u, belief.P, u, U)
+            shift = shift + self.epsilon / (1 + np.linalg.norm(belief.P)) * (belief.P @ drawn)
+        return Gaussian(belief.x + shift, M)
 
     def carry(self, message: Message, ahead: Callable[[Gaussian], Gaussian]) -> Message:
         """A late measurement arrives inside its sender's prediction."""
-        M = covariance(message.Y + message.U)
-        x, P = ahead(Gaussian(message.x + M @ message.u, M))
+        shift, M = _corrected(0 * message.u, covariance(message.Y), message.u, message.U)
+        x, P = ahead(Gaussian(message.x + shift, M))
         return Message(x, information(x, P), 0 * x, 0 * P)

@@ -164,3 +164,34 @@ def test_a_plugin_keeps_its_own_gate():
 )
 def test_impossible_attacks_are_refused(link, cause):
     assert cause in refusal(linked(link))
+
+
+def test_a_poor_sensor_does_not_keep_a_gate_from_following_a_jump():
+    model = {"A": 1, "C": "[1; 1]", "Q": 0.01, "R": [0.01, 100], "P0": 1}
+    graph = linked(filter=("kalman_filter", {"gate": 4}), model=model, plant=("plant", {"w": "5*(k == 30)"}))
+    result = run(graph, steps=45, runs=50)
+    assert np.abs(result["estimate"].x - result["state"])[:, 40:].max() < 0.4
+    assert result.reports["filter"]["recoveries"] == 50
+
+
+@attacked
+def test_the_detector_allows_for_a_delay_after_the_attack():
+    attack = "bias_injection", {"bias": 30, "from_tick": 50, "to_tick": 50}
+    report = run(detected(attack, ("packet_delay", {"delay": 4})), steps=60, runs=100).reports["detector"]
+    assert (report["attacks_missed"], report["miss_rate"], report["threshold"]) == (0, None, "proved")
+    assert 3.3 < report["time_to_detection"] <= 4  # chance alarms come sooner
+
+
+@pytest.mark.parametrize(
+    ("links", "filter", "cause"),
+    [([], ("kalman_filter", {"gate": 4}), "gate hides"), (["event_trigger"], "kalman_filter", "at another rate")],
+)
+def test_the_detector_says_when_its_innovations_are_not_what_it_needs(links, filter, cause):
+    with pytest.warns(EstiflowWarning, match=cause):
+        result = run(detected(("denial_of_service", {"probability": 0}), *links, filter=filter), steps=5)
+    assert result.reports["detector"]["threshold"] != "proved"
+
+
+def test_an_attack_after_the_end_is_named():
+    with pytest.warns(EstiflowWarning, match="so there is no attack"):
+        run(linked(("denial_of_service", {"from_tick": 30})), steps=30)

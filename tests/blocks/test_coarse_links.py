@@ -206,6 +206,7 @@ def test_a_nonlinear_filter_uses_the_cells_too():
     [
         (quantiser(step=0), "above 0"),
         (quantiser(step=[1, 2, 3]), "the input has 2 components"),
+        (quantiser(step=1, limit=0.2), "every value would become 0"),
         (quantiser(density=1), "below 1"),
         (quantiser(dither=True, limit=3), "only for uniform levels with no limit"),
         (fading(noise=-1), "at least 0"),
@@ -214,3 +215,42 @@ def test_a_nonlinear_filter_uses_the_cells_too():
 )
 def test_impossible_links_are_refused(link, cause):
     assert cause in refusal(linked(link))
+
+
+@pytest.mark.parametrize("after", [fading(noise=0.01), fading(noise=1), fading(known=False, gain="uniform")], ids=str)
+@pytest.mark.parametrize(("C", "Q"), [(1, 1e-5), ("ones(8, 1)", 0.01)])
+def test_noise_after_a_quantiser_does_not_average_its_error_away(after, C, Q):
+    model = {"A": 1, "C": C, "Q": Q, "R": 1e-4, "P0": 1}
+    result = run(linked(quantiser(step=1), after, model=model, metric="nees"), steps=300, runs=200)
+    assert 0.4 < result.reports["nees"]["filter"]["nees"] < 1.2
+
+
+def test_noise_after_a_trigger_is_not_called_exact():
+    bounds = (
+        run(linked(("event_trigger", {"rule": "stochastic"}), fading(noise=noise)), steps=5).reports["filter"]["bound"]
+        for noise in (0, 1)
+    )
+    assert [each.partition(":")[0] for each in bounds] == ["proved", "approximate"]
+
+
+@pytest.mark.parametrize("link", [fading(noise=0.1, mean=2), quantiser(step=2, dither=True)], ids=str)
+def test_an_unstable_plant_is_recentred_behind_a_link_that_has_no_origin(link):
+    model, plant = {"A": 1.2, "C": 1, "Q": 0.1, "R": 0.1, "P0": 1}, ("plant", {"recentre": True})
+    report = run(linked(link, model=model, plant=plant, metric="nees"), steps=500, runs=40).reports["nees"]["filter"]
+    assert (report["verdict"], report["bound"]) == ("consistent", "proved")
+    with pytest.warns(EstiflowWarning, match="`recentre` moves the origin"):
+        run(linked(quantiser(step=2), model=model, plant=plant), steps=5)
+
+
+@pytest.mark.parametrize("size", [1e-140, 1e-150, 1e-156, 1e-158, 1e-162])
+def test_an_innovation_that_all_but_underflows_leaves_the_ellipsoid_whole(size):
+    tiny, none = (
+        run(on_a_log([[y, 0]] * 3, filter="set_membership_filter", model=BOUNDED))["estimate"].P for y in (size, 0)
+    )
+    assert_allclose(np.trace(tiny, axis1=2, axis2=3), np.trace(none, axis1=2, axis2=3), rtol=1e-4)
+
+
+def test_a_quantiser_that_gives_zero_for_long_loses_no_state():
+    model = "bounded_model", BOUNDED[1] | {"A": "[0.95 0.2; -0.2 0.95]", "S": 0.1, "x0": [1, 0]}
+    graph = linked(quantiser(step=3), filter="set_membership_filter", model=model, metric="containment")
+    assert run(graph, steps=200, runs=30).reports["containment"]["filter"]["escapes"] == 0

@@ -272,6 +272,7 @@ def test_an_overflow_behind_a_delay_names_its_tick_and_keeps_what_came_before():
     [
         ({}, "give one of `delay`"),
         ({"delay": 1, "probabilities": [1]}, "give only one of"),
+        ({"delay": 1, "sample_time": 0.1}, "unit of a `trace`"),
         ({"delay": -1}, "at least 0"),
         ({"delay": "5 - k"}, "at least 0"),
         ({"delay": 1.5}, "1.5 is not a whole number"),
@@ -290,6 +291,20 @@ def test_impossible_delays_are_refused(parameters, cause):
 @pytest.mark.parametrize("filter", ["random_access_filter", "hinf_filter"])
 def test_a_filter_whose_design_needs_the_schedule_refuses_a_delay(filter):
     assert re.search("packets: .*(random_access protocol|Markov chain)", refusal(linked(RANDOM, filter=filter)))
+
+
+@pytest.mark.parametrize("delay", [{"delay": 5}, {"probabilities": [0, 0, 0, 1]}])
+def test_a_wait_that_is_always_too_short_is_named(delay):
+    with pytest.warns(EstiflowWarning, match="nothing will arrive"):
+        run(linked(("packet_delay", delay | {"longest": 2})), steps=9)
+
+
+def test_delays_that_are_made_from_the_state_are_not_called_exact():
+    graph = linked("packet_delay", model={"A": 0.9, "C": 1, "Q": 1, "R": 1})
+    graph.add("rule", "formula", value="20*(u > 0)")
+    graph.connect("plant.state", "rule")
+    graph.connect("rule", "link1.trace")
+    assert "may depend on the state" in run(graph, steps=30).reports["filter"]["bound"]
 
 
 def replayed(trace, **parameters):

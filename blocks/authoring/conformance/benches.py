@@ -23,9 +23,11 @@ from ....framework.engine.resolving import resolve_document
 from ....framework.graph.graph import document_of
 from ....framework.parameters.declaration import REQUIRED
 from ...models.system import SystemPort
+from ...network.topology import TopologyPort
 
 TESTED = "block"
 TRUTH = "plant.state"
+_NODES = 3
 
 # No two sizes are equal and nothing is symmetric, so that a missing transpose shows.
 _SYSTEM = {
@@ -79,7 +81,7 @@ class _Builder:
     ) -> None:
         """With no `network`, the measurements come from an expression."""
         self.graph = Graph()
-        self._network = network
+        self._network, self._is_filter = network, kind.category == "Filters"
         self._add(TESTED, kind, parameters)
         inputs = resolve_document(document_of(self.graph), lambda _: None, Faults(collect=False)).nodes[TESTED].inputs
         wired = {name: port for name, port in inputs.items() if not port.optional or name == "truth"}
@@ -113,6 +115,11 @@ class _Builder:
         """Each branch has a network and a filter of its own."""
         if _accepts(port, ModelPort, either_way=True):
             return "model"
+        if _accepts(port, TopologyPort):
+            self._add("links", "topology", {"nodes": _NODES, "shape": "line", "loss": 0.3 * (self._network != [])})
+            return "links"
+        if name == "packets" and port.gathers and self._is_filter:
+            return self._nodes_packets()
         if name == "truth":
             return TRUTH
         if name != "estimate" and _accepts(port, PacketPort):
@@ -134,10 +141,16 @@ class _Builder:
         self._add("same", "expression", {"value": "[0.1*sin(k), 0.1*cos(k)]"})
         return "same"
 
-    def _packets(self, branch: str) -> str:
-        source = self._measured()
+    def _nodes_packets(self) -> str:
+        self._add("sensor", "sensor", {"copies": _NODES, "C": "[1 0 copy/2; 0.2 copy-2 0]", "R": _SYSTEM["R"]})
+        self.graph.connect("model", "sensor.model")
+        self.graph.connect(TRUTH, "sensor.state")
+        return self._packets("node", "sensor.output", copies=_NODES)
+
+    def _packets(self, branch: str, source: str = "", **further: Any) -> str:
+        source = source or self._measured()
         for number, (type_name, parameters) in enumerate(self._network or []):
-            if self._add(f"link_{branch}{number}", type_name, parameters):
+            if self._add(f"link_{branch}{number}", type_name, {**parameters, **further}):
                 self.graph.connect(source, f"link_{branch}{number}")
             source = f"link_{branch}{number}"
         return source

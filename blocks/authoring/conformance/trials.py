@@ -13,9 +13,11 @@ from ....framework.engine.combining import CombinedBatches
 from ....framework.engine.node import Node
 from ....framework.engine.simulation import Planned, Simulation
 from ....framework.expressions.evaluator import Setting
+from ....framework.frame import Stream
 from ....framework.graph.diagram import End
 from ....framework.graph.document import Recording
 from ....framework.phases import part_of
+from ....framework.ports.copies import copies_first
 from ....framework.results.reports import flatten
 from ....framework.studies.running import with_options
 from .benches import Bench
@@ -76,6 +78,15 @@ class Trials:
         result = combined.result()
         streams = dict(result._streams)
         truth = streams.pop(_TRUTH, None)
+        node, worths = self.plan.nodes[self._name], dict[str, Worth]()
+        for name, port in node.ports.items():
+            worths[name] = port.claim.worth
+            if name in streams and (count := node.count_on(name)):  # each copy is judged as an output of its own
+                stacked, own = streams.pop(name), planned.plan.nodes[self._name].ports[name]
+                arrays = [copies_first(own, array, count) for array in stacked.port.arrays(stacked.data).values()]
+                for j in range(count):
+                    streams[f"{name}[{j + 1}]"] = Stream(own, own.assemble([array[j].copy() for array in arrays]))
+                    worths[f"{name}[{j + 1}]"] = worths[name]
         summary = dict(flatten(result.reports.get(self._name, {}), "its report's "))
         for plot in (plot for each in result._pictures if each.name == self._name for plot in each.plots):
             for number, curve in enumerate(plot.curves):
@@ -86,7 +97,7 @@ class Trials:
             truth,
             summary,
             [each for each in result.warnings if each.startswith(f"block '{self._name}'")],
-            {name: port.claim.worth for name, port in self.plan.nodes[self._name].ports.items()},
+            worths,
         )
 
 

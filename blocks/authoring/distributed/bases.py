@@ -207,11 +207,11 @@ class DistributedEllipsoidFilter(DistributedFilter, base=True):
         )
 
     def intersect(self, belief: Ellipsoid, other: Ellipsoid) -> Ellipsoid:
-        """An ellipsoid that holds every state that both do, and whose trace is no more than that of `belief`."""
+        """An ellipsoid round the states that both hold. Its half-widths add up to no more than those of `belief`."""
         identity = np.eye(len(other.x))
         return self.__sliced(belief, other.x, identity, identity, other.P, "two nodes' ellipsoids do not meet")
 
     def __sliced(self, belief: Ellipsoid, y: Array, C: Array, D: Array, R: Array, otherwise: str) -> Ellipsoid:
-        if (result := intersected(belief, y, C, D, R)) is None:
+        if (result := intersected(belief, y, C, D, R, searches=True)) is None:
             self.__void__(otherwise)
         return belief if result is None else result

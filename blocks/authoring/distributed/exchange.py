@@ -36,7 +36,7 @@ class _Band(NamedTuple):
 
     nodes: Array
     rows: slice
-    count: Array
+    heard: Array
     inbox: Array
     weights: Array
 
@@ -83,7 +83,7 @@ class Exchange:
         measuring = _measure.bind(inputs.rows(frame), *frame["packets"], self._runs, mail.place, y, arrived)
         counting = _count_neighbours.bind(*links, self._runs)
         delivering = in_turn(
-            _deliver.bind(*links, self._runs, mail, band.nodes, band.count, band.inbox, band.weights)
+            _deliver.bind(*links, self._runs, mail, band.nodes, band.heard, band.inbox, band.weights)
             for band in self._bands
         )
         predicted, filtered = (

@@ -17,6 +17,7 @@ PATIENCE = parameter(
 )
 REJECTED = Output(PacketPort, "The measurements that the gate rejected", on_demand=True)
 GATED = Caveat(Worth.APPROXIMATE, "its gate leaves out the measurements that are furthest off")
+_MOST_TRIED = 1e8  # a larger inflation would leave no digits for R
 _FOLLOWED = 2**62  # the strikes of a sensor that is let through until it fits again
 
 
@@ -44,6 +45,20 @@ class OutlierWatch:
                 f"at tick {tick:.0f}, measurement {name} is an outlier, {distance:.3g} standard deviations from its "
                 "prediction, and the estimate follows it: to reject such values, set a `gate`, such as 4"
             )
+
+
+@kernel
+def _fits_a_jump(
+    S: Array, spread: Array, inflation: float, e: Array, a: int, used: Array, limit: float, L: Array, d: Array,
+    scratch: Array,
+) -> bool:  # fmt: skip
+    """Whether component `a` agrees with the `used` ones once P is inflated, as it does if they are too poor to tell."""
+    wider, together = np.empty(S.shape), np.empty(len(e), np.bool_)
+    for i in range(len(e)):
+        together[i] = used[i] or i == a
+        for j in range(len(e)):
+            wider[i, j] = S[i, j] + (inflation - 1) * spread[i, j]
+    return furthest(wider, e, together, L, d, scratch)[1] <= limit
 
 
 @kernel
@@ -79,9 +94,13 @@ def apply_gate(
                 continue
             if used[a] or e[a] == 0:
                 state.strikes[run, a] = 0
-            elif state.strikes[run, a] >= patience and not is_measured_by(spread[run], a, used, L, d, scratch):
+                continue
+            needed = 1 + (e[a] ** 2 - S[a, a]) / spread[run, a, a]
+            if state.strikes[run, a] >= patience and (
+                not is_measured_by(spread[run], a, used, L, d, scratch)
+                or _fits_a_jump(S, spread[run], min(needed, _MOST_TRIED), e, a, used, limit / 2, L, d, scratch)
+            ):
                 # No sensor speaks against it, so the state has jumped: make P large enough to follow.
-                needed = 1 + (e[a] ** 2 - S[a, a]) / spread[run, a, a]
                 if state.strikes[run, a] != _FOLLOWED:
                     state.strikes[run, a], state.recoveries[run, a] = _FOLLOWED, state.recoveries[run, a] + 1
                     inflation[run, 0] = max(inflation[run, 0], needed if needed < np.inf else 1.0)

@@ -7,9 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....framework import Array, Caveat, Frame, Packet, PacketPort, Port, Step, Wiring, kernel
+from ....framework import Array, Caveat, Frame, Packet, PacketPort, Port, Step, Wiring, Worth, kernel
 from ....framework.ports import Effect
 from ...numerics.linalg import pick
+
+_MOVING_ORIGIN = Caveat(
+    Worth.VOID, "the plant's `recentre` moves the origin, which changes what its link does to the values", warns=True
+)
 
 
 class Readings(NamedTuple):
@@ -44,6 +48,8 @@ class LinkEffect(Effect):
 
     taps: tuple[Port, ...] = ()
     """The outputs of its block that the receiver is taken to know."""
+    any_origin = False
+    """Once it is undone, it has treated all values alike, wherever they are measured from."""
 
     def allowed_for(self, packets: PacketPort, bounds: bool, before: Sequence[Effect]) -> tuple[bool, list[Caveat]]:
         """Whether a filter with `bounds`, or else a covariance, can undo it, and what is then to be said of that."""
@@ -61,7 +67,9 @@ class LinkEffect(Effect):
 class Decoder:
     """The effects on some packets that a receiver can undo. `silence` says whether it may use what did not arrive."""
 
-    def __init__(self, wiring: Wiring, packets: PacketPort, *, bounds: bool, silence: bool = True) -> None:
+    def __init__(
+        self, wiring: Wiring, packets: PacketPort, *, bounds: bool, silence: bool = True, recentred: bool = False
+    ) -> None:
         self._packets, self._bounds = packets, bounds
         self._effects: list[tuple[LinkEffect, Array, list[tuple[str, int]]]] = []
         self.lifted: list[Caveat] = []
@@ -73,6 +81,9 @@ class Decoder:
             before = [other for other, where in known[:number] if np.isin(where, here).any()]
             if not len(here):
                 self.lifted.append(effect.caveat)
+            elif recentred and isinstance(effect, LinkEffect) and not effect.any_origin:
+                self.lifted.append(effect.caveat)
+                self.caveats.append(_MOVING_ORIGIN)
             elif isinstance(effect, LinkEffect) and (silence or effect.caveat.topic != "silence"):
                 can, caveats = effect.allowed_for(packets, bounds, before)
                 self.caveats += caveats
