@@ -6,6 +6,7 @@ Those marked `@kernel` can be called from Python, and from a plugin's own kernel
 from ...framework.parameters.checks import correlation
 from .angles import angle_difference
 from .block_matrices import padded, side_by_side, stacked
+from .demands import demanded_roots, multiples_of
 from .ellipsoid_gain import SLACK, best_gain, best_gain_given
 from .ellipsoid_sums import ball_sizes, compact_root, cover, gain_from, orthogonalise, residual
 from .kalman_recursion import Allowance, KalmanRecursion, allowed_noise
@@ -48,6 +49,8 @@ __all__ = [  # noqa: RUF022 - grouped by purpose
     # Room for rounding in a guaranteed bound
     "allowance_for", "point_allowance", "noise_allowance", "ellipsoid_allowance", "gain_allowance", "widening",
     "widened_root",
+    # Ellipsoids that a user demands
+    "demanded_roots", "multiples_of",
     # Linear matrix inequalities
     "Affine", "LmiProblem",
 ]  # fmt: skip

@@ -5,12 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...blocks.filters import CONFIDENCE
-from ...blocks.numerics import square_root
+from ...blocks.numerics import demanded_roots
 from ...framework import (
     Array,
     Caveat,
     Frame,
-    InputError,
     Largest,
     Port,
     Report,
@@ -55,11 +54,7 @@ class SetMembershipCheck(BoundedFilter):
 
     def _roots_at(self, k: Array) -> Array:
         """Roots of the demand on x alone. The held outputs have no error, so that is the slice through zero."""
-        n, roots = self._setting.model.states, square_root(self._demand.at(k))
-        scaled = roots / np.linalg.norm(roots, axis=2, keepdims=True).clip(min=np.finfo(float).tiny)
-        flat = np.linalg.matrix_rank(scaled) < roots.shape[1]
-        if flat.any():
-            raise InputError(f"at k = {k[flat.argmax()]}, it is not positive definite", parameter="P")
+        n, roots = self._setting.model.states, demanded_roots(self._demand.at(k), k, "P")
         upper = np.linalg.qr(roots[:, ::-1].swapaxes(1, 2)).R.swapaxes(1, 2)[:, ::-1, ::-1]
         return np.broadcast_to(upper[:, :n, :n], (len(k), n, n))
 

@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias, cast
 import numpy as np
 
 from ...blocks.models import HeldOutputs
-from ...blocks.numerics import ROUNDING, square_root
+from ...blocks.numerics import ROUNDING, multiples_of, square_root
 from ...framework import Array, Ellipsoid, Packet, Step, limits
 from .barrier import solve_theorem_1
 from .inequality import solve_inequality
@@ -150,11 +150,7 @@ class Recursion:
 
     def multiples(self, demand: Array) -> Array:
         """For each run, the least multiple of the P with this root that holds the bound; NaN if it has none."""
-        ratios = np.linalg.solve(demand, self.bound.root)
-        sound = np.isfinite(ratios).all(axis=(1, 2))
-        multiples = np.full(len(ratios), np.nan)
-        multiples[sound] = np.linalg.norm(ratios[sound], 2, axis=(1, 2)) ** 2
-        return multiples
+        return multiples_of(demand, self.bound.root)
 
     def keeping(self, estimate: Ellipsoid) -> Step:
         """Called like `motion`, this keeps the bound for the steps to come, and writes it to `estimate`."""
