@@ -4,17 +4,15 @@ The lifted gain is always L = [A_b; ...; A_1] K for some K with n rows. So a ste
 n states at the sample, whose size does not depend on a or b, and then a prediction.
 """
 
-from __future__ import annotations
-
 import math
-from typing import Literal, TypeAlias
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
 from ...blocks.numerics import best_gain, gain_allowance, residual, square_root
 from ...framework import Array, kernel
 from .common_ellipsoid import common_update
-from .layout import NEVER, Layout, Structure
+from .layout import NEVER, Layout, Problem, Structure
 from .lifting import Lifted, predict, smallest_root, widen
 
 Method: TypeAlias = Literal["local", "common", "fused"]
@@ -44,8 +42,8 @@ class Bounds:
         self.solved = True
         """False if the latest bound holds, but may not be the smallest."""
 
-    def __copy__(self) -> Bounds:
-        twin = object.__new__(Bounds)
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
         vars(twin).update(
             {name: each.copy() if isinstance(each, np.ndarray) else each for name, each in vars(self).items()}
         )
@@ -72,8 +70,7 @@ class Bounds:
         if not math.isfinite(self._table @ self._table + lifted.metric.sum()):
             self.updated[...] = np.nan  # an overflow, for the caller to report
             return
-        update = self._as_one if self._method == "fused" else self._node_by_node
-        update(layout := self._structure.layout(self._ages, rounding is not None), lifted.metric, self.updated)
+        self._find_gains(layout := self._structure.layout(self._ages, rounding is not None), lifted)
         if rounding is not None:
             own = [gain_allowance(self.gains.take(each.links, 1), self.held[each.components]) for each in layout.nodes]
             widen(self.updated, np.array([*own, self._shares @ own]))
@@ -83,40 +80,63 @@ class Bounds:
         if rounding is not None:
             widen(self.updated, rounding)
         self.filtered[...] = self.updated[-1]
+        self._carry(lifted)
+
+    def _carry(self, lifted: Lifted) -> None:
         predict(self.updated, lifted.columns, lifted.ball, lifted.weights, self.shapes)
         self.roots[...] = self.updated[:-1]
 
-    def _node_by_node(self, layout: Layout, T: Array, roots: Array) -> None:
-        errors = [(self._table.take(problem.M), self._table.take(problem.H)) for problem in layout.nodes]
+    def _find_gains(self, layout: Layout, lifted: Lifted) -> None:
+        update = self._as_one if self._method == "fused" else self._node_by_node
+        update(layout, lifted.metric)
+
+    def _node_errors(self, layout: Layout) -> list[tuple[Array, Array]]:
+        """Each node's M and H."""
+        return [(self._table.take(problem.M), self._table.take(problem.H)) for problem in layout.nodes]
+
+    def _node_by_node(self, layout: Layout, T: Array) -> None:
+        errors = self._node_errors(layout)
         if self._method == "common":
-            gains, roots[:-1], self.solved = common_update(errors, layout, T)
+            gains, self.updated[:-1], self.solved = common_update(errors, layout, T)
         else:
             back = np.linalg.inv(T)
             gains = [
                 back @ best_gain(T @ M, H, problem.ball, problem.balls)
                 for (M, H), problem in zip(errors, layout.nodes, strict=True)
             ]
+        self._adopt(gains, errors, layout, T, bound_nodes=self._method == "local")
+
+    def _adopt(
+        self, gains: list[Array], errors: list[tuple[Array, Array]], layout: Layout, T: Array, bound_nodes: bool
+    ) -> Array:
+        """Take these as the nodes' gains, and bound the fused error, which is returned."""
         fused = np.zeros((len(T), len(layout.ball)))
         for node, ((M, H), K, problem) in enumerate(zip(errors, gains, layout.nodes, strict=True)):
             Pi = _enter(M, K, H, problem.links, problem.columns, self._shares[node], self.gains, fused)
-            if self._method == "local":
-                roots[node] = smallest_root(Pi, T @ Pi, problem.ball, problem.balls)
-        roots[-1] = smallest_root(fused, T @ fused, layout.ball, layout.balls)
+            if bound_nodes:
+                self.updated[node] = smallest_root(Pi, T @ Pi, problem.ball, problem.balls)
+        self.updated[-1] = smallest_root(fused, T @ fused, layout.ball, layout.balls)
+        return fused
 
-    def _as_one(self, layout: Layout, T: Array, roots: Array) -> None:
+    def _fused_error(self, whole: Problem) -> tuple[Array, Array, Array]:
+        """Its M and H if all who hear a component use the same gain, and for each component the sum of their shares."""
+        structure = self._structure
+        M, H = self._table[whole.M], self._table[whole.H]
+        M[:, : structure.nodes * len(M)] *= self._shares.repeat(len(M))
+        audience = np.bincount(structure.link_component, self._shares[structure.link_node])
+        return M, H * audience[whole.components, None], audience
+
+    def _as_one(self, layout: Layout, T: Array) -> None:
         """OP2. It fixes only the weighted sum of the nodes' gains, so all who hear a component get the same."""
         structure, whole = self._structure, layout.whole
         assert whole is not None
-        M, H = self._table[whole.M], self._table[whole.H]
-        M[:, : structure.nodes * len(T)] *= self._shares.repeat(len(T))
-        audience = np.bincount(structure.link_component, self._shares[structure.link_node])
-        H *= audience[whole.components, None]
+        M, H, audience = self._fused_error(whole)
         K = np.linalg.solve(T, best_gain(T @ M, H, whole.ball, whole.balls))
         by_component = np.zeros((len(T), len(audience)))
         by_component[:, whole.components] = K
         self.gains[...] = by_component[:, structure.link_component]
         Pi = M - K @ H
-        roots[...] = smallest_root(Pi, T @ Pi, whole.ball, whole.balls)
+        self.updated[...] = smallest_root(Pi, T @ Pi, whole.ball, whole.balls)
 
 
 @kernel

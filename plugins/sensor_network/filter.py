@@ -20,10 +20,12 @@ from ...framework import (
     Frame,
     Input,
     InputError,
+    Largest,
     Output,
     PacketPort,
     Phases,
     Port,
+    Report,
     Run,
     SignalPort,
     Step,
@@ -36,7 +38,9 @@ from ...framework import (
     plural,
     size_text,
 )
+from .blind_nodes import blind_node_warning
 from .bounds import Method
+from .demand import Demand
 from .network import LONGEST_LIFTING, NetworkPort
 from .recursion import Recursion
 
@@ -59,6 +63,12 @@ class SensorNetworkFilter(Block):
 
     Method `local` gives each node its smallest ellipsoid. `common` is the paper's OP1, one ellipsoid
     for all. `fused` is its OP2, whose bounds are not proved, and do fail.
+
+    Given `P` (Theorem 1) or `Y` (Theorem 2), it finds gains that keep the nodes' errors or the fused error
+    within that, and puts it out as their bound. The run stops at the first tick for which it finds none.
+
+    Each node's own sensor must see every mode that does not decay. If only the sensors together do, use
+    `cooperative_ellipsoid_filter`.
     """
 
     category = "Filters"
@@ -82,6 +92,8 @@ class SensorNetworkFilter(Block):
     weights: Array = parameter(1, above=0, help="Weights in the trace: n, or b n with the newest state first")
     fusion_weights: Array = parameter(1, at_least=0, help="Each node's weight in the fused estimate")
     confidence: float | None = CONFIDENCE
+    P: Varying | None = parameter(None, help="The demanded shape of every node's bound for k > 0, over n or b n states")
+    Y: Varying | None = parameter(None, help="The same for the fused bound; give `P` or `Y`, or neither for the least")
 
     def input_ports(self) -> Mapping[str, Input]:
         packets = {name: Input(PacketPort) for name in self._numbered("packets")}
@@ -107,7 +119,12 @@ class SensorNetworkFilter(Block):
         if self.method == "fused":
             first.claim.add(Caveat(Worth.VOID, _UNPROVED))
             self.warn(f"{_UNPROVED}, so its bound is not proved: the state can leave it")
-        self._network = network = self._read_network(hears, initial, known)
+        network = self._read_network(hears, initial, known)
+        if len(known) == len(names):
+            network = replace(network, demand=self._read_demand(network))
+            if warning := blind_node_warning(network):
+                self.warn(warning)
+        self._network = network
         self._period = system.period if wiring.optional("input", SignalPort) else network.filter_period
 
         # Even P may differ between runs with the same arrivals, since rounding depends on the size of the state.
@@ -180,6 +197,25 @@ class SensorNetworkFilter(Block):
             shares=read_shares(self.fusion_weights, len(hears), "node", "fusion_weights"), method=self.method,
         )  # fmt: skip
 
+    def _read_demand(self, network: NetworkPort) -> Demand | None:
+        if self.P is not None and self.Y is not None:
+            raise InputError("P is given too: demand the nodes' bound P or the fused bound Y, not both", parameter="Y")
+        if self.P is not None and self.method == "fused":
+            raise InputError("method fused has no bound for each node: demand Y, or use local or common", parameter="P")
+        n, sizes = network.model.states, [sensor.C.shape[0] for sensor in network.sensors]
+        if self.P is not None:
+            demand = Demand("P", self.P, n, network.b, network.filter_period)
+            unknowns = n + max(sum(sizes[node] for node in heard) for heard in network.hears)
+        elif self.Y is not None:
+            demand, unknowns = Demand("Y", self.Y, n, network.b, network.filter_period), len(sizes) * n + sum(sizes)
+        else:
+            return None
+        rows = demand.size + unknowns + network.a * network.b * network.model.B.shape[1]
+        if rows > _LARGEST_INEQUALITY:
+            cause = f"its inequality has {rows:,} rows; the limit is {_LARGEST_INEQUALITY}"
+            raise InputError(f"{cause}: leave it empty, and the filter finds its least bound", parameter=demand.name)
+        return demand
+
     def _trace_weights(self, b: int, n: int) -> Array:
         weights = Varying.fixed(self.weights, "weights").vector().first
         if len(weights) not in (1, n, b * n):
@@ -198,7 +234,8 @@ class SensorNetworkFilter(Block):
         return np.asarray(given.ravel() * np.ones((nodes, n)))
 
     def start(self, run: Run) -> None:
-        self._recursion = Recursion(self._network, 1 if self._same else run.runs, self._inputs[0].claim, self.warn)
+        runs = 1 if self._same else run.runs
+        self._recursion = Recursion(self._network, runs, run.steps, self._inputs[0].claim, self.warn)
         self._nodes = self._numbered("node")
 
     def prepare(self, frame: Frame) -> Step:
@@ -207,3 +244,6 @@ class SensorNetworkFilter(Block):
         fill, u = [step for _, steps in samples for step in steps], self._inputs[0].known_input(frame)
         step_for = self._recursion.bind(frame, self._period, u, packets, [frame[name] for name in self._nodes])
         return Phases(lambda phase: in_turn([*(fill if phase & LATE else ()), step_for(phase)]))
+
+    def report(self) -> Report:
+        return {"largest_multiple": Largest(self._recursion.largest_multiple)} if self._network.demand else {}

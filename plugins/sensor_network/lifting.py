@@ -1,5 +1,6 @@
 """From one sample of the sensors to the next: the lifted system (9), and what it does to a bound."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,14 @@ from ...blocks.numerics import ball_sizes, compact_root, cover, widened_root
 from ...framework import Array, kernel
 
 _FLOOR = 1e-6  # as a share of a state's own weight: keeps the metric invertible when A is not
+
+
+class Target(NamedTuple):
+    """A demanded ellipsoid round some of the b states after a sample, in order of time."""
+
+    ticks: slice
+    P: Array
+    root: Array
 
 
 class Lifted(NamedTuple):
@@ -20,6 +29,7 @@ class Lifted(NamedTuple):
     """The roots of the weights (14), shaped `(b, n)`."""
     metric: Array
     """T, such that an error e at the sample adds |T e|^2 to the weighted trace, up to a factor."""
+    targets: Sequence[Target] = ()
 
 
 def lift(A: Array, W: Array, a: int, weights: Array) -> Lifted:
@@ -74,21 +84,39 @@ def widen(roots: Array, allowances: Array) -> None:
 
 
 @kernel
+def lifted_error(root: Array, columns: Array) -> Array:
+    """The error of the b states, on unit balls, if that at the sample has this root."""
+    b, n, width = columns.shape
+    Pi = np.empty((b * n, width))
+    for t in range(b):
+        for i in range(n):
+            for c in range(width):
+                entry = columns[t, i, c]
+                if c < n:
+                    entry = 0.0
+                    for j in range(n):
+                        entry += columns[t, i, j] * root[j, c]
+                Pi[t * n + i, c] = entry
+    return Pi
+
+
+@kernel
+def least_trace_sizes(Pi: Array, ball: Array, weights: Array) -> Array:
+    """The multipliers that give a lifted error the least weighted trace (14)."""
+    n, weighted = weights.shape[1], np.empty(Pi.shape)
+    for row in range(len(Pi)):
+        for c in range(len(ball)):
+            weighted[row, c] = weights[row // n, row % n] * Pi[row, c]
+    return ball_sizes(weighted, ball, ball[-1] + 1)
+
+
+@kernel
 def predict(roots: Array, columns: Array, ball: Array, weights: Array, shapes: Array) -> None:
     """Carry each of `roots` to the next sample, in place, and give the `shapes` at the filter's ticks on the way."""
     b, n, width = columns.shape
-    Pi, weighted = np.empty((b * n, width)), np.empty((b * n, width))
     for node in range(len(roots)):
-        for t in range(b):
-            for i in range(n):
-                for c in range(width):
-                    entry = columns[t, i, c]
-                    if c < n:
-                        entry = 0.0
-                        for j in range(n):
-                            entry += columns[t, i, j] * roots[node, j, c]
-                    Pi[t * n + i, c], weighted[t * n + i, c] = entry, weights[t, i] * entry
-        X = cover(Pi, ball, ball_sizes(weighted, ball, ball[-1] + 1))
+        Pi = lifted_error(roots[node], columns)
+        X = cover(Pi, ball, least_trace_sizes(Pi, ball, weights))
         for t in range(b):
             for i in range(n):
                 for j in range(n):

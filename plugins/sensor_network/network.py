@@ -11,6 +11,8 @@ from ...blocks.network import RoundRobinSchedule, Topology
 from ...blocks.numerics import square_root
 from ...framework import Array, ModelPort, Schedule
 from .bounds import Bounds, Method
+from .demand import Demand
+from .demanded_bounds import DemandedBounds
 from .layout import Structure
 from .lifting import Lifted, lift
 
@@ -49,6 +51,7 @@ class NetworkPort(ModelPort):
     shares: Array
     """The fusion weights (28)."""
     method: Method
+    demand: Demand | None = None
 
     @property
     def filter_period(self) -> int:
@@ -67,11 +70,13 @@ class NetworkPort(ModelPort):
     @cached_property
     def structure(self) -> Structure:
         outputs, widths = zip(*(sensor.D.shape for sensor in self.sensors), strict=True)
-        return Structure(self.model.states, self.hears, outputs, self._sources, widths, self.method == "fused")
+        with_whole = self.method == "fused" or (self.demand is not None and self.demand.name == "Y")
+        return Structure(self.model.states, self.hears, outputs, self._sources, widths, with_whole)
 
     def new_bounds(self) -> Bounds:
         opening = np.concatenate([_opening_ages(schedule) for schedule in self.schedules])
-        return Bounds(self.structure, self.method, self.shares, self.model.P0, self.b, opening)
+        settings = self.structure, self.method, self.shares, self.model.P0, self.b, opening
+        return DemandedBounds(*settings, of_fused=self.demand.name == "Y") if self.demand else Bounds(*settings)
 
     def samples(self, k: Array) -> Samples:
         steps, structure = self.a * self.b, self.structure

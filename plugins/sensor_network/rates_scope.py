@@ -31,7 +31,9 @@ class SensorNetworkRates(ComponentScope):
             raise wiring.refusal("network", "the model has wired matrices, which are not known in advance")
         self._states = self._chosen(network.model.states)
         weights = network.weights.mean(axis=0)
-        self._networks = [replace(network, a=a, b=b, weights=np.tile(weights, (b, 1))) for a, b in self._pairs()]
+        self._networks = [
+            replace(network, a=a, b=b, weights=np.tile(weights, (b, 1)), demand=None) for a, b in self._pairs()
+        ]
         for node, schedule in enumerate(network.schedules):
             if schedule.delivery != 1 or schedule.protocol not in ("all", "round_robin"):
                 self.warn(f"what node {node + 1} sends is not known in advance, so there are no bounds to compare")

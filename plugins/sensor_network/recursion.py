@@ -6,17 +6,19 @@ from functools import partial
 import numpy as np
 
 from ...blocks.filters import DivergenceWatch
-from ...framework import EARLY, LATE, Array, Caveat, Claim, Ellipsoid, Frame, Packet, PacketPort, Step, Worth
+from ...framework import EARLY, LATE, Array, Caveat, Claim, Ellipsoid, Frame, Packet, PacketPort, RunError, Step, Worth
+from .blind_nodes import with_cure
 from .centres import allowances, correct, innovate, propagate
-from .lifting import Lifted
+from .demanded_bounds import DemandedBounds
+from .lifting import Lifted, Target
 from .network import NetworkPort, Samples
 from .run_groups import RunGroups
 
 
 class Recursion:
-    """The state of the filter in each of `runs` runs."""
+    """The state of the filter in each of `runs` runs of `steps` ticks."""
 
-    def __init__(self, network: NetworkPort, runs: int, claim: Claim, warn: Callable[[str], None]) -> None:
+    def __init__(self, network: NetworkPort, runs: int, steps: int, claim: Claim, warn: Callable[[str], None]) -> None:
         self._network, self._claim, self._warn, self._said = network, claim, warn, set[str]()
         self._groups = RunGroups(bounds := network.new_bounds(), runs)
         self._shapes = np.empty((runs, *bounds.shapes.shape))  # a row for each group
@@ -24,7 +26,13 @@ class Recursion:
         self._x = np.repeat(network.initial[:, None], runs, axis=1)
         self._innovations = np.zeros((runs, len(network.structure.owner)))
         self._x_rounding, self._y_rounding = np.zeros_like(self._x), np.zeros_like(self._innovations)
-        self._watch = DivergenceWatch(len(network.hears) * runs, network.model, warn)
+        self._watch = DivergenceWatch(len(network.hears) * runs, network.model, with_cure(warn, network.hears))
+        # Where the nodes' bounds are the user's own, their growth is no news.
+        self._watched = not network.demand or (network.demand.name == "Y" and network.method != "fused")
+        self._steps = steps
+        self._unmet: RunError | None = None
+        self.largest_multiple: float | None = None
+        """Of the demand, over the samples and runs so far."""
 
     def bind(
         self,
@@ -54,6 +62,7 @@ class Recursion:
         )
         due = np.flatnonzero(k % network.sample_period == 0)
         samples = network.samples(k[due]) if len(due) else None
+        targets = network.demand.after(k[due], self._steps) if network.demand else [()] * len(due)
         rows_of = {port.period: frame.rows(port.period) for port, _ in packets}
 
         def step(phase: int, first: int, last: int) -> None:
@@ -61,9 +70,11 @@ class Recursion:
             if phase & LATE and samples and end > begin:
                 y, arrived = self._gather([(rows_of[port.period][due[begin:end]], data) for port, data in packets])
                 for index, t in enumerate(due[begin:end].tolist(), begin):
+                    if self._unmet:
+                        break
                     if phase & EARLY:
                         propagate_over(done, done := t + 1)
-                    self._sample(samples, index, y[index - begin], arrived[index - begin], k[t], gain)
+                    self._sample(samples, index, targets[index], y[index - begin], arrived[index - begin], k[t], gain)
                     if len(filtered.x):
                         self._write_filtered(filtered, rows[t])
             written = rows[first:last][rows[first:last] >= 0]
@@ -73,10 +84,13 @@ class Recursion:
                 span = slice(written[0], written[-1] + 1)
                 for output, x, P in outputs:
                     output.x[:, span], output.P[:, span] = x[:, span], P[:, span]
-                self._watch.see(ticks, x_seen, P_seen, span.start, span.stop)
+                if self._watched:
+                    self._watch.see(ticks, x_seen, P_seen, span.start, span.stop)
             if phase & LATE and len(filtered.x):
                 between = written[ticks[written] % network.sample_period != 0]
                 filtered.x[:, between], filtered.P[:, between] = x_out[-1][:, between], P_out[-1][:, between]
+            if phase & EARLY and self._unmet and (k[first:last] >= self._unmet.tick).any():
+                raise self._unmet
 
         return lambda phase: partial(step, phase)
 
@@ -95,9 +109,18 @@ class Recursion:
             y[sent, :, span], arrived[sent, :, span] = (array[:, rows[sent]].swapaxes(0, 1) for array in data)
         return y, arrived
 
-    def _sample(self, samples: Samples, index: int, y: Array, arrived: Array, tick: int, gain_out: Array) -> None:
+    def _sample(
+        self,
+        samples: Samples,
+        index: int,
+        targets: Sequence[Target],
+        y: Array,
+        arrived: Array,
+        tick: int,
+        gain_out: Array,
+    ) -> None:
         network, structure, C = self._network, self._network.structure, samples.C[index]
-        lifted, groups = network.lifted(samples, index), self._groups
+        lifted, groups = network.lifted(samples, index)._replace(targets=targets), self._groups
         groups.split(arrived)
         for bounds, run in zip(groups.bounds, groups.leaders, strict=True):
             bounds.hold(C, samples.V[index], arrived[run])
@@ -106,6 +129,8 @@ class Recursion:
         node = innovate(C, structure.owner, y, arrived, *known, self._innovations, self._y_rounding)
         links = structure.link_node, structure.link_component
         self._allow_for_rounding(lifted)
+        if targets:
+            self._judge_demand(lifted, int(tick))
         for group, bounds in enumerate(groups.bounds):
             self._shapes[group] = bounds.shapes
             if not bounds.solved:
@@ -135,6 +160,18 @@ class Recursion:
                 bounds.update(lifted, rounding[run, :m])
             bounds.predict(lifted, rounding[run, m:].reshape(-1, structure.states))
         self._x_rounding[...] = 0.0
+
+    def _judge_demand(self, lifted: Lifted, tick: int) -> None:
+        """The run goes on up to the first tick that has no bound, so a failure is kept until then."""
+        demand, groups = (
+            self._network.demand,
+            [each for each in self._groups.bounds if isinstance(each, DemandedBounds)],
+        )
+        assert demand is not None
+        worst = max(groups, key=lambda bounds: bounds.multiple)
+        self.largest_multiple = max(self.largest_multiple or 0.0, worst.multiple)
+        if worst.multiple > 1:
+            self._unmet = demand.failure(tick, lifted.targets, worst.multiple, worst.least_possible(lifted))
 
     def _stacked(self, name: str) -> Array:
         arrays: list[Array] = [getattr(bounds, name) for bounds in self._groups.bounds]

@@ -1,0 +1,110 @@
+"""Inequalities (17) and (32) for the least multiple t of a demand, and their dual, which proves that there is no less.
+
+With the gains eliminated, and G an error's lifted M N in units of a target, they are
+
+    [t I, G; G', N' diag(s) N] >= 0 for each error and target,   sum(s) <= 1.
+
+Take any matrices [Z, -U; -U', W] >= 0, one for each of those. Their inner products with them are not negative, so
+
+    t >= (sum <U, G>)^2 / (sum tr Z * max_j sum <W, N_j' N_j>),   where N_j are the rows of ball j.
+
+So neither answer of the solver is taken at its word: any s gives a bound, and any such matrices a limit.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import reduce
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from ...blocks.numerics import ROUNDING, Affine, LmiProblem
+from ...framework import Array
+from .elimination import Reduced, multipliers_in, require_covers, without_gain
+from .lifting import Lifted
+
+_SURE = 1 - 1e-9  # room for the rounding of the limit's own sums
+
+
+class Error(NamedTuple):
+    """(M - K H) z at a sample, with the ball of each column."""
+
+    M: Array
+    H: Array
+    ball: Array
+
+
+class DemandInequality:
+    """For errors that have their `balls` multipliers in common. Those of the process noises follow them."""
+
+    def __init__(self, errors: Sequence[Error], balls: int, lifted: Lifted) -> None:
+        n, self._balls = len(lifted.metric), balls + int(lifted.ball[-1])
+        terms, self._rounding = [], 0.0
+        for error in errors:
+            MN, N, ball = without_gain(*error)
+            for target in lifted.targets:
+                columns = np.linalg.solve(target.root, np.concatenate(lifted.columns[target.ticks]))
+                noises = n + np.flatnonzero(columns[:, n:].any(axis=0))
+                G = np.concatenate([columns[:, :n] @ MN, columns[:, noises]], axis=1)
+                both = np.zeros((len(N) + len(noises), G.shape[1]))
+                both[: len(N), : N.shape[1]], both[len(N) :, N.shape[1] :] = N, np.eye(len(noises))
+                terms.append(Reduced(G, both, np.concatenate([ball, balls - 1 + lifted.ball[noises]])))
+                # N is only accurate to rounding, which counts in M N if M is vast.
+                self._rounding = max(self._rounding, ROUNDING * np.abs(columns[:, :n] @ error.M).sum())
+        # The solver sees numbers near 1, however far the demand is from being met.
+        self._unit = float(np.max([np.abs(each.MN).max(initial=0) for each in terms]))
+        solvable = 0 < self._unit < np.inf
+        self._terms = [each._replace(MN=each.MN / self._unit) for each in terms if solvable and each.MN.any()]
+
+    def best_multipliers(self) -> Array:
+        """Equal ones, if the solver has nothing to choose or fails."""
+        if self._terms:
+            program = LmiProblem()
+            multiple = program.matrix(1, 1)
+            require_covers(program, multiple * np.eye(len(self._terms[0].MN)), self._terms, self._balls)
+            found = program.minimise(multiple)
+            if found is not None and np.isfinite(found).all():
+                return multipliers_in(found, self._balls)
+        return np.ones(self._balls)
+
+    def least_possible(self) -> float:
+        """A multiple of the demand below which there is proved to be no solution; 0 if nothing is proved."""
+        if not self._terms:
+            return 0.0
+        program = LmiProblem()
+        duals = [program.symmetric(sum(each.MN.shape)) for each in self._terms]
+        for dual in duals:
+            program.require([dual])
+        product, trace, *by_ball = self._sums(duals)
+        for total in (trace, *by_ball):
+            program.require([np.ones((1, 1)) - total])
+        found = program.minimise(product)
+        if found is None or not np.isfinite(found).all():
+            return 0.0
+        checked = [Affine.of(_semidefinite(dual.value(found))) for dual in duals]
+        minus_UG, Z, *W = (total.value(found).item() for total in self._sums(checked))
+        if not Z * max(W) > 0:
+            return 0.0
+        radius = self._unit * abs(minus_UG) / np.sqrt(Z * max(W)) - np.sqrt(self._balls) * self._rounding
+        return float(_SURE * max(radius, 0.0) ** 2)
+
+    def _sums(self, duals: Sequence[Affine]) -> list[Affine]:
+        """Over all terms: -<U, G>, tr Z, and then <W, N_j' N_j> for each ball."""
+        products, traces, by_ball = [], [], defaultdict(list)
+        for dual, term in zip(duals, self._terms, strict=True):
+            top, rest = slice(len(term.MN)), slice(len(term.MN), None)
+            products.append(_inner(dual, top, rest, term.MN))
+            traces.append(_inner(dual, top, top, np.eye(len(term.MN))))
+            for j, part in term.parts().items():
+                by_ball[j].append(_inner(dual, rest, rest, part))
+        return [reduce(add, each) for each in (products, traces, *by_ball.values())]
+
+
+def _inner(matrix: Affine, rows: slice, columns: slice, other: Array) -> Affine:
+    return matrix.map(lambda each: np.tensordot(each[:, rows, columns], other)[:, None, None])
+
+
+def _semidefinite(matrix: Array) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    return np.asarray((vectors * values.clip(min=0)) @ vectors.T)
