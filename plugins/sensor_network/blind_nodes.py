@@ -30,28 +30,31 @@ def blind_node_warning(network: NetworkPort) -> str | None:
     W = model.B.first @ square_root(model.Q.first) if steady else np.zeros((n, 0))
     # A mode that is known exactly, and that no noise reaches, needs no sensor.
     uncertain = np.concatenate([W, square_root(model.P0)], axis=1)
-    kinds = [(_complement(_seen(A.T, columns.T)), least) for columns, least in ((W, _LASTS), (uncertain, _GROWS))]
+    kinds = [(_complement(*_seen(A.T, columns.T)), least) for columns, least in ((W, _LASTS), (uncertain, _GROWS))]
     known = [sensor.C.first if sensor.C.constant else np.zeros((0, n)) for sensor in sensors]
 
-    def missed(node: int, others: Array) -> Array | None:
+    def missed(node: int, others: Array) -> int | None:
+        """The largest state in such a mode that the `others` rows see."""
         for exact, least in kinds:
-            own = _seen(A, np.concatenate([exact, known[node]]))
-            # A acts on what the others add as it does on the modes that they alone see.
-            added = _seen(A, np.concatenate([own, others]))[len(own) :]
-            values, vectors = np.linalg.eig(added @ A @ added.T)
+            own = np.concatenate([exact, known[node]])
+            rank = len(_seen(A, own)[0])
+            basis, pivots = _seen(A, own, others)
+            # In the coordinates that the basis measures, the last ones are the modes that only the others see.
+            to_state = np.linalg.inv(basis[:, pivots])[:, rank:]
+            values, vectors = np.linalg.eig((basis[rank:] @ A)[:, pivots] @ to_state)
             if len(values) and np.abs(values).max() >= least:
-                return np.asarray(np.abs(added.T @ vectors[:, np.abs(values).argmax()]))
+                return pivots[int(np.abs(to_state @ vectors[:, np.abs(values).argmax()]).argmax())]
         return None
 
-    everything = _seen(A, np.concatenate(known))
+    everything = _seen(A, np.concatenate(known))[0]
     for node, sensor in enumerate(sensors):
         if sensor.C.constant and missed(node, everything) is not None:
-            mode = missed(node, np.concatenate([known[other] for other in _upstream(network.hears, node)]))
-            if mode is not None:
-                state = model.labels[mode.argmax()] if model.labels else f"x{mode.argmax() + 1}"
+            index = missed(node, np.concatenate([known[other] for other in _upstream(network.hears, node)]))
+            if index is not None:
+                state = model.labels[index] if model.labels else f"x{index + 1}"
                 return (
-                    f"node {node + 1}'s sensor does not see a mode in {state} that does not decay, so no proved bound "
-                    f"on it stays finite. Other nodes see it, but the links cannot help, since {_WHY}: {_CURE}"
+                    f"node {node + 1}'s sensor does not see a mode in {state} that does not decay, so any proved bound "
+                    f"on it diverges. Other nodes see it, but the links cannot help, since {_WHY}: {_CURE}"
                 )
     return None
 
@@ -67,25 +70,33 @@ def with_cure(warn: Callable[[str], None], hears: Topology) -> Callable[[str], N
     return warn_with_cure
 
 
-def _seen(A: Array, C: Array) -> Array:
-    """Orthonormal rows that span C, C A, C A^2, ... Each entry is held against its own terms, so units do not count."""
-    basis, waiting = np.zeros((0, len(A))), [(row, np.abs(row)) for row in C]
-    for row, terms in waiting:
-        if len(basis) == len(A):
-            break
-        for _ in range(2):  # the second pass takes out the first one's rounding
-            row, terms = row - (basis @ row) @ basis, terms + np.abs(basis) @ np.abs(row) @ np.abs(basis)
-        row = np.where(np.abs(row) > _CANCELLED * terms, row, 0)
-        if row.any():
-            row /= np.abs(row).max()
-            basis = np.vstack([basis, row / np.linalg.norm(row)])
-            waiting.append((basis[-1] @ A, np.abs(basis[-1]) @ np.abs(A)))
-    return basis
+def _seen(A: Array, *matrices: Array) -> tuple[Array, list[int]]:
+    """Rows in echelon form that span C, C A, C A^2, ... for each C in turn, and their pivots.
+
+    Elimination, unlike a rotation, lets each entry be held against its own terms, whatever the units of the states.
+    """
+    basis: list[Array] = []
+    pivots: list[int] = []
+    for C in matrices:
+        waiting = [(row, np.abs(row)) for row in C]
+        for row, terms in waiting:
+            if len(basis) == len(A):
+                break
+            for earlier, pivot in zip(basis, pivots, strict=True):
+                row, terms = row - row[pivot] * earlier, terms + terms[pivot] * np.abs(earlier)
+            row = np.where(np.abs(row) > _CANCELLED * terms, row, 0)
+            if row.any():
+                pivots.append(int(np.abs(row).argmax()))
+                basis.append(row / row[pivots[-1]])
+                waiting.append((basis[-1] @ A, np.abs(basis[-1]) @ np.abs(A)))
+    return np.array(basis).reshape(-1, len(A)), pivots
 
 
-def _complement(basis: Array) -> Array:
-    n = basis.shape[1]
-    return _seen(np.zeros((n, n)), np.concatenate([basis, np.eye(n)]))[len(basis) :]
+def _complement(basis: Array, pivots: list[int]) -> Array:
+    """Rows that span all that is orthogonal to a basis from `_seen`."""
+    rows = np.delete(np.eye(basis.shape[1]), pivots, axis=0)
+    rows[:, pivots] = -np.linalg.solve(basis[:, pivots], basis @ rows.T).T
+    return rows
 
 
 def _upstream(hears: Topology, node: int) -> list[int]:

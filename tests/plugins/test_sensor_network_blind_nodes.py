@@ -49,6 +49,7 @@ def test_a_mode_that_only_other_nodes_see_is_named_before_the_run(graph, node, s
         pair(1.1 * TURN),
         pair("[1.1 1e-14; 1e14 0.5]"),
         pair("eye(2)", S=0),
+        pair("eye(4)", ([-8e-3, -3e2, 4e6, -8e-5], "eye(4)"), S=0, P0=[1e5, 1e-6, 1e-10, 1e11]),
         pair("[0.5 0; 0 1.1]", S=[1, 0], P0=[1, 0]),
         pair("1.02*eye(2)", ("[cos(k) sin(k)]", "[sin(k) cos(k)]")),
         pair("1.02*eye(2)", ([1, 0], [2, 0])),
