@@ -4,9 +4,9 @@ With the gains eliminated, and G an error's lifted M N in units of a target, the
 
     [t I, G; G', N' diag(s) N] >= 0 for each error and target,   sum(s) <= 1.
 
-Take any matrices [Z, -U; -U', W] >= 0, one for each of those. Their inner products with them are not negative, so
+Take any matrices [Z, U'; U, W] >= 0, one for each of those. Their inner products with them are not negative, so
 
-    t >= (sum <U, G>)^2 / (sum tr Z * max_j sum <W, N_j' N_j>),   where N_j are the rows of ball j.
+    t >= (sum <U, G'>)^2 / (sum tr Z * max_j sum <W, N_j' N_j>),   where N_j are the rows of ball j.
 
 So neither answer of the solver is taken at its word: any s gives a bound, and any such matrices a limit.
 """
@@ -35,12 +35,26 @@ class Error(NamedTuple):
     ball: Array
 
 
+class _Dual(NamedTuple):
+    """One inequality's Z, with a U and a W for each diagonal block of its N. The rest of W has no effect."""
+
+    Z: Affine
+    blocks: list[tuple[Reduced, Affine, Affine]]
+
+    def checked(self, solution: Array) -> "_Dual":
+        """Its value, with enough added to the diagonal to make it semidefinite."""
+        Z, blocks = self.Z.value(solution), [(part, U.value(solution), W.value(solution)) for part, U, W in self.blocks]
+        lack = max(0.0, *(-np.linalg.eigvalsh(np.block([[Z, U.T], [U, W]]))[0] for _, U, W in blocks))
+        raised = [(part, Affine.of(U), Affine.of(W + lack * np.eye(len(W)))) for part, U, W in blocks]
+        return _Dual(Affine.of(Z + lack * np.eye(len(Z))), raised)
+
+
 class DemandInequality:
     """For errors that have their `balls` multipliers in common. Those of the process noises follow them."""
 
     def __init__(self, errors: Sequence[Error], balls: int, lifted: Lifted) -> None:
         n, self._balls = len(lifted.metric), balls + int(lifted.ball[-1])
-        terms, self._rounding = [], 0.0
+        self._first_noise, terms, self._rounding = balls, [], 0.0
         for error in errors:
             MN, N, ball = without_gain(*error)
             for target in lifted.targets:
@@ -73,38 +87,34 @@ class DemandInequality:
         if not self._terms:
             return 0.0
         program = LmiProblem()
-        duals = [program.symmetric(sum(each.MN.shape)) for each in self._terms]
-        for dual in duals:
-            program.require([dual])
-        product, trace, *by_ball = self._sums(duals)
+        duals = [self._new_dual(program, term) for term in self._terms]
+        product, trace, *by_ball = _sums(duals)
         for total in (trace, *by_ball):
             program.require([np.ones((1, 1)) - total])
         found = program.minimise(product)
         if found is None or not np.isfinite(found).all():
             return 0.0
-        checked = [Affine.of(_semidefinite(dual.value(found))) for dual in duals]
-        minus_UG, Z, *W = (total.value(found).item() for total in self._sums(checked))
+        UG, Z, *W = (total.value(found).item() for total in _sums([dual.checked(found) for dual in duals]))
         if not Z * max(W) > 0:
             return 0.0
-        radius = self._unit * abs(minus_UG) / np.sqrt(Z * max(W)) - np.sqrt(self._balls) * self._rounding
+        radius = self._unit * abs(UG) / np.sqrt(Z * max(W)) - np.sqrt(self._balls) * self._rounding
         return float(_SURE * max(radius, 0.0) ** 2)
 
-    def _sums(self, duals: Sequence[Affine]) -> list[Affine]:
-        """Over all terms: -<U, G>, tr Z, and then <W, N_j' N_j> for each ball."""
-        products, traces, by_ball = [], [], defaultdict(list)
-        for dual, term in zip(duals, self._terms, strict=True):
-            top, rest = slice(len(term.MN)), slice(len(term.MN), None)
-            products.append(_inner(dual, top, rest, term.MN))
-            traces.append(_inner(dual, top, top, np.eye(len(term.MN))))
-            for j, part in term.parts().items():
-                by_ball[j].append(_inner(dual, rest, rest, part))
-        return [reduce(add, each) for each in (products, traces, *by_ball.values())]
+    def _new_dual(self, program: LmiProblem, term: Reduced) -> _Dual:
+        dual, block = _Dual(program.symmetric(len(term.MN)), []), np.maximum(term.ball, self._first_noise - 1)
+        for rows in block == np.unique(block)[:, None]:
+            if width := np.count_nonzero(columns := term.N[rows].any(axis=0)):
+                U, W = program.matrix(int(width), len(term.MN)), program.symmetric(int(width))
+                program.require([dual.Z], [U, W])
+                dual.blocks.append((Reduced(term.MN[:, columns], term.N[rows][:, columns], term.ball[rows]), U, W))
+        return dual
 
 
-def _inner(matrix: Affine, rows: slice, columns: slice, other: Array) -> Affine:
-    return matrix.map(lambda each: np.tensordot(each[:, rows, columns], other)[:, None, None])
-
-
-def _semidefinite(matrix: Array) -> Array:
-    values, vectors = np.linalg.eigh(matrix)
-    return np.asarray((vectors * values.clip(min=0)) @ vectors.T)
+def _sums(duals: Sequence[_Dual]) -> list[Affine]:
+    """Over all inequalities: <U, G'>, tr Z, and then <W, N_j' N_j> for each ball."""
+    products, by_ball = [], defaultdict(list)
+    for part, U, W in (block for dual in duals for block in dual.blocks):
+        products.append((part.MN @ U).trace())
+        for j, weight in part.parts().items():
+            by_ball[j].append((weight @ W).trace())
+    return [reduce(add, each) for each in (products, [dual.Z.trace() for dual in duals], *by_ball.values())]
