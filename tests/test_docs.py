@@ -30,7 +30,9 @@ def test_python_in_the_docs_runs(code, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize(
-    "text", fenced("yaml", "docs/graph-files.md", "docs/models.md", "docs/links.md"), ids=lambda text: text[12:50]
+    "text",
+    fenced("yaml", "docs/graph-files.md", "docs/models.md", "docs/links.md", "docs/copies.md"),
+    ids=lambda text: text[12:50],
 )
 def test_graphs_in_the_docs_run(text, tmp_path):
     (tmp_path / "graph.yaml").write_text(text)

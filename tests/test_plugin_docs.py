@@ -47,7 +47,12 @@ def test_the_test_passes(monkeypatch, tmp_path):
     ("file", "block"),
     [("more.py", name) for name in ("send_on_delta", "slow_link", "fixed_weight_bound")]
     + [("frames.py", name) for name in ("saturation", "peak")]
-    + [("bank.py", "filter_bank"), ("lag.py", "slow_actuator"), ("loops.py", "running_sum")],
+    + [
+        ("diffusion.py", "diffusion"),
+        ("bank.py", "filter_bank"),
+        ("lag.py", "slow_actuator"),
+        ("loops.py", "running_sum"),
+    ],
 )
 def test_each_block_conforms(file, block):
     load_plugin(file)

@@ -60,6 +60,8 @@ class TopologyPort(Port):
     receivers: Array
     longest: int = 0
     """The greatest age."""
+    is_perfect: bool = False
+    """Every link is always there, and neither loses nor delays."""
     positions: Array | None = None
     """A row [x y] for each node, if its shape has places."""
 
@@ -118,6 +120,7 @@ class NetworkTopology(Block):
         self._is_random = self.probabilities is not None or not self.loss.constant or bool(self.loss.first.any())
         self._port = TopologyPort(
             nodes=nodes, senders=senders, receivers=receivers, longest=longest, positions=positions,
+            is_perfect=not (self._is_random or longest) and (not self._matrix or self._matrix.constant),
             period=self.period, shared=frozenset(() if self._is_random else ["age"]), claim=Claim(),
         )  # fmt: skip
         return {"topology": self._port}

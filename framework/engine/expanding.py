@@ -4,6 +4,7 @@ A wire from one block to copies fans out, and one between copies pairs them. One
 gathers them: whole, if its input `gathers`; as a wire for each, if it takes many; and otherwise through a join.
 """
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
@@ -61,12 +62,13 @@ def expand(drawn: Mapping[str, Node], warn: Callable[[str], None], faults: Fault
 
 
 def _count_gathered(nodes: list[Node]) -> None:
-    """An output that is `per_copy` has as many as the first copies that its block gathers."""
+    """An output that is `per_copy` has as many as the first copies that its block gathers, or else as many as wires."""
     waiting = [node for node in nodes if not node.count and any(each.per_copy for each in node.outputs.values())]
     for _ in waiting:  # one may gather another's
         for node in waiting:
             counts = (edge.source.count_on(edge.output) for edge in node.edges)
-            node.gathered = next(filter(None, counts), 1)
+            wires = Counter(edge.input for edge in node.edges)
+            node.gathered = next(filter(None, counts), max(wires.values(), default=1))
 
 
 def _check_counts(node: Node) -> None:

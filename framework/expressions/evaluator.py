@@ -119,6 +119,8 @@ class Evaluation:
         if name not in self._variables:
             if name in CONSTANTS:
                 return np.array([CONSTANTS[name]])
+            if name == "copy":
+                raise InputError("unknown variable 'copy': only the values of a block with `copies` can name it")
             raise unknown("variable", name, dict.fromkeys([*self._arguments, *self._variables, "k", *CONSTANTS]))
         if name in self._open:
             circle = " -> ".join([*self._open[self._open.index(name) :], name])

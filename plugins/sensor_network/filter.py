@@ -9,13 +9,14 @@ import numpy as np
 from ...blocks.filters import CONFIDENCE, FilterInputs
 from ...blocks.fusion import read_shares
 from ...blocks.models import KNOWN_INPUT, Instrument, MeasuredPort, SystemPort, joined_claim, view_of, zeros
-from ...blocks.network import ADJACENCY, Topology, read_topology
+from ...blocks.network import ADJACENCY, Topology, TopologyPort, read_topology
 from ...blocks.signals import sending_rule
 from ...framework import (
     LATE,
     Array,
     Block,
     Caveat,
+    Ellipsoid,
     EllipsoidPort,
     Frame,
     Input,
@@ -33,6 +34,7 @@ from ...framework import (
     Varying,
     Wiring,
     Worth,
+    by_copy,
     in_turn,
     parameter,
     plural,
@@ -49,6 +51,10 @@ _MOST_FUSED = 200  # components; OP2 is one dense problem over all of them
 _OF_OUTPUTS = ("C", "D", "R", "feedthrough")
 _UNPROVED = "method fused takes the fused ellipsoid for every node's"
 _NODE = Output(EllipsoidPort, "Node 1's ellipsoid round the state; there is one output for each node", direct=False)
+_OF_COPIES = {
+    "packets": Input(PacketPort, "From the copies of a sensor, through any channels", many=True),
+    "topology": Input(TopologyPort, "Who hears whom"),
+}
 
 
 class SensorNetworkFilter(Block):
@@ -57,6 +63,7 @@ class SensorNetworkFilter(Block):
         x_j(next sample) = A x_j + sum_r L_jr (held y_r - held C_r x_r)     over the nodes r that j hears
 
     Wire each node's `sensor`, through any samplers, protocols and channels, to `packets1`, `packets2`, ...
+    Or leave `adjacency` empty, and wire a `topology` and the copies of one sensor: its `estimates` are then copies too.
     The estimates come at the packets' rate: put an `upsample` last to get b of them for each sample.
     All but `filtered` use the samples before their own tick. Packets that do not come from a `sensor`
     or a `sensor_model` are taken for the model's own outputs.
@@ -86,7 +93,7 @@ class SensorNetworkFilter(Block):
         "network": Output(NetworkPort, "The whole design, for a `sensor_network_rates`", on_demand=True),
     }
 
-    adjacency: Array = ADJACENCY
+    adjacency: Array | None = replace(ADJACENCY, default=None)
     method: Method = parameter("local", help="Ours, OP1 or OP2")
     initial: Array | None = parameter(None, help="Each node's first estimate, a row each; the model's x0 if empty")
     weights: Array = parameter(1, above=0, help="Weights in the trace: n, or b n with the newest state first")
@@ -96,31 +103,50 @@ class SensorNetworkFilter(Block):
     Y: Varying | None = parameter(None, help="The same for the fused bound; give `P` or `Y`, or neither for the least")
 
     def input_ports(self) -> Mapping[str, Input]:
-        packets = {name: Input(PacketPort) for name in self._numbered("packets")}
+        packets = _OF_COPIES if self.adjacency is None else dict.fromkeys(self._numbered("packets"), Input(PacketPort))
         return {"model": self.inputs["model"], **packets, "input": self.inputs["input"]}
 
     def output_ports(self) -> Mapping[str, Output]:
         others = {name: output for name, output in self.outputs.items() if name != "node1"}
+        if self.adjacency is None:
+            return {"estimates": replace(_NODE, help="Each node's ellipsoid round the state", per_copy=True)} | others
         return {name: replace(_NODE, help="") for name in self._numbered("node")} | others
 
     def _numbered(self, stem: str) -> list[str]:
-        return [f"{stem}{node + 1}" for node in range(len(read_topology(self.adjacency)))]
+        nodes = 0 if self.adjacency is None else len(read_topology(self.adjacency))
+        return [f"{stem}{node + 1}" for node in range(nodes)]
+
+    def _read_nodes(self, wiring: Wiring) -> tuple[Topology, list[tuple[str, PacketPort | None]]]:
+        """Who hears whom, and each node's input with its packets. In a loop, those may not be known yet."""
+        if self.adjacency is not None:
+            wires = [(name, wiring.optional(name, PacketPort)) for name in self._numbered("packets")]
+            return read_topology(self.adjacency), wires
+        links, ports = wiring.one("topology", TopologyPort), [*wiring.many("packets", PacketPort).values()]
+        if not links.is_perfect:
+            cure = "put the channels after the sensors, or use cooperative_ellipsoid_filter"
+            raise wiring.refusal("topology", f"the theory needs links that never lose, delay or change: {cure}")
+        if len(ports) > links.nodes or (len(ports) < links.nodes and not wiring.in_loop("packets")):
+            cause = f"it has {plural(links.nodes, 'node')}, but 'packets' brings {len(ports):,}"
+            raise wiring.refusal("topology", f"{cause}: give the sensor as many `copies`")
+        heard = np.split(links.senders, links.starts[1:-1])
+        hears = tuple(tuple(sorted([node, *senders.tolist()])) for node, senders in enumerate(heard))
+        return hears, [("packets", ports[node] if len(ports) == links.nodes else None) for node in range(links.nodes)]
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        system, hears = wiring.one("model", SystemPort), read_topology(self.adjacency)
-        names, initial = self._numbered("packets"), self._centres(system.x0, len(hears))
-        self._inputs = [self._node_inputs(wiring, system, *node) for node in zip(names, initial, strict=True)]
+        system, (hears, wires) = wiring.one("model", SystemPort), self._read_nodes(wiring)
+        initial = self._centres(system.x0, len(hears))
+        self._inputs = [self._node_inputs(wiring, system, *wire, x0) for wire, x0 in zip(wires, initial, strict=True)]
         first, *others = self._inputs
         for each in others:
             first.claim.rest_on(each.claim)
         # In a loop through a prediction, some packets are not known until this has been described once.
-        known = [port for name in names if (port := wiring.optional(name, PacketPort))]
+        known = [port for _, port in wires if port]
         first.claim.rest_on(joined_claim(known or [first.packets], [port.size for port in known]), ["values"])
         if self.method == "fused":
             first.claim.add(Caveat(Worth.VOID, _UNPROVED))
             self.warn(f"{_UNPROVED}, so its bound is not proved: the state can leave it")
         network = self._read_network(hears, initial, known)
-        if len(known) == len(names):
+        if len(known) == len(wires):
             network = replace(network, demand=self._read_demand(network))
             if warning := blind_node_warning(network):
                 self.warn(warning)
@@ -128,7 +154,7 @@ class SensorNetworkFilter(Block):
         self._period = system.period if wiring.optional("input", SignalPort) else network.filter_period
 
         # Even P may differ between runs with the same arrivals, since rounding depends on the size of the state.
-        self._same = same = all(each.same_data for each in self._inputs)
+        self._same = same = self.adjacency is not None and all(each.same_data for each in self._inputs)
 
         def ellipsoid(uses: Uses) -> EllipsoidPort:
             port = first.estimate(EllipsoidPort, uses, same=("x", "P") if same else ())
@@ -140,12 +166,14 @@ class SensorNetworkFilter(Block):
             period=network.sample_period,
             shared=frozenset({"value"} if same else ()),
         )
-        predictions = {name: ellipsoid("predicted") for name in [*self._numbered("node"), "fused", "prediction"]}
+        nodes = self._numbered("node") or ["estimates"]
+        predictions = {name: ellipsoid("predicted") for name in [*nodes, "fused", "prediction"]}
         return predictions | {"filtered": ellipsoid("filtered"), "gain": gain, "network": network}
 
-    def _node_inputs(self, wiring: Wiring, system: SystemPort, name: str, centre: Array) -> FilterInputs:
+    def _node_inputs(
+        self, wiring: Wiring, system: SystemPort, name: str, port: PacketPort | None, centre: Array
+    ) -> FilterInputs:
         """One node's packets, held against the model as that node has it: with its own sensor and its own start."""
-        port = wiring.optional(name, PacketPort)
         if isinstance(port, MeasuredPort):
             sensor = port.instrument
             if system.bounded and sensor.noise != "bounded":
@@ -158,7 +186,9 @@ class SensorNetworkFilter(Block):
             cause = f"it carries {plural(port.size, 'component')}, but C has {plural(system.outputs, 'row')}"
             raise wiring.refusal(name, f"{cause}, and nothing says what measured them: insert a sensor_model")
         system = system if self.initial is None else system.changed(x0=centre)
-        return FilterInputs(wiring, self.warn, bounds=True, confidence=self.confidence, port=name, system=system)
+        return FilterInputs(
+            wiring, self.warn, bounds=True, confidence=self.confidence, port=name, system=system, packets=port
+        )
 
     def _bounded_sensor(self, inputs: FilterInputs) -> Instrument:
         if not isinstance(inputs.packets, MeasuredPort):
@@ -239,10 +269,16 @@ class SensorNetworkFilter(Block):
         self._nodes = self._numbered("node")
 
     def prepare(self, frame: Frame) -> Step:
-        samples = [each.samples(frame) for each in self._inputs]
+        if self._nodes:
+            frames, nodes = [frame] * len(self._nodes), [frame[name] for name in self._nodes]
+        else:
+            frames = [frame.with_data(packets=data) for data in frame["packets"].values()]
+            fields = (by_copy(field, len(frames)) for field in frame["estimates"])
+            nodes = [Ellipsoid(x, P) for x, P in zip(*fields, strict=True)]
+        samples = [each.samples(own) for each, own in zip(self._inputs, frames, strict=True)]
         packets = [(each.packets, data) for each, (data, _) in zip(self._inputs, samples, strict=True)]
         fill, u = [step for _, steps in samples for step in steps], self._inputs[0].known_input(frame)
-        step_for = self._recursion.bind(frame, self._period, u, packets, [frame[name] for name in self._nodes])
+        step_for = self._recursion.bind(frame, self._period, u, packets, nodes)
         return Phases(lambda phase: in_turn([*(fill if phase & LATE else ()), step_for(phase)]))
 
     def report(self) -> Report:

@@ -181,6 +181,12 @@ def test_the_ellipsoids_are_no_larger_than_the_plain_version(nodes, plain):
     assert np.sqrt(np.diagonal(result["estimates"].P[:, 20:], axis1=3, axis2=4).max()) < plain
 
 
+def test_a_stable_state_that_no_node_measures_stays_bounded():
+    model = {"A": "0.9*eye(2)", "C": [1, 0], "S": 1, "R": 1}
+    P = run(network(ELLIPSOIDS, 3, model, {"C": [1, 0], "R": 1e-4}), steps=400, runs=3)["estimates"].P[..., 1, 1]
+    assert P[:, 300:].max() < 1.5 * P[:, 100:200].max()
+
+
 @given(
     st.sampled_from(["ring", "line", "star", "grid", "random_geometric"]),
     st.integers(1, 6),
