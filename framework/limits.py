@@ -13,7 +13,7 @@ YAML_NESTING = 16
 YAML_VALUES = 100_000
 """Keys, values and lists. A value in quotes is one, however long."""
 BLOCKS = 2_000
-COPIES = 1_000_000
+COPIES = 100_000
 """Of one block. Those that cannot run as one count towards `BLOCKS`."""
 WIRES = 20_000
 """Counted singly: 'a, b -> c, d' is four."""

@@ -35,7 +35,7 @@ from ..numerics.linalg import pick
 from .delay import cumulative_chances, draw_delays
 
 LOST, ABSENT = -1, -2
-_MOST_LINKS = 10_000_000
+_MOST_LINKS = 2_000_000
 _LONGEST = 100  # samples: a node keeps that many messages on their way
 _MOST_CHANGING = 300  # nodes: any pair of them may become a link
 
@@ -143,24 +143,24 @@ class NetworkTopology(Block):
             raise InputError("give the number of `nodes`, or an `adjacency`")
         reach = {"complete": 1.0, "random_geometric": min(1.0, math.pi * (self.radius or 0) ** 2)}.get(self.shape, 0)
         limits.refuse_above(_MOST_LINKS, int(reach * nodes * (nodes - 1)), "the network", "links")
-        graph: Any
+        edges: Any
         numbers = np.arange(nodes)
         circle = np.column_stack([np.sin(2 * np.pi * numbers / nodes), np.cos(2 * np.pi * numbers / nodes)])
         if self.shape == "random_geometric":
             places = np.random.default_rng(self.placement).random((nodes, 2))
-            radius = self.radius or _connecting_radius(places)
-            graph = nx.random_geometric_graph(nodes, radius, pos=dict(enumerate(places.tolist())))
+            edges = _near_pairs(places, self.radius)
         elif self.shape == "grid":
             width = min(nodes, self.columns or math.isqrt(nodes - 1) + 1)
             whole = nx.convert_node_labels_to_integers(nx.grid_2d_graph(-(-nodes // width), width))
-            graph, places = whole.subgraph(range(nodes)), np.column_stack([numbers % width, -(numbers // width)])
+            edges, places = whole.subgraph(range(nodes)).edges, np.column_stack([numbers % width, -(numbers // width)])
         elif self.shape == "star":
-            graph, places = nx.star_graph(nodes - 1), circle * (numbers > 0)[:, None]
+            edges, places = nx.star_graph(nodes - 1).edges, circle * (numbers > 0)[:, None]
         else:
-            graph, places = (nx.complete_graph if self.shape == "complete" else nx.path_graph)(nodes), circle
-        pairs = np.sort(np.array(graph.edges, int).reshape(-1, 2))
+            edges, places = (nx.complete_graph if self.shape == "complete" else nx.path_graph)(nodes).edges, circle
+        pairs = np.sort(np.array(edges, int).reshape(-1, 2))
         pairs = np.vstack([pairs, *[[nodes - 1, 0]] * (self.shape == "ring" and nodes > 1)])
-        return nodes, np.unique(pairs if self.directed else np.vstack([pairs, pairs[:, ::-1]]), axis=0), 1.0 * places
+        codes = np.unique((pairs if self.directed else np.vstack([pairs, pairs[:, ::-1]])) @ [nodes, 1])
+        return nodes, np.column_stack(np.divmod(codes, nodes)), 1.0 * places
 
     def start(self, run: Run) -> None:
         port, self._runs = self._port, run.runs
@@ -199,15 +199,17 @@ class NetworkTopology(Block):
         }
 
 
-def _connecting_radius(places: Array) -> float:
-    """The longest link of the shortest tree through all the places."""
+def _near_pairs(places: Array, radius: float | None) -> Array:
+    """By default the radius is the longest link of the shortest tree through all the places. networkx is far slower."""
     from scipy.sparse.csgraph import minimum_spanning_tree
     from scipy.spatial import KDTree
 
-    tree, radius = KDTree(places), math.sqrt(math.log(2 + len(places)) / len(places) / 2)
-    while (shortest := minimum_spanning_tree(tree.sparse_distance_matrix(tree, radius))).nnz < len(places) - 1:
-        radius *= 1.5
-    return float(shortest.data.max(initial=0)) * (1 + 1e-9) or 1.0
+    tree, reach = KDTree(places), math.sqrt(math.log(2 + len(places)) / len(places) / 2)
+    while radius is None:
+        shortest = minimum_spanning_tree(tree.sparse_distance_matrix(tree, reach, output_type="coo_matrix"))
+        radius = shortest.data.max(initial=0) * (1 + 1e-9) if shortest.nnz == len(places) - 1 else None
+        reach *= 1.5
+    return np.asarray(tree.query_pairs(radius, output_type="ndarray"))
 
 
 @kernel

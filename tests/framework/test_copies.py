@@ -240,7 +240,7 @@ def test_a_users_own_names_come_first():
         ({"N": 5}, "block 'sensor[5]', parameter 'C': there is no row 5 in 4 by 2"),
         ({"N": 0}, "at least 1"),
         ({"N": 2.5}, "whole number"),
-        ({"N": 1e7}, "at most 1000000"),
+        ({"N": 1e7}, "at most 100000"),
         ({"filter.copies": 3}, "'sensor' has 4 copies, but 'filter' has 3"),
         ({"filter.copies": ""}, "that input takes one: give 'filter' as many copies"),
         ({"sensor.R": "2.5 - copy"}, "block 'sensor[3]', parameter 'R': it is not a covariance"),

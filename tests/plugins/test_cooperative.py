@@ -337,7 +337,7 @@ def test_a_plugins_mistake_names_its_node():
         ({"filter.copies": 5}, "takes no copies"),
         ({"sensor.noise": "bounded"}, "does not fit a Gaussian model"),
         ({"links.period": 2, "links.delay": 1}, "its period must be the model's"),
-        ({"links.nodes": 10**6, "links.shape": "complete"}, "links; the limit is"),
+        ({"links.nodes": 10**5, "links.shape": "complete"}, "links; the limit is"),
     ],
 )
 def test_impossible_networks_are_refused(changes, cause):

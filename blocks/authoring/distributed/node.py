@@ -89,9 +89,10 @@ def sample(
             model = model if len(values) == len(arrived) else with_rows(model, arrived, arrived)
             belief = believed(plan, block, "update", block.update(belief, values, model))
     else:
-        heard = 0
-        while heard < len(inbox) and count > heard:
-            heard += 1
+        heard, most = 0, len(inbox)
+        while heard < most:  # the record needs it as a plain number, and finds that in few branches
+            middle = (heard + most) // 2
+            heard, most = (middle + 1, most) if count > middle else (heard, middle)
         messages = [_unpacked(plan, inbox[i].copy()) for i in range(heard)]
         belief = believed(plan, block, "hear", block.hear(belief, messages, [weights[i] for i in range(heard)]))
     if part in (UPDATE, HEAR):
