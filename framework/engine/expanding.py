@@ -73,7 +73,7 @@ def _check_counts(node: Node) -> None:
     if node.count and any(each.per_copy for each in node.outputs.values()):
         with node.blame():
             raise InputError("it stands for all the nodes that it gathers, so it takes no copies: give its sensor them")
-    for edge in node.edges:
+    for edge in [] if node.miscounted else node.edges:
         count, port = edge.source.count_on(edge.output), node.inputs[edge.input]
         has = f"{edge}: '{edge.source.name}' has {plural(count, 'copy', 'copies')}"
         kinds = edge.source.outputs[edge.output].types

@@ -53,7 +53,8 @@ class FlatGraph:
             return self._drawn[node, way[0]][:1] if way and way[1] == output else None
         if node.inner:
             return self._drawn[node.inner.nodes[output], "input"]
-        return self._drawn[self._owners[node]] if isinstance(node.block, Inlet) else None
+        # An inlet has no owner if its subgraph is disabled or bypassed.
+        return self._drawn[self._owners[node]] if isinstance(node.block, Inlet) and node in self._owners else None
 
     def _note(self, resolved: ResolvedDiagram, owner: Node | None, faults: Faults) -> None:
         for edge in filter(None, resolved.edges):

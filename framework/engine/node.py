@@ -155,6 +155,11 @@ class Node:
     """The wires from it whose rows have to be copied."""
 
     @property
+    def miscounted(self) -> bool:
+        """It is meant to have copies, but their count has a mistake."""
+        return bool(self.stack) and not self.count
+
+    @property
     def groups(self) -> list[Node]:
         """The blocks that run in its place."""
         return self.parts or [self]

@@ -172,7 +172,7 @@ def _check_ahead(node: Node, steps: int) -> None:
 def _add_recording(plan: Plan, name: str, end: End, warn: Callable[[str], None]) -> None:
     node, output = find_output(plan.resolved.nodes, end)
     reporters = [each for each in _working(node) or [node] if type(each.block).report is not Block.report]
-    if output == REPORT and not (reporters or node.broken or node.disabled):
+    if output == REPORT and not (reporters or node.broken or node.disabled or node.bypassed):
         raise InputError("it makes no report to record", block=node.name)
     sources = [(node, output)] if output == REPORT else plan.flat.sources(node, output)
     if not sources or not any(each.name in plan.flat.nodes for each in _working(sources[0][0])):

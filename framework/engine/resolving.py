@@ -82,16 +82,18 @@ class _Resolver:
                         raise unknown("parameter", parameter, kind.parameters)
                     settings[parameter] = substitute(setting, resolved.arguments, declared[parameter])
             node.entry = replace(entry, settings=settings)
-            _count_copies(node, owner)
+            with faults.catching(), node.blame():
+                _count_copies(node, owner)
+            further = Faults(collect=True) if node.miscounted else faults  # they may only follow from the count
             if issubclass(kind, Subgraph):
-                self._fill(node, within, faults)
+                self._fill(node, within, further)
                 found = len(faults.found)  # what is wrong inside is no fault of this node
             else:
                 if node.count:
                     first = {k: for_copy(each, declared[k], document.variables, 1) for k, each in settings.items()}
                     node.template, node.entry = settings, replace(entry, settings=first)
-                read_block(node, kind, self._warn, faults)
-        node.broken = len(faults.found) > found
+                read_block(node, kind, self._warn, further)
+        node.broken = len(faults.found) > found or node.miscounted
         return node
 
     def _fill(self, node: Node, within: tuple[str, ...], faults: Faults) -> None:
@@ -138,7 +140,8 @@ def _count_copies(node: Node, owner: Node | None) -> None:
         if node.count:
             cause = f"it is inside the copies of '{node.stack}', and a copy cannot hold copies"
             raise InputError(cause, parameter=COPIES)
-        node.count, node.stack = read_parameter(COPIES, parameters_of(kind)[COPIES], setting, node.context), node.name
+        node.stack = node.name
+        node.count = read_parameter(COPIES, parameters_of(kind)[COPIES], setting, node.context)
 
 
 def _take_ports_from_wires(node: Node, name: str, diagram: Diagram) -> None:
