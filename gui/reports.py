@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QBrush, QKeyEvent, QKeySequence, QResizeEvent
 from PySide6.QtWidgets import QApplication, QHeaderView, QTableWidget, QTableWidgetItem
 
@@ -11,6 +11,9 @@ from .text import tooltip
 
 
 class ReportsView(QTableWidget):
+    picked = Signal(str)
+    """The heading of this block's report was clicked."""
+
     def __init__(self) -> None:
         super().__init__(0, 2)
         self._reports: Sequence[tuple[str, Rows]] = ()
@@ -24,6 +27,7 @@ class ReportsView(QTableWidget):
         self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
         self.setVerticalScrollMode(QTableWidget.ScrollMode.ScrollPerPixel)
+        self.cellClicked.connect(self._pick)
 
     def show_reports(self, reports: Sequence[tuple[str, Rows]]) -> None:
         """Rows are reused, so that the reader keeps their place among them."""
@@ -61,6 +65,11 @@ class ReportsView(QTableWidget):
         rows = sorted({index.row() for index in self.selectedIndexes()})
         cells = [[item.text() for column in (0, 1) if (item := self.item(row, column))] for row in rows]
         QApplication.clipboard().setText("\n".join(map("\t".join, cells)))
+
+    def _pick(self, row: int) -> None:
+        headings = [heading for block, rows in self._reports for heading in (block, *[""] * len(rows))]
+        if headings[row]:
+            self.picked.emit(headings[row])
 
     def _fit_names(self) -> None:
         names = [name for block, rows in self._reports for name in (f"{block}  ", *(name for name, _ in rows))]

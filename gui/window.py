@@ -10,6 +10,7 @@ from ..framework.catalogue.registry import registry, reload_plugins
 from ..framework.graph.diagram import Point
 from .banner import Banner
 from .controls import RunControls, RunStatus
+from .copies import drawn_name
 from .draft import Draft
 from .engine.messages import Problem
 from .engine.runner import Runner
@@ -158,6 +159,7 @@ class Window(QMainWindow):
         self.inspector.left.connect(self.canvas.setFocus)
         self.canvas.file_dropped.connect(self._take_file)
         workbench.problem_list.picked.connect(self._reveal)
+        self.reports.picked.connect(lambda block: workbench.reveal(Problem("", block)))
         workbench.problems_changed.connect(self.inspector.show_problems)
         workbench.checked.connect(lambda findings: self.controls.suggest_speed(findings.steps))
 
@@ -216,7 +218,9 @@ class Window(QMainWindow):
         if node and node.inner:
             self.draft.go_to((*self.draft.trail, name))
         else:
-            self.scopes.bring_up(self.draft.prefix + name)
+            for scope in reversed(self.scopes.docks):  # so that its first copy ends on top
+                if drawn_name(scope) == self.draft.prefix + name:
+                    self.scopes.bring_up(scope)
             self._inspect(None)
 
     def _reveal(self, problem: Problem) -> None:

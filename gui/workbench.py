@@ -53,7 +53,7 @@ class Workbench(QWidget):
 
     def reveal(self, problem: Problem) -> None:
         """Select the wire or the block that it is about."""
-        *trail, name = (problem.block or "").split(INSIDE)
+        *trail, name = problem.drawn.split(INSIDE)
         self._draft.go_to(tuple(trail))
         loose = [each for each in self.scene.wires if each.wire and not each.source and not problem.parameter]
         loose = [each for each in loose if each.wire and name in (each.wire.source.block, each.wire.target.block)]

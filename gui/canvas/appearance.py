@@ -4,13 +4,16 @@ from collections.abc import Mapping, Sequence
 
 from ...framework import Input, Port
 from ...framework.engine.node import Node
-from ...framework.graph.diagram import INSIDE
+from ...framework.graph.diagram import INSIDE, BlockEntry
 from ...framework.ports import types_text
 from ...framework.reference import summary
+from ..copies import times, typed_count
 from ..engine.messages import Findings, Problem
 from ..layout.geometry import block_size, subtitle
 from ..text import lines_of, tooltip
 from .items import Look, PortLook, Socket
+
+_MOST_CAUSES = 5
 
 
 def offered_types(node: Node, output: str, findings: Findings) -> tuple[type[Port], ...]:
@@ -19,11 +22,22 @@ def offered_types(node: Node, output: str, findings: Findings) -> tuple[type[Por
     return (carried.kind,) if carried else node.outputs[output].types
 
 
+def carries_copies(node: Node, output: str, findings: Findings) -> bool:
+    """Until the engine knows, a block's own copies are taken to be on its outputs."""
+    carried = findings.outputs.get((node.name, output))
+    return bool(carried.copies) if carried else node.stack == node.name and not node.bypassed
+
+
 def look_of(
-    name: str, node: Node, wired: Mapping[Socket, type[Port]], findings: Findings, problems: Sequence[Problem]
+    name: str,
+    node: Node,
+    entry: BlockEntry,
+    wired: Mapping[Socket, type[Port]],
+    findings: Findings,
+    problems: Sequence[Problem],
 ) -> Look:
     """`wired` has the type of the wire at each port that has one."""
-    own = [each for each in problems if f"{each.block}{INSIDE}".startswith(node.name + INSIDE) and each.block]
+    own = [each for each in problems if (each.drawn + INSIDE).startswith(node.name + INSIDE)]
     inputs = tuple(
         PortLook(
             port,
@@ -40,18 +54,26 @@ def look_of(
         colour = offered_types(node, port, findings)[0].colour
         tip = tooltip(f"{port}: {kind}", declared.help, *lines_of(carried.meaning if carried else ()))
         outputs.append(PortLook(port, colour, not used, tip, carried.label if carried and used else ""))
-    settings = [f"{parameter} = {setting.text[:120]}" for parameter, setting in node.entry.settings.items()]
+    typed = entry.settings | (node.template or node.entry.settings)
+    settings = [f"{parameter} = {setting.text[:120]}" for parameter, setting in typed.items()]
     return Look(
         subtitle(name, node),
         block_size(name, node),
         inputs,
         tuple(outputs),
-        tooltip(*(each.cause for each in own), summary(type(node.block)), *settings),
+        tooltip(*(each.cause_in_copy for each in own[:_MOST_CAUSES]), summary(type(node.block)), *settings),
         trouble="error" if any(each.is_error for each in own) else "warning" if own else "",
         off=node.disabled or node.name in findings.idle,
         bypassed=node.bypassed and not node.disabled,
         subgraph=node.inner is not None,
+        copies=_count_text(node, typed_count(node, entry)),
     )
+
+
+def _count_text(node: Node, typed: str) -> str:
+    """With the name of the variable that sets it, if there is one."""
+    count = times(node.count) if node.stack == node.name and node.count else "\u00d7?"
+    return f"{count} ({typed})" if typed.isidentifier() else count if typed else ""
 
 
 def _input_colour(declared: Input, arriving: type[Port] | None) -> str:

@@ -13,6 +13,8 @@ from ..layout.geometry import HEADING, PADDING, ROW, Box, font, note_size, port_
 
 _DOT = 4.0
 _GLOW = 9.0
+_SHEETS = 6.0, 3.0  # how far each sheet of a stack stands out, up and to the right
+_BADGE = 13.0
 _READABLE = 0.3  # the zoom below which text is left out
 _Align = Qt.AlignmentFlag
 
@@ -43,6 +45,8 @@ class Look(NamedTuple):
     off: bool = False
     bypassed: bool = False
     subgraph: bool = False
+    copies: str = ""
+    """The count on its stack, if it is one."""
 
 
 class Placed(QGraphicsItem):
@@ -108,7 +112,7 @@ class BlockItem(Placed):
         if look != self.look:
             self.prepareGeometryChange()
             self.look, self.size = look, look.size
-            self._reach = _GLOW + max((text_width(port.label, "small") for port in look.outputs), default=0)
+            self._reach = _GLOW + 1 + max((text_width(port.label, "small") for port in look.outputs), default=0)
             self.setToolTip(look.tip)
             self.update()
 
@@ -127,7 +131,8 @@ class BlockItem(Placed):
         }
 
     def boundingRect(self) -> QRectF:
-        return QRectF(0, 0, *self.size).adjusted(-_GLOW, -8, self._reach, _GLOW)
+        area = QRectF(0, 0, *self.size).adjusted(-_GLOW, -8, self._reach, _GLOW)
+        return area.united(self._badge().adjusted(-1, -1, 1, 1)) if self.look and self.look.copies else area
 
     def paint(self, painter: QPainter, option: QStyleOptionGraphicsItem, widget: QWidget | None = None) -> None:
         assert self.look
@@ -138,13 +143,18 @@ class BlockItem(Placed):
             pen.setStyle(Qt.PenStyle.DashLine)
             ink = faint
         painter.setOpacity(0.5 if look.off else 1)
-        if look.subgraph:
+        for offset in _SHEETS if look.copies else ():
             painter.setPen(QPen(faint, 1))
             painter.setBrush(palette.window())
-            painter.drawRoundedRect(QRectF(4, 4, *self.size), 6, 6)
+            painter.drawRoundedRect(QRectF(offset, -offset, *self.size), 6, 6)
         ground = theme.colour("error ground") if look.trouble == "error" else palette.window().color()
         self._outline(painter, pen, theme.colour("note") if look.bypassed else ground)
         readable = painter.worldTransform().m11() >= _READABLE
+        if look.subgraph:
+            painter.setPen(QPen(faint, 0.7))
+            painter.drawRoundedRect(QRectF(0, 0, *self.size).adjusted(2.5, 2.5, -2.5, -2.5), 4, 4)
+        if look.copies and readable:
+            self._paint_count(painter, look.copies)
 
         def write(text: str, top: float, role: str, colour: QColor, side: _Align) -> None:
             if readable:
@@ -162,8 +172,22 @@ class BlockItem(Placed):
             if port.label and readable:
                 painter.setFont(font("small"))
                 painter.setPen(faint)
-                painter.drawText(centre + QPointF(6, -4), port.label)
+                painter.drawText(centre + QPointF(9 if look.copies else 6, -4), port.label)
             self._paint_port(painter, socket, port, centre)
+
+    def _badge(self) -> QRectF:
+        assert self.look
+        width = text_width(self.look.copies, "port") + PADDING
+        return QRectF(self.size[0] - width, -_BADGE, width, _BADGE)
+
+    def _paint_count(self, painter: QPainter, text: str) -> None:
+        palette = QApplication.palette()
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(palette.placeholderText())
+        painter.drawRoundedRect(self._badge(), 4, 4)
+        painter.setFont(font("port"))
+        painter.setPen(palette.base().color())
+        painter.drawText(self._badge(), _Align.AlignCenter | Qt.TextFlag.TextDontClip, text)
 
     def _paint_port(self, painter: QPainter, socket: Socket, port: PortLook, centre: QPointF) -> None:
         colour = theme.legible(port.colour)

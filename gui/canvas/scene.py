@@ -9,12 +9,13 @@ from PySide6.QtWidgets import QGraphicsScene
 from ...framework import ModelPort
 from ...framework.graph.diagram import End, Point, Wire
 from .. import theme
+from ..copies import without_copies
 from ..draft import Draft
 from ..engine.messages import Findings, Problem
 from ..layout.geometry import GRID, HEADING
 from ..layout.routing import Span, plain_path, route
 from ..text import lines_of, tooltip
-from .appearance import look_of, offered_types
+from .appearance import carries_copies, look_of, offered_types
 from .items import BlockItem, NoteItem, Placed, Socket
 from .wires import WireItem
 
@@ -190,10 +191,11 @@ class DiagramScene(QGraphicsScene):
         }
         for name, item in self.placed.items():
             if isinstance(item, BlockItem):
-                item.show_look(look_of(name, resolved.nodes[name], wired, self.findings, self._problems))
+                node, entry = resolved.nodes[name], resolved.diagram.blocks[name]
+                item.show_look(look_of(name, node, entry, wired, self.findings, self._problems))
             elif isinstance(item, NoteItem):
                 item.show_text(resolved.diagram.notes[name])
-        refusals = [problem.cause for problem in self._problems if problem.is_error]
+        refusals = [without_copies(problem.cause) for problem in self._problems if problem.is_error]
         for wire, edge in zip(self.wires, resolved.edges, strict=True):
             carried = edge and self.findings.outputs.get((edge.source.name, edge.output))
             rows = [(carried.kind.type_name, carried.label), *carried.meaning] if carried else []
@@ -203,7 +205,9 @@ class DiagramScene(QGraphicsScene):
                 continue
             kind = offered_types(edge.source, edge.output, self.findings)[0]
             off = any(node.disabled or node.name in self.findings.idle for node in (edge.source, edge.target))
-            wire.dress(theme.faded(theme.legible(kind.colour), 0.25 if off else 1), thin=issubclass(kind, ModelPort))
+            colour = theme.faded(theme.legible(kind.colour), 0.25 if off else 1)
+            copies = carries_copies(edge.source, edge.output, self.findings)
+            wire.dress(colour, thin=issubclass(kind, ModelPort), copies=copies)
 
     def _announce(self) -> None:
         if not self._changing:

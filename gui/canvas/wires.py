@@ -10,6 +10,7 @@ from .items import Socket
 
 _RADIUS = 6.0
 _GRIP = 8.0
+_WIDER_FOR_COPIES = 2.2
 
 
 class WireItem(QGraphicsItem):
@@ -23,8 +24,13 @@ class WireItem(QGraphicsItem):
         self.setFlag(QGraphicsItem.GraphicsItemFlag.ItemIsSelectable, wire is not None)
         self.setZValue(-1)
 
-    def dress(self, colour: QColor, thin: bool = False, dashed: bool = False) -> None:
-        pen = QPen(colour, 1.2 if thin else 1.7, Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
+    @property
+    def pen(self) -> QPen:
+        return self._pen
+
+    def dress(self, colour: QColor, thin: bool = False, dashed: bool = False, copies: bool = False) -> None:
+        width = (1.2 if thin else 1.7) * (_WIDER_FOR_COPIES if copies else 1)
+        pen = QPen(colour, width, Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
         if pen != self._pen:
             self._pen = pen
             self.update()
@@ -45,7 +51,7 @@ class WireItem(QGraphicsItem):
 
     def paint(self, painter: QPainter, option: QStyleOptionGraphicsItem, widget: QWidget | None = None) -> None:
         if self.isSelected():
-            painter.strokePath(self._path, QPen(theme.faded(QApplication.palette().highlight().color(), 0.4), 7))
+            painter.strokePath(self._path, QPen(theme.faded(QApplication.palette().highlight().color(), 0.4), 8))
         painter.strokePath(self._path, self._pen)
 
 

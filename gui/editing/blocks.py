@@ -9,10 +9,11 @@ from ...framework import InputError
 from ...framework.catalogue.registry import BUILT_IN
 from ...framework.engine.node import ResolvedDiagram
 from ...framework.expressions.evaluator import Setting
-from ...framework.graph.diagram import BlockEntry, Diagram, End, Point, Wire, check_name
-from ...framework.graph.document import Document, Recording
+from ...framework.graph.diagram import INSIDE, BlockEntry, Diagram, End, Point, Wire, check_name
+from ...framework.graph.document import Document
 from ...framework.graph.subgraphs import BOUNDARIES, block_class
 from ...framework.parameters.declaration import as_text
+from .recordings import recordable_reports, redirect
 
 V = TypeVar("V")
 
@@ -74,7 +75,8 @@ def toggle(marked: list[str], names: Collection[str]) -> None:
 
 
 def remove(document: Document, diagram: Diagram, names: Collection[str], wires: Collection[Wire] = ()) -> None:
-    """A subgraph's definition goes with its last use."""
+    """A subgraph's definition goes with its last use, and the recording of its report with the last block to report."""
+    reported = recordable_reports(document)
     diagram.wires = [wire for wire in diagram.wires if wire not in wires]
     types = [diagram.blocks[name].type_name for name in names if name in diagram.blocks]
     for name in names:
@@ -85,6 +87,8 @@ def remove(document: Document, diagram: Diagram, names: Collection[str], wires: 
         subgraph = document.subgraphs.get(type_name)
         if subgraph and subgraph is not diagram and not any(uses_of(document, subgraph)):
             types += [entry.type_name for entry in document.subgraphs.pop(type_name).blocks.values()]
+    for name in reported - recordable_reports(document):
+        document.recordings.pop(name, None)
 
 
 def rename(document: Document, diagram: Diagram, old: str, new: str) -> None:
@@ -106,7 +110,12 @@ def uses_of(document: Document, subgraph: Diagram) -> Iterator[tuple[Diagram, st
 
 def _follow(document: Document, diagram: Diagram, old: str, new: str | None) -> None:
     """Change all that refers to a block whose name changes, or drop it if the block goes."""
-    _change_ends(document, diagram, lambda end: end if end.block != old else End(new, end.port) if new else None)
+
+    def followed(end: End) -> End | None:
+        block, slash, inside = end.block.partition(INSIDE)
+        return end if block != old else End(new + slash + inside, end.port) if new else None
+
+    _change_ends(document, diagram, followed)
     for marked in (diagram.disabled, diagram.bypassed):
         marked[:] = filter(None, [new if name == old else name for name in marked])
     if old in diagram.blocks and diagram.blocks[old].type_name in BOUNDARIES:
@@ -118,6 +127,4 @@ def _follow(document: Document, diagram: Diagram, old: str, new: str | None) -> 
 def _change_ends(document: Document, diagram: Diagram, change: Callable[[End], End | None]) -> None:
     wires = [(change(source), change(target), place) for source, target, place in diagram.wires]
     diagram.wires = [Wire(source, target, place) for source, target, place in wires if source and target]
-    if diagram is document:
-        ends = {name: (change(source), place) for name, (source, place) in document.recordings.items()}
-        document.recordings = {name: Recording(source, place) for name, (source, place) in ends.items() if source}
+    redirect(document, diagram, change)

@@ -1,17 +1,21 @@
 """Turning a selection into a subgraph, and back."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 
 from ...framework import InputError
 from ...framework.catalogue.registry import registry
 from ...framework.engine.connections import find_output
 from ...framework.engine.node import REPORT, ResolvedDiagram
 from ...framework.expressions.evaluator import Setting
-from ...framework.graph.diagram import BlockEntry, Diagram, End, Point, Wire, check_name
+from ...framework.graph.copies import COPIES, takes_copies
+from ...framework.graph.diagram import INSIDE, BlockEntry, Diagram, End, Point, Wire, check_name
 from ...framework.graph.document import Document, Recording
 from ...framework.graph.subgraphs import BOUNDARIES, Inlet, Outlet, arguments_of
+from ..copies import typed_count
 from .blocks import free_name, names_on, remove, renamed, uses_of
 from .fragments import corner_of, insert, part_of
+from .recordings import makes_report, recordings_in, redirect
 from .variables import named_by, rewrite
 
 
@@ -54,21 +58,43 @@ def group(
             wire = wire._replace(source=End(user, outlet))
         outside.setdefault(wire[:2], wire)
     diagram.wires = list(outside.values())
-    for name, (source, place) in document.recordings.items() if diagram is document else ():
-        if source.block in names:
-            output = find_output(resolved.nodes, source)[1]
-            if output == REPORT:
-                raise InputError(f"the report of '{source.block}' is recorded, which it cannot be from a subgraph")
-            outlet = port(End(source.block, output), output, Outlet.type_name)
-            document.recordings[name] = Recording(End(user, outlet), place)
 
+    def moved(end: End) -> End:
+        return End(user + INSIDE + end.block, end.port) if end.block.partition(INSIDE)[0] in names else end
+
+    redirect(document, diagram, moved)
+    copies = _lift_copies(document, inner, resolved)
     known, used = document.variables | diagram.variables, set(named_by(document, inner.blocks.values()))
     inner.variables = {name: Setting(setting.text) for name, setting in known.items() if name in used - {"type"}}
     document.subgraphs[user] = inner
-    remove(document, diagram, names)
-    diagram.blocks[user] = BlockEntry(user, {name: Setting(name) for name in inner.variables})
+    diagram.blocks[user] = BlockEntry(user, copies | {name: Setting(name) for name in inner.variables})
     diagram.layout[user] = corner
+    remove(document, diagram, names)
     return user
+
+
+def _lift_copies(document: Document, inner: Diagram, resolved: ResolvedDiagram) -> dict[str, Setting]:
+    """If all of a new subgraph's blocks have one count, take it from them. Returns it as the subgraph's setting."""
+    entries = {name: entry for name, entry in inner.blocks.items() if entry.type_name not in BOUNDARIES}
+    count, *others = {typed_count(resolved.nodes[name], entry) for name, entry in entries.items()}
+    rest = [
+        BlockEntry(entry.type_name, {name: each for name, each in entry.settings.items() if name != COPIES})
+        for entry in entries.values()
+    ]
+    if others or not count or COPIES in named_by(document, rest):  # a parameter of that name would hide the count
+        return {}
+    for entry in entries.values():
+        del entry.settings[COPIES]
+    return {COPIES: Setting(count)}
+
+
+def _hand_down_copies(part: Diagram, inner: ResolvedDiagram, user: str, count: str) -> None:
+    for name, entry in part.blocks.items():
+        if not takes_copies(type(inner.nodes[name].block)):
+            raise InputError(f"'{name}' has a parameter '{COPIES}' of its own, so it cannot take those of '{user}'")
+        if typed_count(inner.nodes[name], entry):
+            raise InputError(f"both '{user}' and '{name}' inside it have copies: take them from one first")
+        entry.settings = entry.settings | {COPIES: Setting(count)}
 
 
 def ungroup(
@@ -93,6 +119,8 @@ def ungroup(
     part = part_of(subgraph, {*kept, *subgraph.notes}, positions)
     part.disabled = list(part.blocks) if node.disabled else part.disabled
     rewrite(document, part.blocks.values(), arguments_of(subgraph, diagram.blocks[user].settings))
+    if count := typed_count(node, diagram.blocks[user]):
+        _hand_down_copies(part, node.inner, user, count)
     outer = list(zip(diagram.wires, resolved.edges, strict=True))
     inner = [(wire, edge) for wire, edge in zip(subgraph.wires, node.inner.edges, strict=True) if edge]
     names = insert(diagram, part, corner)
@@ -119,11 +147,34 @@ def ungroup(
         if wire.source.block not in kept and wire.target.block in kept
         for source in from_inside(wire.source)
     ]
-    for name, (source, place) in document.recordings.items() if diagram is document else ():
-        for end in behind(find_output(resolved.nodes, source)[1])[:1] if source.block == user else ():
-            document.recordings[name] = Recording(end, place)
+
+    def moved(end: End) -> End | None:
+        block, _, inside = end.block.partition(INSIDE)
+        if block != user:
+            return end
+        block, slash, deeper = inside.partition(INSIDE)
+        if block in kept:
+            return End(names[block] + slash + deeper, end.port)
+        ends = from_inside(End(block)) if inside else behind(find_output(resolved.nodes, end)[1])
+        return next(iter(ends), None)
+
+    reporters = [names[name] for name, entry in part.blocks.items() if makes_report(document, entry.type_name)]
+    _split_reports(document, diagram, resolved, user, reporters)
+    redirect(document, diagram, moved)
     remove(document, diagram, [user])
     return list(names.values())
+
+
+def _split_reports(
+    document: Document, diagram: Diagram, resolved: ResolvedDiagram, user: str, reporters: list[str]
+) -> None:
+    """The recording of a subgraph's report becomes one for each of the blocks that made it."""
+    for name, way, source in recordings_in(document, diagram):
+        if source.block == user and find_output(resolved.nodes, source)[1] == REPORT:
+            del document.recordings[name]
+            for block in reporters:
+                wanted = name if len(reporters) == 1 else f"{name}_{block}"
+                document.recordings[free_name(wanted, document.recordings)] = Recording(End(way + block, REPORT))
 
 
 def follow_ports(document: Document, type_name: str, before: ResolvedDiagram) -> None:
@@ -153,11 +204,12 @@ def follow_ports(document: Document, type_name: str, before: ResolvedDiagram) ->
             if all(end.port in ports for end in named):
                 diagram.wires.append(wire._replace(source=source, target=target))
     for name, (source, place) in list(document.recordings.items()):
-        node = before.nodes.get(source.block)
-        if node and node in users and source.port is None and len(node.outputs) == 1:
-            document.recordings[name] = Recording(End(source.block, output := next(iter(node.outputs))), place)
-            if output not in ports:
-                del document.recordings[name]
+        with suppress(InputError):  # the checker tells of a recording with a mistake
+            node, output = find_output(before.nodes, source)
+            if node in users and source.port is None:
+                document.recordings[name] = Recording(End(source.block, output), place)
+                if output not in {*ports, REPORT}:
+                    del document.recordings[name]
 
 
 def rename_subgraph(document: Document, old: str, new: str) -> None:

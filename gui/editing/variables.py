@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from ...framework import InputError
 from ...framework.expressions.evaluator import Setting
 from ...framework.expressions.functions import CONSTANTS
+from ...framework.graph.copies import NUMBER, parameters_of
 from ...framework.graph.diagram import BlockEntry, Diagram, check_name
 from ...framework.graph.document import Document
 from ...framework.graph.subgraphs import block_class, names_in, substitute
@@ -17,7 +18,7 @@ from .blocks import free_name, renamed, uses_of
 def declarations(document: Document, entry: BlockEntry) -> Mapping[str, Parameter]:
     """None are known if the block's plugin is missing."""
     try:
-        return block_class(entry.type_name, document.subgraphs).parameters
+        return parameters_of(block_class(entry.type_name, document.subgraphs))
     except InputError:
         return {}
 
@@ -60,6 +61,8 @@ def rename_variable(document: Document, diagram: Diagram, old: str, new: str) ->
     outer = {*CONSTANTS, *(document.variables if diagram is not document else ())}
     if new != old and new in outer and new in {*CONSTANTS, *named_by(document, diagram.blocks.values())}:
         raise InputError(f"'{new}' already means something else in these expressions")
+    if new == NUMBER != old and any(_names_the_copy(document, each) for each in (diagram, *inside)):
+        raise InputError(f"'{new}' already means the number of a copy in these expressions")
     texts = {old: Setting(new)}
     for each in (diagram, *inside):
         rewrite(document, each.blocks.values(), texts)
@@ -70,6 +73,11 @@ def rename_variable(document: Document, diagram: Diagram, old: str, new: str) ->
         document.sliders = renamed(document.sliders, old, new)
     for owner, user in uses_of(document, diagram):
         owner.blocks[user].settings = renamed(owner.blocks[user].settings, old, new)
+
+
+def _names_the_copy(document: Document, diagram: Diagram) -> bool:
+    in_defaults = (name for default in diagram.variables.values() for name in names_in(default.text))
+    return NUMBER in {*named_by(document, diagram.blocks.values()), *in_defaults}
 
 
 def remove_variable(document: Document, diagram: Diagram, name: str) -> None:

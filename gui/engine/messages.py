@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ...framework import EstiflowError, InputError, Port
 from ...framework.graph.document import Document
 from ...framework.scopes.pictures import Picture
+from ..copies import drawn_name
 
 Rows = Sequence[tuple[str, str]]
 Source = tuple[str, str]
@@ -83,6 +84,16 @@ class Problem(NamedTuple):
         block, found, cause = message.removeprefix("block '").partition("': ")
         return cls(cause, block, is_error=False) if found and message[:7] == "block '" else cls(message, is_error=False)
 
+    @property
+    def drawn(self) -> str:
+        """The full name of the block on the canvas that it is about, if any."""
+        return drawn_name(self.block or "")
+
+    @property
+    def cause_in_copy(self) -> str:
+        """For where the drawn block goes without saying, but which of its copies does not."""
+        return self.cause if self.drawn == (self.block or "") else f"{self.block}: {self.cause}"
+
     def __str__(self) -> str:
         return str(EstiflowError(self.cause, block=self.block, parameter=self.parameter))
 
@@ -95,6 +106,7 @@ class Carried(NamedTuple):
     meaning: Rows
     """Its names and units, and what its values may be taken for."""
     details: Rows
+    copies: int = 0
 
 
 class Findings(NamedTuple):

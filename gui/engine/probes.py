@@ -12,6 +12,7 @@ from ...framework.engine.simulation import Simulation
 from ...framework.ports import plain
 from ...framework.scopes.history import History
 from ...framework.scopes.pictures import Picture
+from ..copies import times
 from ..text import array_text
 from .messages import Carried, Rows, Sample, Source
 
@@ -24,7 +25,9 @@ _USES = {
 }
 
 
-def carried(port: Port) -> Carried:
+def carried(node: Node, output: str) -> Carried:
+    """Of copies, it describes the first."""
+    port, count = node.groups[0].ports[output], node.count_on(output)
     every = f" @{port.period}" if port.period > 1 else ""
     rows = [("type", port.type_name), ("size", port.summary()), ("period", plural(port.period, "tick"))]
     told = {"size", "shape", *(field.name for field in dataclasses.fields(Port))} - {"angles"}
@@ -34,9 +37,9 @@ def carried(port: Port) -> Carried:
             continue
         parts = vars(value) if dataclasses.is_dataclass(value) else {field.name: value}
         rows += [(name, _text(part)) for name, part in parts.items() if not name.startswith("_")]
-    return Carried(
-        type(port), f"{port.summary()}{every}".strip(), _meaning(plain(port)), [row for row in rows if row[1]]
-    )
+    label = f"{port.summary()}{every} {times(count)}".strip()
+    copies = [("copies", f"{count:,}{', of which this describes the first' * (count > 1)}")] if count else []
+    return Carried(type(port), label, [*copies, *_meaning(plain(port))], [row for row in rows if row[1]], count)
 
 
 def _meaning(port: Port) -> Rows:
@@ -62,7 +65,7 @@ def _text(value: object) -> str:
 
 
 class Probes:
-    """Keeps the end of run 0 for every wire, so that one can be clicked after the fact."""
+    """Keeps the end of run 0 for every wire, in its first copy, so that one can be clicked after the fact."""
 
     def __init__(self, simulation: Simulation) -> None:
         self._simulation = simulation
@@ -70,7 +73,7 @@ class Probes:
             (node, name)
             for node in simulation.plan.nodes.values()
             for name, port in node.ports.items()
-            if name in node.used and port.fields()
+            if name in node.used and port.fields() and node is (node.drawn or node).groups[0]
         ]
         self._recent: dict[tuple[Node, str], deque[tuple[range, Array]]] = defaultdict(deque)
         self._last: dict[tuple[Node, str], dict[str, Array]] = {}
@@ -99,10 +102,12 @@ class Probes:
         last, recent = self._last[ends[0]], self._recent[ends[0]]
         k = np.concatenate([tick_array(ticks) for ticks, _ in recent])[-_SAMPLES:]
         values = np.concatenate([values for _, values in recent])[-_SAMPLES:]
+        count = ends[0][0].count_on(ends[0][1])
         field, history = next(iter(last)), History()
         history.add(
             Line(Axes(field), f"{field} {i + 1}", k, y, colour=i, style="points" if "arrived" in last else "solid")
             for i, y in enumerate(values.T)
         )
         rows = [("at tick", f"{k[-1]:,}"), *((name, array_text(array)) for name, array in last.items())]
+        rows = [("copy", f"1 of {count:,}"), *rows] if count else rows
         return Sample(rows, Picture(".".join(source), "", history.plots(), plan.time_base))

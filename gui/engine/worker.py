@@ -97,7 +97,7 @@ def _check(document: Document) -> Findings:
     faults, warned = Faults(collect=True), list[str]()
     plan = partial_plan(document, warned.append, faults)
     outputs = {
-        (node.name, output): carried(source.groups[0].ports[name])
+        (node.name, output): carried(source, name)
         for resolved in plan.resolved.walk()
         for node in resolved.nodes.values()
         for output in node.outputs

@@ -6,20 +6,27 @@ from functools import partial
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QLabel, QToolButton, QWidget
 
-from ...framework import Block, InputError, ModelPort
+from ...framework import InputError, ModelPort
+from ...framework.arrays import plural
 from ...framework.engine.connections import find_output
-from ...framework.engine.node import REPORT
-from ...framework.graph.diagram import End
+from ...framework.engine.node import REPORT, Node
+from ...framework.graph.copies import COPIES, NUMBER, parameters_of, takes_copies
+from ...framework.graph.diagram import INSIDE, End
 from ...framework.graph.document import Recording
+from ...framework.parameters.declaration import Parameter
 from ...framework.parameters.kinds import kind_text
+from ..copies import holds_copies
 from ..draft import Draft
 from ..editing import blocks, variables
+from ..editing.recordings import makes_report
 from ..engine.messages import Problem
 from ..palette import help_text
 from ..text import tooltip
 from ..widgets import Entry, Label
 from .expression import ExpressionField
-from .fields import field_for
+from .fields import Field, field_for
+
+_MOST_CAUSES = 3  # each copy may have one
 
 
 def form_layout(form: QWidget) -> QFormLayout:
@@ -44,7 +51,11 @@ class BlockForm(QWidget):
         self._problems = Label(tone="error")
         layout.addRow(self._problems)
 
-        self.fields = {}
+        # The count is high on the form but last among the fields, so that the block's own first one gets the cursor.
+        count = {COPIES: self._add_field(COPIES, parameters_of(kind)[COPIES])} if takes_copies(kind) else {}
+        self._count, self._copies_hint = count.get(COPIES), Label(tone="faint")
+        layout.addRow(self._copies_hint)
+        self.fields: dict[str, Field] = {}
         self._advanced = [parameter for parameter, declared in kind.parameters.items() if declared.advanced]
         self.more = QToolButton(autoRaise=True)
         self.more.setCheckable(True)
@@ -53,22 +64,15 @@ class BlockForm(QWidget):
         self._in_use: set[str] = set()
         parameters = dict.fromkeys([*kind.parameters, *draft.diagram.blocks[name].settings])
         for parameter in sorted(parameters, key=lambda parameter: parameter in self._advanced):
-            declared = kind.parameters.get(parameter)
             if [parameter] == self._advanced[:1]:
                 layout.addRow(self.more)
-            self.fields[parameter] = field = field_for(draft, declared)
-            field.entered.connect(partial(self._set, parameter))
-            if isinstance(field, ExpressionField):
-                field.slider_toggled.connect(partial(self._slide, parameter, field))
-            label = Label(parameter, wrap=False)
-            if declared:
-                for widget in (label, field):
-                    widget.setToolTip(tooltip(declared.help, kind_text(declared)))
-            layout.addRow(label, field)
+            if parameter not in count:
+                self.fields[parameter] = self._add_field(parameter, kind.parameters.get(parameter))
+        self.fields |= count
 
         self.recorded: dict[str, QCheckBox] = {}
         outputs = [port for port, output in node.outputs.items() if not issubclass(output.types[0], ModelPort)]
-        for port in [] if draft.trail else outputs + [REPORT] * (kind.report is not Block.report):
+        for port in outputs + [REPORT] * makes_report(draft.document, node.entry.type_name):
             self.recorded[port] = box = QCheckBox(port)
             box.setToolTip(tooltip("Keep it in saved results"))
             box.clicked.connect(partial(self._record, port, box))
@@ -81,14 +85,15 @@ class BlockForm(QWidget):
 
     def refresh(self, problems: Sequence[Problem]) -> None:
         draft = self._draft
-        own = [problem for problem in problems if problem.block == draft.prefix + self.name and problem.is_error]
+        own = [problem for problem in problems if problem.drawn == self._node.name and problem.is_error]
         self.name_entry.show_text(self.name)
-        general = [problem.cause for problem in own if problem.parameter not in self.fields]
-        self._problems.setText("\n".join(general))
+        general = [problem.cause_in_copy for problem in own if problem.parameter not in self.fields]
+        self._problems.setText("\n".join(general[:_MOST_CAUSES]))
         self._problems.setVisible(bool(general))
         settings = draft.diagram.blocks[self.name].settings
+        self._explain_copies()
         for parameter, field in self.fields.items():
-            cause = next((problem.cause for problem in own if problem.parameter == parameter), "")
+            cause = next((problem.cause_in_copy for problem in own if problem.parameter == parameter), "")
             field.show_text(settings[parameter].text if parameter in settings else "", cause)
             if isinstance(field, ExpressionField):
                 field.slider_button.setChecked(field.variable() in draft.document.sliders)
@@ -99,6 +104,33 @@ class BlockForm(QWidget):
             names = self._recordings(port)
             box.setChecked(bool(names))
             box.setText(f"{port}, as {', '.join(names)}" if names and names != [port] else port)
+
+    @property
+    def _node(self) -> Node:
+        return self._draft.resolved.nodes[self.name]
+
+    def _add_field(self, parameter: str, declared: Parameter | None) -> Field:
+        field, label = field_for(self._draft, declared), Label(parameter, wrap=False)
+        field.entered.connect(partial(self._set, parameter))
+        if isinstance(field, ExpressionField):
+            field.slider_toggled.connect(partial(self._slide, parameter, field))
+        if declared:
+            for widget in (label, field):
+                widget.setToolTip(tooltip(declared.help, kind_text(declared)))
+        self._layout.addRow(label, field)
+        return field
+
+    def _explain_copies(self) -> None:
+        node = self._node
+        inherited = node.stack not in ("", node.name)
+        for field in self.fields.values():
+            if isinstance(field, ExpressionField) and field is not self._count:
+                field.reaches_copies = bool(node.stack) or holds_copies(node.inner)
+        if isinstance(self._count, ExpressionField):
+            self._count.entry.setPlaceholderText(f"those of {node.stack}" if inherited else "a single block")
+        within = f"It is in the {plural(node.count, 'copy', 'copies')} of {node.stack}. " * inherited
+        self._copies_hint.setText(f"{within}Its values may name '{NUMBER}', from 1 to {node.count:,}.")
+        self._layout.setRowVisible(self._copies_hint, bool(node.count and self._count and node.block.parameters))
 
     def _fold(self) -> None:
         unfolded, unused = self.more.isChecked(), [name for name in self._advanced if name not in self._in_use]
@@ -113,7 +145,7 @@ class BlockForm(QWidget):
     def _recordings(self, port: str) -> list[str]:
         def is_of_port(end: End) -> bool:
             try:
-                return end.block == self.name and find_output(self._draft.resolved.nodes, end)[1] == port
+                return find_output(self._draft.root.nodes, end) == (self._node, port)
             except InputError:
                 return False
 
@@ -147,6 +179,7 @@ class BlockForm(QWidget):
             for name in names:
                 del document.recordings[name]
             if wanted:
-                name = self.name if len(self.recorded) == 1 else f"{self.name}_{port}"
-                name = blocks.free_name(name, {*document.recordings, "estiflow"})
-                document.recordings[name] = Recording(End(self.name, port))
+                block = self._node.name
+                name = block if len(self.recorded) == 1 else f"{block}_{port}"
+                name = blocks.free_name(name.replace(INSIDE, "_"), {*document.recordings, "estiflow"})
+                document.recordings[name] = Recording(End(block, port))

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QApplication, QGridLayout, QWidget
 
 from ...framework import Array, EstiflowError, InputError, Varying
 from ...framework.expressions.evaluator import Setting
+from ...framework.graph.copies import for_copy
 from ...framework.graph.subgraphs import substitute
 from ...framework.parameters.declaration import REQUIRED, Parameter, as_text
 from ...framework.parameters.kinds import Context, read_parameter
@@ -27,6 +28,8 @@ class _Reading(NamedTuple):
     """At tick 0."""
     varies: bool = False
     error: str = ""
+    by_copy: bool = False
+    """It names the copy, and this is the first copy's."""
 
 
 def default_text(declared: Parameter) -> str:
@@ -63,6 +66,8 @@ class ExpressionField(QWidget):
         super().__init__()
         self._draft, self._declared, self._follows = draft, declared, follows
         self._problem = self._remark = ""
+        self.reaches_copies = False
+        """Whether its text may name `copy`."""
         self._grid: MatrixGrid | None = None
         self.entry = _MatrixEntry(draft, placeholder(declared))
         self.entry.entered.connect(self.entered)
@@ -109,22 +114,25 @@ class ExpressionField(QWidget):
     def _read(self, text: str, declared: Parameter) -> _Reading:
         draft = self._draft
         try:
-            setting = substitute(Setting(text), draft.resolved.arguments, declared)
+            typed = substitute(Setting(text), draft.resolved.arguments, declared)
+            setting = for_copy(typed, declared, draft.document.variables, 1) if self.reaches_copies else typed
             value = read_parameter("", declared, setting, Context(draft.document.variables, draft.document.folder))
         except EstiflowError as error:
             return _Reading(error=error.cause)
         if isinstance(value, Varying):
-            return _Reading(value.first, not value.constant)
-        return _Reading(np.asarray(value, float) if isinstance(value, np.ndarray | list | float | int) else None)
+            return _Reading(value.first, not value.constant, by_copy=setting != typed)
+        numbers = np.asarray(value, float) if isinstance(value, np.ndarray | list | float | int) else None
+        return _Reading(numbers, by_copy=setting != typed)
 
     def _evaluate(self) -> None:
         text = self.entry.text().strip()
-        value, varies, error = self._read(text, self._declared)
+        value, varies, error, by_copy = self._read(text, self._declared)
         error = error or ("" if self.entry.pending else self._problem)
         shown = ""
         if value is not None and text and number_in(text) is None and not self.grid_button.isChecked():
             written_out = all(number_in(cell) is not None for row in matrix_cells(text) or [[""]] for cell in row)
-            shown = "" if written_out and value.ndim < 2 else array_text(value) + "\nat k = 0" * varies
+            where = "\nat k = 0" * varies + "\nin copy 1" * by_copy
+            shown = "" if written_out and value.ndim < 2 else array_text(value) + where
         shown = self._remark or shown
         self.value.setText(error or shown)
         self.value.set_tone("error" if error else "faint")
@@ -137,7 +145,7 @@ class ExpressionField(QWidget):
     def _cells(self) -> Cells | None:
         """None where a grid cannot hold it without changing its meaning."""
         text = self.own_text() or "0"
-        value, varies, _ = self._read(text, ANY_VALUE)
+        value, varies, _, by_copy = self._read(text, ANY_VALUE)
         cells = matrix_cells(text)
         if (
             cells
@@ -145,7 +153,7 @@ class ExpressionField(QWidget):
             and (value is None or value.size == len(cells) * len(cells[0]))
         ):
             return cells
-        if value is None or varies or value.ndim > 2 or not value.size:
+        if value is None or varies or by_copy or value.ndim > 2 or not value.size:
             return None
         return [[repr(number).removesuffix(".0") for number in row] for row in np.atleast_2d(value).tolist()]
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QKeyEvent
 
+from ...framework.graph.copies import parameters_of
 from ..canvas.scene import DiagramScene
 from ..engine.messages import Problem
 from ..engine.runner import Runner
@@ -61,7 +62,7 @@ class Inspector(Page):
         names, wires = self._scene.selected_names(), self._scene.selected_wires()
         if len(names) == 1 and names[0] in self._draft.diagram.blocks:
             node, entry = self._draft.resolved.nodes[names[0]], self._draft.diagram.blocks[names[0]]
-            unknown = entry.settings.keys() - node.block.parameters
+            unknown = entry.settings.keys() - parameters_of(type(node.block))
             item = self._scene.placed[names[0]]  # which, unlike the name, outlasts a renaming
             return self._draft.trail, item, type(node.block), entry.type_name, list(node.outputs), unknown
         return self._draft.trail, names if len(names) == 1 else wires if len(wires) == 1 and not names else None

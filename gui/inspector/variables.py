@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QGridLayout, QPushButton, QWidget
 
 from ...framework.errors import excerpt
 from ...framework.expressions.evaluator import Setting
+from ..copies import holds_copies
 from ..draft import Draft
 from ..editing import variables
 from ..editing.blocks import free_name
@@ -34,6 +35,7 @@ class VariablesPanel(Page):
             remark = (
                 f"only a default: '{draft.trail[-1]}' sets it to {excerpt(given[name].text)}" if name in given else ""
             )
+            field.reaches_copies = bool(draft.trail) and holds_copies(draft.resolved)
             field.show_text(draft.diagram.variables[name].text, remark=remark)
             field.slider_button.setChecked(name in draft.document.sliders)
 

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QComboBox, QFormLayout, QHBoxLayout, QLineEdit, QS
 from ...framework import InputError
 from ...framework.engine.plan import OPTIONS
 from ...framework.expressions.evaluator import Setting
+from ...framework.graph.copies import parameters_of
 from ...framework.graph.document import Document
 from ...framework.graph.subgraphs import block_class
 from ...framework.studies.grid import Grid
@@ -25,8 +26,11 @@ def sweepable(document: Document) -> dict[str, str]:
             declared = block_class(entry.type_name, document.subgraphs)
         except InputError:  # its plugin is missing
             continue
-        for name, each in declared.parameters.items() if declared.category != "Scopes" else ():
-            names[f"{block}.{name}"] = entry.settings[name].text if name in entry.settings else default_text(each)
+        for name, each in parameters_of(declared).items() if declared.category != "Scopes" else ():
+            if name in entry.settings:
+                names[f"{block}.{name}"] = entry.settings[name].text
+            elif name in declared.parameters:  # the count is offered only where there are copies
+                names[f"{block}.{name}"] = default_text(each)
     return names
 
 

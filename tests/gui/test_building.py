@@ -158,7 +158,7 @@ def test_a_selection_becomes_a_subgraph_that_can_be_entered_reused_and_undone(ex
     before, wires = example.run(), example.wires
     example.select("model", "kalman")
     example.press("Ctrl+G")
-    assert list(example.form.fields) == ["A", "B", "C", "Q", "R", "x0", "P0"]
+    assert list(example.form.fields) == ["A", "B", "C", "Q", "R", "x0", "P0", "copies"]
     assert example.run()["group/kalman"] == before["kalman"]
     example.double_click("group")
     assert set(example.scene.placed) == {"model", "kalman", "packets", "model_2", "estimate"}

@@ -88,7 +88,7 @@ def test_renaming_follows_through_and_a_bad_name_is_refused_aloud(example):
     assert example.banner == "there is already a block called 'plant'"
     example.fill(example.form.name_entry, "best")
     example.press("Tab")
-    assert QApplication.focusWidget() is example.form.fields["skip_first"]
+    assert QApplication.focusWidget() is example.form.fields["copies"].entry
     assert (example.form.name, example.draft.positions()["best"]) == ("best", position)
     example.fill(example.window.variables.rows["p"][0], "chances\n")
     example.type("[0.3, 0.7]\n")
@@ -115,7 +115,7 @@ def test_every_block_has_a_form_and_starts_with_no_value_missing(empty):
             add_block(document, diagram, name, (0, 0))
         empty.scene.select([name])
         declared = registry().blocks[name].parameters
-        assert list(empty.form.fields) == sorted(declared, key=lambda each: declared[each].advanced)
+        assert list(empty.form.fields) == [*sorted(declared, key=lambda each: declared[each].advanced), "copies"]
     problems = empty.problems()
     assert "block 'plant': nothing is wired to its input 'model' (system)" in problems
     expected = ("nothing is wired", "parameter 'file'", "beside the live block")
