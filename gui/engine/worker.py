@@ -158,7 +158,7 @@ class _Running:
         self._notices: list[str] = []
         self._failure = []
         self._reports: list[tuple[str, Rows]] = []
-        self._reported_at = 0.0
+        self._next_report = 0.0
         untuned: list[str] = []
         make_plan(self._document, untuned.append)  # a tuned plan does not check values ahead
         self._tuner = Tuner(name for name in self._document.sliders if self._can_follow(name, untuned))
@@ -198,10 +198,12 @@ class _Running:
     def _update(self, probe: Source | None, ticks: int | None) -> Update:
         simulation = self._simulation
         stepping = ticks is not None and ticks <= 1
-        if simulation.finished or stepping or time.perf_counter() - self._reported_at > _SECONDS_BETWEEN_REPORTS:
+        if simulation.finished or stepping or time.perf_counter() > self._next_report:
+            began = time.perf_counter()
             tables = [(block, as_rows(report)) for block, report in simulation.reports().items()]
             self._reports = [(block, rows) for block, rows in tables if rows]
-            self._reported_at = time.perf_counter()
+            now = time.perf_counter()  # those of many copies are slow, and must leave the run most of the time
+            self._next_report = now + max(_SECONDS_BETWEEN_REPORTS, 4 * (now - began))
         return Update(
             simulation.tick,
             simulation.plan.steps,
