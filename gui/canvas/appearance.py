@@ -53,7 +53,8 @@ def look_of(
         kind = f"{carried.kind.type_name} {carried.label}" if carried else types_text(declared)
         colour = offered_types(node, port, findings)[0].colour
         tip = tooltip(f"{port}: {kind}", declared.help, *lines_of(carried.meaning if carried else ()))
-        outputs.append(PortLook(port, colour, not used, tip, carried.label if carried and used else ""))
+        label, copies = (carried.label, times(carried.copies)) if carried and used else ("", "")
+        outputs.append(PortLook(port, colour, not used, tip, label, copies))
     typed = entry.settings | (node.template or node.entry.settings)
     settings = [f"{parameter} = {setting.text[:120]}" for parameter, setting in typed.items()]
     return Look(

@@ -153,11 +153,14 @@ class Editor(QObject):
     def _wire_models(self, diagram: Diagram, name: str, type_name: str) -> None:
         """Where a new block needs a model and only one would do, that wire is made for the user."""
         resolved, findings = self._draft.resolved, self._scene.findings
-        for port, wanted in block_class(type_name, self._draft.document.subgraphs).inputs.items():
+        inputs = block_class(type_name, self._draft.document.subgraphs).inputs
+        # A block that gathers many sensors wants the plant's model, never the one that a sensor offers.
+        gathers = any(wanted.gathers for wanted in inputs.values())
+        for port, wanted in inputs.items():
             models = [
                 End(source, output)
                 for source, node in resolved.nodes.items()
-                for output in node.outputs
+                for output in (node.main_outputs() if gathers else node.outputs)
                 if issubclass((offered := offered_types(node, output, findings))[0], ModelPort)
                 and may_fit(offered, wanted)
             ]

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QApplication, QGraphicsItem, QStyleOptionGraphicsI
 
 from ...framework.graph.diagram import Point
 from .. import theme
-from ..layout.geometry import HEADING, PADDING, ROW, Box, font, note_size, port_offset, snapped, text_width
+from ..layout.geometry import GRID, HEADING, PADDING, ROW, Box, font, note_size, port_offset, snapped, text_width
 
 _DOT = 4.0
 _GLOW = 9.0
@@ -32,6 +32,7 @@ class PortLook(NamedTuple):
     """It may be left unwired, and is."""
     tip: str
     label: str = ""
+    copies: str = ""
 
 
 class Look(NamedTuple):
@@ -62,6 +63,11 @@ class Placed(QGraphicsItem):
     @property
     def box(self) -> Box:
         return Box(self.x(), self.y(), *self.size)
+
+    @property
+    def obstacle(self) -> Box:
+        """What wires go round."""
+        return self.box
 
     def boundingRect(self) -> QRectF:
         return QRectF(0, 0, *self.size).adjusted(-3, -3, 3, 3)
@@ -112,9 +118,15 @@ class BlockItem(Placed):
         if look != self.look:
             self.prepareGeometryChange()
             self.look, self.size = look, look.size
-            self._reach = _GLOW + 1 + max((text_width(port.label, "small") for port in look.outputs), default=0)
+            widths = (text_width(port.label + port.copies, "small") for port in look.outputs)
+            self._reach = _GLOW + PADDING + max(widths, default=0)
             self.setToolTip(look.tip)
             self.update()
+
+    @property
+    def obstacle(self) -> Box:
+        x, y, width, height = self.box
+        return Box(x, y - GRID, width, height + GRID) if self.look and self.look.copies else self.box
 
     def light(self, sockets: Collection[Socket] | None) -> None:
         self.lit = sockets
@@ -154,7 +166,7 @@ class BlockItem(Placed):
             painter.setPen(QPen(faint, 0.7))
             painter.drawRoundedRect(QRectF(0, 0, *self.size).adjusted(2.5, 2.5, -2.5, -2.5), 4, 4)
         if look.copies and readable:
-            self._paint_count(painter, look.copies)
+            _paint_count(painter, self._badge(), look.copies, "port")
 
         def write(text: str, top: float, role: str, colour: QColor, side: _Align) -> None:
             if readable:
@@ -169,25 +181,14 @@ class BlockItem(Placed):
             centre = QPointF(*at) - self.pos()
             side = _Align.AlignRight if socket.is_output else _Align.AlignLeft
             write(port.name, centre.y() - ROW / 2 - 1, "port", faint if port.hollow else ink, side)
-            if port.label and readable:
-                painter.setFont(font("small"))
-                painter.setPen(faint)
-                painter.drawText(centre + QPointF(9 if look.copies else 6, -4), port.label)
+            if readable:
+                _paint_label(painter, port, centre + QPointF(8 if look.copies else 6, -4))
             self._paint_port(painter, socket, port, centre)
 
     def _badge(self) -> QRectF:
         assert self.look
         width = text_width(self.look.copies, "port") + PADDING
         return QRectF(self.size[0] - width, -_BADGE, width, _BADGE)
-
-    def _paint_count(self, painter: QPainter, text: str) -> None:
-        palette = QApplication.palette()
-        painter.setPen(Qt.PenStyle.NoPen)
-        painter.setBrush(palette.placeholderText())
-        painter.drawRoundedRect(self._badge(), 4, 4)
-        painter.setFont(font("port"))
-        painter.setPen(palette.base().color())
-        painter.drawText(self._badge(), _Align.AlignCenter | Qt.TextFlag.TextDontClip, text)
 
     def _paint_port(self, painter: QPainter, socket: Socket, port: PortLook, centre: QPointF) -> None:
         colour = theme.legible(port.colour)
@@ -200,3 +201,24 @@ class BlockItem(Placed):
         painter.setPen(QPen(colour, 1.4))
         painter.setBrush(QApplication.palette().base().color() if port.hollow else colour)
         painter.drawEllipse(centre, _DOT - 0.6, _DOT - 0.6)
+
+
+def _paint_label(painter: QPainter, port: PortLook, start: QPointF) -> None:
+    """The count has a badge, so that a size and a count are not read as rows and columns."""
+    painter.setFont(font("small"))
+    painter.setPen(QApplication.palette().placeholderText().color())
+    painter.drawText(start, port.label)
+    if port.copies:
+        left = start.x() + text_width(port.label, "small") + 1
+        area = QRectF(left, start.y() - 9.5, text_width(port.copies, "small") + 3, 11)
+        _paint_count(painter, area, port.copies, "small")
+
+
+def _paint_count(painter: QPainter, area: QRectF, text: str, role: str) -> None:
+    palette = QApplication.palette()
+    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setBrush(palette.placeholderText())
+    painter.drawRoundedRect(area, 4, 4)
+    painter.setFont(font(role))
+    painter.setPen(palette.base().color())
+    painter.drawText(area, _Align.AlignCenter | Qt.TextFlag.TextDontClip, text)

@@ -105,7 +105,7 @@ class DiagramScene(QGraphicsScene):
             self._route(moving)
 
     def reroute(self) -> None:
-        situation = [item.box for item in self.placed.values()], list(map(self._span, self.wires))
+        situation = [item.obstacle for item in self.placed.values()], list(map(self._span, self.wires))
         if situation != self._routed_for:
             self._routed_for = situation
             self._route(self.wires)
@@ -113,7 +113,7 @@ class DiagramScene(QGraphicsScene):
     def _route(self, items: Sequence[WireItem]) -> None:
         moving = set(items)
         kept = [(self._nets.get(item.source, item.wire), item.corners) for item in self.wires if item not in moving]
-        paths = route([item.box for item in self.placed.values()], list(map(self._span, items)), kept)
+        paths = route([item.obstacle for item in self.placed.values()], list(map(self._span, items)), kept)
         for item, path in zip(items, paths, strict=True):
             item.follow(path)
 

@@ -12,7 +12,6 @@ from ...framework.engine.simulation import Simulation
 from ...framework.ports import plain
 from ...framework.scopes.history import History
 from ...framework.scopes.pictures import Picture
-from ..copies import times
 from ..text import array_text
 from .messages import Carried, Rows, Sample, Source
 
@@ -37,7 +36,7 @@ def carried(node: Node, output: str) -> Carried:
             continue
         parts = vars(value) if dataclasses.is_dataclass(value) else {field.name: value}
         rows += [(name, _text(part)) for name, part in parts.items() if not name.startswith("_")]
-    label = f"{port.summary()}{every} {times(count)}".strip()
+    label = f"{port.summary()}{every}".strip()
     copies = [("copies", f"{count:,}{', of which this describes the first' * (count > 1)}")] if count else []
     return Carried(type(port), label, [*copies, *_meaning(plain(port))], [row for row in rows if row[1]], count)
 
@@ -110,4 +109,6 @@ class Probes:
         )
         rows = [("at tick", f"{k[-1]:,}"), *((name, array_text(array)) for name, array in last.items())]
         rows = [("copy", f"1 of {count:,}"), *rows] if count else rows
+        if (size := last[field].size) > _COMPONENTS:
+            rows.append(("plotted", f"the first {_COMPONENTS} of {size:,}"))
         return Sample(rows, Picture(".".join(source), "", history.plots(), plan.time_base))

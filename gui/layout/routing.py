@@ -56,7 +56,9 @@ def route(
     reach = {span.net: length for length, span in sorted(zip(lengths, spans, strict=True), key=lambda pair: pair[0])}
     order = {net: rank for rank, net in enumerate(sorted(reach, key=reach.__getitem__))}
     for index in sorted(range(len(spans)), key=lambda i: (order[spans[i].net], -lengths[i])):
-        paths[index] = board.cheapest(spans[index])
+        _, start, end = span = spans[index]
+        cramped = 0 < end[0] - start[0] < 2 * _STUB * GRID  # its two stubs would pass each other, and make a curl
+        paths[index] = plain_path(start, end) if cramped else board.cheapest(span)
         board.occupy(spans[index].net, paths[index])
     return paths
 
@@ -64,7 +66,7 @@ def route(
 def plain_path(start: Point, end: Point) -> list[Point]:
     """One that heeds nothing in its way."""
     (x0, y0), (x1, y1) = start, end
-    if x1 - x0 >= 2 * _STUB * GRID:
+    if x1 > x0:
         return _corners(start, (x0 + x1) / 2, y1, (x0 + x1) / 2, end)
     return _corners(start, x0 + _STUB * GRID, (y0 + y1) / 2, x1 - _STUB * GRID, end)
 

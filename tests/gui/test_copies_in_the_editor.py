@@ -4,12 +4,14 @@ from pathlib import Path
 
 import pytest
 from numpy.testing import assert_allclose
+from PySide6.QtWidgets import QApplication
 
 from estiflow.framework import load, run
 from estiflow.framework.expressions.evaluator import Setting
 from estiflow.framework.graph.reader import read_document
 from estiflow.gui.copies import drawn_name
 from estiflow.gui.engine.worker import _check
+from estiflow.gui.reports import ReportsView
 from estiflow.gui.sweep.form import sweepable
 
 CROWD = """\
@@ -59,11 +61,13 @@ def test_copies_are_drawn_probed_and_reported_as_one_block(user):
     assert user.problems() == []
     single, copied = user.scene.wires
     assert copied.pen.widthF() > 2 * single.pen.widthF()
-    assert user.scene.blocks["node"].look.outputs[0].label == "1 \u00d73"
+    assert user.scene.blocks["node"].look.outputs[0].copies == "\u00d73"
     user.scene.select((), [copied])
     user.wait_for(lambda: "1 of 3" in user.form.values.text())
     assert list(user.window.scopes.docks) == [f"node[{j}]/view" for j in (1, 2, 3)]
-    user.window.reports.cellClicked.emit(1 + len(reports["node[1]/level"]), 0)
+    table = user.window.reports
+    second_heading = table.model().index(1 + len(reports["node[1]/level"]), 0)
+    user.click_on(table.viewport(), table.visualRect(second_heading).center())
     assert (user.draft.trail, user.scene.selected_names()) == (("node",), ["level"])
 
     user.select("view")
@@ -132,6 +136,24 @@ def test_grouping_and_ungrouping_move_the_count_and_keep_the_meaning(user):
     user.select("group")
     user.press("Ctrl+Shift+G")
     assert user.banner == "both 'group' and 'scale' inside it have copies: take them from one first"
+
+
+def test_a_filter_that_gathers_sensors_is_given_the_plants_model(empty):
+    for type_name in ("linear_model", "sensor", "consensus_filter"):
+        empty.canvas.editor.add_block(type_name, (0, 0))
+    assert empty.wires == {"linear_model.model -> consensus_filter.model"}
+
+
+def test_a_long_report_is_laid_out_only_where_it_is_seen(qtbot):
+    qtbot.addWidget(table := ReportsView())
+    table.show()
+    table.show_reports([("rmse", [(f"filter[{j}].bound", "not proved " * 20) for j in range(5000)])])
+    assert table.rowHeight(1) > table.rowHeight(4999)
+    table.scrollTo(table.model().index(2500, 0), table.ScrollHint.PositionAtTop)
+    assert table.rowHeight(1) == table.rowHeight(2500)
+    table.selectRow(0)
+    qtbot.keySequence(table, "Ctrl+C")
+    assert QApplication.clipboard().text() == "rmse\t"
 
 
 @pytest.mark.parametrize("block", ["node", "twice"])

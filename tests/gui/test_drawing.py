@@ -15,6 +15,7 @@ from estiflow.framework.graph.graph import document_of
 from estiflow.gui.canvas.scene import DiagramScene
 from estiflow.gui.draft import Draft
 from estiflow.gui.editing.matrices import as_expression, matrix_cells, pasted_cells
+from estiflow.gui.layout.routing import Span, route
 from estiflow.gui.platform import debian_package
 from estiflow.gui.scopes.thinning import column_spans
 
@@ -86,3 +87,7 @@ def test_going_through_the_grid_keeps_the_value(text):
 def test_a_missing_library_is_named_by_its_package():
     libraries = ["libxcb-cursor.so.0", "libxkbcommon-x11.so.0", "libEGL.so.1", "libglib-2.0.so.0"]
     assert list(map(debian_package, libraries)) == ["libxcb-cursor0", "libxkbcommon-x11-0", "libegl1", "libglib2.0-0"]
+
+
+def test_a_wire_between_close_blocks_makes_no_curl():
+    assert route([], [Span("net", (0, 0), (24, 0))]) == [[(0, 0), (24, 0)]]
