@@ -148,6 +148,7 @@ def test_a_long_report_is_laid_out_only_where_it_is_seen(qtbot):
     qtbot.addWidget(table := ReportsView())
     table.show()
     table.show_reports([("rmse", [(f"filter[{j}].bound", "not proved " * 20) for j in range(5000)])])
+    qtbot.waitUntil(lambda: table.verticalScrollBar().maximum() > 5000)
     assert table.rowHeight(1) > table.rowHeight(4999)
     table.scrollTo(table.model().index(2500, 0), table.ScrollHint.PositionAtTop)
     assert table.rowHeight(1) == table.rowHeight(2500)

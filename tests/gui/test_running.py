@@ -88,7 +88,7 @@ def test_the_toolbar_sets_steps_runs_and_seed_and_results_go_to_a_file(example, 
     shown = example.run()["rmse"]["filter.rmse"]
     assert float(shown.split()[0]) == pytest.approx(expected.reports["rmse"]["filter"]["rmse"], rel=1e-4)
     table = example.window.reports
-    assert shown in [table.item(row, 1).text() for row in range(table.rowCount())]
+    assert shown in [table.model().index(row, 1).data() for row in range(table.rowCount())]
     answers.append(tmp_path / "out.npz")
     example.window.menus.actions["Run and save results"].trigger()
     example.wait_for(lambda: example.window.export_banner.label.text() == "Saved out.npz")
