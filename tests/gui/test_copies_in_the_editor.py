@@ -55,7 +55,8 @@ def assert_means_the_same(user):
     assert len(result["levels"]) == 3
 
 
-def test_copies_are_drawn_probed_and_reported_as_one_block(user):
+def test_copies_are_drawn_probed_edited_and_blamed_as_one_block(user):
+    """One window serves for all that needs an engine, since starting its processes takes seconds."""
     reports = user.run()
     assert [item.look.copies for item in user.scene.blocks.values()] == ["", "\u00d73 (N)", "\u00d73 (N)"]
     assert user.problems() == []
@@ -75,8 +76,7 @@ def test_copies_are_drawn_probed_and_reported_as_one_block(user):
     user.press("Return")
     assert not user.window.scopes.docks["node[2]/view"].isHidden()
 
-
-def test_values_that_name_the_copy_preview_and_a_broken_copy_leads_to_its_field(user):
+    user.draft.go_to(())
     user.select("node")
     assert user.form.fields["K"].value.text() == "2\nin copy 1"
     user.fill(user.form.fields["K"].entry, "row([1; 2], copy)\n")
