@@ -11,9 +11,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...framework import Array, Tally, kernel
+from ...framework import Array, Derived, Tally, kernel
 from ...framework.tallies import as_float, exact_dot
 from ..numerics.linalg import pick
+from .crowds import EachCopy, pooled
 
 _ENOUGH_RUNS = 10
 _STRETCHES = 32
@@ -31,10 +32,14 @@ class Averaged(NamedTuple):
 
 
 class Average:
-    """The sum of some values over the sum of their weights. Unless they are `signed`, none may be negative."""
+    """The sum of some values over the sum of their weights. Unless they are `signed`, none may be negative.
 
-    def __init__(self, signed: bool = False) -> None:
-        self._signed = signed
+    With `copies`, the rows are those of a gathered wire, and the copies of each run are pooled first.
+    """
+
+    def __init__(self, signed: bool = False, copies: int = 0) -> None:
+        self._signed, self._copies = signed, copies
+        self._rows = np.zeros((2, 0))  # values and weights, by copy and run
         self._totals = np.zeros((2, 0))  # values and weights, by run
         self._sums = np.zeros((2, 0, 0))  # and by stretch too, if the runs are few
         self._count = 0
@@ -42,16 +47,29 @@ class Average:
 
     def add(self, values: Array, weights: Array) -> None:
         """Take the next samples, shaped `(runs, samples)`. The weights may be shared by all runs."""
+        values, weights = (np.ascontiguousarray(array, dtype=float) for array in (values, weights))
+        if self._copies:
+            self._rows = self._rows if self._count else np.zeros((2, len(values)))
+            _accumulate(values, weights, 0, 1, self._rows, np.zeros((2, len(values), 0)))
+            values, weights = (np.ascontiguousarray(pooled(array, self._copies)) for array in (values, weights))
         if not self._count:
             self._totals = np.zeros((2, len(values)))
             self._sums = np.zeros((2, len(values), 0 if len(values) >= _ENOUGH_RUNS else _STRETCHES))
-        values, weights = (np.ascontiguousarray(array, dtype=float) for array in (values, weights))
         self._width = _accumulate(values, weights, self._count, self._width, self._totals, self._sums)
         self._count += values.shape[1]
 
     def tally(self, confidence: float = 0.99) -> Tally:
         """For `Derived`, whose function gets it as an `Averaged`."""
         return _Sums(self._totals, self._sums.copy(), confidence, self._signed)
+
+    def each_copy(self) -> Tally:
+        """An array of the copies' own averages. One that has no weight is NaN."""
+        return Derived(_ratios, sums=EachCopy(self._rows.T, self._copies))
+
+
+def _ratios(sums: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.asarray(sums[:, 0] / sums[:, 1])
 
 
 class _Sums(Tally):

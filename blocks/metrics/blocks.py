@@ -28,15 +28,14 @@ from ...framework import (
 )
 from ..filters.kalman import InnovationPort
 from .average import Average, Averaged
+from .crowds import counts_on, pooled, with_worst
 from .errors import normalised_errors_with_tails, squared_errors, squared_innovations
-from .estimates import Estimates, claim_report, warn_if_mixed
+from .estimates import TRUTH, Estimates, claim_report, warn_if_mixed
 from .tails import Kurtosis, few_carry_the_mean, widening
-
-_TRUTH = Input(SignalPort, "The true state")
 
 
 class Metric(Block, base=True):
-    """Base of the blocks that report one average for each wire."""
+    """Base of the blocks that report one average for each wire, however many copies it brings."""
 
     category = "Metrics"
 
@@ -44,6 +43,7 @@ class Metric(Block, base=True):
     confidence: float = parameter(0.99, above=0, below=1, help="Level of the interval")
 
     _ports: Mapping[str, Port]
+    _copies: Mapping[str, int]
 
     def start(self, run: Run) -> None:
         self._averages: dict[str, Average] = {}
@@ -54,7 +54,12 @@ class Metric(Block, base=True):
 
     def report(self) -> Report:
         return {
-            source: Derived(joined, summary=self._summary(source), claim=Derived(dict, **self._claim(port)))
+            source: Derived(
+                joined,
+                summary=self._summary(source),
+                copies=self._of_copies(source) if source in self._copies else {},
+                claim=Derived(dict, **self._claim(port)),
+            )
             for source, port in self._ports.items()
             if source in self._averages or source in self._components
         }
@@ -67,16 +72,18 @@ class Metric(Block, base=True):
         return int(np.searchsorted(k, self.from_tick))
 
     def _add(self, source: str, k: Array, values: Array, weights: Array, signed: bool = False) -> None:
-        early = self._early(k)
+        early, copies = self._early(k), self._copies.get(source, 0)
         if early < len(k):
-            self._averages.setdefault(source, Average(signed)).add(values[:, early:], weights[:, early:])
-            self._samples[source] = self._samples[source] + np.count_nonzero(weights[:, early:], axis=1)
+            self._averages.setdefault(source, Average(signed, copies)).add(values[:, early:], weights[:, early:])
+            self._samples[source] = self._samples[source] + pooled(np.count_nonzero(weights[:, early:], axis=1), copies)
 
     def _add_components(self, source: str, k: Array, values: Array, signed: bool = False) -> None:
         early = self._early(k)
         if early < len(k):
             if source not in self._components:
-                self._components[source] = [Average(signed) for _ in range(values.shape[2])]
+                self._components[source] = [
+                    Average(signed, self._copies.get(source, 0)) for _ in range(values.shape[2])
+                ]
             for i, average in enumerate(self._components[source]):
                 average.add(values[:, early:, i], np.ones((1, len(k) - early)))
 
@@ -94,6 +101,10 @@ class Metric(Block, base=True):
         """One wire's numbers."""
         raise NotImplementedError
 
+    def _of_copies(self, source: str) -> Tally:
+        """What names the copies of a wire that has some."""
+        raise NotImplementedError
+
 
 def joined(**parts: Any) -> Report | None:
     """Several parts of a report as one, or None if the first is."""
@@ -106,15 +117,16 @@ class Rmse(Metric):
     """Root mean square of the error's length, over runs and time, with a confidence interval.
 
     With `each_component`, or if a model is given names and units, it also gives that of each state.
+    Copies are pooled, and it also gives each one's figure and the worst.
     """
 
-    inputs = {"truth": _TRUTH, "estimate": Input((EstimatePort, SignalPort), "Estimates of it", many=True)}
+    inputs = {"truth": TRUTH, "estimate": Input((EstimatePort, SignalPort), "Estimates of it", many=True, gathers=True)}
 
     each_component: bool = parameter(False, help="Report each state too, even if the states have no names")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._estimates = Estimates(wiring, self.warn)
-        self._ports = self._estimates.ports
+        self._ports, self._copies = self._estimates.ports, self._estimates.copies
         warn_if_mixed(self._ports, self.warn)
         return {}
 
@@ -132,12 +144,19 @@ class Rmse(Metric):
 
     def _summary(self, source: str) -> Tally:
         names, units = self._estimates.names, self._estimates.units
-        average, unit = self._averages[source].tally(self.confidence), units[0] if len(set(units)) == 1 else ""
-        whole = Derived(_root, name="rmse", average=average, unit=unit)
-        return Derived(joined, whole=whole, **self._each_component(source, _root, "rmse", names, units))
+        average, unit = self._averages[source].tally(self.confidence), self._estimates.unit
+        whole = Derived(root, name="rmse", average=average, unit=unit)
+        return Derived(joined, whole=whole, **self._each_component(source, root, "rmse", names, units))
+
+    def _of_copies(self, source: str) -> Tally:
+        return Derived(root_of_copies, name="rmse", squares=self._averages[source].each_copy())
 
 
-def _root(name: str, average: Averaged, unit: str) -> Report:
+def root_of_copies(name: str, squares: Array) -> Report:
+    return with_worst(name, np.sqrt(squares))
+
+
+def root(name: str, average: Averaged, unit: str) -> Report:
     interval = None if average.interval is None else np.sqrt(average.interval)
     return {name: average.mean**0.5, f"{name}_interval": interval} | ({f"{name}_unit": unit} if unit else {})
 
@@ -148,12 +167,25 @@ class _Consistency(Metric):
     def start(self, run: Run) -> None:
         super().start(run)
         self._steps = run.steps
-        self._tails = {source: Kurtosis(_is_average(port)) for source, port in self._ports.items()}
+        self._tails = {
+            source: Kurtosis(_is_average(port), self._copies.get(source, 0)) for source, port in self._ports.items()
+        }
 
     def _summary(self, source: str) -> Tally:
         average, samples = self._averages[source].tally(self.confidence), Mean(self._samples[source])
         kurtosis = self._tails[source].tally()
         return Derived(_verdict, name=self.type_name, average=average, samples=samples, kurtosis=kurtosis)
+
+    def _of_copies(self, source: str) -> Tally:
+        average, samples = self._averages[source], Mean(self._samples[source])
+        return Derived(
+            _scaled_copies, name=self.type_name, ratios=average.each_copy(), average=average.tally(), samples=samples
+        )
+
+
+def _scaled_copies(name: str, ratios: Array, average: Averaged, samples: float) -> Report:
+    """Copies may differ in their degrees of freedom, so each is scaled to be held against the one `expected`."""
+    return with_worst(name, ratios * round(average.weight / samples, 9), np.nanargmax) if average.weight else {}
 
 
 def _verdict(name: str, average: Averaged, samples: float, kurtosis: float) -> Report | None:
@@ -185,14 +217,17 @@ class Nees(_Consistency):
     If P is honest, that mean is `expected`: the number of states, or the rank of a singular P. The
     verdict is `overconfident` if the whole confidence interval lies above it, `underconfident` if
     below, and otherwise `consistent`. It is `undecided` if there are too few independent samples, or
-    if a few large errors carry the mean.
+    if a few large errors carry the mean. For copies the verdict is on their mean, and it names the worst.
     """
 
-    inputs = {"truth": _TRUTH, "estimate": Input((GaussianPort, EstimatePort), "Gaussian estimates of it", many=True)}
+    inputs = {
+        "truth": TRUTH,
+        "estimate": Input((GaussianPort, EstimatePort), "Gaussian estimates of it", many=True, gathers=True),
+    }
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._estimates = Estimates(wiring, self.warn)
-        self._ports = self._estimates.ports
+        self._ports, self._copies = self._estimates.ports, self._estimates.copies
         for source, port in self._ports.items():
             if not isinstance(port, GaussianPort):
                 cause = f"it needs a covariance, but '{source}' is of type {port.type_name}"
@@ -215,11 +250,12 @@ class Nis(_Consistency):
     model is right, that is `expected`: the mean number of components. The verdict is as for `nees`.
     """
 
-    inputs = {"innovation": Input(InnovationPort, "From a Kalman filter's `innovation`", many=True)}
+    inputs = {"innovation": Input(InnovationPort, "From a Kalman filter's `innovation`", many=True, gathers=True)}
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         ports = wiring.many("innovation", PacketPort)
         self._ports = {source.removesuffix(".innovation"): port for source, port in ports.items()}
+        self._copies = {source.removesuffix(".innovation"): n for source, n in counts_on(wiring, "innovation").items()}
         return {}
 
     def process(self, frame: Frame) -> None:

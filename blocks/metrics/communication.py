@@ -8,6 +8,7 @@ from ...framework import Array, Derived, Frame, Input, Port, Report, Run, Tally,
 from ...framework.ports import PACKETS, AnyPacketPort, by_age
 from .average import Average, Averaged
 from .blocks import Metric, joined
+from .crowds import counts_on, with_worst
 
 
 def by_node(port: AnyPacketPort, arrived: Array) -> Array:
@@ -40,17 +41,22 @@ class CommunicationRate(Metric):
 
     Wire it after a trigger or a protocol for the rate of sending, and after a channel for that of arriving.
     It also gives the `mean_age` of the newest information from a node, in ticks, from its first packet on.
+    Of copies, the worst is the one whose information is oldest, or from which nothing came.
     """
 
-    inputs = {"packets": Input(PACKETS, "Packets from one or more points of a link", many=True)}
+    inputs = {"packets": Input(PACKETS, "Packets from one or more points of a link", many=True, gathers=True)}
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._ports = self._packets = wiring.many("packets", AnyPacketPort)
+        self._copies = counts_on(wiring, "packets")
         return {}
 
     def start(self, run: Run) -> None:
         super().start(run)
-        self._ages = {source: (InformationAge(port), Average()) for source, port in self._packets.items()}
+        self._ages = {
+            source: (InformationAge(port), Average(copies=self._copies.get(source, 0)))
+            for source, port in self._packets.items()
+        }
 
     def process(self, frame: Frame) -> None:
         for source, port in self._packets.items():
@@ -74,6 +80,10 @@ class CommunicationRate(Metric):
             age=Derived(_entry, name="mean_age", average=self._ages[source][1].tally(self.confidence), unit=""),
             **self._each_component(source, _entry, "rate", nodes, [""] * len(nodes)),
         )
+
+    def _of_copies(self, source: str) -> Tally:
+        ages = Derived(with_worst, name="mean_age", figures=self._ages[source][1].each_copy())
+        return Derived(joined, ages=ages, rates=Derived(dict, rate_by_copy=self._averages[source].each_copy()))
 
 
 def _entry(name: str, average: Averaged | None, unit: str) -> Report:

@@ -11,9 +11,10 @@ from ...framework.ports import PACKETS, by_age, component_names
 from ..signals.regions import Region, require
 from .average import Averaged
 from .blocks import Metric, joined
+from .crowds import counts_on, with_worst
 from .estimates import warn_if_mixed
 
-AVERAGED = Input((SignalPort, *PACKETS, EstimatePort), "Signals, packets or estimates", many=True)
+AVERAGED = Input((SignalPort, *PACKETS, EstimatePort), "Signals, packets or estimates", many=True, gathers=True)
 
 
 def components(port: Port, data: Any) -> Array:
@@ -29,6 +30,7 @@ class MeanMetric(Metric):
     A signal gives the `mean` of each component. An estimate gives `mean_trace`, that of tr P; for a
     type with no P, that is the sum of its components' squared extents. Packets give the
     `arrival_rate`, which is the share of the components that arrived, and that of each component.
+    Of copies, the worst has the lowest arrival rate, or the mean that is furthest from zero.
     """
 
     type_name = "mean"
@@ -36,6 +38,7 @@ class MeanMetric(Metric):
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._ports = wiring.many("input", Port)
+        self._copies = counts_on(wiring, "input")
         require(self._ports, "extent")
         warn_if_mixed(self._ports, self.warn)
         return {}
@@ -58,6 +61,24 @@ class MeanMetric(Metric):
             average = self._averages[source].tally(self.confidence)
             parts = {name: Derived(entry, name=name, average=average, unit=unit), **parts}
         return Derived(joined, **parts)
+
+    def _of_copies(self, source: str) -> Tally:
+        port = self._ports[source]
+        if source not in self._averages:
+            return Derived(_vectors, **{str(i): each.each_copy() for i, each in enumerate(self._components[source])})
+        figures = self._averages[source].each_copy()
+        if isinstance(port, PACKETS):
+            return Derived(with_worst, name="arrival_rate", figures=figures, worst=np.argmin)
+        name = "mean_trace" if isinstance(port, EstimatePort) else "mean"
+        return Derived(with_worst, name=name, figures=figures, worst=_longest)
+
+
+def _vectors(**components: Array) -> Report:
+    return with_worst("mean", np.column_stack(list(components.values())), _longest)
+
+
+def _longest(means: Array) -> int:
+    return int(np.hypot.reduce(means.reshape(len(means), -1), axis=1, initial=0).argmax())
 
 
 def _mean(name: str, average: Averaged, unit: str) -> Report:

@@ -7,6 +7,7 @@ spread then come out too small, and an honest filter looks underconfident.
 import numpy as np
 
 from ...framework import Array, Derived, Mean, Tally, Total, kernel
+from .crowds import pooled
 
 _GAUSSIAN = 3.0  # its kurtosis
 # These were chosen by Monte Carlo, on unstable plants behind lossy links.
@@ -22,8 +23,8 @@ class Kurtosis:
     allowance for how little of the tail a small sample shows.
     """
 
-    def __init__(self, schedule_average: bool) -> None:
-        self._schedule_average = schedule_average
+    def __init__(self, schedule_average: bool, copies: int = 0) -> None:
+        self._schedule_average, self._copies = schedule_average, copies
         self._sums = np.zeros((0, 3, 0))
 
     def powers(self, runs: int, size: int) -> Array:
@@ -33,8 +34,10 @@ class Kurtosis:
         return self._sums
 
     def tally(self) -> Tally:
+        # Copies may all make the same errors, so together they count as no more samples than one.
+        rows = pooled(self._sums, self._copies) / (self._copies or 1)
         # A lone row stands for every run, so it counts once however many batches there are.
-        sums = Mean(self._sums) if len(self._sums) == 1 else Total(self._sums)
+        sums = Mean(rows) if len(rows) == 1 else Total(rows)
         return Derived(_largest_kurtosis, sums=sums, schedule_average=self._schedule_average)
 
 
