@@ -2,6 +2,7 @@
 
 Four scopes with 9 plots in all watch a run at full speed in a window of 1500 by 960. A frame counts
 when new data has been painted in every scope. Counting starts at the millionth tick.
+The example `consensus` is watched in the same way with 1,000 nodes, from its 300th tick.
 """
 
 import os
@@ -11,6 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 import psutil
 
@@ -25,6 +27,7 @@ _CHAINS = 40  # of five blocks
 def rows() -> Iterator[Row]:
     with application() as folder:
         yield from _scopes()
+        yield from _crowd()
         yield from _large_graph(folder / "large.yaml")
 
 
@@ -55,16 +58,9 @@ def until(condition: Callable[[], object]) -> None:
         QCoreApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
 
 
-def _scopes() -> Iterator[Row]:
+def _at_full_speed(graph: Graph) -> Any:
     from estiflow.gui.window import Window
 
-    graph = load("random-access")
-    graph.set("A", "[0.2*sin(0.05*pi*k) 0.5 0.1; -0.3 0.6 0.2; 0.1 -0.1 0.5]")
-    graph.add("plane", "plane_scope")
-    graph.add("mse", "mse_scope")
-    graph.connect("plant.state", "plane.truth", "mse.truth")
-    for source in ("filter.estimate", "kalman.estimate"):
-        graph.connect(source, "plane.estimate", "mse.estimate")
     window = Window()
     window.current_file.adopt(graph)
     window.controls.options["steps"].entered.emit("1e9")
@@ -72,7 +68,48 @@ def _scopes() -> Iterator[Row]:
     window.controls.keep_speed()
     window.show()
     window.controls.run()
-    runner, frames = window.runner, set()
+    return window
+
+
+def _frames_a_second(window: Any) -> float:
+    views, frames = list(window.scopes.views.values()), set()
+    assert all(not view.visibleRegion().isEmpty() for view in views), "a scope is hidden behind a tab"
+    views[-1].canvas.scene().sigPrepareForPaint.connect(lambda: frames.add(window.runner.latest.tick))
+    end = time.monotonic() + _SECONDS
+    until(lambda: time.monotonic() > end)
+    return len(frames) / _SECONDS
+
+
+def _crowd() -> Iterator[Row]:
+    graph = load("consensus")
+    graph.set("nodes", 1000)
+    window = _at_full_speed(graph)
+    until(lambda: window.runner.latest.tick > 300)
+    engines = psutil.Process().children(recursive=True)
+
+    def used() -> tuple[float, float]:
+        return time.process_time(), sum(sum(each.cpu_times()[:2]) for each in engines)
+
+    before, rate, after = used(), _frames_a_second(window), used()
+    yield Row("Editor: 1,000 nodes live", f"{rate:.0f} frames/s", "", "", "30", rate >= 30)
+    # The two work side by side, so on an idle machine the slower one sets the rate.
+    own, engine = (1e3 * (b - a) / (rate * _SECONDS) for a, b in zip(before, after, strict=True))
+    spent = f"window {own:.0f} ms, engine {engine:.0f} ms"
+    yield Row("Editor: CPU time a frame of 1,000 nodes", spent, "", "", "33 ms each", max(own, engine) <= 1e3 / 30)
+    window.draft.stack.setClean()
+    window.close()
+
+
+def _scopes() -> Iterator[Row]:
+    graph = load("random-access")
+    graph.set("A", "[0.2*sin(0.05*pi*k) 0.5 0.1; -0.3 0.6 0.2; 0.1 -0.1 0.5]")
+    graph.add("plane", "plane_scope")
+    graph.add("mse", "mse_scope")
+    graph.connect("plant.state", "plane.truth", "mse.truth")
+    for source in ("filter.estimate", "kalman.estimate"):
+        graph.connect(source, "plane.estimate", "mse.estimate")
+    window = _at_full_speed(graph)
+    runner = window.runner
 
     def megabytes() -> float:
         return float(psutil.Process().memory_info().rss) / 2**20
@@ -80,12 +117,7 @@ def _scopes() -> Iterator[Row]:
     until(lambda: runner.latest.tick > 100_000)
     early = megabytes()
     until(lambda: runner.latest.tick > 1_000_000)
-    views = list(window.scopes.views.values())
-    assert all(not view.visibleRegion().isEmpty() for view in views), "a scope is hidden behind a tab"
-    views[-1].canvas.scene().sigPrepareForPaint.connect(lambda: frames.add(runner.latest.tick))
-    end = time.monotonic() + _SECONDS
-    until(lambda: time.monotonic() > end)
-    rate, late = len(frames) / _SECONDS, megabytes()
+    rate, late = _frames_a_second(window), megabytes()
     yield Row("Editor: four scopes after a million samples", f"{rate:.0f} frames/s", "", "", "30", rate >= 30)
     case = f"Editor: memory at {runner.latest.tick / 1e6:.1f} million samples"
     yield Row(

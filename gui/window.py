@@ -1,5 +1,6 @@
 """The main window. It only puts the parts together."""
 
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt
@@ -23,6 +24,7 @@ from .menus import Menus
 from .palette import Palette
 from .reports import ReportsView
 from .scopes.docks import ScopeDocks
+from .scopes.picking import pick_node
 from .sliders import SliderBar
 from .theme import apply_theme
 from .workbench import Workbench
@@ -151,6 +153,7 @@ class Window(QMainWindow):
         self.runner.ended.connect(self._show_failure)
         self.controls.starting.connect(self._prepare_to_watch)
         self.scopes.read_out.connect(self.status.showMessage)
+        self.scopes.picked.connect(partial(pick_node, draft, self.runner, workbench.consent))
         self.scopes.failed.connect(self.banner.say)
         self.block_palette.search.picked.connect(lambda name: self.canvas.editor.add_block(name, self.canvas.pointer()))
         self.canvas.activated.connect(self._activate)

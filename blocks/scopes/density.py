@@ -24,8 +24,10 @@ from ...framework import (
 from ...framework.arrays import flat
 from ...framework.ports import component_names
 from ...framework.time_base import with_unit
+from ..metrics.crowds import counts_on
 from ..signals.regions import Region, require
 from .components import ComponentScope
+from .copies import all_of
 
 _POINTS = 400
 _TAIL = 0.005  # the share of the runs at each end that may fall off the plot, so that one outlier does not fill it
@@ -54,11 +56,11 @@ class DensityScope(ComponentScope):
     """The density over the runs of each entry of a signal or an estimate, at the latest tick or a chosen one.
 
     Each wire gets a curve. A value that is the same in every run is a mark on the axis. When the runs
-    are made in batches, it uses the batch that holds `run`: at most 1,000 runs.
+    are made in batches, it uses the batch that holds `run`: at most 1,000 runs. Copies are pooled with the runs.
     """
 
     pools = "batch"
-    inputs = {"input": Input((SignalPort, EstimatePort), "What to show; all of one size", many=True)}
+    inputs = {"input": Input((SignalPort, EstimatePort), "What to show; all of one size", many=True, gathers=True)}
 
     show: Literal["x", "P"] = parameter("x", help="Of an estimate: the point, or the entries of P")
     tick: int | None = parameter(None, at_least=0, help="Show the last sample up to this tick; the latest if empty")
@@ -67,6 +69,7 @@ class DensityScope(ComponentScope):
         first = wiring.first(Port, "input")
         shape = (first.size,) if isinstance(first, EstimatePort) else next(iter(first.fields().values())).shape
         self._ports = wiring.many("input", Port, shape=shape)
+        self._copies = counts_on(wiring, "input")
         signals = [source for source, port in self._ports.items() if isinstance(port, SignalPort)]
         size = int(np.prod(shape))
         chosen = self._chosen(size)
@@ -111,4 +114,6 @@ class DensityScope(ComponentScope):
                 curve, nothing = density(values[:, entry]), (np.empty(0), np.empty(0))
                 mark = nothing if curve else (np.median(values[:, entry], keepdims=True), np.zeros(1))
                 yield Drawing(axes, "", k[-1:], *mark, colour=colour, style="points")
-                yield Drawing(axes, source, k[-1:], *(curve or nothing), colour=colour)
+                yield Drawing(
+                    axes, all_of(source, self._copies.get(source, 0)), k[-1:], *(curve or nothing), colour=colour
+                )

@@ -1,6 +1,8 @@
 """Estimates, their bands and their errors over time."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
+from itertools import count
 from typing import Literal
 
 import numpy as np
@@ -21,13 +23,15 @@ from ...framework import (
     SignalPort,
     Trace,
     Wiring,
+    by_copy,
     parameter,
 )
 from ...framework.time_base import with_unit
-from ..metrics.estimates import Estimates
+from ..metrics.estimates import Aligned, Estimates
 from ..models.system import SystemPort
-from ..signals.regions import Region
+from ..signals.regions import Region, is_set
 from .components import ComponentScope
+from .copies import NODE, check_node, of_node, shown_copies, spread, truth_of_node
 
 _ROUNDING = 1e-9
 
@@ -53,17 +57,20 @@ class EstimateScope(ComponentScope):
     A Gaussian's band is `sigmas` standard deviations to each side; a set's is its exact extent,
     hatched if it is not proved. An error outside its band gets a cross. Given the packets and the model, it marks the
     measurements that read one state directly. What a filter's gate has rejected gets a cross too.
+
+    Copies are drawn as a band from the least of their estimates to the greatest, and one `node` is drawn in full.
     """
 
     inputs = {
-        "truth": Input(SignalPort, "The true state", optional=True),
-        "estimate": Input(EstimatePort, "One or more estimates of the same state", many=True),
+        "truth": Input(SignalPort, "The true state", optional=True, gathers=True),
+        "estimate": Input(EstimatePort, "One or more estimates of the same state", many=True, gathers=True),
         "packets": Input(PacketPort, "Measurements to mark", optional=True),
         "model": Input(SystemPort, "Says which state each measurement reads", optional=True),
     }
 
     show: Literal["estimate", "error", "both"] = parameter("estimate", help="The error is estimate less truth")
     sigmas: float = parameter(2, above=0, help="Half-width of a Gaussian's band")
+    node: int = NODE
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._estimates = Estimates(wiring, self.warn, "extent")
@@ -71,11 +78,13 @@ class EstimateScope(ComponentScope):
         if self.show != "estimate" and self._estimates.truth is None:
             raise InputError("errors cannot be shown unless 'truth' is wired", parameter="show")
         self._packets = wiring.optional("packets", PacketPort)
-        self._rejected = {
-            source: (wiring.tap(port.claim.rejected), port.claim.rejected.period)
-            for source, port in self._estimates.ports.items()
-            if port.claim.rejected
-        }
+        check_node(self.node, *self._estimates.copies.values())
+        self._rejected: dict[str, tuple[str, int, Array]] = {}
+        for source, whole in self._estimates.ports.items():
+            copies = wiring.copies("estimate").get(source)
+            for members, port in copies.groups if copies else [(np.array([self.node - 1]), whole)]:
+                if port.claim.rejected and (is_shown := members == self.node - 1).any():
+                    self._rejected[source] = wiring.tap(port.claim.rejected), port.claim.rejected.period, is_shown
         self._readings = self._direct_readings(wiring, self._packets) if self._packets else []
         return {}
 
@@ -94,8 +103,10 @@ class EstimateScope(ComponentScope):
 
     def _rejections(self, frame: Frame, source: str, k: Array, state: int, centre: Array) -> Array:
         """Where to mark what a gate rejected: at the measurement if that is shown, and else on the estimate."""
-        name, period = self._rejected[source]
-        y = self.shown(frame[name].y)[np.searchsorted(frame.ticks(period), k)]
+        name, period, is_shown = self._rejected[source]
+        y = self.shown(by_copy(frame[name].y, len(is_shown))[is_shown.argmax()])[
+            np.searchsorted(frame.ticks(period), k)
+        ]
         readings = [each for each in self._readings if self._packets and self._packets.size == y.shape[1]]
         marks = np.where(np.isnan(np.delete(y, [j for j, _, _ in readings], axis=1)).all(axis=1), np.nan, centre)
         for j, i, scale in readings:
@@ -108,15 +119,21 @@ class EstimateScope(ComponentScope):
         errors = {
             i: Axes(f"error in {names[i]}", column=1, settles=True) for i in self._states if self.show != "estimate"
         }
-        for colour, (source, k, x, region, truth) in enumerate(self._estimates.align(frame)):
+        colours = count()
+        for aligned in self._estimates.align(frame):
+            wire, centres = aligned.source, self._estimates.beside_truth(aligned.source, aligned.x, frame)
+            if copies := self._estimates.copies.get(wire):
+                yield from self._spreads(aligned, centres, values, errors, next(colours))
+                aligned, centres = of_node(aligned, copies, self.node), by_copy(centres, copies)[self.node - 1]
+            (source, k, x, region, truth), colour = aligned, next(colours)
             assert region
             (scale, band), claim = band_of(source, region.port, self.sigmas), region.port.claim
             below, above = (scale * each[0] for each in shown_run(self, region).reach)
-            centres = self.shown(self._estimates.beside_truth(source, x, frame))
+            centres = self.shown(centres)
             for i, axes in values.items():
                 centre = centres[:, i]
-                if source in self._rejected:
-                    marks = self._rejections(frame, source, k, i, centre)
+                if wire in self._rejected:
+                    marks = self._rejections(frame, wire, k, i, centre)
                     yield Line(axes, f"{source} rejected", k, marks, colour=colour, style="marked")
                 yield Line(axes, source, k, centre, colour=colour)
                 yield Band(axes, band, k, centre - below[:, i], centre + above[:, i], colour=colour, __claim__=claim)
@@ -125,16 +142,41 @@ class EstimateScope(ComponentScope):
                 error = self.shown(x)[:, i] - self.shown(truth)[:, i]
                 yield Line(axes, source, k, error, colour=colour)
                 yield Band(axes, band, k, -above[:, i], below[:, i], colour=colour, __claim__=claim)
-                reach = np.where(error > 0, below[:, i], above[:, i])
-                outside = np.abs(error) > reach + _ROUNDING * (reach + np.abs(self.shown(truth)[:, i]))
+                outside = _is_outside(error, below[:, i], above[:, i], self.shown(truth)[:, i])
                 yield Line(
                     axes, f"{source} outside", k, np.where(outside, error, np.nan), colour=colour, style="marked"
                 )
         if self._estimates.truth:
             k = frame.ticks(self._estimates.truth.period)
-            yield from (Line(axes, "truth", k, self.shown(frame["truth"])[:, i]) for i, axes in values.items())
+            truth = self.shown(truth_of_node(self._estimates, frame["truth"], self.node))
+            label = f"truth[{self.node}]" if self._estimates.truths else "truth"
+            yield from (Line(axes, label, k, truth[:, i]) for i, axes in values.items())
         if self._packets and values:
             k, y = frame.ticks(self._packets.period), self.shown(frame["packets"].y)
             for j, i, scale in self._readings:
                 label = self._packets.labels[j] if self._packets.labels else f"y{j + 1}"
                 yield Line(values[i], label, k, y[:, j] / scale, style="points")
+
+    def _spreads(
+        self, whole: Aligned, centres: Array, values: Mapping[int, Axes], errors: Mapping[int, Axes], colour: int
+    ) -> Iterator[Trace]:
+        """A set that is not drawn in full still gets its crosses: at each tick, the furthest error that is outside."""
+        source, k, x, region, truth = whole
+        shown = partial(shown_copies, self, copies=self._estimates.copies[source])
+        yield from (spread(axes, source, k, shown(centres)[:, :, i], colour) for i, axes in values.items())
+        if errors:
+            assert region and truth is not None
+            error = shown(x) - shown(truth)
+            yield from (spread(axes, source, k, error[:, :, i], colour) for i, axes in errors.items())
+            if is_set(region.port):
+                below, above = Region(region.port, region.port.map(shown, region.data)).reach
+                beyond = error * _is_outside(error, below, above, shown(truth))
+                furthest = np.take_along_axis(beyond, np.abs(beyond).argmax(axis=0)[None], 0)[0]
+                marks = np.where(furthest != 0, furthest, np.nan)
+                for i, axes in errors.items():
+                    yield Line(axes, f"{source} outside", k, marks[:, i], colour=colour, style="marked")
+
+
+def _is_outside(error: Array, below: Array, above: Array, truth: Array) -> Array:
+    reach = np.where(error > 0, below, above)
+    return np.asarray(np.abs(error) > reach + _ROUNDING * (reach + np.abs(truth)))

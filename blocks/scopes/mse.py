@@ -22,25 +22,35 @@ from ...framework import (
     parameter,
 )
 from ...framework.time_base import with_unit
-from ..metrics.estimates import Estimates, warn_if_mixed
+from ..metrics.estimates import TRUTH, Estimates, warn_if_mixed
+from .copies import mean_of
 
 
 class MseScope(Scope):
     """Mean squared error over the runs at each tick, against what each estimate claims.
 
     The claim, drawn dashed, is the mean trace of P. An honest Gaussian's error follows it, and a
-    set's stays below it.
+    set's stays below it. Copies are averaged with the runs.
     """
 
     pools = "mean"
     inputs = {
-        "truth": Input(SignalPort, "The true state"),
-        "estimate": Input((EstimatePort, SignalPort), "One or more estimates of it", many=True),
+        "truth": TRUTH,
+        "estimate": Input((EstimatePort, SignalPort), "One or more estimates of it", many=True, gathers=True),
     }
 
     scale: Literal["linear", "log", "decibels"] = parameter("linear", help="Of the vertical axis")
     claims: bool = parameter(True, help="Draw each estimate's claim")
     each_component: bool = parameter(False, help="One plot for each component, in place of their sum")
+
+    def input_ports(self) -> Mapping[str, Input]:
+        """A subclass may draw from each wire's own description, so it is given copies one by one."""
+        if type(self) is MseScope:
+            return self.inputs
+        return {
+            name: replace(each, gathers=False) if each in MseScope.inputs.values() else each
+            for name, each in self.inputs.items()
+        }
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._estimates = estimates = (
@@ -49,7 +59,7 @@ class MseScope(Scope):
         warn_if_mixed(estimates.ports, self.warn)
         plots = [(f"MSE of {name}", unit) for name, unit in zip(estimates.names, estimates.units, strict=True)]
         if not self.each_component:
-            plots = [("mean squared error", estimates.units[0] if len(set(estimates.units)) == 1 else "")]
+            plots = [("mean squared error", estimates.unit)]
         self._axes = [
             Axes(
                 with_unit(name, "dB" if self.scale == "decibels" else _squared(unit)),
@@ -64,7 +74,7 @@ class MseScope(Scope):
         for colour, (source, k, x, region, truth) in enumerate(self._estimates.align(frame)):
             assert truth is not None
             for axes, y in self._plotted(np.square(x - truth)):
-                yield Line(axes, source, k, y, colour=colour)
+                yield Line(axes, mean_of(source, self._estimates.copies.get(source, 0)), k, y, colour=colour)
             if self.claims and region:
                 label = f"{source}'s {'claim' if isinstance(region.port, GaussianPort) else 'bound'}"
                 for axes, y in self._plotted(region.squares):

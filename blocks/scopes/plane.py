@@ -24,6 +24,7 @@ from ...framework import (
 )
 from ..metrics.estimates import Estimates
 from ..signals.regions import Region
+from .copies import NODE, all_of, check_node, of_node, shown_copies, truth_of_node
 from .estimate import band_of, shown_run, state_names
 
 _TRACK_POINTS = 3000
@@ -34,20 +35,23 @@ class PlaneScope(Scope):
 
     A set's outline is its shadow on the plane. A Gaussian's ellipse reaches `sigmas` standard
     deviations; at 2 it holds the state 86% of the time. A single state has no plane, and nothing is drawn.
+    Copies are drawn as a point each, and one `node` has its track and outline.
     """
 
     inputs = {
-        "truth": Input(SignalPort, "The true state", optional=True),
-        "estimate": Input(EstimatePort, "One or more estimates of the same state", many=True),
+        "truth": Input(SignalPort, "The true state", optional=True, gathers=True),
+        "estimate": Input(EstimatePort, "One or more estimates of the same state", many=True, gathers=True),
     }
 
     components: list[int] | None = parameter(None, at_least=1, help="Two, counting from 1; the first two if empty")
     sigmas: float = parameter(2, above=0, help="Size of a Gaussian's ellipse")
     ellipses: int = parameter(0, at_least=0, at_most=1000, help="The most earlier ellipses to leave along the track")
     equal: bool = parameter(False, help="One scale both ways, as on a map")
+    node: int = NODE
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._estimates = Estimates(wiring, self.warn, "extent")
+        check_node(self.node, *self._estimates.copies.values())
         # A graph that is given a system of one state should still run.
         self._idle = self.components is None and self._estimates.size == 1
         components = self.components or [1, min(2, self._estimates.size)]
@@ -70,14 +74,20 @@ class PlaneScope(Scope):
         if self._idle:
             return
         axes, pair = self._axes, self._pair
-        for colour, (source, k, x, region, _) in enumerate(self._estimates.align(frame)):
-            assert region
+        for colour, aligned in enumerate(self._estimates.align(frame)):
+            wire, k = aligned.source, aligned.k
             if not len(k):
                 continue
+            if copies := self._estimates.copies.get(wire):
+                points = shown_copies(self, aligned.x, copies)[:, -1, pair]
+                yield Drawing(axes, all_of(wire, copies), k, *points.T, colour=colour, style="points")
+                aligned = of_node(aligned, copies, self.node)
+            source, _, x, region, _ = aligned
+            assert region
             (scale, label), claim = band_of(source, region.port, self.sigmas), region.port.claim
-            yield Drawing(axes, source, k, *self._tracks[source].add(self.shown(x)[:, pair]).T, colour=colour)
+            yield Drawing(axes, source, k, *self._tracks[wire].add(self.shown(x)[:, pair]).T, colour=colour)
             # The first is only the prior, and the last is the moving one.
-            outlines = self._trails[source].add(
+            outlines = self._trails[wire].add(
                 np.arange(len(k)), partial(self._outlines, shown_run(self, region), scale)
             )
             yield Drawing(
@@ -85,8 +95,8 @@ class PlaneScope(Scope):
             )
             yield Drawing(axes, "", k, *_strokes(outlines[1:]), colour=colour, fit=False, __claim__=claim)
         if self._estimates.truth and frame["truth"].shape[1]:
-            track = self._truth.add(self.shown(frame["truth"])[:, pair])
-            yield Drawing(axes, "truth", frame.k, *track.T)
+            track = self._truth.add(self.shown(truth_of_node(self._estimates, frame["truth"], self.node))[:, pair])
+            yield Drawing(axes, f"truth[{self.node}]" if self._estimates.truths else "truth", frame.k, *track.T)
             yield Drawing(axes, "", frame.k, *track[-1:].T, style="points")
 
     def _outlines(self, region: Region, scale: float, samples: Array) -> Array:

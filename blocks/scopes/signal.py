@@ -6,7 +6,9 @@ from ...framework import Axes, Frame, Input, Line, PacketPort, Port, SignalPort,
 from ...framework.arrays import flat
 from ...framework.ports import component_names, units_of
 from ...framework.time_base import with_unit
+from ..metrics.crowds import counts_on
 from .components import ComponentScope
+from .copies import NODE, check_node, shown_copies, spread
 
 
 def line_name(source: str, port: Port, i: int, size: int) -> str:
@@ -19,16 +21,22 @@ def _is_named(port: Port) -> bool:
 
 
 class SignalScope(ComponentScope):
-    """Signals as lines and packets as points, in one plot or in one for each component."""
+    """Signals as lines and packets as points, in one plot or in one for each component.
 
-    inputs = {"input": Input((SignalPort, PacketPort), "What to show", many=True)}
+    Copies are drawn as a band from the least to the greatest, with one `node` by itself.
+    """
+
+    inputs = {"input": Input((SignalPort, PacketPort), "What to show", many=True, gathers=True)}
 
     label: str = parameter("value", help="Label of the vertical axis")
     log: bool = parameter(False, help="Logarithmic vertical axis")
     each_component: bool = parameter(False, help="One plot for each component, in which the inputs are compared")
+    node: int = NODE
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._ports = wiring.many("input", Port)
+        self._copies = counts_on(wiring, "input")
+        check_node(self.node, *self._copies.values())
         self._lines = [
             (source, i, line_name(source, port, i, port.size))
             for source, port in self._ports.items()
@@ -55,7 +63,9 @@ class SignalScope(ComponentScope):
                 axes, label, colour = Axes(self.label, log=self.log), name, line
             port, data = self._ports[source], frame["input"][source]
             k = frame.ticks(port.period)
-            if isinstance(port, PacketPort):
-                yield Line(axes, label, k, self.shown(data.y)[:, i], colour=colour, style="points")
-            else:
-                yield Line(axes, label, k, self.shown(flat(data))[:, i], colour=colour)
+            is_packets, copies = isinstance(port, PacketPort), self._copies.get(source, 0)
+            values = shown_copies(self, (data.y if is_packets else flat(data))[:, :, i], copies or 1)
+            if copies:
+                yield spread(axes, label, k, values, colour)
+            label, y = (f"{label}[{self.node}]", values[self.node - 1]) if copies else (label, values[0])
+            yield Line(axes, label, k, y, colour=colour, style="points" if is_packets else "solid")

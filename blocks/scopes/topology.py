@@ -1,13 +1,13 @@
 """A network's nodes and links, with each node's error."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
 from ...framework import (
     Array,
     Axes,
-    Drawing,
     EstimatePort,
     Frame,
     Input,
@@ -23,113 +23,115 @@ from ...framework import (
     plural,
     size_text,
 )
-from ..metrics.estimates import Estimates
-from ..network.adjacency import ADJACENCY, Topology, read_topology
-from ..signals.regions import is_set, offers
-from .estimate import shown_run
+from ..metrics.disagreement import CENTRAL, Network
+from ..metrics.estimates import TRUTH, Estimates
+from ..network.adjacency import ADJACENCY, read_topology
+from ..network.topology import TopologyPort
+from ..signals.regions import Region, is_set, offers
+from .copies import NODE, check_node, mean_of, shown_copies, spread
+from .diagrams import ColouredNodes, SizedNodes, layout
 
-_MAP = Axes("network", across="", equal=True, bare=True)
 _ERROR = Axes("error's length", column=1, log=True)
-_ANGLES = np.linspace(0, 2 * np.pi, 41)
+_APART = Axes("distance", column=1)
 _MOST_NAMED = 12
-_MOST_SPRUNG = 200  # nodes; the layout by springs is cubic in their number
 
 
 class TopologyScope(Scope):
-    """The network as a diagram, beside each node's error over time.
+    """The network as a diagram, beside its nodes' errors over time.
 
-    Wire the nodes' estimates in order. An arrow points to the node that hears. A node's disc has an
-    area in proportion to its root mean square error so far, which is written beside it. A cross
-    marks a node whose set the state has left.
+    Wire the nodes' estimates in order, or as copies. An arrow points to the node that hears, and a cross marks
+    a node whose set the state has left. A node's colour shows its root mean square error so far, and a link of a
+    wired `topology` is lit while packets arrive on it. The errors are drawn as a band, with that of one `node`,
+    which a click in the editor chooses. Below are the nodes' disagreement, and their gap to `central`.
+
+    Up to 12 separate wires with an `adjacency` each have a curve, and a disc whose area shows the error.
     """
 
     inputs = {
-        "truth": Input(SignalPort, "The true state"),
-        "estimate": Input((EstimatePort, SignalPort), "One for each node, in order", many=True),
+        "truth": TRUTH,
+        "estimate": Input(
+            (EstimatePort, SignalPort), "One for each node, in order, or copies", many=True, gathers=True
+        ),
+        "topology": Input(TopologyPort, "The links, in place of `adjacency`", optional=True),
+        "central": CENTRAL,
     }
 
-    adjacency: Array = ADJACENCY
-    positions: Array | None = parameter(None, help="A row [x y] for each node; laid out by their links if empty")
+    adjacency: Array | None = parameter(
+        None, at_least=0, help=f"{ADJACENCY.help}; not used if `topology` is wired", example=ADJACENCY.example
+    )
+    positions: Array | None = parameter(
+        None, help="A row [x y] for each node; if empty, the topology's places, or else laid out by their links"
+    )
+    node: int = NODE
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._estimates, self._hears = Estimates(wiring, self.warn), read_topology(self.adjacency)
-        nodes, wired = len(self._hears), len(self._estimates.ports)
-        if wired != nodes:
-            cause = f"it has {plural(nodes, 'node')}, but 'estimate' has {plural(wired, 'wire')}"
-            raise InputError(cause, parameter="adjacency")
+        self._estimates = estimates = Estimates(wiring, self.warn)
+        self._network = Network(wiring, estimates, list(estimates.ports))
+        self._topology = topology = wiring.optional("topology", TopologyPort)
+        if topology:
+            nodes, self._links = topology.nodes, np.column_stack([topology.senders, topology.receivers])
+        elif self.adjacency is None:
+            raise InputError("give it a value, or wire a topology to 'topology'", parameter="adjacency")
+        else:
+            hears = read_topology(self.adjacency)
+            links = [(heard, node) for node, row in enumerate(hears) for heard in row if heard != node]
+            nodes, self._links = len(hears), np.array(links, int).reshape(-1, 2)
+        if (wired := self._network.nodes) != nodes:
+            brought = plural(wired, "node" if estimates.copies else "wire")
+            cause = f"it has {plural(nodes, 'node')}, but 'estimate' has {brought}"
+            raise wiring.refusal("topology", cause) if topology else InputError(cause, parameter="adjacency")
         if self.positions is not None and np.atleast_2d(self.positions).shape != (nodes, 2):
             cause = f"it is {size_text(self.positions.shape)}, but {nodes} by 2 is needed"
             raise InputError(cause, parameter="positions")
+        check_node(self.node, nodes)
+        self._is_named = nodes <= _MOST_NAMED and not (topology or estimates.copies)
         return {}
 
     def start(self, run: Run) -> None:
         super().start(run)
-        nodes = len(self._hears)
+        nodes = self._network.nodes
         self._squares, self._counts, self._escaped = np.zeros(nodes), np.zeros(nodes), np.zeros(nodes, dtype=bool)
-        self._diagram: _Diagram | None = None
+        self._diagram: SizedNodes | ColouredNodes | None = None
+        self._ages: Array | None = None
 
     def draw(self, frame: Frame) -> Iterator[Trace]:
-        named = len(self._hears) <= _MOST_NAMED
-        lines = []
-        for node, (source, k, x, region, truth) in enumerate(self._estimates.align(frame)):
-            assert truth is not None
-            x, truth = self.shown(x), self.shown(truth)
-            error = np.hypot.reduce(x - truth, axis=1, initial=0)
-            self._squares[node] += np.square(error).sum()
-            self._counts[node] += len(k)
-            lines.append(Line(_ERROR, source if named else f"node {node + 1}", k, error, colour=node))
-            if region and len(k) and is_set(region.port) and offers(region.port, "contains"):
-                self._escaped[node] |= not shown_run(self, region).contains(truth[None]).all()
-        self._diagram = self._diagram or _Diagram(self._hears, self.positions)
+        wires = list(self._measure(frame))
+        self._diagram = diagram = self._diagram or self._new_diagram()
         errors = np.sqrt(self._squares / np.maximum(self._counts, 1))
-        yield from self._diagram.drawings(frame.k, errors, self._escaped, named)
-        yield from lines[:_MOST_NAMED]
+        if isinstance(diagram, SizedNodes):
+            yield from diagram.drawings(frame.k, errors, self._escaped)
+            yield from (Line(_ERROR, source, k, each[0], colour=node) for node, (source, k, each) in enumerate(wires))
+        else:
+            if self._topology and frame["topology"].age.shape[1]:
+                self._ages = self.shown(frame["topology"].age)[-1].copy()
+            yield from diagram.drawings(frame.k, errors, self._escaped, self._ages)
+            period = self._network.period
+            k, lengths = frame.ticks(period), np.vstack([each[:, k % period == 0] for _, k, each in wires])
+            yield spread(_ERROR, "nodes", k, lengths, 0)
+            yield Line(_ERROR, mean_of("nodes", len(lengths)), k, lengths.mean(axis=0), colour=0)
+            yield Line(_ERROR, f"node {self.node}", k, lengths[self.node - 1])
+        if self._network.central or not self._is_named:
+            k, *distances = self._network.apart(frame, self.run - self._first_run)
+            for label, squares, colour in zip(("disagreement", "gap to central"), distances, (4, 3), strict=True):
+                if squares is not None:
+                    yield Line(_APART, label, k, np.sqrt(squares[:, 0].mean(axis=0)), colour=colour)
 
+    def _measure(self, frame: Frame) -> Iterator[tuple[str, Array, Array]]:
+        """Each wire's name, its ticks, and the lengths of its nodes' errors."""
+        own = slice(0)
+        for source, k, x, region, truth in self._estimates.align(frame):
+            assert truth is not None
+            copies = self._estimates.copies.get(source, 1)
+            own, truth = slice(own.stop, own.stop + copies), shown_copies(self, truth, copies)
+            error = np.hypot.reduce(shown_copies(self, x, copies) - truth, axis=2, initial=0)
+            self._squares[own] += np.square(error).sum(axis=1)
+            self._counts[own] += len(k)
+            if region and len(k) and is_set(region.port) and offers(region.port, "contains"):
+                shown = region.port.map(partial(shown_copies, self, copies=copies), region.data)
+                self._escaped[own] |= ~Region(region.port, shown).contains(truth).all(axis=1)
+            yield source, k, error
 
-class _Diagram:
-    """Points are complex numbers here, so that turning one is a product."""
-
-    def __init__(self, hears: Topology, positions: Array | None) -> None:
-        self._links = links = [(heard, node) for node, row in enumerate(hears) for heard in row if heard != node]
-        self._points = points = _layout(len(hears), links) if positions is None else np.atleast_2d(positions) @ [1, 1j]
-        gaps = np.abs(points[:, None] - points)
-        self._radius = radius = 0.2 * gaps[gaps > 0].min() if gaps.any() else 1.0
-        start, end = points[np.array([link for link in links if gaps[link]], dtype=int).reshape(-1, 2).T]
-        way = radius * (end - start) / np.abs(end - start)
-        tip, barb, lift = end - way, 0.4 * np.exp(0.4j), np.full(len(way), complex(np.nan, np.nan))
-        strokes = start + way, tip, lift, tip - way * barb, tip, tip - way * barb.conjugate(), lift
-        self._arrows = np.column_stack(strokes).ravel()
-
-    def drawings(self, k: Array, errors: Array, escaped: Array, named: bool) -> Iterator[Drawing]:
-        points, radius, circle = self._points, self._radius, np.exp(1j * _ANGLES)
-        rims = np.pad(points[:, None] + radius * circle, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
-        outlines = np.concatenate([self._arrows, rims])
-        yield Drawing(_MAP, "", k, outlines.real, outlines.imag)
-        for node, share in enumerate(errors / (errors.max() or 1)):
-            disc = points[node] + radius * np.sqrt(share) * circle
-            yield Drawing(_MAP, "", k, disc.real, disc.imag, colour=node, style="area")
-        crosses = points[escaped] + 0.6j * radius
-        yield Drawing(_MAP, "outside its bound", k, crosses.real, crosses.imag, style="marked")
-        if named:
-            free = np.array([self._free_side(node) for node in range(len(points))])
-            places = np.concatenate([points, points + radius * (2.4 * free.real + 1.6j * free.imag)])
-            texts = (*(str(node + 1) for node in range(len(points))), *(f"{error:.3g}" for error in errors))
-            yield Drawing(_MAP, "", k, places.real, places.imag, style="text", texts=texts)
-
-    def _free_side(self, node: int) -> complex:
-        """The direction from a node that is furthest from its links, and of those the most outward."""
-        here, sides = self._points[node], np.exp(1j * _ANGLES[::5])
-        others = [self._points[sum(link) - node] for link in self._links if node in link]
-        turns = np.abs(np.angle(sides[:, None] * np.conj(np.array([self._points.mean(), *others]) - here)))
-        return complex(sides[np.argmax(turns[:, 1:].min(axis=1, initial=np.pi) + 0.01 * turns[:, 0])])
-
-
-def _layout(nodes: int, links: list[tuple[int, int]]) -> Array:
-    import networkx as nx
-
-    graph = nx.empty_graph(nodes)
-    graph.add_edges_from(links)
-    # Springs would draw a short chain as a line, and pile up the parts of a broken network.
-    sprung = 6 < nodes <= _MOST_SPRUNG and nx.is_connected(graph)
-    places = nx.kamada_kawai_layout(graph) if sprung else nx.circular_layout(graph)
-    return np.array([complex(*places[node]) * 1j for node in range(nodes)])
+    def _new_diagram(self) -> SizedNodes | ColouredNodes:
+        places = self._topology.positions if self._topology and self.positions is None else self.positions
+        points = layout(self._network.nodes, self._links) if places is None else np.atleast_2d(places) @ [1, 1j]
+        return SizedNodes(points, self._links) if self._is_named else ColouredNodes(points, self._links, self.node)

@@ -1,5 +1,6 @@
 """Tables on standard output."""
 
+import re
 import shutil
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,6 +17,8 @@ from ..results.result import Result
 from ..studies.columns import cells_of, metric_names, origin_of
 from ..studies.table import Table
 from ..studies.table_files import shown_names, shown_value
+
+_OF_ONE_COPY = re.compile(r"_by_copy_\d+$")
 
 
 def aside(in_json: bool) -> AbstractContextManager[object]:
@@ -69,7 +72,9 @@ def print_sweep(graph: str, table: Table) -> None:
     if not table.complete:
         keys.append(["status", *(cell.status for cell in cells)])
     pages = [keys]
-    for name in shown_names(metric_names(cells)):
+    names = shown_names(metric_names(cells))
+    of_one_copy = set(filter(_OF_ONE_COPY.search, names))
+    for name in (name for name in names if name not in of_one_copy):
         column = [name, *(shown_value(cell, name) for cell in cells)]
         if len(pages[-1]) > len(keys) and sum(max(map(len, each)) + 2 for each in (*pages[-1], column)) > _width():
             pages.append(keys)
@@ -78,6 +83,8 @@ def print_sweep(graph: str, table: Table) -> None:
         headings, *rows = zip(*page, strict=True)
         click.echo()
         print_table(rows, headings)
+    if of_one_copy:
+        click.echo("\nThe figures of single copies are not printed; --out saves them.")
 
 
 def _width() -> int:

@@ -13,6 +13,7 @@ FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 _INK = "#222222"
 _WARNING = "#b03018"
 _CHARACTERS, _HANDLE = 165, 9  # the widths of the figure and of a legend's sample, in its letters
+_MAP_PIXELS = 300  # the side of a plot of nodes
 STYLE: Any = {
     "font.size": 9,
     "text.parse_math": False,  # a label is a user's text, never markup
@@ -55,7 +56,7 @@ def _paint_picture(panel: Any, picture: Picture) -> None:
             timeline = timeline if plot.across else timeline or axes
             for curve in plot.curves:
                 timed = curve if plot.across else curve._replace(x=picture.time_base.times(curve.x))
-                handles[curve.label] = _paint_curve(axes, timed)
+                handles[curve.label] = _paint_curve(axes, timed, plot)
             _dress(axes, plot, in_ticks=not picture.time_base.tick)
             if plot.across or plot is column[-1]:
                 axes.set_xlabel(plot.axes.across if plot.across else picture.time_base.label)
@@ -67,7 +68,10 @@ def _paint_picture(panel: Any, picture: Picture) -> None:
         entry = max(map(len, labels)) + _HANDLE
         beside_title = 1.3 * len(picture.title) + min(len(labels), 5) * entry <= _CHARACTERS
         place, count = ("outside upper right", 5) if beside_title else ("outside lower center", _CHARACTERS // entry)
-        panel.legend(artists, labels, loc=place, ncols=max(1, min(len(labels), count)), frameon=False)
+        legend = panel.legend(artists, labels, loc=place, ncols=max(1, min(len(labels), count)), frameon=False)
+        for sample, curve in zip(legend.legend_handles, picture.legend(), strict=True):
+            if curve.style == "discs":
+                sample.set_markersize(8)
 
 
 def _dress(axes: Any, plot: Plot, in_ticks: bool) -> None:
@@ -97,8 +101,13 @@ def _dress(axes: Any, plot: Plot, in_ticks: bool) -> None:
         axes.grid(True)
 
 
-def _paint_curve(axes: Any, curve: Curve) -> Any:
+def _paint_curve(axes: Any, curve: Curve, plot: Plot) -> Any:
     colour = curve.colour or _INK
+    disc = 0.75 * plot.nodes.diameter(_MAP_PIXELS) if plot.nodes else 0  # in points
+    if curve.style == "discs":
+        return axes.plot(curve.x, curve.y, "o", color=colour, markersize=disc, markeredgewidth=0, zorder=2.5)[0]
+    if curve.style == "ring":
+        return axes.plot(curve.x, curve.y, "o", color=colour, markersize=disc + 4, fillstyle="none", zorder=3)[0]
     filling = {"color": colour, "alpha": OPACITY.get(curve.style), "lw": 0}
     if curve.mark:
         filling = {"facecolor": "none", "edgecolor": colour, "alpha": 0.55, "hatch": "////", "lw": 0}
@@ -111,9 +120,11 @@ def _paint_curve(axes: Any, curve: Curve) -> Any:
             axes.text(x, y, text, color=colour, ha="center", va="center")
         return None
     if curve.style == "marked":
-        return axes.plot(curve.x, curve.y, "x", color=colour, markersize=5, zorder=3)[0]
+        return axes.plot(curve.x, curve.y, "x", color=colour, markersize=max(5, disc), zorder=3)[0]
     if curve.style == "points":
         return axes.plot(curve.x, curve.y, ".", color=colour, markersize=3.5)[0]
-    return axes.plot(curve.x, curve.y, color=colour, linestyle="dotted" if curve.mark else curve.style, linewidth=1.1)[
+    dashes = "dotted" if curve.mark else "dashed" if curve.style == "dashed" else "solid"
+    width = min(1.1, disc / 12) if disc else 1.1
+    return axes.plot(curve.x, curve.y, color=colour, linestyle=dashes, linewidth=width, alpha=OPACITY.get(curve.style))[
         0
     ]

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from .nodes import Nodes
 from .pictures import Curve, Plot, palette_colour
 from .traces import Axes, Band, Drawing, Line, Raster, Trace
 
@@ -119,24 +120,24 @@ def _weave(even: Array, odd: Array) -> Array:
 
 
 def _plane(axes: Axes, drawings: list[Drawing]) -> Plot:
-    curves = [
-        Curve(
-            each.style,
-            each.label,
-            palette_colour(each.colour),
-            *_finite(each.x, each.y),
-            None,
-            each.texts,
-            each.__claim__,
-        )
-        for each in drawings
-    ]
+    curves = [curve for each in drawings for curve in _shapes(each)]
     fitted = [each for each in drawings if each.fit]
     upright = _padded(*_span([each.y for each in fitted], axes.log), axes.log)
     across = _padded(*_span([each.x for each in fitted], False), False)
     if any(each.texts for each in drawings):  # a text reaches beyond its point
         across = _padded(*_padded(*across, False), False)
-    return Plot(axes, curves, upright, across)
+    nodes = next((each for each in drawings if isinstance(each, Nodes)), None)
+    return Plot(axes, curves, _padded(*upright, axes.log) if nodes else upright, across, nodes)
+
+
+def _shapes(drawing: Drawing) -> Iterator[Curve]:
+    x, y = _finite(drawing.x, drawing.y)
+    if isinstance(drawing, Nodes):
+        yield from (Curve("discs", label, colour, x[own], y[own]) for label, colour, own in drawing.classes())
+        yield Curve("ring", "", None, x[[drawing.chosen - 1]], y[[drawing.chosen - 1]])
+    else:
+        colour = palette_colour(drawing.colour)
+        yield Curve(drawing.style, drawing.label, colour, x, y, None, drawing.texts, drawing.__claim__)
 
 
 def _finite(x: Array, y: Array) -> tuple[Array, Array]:

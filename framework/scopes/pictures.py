@@ -8,16 +8,17 @@ import numpy as np
 from ..arrays import Array
 from ..claims import Claim
 from ..time_base import TimeBase
+from .nodes import Nodes
 from .traces import Axes
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9")
 
-OPACITY = {"band": 0.22, "marks": 0.9, "area": 0.22}
+OPACITY = {"band": 0.22, "marks": 0.9, "area": 0.22, "faint": 0.3}
 
 
 class Curve(NamedTuple):
-    style: Literal["solid", "dashed", "points", "marked", "band", "marks", "area", "text"]
+    style: Literal["solid", "dashed", "faint", "points", "marked", "band", "marks", "area", "text", "discs", "ring"]
     label: str
     colour: str | None
     x: Array
@@ -38,6 +39,8 @@ class Plot(NamedTuple):
     limits: tuple[float, float]
     across: tuple[float, float] | None = None
     """The horizontal limits of a plot that is not over time."""
+    nodes: Nodes | None = None
+    """What its discs stand for."""
 
     def height(self) -> float:
         rows = 0.25 * len(self.axes.rows[:16])

@@ -84,7 +84,7 @@ class Drawing(Trace):
     x: Array
     y: Array
     _: KW_ONLY
-    style: Literal["solid", "dashed", "points", "marked", "area", "text"] = "solid"
+    style: Literal["solid", "dashed", "faint", "points", "marked", "area", "text"] = "solid"
     texts: tuple[str, ...] = ()
 
 

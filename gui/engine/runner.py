@@ -38,22 +38,29 @@ class Runner(QObject):
         self._stale = False  # the engine has not heard of a change of probe or slider
         self._next: Start | Stop | None = None
         self._owed = 0.0  # ticks that have been allowed and not yet asked for
+        self._hurry_to = 0
         self._clock = self._asked_at = 0.0
         self._timer = QTimer(self, interval=_MILLISECONDS_A_FRAME, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._ask)
         self._grace = QTimer(self, singleShot=True, interval=_GRACE_MILLISECONDS)
         self._grace.timeout.connect(self._give_up_waiting)
 
-    def start(self, document: Document, paused: bool = False) -> None:
+    @property
+    def reached(self) -> int:
+        """The tick that the run is at, or is hurrying back to."""
+        return max(self.latest.tick, self._hurry_to)
+
+    def start(self, document: Document, paused: bool = False, hurry_to: int = 0) -> None:
+        """Up to the tick `hurry_to` it goes at full speed, even if it is paused."""
         self.latest, self.progress, self.running, self.paused = Update(), None, True, paused
         self._document, self._tuned, self._owed, self._compared = document, {}, 0.0, (None, False)
-        self._added = {}
+        self._added, self._hurry_to = {}, hurry_to
         self._interrupt(Start(document, self._probe))
         self._timer.start()
         self.changed.emit()
 
     def pause(self, paused: bool) -> None:
-        self.paused, self._owed = paused, 0.0
+        self.paused, self._owed, self._hurry_to = paused, 0.0, 0
         self.changed.emit()
 
     def step(self) -> None:
@@ -118,7 +125,7 @@ class Runner(QObject):
     def _end(self) -> None:
         self._timer.stop()
         self.running = self.paused = False
-        self.progress, self._owed = None, 0.0
+        self.progress, self._owed, self._hurry_to = None, 0.0, 0
         self._ask()
         self.changed.emit()
         self.ended.emit()
@@ -133,6 +140,8 @@ class Runner(QObject):
         if self.child.busy:
             return
         ticks = None if moving and speed is None else int(self._owed)
+        if (behind := self._hurry_to - self.latest.tick) > 0:
+            ticks, self._owed = behind, behind
         if self._next is not None:
             request, self._next = self._next, None
             self.child.ask(request)

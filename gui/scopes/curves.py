@@ -7,7 +7,7 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt.internals import PrimitiveArray
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QBrush, QColor, QPainter, QPen
+from PySide6.QtGui import QBrush, QColor, QImage, QPainter, QPen
 from PySide6.QtWidgets import QApplication
 
 from ...framework import Array
@@ -17,6 +17,7 @@ from .thinning import column_spans
 
 _FAR = 2e4  # pixels; much further out, Qt's coordinates overflow
 _SMOOTH_UP_TO = 700  # points; beyond this, smoothing costs more than it gives
+_LAYERS = {"band": -1, "area": -1, "discs": 1, "ring": 2}  # lines are at 0
 
 
 def colour_of(curve: Curve) -> QColor:
@@ -66,7 +67,7 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
         painter.translate(round(area.left()), round(area.top()))
         painter.scale(1 / ratio, 1 / ratio)
         with np.errstate(all="ignore"):
-            for curve in sorted(self.plot.curves, key=lambda curve: curve.style not in ("band", "area")):
+            for curve in sorted(self.plot.curves, key=self._layer):
                 x = (curve.x - left) / (right - left) * width
                 near = slice(None)
                 if not self.plot.across:
@@ -74,6 +75,15 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
                 y, over = upright(curve.y[near]), None if curve.top is None else upright(curve.top[near])
                 if len(y):
                     self._paint_curve(painter, curve, x[near].clip(-1e6, 1e6), y, over, int(width) + 1, ratio)
+
+    def _layer(self, curve: Curve) -> int:
+        assert self.plot
+        return 3 if self.plot.nodes and curve.style in ("marked", "text") else _LAYERS.get(curve.style, 0)
+
+    def disc(self) -> float:
+        """The diameter of a node, in the screen's points; 0 if the plot has none."""
+        side = min(self._view.width(), self._view.height())
+        return self.plot.nodes.diameter(side) if self.plot and self.plot.nodes else 0
 
     def _paint_curve(
         self, painter: QPainter, curve: Curve, x: Array, y: Array, over: Array | None, width: int, ratio: float
@@ -86,7 +96,11 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
         doubted = Qt.BrushStyle.Dense5Pattern if over is None and curve.style != "area" else Qt.BrushStyle.BDiagPattern
         brush = QBrush(colour, doubted if curve.mark else Qt.BrushStyle.SolidPattern)
         broken = curve.style == "dashed" or curve.mark
-        if curve.style == "text":
+        if curve.style in ("discs", "ring"):
+            self._paint_discs(painter, curve.style, x, y, ratio)
+        elif curve.style == "text":
+            if self.plot.nodes:  # on the discs, which are light under any theme
+                painter.setPen(Qt.GlobalColor.black)
             for at_x, at_y, text in zip(x, y, curve.texts, strict=True):
                 painter.save()
                 painter.translate(at_x, at_y)
@@ -110,15 +124,39 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
                     painter.fillPath(pg.arrayToQPath(*outline), brush)
         elif curve.style == "area":
             painter.fillPath(pg.arrayToQPath(x, y, connect="finite"), brush)
+        elif self.plot.nodes:  # thousands of links, which would be slow as a path
+            lines = np.column_stack([x[:-1], y[:-1], x[1:], y[1:]])
+            self._draw_lines(painter, lines[np.isfinite(x[:-1] + x[1:])])
         else:
             pen = QPen(colour, ratio if ratio > 1 and len(x) <= _SMOOTH_UP_TO else 0)
             if broken:
                 pen.setDashPattern([2, 2] if curve.mark else [5, 3])
             painter.strokePath(pg.arrayToQPath(x, y, connect="finite"), pen)
 
+    def _paint_discs(self, painter: QPainter, style: str, x: Array, y: Array, ratio: float) -> None:
+        ink, radius = painter.pen().color(), ratio * (self.disc() / 2 + 2 * (style == "ring"))
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        if style == "ring":
+            painter.setPen(QPen(ink, 1.5 * ratio))
+            painter.setBrush(Qt.BrushStyle.NoBrush)
+            painter.drawEllipse(QPointF(x[0], y[0]), radius, radius)
+            return
+        # Stamping one image is several times as quick as filling each disc.
+        side = int(2 * radius) + 2
+        stamp = QImage(side, side, QImage.Format.Format_ARGB32_Premultiplied)
+        stamp.fill(0)
+        with QPainter(stamp) as on_stamp:
+            on_stamp.setRenderHint(QPainter.RenderHint.Antialiasing)
+            on_stamp.setPen(Qt.PenStyle.NoPen)
+            on_stamp.setBrush(ink)
+            on_stamp.drawEllipse(QPointF(side / 2, side / 2), radius, radius)
+        for left, top in (np.column_stack([x, y]) - side / 2).round().astype(int).tolist():
+            painter.drawImage(left, top, stamp)
+
     def _paint_marks(self, painter: QPainter, style: str, x: Array, y: Array, ratio: float) -> None:
         shown = np.isfinite(x) & np.isfinite(y)
         x, y, size = np.round(x[shown]) + 0.5, np.round(y[shown]) + 0.5, ratio * (2.5 if style == "marked" else 1.8)
+        size = max(size, ratio * self.disc() / 2)
         if len(x) > _SMOOTH_UP_TO / 2:  # of marks that would cover each other, one will do
             cells = np.unique(x // size * (2 * _FAR) + y // size, return_index=True)[1]
             x, y = x[cells], y[cells]

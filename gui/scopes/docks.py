@@ -24,6 +24,8 @@ _PIXELS_A_PLOT = 330  # of width
 class ScopeDocks(QObject):
     read_out = Signal(str)
     failed = Signal(str)
+    picked = Signal(str, str, int)
+    """With the scope in which a node was clicked, the parameter to set, and the node."""
 
     def __init__(self, window: QMainWindow, draft: Draft) -> None:
         super().__init__(window)
@@ -90,6 +92,7 @@ class ScopeDocks(QObject):
         self._shapes[picture.name] = shape_of(picture)
         view.zoomed.connect(self.zoom)
         view.pointed.connect(self._point)
+        view.picked.connect(partial(self.picked.emit, picture.name))
         view.export_asked.connect(partial(self._export, picture.name))
         self.docks[picture.name].setWidget(view)
 

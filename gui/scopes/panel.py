@@ -18,6 +18,7 @@ from .curves import Curves, scaled
 _AXIS_WIDTH = 62
 _LONGEST_NAME = 20
 _ROOM_TO_GROW = 0.12
+_REACH = 4  # pixels beyond a node's disc
 
 Range = tuple[float, float]
 
@@ -103,9 +104,19 @@ class Panel:
         self._cursor.setVisible(k is not None and not self.plot.across)
         self._cursor.setPos(k or 0)
 
+    def node_at(self, point: PySide6.QtCore.QPointF) -> int | None:
+        """The nearest node within reach of a point of the view, counting from 1."""
+        if not (nodes := self.plot.nodes):
+            return None
+        across, upright = self.view.viewPixelSize()
+        pixels = np.hypot((nodes.x - point.x()) / across, (nodes.y - point.y()) / upright)
+        return int(pixels.argmin()) + 1 if pixels.min() <= self.curves.disc() / 2 + _REACH else None
+
     def read_out(self, point: PySide6.QtCore.QPointF) -> str:
         """What the curves hold at a point of the view."""
         axes = self.plot.axes
+        if (nodes := self.plot.nodes) and (node := self.node_at(point)):
+            return f"node {node}    {nodes.label} {nodes.values[node - 1]:.4g}    click to see it by itself"
         if self.plot.across:
             y = 10 ** min(point.y(), 300) if axes.log else point.y()
             return "" if axes.bare else f"{axes.across} {point.x():.5g}    {axes.label} {y:.5g}"

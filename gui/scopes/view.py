@@ -18,6 +18,7 @@ from .curves import colour_of
 from .panel import Panel, Range
 
 _GLYPHS = {"solid": "\u2501", "dashed": "\u254d", "points": "\u25cf", "marked": "\u00d7"}
+_GLYPHS |= {"faint": _GLYPHS["solid"], "discs": _GLYPHS["points"]}
 
 
 def shape_of(picture: Picture) -> object:
@@ -31,6 +32,8 @@ class ScopeView(QWidget):
     pointed = Signal(object, str)
     """With the tick under the pointer, or None, and what the curves hold there."""
     export_asked = Signal()
+    picked = Signal(str, int)
+    """With the parameter that a click on a node sets, and the node."""
 
     def __init__(self, picture: Picture, bare: bool = False) -> None:
         super().__init__()
@@ -130,6 +133,12 @@ class ScopeView(QWidget):
     def _clicked(self, event: Any) -> None:
         if event.double():
             self.zoomed.emit(None)
+        elif event.button() == Qt.MouseButton.LeftButton:
+            for panel in self.panels.values():
+                if panel.plot.nodes and panel.view.sceneBoundingRect().contains(at := event.scenePos()):
+                    if node := panel.node_at(panel.view.mapSceneToView(at)):
+                        self.picked.emit(panel.plot.nodes.parameter, node)
+                    return
 
 
 def _legend_entry(curve: Curve) -> str:

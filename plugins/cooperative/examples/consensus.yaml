@@ -18,6 +18,7 @@ variables:
   links: "[]"  # row j marks the nodes that j hears; with none, they are placed at random
   rounds: 1
   loss: 0.1
+  shown: 1  # the node that the scopes draw by itself; a click on the network sets it
 
 sliders:
   loss: [0, 1]
@@ -31,13 +32,18 @@ blocks:
   central: {type: central_filter}
   rmse:    {type: rmse}
   nees:    {type: nees}
+  apart:   {type: disagreement}
+  map:     {type: topology_scope, title: The network and its errors, node: shown}
+  tracks:  {type: estimate_scope, title: The nodes beside the central filter, node: shown}
 
 wires:
   - model -> plant.model, filter.model, central.model
-  - plant.state -> sensor.state, rmse.truth, nees.truth
+  - plant.state -> sensor.state, rmse.truth, nees.truth, map.truth, tracks.truth
   - sensor -> filter.packets, central.packets
-  - network -> filter.topology
-  - filter, central -> rmse.estimate, nees.estimate
+  - network -> filter.topology, map.topology
+  - filter, central -> rmse.estimate, nees.estimate, tracks.estimate
+  - filter -> apart.estimate, map.estimate
+  - central -> apart.central, map.central
 
 record:
   state: plant.state

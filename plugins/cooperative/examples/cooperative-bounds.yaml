@@ -16,6 +16,7 @@ variables:
   R: 0.01
   links: "[]"  # row j marks the nodes that j hears; with none, they form a one-way ring
   loss: 0.1
+  shown: 1  # the node that the scopes draw by itself; a click on the network sets it
 
 sliders:
   loss: [0, 1]
@@ -27,13 +28,16 @@ blocks:
   network:     {type: topology, nodes: nodes, shape: ring, directed: true, adjacency: links, loss: loss}
   filter:      {type: cooperative_ellipsoid_filter}
   containment: {type: containment}
+  apart:       {type: disagreement}
+  map:         {type: topology_scope, title: The network and its errors, node: shown}
+  bounds:      {type: estimate_scope, title: Errors and one node's bound, show: error, node: shown}
 
 wires:
   - model -> plant.model, filter.model
-  - plant.state -> sensor.state, containment.truth
+  - plant.state -> sensor.state, containment.truth, map.truth, bounds.truth
   - sensor -> filter.packets
-  - network -> filter.topology
-  - filter -> containment.estimate
+  - network -> filter.topology, map.topology
+  - filter -> containment.estimate, apart.estimate, map.estimate, bounds.estimate
 
 record:
   state: plant.state
