@@ -150,7 +150,7 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
             on_stamp.setPen(Qt.PenStyle.NoPen)
             on_stamp.setBrush(ink)
             on_stamp.drawEllipse(QPointF(side / 2, side / 2), radius, radius)
-        for left, top in (np.column_stack([x, y]) - side / 2).round().astype(int).tolist():
+        for left, top in zip(*(np.array([x, y]) - side / 2).round().astype(int).tolist(), strict=True):
             painter.drawImage(left, top, stamp)
 
     def _paint_marks(self, painter: QPainter, style: str, x: Array, y: Array, ratio: float) -> None:
