@@ -141,7 +141,7 @@ class Containment(Block):
                 counts = self._counts.setdefault(source, _Counts(self._runs, copies))
                 counts.add(k[early:], region.at(slice(early, None)), truth[:, early:])
                 if counts.first.tick is not None and source in self._promised:
-                    escaped = by_copy(counts.escapes, copies or 1).any(axis=1)
+                    escaped = by_copy(counts.escapes, copies or 1).sum(axis=1)
                     groups = (port for members, port in self._groups.get(source, ()) if escaped[members].any())
                     for port in (region.port, *groups):
                         port.claim.add(Caveat(Worth.VOID, ""))  # with no reason, so as not to hide the cause

@@ -190,3 +190,13 @@ def test_containment_names_the_copy_that_escaped_first(monkeypatch):
     assert (report["first_escape"], report["first_escape_copy"], report["worst_copy"]) == (tick, 3, 3)
     assert f"at tick {tick}, the state is outside the ellipsoid of copy 3 of 'filter'" in result.warnings[0]
     assert "filter[1] bound (not proved)" in curves(result, "bounds", "error in x1")
+
+
+def test_the_rejections_that_are_marked_are_those_of_the_node_shown():
+    graph = crowd(node=4, run=1)
+    graph.set("filter.gate", 0.5)
+    graph.record(rejected="filter.rejected")
+    result = run(graph, steps=30, runs=2)
+    marked = np.isfinite(curves(result, "scope", "x1")["filter[4] rejected"].y)
+    assert marked.any()
+    assert_array_equal(marked, result["rejected"].arrived[1, :, 3])
