@@ -14,6 +14,7 @@ variables:
   P0: 1
   nodes: 20
   C: "[1 0 0 0; 0 1 0 0]"  # row j is node j's sensor; further nodes take the rows again
+  sensors: blkdiag(C)  # a matrix, even if C is one row
   R: 1
   links: "[]"  # row j marks the nodes that j hears; with none, they are placed at random
   rounds: 1
@@ -24,9 +25,9 @@ sliders:
   loss: [0, 1]
 
 blocks:
-  model:   {type: linear_model, A: A, C: "row(C, 1)", Q: Q, R: R, x0: x0, P0: P0}
+  model:   {type: linear_model, A: A, C: "row(sensors, 1)", Q: Q, R: R, x0: x0, P0: P0}
   plant:   {type: plant}
-  sensor:  {type: sensor, copies: nodes, C: "row(C, 1 + mod(copy - 1, rows(C)))", R: R}
+  sensor:  {type: sensor, copies: nodes, C: "row(sensors, 1 + mod(copy - 1, rows(sensors)))", R: R}
   network: {type: topology, nodes: nodes, shape: random_geometric, adjacency: links, loss: loss}
   filter:  {type: consensus_filter, rounds: rounds}
   central: {type: central_filter}

@@ -13,6 +13,7 @@ variables:
   P0: 1
   nodes: 4
   C: eye(4)  # row j is node j's sensor; further nodes take the rows again
+  sensors: blkdiag(C)  # a matrix, even if C is one row
   R: 0.01
   links: "[]"  # row j marks the nodes that j hears; with none, they form a one-way ring
   loss: 0.1
@@ -22,9 +23,9 @@ sliders:
   loss: [0, 1]
 
 blocks:
-  model:       {type: bounded_model, A: A, C: "row(C, 1)", S: S, R: R, x0: x0, P0: P0}
+  model:       {type: bounded_model, A: A, C: "row(sensors, 1)", S: S, R: R, x0: x0, P0: P0}
   plant:       {type: plant}
-  sensor:      {type: sensor, copies: nodes, C: "row(C, 1 + mod(copy - 1, rows(C)))", R: R, noise: bounded}
+  sensor:      {type: sensor, copies: nodes, C: "row(sensors, 1 + mod(copy - 1, rows(sensors)))", R: R, noise: bounded}
   network:     {type: topology, nodes: nodes, shape: ring, directed: true, adjacency: links, loss: loss}
   filter:      {type: cooperative_ellipsoid_filter}
   containment: {type: containment}
