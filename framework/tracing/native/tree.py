@@ -62,15 +62,15 @@ class Node:
         for child in self.children.values():
             yield from child.walk()
 
+    @property
+    def unrolled_size(self) -> int:
+        """The time that `unroll` takes is in proportion to this."""
+        return sum(map(_unrolled_size, self.lines))
+
     def unroll(self) -> None:
         """Compile each stretch of small arithmetic for its own sizes and slots."""
-
-        def suits(index: int) -> bool:
-            line = self.lines[index]
-            return line.operation.unrolls and line.count + sum(map(len, line.operands)) <= _LARGEST_UNROLLED
-
         calls: list[tuple[int, int]] = []
-        for small, indices in groupby(range(len(self.lines)), suits):
+        for small, indices in groupby(range(len(self.lines)), lambda index: _unrolled_size(self.lines[index]) > 0):
             if small:
                 calls.append((unrolled([self.lines[index] for index in indices], self._lanes), 0))
             else:
@@ -148,3 +148,8 @@ def sweep(lanes: int) -> int:
                 with code.when(missed.differs(0)):
                     code.leave(1)
     return compiled(code.text())
+
+
+def _unrolled_size(line: Line) -> int:
+    entries = line.count + sum(map(len, line.operands))
+    return max(1, entries) if line.operation.unrolls and entries <= _LARGEST_UNROLLED else 0
