@@ -37,7 +37,7 @@ _FEWEST_IN_LANES = 3
 _LARGEST_IN_LANES = 400  # entries of an array: larger ones fill a vector from one row, and eight would crowd the cache
 _MOST_RECORDINGS = 2000
 _WORTH_UNROLLING = 100_000  # visits: compiling a line takes about as long as that saves
-_UNROLLED_AT_ONCE = 2000  # entries, which take up to a second
+_MOST_UNROLLED = 20_000  # entries over all lanes, which take a second or two
 _STAYS = (1, 8, 64, 512, 4096)  # samples in Python, each time in a row that a run needs it
 _FORGIVEN_AFTER = 64
 _NOTICED_AT = 3
@@ -241,15 +241,16 @@ class Stepper:
         return None
 
     def _unroll(self) -> None:
-        """The busiest stretches first. After the first few, only as fast as the run has earned it, so none stalls."""
+        """The busiest stretches first, and only so many that the run does not stall."""
         if self._program and (root := self._program.records.memory.root) and self._start:
-            sizes = {node: node.unrolled_size for node in sorted(root.walk(), key=lambda node: -node.visits)}
-            earned = sum(size * (node.visits / _WORTH_UNROLLING / 2 - node.is_unrolled) for node, size in sizes.items())
-            for node, size in sizes.items():
+            nodes = sorted(root.walk(), key=lambda node: -node.visits)
+            room = _MOST_UNROLLED // self._program.records.memory.lanes
+            room -= sum(node.unrolled_size for node in nodes if node.is_unrolled)
+            for node in nodes:
                 is_worth_it = node.visits * (self._samples / self._start - 1) > _WORTH_UNROLLING
-                if is_worth_it and not node.is_unrolled and size < earned + _UNROLLED_AT_ONCE:
+                if is_worth_it and not node.is_unrolled and node.unrolled_size <= room:
                     node.unroll()
-                    earned -= size
+                    room -= node.unrolled_size
 
     # In Python
 

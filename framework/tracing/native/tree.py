@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from functools import cache
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -62,7 +63,7 @@ class Node:
         for child in self.children.values():
             yield from child.walk()
 
-    @property
+    @cached_property
     def unrolled_size(self) -> int:
         """The time that `unroll` takes is in proportion to this."""
         return sum(map(_unrolled_size, self.lines))
