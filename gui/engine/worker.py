@@ -149,9 +149,9 @@ class _Running:
             self._overhead = seconds  # what even the shortest frame costs
         if seconds < self._overhead / 2:  # that one had to compile, so measure it again
             self._stride = 1
-        elif seconds > max(2 * _SECONDS_A_REQUEST, 3 * self._overhead):
+        elif seconds > max(2 * _SECONDS_A_REQUEST, 1.5 * self._overhead):
             self._stride = max(1, ticks * 2 // 3)
-        elif ticks == self._stride and seconds < max(_SECONDS_A_REQUEST, 1.5 * self._overhead):
+        elif ticks == self._stride and seconds < max(_SECONDS_A_REQUEST, 1.2 * self._overhead):
             self._stride *= 2
 
     def _start(self) -> None:

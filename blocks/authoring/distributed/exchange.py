@@ -119,7 +119,9 @@ class Exchange:
         self.ticks, of_tick = k.repeat(len(self._parts)), np.arange(len(k)).repeat(len(self._parts))
 
         def during(array: Array, *wanted: int) -> Samples:
-            return Samples(array, np.where(np.isin(parts, wanted), of_tick * (array.shape[1] > 1), -1))
+            return Samples(
+                array, np.where(sum(1 << part for part in {*wanted}) >> parts & 1, of_tick * (array.shape[1] > 1), -1)
+            )
 
         leaves: list[Samples] = []
         read = reader_of(self._model.over(k), leaves)

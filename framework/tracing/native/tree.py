@@ -9,8 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
-from functools import cache
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import groupby
 
 import numpy as np
