@@ -8,6 +8,7 @@ import json
 import sys
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -68,8 +69,8 @@ def _script(nodes: int, runs: int, steps: int) -> float:
 
 
 def rows() -> Iterator[Row]:
-    error = run(ring(20), runs=100, steps=200).reports["rmse"]["filter"]["rmse"]
-    np.testing.assert_allclose(_script(20, 10, 200), error, rtol=0.1)
+    errors: Any = run(ring(20), runs=100, steps=200).reports["rmse"]
+    np.testing.assert_allclose(_script(20, 10, 200), errors["filter"]["rmse"], rtol=0.1)
     for nodes, runs, steps in ((20, 100, 200), (1000, 1, 400), (20, 1, 10_000)):
         jobs = partial(run, ring(nodes), runs=runs, steps=steps), partial(_script, nodes, 1, 40_000 // nodes)
         ours, theirs = best_times(*jobs)
@@ -78,6 +79,6 @@ def rows() -> Iterator[Row]:
     sizes = (10, 100, 1000, 10_000) if sys.platform == "linux" else ()
     costs = [json.loads(python_output("-c", _MEASURE, str(nodes))) for nodes in sizes]
     for nodes, (seconds, memory), (before, _) in zip(sizes[1:], costs[1:], costs, strict=False):
-        ours = f"{seconds:.2f} s, {memory:.0f} MB more"
+        cost = f"{seconds:.2f} s, {memory:.0f} MB more"
         ratio = seconds / before
-        yield Row(f"{nodes:,} nodes against a tenth", ours, f"{before:.2f} s", f"{ratio:.1f}", "10", ratio < 11.5)
+        yield Row(f"{nodes:,} nodes against a tenth", cost, f"{before:.2f} s", f"{ratio:.1f}", "10", ratio < 11.5)

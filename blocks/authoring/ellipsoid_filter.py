@@ -21,14 +21,18 @@ def _image(M: Array, P: Array) -> Array:
     return np.asarray(M @ P @ M.T + np.diag(ROUNDING * np.square(M) @ np.abs(P.diagonal())))
 
 
-def intersected(belief: Ellipsoid, y: Array, C: Array, D: Array, R: Array, searches: bool = False) -> Ellipsoid | None:
+def intersected(
+    belief: Ellipsoid, y: Array, C: Array, D: Array, R: Array, scale: Array | None = None
+) -> Ellipsoid | None:
     """Round its states that fit y = C x + D v, where v is in the ellipsoid of R. None if there are none.
 
     Any weighted mean of the two inequalities holds the intersection. This keeps the one of least trace among a few
-    weights. If it `searches`, it homes in on the least sum of half-widths, which spares the short axes.
+    weights. Given each state's `scale`, it homes in on the least sum of the fourth roots of its half-widths in those
+    units. That is near the least volume, but does not let a stable state that nobody measures diverge.
     """
     best, noise, worst = belief, widened(_image(D, R), C, *belief), np.float64(0)
-    size: Any = _half_widths if searches else np.trace
+    searches = scale is not None
+    size: Any = np.trace if scale is None else lambda P: np.sqrt(np.sqrt(half_widths(P) / scale)).sum()
     found: Any = np.float64(-1)  # the logarithm of the weight's odds
     centre, least = found, np.float64(np.inf)
     for number, step in enumerate(_STEPS if searches else _WEIGHTS):
@@ -43,8 +47,8 @@ def intersected(belief: Ellipsoid, y: Array, C: Array, D: Array, R: Array, searc
     return None if worst > 1 + 1e-9 else Ellipsoid(best.x, widened(best.P, np.eye(len(best.x)), *best))
 
 
-def _half_widths(P: Array) -> Any:
-    return np.sqrt(np.abs(P.diagonal())).sum()
+def half_widths(P: Array) -> Array:
+    return np.asarray(np.sqrt(np.abs(P.diagonal())))
 
 
 class EllipsoidFilter(SampleFilter, base=True, _matrices=BoundedMatrices):

@@ -127,7 +127,7 @@ def _wired(edge: Edge, target: Node, added: list[Node], warn: Callable[[str], No
     each = np.arange(count)[:, None]
     if port.many or count == 1:
         return [bringing(members, named=True) for members in each]
-    name = f"{source.name}.{output} into {target.name}.{edge.input}"
+    name = f"({count:,} copies of {source.name}.{output} joined for {target.name}.{edge.input})"
     block = registry().built_in_blocks[BUILT_IN + "join"]
     join = Node(name, block({"count": count}, warn), replace(source.entry, settings={}), source.context)
     join.inputs, join.outputs = dict(join.block.input_ports()), dict(join.block.output_ports())

@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...blocks import DistributedGaussianFilter, Matrices, kalman_update
+from ...blocks import DistributedGaussianFilter, Matrices
 from ...framework import Array, Caveat, Gaussian, Port, Wiring, Worth, parameter
-from .information import FLAT, covariance, information
+from .fusing import intersection, measured, thickened
 
 _AS_PRINTED = Caveat(
     Worth.APPROXIMATE, "the paper's M leaves out the consensus term, and is not the error's covariance"
@@ -15,17 +15,13 @@ _AS_PRINTED = Caveat(
 
 
 class Message(NamedTuple):
+    """A node's prediction, and its measurement with zeros for what did not arrive. u and U would lose digits."""
+
     x: Array
-    Y: Array
-    """The prediction, and its P^-1."""
-    u: Array
-    U: Array
-    """C' R^-1 (y - C x) and C' R^-1 C of the node's own measurement."""
-
-
-def _corrected(shift: Array, P: Array, u: Array, U: Array) -> Gaussian:
-    """u is U times the error, plus a noise of covariance U. P^-1 + U itself would lose a vague prior to rounding."""
-    return kalman_update(Gaussian(shift, P), u, Matrices(U, U, U, U, U + np.diag(FLAT * U.diagonal()), u))[0]
+    P: Array
+    y: Array
+    C: Array
+    R: Array
 
 
 class KalmanConsensusFilter(DistributedGaussianFilter):
@@ -43,41 +39,37 @@ class KalmanConsensusFilter(DistributedGaussianFilter):
     epsilon: float = parameter(0.1, at_least=0, help="Under `paper`, the pull of each neighbour's prediction")
 
     def describe(self, wiring: Wiring, *caveats: Caveat, independent: bool = True) -> Mapping[str, Port]:
+        self._outputs = getattr(wiring.optional("packets", Port), "size", 0)
         worth = _AS_PRINTED if self.method == "paper" else Caveat(Worth.PROVED, "")
         return super().describe(wiring, *caveats, worth, independent=independent)
 
-    def initial(self, prior: Gaussian) -> Gaussian:
-        self.measured = 0 * prior.x, 0 * prior.P
-        return prior
+    def reset(self) -> None:
+        self.sample: tuple[Array, ...] = ()
 
     def update(self, belief: Gaussian, y: Array, model: Matrices) -> Gaussian:
         """The measurement is used in `hear`, together with the neighbours'."""
-        exact = (model.R.diagonal() == 0) * (model.C @ belief.P @ model.C.T).diagonal()
-        weighted = model.C.T @ information(y, model.R + np.diag(FLAT * exact))
-        self.measured = weighted @ (y - model.C @ belief.x), weighted @ model.C
+        rows = np.eye(self._outputs)[:, model.arrived]
+        self.sample = rows @ y, rows @ model.C, rows @ model.R @ rows.T
         return belief
 
     def send(self, belief: Gaussian) -> Message:
-        self.Y = information(*belief)
-        return Message(belief.x, self.Y, *self.measured)
+        return Message(*thickened(belief), *(self.sample or self._nothing(belief)))
 
     def hear(self, belief: Gaussian, messages: list[Message], weights: list[float]) -> Gaussian:
-        (u, U), Y, drawn, is_bounded = self.measured, self.Y, 0 * belief.x, self.method == "bounded"
-        for other, weight in zip(messages, weights, strict=True):
-            apart = other.x - belief.x
-            u, U = u + other.u + other.U @ apart, U + other.U
-            Y, drawn = Y + weight * (other.Y - self.Y), drawn + (weight * (other.Y @ apart) if is_bounded else apart)
-        self.measured = 0 * u, 0 * U
-        if is_bounded and messages:
-            P = covariance(Y)
-            shift, M = _corrected(P @ drawn, P, u, U)
-        else:
-            shift, M = _corrected(0 * u, belief.P, u, U)
-            shift = shift + self.epsilon / (1 + np.linalg.norm(belief.P)) * (belief.P @ drawn)
-        return Gaussian(belief.x + shift, M)
+        predictions = [Gaussian(other.x, other.P) for other in messages]
+        result = intersection(belief, predictions, weights) if self.method == "bounded" else belief
+        for sample in [*[self.sample] * bool(self.sample), *(other[2:] for other in messages)]:
+            result = measured(result, *sample)
+        self.sample = ()
+        if self.method == "bounded":
+            return result
+        drawn = belief.P @ sum((other.x - belief.x for other in messages), 0 * belief.x)
+        return Gaussian(result.x + self.epsilon / (1 + np.linalg.norm(belief.P)) * drawn, result.P)
 
     def carry(self, message: Message, ahead: Callable[[Gaussian], Gaussian]) -> Message:
         """A late measurement arrives inside its sender's prediction."""
-        shift, M = _corrected(0 * message.u, covariance(message.Y), message.u, message.U)
-        x, P = ahead(Gaussian(message.x + shift, M))
-        return Message(x, information(x, P), 0 * x, 0 * P)
+        belief = thickened(ahead(measured(Gaussian(message.x, message.P), *message[2:])))
+        return Message(*belief, *self._nothing(belief))
+
+    def _nothing(self, belief: Gaussian) -> tuple[Array, Array, Array]:
+        return np.zeros(self._outputs), np.zeros((self._outputs, len(belief.x))), np.eye(self._outputs)

@@ -169,7 +169,38 @@ def test_a_ring_follows_an_unstable_state_that_no_node_could(filter, links):
 def test_the_papers_gain_diverges_there():
     model, sensor = {"A": "1.05*eye(4)", "C": 1, "Q": 0.1, "R": 1}, {"C": "row(eye(4), copy)", "R": 0.1}
     graph = network(("kalman_consensus_filter", {"method": "paper"}), 4, model, sensor, directed=True)
-    assert run(graph, steps=200)["estimates"].P.max() > 1e8
+    with pytest.warns(EstiflowWarning, match="diverges"):
+        assert run(graph, steps=200)["estimates"].P.max() > 1e8
+
+
+@pytest.mark.parametrize("filter", GAUSSIAN)
+@pytest.mark.parametrize(("prior", "R"), [(1e12, 1), (1e16, 1), (1e8, 1e-6), (1, 1e-12), (1, 0)])
+def test_a_covariance_that_is_thin_across_the_axes_stays_honest(filter, prior, R):
+    model = {"A": "[0.9 0.3 0; -0.3 0.9 0.1; 0 0.2 0.8]", "C": 1, "Q": 1, "R": 1, "P0": prior}
+    sensor = {"C": "row([1 2 3; 2 -1 1; 1 1 -2], copy)", "R": R}
+    result = run(network(filter, 3, model, sensor, loss=0.1), steps=12, runs=100)
+    x, P = result["estimates"]
+    errors = (x - result["state"][:, :, None])[..., None]
+    assert (errors * np.linalg.solve(P, errors)).sum(axis=(3, 4)).mean(axis=(0, 1)).max() < 3
+    assert np.linalg.eigvalsh(P).min() > 0
+
+
+@pytest.mark.parametrize("filter", GAUSSIAN)
+def test_a_vague_prior_on_a_moving_target_stays_honest(filter):
+    model = {"A": "[1 0.1; 0 0.98]", "C": 1, "Q": 0.01, "R": 1, "P0": 1e16}
+    result = run(network(filter, 4, model, {"C": [1, 0], "R": 1}), steps=12, runs=100)
+    x, P = result["estimates"]
+    assert (np.square(x - result["state"][:, :, None]) / np.diagonal(P, axis1=3, axis2=4)).mean() < 1
+
+
+def test_the_ellipsoids_are_about_as_small_in_any_units():
+    def half_widths(units):
+        model = {"A": "1.02*eye(4)", "C": 1, "S": 0.01 * units**2, "R": 1, "P0": units**2}
+        sensor = {"C": f"row(diag({(1 / units).tolist()}), copy)", "R": 0.01}
+        P = run(network(ELLIPSOIDS, 4, model, sensor, directed=True), steps=150, runs=3)["estimates"].P
+        return (np.sqrt(np.diagonal(P[:, 50:], axis1=3, axis2=4)) / units).mean(axis=(0, 1, 2))
+
+    assert_allclose(half_widths(np.array([1, 1e6, 1e-6, 1e3])), half_widths(np.ones(4)), rtol=0.1)
 
 
 @pytest.mark.parametrize(("nodes", "plain"), [(2, 0.27), (4, 0.75)])
@@ -183,8 +214,8 @@ def test_the_ellipsoids_are_no_larger_than_the_plain_version(nodes, plain):
 
 def test_a_stable_state_that_no_node_measures_stays_bounded():
     model = {"A": "0.9*eye(2)", "C": [1, 0], "S": 1, "R": 1}
-    P = run(network(ELLIPSOIDS, 3, model, {"C": [1, 0], "R": 1e-4}), steps=400, runs=3)["estimates"].P[..., 1, 1]
-    assert P[:, 300:].max() < 1.5 * P[:, 100:200].max()
+    P = run(network(ELLIPSOIDS, 3, model, {"C": [1, 0], "R": 1e-4}), steps=1500, runs=3)["estimates"].P[..., 1, 1]
+    assert P[:, 1000:].max() < 1.5 * P[:, 500:1000].max()
 
 
 @given(
@@ -242,6 +273,7 @@ class TestEdgeCases:
         assert_allclose(x[0].reshape(2, -1).T, [[2, 3]] * (x.size // 2))
         assert P.max() < 1e-11
 
+    @pytest.mark.filterwarnings("ignore:.*diverges")
     def test_an_overflow(self, filter):
         with pytest.raises(RunError, match=r"block 'filter(\[1\])?': at tick 15\d") as raised:
             run(on_logs([[1, 1]] + [[np.nan] * 2] * 300, filter, {"A": 10}))

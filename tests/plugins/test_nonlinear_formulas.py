@@ -15,7 +15,7 @@ from support import build
 VARIABLES = {"A": Setting("[1 2; 3 4]"), "wave": Setting("sin(k)"), "reach": Setting("sqrt(a^2 + b^2)")}
 ON_MATRICES = {"eye": "eye(2) @ x", "zeros": "x + zeros(2)", "ones": "ones(3, 2) @ x", "diag": "diag(x) @ diag(A*a)"}
 ON_MATRICES |= {"blkdiag": "blkdiag(a, A*b)", "kron": "kron(x, A)", "inv": "inv([0 a 1; b 0 2; a*b 4 3]) @ [1, 2, a]"}
-ON_MATRICES |= {"where": "where(x > 0, sqrt(x)*b, x*a)"}
+ON_MATRICES |= {"where": "where(x > 0, sqrt(x)*b, x*a)", "row": "row(A*a, 2)*row(x, 1)", "rows": "rows(x)*a"}
 CALLS = [
     ON_MATRICES.get(name, f"{name}(a, b)" if each.most == 2 else f"{name}(a*b)") for name, each in FUNCTIONS.items()
 ]

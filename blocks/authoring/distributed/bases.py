@@ -42,7 +42,7 @@ from ...models.plant import KNOWN_INPUT
 from ...models.system import SystemPort, zeros
 from ...network.topology import TopologyPort
 from ..answers import misuse
-from ..ellipsoid_filter import EllipsoidFilter, intersected
+from ..ellipsoid_filter import EllipsoidFilter, half_widths, intersected
 from ..gaussian_filter import GaussianFilter
 from ..hooks import DESIGN, marked_methods
 from ..matrices import BoundedMatrices, Matrices, ModelReader
@@ -140,7 +140,7 @@ class DistributedFilter(SampleBlock, base=True):
         names = tuple(f"{run._block}[{node + 1}]" for node in range(nodes))
         super().start(replace(run, runs=nodes * run.runs, _copies=names))
         self.__soundness: Soundness | None = Soundness(nodes * run.runs * run.steps // system.period)
-        self.__divergence = DivergenceWatch(nodes * run.runs, system, self.warn) if self.__bounds else None
+        self.__divergence = DivergenceWatch(nodes * run.runs, system, self.warn)
 
     def __steps__(self, run: Run, copies: list[Any], stepper_for: Callable[..., Stepper]) -> Exchange:
         model, kind = self.__reader.system, Ellipsoid if self.__bounds else Gaussian
@@ -175,8 +175,7 @@ class DistributedFilter(SampleBlock, base=True):
         if self.__soundness and (index := self.__soundness.first_unsound(P)) is not None:
             self.__soundness = None
             self.__void__("its P is not symmetric and positive semidefinite", f"at tick {frame.k[index]}, ")
-        if self.__divergence:
-            self.__divergence.see(frame.k, x, P, 0, last)
+        self.__divergence.see(frame.k, x, P, 0, last)
 
     def __void__(self, cause: str, when: str = "") -> None:
         self.warn(f"{when}{cause}, so the bound is void")
@@ -198,6 +197,8 @@ class DistributedEllipsoidFilter(DistributedFilter, base=True):
     __plain__ = EllipsoidFilter
     predict = EllipsoidFilter.predict
 
+    __least: Array | None = None
+
     confidence: float | None = CONFIDENCE
 
     def update(self, belief: Ellipsoid, y: Array, model: BoundedMatrices) -> Ellipsoid:
@@ -207,11 +208,18 @@ class DistributedEllipsoidFilter(DistributedFilter, base=True):
         )
 
     def intersect(self, belief: Ellipsoid, other: Ellipsoid) -> Ellipsoid:
-        """An ellipsoid round the states that both hold. Its half-widths add up to no more than those of `belief`."""
+        """An ellipsoid round the states that both hold. It is `belief` itself unless it can be smaller."""
         identity = np.eye(len(other.x))
+        self.__note(other)
         return self.__sliced(belief, other.x, identity, identity, other.P, "two nodes' ellipsoids do not meet")
 
+    def __note(self, seen: Ellipsoid) -> None:
+        """Each state is measured against the least half-width that the node has seen, so that units play no part."""
+        now, before = half_widths(seen.P), np.inf if self.__least is None else self.__least
+        self.__least = np.where(now > 0, np.minimum(now, before), before)
+
     def __sliced(self, belief: Ellipsoid, y: Array, C: Array, D: Array, R: Array, otherwise: str) -> Ellipsoid:
-        if (result := intersected(belief, y, C, D, R, searches=True)) is None:
+        self.__note(belief)
+        if (result := intersected(belief, y, C, D, R, self.__least)) is None:
             self.__void__(otherwise)
         return belief if result is None else result
