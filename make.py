@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
 CHECKOUT = Path(__file__).absolute().parent
 PACKAGES = ("framework", "blocks", "plugins", "gui", "benchmarks")
@@ -66,7 +67,9 @@ def test(venv: Environment, *options: str) -> None:
         options = ("-p", "no:pytest-qt", "--ignore", "tests/gui", *options)
     # A file's tests stay in one process, so that they share its compiled blocks and its servers.
     parallel = ("--numprocesses=logical", "--maxprocesses=8", "--dist=loadfile")
-    venv.call("pytest", *parallel, *options, PYTHONUTF8="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    threads: dict[str, Any] = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    # The tests start hundreds of processes, which take twice as long if no bytecode is kept.
+    venv.call("pytest", *parallel, *options, PYTHONUTF8="1", PYTHONDONTWRITEBYTECODE="", **threads)
 
 
 def lint(venv: Environment) -> None:
