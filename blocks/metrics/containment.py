@@ -138,7 +138,9 @@ class Containment(Block):
             early = int(np.searchsorted(k, self.from_tick))
             if early < len(k):
                 copies = self._estimates.copies.get(source, 0)
-                counts = self._counts.setdefault(source, _Counts(self._runs, copies))
+                if source not in self._counts:
+                    self._counts[source] = _Counts(self._runs, copies)
+                counts = self._counts[source]
                 counts.add(k[early:], region.at(slice(early, None)), truth[:, early:])
                 if counts.first.tick is not None and source in self._promised:
                     escaped = by_copy(counts.escapes, copies or 1).sum(axis=1)

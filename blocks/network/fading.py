@@ -24,6 +24,7 @@ from ...framework import (
 )
 from ...framework.ports import Effect, applied
 from ..filters.reception.readings import LinkEffect, Readings, Undoing
+from ..models.system import is_zero
 from ..numerics.linalg import pick
 from .link import Link, values_differ
 
@@ -81,8 +82,9 @@ class _Faded(LinkEffect):
         self.any_origin = gain is not None
 
     def allowed_for(self, packets: PacketPort, bounds: bool, before: Sequence[Effect]) -> tuple[bool, list[Caveat]]:
+        is_noisy = not is_zero(self._noise)
         if bounds:
-            if not self._noise.constant or self._noise.first.any():
+            if is_noisy:
                 return False, [
                     Caveat(Worth.VOID, "a fading channel adds Gaussian noise, which no set holds", warns=True)
                 ]
@@ -90,7 +92,6 @@ class _Faded(LinkEffect):
                 return False, [Caveat(Worth.VOID, "an unknown Rayleigh gain has no bounds", warns=True)]
             return True, []
         if self.taps:
-            is_noisy = not self._noise.constant or bool(self._noise.first.any())
             return True, [_JUDGED_BEFORE] * (is_noisy and any(each.caveat.topic == "silence" for each in before))
         # The filter predicts the measurement, and not what an earlier fading has made of it.
         return not any(isinstance(each, _Faded) for each in before), [_BY_STATISTICS]

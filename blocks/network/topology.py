@@ -31,6 +31,7 @@ from ...framework import (
     size_text,
 )
 from ...framework.tallies import ratio
+from ..models.system import is_zero
 from ..numerics.linalg import pick
 from .delay import cumulative_chances, draw_delays
 
@@ -117,7 +118,7 @@ class NetworkTopology(Block):
         if self.loss.first.size > 1 and self.loss.shape != (nodes, nodes):
             cause = f"it is {size_text(self.loss.shape)}, but one number is needed, or {nodes} by {nodes}"
             raise InputError(cause, parameter="loss")
-        self._is_random = self.probabilities is not None or not self.loss.constant or bool(self.loss.first.any())
+        self._is_random = self.probabilities is not None or not is_zero(self.loss)
         self._port = TopologyPort(
             nodes=nodes, senders=senders, receivers=receivers, longest=longest, positions=positions,
             is_perfect=not (self._is_random or longest) and (not self._matrix or self._matrix.constant),

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from ..block import Block, Report
+from ..block import Report
 from ..errors import EstiflowError
 from ..frame import Stream
 from ..scopes.pictures import Picture
@@ -43,7 +43,7 @@ class BatchResult:
 
 def reaches_outside(plan: Plan) -> Node | None:
     """A block with a socket or a file of its own. Its graph is run once, whole, in this process."""
-    return next((n for n in plan.nodes.values() if n.block.live or type(n.block).open is not Block.open), None)
+    return next((n for n in plan.nodes.values() if n.reaches_outside), None)
 
 
 def divide(plan: Plan, scopes: bool, pieces: int = 1) -> Iterator[range]:

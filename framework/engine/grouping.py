@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..block import Block
 from ..expressions.evaluator import Setting
 from ..graph.copies import each_value, names_the_copy
 from ..parameters.declaration import as_text
@@ -52,7 +51,7 @@ def _is_taken_apart(edge: Edge) -> bool:
 
 
 def _stands_alone(node: Node) -> bool:
-    return not node.outputs or node.block.live or type(node.block).open is not Block.open
+    return not node.outputs or node.reaches_outside
 
 
 def _differences(node: Node) -> Iterator[tuple[str, Array]]:

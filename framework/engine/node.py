@@ -160,6 +160,11 @@ class Node:
         return bool(self.stack) and not self.count
 
     @property
+    def reaches_outside(self) -> bool:
+        """Its block has a socket or a file of its own."""
+        return self.block.live or type(self.block).open is not Block.open
+
+    @property
     def groups(self) -> list[Node]:
         """The blocks that run in its place."""
         return self.parts or [self]

@@ -16,7 +16,7 @@ def recordings_in(document: Document, diagram: Diagram) -> Iterator[tuple[str, s
         way, rest = "", source.block
         while reached is not None and reached is not diagram and INSIDE in rest:
             user, _, rest = rest.partition(INSIDE)
-            way, reached = way + user + INSIDE, _inside(document, reached, user)
+            way, reached = way + user + INSIDE, diagram_inside(document, reached, user)
         if reached is diagram:
             yield name, way, End(rest, source.port)
 
@@ -51,5 +51,5 @@ def recordable_reports(document: Document) -> set[str]:
     }
 
 
-def _inside(document: Document, diagram: Diagram, user: str) -> Diagram | None:
+def diagram_inside(document: Document, diagram: Diagram, user: str) -> Diagram | None:
     return document.subgraphs.get(diagram.blocks[user].type_name) if user in diagram.blocks else None
