@@ -45,7 +45,7 @@ class Environment:
 
     def qt_starts(self, *options: str) -> bool:
         try:
-            self.call("python", "-m", "estiflow.gui.platform", *options)
+            self.call("python", "-m", "estiflow.gui.window.platform", *options)
         except subprocess.CalledProcessError:
             return False
         return True

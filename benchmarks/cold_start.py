@@ -36,7 +36,7 @@ def _cold_and_warm(example: str) -> list[float]:
 
 
 def _until_drawn(example: str) -> float:
-    from estiflow.gui.window import Window
+    from estiflow.gui.window.main_window import Window
 
     with _empty_caches():
         window = Window()

@@ -38,8 +38,8 @@ def application() -> Iterator[Path]:
     from PySide6.QtCore import qInstallMessageHandler
     from PySide6.QtWidgets import QApplication
 
-    from estiflow.gui.theme import apply_theme
-    from estiflow.gui.window import close_all_windows
+    from estiflow.gui.widgets.theme import apply_theme
+    from estiflow.gui.window.main_window import close_all_windows
 
     qt = QApplication(["estiflow"])
     qInstallMessageHandler(lambda *_: None)
@@ -59,7 +59,7 @@ def until(condition: Callable[[], object]) -> None:
 
 
 def _at_full_speed(graph: Graph) -> Any:
-    from estiflow.gui.window import Window
+    from estiflow.gui.window.main_window import Window
 
     window = Window()
     window.current_file.adopt(graph)
@@ -132,7 +132,7 @@ def _large_graph(path: Path) -> Iterator[Row]:
     from PySide6.QtTest import QTest
     from PySide6.QtWidgets import QApplication
 
-    from estiflow.gui.window import Window
+    from estiflow.gui.window.main_window import Window
 
     graph = Graph()
     for i in range(_CHAINS):

@@ -9,10 +9,10 @@ __all__: list[str] = []
 
 @hookimpl
 def estiflow_window(graph: Graph | None, run: bool, screenshot: Path | None) -> int:
-    from .platform import require_qt
+    from .window.platform import require_qt
 
     require_qt(visible=screenshot is None)
 
-    from .application import show_window
+    from .window.application import show_window
 
     return show_window(graph, run, screenshot)

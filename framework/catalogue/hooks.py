@@ -36,3 +36,7 @@ class Hooks(Protocol):
     @_hookspec(firstresult=True)
     def estiflow_window(self, graph: Any, run: bool, screenshot: Path | None) -> int:
         """Show a window, on a `Graph` or None, until it is closed, and return the exit status."""
+
+    @_hookspec(firstresult=True)
+    def estiflow_diagram(self, graph: Any, file_type: str) -> bytes:
+        """A `Graph`'s block diagram as the content of an "svg", "pdf" or "png" file. It needs no display."""

@@ -7,10 +7,10 @@ from ...framework.engine.node import Node
 from ...framework.graph.diagram import INSIDE, BlockEntry
 from ...framework.ports import types_text
 from ...framework.reference import summary
-from ..copies import times, typed_count
+from ..editing.copies import times, typed_count
 from ..engine.messages import Findings, Problem
 from ..layout.geometry import block_size, subtitle
-from ..text import lines_of, tooltip
+from ..widgets.text import lines_of, tooltip
 from .items import Look, PortLook, Socket
 
 _MOST_CAUSES = 5

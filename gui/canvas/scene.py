@@ -8,13 +8,13 @@ from PySide6.QtWidgets import QGraphicsScene
 
 from ...framework import ModelPort
 from ...framework.graph.diagram import End, Point, Wire
-from .. import theme
-from ..copies import without_copies
-from ..draft import Draft
+from ..editing.copies import without_copies
+from ..editing.draft import Draft
 from ..engine.messages import Findings, Problem
 from ..layout.geometry import GRID, HEADING
 from ..layout.routing import Span, plain_path, route
-from ..text import lines_of, tooltip
+from ..widgets import theme
+from ..widgets.text import lines_of, tooltip
 from .appearance import carries_copies, look_of, offered_types
 from .items import BlockItem, NoteItem, Placed, Socket
 from .wires import WireItem

@@ -17,8 +17,8 @@ from PySide6.QtWidgets import QGraphicsView, QMenu, QToolTip
 
 from ...framework.graph.diagram import Point
 from ..layout.geometry import snapped
-from ..palette import BLOCK_MIME, QuickAdd, block_types
-from ..text import tooltip
+from ..palette.palette import BLOCK_MIME, QuickAdd, block_types
+from ..widgets.text import tooltip
 from .editor import Editor
 from .items import Placed, Socket
 from .scene import DiagramScene

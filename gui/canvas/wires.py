@@ -5,7 +5,7 @@ from PySide6.QtGui import QColor, QPainter, QPainterPath, QPainterPathStroker, Q
 from PySide6.QtWidgets import QApplication, QGraphicsItem, QStyleOptionGraphicsItem, QWidget
 
 from ...framework.graph.diagram import Point, Wire
-from .. import theme
+from ..widgets import theme
 from .items import Socket
 
 _RADIUS = 6.0

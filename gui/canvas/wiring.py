@@ -6,9 +6,9 @@ from ...framework import Block
 from ...framework.engine.connections import fitting_inputs, may_fit
 from ...framework.engine.node import Node
 from ...framework.ports import type_fault
-from .. import theme
 from ..editing.blocks import connect
 from ..layout.routing import plain_path
+from ..widgets import theme
 from .appearance import offered_types
 from .items import BlockItem, Socket
 from .scene import DiagramScene, end_of

@@ -1,1 +1,1 @@
-"""Changes to a graph document, as plain functions. No Qt here."""
+"""Changes to a graph document, as plain functions. Only `draft`, which can undo them, uses Qt."""

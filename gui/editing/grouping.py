@@ -12,8 +12,8 @@ from ...framework.graph.copies import COPIES, takes_copies
 from ...framework.graph.diagram import INSIDE, BlockEntry, Diagram, End, Point, Wire, check_name
 from ...framework.graph.document import Document, Recording
 from ...framework.graph.subgraphs import BOUNDARIES, Inlet, Outlet, arguments_of
-from ..copies import typed_count
 from .blocks import free_name, names_on, remove, renamed, uses_of
+from .copies import typed_count
 from .fragments import corner_of, insert, part_of
 from .recordings import makes_report, recordings_in, redirect
 from .variables import named_by, rewrite

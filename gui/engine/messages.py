@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ...framework import EstiflowError, InputError, Port
 from ...framework.graph.document import Document
 from ...framework.scopes.pictures import Picture
-from ..copies import drawn_name
+from ..editing.copies import drawn_name
 
 Rows = Sequence[tuple[str, str]]
 Source = tuple[str, str]

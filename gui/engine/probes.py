@@ -12,7 +12,7 @@ from ...framework.engine.simulation import Simulation
 from ...framework.ports import plain
 from ...framework.scopes.history import History
 from ...framework.scopes.pictures import Picture
-from ..text import array_text
+from ..widgets.text import array_text
 from .messages import Carried, Rows, Sample, Source
 
 _SAMPLES = 200

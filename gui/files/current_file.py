@@ -11,7 +11,7 @@ from ...framework import EstiflowError, Graph, load
 from ...framework.catalogue.registry import registry
 from ...framework.graph.graph import document_of
 from ...framework.graph.writer import save_document, write_document
-from ..draft import Draft, new_document
+from ..editing.draft import Draft, new_document
 from . import dialogs
 from .dialogs import Button
 from .recovery import Recovery, Unsaved

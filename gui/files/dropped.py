@@ -20,7 +20,7 @@ from PySide6.QtWidgets import (
 
 from ...framework import InputError
 from ...framework.catalogue.registry import registry
-from ..widgets import Label
+from ..widgets.basic import Label
 
 
 def reader_of(path: Path) -> Any:

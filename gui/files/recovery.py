@@ -17,7 +17,7 @@ from ...framework.files.access import replacing
 from ...framework.graph.document import Document
 from ...framework.graph.reader import read_document
 from ...framework.graph.writer import write_document
-from ..draft import Draft
+from ..editing.draft import Draft
 
 _MILLISECONDS_BEHIND = 500
 

@@ -8,11 +8,11 @@ from PySide6.QtWidgets import QWidget
 from ...framework import InputError
 from ...framework.results.formats import RESULT_SUFFIXES
 from ...framework.studies.destinations import check_outputs
-from ..banner import Banner
-from ..draft import Draft
+from ..editing.draft import Draft
 from ..engine.child import Child
 from ..engine.export import Export
 from ..engine.messages import Problem, Progress, Update
+from ..widgets.banner import Banner
 from . import dialogs
 
 _FILTERS = "numpy (*.npz);;MATLAB (*.mat);;Table (*.csv)"

@@ -15,14 +15,14 @@ from ...framework.graph.diagram import INSIDE, End
 from ...framework.graph.document import Recording
 from ...framework.parameters.declaration import Parameter
 from ...framework.parameters.kinds import kind_text
-from ..copies import holds_copies
-from ..draft import Draft
 from ..editing import blocks, variables
+from ..editing.copies import holds_copies
+from ..editing.draft import Draft
 from ..editing.recordings import makes_report
 from ..engine.messages import Problem
-from ..palette import help_text
-from ..text import tooltip
-from ..widgets import Entry, Label
+from ..palette.palette import help_text
+from ..widgets.basic import Entry, Label
+from ..widgets.text import tooltip
 from .expression import ExpressionField
 from .fields import Field, field_for
 

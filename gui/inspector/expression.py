@@ -13,11 +13,11 @@ from ...framework.graph.copies import for_copy
 from ...framework.graph.subgraphs import substitute
 from ...framework.parameters.declaration import REQUIRED, Parameter, as_text
 from ...framework.parameters.kinds import Context, read_parameter
-from ..draft import Draft
+from ..editing.draft import Draft
 from ..editing.matrices import Cells, as_expression, matrix_cells, pasted_cells
 from ..editing.variables import holder_of, number_in
-from ..text import array_text
-from ..widgets import Entry, Label, small_button
+from ..widgets.basic import Entry, Label, small_button
+from ..widgets.text import array_text
 from .grid import LARGEST_SIDE, MatrixGrid
 
 ANY_VALUE = Parameter(REQUIRED, "a number, a matrix or an expression", kind=Varying)

@@ -11,8 +11,8 @@ from ...framework.files.network_paths import share_of
 from ...framework.graph.document import path_text
 from ...framework.parameters.declaration import Parameter
 from ...framework.parameters.kinds import BOOLEANS, is_expression
-from ..draft import Draft
-from ..widgets import Entry, Label, small_button
+from ..editing.draft import Draft
+from ..widgets.basic import Entry, Label, small_button
 from .expression import ExpressionField, default_text, placeholder
 
 

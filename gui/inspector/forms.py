@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
-from ..draft import Draft
+from ..editing.draft import Draft
 from ..editing.grouping import rename_subgraph
 from ..engine.messages import Carried, Problem, Rows, Sample
 from ..scopes.view import ScopeView
-from ..text import lines_of
-from ..widgets import Entry, Label, TextBox
+from ..widgets.basic import Entry, Label, TextBox
+from ..widgets.text import lines_of
 from .block_form import form_layout
 
 _HINTS = (

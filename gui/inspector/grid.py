@@ -15,9 +15,9 @@ from PySide6.QtWidgets import (
 )
 
 from ...framework import InputError
-from ..draft import Draft
+from ..editing.draft import Draft
 from ..editing.matrices import Cells, as_expression, pasted_cells
-from ..widgets import Label, small_button
+from ..widgets.basic import Label, small_button
 
 LARGEST_SIDE = 60
 

@@ -9,7 +9,7 @@ from ...framework.graph.copies import parameters_of
 from ..canvas.scene import DiagramScene
 from ..engine.messages import Problem
 from ..engine.runner import Runner
-from ..widgets import Page
+from ..widgets.basic import Page
 from .block_form import BlockForm
 from .forms import DiagramForm, NoteForm, WireForm
 

@@ -7,11 +7,11 @@ from PySide6.QtWidgets import QGridLayout, QPushButton, QWidget
 
 from ...framework.errors import excerpt
 from ...framework.expressions.evaluator import Setting
-from ..copies import holds_copies
-from ..draft import Draft
 from ..editing import variables
 from ..editing.blocks import free_name
-from ..widgets import Entry, Page, small_button
+from ..editing.copies import holds_copies
+from ..editing.draft import Draft
+from ..widgets.basic import Entry, Page, small_button
 from .expression import ANY_VALUE, ExpressionField
 
 

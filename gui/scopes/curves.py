@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QApplication
 
 from ...framework import Array
 from ...framework.scopes.pictures import OPACITY, Curve, Plot
-from .. import theme
+from ..widgets import theme
 from .thinning import column_spans
 
 _FAR = 2e4  # pixels; much further out, Qt's coordinates overflow

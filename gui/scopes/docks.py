@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QDockWidget, QMainWindow
 
 from ...framework import EstiflowError
 from ...framework.scopes.pictures import Picture
-from ..draft import Draft
+from ..editing.draft import Draft
 from ..engine.messages import Update
 from ..files.dialogs import ask_where_to_save
 from .export import FILTERS, export

@@ -12,7 +12,7 @@ import pyqtgraph as pg  # isort: skip
 
 from ...framework.scopes.pictures import Plot
 from ...framework.time_base import TimeBase
-from .. import theme
+from ..widgets import theme
 from .curves import Curves, scaled
 
 _AXIS_WIDTH = 62

@@ -1,13 +1,13 @@
 """A click on a node. It is an edit like any other, and the run is made again up to where it was."""
 
 from ...framework.graph.diagram import INSIDE, Diagram
-from ..copies import without_copies
-from ..draft import Draft
 from ..editing.blocks import set_text
+from ..editing.copies import without_copies
+from ..editing.draft import Draft
 from ..editing.recordings import diagram_inside
 from ..editing.variables import holder_of
 from ..engine.runner import Runner
-from ..network_consent import Consent
+from ..files.network_consent import Consent
 
 
 def pick_node(draft: Draft, runner: Runner, consent: Consent, scope: str, parameter: str, node: int) -> None:

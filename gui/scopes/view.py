@@ -13,7 +13,7 @@ import pyqtgraph as pg  # isort: skip
 from ...framework import Axes
 from ...framework.scopes.history import on_scale
 from ...framework.scopes.pictures import Curve, Picture
-from ..widgets import small_button
+from ..widgets.basic import small_button
 from .curves import colour_of
 from .panel import Panel, Range
 

@@ -32,7 +32,7 @@ from ...framework.studies.sweeping import remarks_on
 from ..engine.child import Child
 from ..engine.messages import Problem, Progress, Update
 from ..files import dialogs
-from ..widgets import Label
+from ..widgets.basic import Label
 from .form import Form
 from .jobs import PARTS_A_CELL, DrawFigure, RunSweep, Swept, discard_journal, finished_so_far
 from .views import FigureView, TableModel

@@ -15,7 +15,7 @@ from ...framework.graph.document import Document
 from ...framework.graph.subgraphs import block_class
 from ...framework.studies.grid import Grid
 from ..inspector.expression import default_text
-from ..widgets import small_button
+from ..widgets.basic import small_button
 
 
 def sweepable(document: Document) -> dict[str, str]:

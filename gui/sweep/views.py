@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QWidget
 from ...framework import Table
 from ...framework.studies.columns import Cell, cells_of, metric_names
 from ...framework.studies.table_files import shown_names, shown_value
-from .. import theme
+from ..widgets import theme
 
 _Index = QModelIndex | QPersistentModelIndex
 _ROOT = QModelIndex()

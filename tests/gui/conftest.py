@@ -3,8 +3,8 @@ from PySide6.QtCore import QSettings
 
 from driver import Driver
 from estiflow.gui.files import dialogs
-from estiflow.gui.theme import apply_theme
-from estiflow.gui.window import Window, close_all_windows
+from estiflow.gui.widgets.theme import apply_theme
+from estiflow.gui.window.main_window import Window, close_all_windows
 
 
 @pytest.fixture

@@ -9,11 +9,12 @@ from PySide6.QtWidgets import QFileDialog
 
 from estiflow.framework import InputError
 from estiflow.framework.expressions.evaluator import Setting
-from estiflow.gui import menus, workbench
 from estiflow.gui.engine.child import Child
 from estiflow.gui.engine.messages import Check, Start
 from estiflow.gui.files.dialogs import Button
 from estiflow.gui.inspector.fields import TextField
+from estiflow.gui.window import workbench
+from estiflow.gui.window.menus import run as run_menu
 
 SHARED = "//files.invalid/lab/a.csv"
 SENDS = "blocks: {signal: {type: expression, value: k}, out: {type: mqtt_sink, host: HOST}}\nwires: [signal -> out]"
@@ -67,7 +68,7 @@ def test_this_machine_is_named_and_needs_no_asking(opened, requests, answers):
 def test_another_machine_is_asked_about_once_for_each_host_and_graph(opened, requests, answers, tmp_path):
     window = opened(SENDS.replace("HOST", "broker.invalid") + "\nrecord: {k: signal}")
     answers += [Button.Cancel] * 3
-    for start in (window.controls.run, window.controls.step, window.menus._export):
+    for start in (window.controls.run, window.controls.step, window.menus.actions["Run and save results"].trigger):
         start()
     assert [type(each) for each in requests] == [Check]
     assert all("'estiflow/estimate' at the MQTT broker broker.invalid" in question for question in answers.asked)
@@ -90,7 +91,7 @@ def test_another_machine_is_asked_about_once_for_each_host_and_graph(opened, req
 
 
 def test_a_network_path_is_not_touched_until_it_is_allowed(opened, requests, answers, monkeypatch):
-    monkeypatch.setattr(menus, "SweepDialog", lambda *_: pytest.fail("the sweep was opened"))
+    monkeypatch.setattr(run_menu, "SweepDialog", lambda *_: pytest.fail("the sweep was opened"))
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *given: (Path(given[2]).exists() and "", ""))
     window = opened(READS)
     assert "is not checked" in window.workbench.problems[0].cause
@@ -100,7 +101,11 @@ def test_a_network_path_is_not_touched_until_it_is_allowed(opened, requests, ans
         document.assign("log.columns", Setting("z"))
     assert window.current_file.save()
     answers += [Button.Cancel] * 3
-    for act in (window.controls.run, window.menus._sweep, window.consent.banner.buttons["Allow\u2026"].click):
+    for act in (
+        window.controls.run,
+        window.menus.actions["Sweep"].trigger,
+        window.consent.banner.buttons["Allow\u2026"].click,
+    ):
         act()
     assert (requests, answers) == ([], [])
 

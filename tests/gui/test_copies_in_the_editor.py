@@ -9,9 +9,9 @@ from PySide6.QtWidgets import QApplication
 from estiflow.framework import load, run
 from estiflow.framework.expressions.evaluator import Setting
 from estiflow.framework.graph.reader import read_document
-from estiflow.gui.copies import drawn_name
+from estiflow.gui.editing.copies import drawn_name
 from estiflow.gui.engine.worker import _check
-from estiflow.gui.reports import ReportsView
+from estiflow.gui.running.reports import ReportsView
 from estiflow.gui.sweep.form import sweepable
 
 CROWD = """\

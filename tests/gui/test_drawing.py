@@ -13,11 +13,11 @@ from estiflow.framework.catalogue.registry import registry
 from estiflow.framework.expressions.evaluator import Evaluation, Setting
 from estiflow.framework.graph.graph import document_of
 from estiflow.gui.canvas.scene import DiagramScene
-from estiflow.gui.draft import Draft
+from estiflow.gui.editing.draft import Draft
 from estiflow.gui.editing.matrices import as_expression, matrix_cells, pasted_cells
 from estiflow.gui.layout.routing import Span, route
-from estiflow.gui.platform import debian_package
 from estiflow.gui.scopes.thinning import column_spans
+from estiflow.gui.window.platform import debian_package
 
 
 @pytest.mark.parametrize("name", sorted(registry().examples))

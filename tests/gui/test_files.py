@@ -115,7 +115,7 @@ def test_unsaved_work_is_offered_back_after_a_crash(new_window, mine, answers):
 import os, pathlib
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
-from estiflow.gui.window import Window
+from estiflow.gui.window.main_window import Window
 application, window = QApplication([]), Window()
 window.current_file.open(pathlib.Path({str(mine)!r}))
 window.canvas.editor.add_block("gain", (0, 0))

@@ -3,7 +3,7 @@
 import pytest
 
 from estiflow.framework import PacketPort
-from estiflow.gui.palette import block_types, matching
+from estiflow.gui.palette.palette import block_types, matching
 
 GRAPH = """\
 estiflow: 1

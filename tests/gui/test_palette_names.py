@@ -3,7 +3,7 @@
 from estiflow.framework import Block
 from estiflow.framework.catalogue import registry
 from estiflow.gui.editing.fragments import paste
-from estiflow.gui.palette import block_types
+from estiflow.gui.palette.palette import block_types
 
 SUBGRAPH = "estiflow: 1\nsubgraphs: {rmse: {blocks: {a: {type: nees}}}}\nblocks: {mine: {type: rmse}}\n"
 

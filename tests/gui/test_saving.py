@@ -56,7 +56,7 @@ def test_closing_the_window_during_a_save_keeps_the_run_so_far(new_window, tmp_p
 ENDED = """
 import pathlib, signal, sys
 from estiflow.framework import load
-from estiflow.gui import application
+from estiflow.gui.window import application
 
 def work(window):
     def end(_):

@@ -12,8 +12,8 @@ from estiflow.framework.graph.reader import read_document
 from estiflow.framework.graph.writer import write_document
 from estiflow.gui.canvas.editor import Editor
 from estiflow.gui.canvas.scene import DiagramScene, end_of
-from estiflow.gui.draft import Draft
 from estiflow.gui.editing import blocks, variables
+from estiflow.gui.editing.draft import Draft
 
 TEXTS = ["", "2", "[1 2; 3 4]", "R*", "a: b # c", "[1, 2]"]
 

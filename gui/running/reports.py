@@ -6,8 +6,8 @@ from PySide6.QtCore import QAbstractTableModel, QModelIndex, QObject, QPersisten
 from PySide6.QtGui import QFont, QKeyEvent, QKeySequence, QResizeEvent
 from PySide6.QtWidgets import QApplication, QTableView
 
-from .engine.messages import Rows
-from .text import tooltip
+from ..engine.messages import Rows
+from ..widgets.text import tooltip
 
 _Role = Qt.ItemDataRole
 _Index = QModelIndex | QPersistentModelIndex

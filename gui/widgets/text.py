@@ -5,8 +5,8 @@ from html import escape
 
 import numpy as np
 
-from ..framework import Array
-from ..framework.arrays import size_text
+from ...framework import Array
+from ...framework.arrays import size_text
 
 _MOST = 6
 

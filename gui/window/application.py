@@ -7,12 +7,12 @@ from pathlib import Path
 from PySide6.QtCore import QMessageLogContext, QTimer, QtMsgType, qInstallMessageHandler
 from PySide6.QtWidgets import QApplication
 
-from ..framework import EstiflowWarning, Graph, InputError, RunError
-from ..framework.files.access import replacing
-from ..framework.studies.interrupts import ENDING_SIGNALS, handling
-from .files.current_file import preferences
-from .theme import apply_theme
-from .window import Window, close_all_windows
+from ...framework import EstiflowWarning, Graph, InputError, RunError
+from ...framework.files.access import replacing
+from ...framework.studies.interrupts import ENDING_SIGNALS, handling
+from ..files.current_file import preferences
+from ..widgets.theme import apply_theme
+from .main_window import Window, close_all_windows
 
 
 def show_window(graph: Graph | None, run: bool, screenshot: Path | None) -> int:

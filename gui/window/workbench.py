@@ -7,18 +7,18 @@ from pathlib import Path
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QToolBar, QVBoxLayout, QWidget
 
-from ..framework import EstiflowError
-from ..framework.catalogue.registry import registry
-from ..framework.graph.diagram import INSIDE, Point
-from ..framework.graph.document import path_text
-from .canvas.scene import DiagramScene
-from .canvas.view import Canvas
-from .draft import Draft
-from .engine.checker import Checker
-from .engine.messages import Findings, Problem
-from .engine.runner import Runner
-from .files.dropped import PreviewDialog, reader_of
-from .network_consent import Consent
+from ...framework import EstiflowError
+from ...framework.catalogue.registry import registry
+from ...framework.graph.diagram import INSIDE, Point
+from ...framework.graph.document import path_text
+from ..canvas.scene import DiagramScene
+from ..canvas.view import Canvas
+from ..editing.draft import Draft
+from ..engine.checker import Checker
+from ..engine.messages import Findings, Problem
+from ..engine.runner import Runner
+from ..files.dropped import PreviewDialog, reader_of
+from ..files.network_consent import Consent
 from .problems import ProblemList
 
 _UNCHECKED = Findings([Problem("the graph is not checked until you allow its network paths", is_error=False)])

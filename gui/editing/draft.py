@@ -13,15 +13,15 @@ from typing import NamedTuple
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
-from ..framework import InputError
-from ..framework.engine.faults import Faults
-from ..framework.engine.node import ResolvedDiagram
-from ..framework.engine.resolving import resolve_document
-from ..framework.expressions.evaluator import Setting
-from ..framework.graph.diagram import INSIDE, Diagram, Point
-from ..framework.graph.document import Document
-from .editing.grouping import follow_ports
-from .layout.placing import complete_layout
+from ...framework import InputError
+from ...framework.engine.faults import Faults
+from ...framework.engine.node import ResolvedDiagram
+from ...framework.engine.resolving import resolve_document
+from ...framework.expressions.evaluator import Setting
+from ...framework.graph.diagram import INSIDE, Diagram, Point
+from ...framework.graph.document import Document
+from ..layout.placing import complete_layout
+from .grouping import follow_ports
 
 Trail = tuple[str, ...]
 """The subgraph blocks that lead from the graph to a diagram."""

@@ -7,7 +7,7 @@ from PySide6.QtGui import QPalette
 from PySide6.QtWidgets import QHBoxLayout, QPushButton, QWidget
 
 from . import theme
-from .widgets import Label, small_button
+from .basic import Label, small_button
 
 
 class Banner(QWidget):

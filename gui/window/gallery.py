@@ -7,15 +7,15 @@ from PySide6.QtCore import QRectF, QSize, Qt, QTimer
 from PySide6.QtGui import QIcon, QPainter, QPixmap, QShowEvent
 from PySide6.QtWidgets import QHBoxLayout, QListWidget, QListWidgetItem, QPushButton, QVBoxLayout, QWidget
 
-from ..framework import EstiflowError
-from ..framework.catalogue.registry import registry
-from ..framework.graph.document import Document
-from ..framework.graph.graph import document_of
-from .canvas.scene import DiagramScene
-from .draft import Draft
-from .files.current_file import CurrentFile, recent_files
-from .text import tooltip
-from .widgets import Label
+from ...framework import EstiflowError
+from ...framework.catalogue.registry import registry
+from ...framework.graph.document import Document
+from ...framework.graph.graph import document_of
+from ..canvas.scene import DiagramScene
+from ..editing.draft import Draft
+from ..files.current_file import CurrentFile, recent_files
+from ..widgets.basic import Label
+from ..widgets.text import tooltip
 
 _THUMBNAIL = QSize(300, 130)
 _NAME = Qt.ItemDataRole.UserRole

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
-from . import theme
-from .engine.messages import Problem
+from ..engine.messages import Problem
+from ..widgets import theme
 
 _MOST_SHOWN = 200
 

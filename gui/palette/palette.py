@@ -18,12 +18,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ..framework import Block
-from ..framework.catalogue.registry import registry
-from ..framework.graph.subgraphs import BOUNDARIES, block_class
-from ..framework.reference import alias_of, by_category, explanation, summary
-from .draft import Draft
-from .text import tooltip
+from ...framework import Block
+from ...framework.catalogue.registry import registry
+from ...framework.graph.subgraphs import BOUNDARIES, block_class
+from ...framework.reference import alias_of, by_category, explanation, summary
+from ..editing.draft import Draft
+from ..widgets.text import tooltip
 
 BLOCK_MIME = "application/x-estiflow-block"
 

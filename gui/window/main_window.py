@@ -7,27 +7,27 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QApplication, QDockWidget, QMainWindow, QStackedWidget, QTabWidget, QVBoxLayout, QWidget
 
-from ..framework.catalogue.registry import registry, reload_plugins
-from ..framework.graph.diagram import Point
-from .banner import Banner
-from .controls import RunControls, RunStatus
-from .copies import drawn_name
-from .draft import Draft
-from .engine.messages import Problem
-from .engine.runner import Runner
-from .files.current_file import GRAPH_SUFFIXES, CurrentFile, preferences
-from .files.recovery import abandoned
-from .files.results import Exporter
+from ...framework.catalogue.registry import registry, reload_plugins
+from ...framework.graph.diagram import Point
+from ..editing.copies import drawn_name
+from ..editing.draft import Draft
+from ..engine.messages import Problem
+from ..engine.runner import Runner
+from ..files.current_file import GRAPH_SUFFIXES, CurrentFile, preferences
+from ..files.recovery import abandoned
+from ..files.results import Exporter
+from ..inspector.inspector import Inspector
+from ..inspector.variables import VariablesPanel
+from ..palette.palette import Palette
+from ..running.controls import RunControls, RunStatus
+from ..running.reports import ReportsView
+from ..running.sliders import SliderBar
+from ..scopes.docks import ScopeDocks
+from ..scopes.picking import pick_node
+from ..widgets.banner import Banner
+from ..widgets.theme import apply_theme
 from .gallery import Gallery
-from .inspector.inspector import Inspector
-from .inspector.variables import VariablesPanel
 from .menus import Menus
-from .palette import Palette
-from .reports import ReportsView
-from .scopes.docks import ScopeDocks
-from .scopes.picking import pick_node
-from .sliders import SliderBar
-from .theme import apply_theme
 from .workbench import Workbench
 
 _Area = Qt.DockWidgetArea

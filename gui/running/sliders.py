@@ -5,11 +5,11 @@ import math
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QSlider, QToolBar, QWidget
 
-from ..framework import InputError
-from ..framework.expressions.evaluator import Setting
-from .draft import Draft
-from .editing.variables import number_in
-from .widgets import Entry, Label
+from ...framework import InputError
+from ...framework.expressions.evaluator import Setting
+from ..editing.draft import Draft
+from ..editing.variables import number_in
+from ..widgets.basic import Entry, Label
 
 _NOTCHES = 200
 

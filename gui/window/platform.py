@@ -1,7 +1,7 @@
 """Whether Qt can start here, and what to install if it cannot.
 
 Qt aborts the whole process when a library or the display is missing, so it is tried in a child.
-`python -m estiflow.gui.platform [--offscreen]` exits with 0 if it can start, and otherwise says why.
+`python -m estiflow.gui.window.platform [--offscreen]` exits with 0 if it can start, and otherwise says why.
 """
 
 import os
@@ -12,7 +12,7 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
-from ..framework import InputError
+from ...framework import InputError
 
 _PROBE = "from PySide6.QtWidgets import QApplication; QApplication([])"
 

@@ -6,11 +6,11 @@ from pathlib import Path
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
-from ..framework.engine.network_use import NetworkUse, file_use, network_uses
-from .banner import Banner
-from .draft import Draft
-from .files import dialogs
-from .files.dialogs import Button
+from ...framework.engine.network_use import NetworkUse, file_use, network_uses
+from ..editing.draft import Draft
+from ..widgets.banner import Banner
+from . import dialogs
+from .dialogs import Button
 
 _MOST_IN_BANNER = 5
 

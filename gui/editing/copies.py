@@ -2,9 +2,9 @@
 
 import re
 
-from ..framework.engine.node import Node, ResolvedDiagram
-from ..framework.graph.copies import COPIES, takes_copies
-from ..framework.graph.diagram import BlockEntry
+from ...framework.engine.node import Node, ResolvedDiagram
+from ...framework.graph.copies import COPIES, takes_copies
+from ...framework.graph.diagram import BlockEntry
 
 _WHICH = re.compile(r"\[\d[^\]]*\]")
 

@@ -7,14 +7,14 @@ from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QComboBox, QProgressBar, QStatusBar, QToolBar
 
-from ..framework.engine.plan import OPTIONS
-from . import theme
-from .draft import Draft
-from .editing.blocks import set_text
-from .engine.runner import Runner
-from .inspector.expression import default_text
-from .network_consent import Consent
-from .widgets import Entry, Label
+from ...framework.engine.plan import OPTIONS
+from ..editing.blocks import set_text
+from ..editing.draft import Draft
+from ..engine.runner import Runner
+from ..files.network_consent import Consent
+from ..inspector.expression import default_text
+from ..widgets import theme
+from ..widgets.basic import Entry, Label
 
 _SPEEDS = {f"{speed:,} ticks/s": speed for speed in (2, 10, 50, 500, 5000)} | {"Full speed": None}
 _WATCHABLE_SECONDS = 12

@@ -1,0 +1,1 @@
+"""Finding a block, and reading about it."""

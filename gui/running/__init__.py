@@ -1,0 +1,1 @@
+"""Starting a run, steering it, and reading its reports."""

@@ -1,0 +1,1 @@
+"""Colours, wording and small widgets that several panels share."""

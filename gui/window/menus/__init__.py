@@ -1,0 +1,16 @@
+"""The menus, with their keys."""
+
+from PySide6.QtWidgets import QMainWindow
+
+from . import edit, file, plot, run, view
+from .bar import MenuBar, WindowParts
+
+
+class Menus(MenuBar):
+    def __init__(self, window: QMainWindow, parts: WindowParts) -> None:
+        super().__init__(window, parts)
+        bar = window.menuBar()
+        file.fill(self, bar.addMenu("&File"))
+        self.editing = [bar.addMenu(title) for title in ("&Edit", "&View", "&Run", "&Plot")]
+        for module, menu in zip((edit, view, run, plot), self.editing, strict=True):
+            module.fill(self, menu)
