@@ -13,7 +13,7 @@ from ..errors import InputError, blame, excerpt, unknown
 from . import algebra
 from .conditions import compare
 from .cost import Meter
-from .functions import CONSTANTS, FUNCTIONS
+from .functions import CONSTANTS, FUNCTIONS, INSTEAD
 from .syntax import CHAIN_TOO_LONG, parse
 
 _OPERATORS: dict[type[ast.operator], Callable[[Array, Array], Array]] = {
@@ -132,8 +132,8 @@ class Evaluation:
         return self._known[name]
 
     def _call(self, name: str, arguments: list[ast.expr]) -> Array:
-        if name in ("if", "ifelse", "if_else"):
-            raise InputError(f"unknown function '{name}'; write where(condition, then, otherwise)")
+        if name in INSTEAD:
+            raise InputError(f"unknown function '{name}'; {INSTEAD[name]}")
         if name not in FUNCTIONS:
             raise unknown("function", name, FUNCTIONS)
         apply, fewest, most = FUNCTIONS[name]

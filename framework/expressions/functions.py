@@ -11,6 +11,7 @@ from ..errors import InputError
 from .algebra import as_count, as_matrix, check_size, entrywise, text_of
 from .conditions import where
 from .cost import spend_on_products
+from .matrix_functions import MATRIX_FUNCTIONS, at_each_tick, spectral_norm
 from .terms import inverse_of_terms, is_symbolic
 
 
@@ -99,6 +100,21 @@ def _inv(value: Array) -> Array:
         raise InputError(f"inv was given a matrix ({text_of(value)}) that has no inverse") from None
 
 
+def _trace(value: Array) -> Array:
+    matrix = as_matrix(value)
+    if matrix.shape[1] != matrix.shape[2]:
+        raise InputError(f"trace needs a square matrix, not {text_of(value)}")
+    return np.asarray(np.trace(matrix, axis1=1, axis2=2))
+
+
+def _norm(value: Array) -> Array:
+    """A vector's length, which a formula may take of its state, or a matrix's largest singular value."""
+    matrix = as_matrix(value)
+    if min(matrix.shape[1:]) > 1:
+        return at_each_tick(spectral_norm, "norm")(matrix)
+    return entrywise(np.sqrt, (matrix * matrix).sum(axis=(1, 2)))
+
+
 CONSTANTS = {"pi": math.pi}
 
 _AS_IN_NUMPY = "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs sign floor ceil"
@@ -119,6 +135,25 @@ FUNCTIONS = {
     "blkdiag": Function(_blkdiag, 1, 1000),
     "kron": Function(_kron, 2, 2),
     "inv": Function(_inv),
+    "trace": Function(_trace),
+    "norm": Function(_norm),
+    **{
+        each.__name__: Function(at_each_tick(each, each.__name__), each.__code__.co_argcount, each.__code__.co_argcount)
+        for each in MATRIX_FUNCTIONS
+    },
     "row": Function(_row, 2, 2),
     "rows": Function(lambda value: np.array([value.shape[1] if value.ndim > 1 else 1.0], float)),
 }
+
+INSTEAD = {
+    **dict.fromkeys(("if", "ifelse", "if_else"), "write where(condition, then, otherwise)"),
+    **dict.fromkeys(("c2d", "ss"), "a continuous_model block samples a state-space model exactly; or write expm(A*dt)"),
+    **dict.fromkeys(("dlqe", "kalman"), "the steady-state predicted covariance is dare(A', C', Q, R)"),
+    "lqe": "the steady-state gain is lqr(A', C', Q, R)'",
+    "idare": "write dare(A, B, Q, R)",
+    "icare": "write care(A, B, Q, R)",
+    "size": "write rows(A), or rows(A') for the columns",
+    "transpose": "write A' or A.T",
+    **dict.fromkeys(("rand", "randn"), "an expression has the same value in every run; use a gaussian_noise block"),
+}
+"""What to do in place of a function that MATLAB has and we lack."""

@@ -9,6 +9,7 @@ from estiflow.framework import InputError, run
 from estiflow.framework.expressions.evaluator import Setting
 from estiflow.framework.expressions.formula import Formula
 from estiflow.framework.expressions.functions import FUNCTIONS
+from estiflow.framework.expressions.matrix_functions import MATRIX_FUNCTIONS
 from estiflow.framework.expressions.terms import Tape
 from support import build
 
@@ -16,8 +17,12 @@ VARIABLES = {"A": Setting("[1 2; 3 4]"), "wave": Setting("sin(k)"), "reach": Set
 ON_MATRICES = {"eye": "eye(2) @ x", "zeros": "x + zeros(2)", "ones": "ones(3, 2) @ x", "diag": "diag(x) @ diag(A*a)"}
 ON_MATRICES |= {"blkdiag": "blkdiag(a, A*b)", "kron": "kron(x, A)", "inv": "inv([0 a 1; b 0 2; a*b 4 3]) @ [1, 2, a]"}
 ON_MATRICES |= {"where": "where(x > 0, sqrt(x)*b, x*a)", "row": "row(A*a, 2)*row(x, 1)", "rows": "rows(x)*a"}
+ON_MATRICES |= {"trace": "trace(A*a + diag(x))", "norm": "norm(x)*norm(A) + norm(b)", "expm": "expm(A/4) @ x"}
+OF_CONSTANTS = {each.__name__ for each in MATRIX_FUNCTIONS} - set(ON_MATRICES)
 CALLS = [
-    ON_MATRICES.get(name, f"{name}(a, b)" if each.most == 2 else f"{name}(a*b)") for name, each in FUNCTIONS.items()
+    ON_MATRICES.get(name, f"{name}(a, b)" if each.most == 2 else f"{name}(a*b)")
+    for name, each in FUNCTIONS.items()
+    if name not in OF_CONSTANTS
 ]
 OPERATORS = [
     "a - b/a",
@@ -32,6 +37,12 @@ OPERATORS = [
     "where(a > 0, sqrt(abs(b)), 1) + where(a < -0.5, sqrt(abs(b)), 2)",
     "where(k == 5, a, log(-1 - a^2)) + where(0, b/0, b) + (-1 < a <= b)*b",
 ]
+
+
+def test_a_function_of_whole_matrices_refuses_the_state():
+    arguments = Tape().arguments(3)
+    with pytest.raises(InputError, match="expm can take only constants"):
+        evaluate("expm(A*a)", arguments[:2], arguments[2])
 
 
 def evaluate(text, x, k):
