@@ -10,6 +10,11 @@ MISSING = frozenset(
     | {"null", "(null)", "none", "nil", "missing", "-", "--", "---", "\u2013", "\u2014", "?", "."}
 )
 """The spellings of a missing value, in lower case."""
+FAILED = re.compile(
+    r"[-+]?(inf(inity)?|err(or)?\d*|ovf|ovld|over(flow|load|range)|o\.?l|fail(ed)?|[0-9]+[^\w\s]\S*)|#\S+",
+    re.IGNORECASE,
+)
+"""What is written in place of a reading that failed."""
 
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 _PLAIN = {

@@ -12,7 +12,7 @@ import numpy as np
 from ....framework import Array
 from .clock import usual_gap
 from .dates import SECOND, DateError, is_date, parse_dates
-from .formats import open_table
+from .formats.opening import open_table
 from .names import without_unit
 from .numbers import is_number, parse_number, shown_mark
 from .options import Options

@@ -10,7 +10,7 @@ from ....framework import Array, InputError, limits
 from ....framework.arrays import plural
 from .clock import Streams, warn_of_far_time, warn_of_short_clock
 from .columns import Chosen, choose_columns, find_joined
-from .formats import open_table
+from .formats.opening import open_table
 from .log import Log, Sensor
 from .nodes import senders
 from .options import Options

@@ -11,9 +11,8 @@ from ....framework import Array, InputError, limits
 from ....framework.arrays import plural
 from ....framework.errors import blame, excerpt
 from .dates import NO_TIME
-from .header import FAILED
 from .names import cell_text, find, matches, quoted
-from .numbers import first_doubtful, is_missing, is_number, parse_number, shown_mark
+from .numbers import FAILED, first_doubtful, is_missing, is_number, parse_number, shown_mark
 from .options import Options
 
 

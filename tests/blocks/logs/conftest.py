@@ -1,6 +1,6 @@
 import pytest
 
-from estiflow.blocks.io.logs import large_text, text
+from estiflow.blocks.io.logs.formats.text import bulk, delimited
 
 
 @pytest.fixture
@@ -12,5 +12,5 @@ def path(tmp_path):
 def either_way(request, monkeypatch):
     """Small files are sent the way that large ones go, too."""
     if request.param == "in bulk":
-        monkeypatch.setattr(text, "BULK_BYTES", 0)
-        monkeypatch.setattr(large_text, "PIECE_BYTES", 40)
+        monkeypatch.setattr(delimited, "BULK_BYTES", 0)
+        monkeypatch.setattr(bulk, "PIECE_BYTES", 40)

@@ -3,7 +3,7 @@
 import pytest
 from logs_support import NAN, assert_holds, read, values
 
-from estiflow.blocks.io.logs import text
+from estiflow.blocks.io.logs.formats.text import delimited
 from estiflow.blocks.io.logs.log_file import LogFile
 from estiflow.framework import InputError
 
@@ -144,8 +144,8 @@ def test_serial_captures(path, content, options, expected, warning):
 
 
 def test_stray_lines_do_not_slow_a_large_file(path, monkeypatch):
-    monkeypatch.setattr(text, "BULK_BYTES", 0)
-    monkeypatch.setattr(text.TextTable, "load_rows", None)
+    monkeypatch.setattr(delimited, "BULK_BYTES", 0)
+    monkeypatch.setattr(delimited.TextTable, "load_rows", None)
     content = "t,y,Comment\n0,1.5\nSensor timeout\n1,2.5,ok\n2\n3,3.5\n4,4.5\n"
     assert_holds(read(path, content, time="t", columns="y"), [1.5, 2.5, NAN, 3.5, 4.5], "2 rows skipped")
 

@@ -11,7 +11,7 @@ import pytest
 from logs_support import read
 from scipy.io import savemat
 
-from estiflow.blocks.io.logs import large_text, text
+from estiflow.blocks.io.logs.formats.text import bulk, delimited
 from estiflow.blocks.io.logs.preview import preview
 from estiflow.framework import InputError
 
@@ -81,11 +81,11 @@ def look(path):
 def test_text(path, monkeypatch, seed):
     chance, (sound, options) = random.Random(seed), TEXTS[seed]
     assert isinstance(outcome(path, sound, dict(options)), tuple)
-    monkeypatch.setattr(large_text, "PIECE_BYTES", 50)
+    monkeypatch.setattr(bulk, "PIECE_BYTES", 50)
     for _ in range(ROUNDS):
         content, both = mutated(sound, chance), []
         for threshold in (10**9, 0):
-            monkeypatch.setattr(text, "BULK_BYTES", threshold)
+            monkeypatch.setattr(delimited, "BULK_BYTES", threshold)
             both.append(outcome(path, content, dict(options)))
         # A file with two faults may be refused for either.
         assert both[0] == both[1] or not any(isinstance(each, tuple) for each in both), content

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from logs_support import NAN, assert_holds, read, values
 
-from estiflow.blocks.io.logs import text
+from estiflow.blocks.io.logs.formats.text import delimited
 from estiflow.framework import InputError, limits
 
 pytestmark = pytest.mark.usefixtures("either_way")
@@ -266,8 +266,8 @@ def test_a_huge_line(path, content):
     ],
 )
 def test_common_forms_take_the_quick_way(path, monkeypatch, form):
-    taken, quick = [], text.read_regular
-    monkeypatch.setattr(text, "BULK_BYTES", 0)
-    monkeypatch.setattr(text, "read_regular", lambda *args: taken.append(quick(*args)) or taken[0])
+    taken, quick = [], delimited.read_regular
+    monkeypatch.setattr(delimited, "BULK_BYTES", 0)
+    monkeypatch.setattr(delimited, "read_regular", lambda *args: taken.append(quick(*args)) or taken[0])
     assert values(read(path, SAVED[form])).shape == (3, 2)
     assert taken[0] is not None

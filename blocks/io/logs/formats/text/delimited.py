@@ -10,15 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ....framework import InputError, limits
-from ....framework.files.decoding import as_utf8
+from ......framework import InputError, limits
+from ......framework.files.decoding import as_utf8
+from ...numbers import is_missing, is_number, shown_mark
+from ...options import Options
+from ...table import Table
+from .bulk import Form, read_regular
 from .delimiters import NAMED, find_delimiter, split
 from .header import HEAD_ROWS, Row
-from .large_text import Form, read_regular
-from .numbers import is_missing, is_number, shown_mark
-from .options import Options
 from .rows import RowTable
-from .table import Table
 
 BULK_BYTES = 2_000_000
 """Below this, reading row by row is quicker than importing pandas."""

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ....framework import Array
+from ......framework import Array
 
 _COMMENT = re.compile(rb'(?im)^[ \t"]*(#(?!n/a[,;|\s])|[%`]|//)')
 

@@ -4,8 +4,8 @@ import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
+from ...numbers import is_number
 from .header import is_comment, is_value
-from .numbers import is_number
 
 NAMED = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
 NONE = "\x1f"

@@ -5,23 +5,18 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ....framework import InputError
-from ....framework.arrays import plural
-from .dates import is_date
-from .names import matches, tidy
-from .numbers import is_missing, is_number
-from .options import Options
+from ......framework import InputError
+from ......framework.arrays import plural
+from ...dates import is_date
+from ...names import matches, tidy
+from ...numbers import FAILED, is_missing, is_number
+from ...options import Options
 
 HEAD_ROWS = 300
 """How many rows are looked at."""
 
 _ENOUGH_ALIKE = 50
 _COMMENT = re.compile(r"\s*(#(?![0-9]|(N/A|NV|[A-Z/0]+[!?]|#+)\s*$)|%|//|```)", re.IGNORECASE)
-FAILED = re.compile(
-    r"[-+]?(inf(inity)?|err(or)?\d*|ovf|ovld|over(flow|load|range)|o\.?l|fail(ed)?|[0-9]+[^\w\s]\S*)|#\S+",
-    re.IGNORECASE,
-)
-"""What is written in place of a reading that failed."""
 _SYMBOL = (
     r"(?:[pnu\u00b5\u03bcmcdhkMG]?(?:m|s|g|l|L|A|V|W|J|N|K|T|Hz|Pa|bar|Wh|Ah|Nm|rad|mol|[Oo]hms?|\u03a9|lx)"
     r"|(?:\u00b0|deg ?)[CFNE]?|[CFGh%1\u2103]|%RH|dBm?|pp[mb]|psi|rpm|RPM|[mk]ph|kn|ft|in|lbf?|min|sec|a\.u\.|UTC"

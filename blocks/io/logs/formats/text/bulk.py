@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....framework import Array, limits
+from ......framework import Array, limits
+from ...numbers import MISSING
 from .cell_counts import cells_a_line, is_plain
-from .numbers import MISSING
 
 PIECE_BYTES = 1 << 22
 

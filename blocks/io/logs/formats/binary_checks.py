@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ....framework import EstiflowError, InputError, limits
-from ....framework.errors import excerpt
+from .....framework import EstiflowError, InputError, limits
+from .....framework.errors import excerpt
 
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}

@@ -10,14 +10,14 @@ from functools import lru_cache
 from itertools import islice, pairwise
 from typing import NamedTuple, TypeAlias
 
-from ....framework import InputError, limits
-from .dates import is_date
+from ......framework import InputError, limits
+from ...dates import is_date
+from ...names import matches, quoted, tidy
+from ...numbers import is_missing, is_number
+from ...table import Table
+from .delimited import TextTable, warn_if_cut_short
 from .header import UNIT, is_comment, is_value
-from .names import matches, quoted, tidy
-from .numbers import is_missing, is_number
 from .rows import usual
-from .table import Table
-from .text import TextTable, warn_if_cut_short
 
 _HEAD_LINES = 2000
 _LONGEST_LINE = 10_000

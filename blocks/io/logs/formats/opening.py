@@ -3,19 +3,17 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from ....framework import InputError, limits
-from ....framework.files.access import read_bytes
+from .....framework import InputError, limits
+from .....framework.files.access import read_bytes
+from ..columns import find_joined
+from ..numbers import is_number
+from ..options import Options
+from ..table import Table
 from .array_files import open_matlab, open_numpy
-from .columns import find_joined
-from .header import is_value
-from .labelled_text import LabelledTable
-from .numbers import is_number
-from .options import Options
 from .spreadsheets import SheetTable
-from .table import Table
-from .text import TextTable
-
-SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".log", ".lvm", ".nmea", ".xlsx", ".xlsm", ".mat", ".npz", ".npy")
+from .text.delimited import TextTable
+from .text.header import is_value
+from .text.labelled import LabelledTable
 
 _ENOUGH = 20
 _UNREADABLE = {

@@ -11,13 +11,13 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ....framework import InputError, limits
-from ....framework.errors import blame
+from .....framework import InputError, limits
+from .....framework.errors import blame
+from ..names import find, matches, tidy
+from ..options import Options
 from .binary_checks import damage_refused, open_archive
-from .header import HEAD_ROWS, Row
-from .names import find, matches, tidy
-from .options import Options
-from .rows import RowTable
+from .text.header import HEAD_ROWS, Row
+from .text.rows import RowTable
 
 _MOST_ROWS = 1_048_576  # all that a sheet can have
 _MOST_SHEETS_SEARCHED = 50

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
 from typing import Any, TypeAlias
 
-from ....framework import limits
-from ....framework.arrays import plural
-from .header import FAILED, Row, find_layout, is_comment, is_value
-from .names import matches, quoted
-from .nodes import node_name
-from .numbers import is_missing, is_number
-from .table import Table
+from ......framework import limits
+from ......framework.arrays import plural
+from ...names import matches, quoted
+from ...nodes import node_name
+from ...numbers import FAILED, is_missing, is_number
+from ...table import Table
+from .header import Row, find_layout, is_comment, is_value
 
 Rows: TypeAlias = Iterable[tuple[int, list[Any]]]
 """Each row's number and cells. A blank line has no cells."""

@@ -10,11 +10,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from ....framework import Array, InputError, limits
+from .....framework import Array, InputError, limits
+from ..names import cell_text, matches, tidy
+from ..options import Options
+from ..table import Table
 from .binary_checks import checked_mat, damage_refused, open_archive
-from .names import cell_text, matches, tidy
-from .options import Options
-from .table import Table
 
 _SAMPLE_ROWS = 300
 

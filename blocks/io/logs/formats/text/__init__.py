@@ -1,0 +1,1 @@
+"""Logs as text: with delimiters, or among labels."""
