@@ -8,7 +8,8 @@ from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen
 from PySide6.QtWidgets import QApplication, QGraphicsItem, QStyleOptionGraphicsItem, QWidget
 
 from ...framework.graph.diagram import Point
-from ..layout.geometry import GRID, HEADING, PADDING, ROW, Box, font, note_size, port_offset, snapped, text_width
+from ..layout.fonts import font, text_width
+from ..layout.geometry import GRID, HEADING, PADDING, ROW, Box, note_size, port_offset, snapped
 from ..widgets import theme
 
 _DOT = 4.0

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Sequence
 
+import shiboken6
 from PySide6.QtCore import QLineF, QPointF, QRectF, Signal
 from PySide6.QtWidgets import QGraphicsScene
 
@@ -16,6 +17,7 @@ from ..layout.routing import Span, plain_path, route
 from ..widgets import theme
 from ..widgets.text import lines_of, tooltip
 from .appearance import carries_copies, look_of, offered_types
+from .colours import Colours
 from .items import BlockItem, NoteItem, Placed, Socket
 from .wires import WireItem
 
@@ -24,8 +26,9 @@ class DiagramScene(QGraphicsScene):
     chosen = Signal()
     """The selection is another. Unlike `selectionChanged`, this never comes half-way through a change."""
 
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, draft: Draft, colours: Colours | None = None) -> None:
         super().__init__(draft)
+        self.colours = colours or Colours.of_theme()
         self.draft = draft
         self.placed: dict[str, Placed] = {}
         self.wires: list[WireItem] = []
@@ -69,6 +72,11 @@ class DiagramScene(QGraphicsScene):
         self._dress()
         for item in self.items():
             item.update()
+
+    def dispose(self) -> None:
+        """Delete it now: there may be no event loop to do that later."""
+        self.blockSignals(True)
+        shiboken6.delete(self)
 
     def point_of(self, socket: Socket) -> Point:
         item = self.placed[socket.block]

@@ -15,11 +15,15 @@ from PySide6.QtGui import (
 )
 from PySide6.QtWidgets import QGraphicsView, QMenu, QToolTip
 
+from ...framework import EstiflowError
+from ...framework.files.saving import saving
 from ...framework.graph.diagram import Point
+from ..files import dialogs
 from ..layout.geometry import snapped
 from ..palette.palette import BLOCK_MIME, QuickAdd, block_types
 from ..widgets.text import tooltip
 from .editor import Editor
+from .export import WRITERS, picture_of
 from .items import Placed, Socket
 from .scene import DiagramScene
 from .viewer import Viewer
@@ -58,6 +62,19 @@ class Canvas(Viewer):
     def arrange(self) -> None:
         self.editor.arrange()
         self.fit()
+
+    def export(self) -> None:
+        """Ask for a file, and draw the diagram on show in it."""
+        draft = self.diagram.draft
+        name = "-".join([Path(draft.path or draft.document.name or "diagram").stem, *draft.trail])
+        filters = ";;".join(f"{each.upper()} (*.{each})" for each in WRITERS)
+        if path := dialogs.ask_where_to_save(self, "Export the diagram", f"{name}.pdf", filters):
+            try:
+                draft.document.refuse_to_overwrite(path)
+                with saving(path, [f".{each}" for each in WRITERS]) as scratch:
+                    scratch.write_bytes(picture_of(draft, self.diagram.findings, path.suffix[1:].lower()))
+            except EstiflowError as error:
+                draft.refused.emit(str(error))
 
     def pointer(self) -> Point:
         """Where a new thing goes: under the pointer, or in the middle if that is elsewhere."""

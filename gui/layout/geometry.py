@@ -1,14 +1,14 @@
 """The sizes of blocks and notes, and where their ports are. Everything falls on a grid."""
 
 import math
-from functools import cache, lru_cache
 from typing import NamedTuple
 
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QFont, QFontMetricsF
+from PySide6.QtGui import QFontMetricsF
 
 from ...framework.engine.node import Node
 from ...framework.graph.diagram import Point
+from .fonts import font, text_width
 
 GRID = 8
 HEADING = 32
@@ -22,20 +22,6 @@ class Box(NamedTuple):
     y: float
     width: float
     height: float
-
-
-@cache
-def font(role: str) -> QFont:
-    made = QFont()
-    made.setPixelSize({"name": 13, "port": 11, "small": 10, "note": 12}[role])
-    made.setBold(role == "name")
-    made.setHintingPreference(QFont.HintingPreference.PreferNoHinting)  # so that text zooms with its block
-    return made
-
-
-@lru_cache(maxsize=4096)
-def text_width(text: str, role: str) -> float:
-    return QFontMetricsF(font(role)).horizontalAdvance(text)
 
 
 def snapped(at: Point) -> Point:

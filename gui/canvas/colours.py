@@ -1,0 +1,37 @@
+"""The colours that a diagram is painted in: the theme's on screen, and those of print in a file."""
+
+from typing import NamedTuple
+
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QApplication
+
+from ..widgets import theme
+
+
+class Colours(NamedTuple):
+    paper: QColor
+    block: QColor
+    ink: QColor
+    faint: QColor
+    note: QColor
+    highlight: QColor
+    warning: QColor
+    error: QColor
+    error_ground: QColor
+
+    @classmethod
+    def of_theme(cls) -> "Colours":
+        palette = QApplication.palette()
+        brushes = palette.base(), palette.window(), palette.text(), palette.placeholderText()
+        paper, block, ink, faint = (brush.color() for brush in brushes)
+        note, warning, error, ground = map(theme.colour, ("note", "warning", "error", "error ground"))
+        return cls(paper, block, ink, faint, note, palette.highlight().color(), warning, error, ground)
+
+    def legible(self, name: str) -> QColor:
+        """A port's colour, as it shows on this paper."""
+        return QColor(name) if self is PRINT else theme.legible(name)
+
+
+PRINT = Colours(
+    *map(QColor, ["white", "#f5f6f8", "black", "#555b64", "#fff8d6", "blue", "#94620a", "#c0341d", "#fbdcd3"])
+)
