@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -99,3 +99,23 @@ class Frame:
             else:
                 streams[name] = stream and change(stream)
         return Frame(first, last, self._period, streams)
+
+    def _every_stream(self) -> Iterator[Stream]:
+        for stream in self._streams.values():
+            yield from stream.values() if isinstance(stream, dict) else [stream] if stream else []
+
+
+def bytes_in(frame: Frame) -> int:
+    return sum(array.nbytes for port, data in frame._every_stream() for array in port.arrays(data).values())
+
+
+def joined(frames: Sequence[Frame]) -> Frame:
+    """One block's successive frames as one."""
+    pieces = zip(*(frame._every_stream() for frame in frames), strict=True)
+
+    def join(stream: Stream) -> Stream:
+        fields = zip(*(port.arrays(data).values() for port, data in next(pieces)), strict=True)
+        arrays = [np.concatenate(each, axis=1) for each in fields]
+        return Stream(stream.port, stream.port.assemble(arrays)) if arrays else stream
+
+    return frames[0]._each(frames[0]._first, frames[-1]._last, join)

@@ -46,7 +46,9 @@ class CombinedBatches:
 
         streams = self._recorder.streams(whole.steps) if self._recorder else whole.streams
         pictures = {name: marked_by_other_runs(picture, whole.marks) for name, picture in whole.pictures.items()}
-        pictures |= {n: picture_of_means(plan.nodes[n], traces, plan.time_base) for n, traces in whole.means.items()}
+        pictures |= {
+            n: picture_of_means(plan.nodes[n], traces, plan.time_base, runs) for n, traces in whole.means.items()
+        }
         return Result(
             steps=whole.steps,
             runs=runs,

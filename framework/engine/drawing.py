@@ -1,12 +1,13 @@
 """What a batch's scopes have drawn."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import RunError
+from ..frame import Frame
 from ..ports import Port, plain
 from ..scopes.history import History
 from ..scopes.marks import mark_of, marked
@@ -21,12 +22,14 @@ from .stepper import as_run_error
 
 class Drawings:
     def __init__(self, plan: Plan, runs: range, enabled: bool) -> None:
-        self._scopes = {n: n.block for n in plan.nodes.values() if enabled and isinstance(n.block, Scope)}
-        self._time_base = plan.time_base
+        self.scopes = {n: n.block for n in plan.nodes.values() if enabled and isinstance(n.block, Scope)}
+        self.watcher: Callable[[Node, Frame], None] = lambda *_: None
+        """Is shown every frame that a scope draws."""
+        self._plan = plan
         self._histories: dict[Node, History] = {}
         self._means: dict[Node, list[Trace]] = {}
         self._seen = "" if len(runs) == plan.runs else f" (runs {runs[0]:,} to {runs[-1]:,})"
-        for node, scope in self._scopes.items():
+        for node, scope in self.scopes.items():
             if scope.pools == "mean" and self._seen:
                 self._means[node] = []
             elif scope.run in runs:
@@ -35,7 +38,8 @@ class Drawings:
     def draw(self, buffers: Buffers) -> RunError | None:
         for node in (*self._histories, *self._means):
             frame, _ = buffers.frame(node)
-            scope = self._scopes[node]
+            scope = self.scopes[node]
+            self.watcher(node, frame)
             try:
                 traces = scope.draw(frame) if len(frame.k) else ()
                 if node in self._means:
@@ -46,11 +50,15 @@ class Drawings:
                 return as_run_error(error, node, f"drawing from tick {buffers.first}")
         return None
 
+    def take(self, node: Node, history: History) -> None:
+        """Go on with the node's present block, in this history."""
+        assert isinstance(node.block, Scope)
+        self.scopes[node], self._histories[node] = node.block, history
+
     def pictures(self) -> dict[str, Picture]:
+        time_base = self._plan.time_base if self._histories else TimeBase()
         return {
-            node.name: _picture(
-                node, history, self._time_base, self._seen if self._scopes[node].pools == "batch" else ""
-            )
+            node.name: _picture(node, history, time_base, self._plan.runs, self._seen)
             for node, history in self._histories.items()
         }
 
@@ -58,7 +66,7 @@ class Drawings:
         return {node.name: [_detached(node, each) for each in _joined(traces)] for node, traces in self._means.items()}
 
     def marks(self) -> dict[str, str]:
-        wires = {name: port for node in self._scopes for name, port in _wires(node).items()}
+        wires = {name: port for node in self.scopes for name, port in _wires(node).items()}
         return {name: mark_of(port.claim, wires) for name, port in wires.items()}
 
 
@@ -81,18 +89,25 @@ def pooled(first: Sequence[Trace], second: Sequence[Trace], share: float) -> lis
     return means
 
 
-def picture_of_means(node: Node, traces: Iterable[Trace], time_base: TimeBase) -> Picture:
+def picture_of_means(node: Node, traces: Iterable[Trace], time_base: TimeBase, runs: int) -> Picture:
     assert isinstance(node.block, Scope)
     history = History()
     history.add(map(node.block.finish, traces))
-    return _picture(node, history, time_base)
+    return _picture(node, history, time_base, runs)
 
 
-def _picture(node: Node, history: History, time_base: TimeBase, remark: str = "") -> Picture:
-    assert isinstance(node.block, Scope)
-    return marked(
-        Picture(node.name, (node.block.title or node.name) + remark, history.plots(), time_base), _wires(node)
-    )
+def _picture(node: Node, history: History, time_base: TimeBase, runs: int, seen: str = "") -> Picture:
+    """`seen` names the runs of the batch, unless it has them all."""
+    scope = node.block
+    assert isinstance(scope, Scope)
+    picture = Picture(node.name, scope.title or node.name, history.plots(), time_base, runs)
+    if scope.pools == "one":
+        picture = picture._replace(run=scope.run)
+    elif seen:
+        picture = picture._replace(title=picture.title + seen)
+    else:
+        picture = picture._replace(pooled=f"{'mean of' if scope.pools == 'mean' else 'all'} {runs:,} runs")
+    return marked(picture, _wires(node))
 
 
 def _joined(traces: Iterable[Trace]) -> list[Trace]:

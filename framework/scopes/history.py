@@ -1,25 +1,27 @@
-"""Everything that a scope has drawn, in bounded memory.
-
-Once a trace outgrows its room, neighbouring samples merge into buckets that keep their extremes. So
-a band only ever grows by thinning, and a spike in a line is never lost.
-"""
+"""Everything that a scope has drawn, in bounded memory: once a trace outgrows its room, it is thinned."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
 from ..arrays import Array
 from .nodes import Nodes
 from .pictures import Curve, Plot, palette_colour
+from .samples import Buckets, Shape, Writer, finite, rows_of
+from .spool import Spool
 from .traces import Axes, Band, Drawing, Line, Raster, Trace
 
-_ROOM = 1500  # buckets: about a screen's width
-_LARGEST = 1e300  # painters overflow beyond this
+ROOM = 1500  # buckets: about a screen's width
+_MOST_WAITING = 4096  # samples
+_file_names = map(str, count())
 
 
 class History:
-    def __init__(self) -> None:
+    def __init__(self, spool: Spool | None = None) -> None:
+        """With a spool, the curves that are thinned keep all their samples there."""
+        self._spool = spool
         self._tracks: dict[Axes, dict[tuple[str, type, int | None], _Track]] = {}
         self._drawings: dict[Axes, dict[tuple[str, str, int | None], Drawing]] = {}
 
@@ -29,82 +31,78 @@ class History:
             if isinstance(trace, Drawing):
                 self._drawings.setdefault(trace.axes, {})[trace.label, trace.style, trace.colour] = trace
             elif len(trace.k):
-                tracks.setdefault((trace.label, type(trace), trace.colour), _Track()).add(trace)
+                tracks.setdefault((trace.label, type(trace), trace.colour), _Track(self._spool)).add(trace)
 
     def plots(self) -> list[Plot]:
         plots = []
         for axes, tracks in self._tracks.items():
             if axes in self._drawings:
                 plots.append(_plane(axes, list(self._drawings[axes].values())))
-                continue
-            curves = [
-                curve._replace(claim=track.trace.__claim__) for track in tracks.values() for curve in track.curves()
-            ]
-            plots.append(Plot(axes, curves, _limits(axes, list(tracks.values()))))
+            else:
+                curves = [curve for track in tracks.values() for curve in track.curves()]
+                plots.append(Plot(axes, curves, limits_of(axes, curves)))
         return plots
 
 
 class _Track:
-    """One trace's buckets: first tick, last tick, and lowest and highest value (for a raster, marks and samples)."""
+    """One trace's buckets."""
 
-    def __init__(self) -> None:
+    def __init__(self, spool: Spool | None) -> None:
+        self._spool = spool
         self._width = 1
-        self._samples = 0
-        self._columns: list[Array] = []
+        self._samples = self._given = 0
+        self._buckets: Buckets | None = None
+        self._waiting: list[Array] = []
+        self._unwritten: list[Array] = []
+        self._writer: Writer | None = None
 
     def add(self, trace: Trace) -> None:
-        self.trace = trace
-        self._merges: tuple[np.ufunc, ...] = (np.minimum, np.maximum, np.fmin, np.fmax)
-        if isinstance(trace, Raster):
-            values = [trace.on.astype(float), np.ones(len(trace.k))]
-            self._merges = (np.minimum, np.maximum, np.add, np.add)
-        elif isinstance(trace, Band):
-            values = [trace.low, trace.high]
-        elif isinstance(trace, Line):
-            values = [trace.y, trace.y]
-        else:
-            raise TypeError(f"{type(trace).__name__} is not a trace that can be drawn")
-        new = [trace.k, trace.k, *values]
-        old = self._columns or [column[:0] for column in new]
-        while self._samples + len(trace.k) > _ROOM * self._width:
-            self._width *= 2
-            old = self._merge(old, np.arange(0, len(old[0]), 2))
-
-        # The last bucket may be part full: it goes in again, ahead of the new samples.
-        full, filled = divmod(self._samples, self._width)
-        starts = np.arange(
-            self._width + 1 - filled if filled else self._width, len(trace.k) + bool(filled), self._width
-        )
-        new = self._merge([np.concatenate([a[full:], b]) for a, b in zip(old, new, strict=True)], np.append(0, starts))
-        self._columns = [np.concatenate([a[:full], b]) for a, b in zip(old, new, strict=True)]
-        self._samples += len(trace.k)
-
-    def _merge(self, columns: list[Array], starts: Array) -> list[Array]:
-        if len(starts) == len(columns[0]):  # a bucket each
-            return columns
-        return [merge.reduceat(column, starts) for merge, column in zip(self._merges, columns, strict=True)]
+        self._trace = trace
+        self._waiting.append(rows_of(trace))
+        self._given += len(trace.k)
+        if self._given - self._samples >= _MOST_WAITING:
+            self._take_in()
 
     def curves(self) -> Iterator[Curve]:
-        trace, (first, last, low, high) = self.trace, self._columns
-        colour = palette_colour(trace.colour)
+        self._take_in()
+        assert self._buckets
+        trace, shapes = self._trace, [Shape(is_band=isinstance(self._trace, Band))]
         if isinstance(trace, Raster):
-            x = _weave(first - trace.period / 2, last + trace.period / 2)
-            for row, share in enumerate(low.T / high):
-                half = np.repeat(0.4 * share, 2)
-                yield Curve("marks", trace.label, colour, x, -row - half, -row + half)
-            return
-        thinned = self._width > 1
-        x = _weave(first, last) if thinned else first.astype(float)
-        low, high = _finite(low, high)
-        if isinstance(trace, Line):
-            yield Curve(trace.style, trace.label, colour, x, _weave(low, high) if thinned else low)
-        else:
-            yield Curve("band", trace.label, colour, x, low.repeat(1 + thinned), high.repeat(1 + thinned))
+            shapes = [Shape(row=row, period=trace.period) for row in range(trace.on.shape[1])]
+        for shape in shapes:
+            yield Curve(
+                trace.style if isinstance(trace, Line) else "band" if shape.is_band else "marks",
+                trace.label,
+                palette_colour(trace.colour),
+                *shape.points(self._buckets),
+                claim=trace.__claim__,
+                fit=trace.fit,
+                width=self._width,
+                row=shape.row,
+                samples=self._writer.samples._replace(shape=shape) if self._writer else None,
+            )
 
-    def values(self, settled: bool) -> Array:
-        low, high = self._columns[2:]
-        skipped = max(4, len(low) // 50) if settled and len(low) > 12 else 0
-        return np.concatenate([low[skipped:], high[skipped:]])
+    def _take_in(self) -> None:
+        if not self._waiting:
+            return
+        rows = np.concatenate(self._waiting) if len(self._waiting) > 1 else self._waiting[0]
+        new = Buckets.of(rows)
+        old = self._buckets or new.cut(slice(0))
+        while self._given > ROOM * self._width:
+            self._width *= 2
+            old = old.every(2)
+
+        # The last bucket may be part full, and then the first of the new samples join it.
+        full, filled = divmod(self._samples, self._width)
+        starts = np.arange(self._width + 1 - filled if filled else self._width, len(rows) + bool(filled), self._width)
+        new = old.cut(slice(full, None)).followed_by(new).merged(np.append(0, starts))
+        self._buckets, self._samples, self._waiting = old.cut(slice(full)).followed_by(new), self._given, []
+        if self._spool:
+            self._unwritten.append(rows)
+            if self._width > 1:
+                self._writer = self._writer or Writer(self._spool, next(_file_names), rows.dtype)
+                self._writer.write(np.concatenate(self._unwritten) if len(self._unwritten) > 1 else rows)
+                self._unwritten = []
 
 
 def on_scale(plot: Plot, log: bool) -> Plot:
@@ -113,10 +111,6 @@ def on_scale(plot: Plot, log: bool) -> Plot:
         return plot
     values = [values for curve in plot.curves for values in (curve.y, curve.top) if values is not None]
     return plot._replace(axes=replace(plot.axes, log=log), limits=_padded(*_span(values, log), log))
-
-
-def _weave(even: Array, odd: Array) -> Array:
-    return np.column_stack([even, odd]).ravel().astype(float)
 
 
 def _plane(axes: Axes, drawings: list[Drawing]) -> Plot:
@@ -131,29 +125,30 @@ def _plane(axes: Axes, drawings: list[Drawing]) -> Plot:
 
 
 def _shapes(drawing: Drawing) -> Iterator[Curve]:
-    x, y = _finite(drawing.x, drawing.y)
+    x, y = finite(drawing.x), finite(drawing.y)
     if isinstance(drawing, Nodes):
         yield from (Curve("discs", label, colour, x[own], y[own]) for label, colour, own in drawing.classes())
         yield Curve("ring", "", None, x[[drawing.chosen - 1]], y[[drawing.chosen - 1]])
     else:
         colour = palette_colour(drawing.colour)
-        yield Curve(drawing.style, drawing.label, colour, x, y, None, drawing.texts, drawing.__claim__)
+        yield Curve(drawing.style, drawing.label, colour, x, y, None, drawing.texts, drawing.__claim__, fit=drawing.fit)
 
 
-def _finite(x: Array, y: Array) -> tuple[Array, Array]:
-    return np.clip(x, -_LARGEST, _LARGEST, dtype=float), np.clip(y, -_LARGEST, _LARGEST, dtype=float)
-
-
-def _limits(axes: Axes, tracks: list[_Track]) -> tuple[float, float]:
+def limits_of(axes: Axes, curves: list[Curve]) -> tuple[float, float]:
+    """The vertical range that suits these curves over time."""
     if axes.rows:
         return 0.5 - len(axes.rows), 0.5
-    fitted = [track for track in tracks if track.trace.fit]
-    low, high = _span([track.values(settled=False) for track in fitted], axes.log)
+    fitted = [(values, 1 + (c.width > 1)) for c in curves if c.fit for values in (c.y, c.top) if values is not None]
+    low, high = _span([values for values, _ in fitted], axes.log)
     if axes.settles:
-        bottom, top = _span([track.values(settled=True) for track in fitted], axes.log)
+        bottom, top = _span([values[step * _unsettled(len(values) // step) :] for values, step in fitted], axes.log)
         if top > bottom:
             low, high = max(low, bottom - (top - bottom) / 5), min(high, top + (top - bottom) / 5)
     return _padded(low, high, axes.log)
+
+
+def _unsettled(buckets: int) -> int:
+    return max(4, buckets // 50) if buckets > 12 else 0
 
 
 def _padded(low: float, high: float, log: bool) -> tuple[float, float]:
@@ -164,7 +159,7 @@ def _padded(low: float, high: float, log: bool) -> tuple[float, float]:
 
 def _span(arrays: list[Array], log: bool) -> tuple[float, float]:
     values = np.concatenate([np.empty(0), *arrays])
-    values = values[np.isfinite(values)].clip(-_LARGEST, _LARGEST)
+    values = finite(values[np.isfinite(values)])
     if log:
         values = np.log10(values[values > 0])
     return (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)

@@ -1,6 +1,6 @@
 """What a painter gets: plain shapes, already thinned, so that the window and the files agree."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..claims import Claim
 from ..time_base import TimeBase
 from .nodes import Nodes
+from .samples import Samples
 from .traces import Axes
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -31,6 +32,13 @@ class Curve(NamedTuple):
     mark: str = ""
     """Why a bound may not hold. Its area is then hatched and not filled, and its line is dotted."""
     rests_on: tuple[str, ...] = ()
+    fit: bool = True
+    width: int = 1
+    """The samples in each of its buckets. Above 1 it is thinned, and has two points for a bucket."""
+    row: int | None = None
+    """For marks, their row of the raster."""
+    samples: Samples | None = None
+    """If it is thinned, and they were kept."""
 
 
 class Plot(NamedTuple):
@@ -47,12 +55,28 @@ class Plot(NamedTuple):
         return max(rows, 1.5 if rows else 2) if self.across else rows or 1
 
 
+class Change(NamedTuple):
+    """A value that was changed during a run."""
+
+    tick: int
+    text: str
+
+
 class Picture(NamedTuple):
     name: str
     title: str
     plots: list[Plot]
     time_base: TimeBase = TimeBase()
     """Curves over time are in ticks, and a painter labels them by this."""
+    runs: int = 1
+    run: int | None = None
+    """The one Monte Carlo run that it shows, unless it pools them."""
+    pooled: str = ""
+    """Which runs it pools, and how."""
+    redrawable: bool = False
+    """The scope's inputs were kept, so a change of its settings needs no new run."""
+    refusal: str = ""
+    """Why it does not follow the latest change of its settings."""
 
     def with_curves(self, change: Callable[[Curve], Curve]) -> "Picture":
         return self._replace(plots=[plot._replace(curves=list(map(change, plot.curves))) for plot in self.plots])
@@ -71,6 +95,14 @@ class Picture(NamedTuple):
         """How much room it wants, in plots of the usual height."""
         heights = [sum(plot.height() for plot in column) for column in self.columns()]
         return max(2 if len(self.plots) == 1 and not self.plots[0].axes.rows else 0, *heights, 0) + 0.5
+
+
+class Overlay(NamedTuple):
+    """An earlier run, to be drawn behind the current one."""
+
+    name: str
+    pictures: Sequence[Picture]
+    changes: Sequence[Change] = ()
 
 
 def palette_colour(index: int | None) -> str | None:

@@ -97,6 +97,8 @@ class Scope(Block, base=True):
     batch, or all of them. Under `mean` its traces are means over the runs, and the batches' are averaged.
     """
     _first_run = 0
+    __started__: Run | None = None
+    """So that the editor can start it again, with other settings."""
 
     title: str = parameter("", help="Heading; the block's name if empty")
     run: int = parameter(0, at_least=0, help="The run to show, counting from 0")
@@ -104,7 +106,7 @@ class Scope(Block, base=True):
     def start(self, run: Run) -> None:
         if self.run >= run.total:
             raise InputError(f"there is no run {self.run} in {plural(run.total, 'run')}", parameter="run")
-        self._first_run = run.first
+        self._first_run, self.__started__ = run.first, run
 
     def draw(self, frame: Frame) -> Iterable[Trace]:
         raise NotImplementedError

@@ -8,7 +8,7 @@ from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtWidgets import QDockWidget, QMainWindow
 
 from ...framework import EstiflowError
-from ...framework.scopes.pictures import Picture
+from ...framework.scopes.pictures import Change, Overlay, Picture
 from ..editing.draft import Draft
 from ..engine.messages import Update
 from ..files.dialogs import ask_where_to_save
@@ -55,6 +55,9 @@ class ScopeDocks(QObject):
         if new:
             self._arrange([picture for picture in pictures if not self.docks[picture.name].isFloating()])
         self._paint()
+
+    def show_runs(self, name: str, changes: Sequence[Change], earlier: Sequence[Overlay]) -> None:
+        self._runs = name, changes, earlier
 
     def clear(self) -> None:
         self._update = Update()
