@@ -33,6 +33,7 @@ from ...framework import (
     Wiring,
     Worth,
     in_turn,
+    kernel,
     parameter,
     plural,
 )
@@ -48,7 +49,7 @@ from ..models.plant import KNOWN_INPUT, MODEL
 from ..models.system import SystemPort
 from ..models.views import Part, view_of
 from ..numerics.ellipsoid_levels import SURFACE
-from ..numerics.linalg import ROUNDING, times
+from ..numerics.linalg import ROUNDING, pick, row_times, times
 from .exact_sensors import ExactSensorCheck
 from .reception.gate import GATED, OutlierWatch
 from .reception.readings import Decoder
@@ -308,16 +309,15 @@ class FilterInputs:
 
         reach = np.sqrt(np.diagonal(self.model.output_noise.at(frame.k), axis1=1, axis2=2))
 
-        def subtract(first: int, last: int) -> None:
+        def check_rounding(first: int, last: int) -> None:
+            """An ellipsoid's room for rounding follows the size of what is left."""
             due = first + np.flatnonzero(rows[first:last] >= 0)
-            direct, inputs = matrices[due % len(matrices)], u[:, due]
-            rest[:, rows[due]] = left = y[:, rows[due]] - times(direct, inputs)
-            if self._gives_ellipsoids:  # their room for rounding follows the size of what is left
-                rounding = LAST_DIGIT * times(np.abs(direct), np.abs(inputs))
-                if (rounding > (SURFACE - 1) * reach[due % len(reach)] + ROUNDING * np.abs(left)).any():
-                    self.claim.add(_LOST_DIGITS)
+            rounding = LAST_DIGIT * times(np.abs(matrices[due % len(matrices)]), np.abs(u[:, due]))
+            if (rounding > (SURFACE - 1) * reach[due % len(reach)] + ROUNDING * np.abs(rest[:, rows[due]])).any():
+                self.claim.add(_LOST_DIGITS)
 
-        return Packet(rest, arrived), [subtract]
+        checks = [Check(check_rounding)] * self._gives_ellipsoids
+        return Packet(rest, arrived), [_subtract.bind(matrices, u, rows, y, rest), *checks]
 
 
 def _contradicted(claim: Claim, warn: Callable[[str], None], message: str) -> None:
@@ -327,10 +327,25 @@ def _contradicted(claim: Claim, warn: Callable[[str], None], message: str) -> No
 
 def _widened(estimate: Any, states: int) -> tuple[Any, Step]:
     """Room for an estimate of more states, and the step that copies the first of them to the output."""
-    (x, P), n = estimate, estimate.x.shape[2]
+    x, P = estimate
     whole = type(estimate)(np.empty((*x.shape[:2], states)), np.empty((*P.shape[:2], states, states)))
+    return whole, _cut.bind(*whole, x, P)
 
-    def cut(first: int, last: int) -> None:
-        x[:, first:last], P[:, first:last] = whole.x[:, first:last, :n], whole.P[:, first:last, :n, :n]
 
-    return whole, cut
+@kernel
+def _cut(whole_x: Array, whole_P: Array, x: Array, P: Array, first: int, last: int) -> None:
+    for t in range(first, last):
+        for i in range(x.shape[2]):
+            for run in range(len(x)):
+                x[run, t, i] = whole_x[run, t, i]
+            for run in range(len(P)):
+                for j in range(x.shape[2]):
+                    P[run, t, i, j] = whole_P[run, t, i, j]
+
+
+@kernel
+def _subtract(direct: Array, u: Array, rows: Array, y: Array, rest: Array, first: int, last: int) -> None:
+    for run in range(len(rest)):
+        for t in range(first, last):
+            for a in range(rest.shape[2] if rows[t] >= 0 else 0):
+                rest[run, rows[t], a] = y[pick(y, run), rows[t], a] - row_times(direct, t, a, u, run, t)

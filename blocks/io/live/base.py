@@ -9,15 +9,11 @@ from ....framework.engine.network_use import Contact, NetworkBlock
 class LiveBlock(NetworkBlock, base=True):
     live = True
 
-    host: str = parameter("127.0.0.1", help="The machine's name or address")
-
     def check_address(self) -> None:
-        # The text is not repeated in the message, since it may hold a password.
-        if not re.fullmatch(r"[\w.-]{1,253}|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[0-9A-Fa-f:.]*(%\w+)?", self.host):
-            raise InputError("expected just a name or an address, with no scheme, user or port", parameter="host")
+        """Raise `InputError` if the parameters name nothing that could be opened."""
 
     def _contact(self) -> Contact:
-        return Contact(f"connects to {self.host}", self.host)
+        raise NotImplementedError
 
     def _checked_contact(self) -> Contact:
         self.check_address()
@@ -37,3 +33,14 @@ class LiveBlock(NetworkBlock, base=True):
         for message in list(self._notes.values())[self._passed_on :]:
             self._passed_on += 1
             self.warn(message)
+
+
+class HostBlock(LiveBlock, base=True):
+    """A live block that reaches a machine over a network."""
+
+    host: str = parameter("127.0.0.1", help="The machine's name or address")
+
+    def check_address(self) -> None:
+        # The text is not repeated in the message, since it may hold a password.
+        if not re.fullmatch(r"[\w.-]{1,253}|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[0-9A-Fa-f:.]*(%\w+)?", self.host):
+            raise InputError("expected just a name or an address, with no scheme, user or port", parameter="host")

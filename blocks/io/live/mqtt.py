@@ -6,7 +6,7 @@ from pathlib import Path
 from ....framework import InputError, Report, parameter
 from ....framework.engine.network_use import Contact
 from ....framework.errors import excerpt
-from .base import LiveBlock
+from .base import HostBlock
 from .broker import Connection, Settings
 from .sink import LiveSink
 from .source import LiveSource
@@ -17,7 +17,7 @@ _FILTER = re.compile(rf"(({_LEVEL}|\+)/)*({_LEVEL}|\+|#)")
 _LONGEST_TOPIC = 1000
 
 
-class _MqttClient(LiveBlock):
+class _MqttClient(HostBlock):
     host: str = parameter("127.0.0.1", help="The broker's name or address")
     port: int | None = parameter(None, at_least=1, at_most=65_535, help="Its port; 1883, or 8883 with TLS, if empty")
     qos: int = parameter(0, at_least=0, at_most=2, help="MQTT's quality of service")

@@ -7,6 +7,7 @@ from typing import Any
 
 from ....framework import InputError, parameter
 from ....framework.engine.network_use import Contact
+from .base import HostBlock
 from .messages import LARGEST_PAYLOAD
 from .sink import LiveSink
 from .source import LiveSource
@@ -23,7 +24,7 @@ def _socket_for(host: str, port: int) -> tuple[socket.socket, Any]:
         raise InputError(f"cannot use {host}: {error}", parameter="host") from error
 
 
-class UdpSource(LiveSource):
+class UdpSource(LiveSource, HostBlock):
     """Measurements that arrive over UDP, as JSON or as lines of numbers, paced by the clock.
 
     A packet that misses its tick by more than `wait` is a loss. Malformed ones are counted and skipped.
@@ -58,7 +59,7 @@ class UdpSource(LiveSource):
         self._socket.close()
 
 
-class UdpSink(LiveSink):
+class UdpSink(LiveSink, HostBlock):
     """Sends each sample as one UDP datagram: {"k": 3, "x": [...], "P": [[...]]}, or a line of numbers."""
 
     host: str = parameter("127.0.0.1", help="The machine to send to")

@@ -1,0 +1,68 @@
+"""The time of each tick, in a graph whose ticks are the time stamps of its sources."""
+
+from typing import Protocol
+
+import numpy as np
+
+from .arrays import Array
+from .errors import InputError
+
+SECONDS = {"ns": 1e-9, "us": 1e-6, "\u00b5s": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "days": 86_400.0}
+"""The length of each unit of time that can be converted."""
+
+_READ_AT_ONCE = 2**16
+
+
+class Column(Protocol):
+    """Numbers that are read a slice at a time, so that they need not all be in memory."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, rows: slice, /) -> Array: ...
+
+
+class Timeline:
+    """Tick k is at `times[k]`, in `unit`. The times never fall, and several ticks may share one."""
+
+    def __init__(self, times: Column, unit: str, origin: str = "") -> None:
+        self._times, self.unit = times, unit
+        self.origin = origin
+        """The date and time of time 0, if the stamps tell it."""
+
+    def __len__(self) -> int:
+        return len(self._times)
+
+    def reach(self, tick: int) -> None:
+        """Return once the time of that tick is known. Only a live timeline has to wait."""
+
+    def steps(self, k: Array, period: int) -> Array:
+        """The time from each of these ticks to the one `period` later. There is none after the last."""
+        return self._read(k + period) - self._read(k)
+
+    def times(self, k: Array) -> Array:
+        """Between ticks the time is interpolated, and beyond the ends it goes on at the mean pace."""
+        k, last = np.asarray(k), max(len(self) - 1, 0)
+        whole = np.floor(k).astype(np.int64).clip(0, last)
+        times, part = self._read(whole), k - whole
+        if not part.any():
+            return times
+        pace = np.ptp(self._read(np.array([0, last]))) / max(last, 1) or 1.0
+        return np.asarray(times + part * np.where((k < 0) | (k > last), pace, self._read(whole + 1) - times))
+
+    def _read(self, k: Array) -> Array:
+        if not (len(self) and k.size):
+            return np.zeros(k.shape)
+        k = k.clip(0, len(self) - 1)
+        first, last = int(k.min()), int(k.max())
+        if last - first < max(_READ_AT_ONCE, 4 * k.size):
+            return np.asarray(self._times[first : last + 1][k - first])
+        times, early = np.empty(k.shape), k <= (first + last) // 2
+        times[early], times[~early] = self._read(k[early]), self._read(k[~early])
+        return times
+
+
+def per_second(unit: str) -> float:
+    """How many of a model's unit of time make a second."""
+    if unit not in SECONDS:
+        known = ", ".join(SECONDS)
+        raise InputError(f"its stamps are in seconds, but the model's time_unit is '{unit}', and not one of {known}")
+    return 1 / SECONDS[unit] if SECONDS[unit] >= 1 else round(1 / SECONDS[unit])
