@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: run test lint bench docs
+.PHONY: run test quick lint bench docs site
 
-run test lint bench docs:
+run test quick lint bench docs site:
 	@$(PYTHON) make.py --venv "$(VENV)" $@

@@ -93,8 +93,15 @@ def docs(venv: Environment) -> None:
     (CHECKOUT / "docs" / "blocks.md").write_bytes(venv.output_of("estiflow.framework.reference").encode())
 
 
+def site(venv: Environment) -> None:
+    shutil.rmtree(CHECKOUT / "docs" / "generated", ignore_errors=True)
+    strict = ("--fail-on-warning", "--fresh-env", "--quiet")
+    venv.call("sphinx-build", *strict, "docs", "build/site", ESTIFLOW_PLUGINS=os.devnull)
+    print("The site is in build/site/index.html")
+
+
 def main() -> None:
-    extras = {run: "gui", test: "test", lint: "test", bench: "bench", docs: "test"}
+    extras = {run: "gui", test: "test", lint: "test", bench: "bench", docs: "test", site: "docs"}
     tasks = {task.__name__: task for task in extras}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--venv", type=Path, default=CHECKOUT / ".venv", help="the environment's folder")
@@ -102,7 +109,7 @@ def main() -> None:
     parser.add_argument("options", nargs=argparse.REMAINDER, help="passed on by run, test and bench")
     arguments = parser.parse_args()
     task = tasks[arguments.task]
-    if arguments.options and task in (lint, docs):
+    if arguments.options and task in (lint, docs, site):
         parser.error(f"{arguments.task} takes no options")
     try:
         task(Environment(arguments.venv.absolute(), extras[task]), *arguments.options)

@@ -16,12 +16,13 @@ def test_a_wheel_has_every_file_and_runs_an_example(tmp_path):
     for folder in FOLDERS:
         shutil.copytree(CHECKOUT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__", ".*"))
     files = {f"estiflow/{path.relative_to(source).as_posix()}" for path in source.rglob("*") if path.is_file()}
-    for name in ("pyproject.toml", "README.md"):
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(CHECKOUT / name, source)
     build = "import setuptools.build_meta as backend; backend.build_wheel('..')"
     subprocess.run([sys.executable, "-c", build], cwd=source, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert files - set(wheel.namelist()) == set()
+        assert any(name.endswith("/LICENSE") for name in wheel.namelist())
         wheel.extractall(site)
 
     code = "import estiflow.framework as f; print(f.__file__, f.run('recorded-log').complete)"
