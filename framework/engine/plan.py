@@ -147,6 +147,9 @@ def _steps_to_run(asked: int | None, nodes: dict[str, Node], warn: Callable[[str
     first = min(ends, key=ends.__getitem__)
     if ends[first] < (asked or max(ends.values())):
         warn(f"block '{first}': it ends after {ends[first]:,} ticks, so the run does too")
+    elif asked and asked < ends[first]:
+        cause = f"block '{first}': it has {ends[first]:,} ticks, but the run stops after {asked:,}"
+        warn(f"{cause}; leave 'steps' empty to run to the end")
     return min(ends[first], asked or ends[first])
 
 
