@@ -18,6 +18,8 @@ class Checker(QObject):
         self.child.answered.connect(self._answered)
         self.child.crashed.connect(self._crashed)
         self._next: Document | None = None
+        self._asked: Document | None = None
+        self._repeated: Document | None = None
         # The edit that is waiting may be the one that removes a block that hangs.
         self._patience = QTimer(self, singleShot=True, interval=_PATIENCE_MILLISECONDS)
         self._patience.timeout.connect(self._send)
@@ -36,9 +38,9 @@ class Checker(QObject):
 
     def _send(self) -> None:
         self._patience.stop()
-        document, self._next = self._next, None
-        if document:
-            self.child.ask(Check(document))
+        self._asked, self._next = self._next, None
+        if self._asked:
+            self.child.ask(Check(self._asked))
 
     def _answered(self, findings: Findings) -> None:
         if self._next:
@@ -47,4 +49,6 @@ class Checker(QObject):
             self.found.emit(findings)
 
     def _crashed(self, problem: Problem) -> None:
+        if not (self._next or problem.block or self._repeated is self._asked):  # the graph may not be to blame
+            self._next = self._repeated = self._asked
         self._answered(Findings([problem]))

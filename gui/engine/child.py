@@ -9,14 +9,14 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QObject, QTimer, Signal
+from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
 from ...framework.catalogue.registry import registry, user_plugins
 from ...framework.graph.document import Document
-from .messages import BackgroundJob, Problem, Progress, Request
+from .messages import Advance, BackgroundJob, Problem, Progress, Request, Start, Stop, Taken
 from .worker import serve
 
-_POLL_MILLISECONDS = 4
+_BUSY_POLL_MILLISECONDS, _IDLE_POLL_MILLISECONDS = 2, 200
 _SECONDS_TO_SAVE = 600
 
 
@@ -30,6 +30,16 @@ class _Process:
         self.process.start()
         self.ready = False
         theirs.close()
+
+    def receive(self) -> object:
+        """None if there is nothing yet. Raises if it has died, even if a process of its own keeps the pipe open."""
+        alive = self.process.is_alive()
+        if self.connection.poll():
+            message, self.ready = self.connection.recv(), True
+            return message
+        if not alive:
+            raise EOFError
+        return None
 
     def end(self) -> None:
         _saving.discard(self)
@@ -55,25 +65,29 @@ def wait_for_saves() -> None:
 
 
 class Child(QObject):
-    """Takes one request at a time."""
+    """Takes one request at a time.
+
+    Its process may be killed at any moment. If that loses work, it says so. Otherwise another takes its place.
+    """
 
     answered = Signal(object)
     progressed = Signal(object)
     crashed = Signal(object)
-    """With a `Problem`."""
+    """With a `Problem`: the process has died with a request or a run in hand."""
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self.busy = False
+        self.holds_run = False
+        """The process has a run, going or ended, that `Advance` can ask about."""
         self._process: _Process | None = None
         self._unsent: Request | None = None
+        self._untaken: Request | None = None  # a new process can still be given it
         self._document: Document | None = None
-        self._timer = QTimer(self, interval=_POLL_MILLISECONDS)
+        self._timer = QTimer(self, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._poll)
 
     def warm_up(self) -> None:
-        if self._process and not self._process.process.is_alive():
-            self.kill()
         self._process = self._process or (_spare.pop() if _spare else _Process())
 
     def ask(self, request: Request) -> None:
@@ -81,16 +95,14 @@ class Child(QObject):
         if self.busy and self._unsent is None:
             self.kill()
         self.warm_up()
-        self._unsent, self.busy = request, True
-        self._document = getattr(request, "document", self._document)
-        self._timer.start()
-        if self._process and self._process.ready:
-            self._poll(listen=False)
+        self._untaken = None if isinstance(request, Advance | Stop) else request
+        self._send(request)
 
     def kill(self) -> None:
         if self._process:
             self._process.end()
-        self._process, self._unsent, self.busy = None, None, False
+        self._process = self._unsent = self._untaken = None
+        self.busy = self.holds_run = False
         self._timer.stop()
 
     def release(self) -> None:
@@ -102,30 +114,45 @@ class Child(QObject):
             self._process = None
         self.kill()
 
+    def _send(self, request: Request) -> None:
+        self._unsent, self.busy = request, True
+        self.holds_run = self.holds_run or isinstance(request, Start)
+        self._document = getattr(request, "document", self._document)
+        self._timer.start(_BUSY_POLL_MILLISECONDS)
+        if self._process and self._process.ready:
+            self._poll(listen=False)
+
     def _poll(self, listen: bool = True) -> None:
         assert self._process
-        child, answer = self._process, None
+        child = self._process
         try:
-            if listen and child.connection.poll():
-                answer = child.connection.recv()
-                child.ready = True
+            answer = child.receive() if listen else None
             if child.ready and self._unsent is not None:
                 request, self._unsent = self._unsent, None
                 child.connection.send((user_plugins(), request))
                 if isinstance(request, BackgroundJob) and request.saves_work:
                     _saving.add(child)
         except Exception:  # the pipe has closed, or holds what this process cannot read
-            problem = self._cause_of_death(child)
-            self.kill()
-            self.crashed.emit(problem)
+            self._replace(child)
             return
-        if isinstance(answer, Progress):
+        if isinstance(answer, Taken):
+            self._untaken = None
+        elif isinstance(answer, Progress):
             self.progressed.emit(answer)
         elif answer is not None:
             _saving.discard(child)
             self.busy = False
-            self._timer.stop()
+            self._timer.start(_IDLE_POLL_MILLISECONDS)
             self.answered.emit(answer)
+
+    def _replace(self, dead: _Process) -> None:
+        request, lost_work, problem = self._untaken, self.busy or self.holds_run, self._cause_of_death(dead)
+        self.kill()
+        if request is not None:  # only once, since a process may be unable to start at all
+            self._process = _Process()
+            self._send(request)
+        elif lost_work:
+            self.crashed.emit(problem)
 
     def _cause_of_death(self, child: _Process) -> Problem:
         child.process.join(0.5)

@@ -17,19 +17,24 @@ Source = tuple[str, str]
 """A block's full name, and one of its outputs."""
 
 
+class Probe(NamedTuple):
+    source: Source
+    copy: int = 1
+
+
 class Check(NamedTuple):
     document: Document
 
 
 class Start(NamedTuple):
     document: Document
-    probe: Source | None
+    probe: Probe | None
 
 
 class Advance(NamedTuple):
     ticks: int | None
     """The most to run, or None for as many as there is time for."""
-    probe: Source | None
+    probe: Probe | None
     tuned: Mapping[str, str]
     """New values of the variables that have sliders."""
 
@@ -51,6 +56,10 @@ class BackgroundJob:
 
 
 Request = BackgroundJob | Check | Start | Advance | Stop
+
+
+class Taken(NamedTuple):
+    """The process is alive and has begun on the request. `Advance` needs none: no other could serve it."""
 
 
 class Progress(NamedTuple):

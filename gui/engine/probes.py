@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 
 import numpy as np
 
-from ...framework import Array, Axes, EstimatePort, Line, Port, Varying
+from ...framework import Array, Axes, EstimatePort, Line, Port, Varying, by_copy
 from ...framework.arrays import plural, tick_array, ticks_between
 from ...framework.engine.node import Node
 from ...framework.engine.simulation import Simulation
@@ -13,9 +13,9 @@ from ...framework.ports import plain
 from ...framework.scopes.history import History
 from ...framework.scopes.pictures import Picture
 from ..widgets.text import array_text
-from .messages import Carried, Rows, Sample, Source
+from .messages import Carried, Probe, Rows, Sample
 
-_SAMPLES = 200
+_SAMPLES, _SAMPLES_OF_ALL_COPIES = 200, 200_000
 _COMPONENTS = 6
 _USES = {
     "predicted": "predicted, from samples before k",
@@ -64,51 +64,59 @@ def _text(value: object) -> str:
 
 
 class Probes:
-    """Keeps the end of run 0 for every wire, in its first copy, so that one can be clicked after the fact."""
+    """Keeps the end of run 0 for every wire and copy, so that one can be clicked after the fact."""
 
     def __init__(self, simulation: Simulation) -> None:
         self._simulation = simulation
-        self._outputs = [
-            (node, name)
+        self._outputs = {
+            (node, name): (len(node.copies_on(name)), _samples_kept(node.count_on(name)))
             for node in simulation.plan.nodes.values()
             for name, port in node.ports.items()
-            if name in node.used and port.fields() and node is (node.drawn or node).groups[0]
-        ]
+            if name in node.used and port.fields()
+        }
         self._recent: dict[tuple[Node, str], deque[tuple[range, Array]]] = defaultdict(deque)
         self._last: dict[tuple[Node, str], dict[str, Array]] = {}
 
     def keep(self, first: int) -> None:
-        for end in self._outputs:
+        for end, (copies, samples) in self._outputs.items():
             port, data = self._simulation.latest(*end)
-            ticks = ticks_between(first, self._simulation.tick, port.period)[-_SAMPLES:]
+            ticks = ticks_between(first, self._simulation.tick, port.period)[-samples:]
             if ticks:
-                arrays, recent = port.arrays(data), self._recent[end]
-                self._last[end] = {name: np.array(array[0, -1]) for name, array in arrays.items()}
-                values = next(iter(arrays.values()))[0, -len(ticks) :].reshape(len(ticks), -1)
-                recent.append((ticks, values[:, :_COMPONENTS].astype(float)))
-                while len(recent) > 1 and ticks[-1] - recent[1][0][0] >= (_SAMPLES - 1) * port.period:
+                arrays = {name: by_copy(array, copies)[:, 0] for name, array in port.arrays(data).items()}
+                self._last[end] = {name: np.array(array[:, -1]) for name, array in arrays.items()}
+                values = next(iter(arrays.values()))[:, -len(ticks) :].reshape(copies, len(ticks), -1)
+                recent = self._recent[end]
+                recent.append((ticks, values[:, :, :_COMPONENTS].astype(float)))
+                while len(recent) > 1 and ticks[-1] - recent[1][0][0] >= (samples - 1) * port.period:
                     recent.popleft()
 
-    def sample(self, source: Source) -> Sample | None:
-        plan = self._simulation.plan
-        drawn = [
-            node for resolved in plan.resolved.walk() for node in resolved.nodes.values() if node.name == source[0]
-        ]
-        ends = [end for node in drawn if source[1] in node.outputs for end in plan.flat.sources(node, source[1])]
-        ends = [(node.groups[0], output) for node, output in ends]
-        if not ends or ends[0] not in self._last:
+    def sample(self, probe: Probe) -> Sample | None:
+        plan, (block, output) = self._simulation.plan, probe.source
+        drawn = [node for resolved in plan.resolved.walk() for node in resolved.nodes.values() if node.name == block]
+        ends = [end for node in drawn if output in node.outputs for end in plan.flat.sources(node, output)]
+        if not ends:
             return None
-        last, recent = self._last[ends[0]], self._recent[ends[0]]
-        k = np.concatenate([tick_array(ticks) for ticks, _ in recent])[-_SAMPLES:]
-        values = np.concatenate([values for _, values in recent])[-_SAMPLES:]
-        count = ends[0][0].count_on(ends[0][1])
+        node, output = ends[0]
+        count = node.count_on(output)
+        copy = min(probe.copy, count or 1) - 1  # the run may have had fewer than the graph has now
+        end = node.group_with(copy), output
+        if end not in self._last:
+            return None
+        place, samples = int(end[0].places_of(output, np.array(copy))), self._outputs[end][1]
+        last = {name: array[place, ...] for name, array in self._last[end].items()}
+        k = np.concatenate([tick_array(ticks) for ticks, _ in self._recent[end]])[-samples:]
+        values = np.concatenate([values[place] for _, values in self._recent[end]])[-samples:]
         field, history = next(iter(last)), History()
         history.add(
             Line(Axes(field), f"{field} {i + 1}", k, y, colour=i, style="points" if "arrived" in last else "solid")
             for i, y in enumerate(values.T)
         )
         rows = [("at tick", f"{k[-1]:,}"), *((name, array_text(array)) for name, array in last.items())]
-        rows = [("copy", f"1 of {count:,}"), *rows] if count else rows
+        rows = [("copy", f"{copy + 1:,} of {count:,}"), *rows] if count else rows
         if (size := last[field].size) > _COMPONENTS:
             rows.append(("plotted", f"the first {_COMPONENTS} of {size:,}"))
-        return Sample(rows, Picture(".".join(source), "", history.plots(), plan.time_base))
+        return Sample(rows, Picture(".".join(probe.source), "", history.plots(), plan.time_base))
+
+
+def _samples_kept(copies: int) -> int:
+    return max(2, min(_SAMPLES, _SAMPLES_OF_ALL_COPIES // (copies or 1)))

@@ -8,9 +8,9 @@ from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from ...framework.expressions.evaluator import Setting
 from ...framework.graph.document import Document
 from .child import Child
-from .messages import Advance, Problem, Progress, Source, Start, Stop, Update
+from .messages import Advance, Probe, Problem, Progress, Source, Start, Stop, Update
 
-_MILLISECONDS_A_FRAME = 25
+_MILLISECONDS_A_FRAME = 15
 _GRACE_MILLISECONDS = 1000
 
 
@@ -34,11 +34,12 @@ class Runner(QObject):
         self._compared: tuple[Document | None, bool] = None, False
         self._tuned: dict[str, str] = {}
         self._added: dict[str, Setting] = {}  # sliders made during the run, at their first values
-        self._probe: Source | None = None
+        self._probe: Probe | None = None
         self._stale = False  # the engine has not heard of a change of probe or slider
         self._next: Start | Stop | None = None
         self._owed = 0.0  # ticks that have been allowed and not yet asked for
         self._hurry_to = 0
+        self._resuming = False  # Run was pressed in a pause, and the engine has not answered since
         self._clock = self._asked_at = 0.0
         self._timer = QTimer(self, interval=_MILLISECONDS_A_FRAME, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._ask)
@@ -54,7 +55,7 @@ class Runner(QObject):
         """Up to the tick `hurry_to` it goes at full speed, even if it is paused."""
         self.latest, self.progress, self.running, self.paused = Update(), None, True, paused
         self._document, self._tuned, self._owed, self._compared = document, {}, 0.0, (None, False)
-        self._added, self._hurry_to = {}, hurry_to
+        self._added, self._hurry_to, self._resuming = {}, hurry_to, False
         self._interrupt(Start(document, self._probe))
         self._timer.start()
         self.changed.emit()
@@ -62,6 +63,11 @@ class Runner(QObject):
     def pause(self, paused: bool) -> None:
         self.paused, self._owed, self._hurry_to = paused, 0.0, 0
         self.changed.emit()
+
+    def resume(self) -> None:
+        """Go on from a pause, or from the start if the engine has just died."""
+        self._resuming = self._stale = True
+        self.pause(False)
 
     def step(self) -> None:
         self._owed, self.paused = self._owed + 1 if self.paused else 1, True
@@ -86,14 +92,15 @@ class Runner(QObject):
             self._compared = document, _substance(document) != _substance(ran)
         return self._compared[1]
 
-    def probe(self, source: Source | None) -> None:
-        self._probe, self._stale = source, source is not None
+    def probe(self, source: Source | None, copy: int = 1) -> None:
+        self._probe, self._stale = source and Probe(source, copy), self._stale or source is not None
         self.latest = self.latest._replace(sample=None)
         self._ask()
 
     def stop(self) -> None:
         """End the run where it is. What has been drawn stays."""
         if self.running:
+            self._resuming = False
             self._interrupt(Stop())
             self._end()
 
@@ -119,6 +126,7 @@ class Runner(QObject):
 
     def _give_up_waiting(self) -> None:
         self.child.kill()
+        self.child.warm_up()
         self._next = None if isinstance(self._next, Stop) else self._next
         self._ask()
 
@@ -145,12 +153,13 @@ class Runner(QObject):
         if self._next is not None:
             request, self._next = self._next, None
             self.child.ask(request)
-        elif self.latest.tick and (ticks != 0 or self._stale):
+        elif self.child.holds_run and self.latest.tick and (ticks != 0 or self._stale):
             self._owed, self._stale, self._asked_at = self._owed - (ticks or 0), False, now
             self.child.ask(Advance(ticks, self._probe, self._tuned if self.running else {}))
 
     def _answered(self, update: Update) -> None:
         self._grace.stop()
+        self._resuming = False
         if self._next is not None:  # this is about a run that has been left
             self._ask()
             return
@@ -174,9 +183,12 @@ class Runner(QObject):
         if self._next is not None:
             self._grace.stop()
             self._give_up_waiting()
+        elif self._resuming and not problem.block:
+            self.start(self._document)
         elif self.running:
             self.latest = self.latest._replace(finished=True, problems=[problem, *self.latest.problems])
             self._end()
+        self.child.warm_up()
 
 
 def _substance(document: Document) -> object:

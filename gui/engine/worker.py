@@ -25,10 +25,10 @@ from ...framework.notices import collecting
 from ...framework.parameters.tuning import Tuner
 from ...framework.results.reports import as_rows
 from ...framework.studies.interrupts import ENDING_SIGNALS, stop_if_signalled, watching
-from .messages import Advance, BackgroundJob, Check, Findings, Problem, Progress, Rows, Source, Start, Update
+from .messages import Advance, BackgroundJob, Check, Findings, Probe, Problem, Progress, Rows, Start, Taken, Update
 from .probes import Probes, carried
 
-_SECONDS_A_REQUEST = 0.012
+_SECONDS_A_REQUEST = 0.008
 _SECONDS_BETWEEN_REPORTS = 0.25
 
 Tell = Callable[[str, int, int], None]
@@ -61,12 +61,14 @@ def serve(connection: "Connection[Any, Any]", crash_log: Path) -> None:
         while True:
             plugins, request = connection.recv()
             answer: object
-            if running and not isinstance(request, Advance):
-                running.close()
+            if not isinstance(request, Advance):
+                connection.send(Taken())
+                if running:
+                    running.close()
             try:
                 use_plugins(plugins)
                 if isinstance(request, Check):
-                    answer = _check(request.document)
+                    answer = check_document(request.document)
                 elif isinstance(request, BackgroundJob):
                     with watching() if request.saves_work else contextlib.nullcontext():
                         answer = request.perform(tell)
@@ -93,7 +95,7 @@ def _get_ready(connection: "Connection[Any, Any]") -> None:
                 work()
 
 
-def _check(document: Document) -> Findings:
+def check_document(document: Document) -> Findings:
     faults, warned = Faults(collect=True), list[str]()
     plan = partial_plan(document, warned.append, faults)
     outputs = {
@@ -106,6 +108,9 @@ def _check(document: Document) -> Findings:
     }
     problems = dict.fromkeys([*map(Problem.of, faults.found), *map(Problem.warning, warned)])
     return Findings(list(problems), outputs, frozenset(node.name for node in plan.flat.idle), plan.steps)
+
+
+_check = check_document
 
 
 class _Running:
@@ -130,7 +135,7 @@ class _Running:
         simulation = self._simulation
         goal = simulation.plan.steps if request.ticks is None else simulation.tick + request.ticks
         # A live source must never be kept waiting for the window's next request.
-        deadline = time.perf_counter() + _SECONDS_A_REQUEST * (3 if self._is_live else 0.5)
+        deadline = time.perf_counter() + _SECONDS_A_REQUEST * (4 if self._is_live else 0.5)
         try:
             while simulation.tick < max(goal, 1) and not simulation.finished and time.perf_counter() < deadline:
                 first, began = simulation.tick, time.thread_time()
@@ -149,9 +154,9 @@ class _Running:
             self._overhead = seconds  # what even the shortest frame costs
         if seconds < self._overhead / 2:  # that one had to compile, so measure it again
             self._stride = 1
-        elif seconds > max(2 * _SECONDS_A_REQUEST, 1.5 * self._overhead):
+        elif seconds > max(_SECONDS_A_REQUEST, 1.5 * self._overhead):
             self._stride = max(1, ticks * 2 // 3)
-        elif ticks == self._stride and seconds < max(_SECONDS_A_REQUEST, 1.2 * self._overhead):
+        elif ticks == self._stride and seconds < max(_SECONDS_A_REQUEST / 2, 1.2 * self._overhead):
             self._stride *= 2
 
     def _start(self) -> None:
@@ -197,7 +202,7 @@ class _Running:
             self._start()
         return unsound
 
-    def _update(self, probe: Source | None, ticks: int | None) -> Update:
+    def _update(self, probe: Probe | None, ticks: int | None) -> Update:
         simulation = self._simulation
         stepping = ticks is not None and ticks <= 1
         if simulation.finished or stepping or time.perf_counter() > self._next_report:

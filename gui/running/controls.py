@@ -63,7 +63,7 @@ class RunControls(QToolBar):
         """From the start, unless it is paused and the graph is as it was."""
         self._draft.settle()
         if self._runner.paused and not self._runner.outdated(self._draft.document):
-            self._runner.pause(False)
+            self._runner.resume()
         else:
             self._start(paused=False)
 
