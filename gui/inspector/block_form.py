@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QCheckBox, QFormLayout, QLabel, QToolButton, QWidget
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QToolButton, QWidget
 
 from ...framework import InputError, ModelPort
 from ...framework.arrays import plural
@@ -20,7 +20,7 @@ from ..editing.copies import holds_copies
 from ..editing.draft import Draft
 from ..editing.recordings import makes_report
 from ..engine.messages import Problem
-from ..palette.palette import help_text
+from ..palette.help import HelpInForm
 from ..widgets.basic import Entry, Label
 from ..widgets.text import tooltip
 from .expression import ExpressionField
@@ -77,11 +77,8 @@ class BlockForm(QWidget):
             box.setToolTip(tooltip("Keep it in saved results"))
             box.clicked.connect(partial(self._record, port, box))
             layout.addRow("record" if len(self.recorded) == 1 else "", box)
-        explanation = QLabel(help_text(kind), wordWrap=True, textFormat=Qt.TextFormat.RichText)
-        explanation.setForegroundRole(self.palette().ColorRole.PlaceholderText)
-        explanation.setContentsMargins(0, 8, 0, 0)
-        explanation.setMinimumWidth(100)
-        layout.addRow(explanation)
+        self.help = HelpInForm(kind)
+        layout.addRow(self.help)
 
     def refresh(self, problems: Sequence[Problem]) -> None:
         draft = self._draft

@@ -1,8 +1,6 @@
 """Choosing a block: from the palette, or by typing on the canvas."""
 
-import re
 from collections.abc import Callable, Sequence
-from html import escape
 
 from PySide6.QtCore import QEvent, QMimeData, QObject, QPoint, Qt, Signal
 from PySide6.QtGui import QKeyEvent
@@ -11,7 +9,6 @@ from PySide6.QtWidgets import (
     QFrame,
     QLineEdit,
     QSplitter,
-    QTextBrowser,
     QTreeWidget,
     QTreeWidgetItem,
     QVBoxLayout,
@@ -21,9 +18,12 @@ from PySide6.QtWidgets import (
 from ...framework import Block
 from ...framework.catalogue.registry import registry
 from ...framework.graph.subgraphs import BOUNDARIES, block_class
-from ...framework.reference import alias_of, by_category, explanation, summary
+from ...framework.reference import by_category, summary
+from ...framework.reference.search import is_of_a_paper, listed, search
+from ...framework.titles import title_of
 from ..editing.draft import Draft
 from ..widgets.text import tooltip
+from .help import HelpView
 
 BLOCK_MIME = "application/x-estiflow-block"
 
@@ -35,39 +35,6 @@ def block_types(draft: Draft) -> list[type[Block]]:
     subgraphs = draft.document.subgraphs
     names = dict.fromkeys([*subgraphs, *(BOUNDARIES if draft.trail else ())])
     return registry().catalogue(subgraphs) + [block_class(name, subgraphs) for name in names if name != draft.subgraph]
-
-
-def matching(kinds: Sequence[type[Block]], typed: str) -> list[type[Block]]:
-    """Those that have every word typed, with matches in the name first, and then the simplest."""
-    words = typed.lower().replace("_", " ").split()
-
-    def rank(kind: type[Block]) -> tuple[int, int, int]:
-        name = kind.type_name.replace("_", " ")
-        texts = [name, f"{name} {kind.category}".lower(), f"{name} {kind.category} {summary(kind)}".lower()]
-        where = next((i for i, text in enumerate(texts) if all(word in text for word in words)), len(texts))
-        general = kind.__module__.split(".")[1:2] != ["plugins"]
-        return -1 if name == " ".join(words) else where, not general, len(name)
-
-    found = sorted((kind for kind in kinds if rank(kind)[0] < 3), key=rank)
-    return list(dict.fromkeys(_listed(kind, kinds) for kind in found))
-
-
-def _listed(kind: type[Block], kinds: Sequence[type[Block]]) -> type[Block]:
-    """An alias is never offered: it leads to the block that it names."""
-    original = alias_of(kind)
-    return original if original and original in kinds else kind
-
-
-def help_text(kind: type[Block]) -> str:
-    """A block's docstring as markup. Indented paragraphs are its equations."""
-
-    def paragraph(text: str) -> str:
-        if not text.startswith("    "):
-            return f"<p>{escape(text)}</p>"
-        lines = [re.sub(r" {3,}", "\n    ", line[4:]).lstrip("\n") for line in text.splitlines()]  # panels are narrow
-        return f"<pre style='white-space: pre-wrap'>{escape(chr(10).join(lines))}</pre>"
-
-    return "".join(map(paragraph, explanation(kind).split("\n\n")))
 
 
 class _Tree(QTreeWidget):
@@ -114,24 +81,24 @@ class _Search(QFrame):
         self.tree.clear()
         self.tree.setRootIsDecorated(not self.line.text().strip())
         if self.line.text().strip():
-            items = [self._item(self.tree, kind) for kind in matching(self._kinds, self.line.text())]
+            items = [self._item(self.tree, kind) for kind in search(self._kinds, self.line.text())]
             if items:
                 self.tree.setCurrentItem(items[0])
             return
-        bold, groups = self.font(), by_category({_listed(kind, self._kinds) for kind in self._kinds})
+        bold, groups = self.font(), by_category({listed(kind, self._kinds) for kind in self._kinds})
         bold.setBold(True)
         for category in sorted(groups, key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST)):
             heading = QTreeWidgetItem(self.tree, [category])
             heading.setFont(0, bold)
             heading.setFlags(Qt.ItemFlag.ItemIsEnabled)
-            for kind in sorted(groups[category], key=lambda kind: kind.__module__.count(".")):  # the general first
+            for kind in sorted(groups[category], key=is_of_a_paper):
                 self._item(heading, kind)
         self.tree.expandAll()
 
     def _item(self, parent: QTreeWidget | QTreeWidgetItem, kind: type[Block]) -> QTreeWidgetItem:
-        item = QTreeWidgetItem(parent, [kind.type_name])
+        item = QTreeWidgetItem(parent, [title_of(kind)])
         item.setData(0, _TYPE, kind)
-        item.setToolTip(0, tooltip(summary(kind)))
+        item.setToolTip(0, tooltip(kind.type_name, summary(kind)))
         return item
 
     def _pick(self, item: QTreeWidgetItem | None) -> None:
@@ -143,7 +110,7 @@ class Palette(QSplitter):
     def __init__(self, draft: Draft) -> None:
         super().__init__(Qt.Orientation.Vertical)
         self._draft = draft
-        self.search, self.help = _Search(), QTextBrowser()
+        self.search, self.help = _Search(), HelpView()
         self.search.tree.setDragEnabled(True)
         self.search.tree.currentItemChanged.connect(self._explain)
         self.help.hide()
@@ -160,7 +127,7 @@ class Palette(QSplitter):
         kind = item and item.data(0, _TYPE)
         self.help.setVisible(bool(kind))
         if kind:
-            self.help.setHtml(help_text(kind))
+            self.help.explain(kind)
 
 
 class QuickAdd(_Search):

@@ -3,7 +3,8 @@
 import pytest
 
 from estiflow.framework import PacketPort
-from estiflow.gui.palette.palette import block_types, matching
+from estiflow.framework.reference.search import search
+from estiflow.gui.palette.palette import block_types
 
 GRAPH = """\
 estiflow: 1
@@ -87,5 +88,5 @@ def test_the_palette_offers_one_plant_under_all_its_names(empty):
     tree = empty.window.block_palette.search.tree
     groups = [tree.topLevelItem(index) for index in range(tree.topLevelItemCount())]
     listed = [group.child(index).text(0) for group in groups for index in range(group.childCount())]
-    assert [name for name in listed if "plant" in name and name != "markov_jump_plant"] == ["plant"]
-    assert matching(block_types(empty.draft), "bounded plant")[0].type_name == "plant"
+    assert [name for name in listed if "plant" in name.lower()] == ["Plant", "Markov jump plant"]
+    assert search(block_types(empty.draft), "bounded plant")[0].type_name == "plant"
