@@ -1,7 +1,10 @@
 """The public face of a graph."""
 
+import copy
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -13,21 +16,32 @@ from ..expressions.evaluator import Setting
 from ..files.access import read_text
 from ..parameters.declaration import as_text
 from .copies import parameters_of
-from .diagram import BlockEntry, End, Wire, check_name
+from .diagram import BlockEntry, Diagram, End, Wire, check_name
 from .document import Document, Recording
 from .reader import read_document
 from .subgraphs import block_class
-from .writer import save_document
+from .writer import save_document, write_document
 
 
 class Graph:
     """Blocks, wires, variables and what to record. Get one from `load`, or build it up from empty.
 
-    Values may be numbers, lists, arrays, or text as it would be typed in a graph file.
+    Values may be numbers, lists, arrays, or text as it would be typed in a graph file. `steps`, `runs` and
+    `seed` are as in a graph file too, and `run` may override them. In a notebook a graph shows its block diagram.
     """
 
-    def __init__(self) -> None:
-        self._document = Document()
+    def __init__(
+        self,
+        title: str = "",
+        *,
+        description: str = "",
+        steps: int | str | None = None,
+        runs: int | str | None = None,
+        seed: int | str | None = None,
+    ) -> None:
+        options = {"steps": steps, "runs": runs, "seed": seed}
+        given = {name: Setting(as_text(value)) for name, value in options.items() if value is not None}
+        self._document = Document(description, title=title, options=given)
 
     def add(self, name: str, type_name: str | object, /, **parameters: Any) -> None:
         """Add a block. A linear system of python-control or scipy may stand for the type, and gives a model."""
@@ -44,17 +58,48 @@ class Graph:
             if entry.settings[key].text.strip() and self._document.names_a_file(type_name, key):
                 self.set(f"{name}.{key}", value)
 
+    def add_subgraph(self, type_name: str, inside: "Graph", /) -> None:
+        """Make a type of block from a copy of another graph.
+
+        Its variables become the block's parameters, and its `inlet` and `outlet` blocks the ports.
+        """
+        check_name(type_name, "subgraph")
+        inner = copy.deepcopy(inside._document)
+        for name in inner.variables:
+            check_name(name, "subgraph parameter")
+        diagram = Diagram(**{each.name: getattr(inner, each.name) for each in fields(Diagram)})
+        added = Document(subgraphs={**inner.subgraphs, type_name: diagram}, folder=inner.folder)
+        added.move_to(self._document.folder)
+        for name, subgraph in added.subgraphs.items():
+            if any(taken.get(name, subgraph) != subgraph for taken in (self._document.subgraphs, inner.subgraphs)):
+                raise InputError(f"there is already another subgraph called '{name}'")
+        self._document.subgraphs |= added.subgraphs
+
+    def disable(self, *names: str) -> None:
+        """Leave these blocks out of the run."""
+        self._mark(self._document.disabled, names)
+
+    def bypass(self, *names: str) -> None:
+        """Pass each of these blocks' input straight to its output."""
+        self._mark(self._document.bypassed, names)
+
+    def _mark(self, marked: list[str], names: tuple[str, ...]) -> None:
+        for name in names:
+            if name not in self._document.blocks:
+                raise unknown("block", name, self._document.blocks)
+        marked += [name for name in dict.fromkeys(names) if name not in marked]
+
     def connect(self, source: str, *targets: str) -> None:
         """Wire an output to inputs, each written 'block.port' or just 'block'."""
         self._document.wires += [Wire(End.parse(source), End.parse(target)) for target in targets]
 
-    def define(self, **variables: Any) -> None:
+    def define(self, /, **variables: Any) -> None:
         """Add variables for expressions to use."""
         for name, value in variables.items():
             check_name(name, "variable")
             self._document.variables[name] = Setting(as_text(value))
 
-    def record(self, **sources: str) -> None:
+    def record(self, /, **sources: str) -> None:
         """Keep outputs ('block.port') or reports ('block.report') in the result, under these names."""
         for name, source in sources.items():
             check_name(name, "recording")
@@ -94,6 +139,14 @@ class Graph:
     def save(self, path: str | Path) -> None:
         """Write the graph's file. One that was loaded keeps its comments and order."""
         save_document(self._document, Path(path))
+
+    def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
+        """For a notebook: the block diagram, or the graph's file where Qt is not installed."""
+        shown = {"text/plain": write_document(self._document, self._document.folder)}
+        with suppress(InputError):
+            if svg := registry().hook.estiflow_diagram(graph=self, file_type="svg"):
+                shown["image/svg+xml"] = svg.decode()
+        return shown
 
 
 def _block_for(name: str, value: object, replacing: type[Block] | None) -> tuple[type[Block], Mapping[str, Any]]:
