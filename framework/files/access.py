@@ -10,7 +10,7 @@ import time
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, TextIO
 
 from .. import limits
 from ..errors import InputError, excerpt
@@ -24,22 +24,35 @@ _RETRY_SECONDS = (0.02, 0.1, 0.3)  # on Windows a virus scanner or an indexer ho
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """A file's content. One over `limit` bytes is refused unread, as is a device or a pipe, which may never end."""
-    try:
+    with reading(path, limit) as file:
+        return file.read(os.fstat(file.fileno()).st_size)
+
+
+@contextmanager
+def reading(path: Path, limit: int | None = None) -> Iterator[BinaryIO]:
+    """An open file. One over `limit` bytes is refused, as is a device or a pipe, which may never end."""
+    with _unreadable(path, ValueError):
         status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            raise InputError(f"cannot read {path}: it is {'a folder' if path.is_dir() else 'not an ordinary file'}")
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"cannot read {path}: it is {'a folder' if path.is_dir() else 'not an ordinary file'}")
+    if limit is not None:
         limits.refuse_above(limit, status.st_size, str(path), "bytes")
-        with path.open("rb") as file:
-            return file.read(status.st_size)
-    except (OSError, ValueError) as error:
+    with _unreadable(path), path.open("rb") as file:
+        yield file
+
+
+@contextmanager
+def _unreadable(path: Path, *also: type[Exception]) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, *also) as error:
         number = getattr(error, "errno", None)  # by its number, the cause reads the same on every system
         raise InputError(f"cannot read {path}: {os.strerror(number) if number else error}") from error
 
 
 def read_text(path: Path) -> str:
     """A graph's text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
-    data, _ = as_utf8(read_bytes(path, limits.GRAPH_FILE_BYTES), path)
+    data = as_utf8(read_bytes(path, limits.GRAPH_FILE_BYTES), path)
     return data.decode().lstrip("\ufeff").replace("\r\n", "\n")
 
 

@@ -1,7 +1,7 @@
 """Clocks that wrap, start again or go back an hour, and times that may not mean what they are taken for."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,8 @@ _WRAPS = sorted(
 class Streams(NamedTuple):
     """What each row measured, which tells a clock that starts again from the rows of another sensor."""
 
-    values: list[Array]
+    values: Callable[[], list[Array]]
+    """Seldom needed, so they are fetched on request."""
     sender: Array | None
     nodes: list[Array | slice]
     """Each node's rows."""
@@ -89,7 +90,7 @@ def mend_restarts(table: Table, elapsed: Array, streams: Streams, absolute: bool
                 before = elapsed[index[begin:at]]
                 after_last = before.min() + (np.rint(np.ptp(before) / (period or gap)) + 1) * (period or gap)
                 elapsed[index[at:]] += after_last - elapsed[index[at:end]].min()
-                if not table.options.start_time and not begin:
+                if not table.options.start_time and not begin and table.options.ticks == "grid":
                     elapsed -= elapsed.min()
                 moved.append(index[at])
                 begin = at
@@ -130,7 +131,7 @@ def _compare(elapsed: Array, before: Array, after: Array, streams: Streams, step
     The answer is '' for rows that fill a gap or are exact repeats.
     """
     first = after[0]
-    values = next((each for each in streams.values if not np.isnan(each[first])), streams.values[0])
+    values = next((each for each in streams.values() if not np.isnan(each[first])), streams.values()[0])
     before, after = (rows[~np.isnan(values[rows])] for rows in (before[-50 * _LOOKED_AT :], after[:_LOOKED_AT]))
     if streams.sender is not None:
         before, after = (rows[streams.sender[rows] == streams.sender[first]] for rows in (before, after))
@@ -171,12 +172,15 @@ def warn_of_summer_time(table: Table, nanoseconds: Array) -> bool:
     return bool(len(rows))
 
 
-def warn_of_far_time(table: Table, position: Array, order: Array) -> None:
-    """Where two lines ran together, or one lost its start, a time may be far from all the others."""
-    for far, near, other in (order[[-1, -2, 1]], order[[0, 1, -2]]) if len(order) > 4 else ():
-        out_of_order = (far - near) * (position[far] - position[near]) < 0
-        if out_of_order and abs(position[far] - position[near]) > 2 * max(2, abs(position[near] - position[other])):
-            line = int(table.lines[far])
+def warn_of_far_time(table: Table, times: list[float], lines: list[int], period: float) -> None:
+    """Where two lines ran together, or one lost its start, a time may be far from all the others.
+
+    `times` and `lines` are those of the two earliest rows and the two latest.
+    """
+    for far, near, other in ((3, 2, 1), (0, 1, 2)):
+        apart, others = float(times[far]) - float(times[near]), abs(float(times[near]) - float(times[other]))
+        if int(lines[far] - lines[near]) * apart < 0 and abs(apart) > 2 * max(2 * period, others):
+            line = int(lines[far])
             table.warn(line, f"the time of row {line} is far from all the others; if it is wrong, delete that row")
 
 

@@ -44,9 +44,10 @@ class LogReader(Block, base=True):
     encoding: str = parameter("", help="The text's encoding, such as cp1251; found if empty")
     sheet: str = parameter("", help="The sheet of a spreadsheet; the first that has the columns if empty")
 
-    def read(self) -> Log:
-        values = {field.name: getattr(self, field.name) for field in fields(Options)}
-        options = Options(**{name: tuple(each) if isinstance(each, list) else each for name, each in values.items()})  # type: ignore[arg-type]
+    def read(self, ticks: str = "grid") -> Log:
+        values = {field.name: getattr(self, field.name) for field in fields(Options) if field.name != "ticks"}
+        values = {name: tuple(each) if isinstance(each, list) else each for name, each in values.items()}
+        options = Options(**values, ticks=ticks)
         version = _settled_version(self.file)
         log = _remembered(self.file, options, version) if version else read_log(self.file, options)
         for message in log.warnings:

@@ -10,6 +10,7 @@ from ....framework.arrays import plural
 from ...network.gate import Gate
 from .log import Log
 from .log_block import LogReader
+from .spool import Scratch, Spool
 
 
 class LoggedLoss(LogReader, Gate):
@@ -30,7 +31,8 @@ class LoggedLoss(LogReader, Gate):
         self._ticks_a_sample = packets.period
         arrived = np.zeros((log.length, len(log.sensors)), dtype=bool)
         for column, sensor in enumerate(log.sensors):
-            arrived[sensor.placed.sampled(), column] = True
+            for ticks in sensor.sampled():
+                arrived[ticks, column] = True
         before, nodes = packets.schedule, len(packets.schedule.nodes)
         if len(log.sensors) == packets.size:
             self._arrived = arrived
@@ -61,10 +63,13 @@ class LoggedLoss(LogReader, Gate):
 
 
 def _flags_as_losses(log: Log) -> Log:
-    sensors = []
+    sensors, scratch = [], Scratch()
     for sensor in log.sensors:
-        flags = sensor.placed.values
-        if len(other := flags[(flags != 0) & (flags != 1) & ~np.isnan(flags)]):
-            raise InputError(f"'{sensor.name}' holds {other[0]:g}, which is neither 0 nor 1", parameter="flags")
-        sensors.append(sensor._replace(placed=sensor.placed._replace(values=np.where(flags == 1, 1, np.nan))))
+        arrivals, count = Spool(scratch), 0
+        for flags in sensor.values.stretches():
+            if len(other := flags[(flags != 0) & (flags != 1) & ~np.isnan(flags)]):
+                raise InputError(f"'{sensor.name}' holds {other[0]:g}, which is neither 0 nor 1", parameter="flags")
+            arrivals.append(np.where(flags == 1, 1, np.nan))
+            count += int(np.count_nonzero(flags == 1))
+        sensors.append(replace(sensor, values=arrivals, samples=count))
     return replace(log, sensors=sensors)

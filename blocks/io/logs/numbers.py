@@ -73,19 +73,17 @@ def shown_mark(cells: Iterable[object]) -> str:
     return ""
 
 
-def first_doubtful(cells: Iterable[object], commas_likely: bool) -> int | None:
-    """Where no cell shows the mark: the first cell that cannot safely be read with a decimal point.
-
-    A column of `1.234` and `2.500` has three decimals, unless the file has a European look or the
-    column also holds the likes of `950`.
-    """
-    dotted = None
+def doubtful_cells(cells: Iterable[object]) -> dict[str, int]:
+    """Where no cell shows the mark: the first number with a 'comma', the first with a 'point', and the first in the
+    'hundreds', which makes a point look like a mark for thousands."""
+    found: dict[str, int] = {}
     for index, cell in enumerate(cells):
         if not isinstance(cell, str):
             continue
         if "," in cell and is_number(cell):
-            return index
-        if dotted is None and "." in cell and is_number(cell):
-            dotted = index
-        commas_likely = commas_likely or bool(_BARE_HUNDREDS.fullmatch(cell.strip()))
-    return dotted if commas_likely else None
+            return found | {"comma": index}
+        if "point" not in found and "." in cell and is_number(cell):
+            found["point"] = index
+        if "hundreds" not in found and _BARE_HUNDREDS.fullmatch(cell.strip()):
+            found["hundreds"] = index
+    return found

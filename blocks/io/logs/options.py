@@ -26,6 +26,8 @@ class Options:
     blank_rows: str = "auto"
     encoding: str = ""
     sheet: str = ""
+    ticks: str = "grid"
+    """Or 'stamps', for one tick at each time that the file has. The graph decides this, not a parameter."""
 
     @property
     def names(self) -> list[str]:

@@ -30,7 +30,8 @@ class Preview(NamedTuple):
 
 
 def preview(path: Path) -> Preview:
-    table = open_table(path, Options())
+    with open_table(path, Options()) as table:
+        pass
     # A name that two columns share cannot choose either, but a number can.
     taken = Counter(name.casefold() for name in table.names)
     names = [name if taken[name.casefold()] == 1 else str(at + 1) for at, name in enumerate(table.names)]

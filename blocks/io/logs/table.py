@@ -1,9 +1,11 @@
 """A file's columns, whatever its format."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,15 +14,30 @@ from ....framework.arrays import plural
 from ....framework.errors import blame, excerpt
 from .dates import NO_TIME
 from .names import cell_text, find, matches, quoted
-from .numbers import FAILED, first_doubtful, is_missing, is_number, parse_number, shown_mark
+from .numbers import FAILED, doubtful_cells, is_missing, is_number, parse_number, shown_mark
 from .options import Options
+from .skipped import SkippedRows
+from .spool import stretch_rows
+
+_CELLS_AN_OBJECT = 8
+"""A cell that is a Python object takes the memory of so many numbers."""
+
+
+class ReadAgainError(Exception):
+    """The table has learnt something that changes how the rows above should have been read."""
 
 
 class Table:
-    """Each format fills in `names` and `sample` when it is opened, and `cells` and `lines` in `load`."""
+    """Each format fills in `names` and `sample` when it is opened, and then `cells` and `lines` for each stretch."""
 
     commas_likely = False
     """The file has the look of a country that writes decimal commas."""
+    time_unit = ""
+    """The unit of the time column, if the format fixes it."""
+    epoch = Fraction(0)
+    """The seconds since 1970 at which the time column is zero, if the file says so."""
+    dates_in_utc = False
+    no_measurements = "it has a header but no measurements"
     time_columns: Sequence[int] = ()
     node_columns: Sequence[int] = ()
 
@@ -29,31 +46,47 @@ class Table:
         self.names: list[str] = []
         self.sample: list[list[str]] = []
         """The first rows of measurements, as text."""
-        self.cells: dict[int, Array] = {}
+        self.units: dict[int, str] = {}
+        """Of the columns for which the file states one apart from the name."""
+        self.cells: dict[Any, Array] = {}
         """The loaded columns: numbers with NaN where they are missing, or else cells as they were written."""
         self.lines: Array = np.empty(0, dtype=int)
         """The number in the file of each loaded row."""
         self.warnings: list[str] = []
-        self.skipped: dict[int, str] = {}
-        """The rows that are skipped, wholly or in part, and why; '' if that is beyond doubt, as for a comment."""
-        self.other_nodes = 0
-        """The rows that were not even loaded, since their node was not asked for."""
         self.mark = {"point": ".", "comma": ","}.get(options.decimal, "")
         self.missing = frozenset(word.casefold() for word in options.missing)
+        self.start_again()
 
-    def load(self, columns: Sequence[int], as_text: Sequence[int]) -> None:
-        """Read these columns to the end of the file. Those `as_text` are known not to hold numbers."""
+    def start_again(self) -> None:
+        """Forget what was noted of the rows."""
+        self.skipped = SkippedRows()
+        self.other_nodes = 0
+        """The rows that were not even loaded, since their node was not asked for."""
+        self.last_row: tuple[int, Any] | None = None
+        """The number and cells of the last row that `store` took."""
+        self._doubts: dict[int, dict[str, InputError]] = {}
+
+    def stretches(self, columns: Sequence[int], as_text: Sequence[int]) -> Iterator[int]:
+        """Load these columns, a stretch of rows at a time. Those `as_text` are known not to hold numbers.
+
+        Yields the number of each stretch's last row.
+        """
         raise NotImplementedError
 
-    def store(self, rows: Iterable[tuple[int, object]], columns: Sequence[int]) -> None:
-        """Load from each row's number and its cells in these columns."""
-        lines, picked = [], []
-        for line, cells in rows:
-            lines.append(line)
-            picked.append(cells)
-            limits.refuse_above(limits.LOG_CELLS_ROW_BY_ROW, len(lines) * len(columns), "the log, so far,", "cells")
-        grid = np.array(picked, dtype=object).reshape(len(lines), len(columns))
-        self.cells, self.lines = dict(zip(columns, grid.T, strict=True)), np.array(lines, dtype=int)
+    def store(self, rows: Iterable[tuple[int, object]], columns: Sequence[int]) -> Iterator[int]:
+        """`stretches`, from each row's number and its cells in these columns."""
+        lines, picked, size = list[int](), list[object](), stretch_rows(_CELLS_AN_OBJECT * len(columns))
+        for count, row in enumerate(chain(rows, [None]), 1):
+            if lines and (row is None or len(lines) + len(self.skipped) >= size):
+                grid = np.array(picked, dtype=object).reshape(len(lines), len(columns))
+                self.cells = {column: cells.copy() for column, cells in zip(columns, grid.T, strict=True)}
+                self.lines, self.last_row = np.array(lines, dtype=int), (lines[-1], picked[-1])
+                yield lines[-1]
+                lines, picked = [], []
+            if row is not None:
+                lines.append(row[0])
+                picked.append(row[1])
+                limits.refuse_above(limits.LOG_CELLS_ROW_BY_ROW, count * len(columns), "the log, so far,", "cells")
 
     def find(self, name: str) -> list[int]:
         """The column of that name or number. In some formats one name stands for several."""
@@ -76,9 +109,9 @@ class Table:
         return InputError(cause, place=f"{self.path}:{line}")
 
     def warn_of_skipped(self) -> None:
-        if doubted := [each for each in self.skipped.items() if each[1]]:
-            line, cause = min(doubted)
-            count = f"{plural(len(doubted), 'row')} skipped" + ", the first here" * (len(doubted) > 1)
+        if self.skipped.first_doubted:
+            (line, cause), doubted = self.skipped.first_doubted, self.skipped.doubted
+            count = f"{plural(doubted, 'row')} skipped" + ", the first here" * (doubted > 1)
             self.warn(line, f"{count}: row {line} {cause}")
 
     def refusal(self, row: int, column: int, cause: str) -> InputError:
@@ -95,12 +128,28 @@ class Table:
     def numbers(self, columns: Sequence[int]) -> list[Array]:
         """Loaded columns as floats, NaN where missing."""
         written = [column for column in columns if self.cells[column].dtype == object]
-        mark = self.mark or shown_mark(chain.from_iterable(self.cells[column] for column in written))
-        for column in [] if mark else written:
-            if (row := first_doubtful(self.cells[column], self.commas_likely)) is not None:
-                cause = "whose mark may be for decimals or for thousands: set 'decimal' to point or comma"
-                raise self.refusal(row, column, cause)
-        return [self._numbers(column, mark or ".") for column in columns]
+        if not self.mark:
+            self.mark = shown_mark(chain.from_iterable(self.cells[column] for column in written))
+            if self.mark == "," and any(doubts.keys() - {"hundreds"} for doubts in self._doubts.values()):
+                raise ReadAgainError
+        cause = "whose mark may be for decimals or for thousands: set 'decimal' to point or comma"
+        for column in [] if self.mark else written:
+            for kind, row in doubtful_cells(self.cells[column]).items():
+                self._doubts.setdefault(column, {}).setdefault(kind, self.refusal(row, column, cause))
+        try:
+            return [self._numbers(column, self.mark or ".") for column in columns]
+        except InputError:
+            self.refuse_doubtful_mark()
+            raise
+
+    def refuse_doubtful_mark(self) -> None:
+        """If no cell has shown the mark, `1.234` has three decimals, unless the file has a European look or the
+        column also holds the likes of `950`."""
+        for doubts in () if self.mark else self._doubts.values():
+            if "comma" in doubts:
+                raise doubts["comma"]
+            if "point" in doubts and (self.commas_likely or "hundreds" in doubts):
+                raise doubts["point"]
 
     def _numbers(self, column: int, mark: str) -> Array:
         cells = self.cells[column]

@@ -11,17 +11,12 @@ class Placed(NamedTuple):
     ticks: Array
     """Increasing."""
     values: Array
-    """NaN where a row gave no sample. Leaving those in spares a tidy log a copy of each column."""
     repeats: int = 0
     """Readings dropped because an earlier one has the same time and value."""
     conflicts: int = 0
     """Readings that lost their tick to another."""
     first_conflict: tuple[int, int] | None = None
     """Two rows that share a tick."""
-
-    def sampled(self) -> Array:
-        """The ticks that have a sample."""
-        return np.asarray(self.ticks[~np.isnan(self.values)])
 
 
 def nearest_ticks(position: Array) -> Array:
@@ -30,13 +25,21 @@ def nearest_ticks(position: Array) -> Array:
     return np.asarray(np.floor(shifted, out=shifted).clip(min=-1, out=shifted), dtype=np.int64)
 
 
-def changes(columns: list[Array]) -> Array:
-    """For a sensor that repeats its last reading: the rows, taken in order of time, that bring a new one."""
+def changes(columns: list[Array], group: list[int], before: Array) -> Array:
+    """For a sensor that repeats its last reading: the rows, taken in order of time, that bring a new one.
+
+    The sensor has the `group` of columns, and `before` holds each column's last reading in the rows above.
+    """
     fresh = np.zeros(len(columns[0]), dtype=bool)
-    for column in columns:
-        rows = np.flatnonzero(~np.isnan(column))
-        fresh[rows] |= np.diff(column[rows], prepend=np.nan) != 0
+    for at in group:
+        rows = np.flatnonzero(~np.isnan(columns[at]))
+        fresh[rows] |= np.diff(columns[at][rows], prepend=before[at]) != 0
     return fresh
+
+
+def turns_at_a_stamp(stamps: Array) -> Array:
+    """For stamps in order: how many equal ones come before each."""
+    return np.asarray(np.arange(len(stamps)) - np.searchsorted(stamps, stamps))
 
 
 def place(position: Array, ticks: Array, values: Array, rows: Array, rule: str) -> Placed:

@@ -1,15 +1,16 @@
-"""From a time column to each row's place among the ticks."""
+"""From a time column, as it is written, to the time that has passed at each row."""
 
 import re
 from collections.abc import Sequence
+from fractions import Fraction
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from ....framework import Array, InputError, limits
+from ....framework import Array, InputError
 from ....framework.errors import excerpt
-from .clock import Streams, mend_restarts, unwrap, usual_gap, warn_of_packed_digits, warn_of_summer_time
+from .clock import Streams, mend_restarts, unwrap, warn_of_packed_digits, warn_of_summer_time
 from .dates import DAY, SECOND, DateError, Stamps, is_date, parse_dates, unlike_dates
 from .names import cell_text, without_unit
 from .numbers import is_missing, is_number, parse_number
@@ -17,18 +18,26 @@ from .table import Table
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "days": 86_400.0}
 _FRACTION = re.compile(r"(nano|micro|milli|[num](?=s))(s|secs?|seconds?)?$")
+_UNIT_IN_NAME = re.compile(
+    r"(?:^|[\s_.(\[/])(?:(s|ms|us|\u03bcs|ns)(?:ecs?)?|(sec|milli|micro|nano)(?:s|seconds|onds)?)[)\]]?$"
+)
+_UNIT_WORDS = {"\u03bcs": "us", "sec": "s", "milli": "ms", "micro": "us", "nano": "ns"}
 _NMEA = re.compile(r"\$[A-Z]{5}")
 _EPOCH_SECONDS = (9e8, 4.2e9)  # 1998 to 2103
 _SPREADSHEET_DAYS = (32_874, 73_051)  # 1990 to 2100
 
 
-class Times(NamedTuple):
-    position: Array
-    """In ticks from the start, not yet rounded."""
-    period: float
+class Clock(NamedTuple):
+    """What the elapsed times of a log's rows mean."""
+
+    origin: Fraction
+    """What the file's clock read when none had elapsed. On a grid, that is at tick 0."""
     unit: str
-    """Of the period: 's', or '' for the column's own."""
-    hint: str
+    """Of the origin, the elapsed times and the period: 's', or '' for the column's own."""
+    dated: bool
+    start: float | None
+    """The elapsed time at `start_time`, if that is set."""
+    hint: str = "'period' is in seconds"
     """What to suspect if the period does not suit the rows."""
 
 
@@ -57,17 +66,17 @@ def lacks_time(table: Table, column: int) -> Array:
     return lacking
 
 
-def from_dates(table: Table, columns: Sequence[int], streams: Streams) -> Times:
+def from_dates(table: Table, columns: Sequence[int], streams: Streams) -> tuple[Array, Clock]:
     """`columns` is one column of dates, or the date and then the time of day."""
     cells, start = table.cells[columns[0]], table.options.start_time.encode(errors="replace").decode()
     if len(columns) > 1:
         days, clocks = ([cell_text(cell).strip() for cell in table.cells[column]] for column in columns)
         joined = [f"{day.removesuffix(' 00:00:00')} {clock}" for day, clock in zip(days, clocks, strict=True)]
         cells = table.cells[columns[0]] = np.array(joined, dtype=object)
-    if start:  # read with the rest, so that it is taken in the same order and zone
+    if start and cells.dtype.kind != "M":  # read with the rest, so that it is taken in the same order and zone
         cells = np.append(cells, np.array([start.encode()]) if cells.dtype.kind == "S" else [start])
     try:
-        stamps = parse_dates(cells, table.options.dates)
+        stamps = _with_start(cells, table) if cells.dtype.kind == "M" else parse_dates(cells, table.options.dates)
         nanoseconds = _in_utc(stamps, table.options.zone) if stamps.dated else stamps.nanoseconds
     except DateError as error:
         if error.row == len(table.lines):
@@ -80,7 +89,19 @@ def from_dates(table: Table, columns: Sequence[int], streams: Streams) -> Times:
     seconds = (rows // 4 - origin // 4) / (SECOND // 4)  # whole nanoseconds would overflow across three centuries
     if not (stamps.dated and not stamps.zoned and not table.options.zone and warn_of_summer_time(table, rows)):
         seconds = mend_restarts(table, seconds, streams, absolute=stamps.dated)
-    return _on_ticks(table, seconds, streams, "s", "'period' is in seconds")
+    return seconds, Clock(Fraction(int(origin) // 4 * 4, SECOND), "s", stamps.dated, 0.0 if start else None)
+
+
+def _with_start(moments: Array, table: Table) -> Stamps:
+    """Dates that a binary file holds as numbers, and after them `start_time`."""
+    nanoseconds = moments.astype("M8[ns]").view(np.int64)
+    if table.options.start_time:
+        try:
+            start = parse_dates(np.array([table.options.start_time], dtype=object), table.options.dates)
+        except DateError as error:
+            raise DateError(len(moments), error.cause) from None
+        nanoseconds = np.append(nanoseconds, start.nanoseconds)
+    return Stamps(nanoseconds, zoned=table.dates_in_utc, dated=True)
 
 
 def _in_utc(stamps: Stamps, zone: str) -> Array:
@@ -119,42 +140,77 @@ def _across_midnight(table: Table, clock: Array) -> Array:
     return np.asarray(clock + days * DAY)
 
 
-def from_numbers(table: Table, columns: Sequence[int], streams: Streams) -> Times:
+def from_numbers(table: Table, columns: Sequence[int], streams: Streams) -> tuple[Array, Clock]:
     """`columns` is one column of numbers, or whole seconds and then their fraction."""
     options, times = table.options, table.cells[columns[0]]
-    origin = parse_number(options.start_time, ".")
-    if options.start_time and origin is None:
-        raise InputError(
-            f"expected a number, as in the time column, not '{excerpt(options.start_time)}'", parameter="start_time"
-        )
+    start = _start_as_number(options.start_time, whole=times.dtype.kind == "i")
     if options.time_unit == "auto" and columns[0] and table.sample and _NMEA.fullmatch(table.sample[0][0]):
         clock = _across_midnight(table, _from_hhmmss(times))
-        seconds = (clock - (clock.min() if origin is None else _from_hhmmss(np.array(origin)))) / SECOND
-        return _on_ticks(table, seconds, streams, "s", "'period' is in seconds")
-    if len(columns) > 1:
-        whole = times.min()  # taken off first, since a float cannot hold an epoch time to the nanosecond
-        times = times - whole + table.cells[columns[1]] * _fraction(table, columns)
-        origin = None if origin is None else origin - whole
+        first = int(clock.min() if start is None else _from_hhmmss(np.array(start)))
+        return (clock - first) / SECOND, Clock(Fraction(first, SECOND), "s", False, None if start is None else 0.0)
+    epoch_unit, whole = _unit_since_1970(float(times[0])), 0
+    if len(columns) > 1 or times.dtype.kind == "i":
+        whole = times.min().item()  # taken off first, since a float cannot hold an epoch time to the nanosecond
+        fraction = table.cells[columns[1]] * _fraction(table, columns) if len(columns) > 1 else 0.0
+        times, start = times - whole + fraction, None if start is None else start - whole
     else:
         warn_of_packed_digits(table, times)
         times = unwrap(table, times)
-    origin = float(times.min()) if origin is None else origin
+    origin = float(times.min() if start is None else start)
+    if options.ticks == "stamps":
+        # A count that happens to lie among a spreadsheet's dates is far likelier than such a date.
+        stated = "s" if len(columns) > 1 else _unit_in_name(table.names[columns[0]]) or epoch_unit.replace("days", "")
+        unit = stated if options.time_unit == "auto" else options.time_unit
+        dated, per_second = bool(unit) and unit == epoch_unit, _per_second(unit)
+        origin = origin if dated else 0.0  # other times stay as they are written
+        with np.errstate(over="ignore"):
+            elapsed = mend_restarts(table, (times - origin) / float(per_second), streams, bool(epoch_unit))
+        start = None if start is None else (start - origin) / float(per_second)
+        return elapsed, Clock((Fraction(whole) + Fraction(origin)) / per_second, "s" if unit else "", dated, start)
     with np.errstate(over="ignore"):
         elapsed = times - origin
+    at_tick_0, written = Fraction(whole) + Fraction(origin), whole * (len(columns) == 1)
+    origin, latest = origin + written, times.max() + written
     unit, hint = options.time_unit, "'period' is in the time column's own unit, unless 'time_unit' is set"
-    if unit == "auto":
+    if table.time_unit:
+        hint = "'period' is in seconds"
+    elif unit == "auto":
         unit = _epoch_unit(abs(origin), elapsed, options.period)
         if _SPREADSHEET_DAYS[0] < origin < _SPREADSHEET_DAYS[1]:
             hint = "if the times are a spreadsheet's dates, set 'time_unit' to days"
     scale = _SECONDS.get(unit, 1.0)
-    if options.period and 4 * np.spacing(max(abs(origin), abs(times.max()))) * scale > options.period:
+    if options.period and 4 * np.spacing(max(abs(origin), abs(latest))) * scale > options.period:
         raise InputError(
             f"{options.period:g} is too short to tell times as large as {origin:g} apart", parameter="period"
         )
-    first = float(table.cells[columns[0]][0])
-    absolute = any(_EPOCH_SECONDS[0] < first * each < _EPOCH_SECONDS[1] for each in _SECONDS.values())
-    elapsed = mend_restarts(table, elapsed if scale == 1 else elapsed * scale, streams, absolute)
-    return _on_ticks(table, elapsed, streams, "s" if unit else "", hint)
+    elapsed = mend_restarts(table, elapsed if scale == 1 else elapsed * scale, streams, bool(epoch_unit))
+    dated = bool(unit) and unit == epoch_unit
+    return elapsed, Clock(
+        at_tick_0 / _per_second(unit), "s" if unit else "", dated, None if start is None else 0.0, hint
+    )
+
+
+def _start_as_number(text: str, whole: bool) -> float | None:
+    start = parse_number(text, ".")
+    if text and start is None:
+        raise InputError(f"expected a number, as in the time column, not '{excerpt(text)}'", parameter="start_time")
+    return int(text) if whole and text.isdecimal() else start
+
+
+def _per_second(unit: str) -> Fraction:
+    return 1 / Fraction(str(_SECONDS.get(unit, 1)))
+
+
+def _unit_since_1970(time: float) -> str:
+    """The unit in which this would be a recent date, or ''."""
+    return next((unit for unit, each in _SECONDS.items() if _EPOCH_SECONDS[0] < time * each < _EPOCH_SECONDS[1]), "")
+
+
+def _unit_in_name(name: str) -> str:
+    """As in `t_ms`, `time (us)` or `millis`."""
+    found = _UNIT_IN_NAME.search(name.casefold())
+    word = (found[1] or found[2]) if found else ""
+    return _UNIT_WORDS.get(word, word)
 
 
 def _from_hhmmss(times: Array) -> Array:
@@ -166,43 +222,6 @@ def _epoch_unit(origin: float, elapsed: Array, period: float | None) -> str:
     """For epoch milliseconds and finer, the period may be in seconds. The rows' spacing tells which."""
     for unit in ("ms", "us", "ns") if period else ():
         if period and _EPOCH_SECONDS[0] < origin * _SECONDS[unit] < _EPOCH_SECONDS[1]:
-            gaps = _gaps(elapsed[:10_000])
+            gaps = np.diff(np.unique(elapsed[:10_000]))
             return unit if len(gaps) and np.median(gaps) / period > _SECONDS[unit] ** -0.5 else ""
     return ""
-
-
-def _gaps(elapsed: Array) -> Array:
-    return np.diff(np.unique(elapsed))
-
-
-def _even_period(elapsed: Array, streams: Streams) -> float:
-    """The smallest gap, if every row lies on a multiple of it. Anything else is for the user to choose."""
-    gaps = _gaps(elapsed)
-    if not len(gaps):
-        return 1.0
-    span = gaps.sum()
-    period = float(f"{span / np.rint(gaps / gaps.min()).sum():.9g}")
-    counts = (elapsed - elapsed.min()) / period
-    if not np.abs(counts - np.rint(counts)).max() < 0.01 or np.quantile(gaps, 0.25, method="lower") > 1.5 * period:
-        apart = [usual_gap(elapsed[rows]) for rows in streams.nodes if len(_gaps(elapsed[rows]))]
-        whose = "each node's rows" if apart and streams.sender is not None else "rows"
-        gap = np.quantile(apart or [usual_gap(elapsed)], 0.5, method="lower")
-        cause = f"the times are uneven, so it needs a value; {whose} are about {gap:.3g} apart"
-        raise InputError(cause, parameter="period")
-    return period
-
-
-def _on_ticks(table: Table, elapsed: Array, streams: Streams, unit: str, hint: str) -> Times:
-    with np.errstate(all="ignore"):
-        period = table.options.period or _even_period(elapsed, streams)
-        position = elapsed / period
-    if not position.max() < limits.LOG_CELLS:
-        order = np.argsort(elapsed)
-        with np.errstate(all="ignore"):
-            widest = int(np.diff(elapsed[order]).argmax()) if len(order) > 1 else 0
-        rows = " and ".join(str(line) for line in table.lines[order[widest : widest + 2]])
-        cause = (
-            f"at a period of {period:g} the times span {position.max():.3g} ticks; the limit is {limits.LOG_CELLS:,}"
-        )
-        raise InputError(f"{cause}. The widest gap is between rows {rows}; {hint}", place=str(table.path))
-    return Times(position, period, unit, hint)

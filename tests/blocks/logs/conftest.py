@@ -1,6 +1,7 @@
 import pytest
 
-from estiflow.blocks.io.logs.formats.text import bulk, delimited
+from estiflow.blocks.io.logs import spool
+from estiflow.blocks.io.logs.formats.text import delimited
 
 
 @pytest.fixture
@@ -13,4 +14,6 @@ def either_way(request, monkeypatch):
     """Small files are sent the way that large ones go, too."""
     if request.param == "in bulk":
         monkeypatch.setattr(delimited, "BULK_BYTES", 0)
-        monkeypatch.setattr(bulk, "PIECE_BYTES", 40)
+        monkeypatch.setattr(delimited, "PIECE_BYTES", 40)
+        monkeypatch.setattr(spool, "STRETCH_CELLS", 8)
+        monkeypatch.setattr(spool, "IN_MEMORY_BYTES", 64)

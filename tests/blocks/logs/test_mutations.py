@@ -11,7 +11,7 @@ import pytest
 from logs_support import read
 from scipy.io import savemat
 
-from estiflow.blocks.io.logs.formats.text import bulk, delimited
+from estiflow.blocks.io.logs.formats.text import delimited
 from estiflow.blocks.io.logs.preview import preview
 from estiflow.framework import InputError
 
@@ -61,12 +61,13 @@ def outcome(path, content, options):
         log = read(path, content, **options)
     except InputError as error:
         return error.place
-    assert not any(np.isinf(sensor.placed.values).any() for sensor in log.sensors)
-    assert all((np.diff(sensor.placed.ticks) > 0).all() for sensor in log.sensors)
+    assert not any(np.isinf(sensor.values[:]).any() for sensor in log.sensors)
+    assert all((np.diff(sensor.ticks[:]) > 0).all() for sensor in log.sensors)
     assert (log.report["loss_rate"] <= 1).all()
-    return log.length, [
-        (name, placed.sampled().tolist(), repr(placed.values.tolist())) for name, placed, _ in log.sensors
+    samples = [
+        (each.ticks[:][kept], each.values[:][kept]) for each in log.sensors for kept in [~np.isnan(each.values[:])]
     ]
+    return log.length, log.labels, [(ticks.tolist(), values.tolist()) for ticks, values in samples]
 
 
 def look(path):
@@ -81,7 +82,7 @@ def look(path):
 def test_text(path, monkeypatch, seed):
     chance, (sound, options) = random.Random(seed), TEXTS[seed]
     assert isinstance(outcome(path, sound, dict(options)), tuple)
-    monkeypatch.setattr(bulk, "PIECE_BYTES", 50)
+    monkeypatch.setattr(delimited, "PIECE_BYTES", 50)
     for _ in range(ROUNDS):
         content, both = mutated(sound, chance), []
         for threshold in (10**9, 0):

@@ -268,6 +268,7 @@ def test_a_huge_line(path, content):
 def test_common_forms_take_the_quick_way(path, monkeypatch, form):
     taken, quick = [], delimited.read_regular
     monkeypatch.setattr(delimited, "BULK_BYTES", 0)
-    monkeypatch.setattr(delimited, "read_regular", lambda *args: taken.append(quick(*args)) or taken[0])
+    monkeypatch.setattr(delimited, "read_regular", lambda *args: taken.extend(quick(*args)) or taken)
     assert values(read(path, SAVED[form])).shape == (3, 2)
-    assert taken[0] is not None
+    assert taken
+    assert None not in taken

@@ -62,7 +62,7 @@ class VariableTable(Table):
     def every_column(self) -> list[int]:
         return [index for index, column in enumerate(self._columns) if len(column) == self._length]
 
-    def load(self, columns: Sequence[int], as_text: Sequence[int]) -> None:
+    def stretches(self, columns: Sequence[int], as_text: Sequence[int]) -> Iterator[int]:
         first = columns[0]
         limits.refuse_above(limits.LOG_CELLS, len(self._columns[first]) * len(columns), str(self.path), "cells")
         for index in columns:
@@ -78,6 +78,7 @@ class VariableTable(Table):
                 column = np.array([_as_text(cell) for cell in column], dtype=object)
             self.cells[index] = column / np.timedelta64(1, "s") if column.dtype.kind == "m" else column
         self.lines = np.arange(1, len(self._columns[first]) + 1)
+        yield len(self.lines)
 
 
 def _as_text(cell: Any) -> str:

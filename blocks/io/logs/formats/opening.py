@@ -1,10 +1,11 @@
 """Opening a file as what it is. Its first bytes say more than its name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from .....framework import InputError, limits
-from .....framework.files.access import read_bytes
+from .....framework.files.access import reading
 from ..columns import find_joined
 from ..numbers import is_number
 from ..options import Options
@@ -24,20 +25,27 @@ _UNREADABLE = {
 }
 
 
-def open_table(path: Path, options: Options) -> Table:
-    data, suffix = read_bytes(path, limits.LOG_FILE_BYTES), path.suffix.lower()
-    if not data:
+@contextmanager
+def open_table(path: Path, options: Options) -> Iterator[Table]:
+    with ExitStack() as closing:
+        yield _table(path, options, closing)
+
+
+def _table(path: Path, options: Options, closing: ExitStack) -> Table:
+    file, suffix = closing.enter_context(reading(path, limits.LOG_FILE_BYTES)), path.suffix.lower()
+    if not (head := file.read(16)):
         raise InputError("the file is empty", place=str(path))
+    file.seek(0)
     for start, what in _UNREADABLE.items():
-        if data.startswith(start):
+        if head.startswith(start):
             raise InputError(f"it is {what}", place=str(path))
-    if suffix == ".mat" or data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")):
-        return open_matlab(path, options, data)
-    if suffix in (".npz", ".npy") or data.startswith(b"\x93NUMPY"):
-        return open_numpy(path, options, data)
-    if data.startswith(b"PK\x03\x04"):
-        return SheetTable(path, options, data)
-    text = TextTable(path, options, data)
+    if suffix == ".mat" or head.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")):
+        return open_matlab(path, options, file.read())
+    if suffix in (".npz", ".npy") or head.startswith(b"\x93NUMPY"):
+        return open_numpy(path, options, file.read())
+    if head.startswith(b"PK\x03\x04"):
+        return SheetTable(path, options, file.read())
+    text = TextTable(path, options, file, closing)
     if _has_numbers(text):
         return text
     labelled = LabelledTable(text)

@@ -37,9 +37,14 @@ class SheetTable(RowTable):
         width = max((len(cells) for _, cells in head), default=0)
         self.read_head([Row(line, [*map(_as_text, cells), *[""] * (width - len(cells))]) for line, cells in head])
 
-    def load(self, columns: Sequence[int], as_text: Sequence[int]) -> None:
-        with self._reading():
-            self.load_rows(self._padded(columns), columns)
+    def stretches(self, columns: Sequence[int], as_text: Sequence[int]) -> Iterator[int]:
+        stretches = self.load_rows(self._padded(columns), columns)
+        while True:
+            with self._reading():
+                last = next(stretches, None)
+            if last is None:
+                return
+            yield last
 
     @contextmanager
     def _reading(self) -> Iterator[None]:

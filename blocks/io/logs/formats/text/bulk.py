@@ -7,18 +7,16 @@ the file, or says what is wrong with it.
 
 import io
 import os
-from collections.abc import Callable, Collection, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ......framework import Array, limits
+from ......framework import Array
 from ...numbers import MISSING
 from .cell_counts import cells_a_line, is_plain
-
-PIECE_BYTES = 1 << 22
 
 _MOST_THREADS = 8
 _WIDEST_TEXT = 128
@@ -49,37 +47,30 @@ class Regular(NamedTuple):
     cells: dict[int, Array]
     """Numbers, or bytes for the columns of text."""
     lines: Array
-    next_line: int
+    """Counted from 0, in this piece."""
+    line_count: int
     strays: Sequence[tuple[int, str]] = ()
     """The number and text of each line that was left out."""
 
 
-def read_regular(data: bytes, begin: int, end: int, first_line: int, form: Form) -> Regular | None:
-    """The lines from byte `begin` up to `end`. Threads take a piece each, as numpy and pandas let go of the GIL."""
+def read_regular(pieces: Iterable[bytes], form: Form) -> Iterator[Regular | None]:
+    """Each piece in turn. Threads work a few pieces ahead, as numpy and pandas let go of the GIL."""
     if form.mark == form.delimiter or len(form.delimiter) > 1 or max((0, *form.text_widths.values())) > _WIDEST_TEXT:
-        return None
-    chosen = len(form.numeric) + len(form.text_widths)
-    cuts = sorted({begin, end, *(data.index(b"\n", at) + 1 for at in range(begin + PIECE_BYTES, end, PIECE_BYTES))})
-    pieces, lines, strays, rows = [], [], [], 0
-    pool = ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1))
-    try:
-        for piece in pool.map(lambda span: _read_piece(data[span[0] : span[1]], form), pairwise(cuts)):
-            if piece is None:
-                return None
-            rows += len(piece.lines)
-            strays += [(first_line + index, text) for index, text in piece.strays]
-            limits.refuse_above(limits.LOG_CELLS, rows * chosen, "the log, so far,", "cells")
-            pieces.append(piece.cells)
-            lines.append(piece.lines + first_line)
-            first_line += piece.next_line
-        *columns, all_lines = pool.map(np.concatenate, [*([each[at] for each in pieces] for at in pieces[0]), lines])
-    finally:
-        pool.shutdown(cancel_futures=True)
-    return Regular(dict(zip(pieces[0], columns, strict=True)), all_lines, first_line, strays)
+        yield None
+        return
+    threads, ahead = min(_MOST_THREADS, os.cpu_count() or 1), deque[Future[Regular | None]]()
+    with ThreadPoolExecutor(threads) as pool:
+        for piece in pieces:
+            ahead.append(pool.submit(_read_piece, piece, form))
+            if len(ahead) > threads:
+                yield ahead.popleft().result()
+        yield from (each.result() for each in ahead)
 
 
 def _read_piece(piece: bytes, form: Form) -> Regular | None:
     """If it fails as it is, it is tried with blank lines in place of those that hold no measurements."""
+    if not piece.endswith(b"\n"):
+        return None
     counts, ends = cells_a_line(piece, form.delimiter)
     if not form.unwatched_start and (found := _read_plain(piece, counts, ends, form)):
         return found

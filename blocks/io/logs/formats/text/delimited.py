@@ -1,27 +1,30 @@
 """CSV, TSV and space-separated text."""
 
-import io
 import re
 from codecs import BOM_UTF8
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from functools import partial
-from itertools import islice
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
 from ......framework import InputError, limits
-from ......framework.files.decoding import as_utf8
+from ......framework.files.decoding import utf8_file
 from ...numbers import is_missing, is_number, shown_mark
 from ...options import Options
-from ...table import Table
+from ...table import ReadAgainError, Table
 from .bulk import Form, read_regular
 from .delimiters import NAMED, find_delimiter, split
 from .header import HEAD_ROWS, Row
 from .rows import RowTable
+from .utf8_file import Utf8File
 
 BULK_BYTES = 2_000_000
 """Below this, reading row by row is quicker than importing pandas."""
+
+PIECE_BYTES = 1 << 22
 
 _HEAD_BYTES = 1_000_000
 _ENOUGH_ROWS = 5
@@ -29,13 +32,16 @@ _ONLY_VALUES = re.compile(r"[-+0-9][-+0-9.,:/ eETZ]*")
 
 
 class TextTable(RowTable):
-    def __init__(self, path: Path, options: Options, data: bytes) -> None:
+    _may_be_regular = True
+
+    def __init__(self, path: Path, options: Options, file: IO[bytes], closing: ExitStack) -> None:
         super().__init__(path, options)
-        self._data, guess = as_utf8(data, path, options.encoding, [*options.names, *options.nodes])
-        self._begin = len(self._data[:6]) - len(self._data[:6].removeprefix(BOM_UTF8).removeprefix(BOM_UTF8))
-        if not re.compile(rb"\S").search(self._data, self._begin):
+        file, size, guess = utf8_file(file, path, closing, options.encoding, [*options.names, *options.nodes])
+        self._text = text = Utf8File(file, size)
+        self._begin = len(start := text.read(0, 6)) - len(start.removeprefix(BOM_UTF8).removeprefix(BOM_UTF8))
+        if not any(piece.strip() for piece in text.pieces(self._begin, size)):
             raise InputError("the file is empty", place=str(path))
-        self.lacks_line_end = not self._data.endswith(b"\n")
+        self.lacks_line_end = text.read(size - 1, size) != b"\n"
         head = self._head_lines()
         if hint := re.fullmatch(r'"?sep=([,;\t|])"?[,;\t]*\n', head[0]):  # Excel's own way of saying
             head[0] = "\n"
@@ -54,14 +60,9 @@ class TextTable(RowTable):
         if guess and (options.node or not "".join(self.names).isascii()):
             self.warn(1, f"the text is not UTF-8 and is read as {guess}; if names look wrong, set 'encoding'")
 
-    def _stream(self, begin: int) -> io.BytesIO:
-        stream = io.BytesIO(self._data)
-        stream.seek(begin)
-        return stream
-
     def _lines(self, begin: int, first: int) -> Iterator[str]:
-        stream, longest = io.TextIOWrapper(self._stream(begin), "utf-8"), limits.LOG_LINE_CHARACTERS
-        for number, line in enumerate(iter(partial(stream.readline, longest + 1), ""), first):
+        longest = limits.LOG_LINE_CHARACTERS
+        for number, line in enumerate(self._text.lines(begin), first):
             if len(line) > longest:
                 raise self.error(number, f"the line is too long; the limit is {longest:,} characters")
             yield line.removeprefix("\ufeff")  # files that were joined have a mark each
@@ -87,21 +88,24 @@ class TextTable(RowTable):
                 cells[:] = [cell.strip() for cell in cells[0].replace('"', "").split(self.delimiter)]
         return rows
 
-    def load(self, columns: Sequence[int], as_text: Sequence[int]) -> None:
-        data, first = self._data, self.layout.first_line
-        begin = self._begin + sum(map(len, islice(self._stream(self._begin), first - 1)))
-        if len(data) < BULK_BYTES or not self._load_in_bulk(begin, columns, as_text):
-            cells = data.count(b"\n", begin) * len(columns)
+    def stretches(self, columns: Sequence[int], as_text: Sequence[int]) -> Iterator[int]:
+        text, first = self._text, self.layout.first_line
+        begin = text.after_lines(self._begin, first - 1)
+        end = self._end_of_bulk(begin) if self._may_be_regular and text.size >= BULK_BYTES else begin
+        if end > begin:
+            yield from self._load_in_bulk(begin, end, columns, as_text)
+        else:
             subject = f"{self.path} is not plain enough to be read in bulk, and"
-            limits.refuse_above(limits.LOG_CELLS_ROW_BY_ROW, cells, subject, "cells")
-            self.load_rows(self._rows(begin, first), columns)
-        if len(self.names) - 1 in columns and self.last_line_cut in self.lines[-1:]:
-            last = self._data[-40:].decode(errors="replace").split("\n")[-1].split(self.delimiter[0])[-1].strip()
+            limits.refuse_above(limits.LOG_CELLS_ROW_BY_ROW, text.line_ends(begin) * len(columns), subject, "cells")
+            yield from self.load_rows(self._rows(begin, first), columns)
+        if len(self.names) - 1 in columns and self.last_row and self.last_row[0] == self.last_line_cut:
+            ending = text.read(text.size - 40, text.size).decode(errors="replace")
+            last = ending.split("\n")[-1].split(self.delimiter[0])[-1].strip()
             warn_if_cut_short(self, last, [row[-1] for row in self.sample[:-1]])
 
     def _rows(self, begin: int, first: int) -> Iterator[tuple[int, list[str]]]:
         if self.lacks_line_end:
-            self.last_line_cut = first + self._data.count(b"\n", begin)
+            self.last_line_cut = first + self._text.line_ends(begin)
         return split(self._lines(begin, first), self.delimiter, first)
 
     def why_skipped(self, cells: list[str], columns: Sequence[int]) -> str | None:
@@ -118,15 +122,54 @@ class TextTable(RowTable):
         whole = line.count('"') % 2 == 0  # else its cell may go on in the next line
         return whole and self.why_skipped(next(split([line], self.delimiter))[1], columns) is not None
 
-    def _load_in_bulk(self, begin: int, columns: Sequence[int], as_text: Sequence[int]) -> bool:
-        """False if the rows are not regular. Totals and leftovers at the end are still read row by row."""
-        data, delimiter, width = self._data, self.delimiter, len(self.names)
-        tail = max(begin, len(data) - _HEAD_BYTES)
-        end = data.rfind(b"\n", begin, tail + len(data[tail:].rstrip(b'\r\n \t,;|"'))) + 1
-        if end <= begin or self.kinds_differ or (self.options.blank_rows != "auto" and not self.options.time):
-            return False
-        if re.fullmatch(rb" *[-+]?[0-9][^\n]*\n", data[end:]):
-            end = len(data)
+    def _end_of_bulk(self, begin: int) -> int:
+        """Totals and leftovers at the end are read row by row, as is all of a text whose rows cannot be regular."""
+        if self.kinds_differ or (self.options.blank_rows != "auto" and not self.options.time):
+            return begin
+        size = self._text.size
+        tail = self._text.read(start := max(begin, size - _HEAD_BYTES), size)
+        cut = tail.rfind(b"\n", 0, len(tail.rstrip(b'\r\n \t,;|"'))) + 1
+        if not cut:
+            return begin
+        return size if re.fullmatch(rb" *[-+]?[0-9][^\n]*\n", tail[cut:]) else start + cut
+
+    def _load_in_bulk(self, begin: int, end: int, columns: Sequence[int], as_text: Sequence[int]) -> Iterator[int]:
+        form, next_line, any_strays, ends_empty = self._form(columns, as_text), self.layout.first_line, False, False
+        for found in read_regular(self._text.pieces(begin, end, PIECE_BYTES), form):
+            if found is None:
+                raise self._not_regular()
+            strays = (next(split([text], self.delimiter, next_line + index)) for index, text in found.strays)
+            if any(self.measurements(strays, columns)):
+                raise self._not_regular()
+            self.cells, self.lines = found.cells, found.lines + next_line
+            next_line, any_strays = next_line + found.line_count, any_strays or bool(found.strays)
+            if len(self.lines):
+                ends_empty = all(np.isnan(self.cells[each][-1]) for each in form.numeric)
+                yield next_line - 1
+        if any_strays and ends_empty and not self.options.time:
+            raise self._not_regular()
+        self.mark = form.mark
+        if end < self._text.size:
+            empty_before = self._has_empty_row(end + 1, self._text.size) and self._has_empty_row(begin, end)
+            for last in self.load_rows(self._rows(end, next_line), columns, empty_before):
+                for column in as_text:
+                    self.cells[column] = np.array([cell.encode() for cell in self.cells[column]], dtype="S")
+                yield last
+
+    def _not_regular(self) -> ReadAgainError:
+        self._may_be_regular = False
+        return ReadAgainError()
+
+    def _has_empty_row(self, begin: int, end: int) -> bool:
+        """A row of bare delimiters that begins in this range."""
+        row = re.compile(rb'\n *["%b][ "%b]*\r?(\n|\Z)' % (self.delimiter.encode(), self.delimiter.encode()))
+        before = self._text.read(begin - 1, begin)
+        return any(
+            row.search((b"\n" if at else before) + each) for at, each in enumerate(self._text.pieces(begin, end))
+        )
+
+    def _form(self, columns: Sequence[int], as_text: Sequence[int]) -> Form:
+        delimiter, width = self.delimiter, len(self.names)
         numeric = [column for column in columns if column not in as_text]
         mark = self.mark or shown_mark(row[column] for column in numeric for row in self.sample)
         widths = {column: 8 + max((len(row[column].encode()) for row in self.sample), default=0) for column in as_text}
@@ -136,36 +179,16 @@ class TextTable(RowTable):
         starts = f' \t"+-.0123456789{delimiter}{"".join(usual_starts)}'.encode()
         is_stray = partial(self._is_stray, [column for column in columns if column not in self.node_columns])
         unwatched = self.begins_with_value and 0 not in numeric
-        form = Form(delimiter, self.shortest, width, numeric, widths, mark, missing, starts, is_stray, unwatched)
-        found = read_regular(data, begin, end, self.layout.first_line, form)
-        if found is None:
-            return False
-        cells, lines, next_line, strays = found
-        may_end_empty = strays and not self.options.time and all(np.isnan(cells[each][-1]) for each in numeric)
-        if may_end_empty or any(
-            self.measurements((next(split([text], delimiter, line)) for line, text in strays), columns)
-        ):
-            self.skipped, self.other_nodes = {}, 0
-            return False
-        self.mark = mark
-        if end < len(data):
-            empty_row = re.compile(rb'\n *["%b][ "%b]*\r?(\n|\Z)' % (delimiter.encode(), delimiter.encode()))
-            empty_before = bool(empty_row.search(data, end) and empty_row.search(data, max(0, begin - 1), end))
-            self.load_rows(self._rows(end, next_line), columns, empty_before)
-            last = dict(zip(numeric, self.numbers(numeric), strict=True))
-            last |= {column: np.array([cell.encode() for cell in self.cells[column]], dtype="S") for column in as_text}
-            cells = {column: np.concatenate([cells[column], last[column]]) for column in columns}
-            lines = np.concatenate([lines, self.lines])
-        self.cells, self.lines = cells, lines
-        return True
+        return Form(delimiter, self.shortest, width, numeric, widths, mark, missing, starts, is_stray, unwatched)
 
 
 def warn_if_cut_short(table: Table, last: str, above: list[str]) -> None:
     """A logger that is stopped may leave `10` of `102.25`. It shows if it always writes as many decimals."""
     usual = {_decimals(cell) for cell in above if is_number(cell)}
-    if len(above) >= _ENOUGH_ROWS and len(usual) == 1 and is_number(last) and _decimals(last) < usual.pop():
+    steady = len(above) >= _ENOUGH_ROWS and len(usual) == 1
+    if table.last_row and steady and is_number(last) and _decimals(last) < usual.pop():
         cause = f"the file ends in '{last}', with fewer decimals than the rows above and no line end"
-        table.warn(int(table.lines[-1]), f"{cause}; if it was cut short, delete that row")
+        table.warn(table.last_row[0], f"{cause}; if it was cut short, delete that row")
 
 
 def _all_pairs(head: list[str]) -> bool:

@@ -69,7 +69,7 @@ class LabelledTable(Table):
         self._opening = next((self._columns[fields[0].key] for fields in after_rule), None)
         records = self._records(head, self.every_column())
         self.sample = [[cells.get(column, "") for column in range(len(self.names))] for _, cells in records]
-        self.skipped = {}  # `load` counts them
+        self.start_again()  # the skipped rows are counted when they are loaded
         joined = "".join(line for _, line, fields in head if fields)
         alone = len(self.sample) < 2 and not all(fields and re.search("[:=]", line) for _, line, fields in head)
         self.is_plain = alone or not re.search(r"[^-+.,;|\s\deE]|\.\d+,[-\d. ]+;", joined)
@@ -170,11 +170,11 @@ class LabelledTable(Table):
             raise InputError(f"'{name}' may be {' or '.join(quoted(self.names[i]) for i in found[:5])}")
         return found or super().find(name)
 
-    def load(self, columns: Sequence[int], as_text: Sequence[int]) -> None:
+    def stretches(self, columns: Sequence[int], as_text: Sequence[int]) -> Iterator[int]:
         records = self._timed(self._records(self._scan(self._text.all_lines()), columns))
-        self.store(((line, [cells.get(column, "") for column in columns]) for line, cells in records), columns)
-        if len(self.lines) and self._text.lacks_line_end and not self._units[last := max(columns)]:
-            warn_if_cut_short(self, self.cells[last][-1], [row[last] for row in self.sample[:-1]])
+        yield from self.store(((line, [cells.get(at, "") for at in columns]) for line, cells in records), columns)
+        if self.last_row and self._text.lacks_line_end and not self._units[last := max(columns)]:
+            warn_if_cut_short(self, self.last_row[1][columns.index(last)], [row[last] for row in self.sample[:-1]])
 
     def _timed(self, records: Iterable[tuple[int, dict[int, str]]]) -> Iterator[tuple[int, dict[int, str]]]:
         for line, cells in records:

@@ -102,11 +102,11 @@ class RowTable(Table):
         named = [bool(name) for name in self.layout.names[: self._longest]] + [False] * len(self.names)
         return [i for i in range(len(self.names)) if named[i] or any(row[i] for row in self.sample)]
 
-    def load_rows(self, rows: Rows, columns: Sequence[int], empty_before: bool = False) -> None:
+    def load_rows(self, rows: Rows, columns: Sequence[int], empty_before: bool = False) -> Iterator[int]:
         """`empty_before` says that rows above these, which were loaded another way, include an empty one."""
         pick = itemgetter(*columns)
         samples = self._samples(self.measurements(rows, columns), empty_before)
-        self.store(((line, pick(cells)) for line, cells in samples), columns)
+        return self.store(((line, pick(cells)) for line, cells in samples), columns)
 
     def measurements(self, rows: Rows, columns: Sequence[int]) -> Iterator[tuple[int, list[Any]]]:
         """The rows that are blank or hold a sample, each as wide as the header. The others are noted."""
@@ -185,14 +185,15 @@ class RowTable(Table):
         """Decide which blank rows stand for a missing sample. With a time column, none needs to."""
         width = len(self.names)
         rule = "skip" if self.options.time else self.options.blank_rows
-        empty, waiting, blank_lines, filled = [""] * width, [], [], False
+        empty, waiting, blanks, first_blank, filled = [""] * width, [], 0, 0, False
         for line, cells in rows:
             if not cells or (cells[0] == "" and cells[:width] == empty):
                 if rule == "missing" or (rule == "auto" and (cells or width == 1 or not self.has_blank_lines)):
                     waiting.append((line, bool(cells)))
                 continue
             if waiting:
-                blank_lines += [each for each, delimited in waiting if not delimited]
+                bare = [each for each, delimited in waiting if not delimited]
+                blanks, first_blank = blanks + len(bare), first_blank or min(bare, default=0)
                 yield from ((each, empty) for each, _ in waiting)
                 waiting, empty_before = [], True
             filled = True
@@ -204,6 +205,6 @@ class RowTable(Table):
         elif trailing:
             left_out = plural(len(trailing), "empty row")
             self.warn(trailing[0], f"{left_out} at the end left out; set 'blank_rows' to missing or skip to choose")
-        if blank_lines and rule == "auto":
-            cause = f"each blank row is taken as a missing sample ({len(blank_lines):,} in all)"
-            self.warn(blank_lines[0], f"{cause}; set 'blank_rows' to missing or skip to choose")
+        if blanks and rule == "auto":
+            cause = f"each blank row is taken as a missing sample ({blanks:,} in all)"
+            self.warn(first_blank, f"{cause}; set 'blank_rows' to missing or skip to choose")
