@@ -12,6 +12,7 @@ from ..block import Block, Report, Run
 from ..errors import RunError
 from ..frame import Stream
 from ..graph.document import Document
+from ..graph.streams import stream_names
 from ..parameters.tuning import Tuner
 from ..scopes.pictures import Picture
 from ..tallies import settled
@@ -22,6 +23,7 @@ from .drawing import Drawings
 from .node import Node
 from .plan import make_plan
 from .recorder import Recorder, refuse_beyond_memory
+from .renamed import RenamedRun
 from .rewinding import Rewinding
 from .stepper import as_run_error, run_stage
 from .wired_models import EachRun, differs_by_run
@@ -77,13 +79,16 @@ class Simulation:
         self.frame_size = int(max(1, min(_LONGEST_FRAME, _FRAME_BYTES / (tick_bytes + 1))))
         self._buffers = Buffers(len(runs))
         self._recorder = Recorder(plan, len(runs), record)
-        self._drawings = Drawings(plan, runs, scopes)
+        self.drawings = self._drawings = Drawings(plan, runs, scopes)
         shared = folder, {} if kept is None else kept, plan.time_base
+        streams = stream_names(plan.document) if plan.document.streams else {}
         for node in plan.nodes.values():
             run = Run(plan.steps, len(runs), plan.seed, node.name, preparing, runs.start, plan.runs, *shared)
             if node.members is not None:
                 names = tuple(node.name_of(copy) for copy in node.members[:, None])
                 run = replace(run, runs=len(runs) * len(names), _copies=names)
+            if stream := streams.get((node.drawn or node).name):
+                run = RenamedRun(**vars(run), _stream=stream)
             with node.blame(), np.errstate(all="ignore"):
                 node.stand_in = EachRun(node) if differs_by_run(node) and run.runs > 1 else None
                 if any(edge.rewinds for edge in node.edges):
@@ -105,7 +110,7 @@ class Simulation:
             error = failure.error if failure else error
         self._recorder.keep(buffers)
         with np.errstate(all="ignore"):
-            error = self._drawings.draw(buffers) or error
+            error = self.drawings.draw(buffers) or error
         self.tick = buffers.last
         self._failed = error is not None
         if self.finished:
@@ -130,7 +135,7 @@ class Simulation:
         return self._buffers.output(node, output)
 
     def pictures(self) -> list[Picture]:
-        return list(self._drawings.pictures().values())
+        return list(self.drawings.pictures().values())
 
     def reports(self) -> dict[str, Report]:
         reports, error = self._tallies()
@@ -140,8 +145,8 @@ class Simulation:
 
     def part(self) -> BatchResult:
         reports, error = self._tallies()
-        streams, pictures, means = self._recorder.streams(self.tick), self._drawings.pictures(), self._drawings.means()
-        warnings, marks = [*self._planned.warnings], self._drawings.marks()
+        streams, pictures, means = self._recorder.streams(self.tick), self.drawings.pictures(), self.drawings.means()
+        warnings, marks = [*self._planned.warnings], self.drawings.marks()
         return BatchResult(self._runs, self.tick, reports, warnings, streams, pictures, means, error, marks)
 
     def _tallies(self) -> tuple[dict[str, Report], RunError | None]:

@@ -15,6 +15,8 @@ Point = tuple[float, float]
 
 INSIDE = "/"
 """Joins a subgraph's name to that of a block inside it."""
+NO_TAG = "none"
+"""In the place of a tag's name, it has all of an output's wires drawn."""
 
 _NAME = re.compile(r"[^\W\d]\w*")
 _RESERVED = {"variable": ("k",), "recording": ("estiflow",), "subgraph parameter": ("k", "type")}
@@ -56,6 +58,8 @@ class BlockEntry:
     type_name: str
     settings: dict[str, Setting]
     place: str | None = None
+    commented: str = field(default="", compare=False)
+    """Its lines in the file, if they have comments, so that those can go wherever it is moved."""
 
 
 @dataclass
@@ -71,6 +75,8 @@ class Diagram:
     notes: dict[str, str] = field(default_factory=dict)
     layout: dict[str, Point] = field(default_factory=dict)
     """The top left corner of each block and note that has been placed."""
+    tags: dict[End, str] = field(default_factory=dict)
+    """The outputs whose wires are shown as tags, with the name on those."""
 
 
 def check_name(name: str, what: str) -> None:

@@ -16,7 +16,9 @@ from .copies import IN_TEXT, parameters_of
 from .diagram import Diagram, End
 from .subgraphs import block_class
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+KEYS_OF_FORMAT_2 = ("streams", "tags")
+"""It only adds these, so a file of format 1 needs no migration, and one that has neither is saved as format 1."""
 RUN_OPTIONS = ("steps", "runs", "seed")
 
 
@@ -33,6 +35,8 @@ class Document(Diagram):
     """The ends of each variable's slider."""
     subgraphs: dict[str, Diagram] = field(default_factory=dict)
     recordings: dict[str, Recording] = field(default_factory=dict)
+    streams: dict[str, str] = field(default_factory=dict)
+    """By their full names, the blocks that draw random numbers by another name. See `streams.py`."""
     name: str | None = None
     """What messages call the file."""
     folder: Path = field(default_factory=Path.cwd)

@@ -8,16 +8,22 @@ import re
 from collections.abc import Iterator
 from difflib import SequenceMatcher
 from functools import lru_cache
+from textwrap import indent as indented
 from typing import Any, NamedTuple
 
-from ruamel.yaml.nodes import MappingNode, ScalarNode, SequenceNode
+from ruamel.yaml.nodes import MappingNode, SequenceNode
 
 from ..errors import InputError
 from .reader import compose, value_text
+from .spans import Spans
 
 
 class Inline(dict[str, Any]):
-    """A mapping that is written on one line when it is new."""
+    """A mapping that is written on one line when it is new, unless it brings its own `commented` lines."""
+
+    def __init__(self, values: dict[str, Any], commented: str) -> None:
+        super().__init__(values)
+        self.commented = commented
 
 
 class Line(NamedTuple):
@@ -35,17 +41,19 @@ class _Edit(NamedTuple):
 
 def patch(source: str, old: dict[str, Any], new: dict[str, Any]) -> str:
     """`source`, which holds `old`, changed to hold `new`."""
-    source += "" if source.endswith("\n") else "\n"
-    pieces, done = [], 0
-    for edit in sorted(_Patcher(source).mapping(compose(source), old, new), key=lambda edit: edit[:2]):
-        pieces += [source[done : edit.start], edit.text]
+    patcher, pieces, done = _Patcher(source, new), [], 0
+    for edit in sorted(patcher.mapping(patcher.root, old, new), key=lambda edit: edit[:2]):
+        pieces += [patcher.source[done : edit.start], edit.text]
         done = max(done, edit.end)
-    return "".join([*pieces, source[done:]])
+    return "".join([*pieces, patcher.source[done:]])
 
 
-class _Patcher:
-    def __init__(self, source: str) -> None:
-        self._source = source
+class _Patcher(Spans):
+    def __init__(self, source: str, new: dict[str, Any]) -> None:
+        super().__init__(source)
+        self.root = compose(self.source)
+        self._items = {item.start_mark.line + 1: item for item in _list_items(self.root)}
+        self._kept = set(_sources_in(new))
 
     def mapping(self, node: Any, old: dict[str, Any], new: dict[str, Any]) -> Iterator[_Edit]:
         pairs = {value_text(key): (key, value) for key, value in node.value}
@@ -57,13 +65,13 @@ class _Patcher:
             yield _Edit(node.start_mark.index, node.end_mark.index, _inline(new, True))
             return
         for key, value in removed:
-            yield _Edit(self._line_start(key), self._line_end(value, key), "")
+            yield self._removal(value, key, self.commented(value, key) in self._kept)
         indent = node.value[0][0].start_mark.column
         key, value = node.value[0]
-        position = self._end(*reversed(node.value[-1])) if node.flow_style else self._line_start(key)
+        position = self.end(*reversed(node.value[-1])) if node.flow_style else self.comments_start(key)
         for name, wanted in new.items():
             if name not in origins:
-                text = f", {_pair(name, wanted)}" if node.flow_style else _entry(name, wanted, indent)
+                text = f", {_pair(name, wanted)}" if node.flow_style else self._entry(name, wanted, indent)
                 yield _Edit(position, position, text)
                 continue
             key, value = pairs[origins[name]]
@@ -72,7 +80,7 @@ class _Patcher:
             if old.get(origins[name]) != wanted:
                 yield from self._value(key, value, old.get(origins[name]), wanted, node.flow_style)
             if not node.flow_style:
-                position = self._line_end(value, key)
+                position = self.line_end(value, key)
 
     def _value(self, key: Any, node: Any, old: Any, new: Any, flow: bool) -> Iterator[_Edit]:
         if isinstance(node, MappingNode) and node.value and new:
@@ -80,40 +88,74 @@ class _Patcher:
         elif isinstance(new, list) and isinstance(node, SequenceNode) and not node.flow_style:
             yield from self._lines(node, old, new)
         elif not flow and _is_tall(new):
-            yield _Edit(key.end_mark.index, self._end(node, key), ":")
-            after = self._line_end(node, key)
-            yield _Edit(after, after, _body(new, key.start_mark.column + 2))
+            yield _Edit(key.end_mark.index, self.end(node, key), ":")
+            after = self.line_end(node, key)
+            yield _Edit(after, after, self._body(new, key.start_mark.column + 2))
         elif node.start_mark.line == key.end_mark.line and node.end_mark.index > node.start_mark.index:
-            yield _Edit(node.start_mark.index, self._end(node, key), _inline(new, flow))
+            yield _Edit(node.start_mark.index, self.end(node, key), _inline(new, flow))
         else:
-            yield _Edit(key.end_mark.index, self._end(node, key), f": {_inline(new, flow)}")
+            yield _Edit(key.end_mark.index, self.end(node, key), f": {_inline(new, flow)}")
 
     def _lines(self, node: Any, old: list[Line], new: list[Line]) -> Iterator[_Edit]:
-        before, after = dict(old), {line.origin: line.texts for line in new}
-        indent = self._source.index("-", self._line_start(node.value[0])) - self._line_start(node.value[0])
+        before, after = dict(old), dict[int | None, tuple[str, ...]]()
+        for line in new:  # from the first that is out of its place, they all go at the end
+            if line.origin not in before or (line.origin or 0) <= (next(reversed(after), 0) or 0):
+                break
+            after[line.origin] = line.texts
+        indent = self.source.index("-", self.line_start(node.value[0])) - self.line_start(node.value[0])
         for item in node.value:
-            texts, end = after.get(item.start_mark.line + 1, ()), self._line_end(item, item)
-            if not texts:
-                yield _Edit(self._line_start(item), end, "")
-            elif texts != before[item.start_mark.line + 1]:
-                yield _Edit(item.start_mark.index, self._end(item, item), _scalar(texts[0], False))
-                yield _Edit(end, end, _body([Line(None, texts[1:])], indent))
-        yield _Edit(end, end, _body([line for line in new if line.origin not in before], indent))
+            number, end = item.start_mark.line + 1, self.line_end(item, item)
+            if number not in after:
+                yield self._removal(item, item, number in self._kept)
+            elif (texts := after[number]) != before[number]:
+                yield _Edit(item.start_mark.index, self.end(item, item), _scalar(texts[0], False))
+                yield _Edit(end, end, self._body([Line(None, texts[1:])], indent))
+        yield _Edit(end, end, self._body(new[len(after) :], indent))
 
-    def _end(self, node: Any, key: Any) -> int:
-        """Where a value's own text ends. YAML's marks run on to whatever comes next."""
-        if not isinstance(node, ScalarNode) and not node.flow_style:
-            last = node.value[-1]
-            return self._end(last[1], last[0]) if isinstance(node, MappingNode) else self._end(last, last)
-        if node.start_mark.index == node.end_mark.index:
-            return self._source.find(":", key.end_mark.index) + 1
-        return int(node.start_mark.index) + len(self._source[node.start_mark.index : node.end_mark.index].rstrip())
+    def _removal(self, node: Any, key: Any, moved: bool) -> _Edit:
+        """The comments above what is only deleted stay, since they may be a heading for what follows too."""
+        return _Edit(self.comments_start(key) if moved else self.line_start(key), self.line_end(node, key), "")
 
-    def _line_start(self, node: Any) -> int:
-        return self._source.rfind("\n", 0, node.start_mark.index) + 1
+    def _entry(self, name: str, value: Any, indent: int) -> str:
+        head = f"{' ' * indent}{_scalar(name, True)}:"
+        if isinstance(value, Inline) and value.commented:
+            ((key, node),) = compose(value.commented).value
+            old = {value_text(key): {value_text(each): value_text(given) for each, given in node.value}}
+            return indented(patch(value.commented, old, {name: Inline(value, "")}), " " * indent)
+        if _is_tall(value):
+            return ("" if indent else "\n") + f"{head}\n{self._body(value, indent + 2)}"
+        return f"{head} {_inline(value, False)}\n"
 
-    def _line_end(self, node: Any, key: Any) -> int:
-        return self._source.index("\n", self._end(node, key)) + 1
+    def _body(self, value: Any, indent: int) -> str:
+        if isinstance(value, dict):
+            return "".join(self._entry(name, each, indent) for name, each in value.items())
+        lines = []
+        for origin, texts in value:
+            items = [f"- {_scalar(text, False)}" for text in texts]
+            if item := self._items.get(origin):
+                items[0] += self.source[self.end(item, item) : self.line_end(item, item)].rstrip()
+                items[:0] = self.comments_above(item)
+            lines += items
+        return "".join(f"{' ' * indent}{line}\n" for line in lines)
+
+
+def _list_items(node: Any) -> Iterator[Any]:
+    if isinstance(node, MappingNode):
+        for _, value in node.value:
+            yield from _list_items(value)
+    elif isinstance(node, SequenceNode) and not node.flow_style:
+        yield from node.value
+
+
+def _sources_in(value: Any) -> Iterator[object]:
+    """What its parts were read from: the commented lines of each mapping, and the number of each item's line."""
+    if isinstance(value, Inline):
+        yield value.commented or None
+    elif isinstance(value, dict):
+        for each in value.values():
+            yield from _sources_in(each)
+    elif isinstance(value, list):
+        yield from (line.origin for line in value)
 
 
 def _origins(old: dict[str, Any], new: dict[str, Any]) -> dict[str, str]:
@@ -134,19 +176,6 @@ def _origins(old: dict[str, Any], new: dict[str, Any]) -> dict[str, str]:
 
 def _is_tall(value: Any) -> bool:
     return bool(value) and not isinstance(value, str | Inline)
-
-
-def _entry(name: str, value: Any, indent: int) -> str:
-    head = f"{' ' * indent}{_scalar(name, True)}:"
-    if _is_tall(value):
-        return ("" if indent else "\n") + f"{head}\n{_body(value, indent + 2)}"
-    return f"{head} {_inline(value, False)}\n"
-
-
-def _body(value: Any, indent: int) -> str:
-    if isinstance(value, dict):
-        return "".join(_entry(name, each, indent) for name, each in value.items())
-    return "".join(f"{' ' * indent}- {_scalar(text, False)}\n" for line in value for text in line.texts)
 
 
 def _pair(name: str, value: Any) -> str:

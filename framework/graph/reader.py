@@ -18,13 +18,15 @@ from .. import limits
 from ..errors import InputError, blame, excerpt, unknown
 from ..expressions.evaluator import Setting
 from .diagram import BlockEntry, Diagram, End, Point, check_name, parse_wires
-from .document import FORMAT_VERSION, RUN_OPTIONS, Document, Recording
+from .document import FORMAT_VERSION, KEYS_OF_FORMAT_2, RUN_OPTIONS, Document, Recording
+from .spans import Spans
+from .streams import check_stream
 
-_DRAWING_KEYS = ("disabled", "bypassed", "notes", "layout")
+_DRAWING_KEYS = ("disabled", "bypassed", "notes", "layout", "tags")
 _SUBGRAPH_KEYS = ("description", "parameters", "blocks", "wires", *_DRAWING_KEYS)
 _KEYS = (
     "estiflow", "title", "description", *RUN_OPTIONS, "variables", "sliders", "subgraphs", "blocks", "wires", "record",
-    *_DRAWING_KEYS,
+    "streams", *_DRAWING_KEYS,
 )  # fmt: skip
 _FURTHEST = 1e6  # pixels from the canvas's origin
 
@@ -82,13 +84,13 @@ class _Reader:
     def __init__(self, document: Document) -> None:
         self._document = document
         self._visited: set[int] = set()
+        self._version, self._spans = FORMAT_VERSION, Spans(document.source)
 
     def read(self, root: Any) -> None:
         document = self._document
         top = self._entries(root, "a graph file") if isinstance(root, MappingNode) else {}
         if "estiflow" not in top:
-            cause = f"not a graph file: it has no line 'estiflow: {FORMAT_VERSION}'"
-            raise InputError(cause, place=document.name)
+            raise InputError("not a graph file: it has no line 'estiflow: 1'", place=document.name)
         # The version comes first: a newer file may have keys that this release would call mistakes.
         for key, (place, node) in ({"estiflow": top["estiflow"]} | top).items():
             with blame(place=place):
@@ -103,10 +105,9 @@ class _Reader:
 
     def _read_section(self, key: str, node: Any, place: str) -> None:
         document = self._document
-        if key not in _KEYS:
-            raise unknown("key", key, _KEYS)
+        self._check_key(key, _KEYS)
         if key == "estiflow":
-            _check_version(self.text(node))
+            self._version = _checked_version(self.text(node))
         elif key == "title":
             document.title = self.text(node).strip()
         elif key in RUN_OPTIONS:
@@ -123,15 +124,25 @@ class _Reader:
             for name, setting in self._settings(node, "record", "recording").items():
                 with blame(place=setting.place):
                     document.recordings[name] = Recording(End.parse(setting.text, inside=True), setting.place)
+        elif key == "streams":
+            for name, setting in self._settings(node, "streams").items():
+                with blame(place=setting.place):
+                    check_stream(setting.text.strip(), document.streams)
+                    document.streams[name] = setting.text.strip()
         else:
             self._read_diagram_section(document, key, node)
+
+    def _check_key(self, key: str, known: tuple[str, ...]) -> None:
+        if key not in known:
+            raise unknown("key", key, known)
+        if key in KEYS_OF_FORMAT_2 and self._version == 1:
+            raise InputError(f"'{key}' is not in format 1: change the line 'estiflow: 1' to 'estiflow: 2'")
 
     def _subgraph(self, node: Any) -> Diagram:
         diagram, entries = Diagram(), self._entries(node, "a subgraph")
         for key, (place, body) in entries.items():
             with blame(place=place):
-                if key not in _SUBGRAPH_KEYS:
-                    raise unknown("key", key, _SUBGRAPH_KEYS)
+                self._check_key(key, _SUBGRAPH_KEYS)
                 self._read_diagram_section(diagram, key, body)
         _check_names(diagram, entries)
         return diagram
@@ -142,9 +153,10 @@ class _Reader:
         elif key == "parameters":
             diagram.variables = self._settings(node, "parameters", "subgraph parameter")
         elif key == "blocks":
-            for name, (place, body) in self._entries(node, "blocks", "block").items():
+            for index, (name, (place, body)) in enumerate(self._entries(node, "blocks", "block").items()):
                 with blame(place=place, block=name):
-                    diagram.blocks[name] = self._block(body, place)
+                    diagram.blocks[name] = entry = self._block(body, place)
+                entry.commented = "" if node.flow_style else self._spans.commented(body, node.value[index][0])
             limits.refuse_above(limits.BLOCKS, len(diagram.blocks), "the graph", "blocks")
         elif key == "wires":
             self._read_wires(diagram, node)
@@ -152,6 +164,13 @@ class _Reader:
             diagram.notes = {name: setting.text for name, setting in self._settings(node, "notes", "note").items()}
         elif key == "layout":
             diagram.layout = self._pairs(node, "layout", "a position, as in [80, 40]", _FURTHEST)
+        elif key == "tags":
+            for output, setting in self._settings(node, "tags").items():
+                with blame(place=setting.place):
+                    if not (end := End.parse(output)).port:
+                        raise InputError(f"a tag is for an output: name its port too, as in '{output}.output'")
+                    check_name(setting.text.strip(), "tag")
+                    diagram.tags[end] = setting.text.strip()
         else:
             names = [name.strip() for name in self.text(node).strip("[]").split(",")]
             setattr(diagram, key, list(dict.fromkeys(filter(None, names))))
@@ -184,7 +203,7 @@ class _Reader:
                 diagram.wires += parse_wires(self.text(line), self._place(line))
                 limits.refuse_above(limits.WIRES, len(diagram.wires), "the graph", "wires")
 
-    def _settings(self, node: Any, owner: str, what: str) -> dict[str, Setting]:
+    def _settings(self, node: Any, owner: str, what: str = "") -> dict[str, Setting]:
         settings = {}
         for name, (place, value) in self._entries(node, owner, what).items():
             with blame(place=place):
@@ -243,7 +262,7 @@ def _is_empty(node: Any) -> bool:
     return isinstance(node, ScalarNode) and str(node.tag).endswith(":null")
 
 
-def _check_version(text: str) -> None:
+def _checked_version(text: str) -> int:
     if not (text.isascii() and text.isdecimal() and len(text) < 10 and int(text) >= 1):
         raise InputError(f"the format version must be a whole number such as 1, not '{excerpt(text)}'")
     if int(text) > FORMAT_VERSION:
@@ -251,3 +270,4 @@ def _check_version(text: str) -> None:
             f"the file has format version {text}, from a newer estiflow; "
             f"this one reads up to version {FORMAT_VERSION}, so upgrade it"
         )
+    return int(text)

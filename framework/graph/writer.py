@@ -14,6 +14,8 @@ from .document import FORMAT_VERSION, RUN_OPTIONS, Document
 from .patching import Inline, Line, patch
 from .reader import read_document
 
+_EMPTY = "estiflow: 1\n"
+
 
 def save_document(document: Document, path: Path) -> None:
     """Whole or not at all. A file that had Windows line ends keeps them."""
@@ -31,22 +33,26 @@ def write_document(document: Document, folder: Path) -> str:
         document = copy.deepcopy(document)
         document.move_to(folder)
     wanted = _sections(document)
-    if document.source:
-        before = _sections(read_document(document.source, document.name, folder))
-        if before == wanted:
-            return document.source
-        # Rare spellings of YAML defeat the patch. Then the comments go, and never the graph.
-        with suppress(InputError, KeyError, ValueError):
-            text = patch(document.source, before, wanted)
-            if _meaning(_sections(read_document(text, None, folder))) == _meaning(wanted):
-                return text
-    return patch(f"estiflow: {FORMAT_VERSION}\n", _sections(Document()), wanted)
+    source = document.source or _EMPTY
+    before = _sections(read_document(source, document.name, folder))
+    if before == wanted:
+        return source
+    # Rare spellings of YAML defeat the patch. Then the comments go, and never the graph.
+    with suppress(InputError, KeyError, ValueError):
+        text = patch(source, before, wanted)
+        if _meaning(_sections(read_document(text, None, folder))) == _meaning(wanted):
+            return text
+    for diagram in (wanted, *wanted.get("subgraphs", {}).values()):
+        for entry in diagram.get("blocks", {}).values():
+            entry.commented = ""
+    return patch(_EMPTY, _sections(Document()), wanted)
 
 
 def _sections(document: Document) -> dict[str, Any]:
     diagram = _diagram_sections(document, "variables")
+    needs_2 = document.streams or any(each.tags for each in (document, *document.subgraphs.values()))
     sections = {
-        "estiflow": str(FORMAT_VERSION),
+        "estiflow": str(FORMAT_VERSION if needs_2 else 1),
         "title": document.title,
         "description": diagram.pop("description"),
         **{name: document.options[name].text for name in RUN_OPTIONS if name in document.options},
@@ -58,6 +64,7 @@ def _sections(document: Document) -> dict[str, Any]:
         "blocks": diagram.pop("blocks"),
         "wires": diagram.pop("wires"),
         "record": {name: str(recording.source) for name, recording in document.recordings.items()},
+        "streams": document.streams,
     }
     return _filled(sections | diagram)
 
@@ -66,12 +73,15 @@ def _diagram_sections(diagram: Diagram, variables: str) -> dict[str, Any]:
     return {
         "description": diagram.description,
         variables: _texts(diagram.variables),
-        "blocks": {name: Inline(type=e.type_name, **_texts(e.settings)) for name, e in diagram.blocks.items()},
+        "blocks": {
+            name: Inline({"type": e.type_name, **_texts(e.settings)}, e.commented) for name, e in diagram.blocks.items()
+        },
         "wires": _wire_lines(diagram.wires),
         "disabled": _names(diagram.disabled),
         "bypassed": _names(diagram.bypassed),
         "notes": diagram.notes,
         "layout": _pairs(diagram.layout),
+        "tags": {str(output): name for output, name in diagram.tags.items()},
     }
 
 
@@ -92,7 +102,7 @@ def _pairs(pairs: dict[str, Point]) -> dict[str, str]:
 
 
 def _wire_lines(wires: list[Wire]) -> list[Line]:
-    """A wire stays on the line that it was read from."""
+    """A wire stays on the line that it was read from, or if it has moved, takes that line's comments along."""
     lines = []
     for place, on_line in groupby(wires, lambda wire: wire.place):
         by_source = groupby(on_line, lambda wire: wire.source)

@@ -90,7 +90,7 @@ class Journal:
             for name, each in {"": document, **document.subgraphs}.items()
         ]
         options = {name: setting.text for name, setting in document.options.items()}
-        return _digest([self._code, diagrams, options, _stamps(document.files_read())])
+        return _digest([self._code, diagrams, options, document.streams, _stamps(document.files_read())])
 
 
 def _code_digest() -> str:

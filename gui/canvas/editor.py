@@ -96,7 +96,7 @@ class Editor(QObject):
     def copy(self) -> None:
         draft, names = self._draft, self._scene.selected_names()
         if names:
-            text = fragments.copied_text(draft.document, draft.diagram, names, draft.positions())
+            text = fragments.copied_text(draft.document, draft.diagram, draft.prefix, names, draft.positions())
             QApplication.clipboard().setText(text)
 
     def cut(self) -> None:
@@ -106,7 +106,8 @@ class Editor(QObject):
     def paste(self, at: Point) -> None:
         names: list[str] = []
         with self._draft.edit("Paste", placing=True) as (document, diagram):
-            names = fragments.paste(document, diagram, QApplication.clipboard().text(), self._scene.free_spot(at))
+            text = QApplication.clipboard().text()
+            names = fragments.paste(document, diagram, self._draft.prefix, text, self._scene.free_spot(at))
         self._present(names)
 
     def duplicate(self) -> None:

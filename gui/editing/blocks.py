@@ -14,8 +14,11 @@ from ...framework.graph.document import Document
 from ...framework.graph.subgraphs import BOUNDARIES, block_class
 from ...framework.parameters.declaration import as_text
 from .recordings import recordable_reports, redirect
+from .streams import keeping_streams
 
 V = TypeVar("V")
+
+DEFAULT_STEPS = Setting("300")
 
 
 def free_name(wanted: str, taken: Collection[str]) -> str:
@@ -33,10 +36,14 @@ def renamed(entries: dict[str, V], old: str, new: str) -> dict[str, V]:
 
 
 def add_block(document: Document, diagram: Diagram, type_name: str, at: Point) -> str:
-    declared = block_class(type_name, document.subgraphs).parameters
+    kind = block_class(type_name, document.subgraphs)
+    declared = kind.parameters
     settings = {name: Setting(as_text(each.example)) for name, each in declared.items() if each.example is not None}
     name = free_name(type_name.removeprefix(BUILT_IN), names_on(diagram))
     diagram.blocks[name], diagram.layout[name] = BlockEntry(type_name, settings), at
+    # A block that reads a log ends the run itself. Steps that the user typed, or that a file holds, stay.
+    if getattr(kind, "opens", ()) and document.options.get("steps") is DEFAULT_STEPS:
+        del document.options["steps"]
     return name
 
 
@@ -79,10 +86,11 @@ def remove(document: Document, diagram: Diagram, names: Collection[str], wires: 
     reported = recordable_reports(document)
     diagram.wires = [wire for wire in diagram.wires if wire not in wires]
     types = [diagram.blocks[name].type_name for name in names if name in diagram.blocks]
-    for name in names:
-        _follow(document, diagram, name, None)
-        for entries in (diagram.blocks, diagram.notes, diagram.layout):
-            entries.pop(name, None)
+    with keeping_streams(document, diagram):
+        for name in names:
+            _follow(document, diagram, name, None)
+            for entries in (diagram.blocks, diagram.notes, diagram.layout):
+                entries.pop(name, None)
     for type_name in types:
         subgraph = document.subgraphs.get(type_name)
         if subgraph and subgraph is not diagram and not any(uses_of(document, subgraph)):
@@ -97,7 +105,9 @@ def rename(document: Document, diagram: Diagram, old: str, new: str) -> None:
         raise InputError(f"there is already a block called '{new}'")
     _follow(document, diagram, old, new)
     diagram.layout.pop(new, None)
-    diagram.blocks, diagram.layout = renamed(diagram.blocks, old, new), renamed(diagram.layout, old, new)
+    with keeping_streams(document, diagram) as moves:
+        moves[old] = new
+        diagram.blocks, diagram.layout = renamed(diagram.blocks, old, new), renamed(diagram.layout, old, new)
 
 
 def uses_of(document: Document, subgraph: Diagram) -> Iterator[tuple[Diagram, str]]:
@@ -127,4 +137,5 @@ def _follow(document: Document, diagram: Diagram, old: str, new: str | None) -> 
 def _change_ends(document: Document, diagram: Diagram, change: Callable[[End], End | None]) -> None:
     wires = [(change(source), change(target), place) for source, target, place in diagram.wires]
     diagram.wires = [Wire(source, target, place) for source, target, place in wires if source and target]
+    diagram.tags = {end: name for output, name in diagram.tags.items() if (end := change(output))}
     redirect(document, diagram, change)

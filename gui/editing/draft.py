@@ -21,6 +21,7 @@ from ...framework.expressions.evaluator import Setting
 from ...framework.graph.diagram import INSIDE, Diagram, Point
 from ...framework.graph.document import Document
 from ..layout.placing import complete_layout
+from .blocks import DEFAULT_STEPS
 from .grouping import follow_ports
 
 Trail = tuple[str, ...]
@@ -28,7 +29,7 @@ Trail = tuple[str, ...]
 
 
 def new_document() -> Document:
-    return Document(options={"steps": Setting("300")})
+    return Document(options={"steps": DEFAULT_STEPS})
 
 
 class _State(NamedTuple):

@@ -7,12 +7,14 @@ from pathlib import Path
 
 from ...framework.catalogue.registry import registry
 from ...framework.expressions.evaluator import Setting
-from ...framework.graph.diagram import Diagram, End, Point, Wire
+from ...framework.graph.diagram import NO_TAG, Diagram, End, Point, Wire
 from ...framework.graph.document import Document
 from ...framework.graph.reader import read_document
+from ...framework.graph.streams import stream_names
 from ...framework.graph.subgraphs import names_in, substitute
 from ...framework.graph.writer import write_document
 from .blocks import free_name, names_on
+from .streams import adopt_streams, copy_streams
 from .variables import named_by, rewrite
 
 _NOWHERE = Path("/no folder")  # seen from here, every path is absolute
@@ -22,20 +24,25 @@ def part_of(diagram: Diagram, names: Collection[str], positions: Mapping[str, Po
     """A copy of those blocks and notes, with the wires among them."""
     return Diagram(
         blocks={name: copy.deepcopy(entry) for name, entry in diagram.blocks.items() if name in names},
-        wires=[Wire(a, b) for a, b, _ in diagram.wires if a.block in names and b.block in names],
+        wires=[wire for wire in diagram.wires if wire.source.block in names and wire.target.block in names],
         disabled=[name for name in diagram.disabled if name in names],
         bypassed=[name for name in diagram.bypassed if name in names],
         notes={name: text for name, text in diagram.notes.items() if name in names},
         layout={name: at for name, at in positions.items() if name in names},
+        tags={output: tag for output, tag in diagram.tags.items() if output.block in names},
     )
 
 
-def insert(diagram: Diagram, part: Diagram, corner: Point) -> dict[str, str]:
-    """Add a part with its top left at `corner`. Returns what each of its blocks and notes is now called."""
+def insert(diagram: Diagram, part: Diagram, corner: Point, moved: bool = False) -> dict[str, str]:
+    """Add a part with its top left at `corner`. Returns what each of its blocks and notes is now called.
+
+    If it is `moved` from elsewhere in the same file, its wires keep their lines, and so their comments.
+    """
     names: dict[str, str] = {}
     for name in (*part.blocks, *part.notes):
         names[name] = free_name(name, {*names_on(diagram), *names.values()})
     left, top = corner_of(part.layout)
+    others = set(diagram.tags.values()) - {NO_TAG}
     diagram.blocks |= {names[name]: entry for name, entry in part.blocks.items()}
     diagram.notes |= {names[name]: text for name, text in part.notes.items()}
     diagram.disabled += [names[name] for name in part.disabled]
@@ -44,10 +51,13 @@ def insert(diagram: Diagram, part: Diagram, corner: Point) -> dict[str, str]:
         if name in names:
             diagram.layout[names[name]] = x - left + corner[0], y - top + corner[1]
     diagram.wires += [
-        Wire(End(names[source.block], source.port), End(names[target.block], target.port))
-        for source, target, _ in part.wires
+        Wire(End(names[source.block], source.port), End(names[target.block], target.port), place if moved else None)
+        for source, target, place in part.wires
         if source.block in names and target.block in names
     ]
+    for (block, port), tag in part.tags.items():
+        if block in names:  # two tags of one name would read as one wire
+            diagram.tags[End(names[block], port)] = free_name(tag, others)
     return names
 
 
@@ -55,8 +65,10 @@ def corner_of(layout: Mapping[str, Point]) -> Point:
     return min((x for x, _ in layout.values()), default=0), min((y for _, y in layout.values()), default=0)
 
 
-def copied_text(document: Document, diagram: Diagram, names: Collection[str], positions: Mapping[str, Point]) -> str:
-    """With the variables and the subgraphs that the blocks need."""
+def copied_text(
+    document: Document, diagram: Diagram, way: str, names: Collection[str], positions: Mapping[str, Point]
+) -> str:
+    """With the variables and the subgraphs that the blocks need. `way` is what the engine puts before their names."""
     fragment = Document(**vars(part_of(diagram, names, positions)), folder=document.folder)
     entries = list(fragment.blocks.values())
     for entry in entries:
@@ -71,23 +83,30 @@ def copied_text(document: Document, diagram: Diagram, names: Collection[str], po
     for name in needed:
         needed += [other for other in names_in(known[name].text) if other not in needed] if name in known else []
     fragment.variables = {name: setting for name, setting in known.items() if name in needed}
+    copy_streams(document, way, fragment)
     return write_document(fragment, _NOWHERE)
 
 
-def paste(document: Document, diagram: Diagram, text: str, corner: Point) -> list[str]:
+def paste(document: Document, diagram: Diagram, way: str, text: str, corner: Point) -> list[str]:
     """A variable or subgraph that differs from this graph's of the same name gets a new name."""
     fragment = read_document(text, "what was pasted", document.folder)
     for subgraph in fragment.subgraphs.values():
         subgraph.wires = [Wire(source, target) for source, target, _ in subgraph.wires]
+    streams = stream_names(document)
     _merge_variables(document, document.variables | diagram.variables, fragment)
     _merge_subgraphs(document, fragment)
-    return list(insert(diagram, fragment, corner).values())
+    names = insert(diagram, fragment, corner)
+    adopt_streams(document, streams, fragment, {old: way + new for old, new in names.items()})
+    return list(names.values())
 
 
 def duplicate(diagram: Diagram, names: Collection[str], positions: Mapping[str, Point], corner: Point) -> list[str]:
     """The copies are fed as the originals are."""
     feeding = [wire for wire in diagram.wires if wire.target.block in names and wire.source.block not in names]
-    copies = insert(diagram, part_of(diagram, names, positions), corner)
+    part = part_of(diagram, names, positions)
+    for entry in part.blocks.values():
+        entry.commented = ""
+    copies = insert(diagram, part, corner)
     diagram.wires += [Wire(source, End(copies[target.block], target.port)) for source, target, _ in feeding]
     return list(copies.values())
 
@@ -114,7 +133,8 @@ def _merge_variables(document: Document, known: Mapping[str, Setting], fragment:
 
 def _merge_subgraphs(document: Document, fragment: Document) -> None:
     def text(subgraph: Diagram) -> str:
-        plain = replace(subgraph, wires=[Wire(a, b) for a, b, _ in subgraph.wires], layout={})
+        blocks = {name: replace(entry, commented="") for name, entry in subgraph.blocks.items()}
+        plain = replace(subgraph, blocks=blocks, wires=[Wire(a, b) for a, b, _ in subgraph.wires], layout={}, tags={})
         return write_document(Document(subgraphs={"_": plain}, folder=_NOWHERE), _NOWHERE)
 
     ours, theirs = document.subgraphs, fragment.subgraphs

@@ -16,6 +16,7 @@ from .blocks import free_name, names_on, remove, renamed, uses_of
 from .copies import typed_count
 from .fragments import corner_of, insert, part_of
 from .recordings import makes_report, recordings_in, redirect
+from .streams import keeping_streams
 from .variables import named_by, rewrite
 
 
@@ -66,10 +67,12 @@ def group(
     copies = _lift_copies(document, inner, resolved)
     known, used = document.variables | diagram.variables, set(named_by(document, inner.blocks.values()))
     inner.variables = {name: Setting(setting.text) for name, setting in known.items() if name in used - {"type"}}
-    document.subgraphs[user] = inner
-    diagram.blocks[user] = BlockEntry(user, copies | {name: Setting(name) for name in inner.variables})
-    diagram.layout[user] = corner
-    remove(document, diagram, names)
+    with keeping_streams(document, diagram) as moves:
+        moves |= {name: user + INSIDE + name for name in names}
+        document.subgraphs[user] = inner
+        diagram.blocks[user] = BlockEntry(user, copies | {name: Setting(name) for name in inner.variables})
+        diagram.layout[user] = corner
+        remove(document, diagram, names)
     return user
 
 
@@ -123,7 +126,9 @@ def ungroup(
         _hand_down_copies(part, node.inner, user, count)
     outer = list(zip(diagram.wires, resolved.edges, strict=True))
     inner = [(wire, edge) for wire, edge in zip(subgraph.wires, node.inner.edges, strict=True) if edge]
-    names = insert(diagram, part, corner)
+    with keeping_streams(document, diagram) as moves:
+        names = insert(diagram, part, corner, moved=True)
+        moves |= {user + INSIDE + old: new for old, new in names.items()}
 
     def behind(outlet: str, seen: tuple[str, ...] = ()) -> list[End]:
         sources = [wire.source for wire, _ in inner if wire.target.block == outlet and outlet not in seen]
@@ -135,18 +140,17 @@ def ungroup(
         feeding = [(w.source, e.output) for w, e in outer if e and e.target is node and e.input == source.block]
         return [each for end, output in feeding for each in (behind(output, seen) if end.block == user else [end])]
 
+    def fed_by(inlet: str) -> list[End]:
+        fed = [(wire.target.block, edge.input) for wire, edge in inner if wire.source.block == inlet]
+        return [End(names[block], port or None) for block, port in fed if block in kept]
+
     added = diagram.wires[len(outer) :]
     diagram.wires = [
-        wire._replace(source=source)
+        Wire(source, target, wire.place)
         for wire, edge in outer
         for source in (behind(edge.output) if edge and edge.source is node else [wire.source])
-    ]
-    diagram.wires += added + [
-        Wire(source, End(names[wire.target.block], edge.input or None))
-        for wire, edge in inner
-        if wire.source.block not in kept and wire.target.block in kept
-        for source in from_inside(wire.source)
-    ]
+        for target in (fed_by(edge.input) if edge and edge.target is node else [wire.target])
+    ] + added
 
     def moved(end: End) -> End | None:
         block, _, inside = end.block.partition(INSIDE)

@@ -11,7 +11,7 @@ from ...framework.graph.document import Document
 from ..canvas.export import picture_of
 from ..editing.draft import Draft
 from ..engine.messages import Findings
-from ..engine.worker import _check
+from ..engine.worker import check_document
 from ..layout.fonts import font
 
 
@@ -21,7 +21,7 @@ def draw_diagram(document: Document, file_type: str) -> bytes:
         draft.open(document, None)
         # The sizes on the wires come from a check, and that opens the graph's logs.
         on_network = any(use.is_file for use in network_uses(document, draft.root))
-        return picture_of(draft, Findings() if on_network else _check(document), file_type)
+        return picture_of(draft, Findings() if on_network else check_document(document), file_type)
 
 
 @contextmanager

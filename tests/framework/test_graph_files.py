@@ -49,7 +49,7 @@ def test_a_file_of_format_1_still_runs():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("estiflow: 1", "estiflow: 2\nnew: 1", "1: the file has format version 2, from a newer estiflow"),
+        ("estiflow: 1", "estiflow: 3\nnew: 1", "1: the file has format version 3, from a newer estiflow"),
         ("estiflow: 1", "", " not a graph file"),
         ("steps", "stpes", "2: unknown key 'stpes'; did you mean 'steps'"),
         ("  b: {", "  a: {", "5: 'a' is given twice; the first is at"),

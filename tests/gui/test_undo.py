@@ -63,7 +63,7 @@ def content(value):
     """A document less the lines that its parts came from."""
     if is_dataclass(value) or hasattr(value, "place"):
         fields = vars(value) if is_dataclass(value) else value._asdict()
-        return {name: content(each) for name, each in fields.items() if name != "place"}
+        return {name: content(each) for name, each in fields.items() if name not in ("place", "commented")}
     if isinstance(value, dict):
         return {name: content(each) for name, each in value.items()}
     return list(map(content, value)) if isinstance(value, list) else value
