@@ -1,4 +1,4 @@
-"""A reader who follows docs/plugins.md and docs/studies.md gets what they say."""
+"""A reader who follows the pages on plugins and on sweeps gets what they say."""
 
 import re
 import runpy
@@ -13,7 +13,8 @@ from estiflow.blocks import check_block
 from estiflow.framework import load_plugin, run
 from support import CHECKOUT, build
 
-PLUGINS, STUDIES = ((CHECKOUT / "docs" / f"{name}.md").read_text(encoding="utf-8") for name in ("plugins", "studies"))
+BASES, BLOCKS, STUDIES = ((CHECKOUT / "docs" / f"{name}.md").read_text(encoding="utf-8") for name in ("plugins", "plugin-blocks", "studies"))
+PLUGINS = BASES + BLOCKS
 
 
 @pytest.fixture(autouse=True)
@@ -28,12 +29,13 @@ def saved_as_told(tmp_path):
 def test_the_commands_work(tmp_path):
     commands = re.findall(r"^estiflow (?!gui)(.*--plugin.*)$", PLUGINS, re.MULTILINE)
     outcomes = [cli(*shlex.split(command)) for command in commands]
-    assert [each.exit_code for each in outcomes] == [0] * 3
+    assert [each.exit_code for each in outcomes] == [0] * 4
     assert all(
         "process noise is larger than its model says" in line for each in outcomes for line in each.stderr.splitlines()
     )
     assert "Factor on the propagated covariance" in outcomes[0].stdout
     assert (tmp_path / "forgetting.pdf").stat().st_size
+    assert run("boxes.yaml").reports["inside"]["observer"]["escapes"] == 0
     rmse = run("compare.yaml").reports["rmse"]
     assert rmse["fading"]["rmse_interval"][1] < rmse["kalman"]["rmse_interval"][0]
 
@@ -52,6 +54,7 @@ def test_the_test_passes(monkeypatch, tmp_path):
         ("bank.py", "filter_bank"),
         ("lag.py", "slow_actuator"),
         ("loops.py", "running_sum"),
+        ("boxes.py", "interval_observer"),
     ],
 )
 def test_each_block_conforms(file, block):

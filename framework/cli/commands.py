@@ -7,10 +7,11 @@ import click
 
 from .. import reference
 from ..catalogue.registry import listed_as, registry
-from ..errors import InputError
+from ..errors import InputError, excerpt
 from ..files.access import check_destination
 from ..graph.graph import document_of
 from ..graph.writer import write_document
+from ..reference.search import search
 from ..scaffold.new_plugin import new_plugin as write_plugin
 from ..studies import running
 from . import printing
@@ -73,11 +74,14 @@ def check(graph: str, settings: tuple[str, ...]) -> None:
 @plugin_option
 @debug_option
 def blocks(name: str | None) -> None:
-    """List the blocks, or explain one."""
+    """List the blocks, explain one, or search for a word."""
     if name is None:
         printing.print_catalogue(reference.by_category(registry().catalogue()))
-    else:
+    elif registry().find_block(name) or not (found := search(registry().catalogue(), name)):
         printing.print_block(listed_as(name, registry().block(name)))
+    else:
+        printing.print_table((each.type_name, reference.summary(each)) for each in found[:8])
+        raise InputError(f"no block is called '{excerpt(name)}'; did you mean '{found[0].type_name}'?")
 
 
 @estiflow.command()
