@@ -15,7 +15,7 @@ from .benches import Bench, benches
 from .promises import claims, dishonest, malformed, unjudged
 from .trials import Outcome, Trials, as_in_a_loop, difference, guard_inputs, shift_measurements
 
-_STEPS = 24
+_STEPS, _RUNS = 24, 200
 
 
 def check_block(
@@ -24,7 +24,7 @@ def check_block(
     *,
     graph: Graph | str | Path | None = None,
     truth: str | None = None,
-    runs: int = 200,
+    runs: int = _RUNS,
 ) -> None:
     """Raise `AssertionError`, with every fault, unless a block behaves as estiflow relies on.
 
@@ -35,17 +35,29 @@ def check_block(
     """
     __tracebackhide__ = True  # pytest shows the faults, not this function
     with _registered(block) as kind:
-        found = _Findings()
-        for bench in benches(kind, parameters or {}) if graph is None else _places_in(graph, kind, parameters, truth):
-            found.add(bench, kind, runs)
-        if graph is None and not found.tried:  # as with a steady-state design
-            found = _Findings()
-            for bench in benches(kind, parameters or {}, constant=True):
-                found.add(bench, kind, runs)
-    if remarks := list(found.remarks()):
+        faults, remarks = findings_of(kind, parameters, graph, truth, runs)
+    if remarks:
         warnings.warn("\n- ".join([f"check_block has remarks on {kind.type_name}:", *remarks]), stacklevel=2)
-    if faults := found.faults():
+    if faults:
         raise AssertionError("\n- ".join([f"{kind.type_name} does not conform:", *faults]))
+
+
+def findings_of(
+    kind: type[Block],
+    parameters: Mapping[str, Any] | None = None,
+    graph: Graph | str | Path | None = None,
+    truth: str | None = None,
+    runs: int = _RUNS,
+) -> tuple[list[str], list[str]]:
+    """The faults and the remarks, for a block that is registered."""
+    found = _Findings()
+    for bench in benches(kind, parameters or {}) if graph is None else _places_in(graph, kind, parameters, truth):
+        found.add(bench, kind, runs)
+    if graph is None and not found.tried:  # as with a steady-state design
+        found = _Findings()
+        for bench in benches(kind, parameters or {}, constant=True):
+            found.add(bench, kind, runs)
+    return found.faults(), list(found.remarks())
 
 
 class _Findings:
