@@ -1,5 +1,6 @@
 """The time of each tick, in a graph whose ticks are the time stamps of its sources."""
 
+from fractions import Fraction
 from typing import Protocol
 
 import numpy as np
@@ -58,6 +59,17 @@ class Timeline:
         times, early = np.empty(k.shape), k <= (first + last) // 2
         times[early], times[~early] = self._read(k[early]), self._read(k[~early])
         return times
+
+
+def is_unix_time(seconds: Fraction) -> bool:
+    """From 1998 to 2103."""
+    return 9e8 < seconds < 4.2e9
+
+
+def date_of(unix_time: Fraction) -> str:
+    """As in 2024-12-01T07:26:04.615214347, with no more decimals than it needs."""
+    seconds, nanoseconds = divmod(round(unix_time * 10**9), 10**9)
+    return f"{np.datetime64(seconds, 's')}{f'.{nanoseconds:09}'.rstrip('0').rstrip('.')}"
 
 
 def per_second(unit: str) -> float:

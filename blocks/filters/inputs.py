@@ -44,6 +44,7 @@ from ...framework.phases import one_at_a_time, part_of
 from ...framework.ports import plain
 from ...framework.snapshots import Restore, snapshot
 from ..models.assumptions import Assumptions
+from ..models.formula_input import input_of_f
 from ..models.origins import plant_of, state_of
 from ..models.plant import KNOWN_INPUT, MODEL
 from ..models.system import SystemPort
@@ -254,7 +255,8 @@ class FilterInputs:
         In that frame `input` is always an array, the packets have no feed-through in them, and the Gaussians and
         ellipsoids `estimate`, `prediction` and `filtered` have all the view's states, or so many `states`.
         """
-        data: dict[str, Any] = {"input": self.known_input(frame)}
+        known, filling = input_of_f(self.model, frame.k, frame[self._shift or "input"])
+        data: dict[str, Any] = {"input": known}
         after: dict[int, list[Step]] = {EARLY: [], LATE: []}
         if (receiver := self.receiver) and not self.model.bounded and not len(frame["prediction"].x):
             frame = frame.with_data(prediction=Gaussian(*map(np.empty_like, frame["estimate"])))
@@ -282,10 +284,12 @@ class FilterInputs:
 
         def step_for(phase: int) -> Step:
             cuts = [cut for when, steps in after.items() if when & phase for cut in steps]
+            first = filling * bool(phase & EARLY)
             if not (receiver and phase & LATE):
-                return in_turn([*before * bool(phase & LATE), part_of(prepared, phase), *cuts])
+                return in_turn([*first, *before * bool(phase & LATE), part_of(prepared, phase), *cuts])
             if phase & EARLY and not self.model.bounded:  # the receiver needs the prediction
-                return one_at_a_time([part_of(prepared, EARLY), *receiving, *before, part_of(prepared, LATE), *cuts])
+                predicting = *first, part_of(prepared, EARLY)
+                return one_at_a_time([*predicting, *receiving, *before, part_of(prepared, LATE), *cuts])
             return one_at_a_time([*receiving, *before, part_of(prepared, phase), *cuts])
 
         return Phases(step_for)
@@ -301,7 +305,7 @@ class FilterInputs:
     def known_input(self, frame: Frame) -> Array:
         """What the view's G multiplies on the way to each sample."""
         u: Array | None = frame[self._shift or "input"]
-        return np.zeros((1, len(frame.k), self.model.known_inputs)) if u is None else u
+        return input_of_f(self.model, frame.k, None)[0] if u is None else u
 
     def _without_feedthrough(self, frame: Frame, feedthrough: Varying) -> tuple[Packet, list[Step]]:
         (y, arrived), u, rows = frame[self._port], frame.undelayed("input"), frame.rows(self.packets.period)

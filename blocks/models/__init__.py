@@ -2,7 +2,7 @@
 
 from .assumptions import GIVEN_NOISE
 from .formulas.description import Formulas
-from .formulas.evaluation import CompiledFormula, evaluate_formula, formula_rounding
+from .formulas.evaluation import CompiledFormula, evaluate_formula, formula_noise, formula_rounding
 from .instrument import Instrument, MeasuredPort
 from .matrix_lists import Listed, matching_lists
 from .origins import joined_claim
@@ -15,7 +15,7 @@ __all__ = [  # noqa: RUF022 - grouped by purpose
     "SystemPort", "Steps", "Delays", "Uncertainty", "Growth", "HeldOutputs", "zeros", "is_zero", "view_of", "Listed",
     "matching_lists",
     # Formulas
-    "Formulas", "CompiledFormula", "evaluate_formula", "formula_rounding",
+    "Formulas", "CompiledFormula", "evaluate_formula", "formula_noise", "formula_rounding",
     # The inputs of a block that steps a model
     "MODEL", "KNOWN_INPUT",
     # What measurements say of themselves

@@ -148,7 +148,13 @@ class Assumptions:
             return
         theirs, points = actual.formulas, TrialPoints(model.x0, min(actual.known_inputs, model.known_inputs), k)
         f = points.of(theirs._f if theirs else None, actual.A.at(k), actual.G.at(k))
-        if actual.delays or not points.agree(f, points.of(ours._f, model.A.at(k), model.G.at(k)), ours.state_turns):
+        steps = [each.continuous.step.at(k) for each in (actual, model) if each.continuous and each.formulas]
+        same_time = not steps or (len(steps) == 2 and _close(*steps))  # a rate cannot be compared with a step
+        if (
+            actual.delays
+            or not same_time
+            or not points.agree(f, points.of(ours._f, model.A.at(k), model.G.at(k)), ours.state_turns)
+        ):
             yield "its model's f is not known to be the plant's"
         h = points.of(theirs._h if theirs and "h" in terms else None, terms["x"], terms.get("u"), terms.get("h"))
         modelled = points.of(ours._h, model.C.at(k), model.feedthrough.at(k) if model.feedthrough else None)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ...framework import (
-    Block,
     Frame,
     Input,
     InputError,
@@ -23,6 +22,7 @@ from ...framework import (
     plural,
     size_text,
 )
+from ...framework.engine.stamping import OnTimeline
 from ...framework.errors import blame, unknown
 from ...framework.parameters.wired import WiredValue
 from .sizes import with_rows, with_shape
@@ -34,7 +34,7 @@ CONTROL_INPUT = parameter(None, help="How the known (control) input enters, if t
 _ANNOTATIONS = ("sample_time", "time_unit", "states", "state_units", "measurements", "measurement_units")
 
 
-class Model(Block, base=True):
+class Model(OnTimeline, base=True):
     """Base of the model blocks. A subclass writes `_system`."""
 
     category = "Models"
@@ -77,6 +77,7 @@ class Model(Block, base=True):
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._take_wires(wiring)
         system = self._with_feedthrough(self._system())
+        self._check_clock(system)
         n, m = system.states, system.outputs
         # A model that declares one of these itself, as `nonlinear_model` does `states`, has it for another reason.
         annotated = any(getattr(self, name) for name in _ANNOTATIONS if self.parameters[name] == Model.parameters[name])
@@ -87,9 +88,35 @@ class Model(Block, base=True):
             "output_units": self._names("measurement_units", m, "output"),
         }
         sample_time = system.sample_time or self.sample_time
-        time = {"period": self.period, "sample_time": sample_time, "time_unit": self.time_unit or "s"}
+        time = {"period": self.period, "sample_time": sample_time, "time_unit": self._unit}
         wired = tuple(self._values.values())
         return {"model": narrowed(system.changed(**names, **time, annotated=annotated, wired=wired))}
+
+    @property
+    def _unit(self) -> str:
+        return self.time_unit or "s"
+
+    def _step(self, dt: Varying | None) -> Varying:
+        """For a model in continuous time: how long the step from each tick lasts."""
+        if dt:
+            if dt.first.size != 1:
+                raise InputError(f"expected a number, not {size_text(dt.shape)}", parameter="dt")
+            return dt.map(lambda ticks: self.period * ticks.ravel())
+        if (timeline := self.__timeline__) is None:
+            stamps = "a log_file with a `time` column, or a live source"
+            raise InputError(f"it needs a value, unless the graph has time stamps from {stamps}", parameter="dt")
+        return Varying(lambda k: timeline.steps(k, self.period), False, {})
+
+    def _check_clock(self, system: SystemPort) -> None:
+        """Where the ticks are time stamps, they last no fixed time."""
+        if self.__timeline__ is None:
+            return
+        stamped = "the graph's ticks are time stamps, which need not be evenly spaced"
+        if system.sample_time or self.sample_time:
+            cause = f"{stamped}: leave it empty, or else give every continuous model a dt"
+            raise InputError(cause, parameter="dt" if system.sample_time else "sample_time")
+        if not (self.__follows__() or self.wired):
+            self.warn(f"{stamped}, but this model takes one step at each, whatever the time between them")
 
     def _names(self, name: str, count: int, what: str) -> tuple[str, ...]:
         is_units = name.endswith("_units")
@@ -148,6 +175,8 @@ class Model(Block, base=True):
         self._runs = run.runs
 
     def prepare(self, frame: Frame) -> Step:
+        if self.__timeline__ is not None:
+            self.__timeline__.reach(int(frame.k[-1]))
         for value in self._values.values():
             value.begin(frame.k, 1 if value.shared else self._runs)
 

@@ -1,16 +1,17 @@
 """A linear system given in continuous time."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from ...framework import Array, InputError, Varying, parameter, size_text
+from ...framework import Array, Varying, parameter
 from ...framework.expressions.cost import spend_on_matrix
 from ...framework.parameters.checks import refuse_where
 from ..numerics.discretisation import gathered_noise, held_input, transition
 from .base import CONTROL_INPUT, NOISE_INPUT, Model
 from .sizes import linear_system
-from .system import SystemPort
+from .system import Continuous, SystemPort
 
 _LARGEST = 1e30  # each factor of 2 costs a doubling
 
@@ -22,9 +23,10 @@ class ContinuousModel(Model):
         y(k)  = C x(k) + v(k)         v ~ N(0, R)
         x(0)  ~ N(x0, P0), before any measurement
 
-    A step lasts `dt` times `period`, which is the sample time. The input (a zero-order hold) and any value
-    that uses k, `dt` too, are held over it. R is the covariance of one sample, not a density. Sizes follow
-    from A as in `linear_model`.
+    A step lasts `dt` times `period`, which is the sample time. If `dt` is empty, the graph has a tick for each
+    time stamp of its logs or live sources, and the model steps from each stamp to the next. The input (a
+    zero-order hold) and any value that uses k are held over a step. R is the covariance of one sample, not a
+    density. Sizes follow from A as in `linear_model`.
     """
 
     A: Varying = parameter(help="System matrix, per unit of time", example="[0 1; -4 -0.4]")
@@ -35,39 +37,50 @@ class ContinuousModel(Model):
     R: Varying = parameter(help="Covariance of the noise in one sample", example=0.5)
     x0: Array = parameter(0, help="Mean of the initial state")
     P0: Array = parameter(1, help="Covariance of the initial state")
-    dt: Varying = parameter(above=0, help="The time that one tick lasts", example=0.1)
+    dt: Varying | None = parameter(
+        None, above=0, example=0.1, help="The time that one tick lasts; if empty, the model steps from stamp to stamp"
+    )
+
+    def __follows__(self) -> str:
+        return "" if self.dt else self._unit
 
     def _system(self) -> SystemPort:
         given = linear_system(A=self.A, B=self.B, C=self.C, G=self.G, Q=self.Q, R=self.R, x0=self.x0, P0=self.P0)
         self._warn_of_idle_B(given)
-        if self.dt.first.size != 1:
-            raise InputError(f"expected a number, not {size_text(self.dt.shape)}", parameter="dt")
-        spend_on_matrix(given.states, products=50)
-
-        def noise(A: Array, B: Array, Q: Array, h: Array) -> Array:
-            return gathered_noise(A, B @ Q @ B.swapaxes(1, 2), h)
-
+        density = Varying.combined(lambda B, Q: B @ Q @ B.swapaxes(1, 2), given.B, given.Q)
+        continuous = Continuous(given.A, given.G, density, self._step(self.dt), stamped=not self.dt)
         return given.changed(
-            A=self._sampled(transition, given.A),
-            B=Varying.fixed(np.eye(given.states)),
-            G=self._sampled(held_input, given.A, given.G) if given.known_inputs else given.G,
-            Q=self._sampled(noise, given.A, given.B, given.Q),
-            sample_time=self.period * self.dt.first.item() if self.dt.constant else None,
+            A=_sampled(transition, continuous),
+            G=_sampled(held_input, continuous, given.G) if given.known_inputs else given.G,
+            **with_sampled_noise(continuous),
         )
 
-    def _sampled(self, discretise: Callable[..., Array], *matrices: Varying) -> Varying:
-        constant = all(value.constant for value in (*matrices, self.dt))
 
-        def evaluate(k: Array) -> Array:
-            A, *others = (matrix.at(k) for matrix in matrices)
-            with np.errstate(all="ignore"):
-                h, ticks = self.period * self.dt.at(k).ravel(), None if constant else k
-                refuse_where(~(h > 0), ticks, "it must be above 0")
-                cause = f"A times the step is too large; the limit is {_LARGEST:g}: check their units"
-                refuse_where(~(np.abs(h[:, None, None] * A) <= _LARGEST), ticks, cause)
-                values = discretise(A, *others, h)
-            cause = "the system grows so much in one step that it overflows: check the units of A and dt"
-            refuse_where(~np.isfinite(values), ticks, cause)
-            return values
+def with_sampled_noise(continuous: Continuous) -> dict[str, Any]:
+    """The parts of a system that a model in continuous time has, whether it is matrices or formulas."""
+    n, step = continuous.A.shape[0], continuous.step
+    spend_on_matrix(n, products=50)
+    return {
+        "B": Varying.fixed(np.eye(n)),
+        "Q": _sampled(gathered_noise, continuous, continuous.density),
+        "continuous": continuous,
+        "sample_time": step.first.item() if step.constant else None,
+    }
 
-        return Varying(evaluate, constant, {"parameter": "dt"})
+
+def _sampled(discretise: Callable[..., Array], continuous: Continuous, *matrices: Varying) -> Varying:
+    constant = all(value.constant for value in (continuous.A, continuous.step, *matrices))
+    of_step = "the time stamps" if continuous.stamped else "dt"
+
+    def evaluate(k: Array) -> Array:
+        A, h, ticks = continuous.A.at(k), continuous.step.at(k), None if constant else k
+        with np.errstate(all="ignore"):
+            refuse_where(~(h > 0) & (not continuous.stamped), ticks, "it must be above 0")
+            cause = f"A times the step is too large; the limit is {_LARGEST:g}: check their units"
+            refuse_where(~(h * np.abs(A).max(axis=(1, 2)) <= _LARGEST), ticks, cause)
+            values = discretise(A, *(matrix.at(k) for matrix in matrices), h)
+        cause = f"the system grows so much in one step that it overflows: check the units of A and {of_step}"
+        refuse_where(~np.isfinite(values), ticks, cause)
+        return values
+
+    return Varying(evaluate, constant, {"parameter": "dt"})

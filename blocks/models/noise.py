@@ -18,11 +18,14 @@ Draw: TypeAlias = Literal["inside", "surface"]
 class Noise:
     """A noise whose covariance is `bound` or, if `draw` says where to draw it, whose ellipsoid has that shape."""
 
-    def __init__(self, bound: Varying, draw: Draw | None, given: Varying | None = None) -> None:
+    def __init__(
+        self, bound: Varying, draw: Draw | None, given: Varying | None = None,
+        root: Callable[[Array], Array] = square_root,
+    ) -> None:  # fmt: skip
         self.size = size = bound.shape[0]
         self.given = given and given.vector(size, f"the noise has {plural(size, 'component')}")
         self._bound, self._draw = bound, draw
-        self.root = Varying.fixed(np.eye(size)) if given else bound.map(square_root)
+        self.root = Varying.fixed(np.eye(size)) if given else bound.map(root)
         """The noise is this times what `unscaled` gives."""
 
     def told(self, source: object = None) -> Disturbance:

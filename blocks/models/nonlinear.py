@@ -1,6 +1,7 @@
 """The block in which a system is typed as formulas."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -13,11 +14,13 @@ from ...framework.expressions.terms import Tape, Term
 from ...framework.graph.diagram import check_name
 from ..numerics.angles import TURNS
 from .base import Model
+from .continuous import with_sampled_noise
 from .formulas.angles import find_state_turns
 from .formulas.description import Formulas
+from .formulas.flow import Flow
 from .formulas.program import Function
 from .formulas.stiffness import MOST_SUBSTEPS, TOO_STIFF, Stiffness
-from .system import SystemPort, zeros
+from .system import Continuous, SystemPort, zeros
 
 
 class NonlinearModel(Model):
@@ -31,6 +34,9 @@ class NonlinearModel(Model):
     variables and k. Unless the names are taken, `x` and `u` are the whole vectors. Given `dt`,
     `f` is instead the rate dx/dt, integrated by Runge-Kutta; Q is still the covariance of one step.
 
+    If it is `continuous`, then dx/dt = f + w, where w is white noise of spectral density Q. The integrator
+    then adapts its substeps. With no `dt`, the model steps from each time stamp to the next.
+
     Angles are compared on the circle. List the measured ones in `angles`. A state is found to be one
     if adding a full turn to it changes nothing else in the model.
     """
@@ -38,7 +44,8 @@ class NonlinearModel(Model):
     states: list[str] = parameter(help="A name for each state", example="angle, rate")
     known_inputs: list[str] = parameter("", help="A name for each component of the known input, if there is one")
     f: Formula = parameter(
-        help="The next state, or with dt its rate", example="[angle + rate/10, 0.9*rate - sin(angle)/2]"
+        help="The next state, or its rate if there is a dt or the model is continuous",
+        example="[angle + rate/10, 0.9*rate - sin(angle)/2]",
     )
     h: Formula = parameter("x", help="What is measured")
     angles: list[int] | None = parameter(None, at_least=1, help="The measurements, from 1, that are angles")
@@ -47,6 +54,9 @@ class NonlinearModel(Model):
     x0: Array = parameter(0, help="Mean of the initial state")
     P0: Array = parameter(1, help="Covariance of the initial state")
     dt: float | None = parameter(None, above=0, help="If f is a rate, the time that one tick lasts")
+    continuous: bool = parameter(
+        False, help="f is a rate and Q a spectral density; with no dt, the model steps from stamp to stamp"
+    )
     substeps: int = parameter(1, at_least=1, at_most=MOST_SUBSTEPS, help="Fourth-order Runge-Kutta steps in each step")
     angle_unit: Literal["radians", "degrees"] | None = parameter(
         None, help="The unit of the measured angles; if empty, radians, with a warning if they look like degrees"
@@ -55,13 +65,17 @@ class NonlinearModel(Model):
         None, help="The states that are angles, or [] for none; if empty, they are found from f and h"
     )
 
+    def __follows__(self) -> str:
+        return self._unit if self.continuous and not self.dt else ""
+
     def _system(self) -> SystemPort:
         self._check_names()
         n, written = len(self.states), self._function("f")
         if (count := len(written.results)) != n:
             cause = f"it gives {plural(count, 'value')}, but the model has {plural(n, 'state')}"
             raise InputError(cause, parameter="f")
-        f, h = written if self.dt is None else self._integrated(self.dt * self.period), self._function("h")
+        duration = None if self.continuous else self.dt and self.dt * self.period
+        f, h = self._integrated(duration) if duration else written, self._function("h")
         m, states = len(h.results), f"the model has {plural(n, 'state')}"
         measurements = f"h gives {plural(m, 'value')}"
         if max(self.angles or [0]) > m:
@@ -69,9 +83,9 @@ class NonlinearModel(Model):
         x0 = Varying.fixed(self.x0, "x0").vector(n, states).first
         turn = TURNS[self.angle_unit or "radians"]
         output_turns = turn * np.isin(np.arange(1, m + 1), self.angles or [])
-        found = find_state_turns(written, self.dt is not None, h, output_turns, x0)
-        stiffness, too_stiff = self._stiffness(written, self.dt * self.period, x0) if self.dt else (None, False)
-        return SystemPort(
+        found = find_state_turns(written, self.continuous or self.dt is not None, h, output_turns, x0)
+        stiffness, too_stiff = self._stiffness(written, duration, x0) if duration else (None, False)
+        system = SystemPort(
             A=zeros(n, n),
             B=Varying.fixed(np.eye(n)),
             C=zeros(m, n),
@@ -81,9 +95,22 @@ class NonlinearModel(Model):
             x0=x0,
             P0=Varying.fixed(self.P0, "P0").covariance(n, states).first,
             formulas=Formulas(f, h, self._chosen_turns(found, turn), output_turns, self.angle_unit is None, stiffness),
-            sample_time=self.dt and self.dt * self.period,
+            sample_time=duration,
             caveats=(TOO_STIFF,) * too_stiff,
         )
+        return self._in_continuous_time(system) if self.continuous else system
+
+    def _in_continuous_time(self, system: SystemPort) -> SystemPort:
+        assert system.formulas
+        if self.substeps > 1:
+            raise InputError("a continuous model chooses its own substeps, so leave it at 1", parameter="substeps")
+        with blame(parameter="f"):
+            flow = Flow(system.formulas._f, np.sqrt(system.P0.diagonal()))
+        if not np.isfinite(flow.constant_part).all():
+            raise InputError("its derivative is not finite", parameter="f")
+        step = self._step(Varying.fixed(np.array(self.dt)) if self.dt else None)
+        continuous = Continuous(Varying.fixed(flow.constant_part), system.G, system.Q, step, stamped=not self.dt)
+        return system.changed(formulas=replace(system.formulas, _flow=flow), **with_sampled_noise(continuous))
 
     def _check_names(self) -> None:
         if not self.states:

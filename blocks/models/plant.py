@@ -35,10 +35,11 @@ from ...framework.expressions.formula import Formula
 from ...framework.limits import PAST_ENTRIES, refuse_above
 from ..numerics.ellipsoid_levels import SURFACE, levels
 from ..numerics.linalg import multiply, times
+from .formula_input import input_of_f
 from .noise import Draw, Noise
 from .origins import Simulated, state_of
-from .simulation import Deviations, Direct, Functions, Past, Terms, simulate
-from .system import SystemPort, is_zero
+from .simulation import Deviations, Direct, Functions, Past, Room, Terms, simulate
+from .system import SystemPort, is_zero, noise_root
 
 MODEL = Input(SystemPort, "The system")
 KNOWN_INPUT = Input(SignalPort, "Known (control) input u; zero if not wired", optional=True, delayed=True)
@@ -125,7 +126,7 @@ class Plant(Block):
 
     def _read_parameters(self, model: SystemPort) -> None:
         draw: Draw | None = None if not model.bounded else "surface" if self.draw == "surface" else "inside"
-        self._w, self._v = Noise(model.Q, draw, self.w), Noise(model.R, draw, self.v)
+        self._w, self._v = Noise(model.Q, draw, self.w, noise_root(model)), Noise(model.R, draw, self.v)
         self._offset = Noise(Varying.fixed(model.initial_set()[1]), draw)
         self._initial = None
         if self.initial is not None:
@@ -167,7 +168,11 @@ class Plant(Block):
         if model.growth:
             self._s_draws = run.random("nonlinear terms")
         if model.formulas:
-            self._functions = model.formulas.compile_f(), model.formulas.compile_h()
+            self._functions = (
+                model.formulas.compile_f(),
+                model.formulas.compile_h(),
+                Room.made(model.states, model.outputs),
+            )
             self._watch = model.formulas.watch(runs, self.warn, self._claim)
 
     def _check_initial(self, state: Array) -> None:
@@ -203,7 +208,7 @@ class Plant(Block):
             self._v.watch(k, v, "v", "R", partial(self._void, of_state=False))
         if len(frame["w"]):
             frame["w"][...] = times(self._w.root.at(k), w)
-        u = np.zeros((1, len(k), model.known_inputs)) if frame["input"] is None else frame["input"]
+        u, filling = input_of_f(model, k, frame["input"])
         terms, shift = self._terms(k), None
         if self.recentre:
             shift = frame["shift"] if len(frame["shift"]) else np.empty((runs, len(k), model.states))
@@ -215,7 +220,8 @@ class Plant(Block):
             terms,
             fed_through and Direct(fed_through.at(k), frame.undelayed("input")),
             model.M and model.M.at(k) @ self._w.root.at(k),
-            model.formulas and Functions(*self._functions, k - model.period, model.input_of_h(frame)),
+            model.formulas
+            and Functions(*self._functions, k - model.period, model.input_of_h(frame), not self._w.given),
             shift,
         )
         V, outputs = model.D.at(k) @ self._v.root.at(k), (frame["state"], frame["output"])
@@ -231,7 +237,7 @@ class Plant(Block):
                 step = simulate.bind(phase, *arguments)
             else:
                 step = simulate.bind_runs(runs, self._samples, phase, *arguments)
-            return in_turn([step, *extras] if phase & LATE else [step])
+            return in_turn([*filling * bool(phase & EARLY), step, *extras * bool(phase & LATE)])
 
         return Phases(step_for)
 

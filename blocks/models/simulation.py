@@ -7,8 +7,7 @@ import numpy as np
 from ...framework import EARLY, LATE, Array, kernel
 from ...framework.kernels.compiling import in_lanes
 from ..numerics.linalg import advance, pick, row_times
-from .formulas.evaluation import CompiledFormula
-from .formulas.program import Program, execute
+from .formulas.evaluation import CompiledFormula, evaluate_formula, formula_noise
 
 
 class Past(NamedTuple):
@@ -47,13 +46,28 @@ class Direct(NamedTuple):
     signal: Array
 
 
+class Room(NamedTuple):
+    """Scratch space for the formulas."""
+
+    point: Array
+    values: Array
+    W: Array
+
+    @classmethod
+    def made(cls, states: int, outputs: int) -> "Room":
+        return cls(np.empty((states, 1)), np.empty((max(states, outputs), 1)), np.empty((1, states, states)))
+
+
 class Functions(NamedTuple):
     """f takes the ticks `before` each sample, and h the known input `u` of the sample itself."""
 
     f: CompiledFormula
     h: CompiledFormula
+    room: Room
     before: Array
     u: Array
+    drawn: bool
+    """w is drawn at unit covariance, and not given."""
 
 
 @kernel
@@ -79,7 +93,11 @@ def simulate(
                         if terms is not None:
                             added[i] += row_times(terms.f, t, i, terms.s, run, t)
                     if functions is not None:
-                        _add_formula(functions.f.internal, x[run], functions.before[t], u[pick(u, run), t], added)
+                        f, before, known = functions.f, functions.before[t], u[pick(u, run), t]
+                        if functions.drawn and formula_noise(f, before, known, x[run], functions.room.W):
+                            for i in range(n):
+                                added[i] = row_times(functions.room.W, 0, i, w, run, t)
+                        _add_formula(f, x[run], before, known, functions.room, added)
                         for i in range(n):
                             x[run, i] = 0.0
                     else:
@@ -110,7 +128,7 @@ def simulate(
                     output[run, t, i] = y
                 if functions is not None:
                     known = functions.u[pick(functions.u, run), t]
-                    _add_formula(functions.h.internal, x[run], k[t], known, output[run, t])
+                    _add_formula(functions.h, x[run], k[t], known, functions.room, output[run, t])
 
 
 @kernel
@@ -149,10 +167,10 @@ def _scale_terms(terms: Terms, x: Array, run: int, t: int) -> None:
 
 
 @kernel
-def _add_formula(program: Program, x: Array, k: int, u: Array, total: Array) -> None:
-    registers, results = program.registers, program.results
+def _add_formula(formula: CompiledFormula, x: Array, k: int, u: Array, room: Room, total: Array) -> None:
+    point, values = room.point, room.values
     for i in range(len(x)):
-        registers[i, 0] = x[i]
-    execute(program, len(x), k, u, 1)
-    for i in range(len(results)):
-        total[i] += registers[results[i], 0]
+        point[i, 0] = x[i]
+    evaluate_formula(formula, k, u, point, values)
+    for i in range(formula.size):
+        total[i] += values[i, 0]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...framework import Array, Caveat, Frame, ModelPort, SignalPort, Varying, Wiring
-from ..numerics.linalg import square_root
+from ..numerics.linalg import square_root, triangular_root
 from .formulas.description import Formulas
 
 
@@ -56,6 +57,20 @@ class Growth(NamedTuple):
     Gamma: Varying
 
 
+class Continuous(NamedTuple):
+    """What a system was sampled from: dx/dt = A x + G u + w, where w is white noise of that spectral `density`.
+
+    For formulas, A holds the constant entries of the rate's Jacobian. `step` is the time to the next sample.
+    """
+
+    A: Varying
+    G: Varying
+    density: Varying
+    step: Varying
+    stamped: bool
+    """The steps are those between time stamps."""
+
+
 class HeldOutputs(NamedTuple):
     """The outputs `y0` that a receiver holds before tick 0, and an initial ellipsoid over the state and then those."""
 
@@ -78,6 +93,7 @@ class SystemPort(ModelPort):
     """
 
     type_name = "system"
+    __added__ = ModelPort.__added__ | {"continuous"}
 
     A: Varying
     B: Varying
@@ -96,6 +112,7 @@ class SystemPort(ModelPort):
     growth: Growth | None = None
     formulas: Formulas | None = None
     held_outputs: HeldOutputs | None = None
+    continuous: Continuous | None = None
     L: Varying = _IDENTITY
     """z = L x is what is to be estimated."""
     output_labels: tuple[str, ...] = ()
@@ -137,7 +154,7 @@ class SystemPort(ModelPort):
         if key not in self._latest or self.wired:
             before = self.before(k)
             with np.errstate(all="ignore"):  # the run reports an overflow, with its block and tick
-                W, R = self.B.at(before) @ square_root(self.Q.at(before)), self.output_noise.at(k)
+                W, R = self.B.at(before) @ noise_root(self)(self.Q.at(before)), self.output_noise.at(k)
             self._latest.clear()
             self._latest[key] = Steps(self.A.at(before), self.G.at(before), W, self.C.at(k), R)
         return self._latest[key]
@@ -205,6 +222,11 @@ _PARTS = tuple(each.name for each in fields(SystemPort) if each.init)
 
 def parts_of(system: SystemPort, **changes: Any) -> dict[str, Any]:
     return {name: getattr(system, name) for name in _PARTS} | changes
+
+
+def noise_root(system: SystemPort) -> Callable[[Array], Array]:
+    """How Q is factored. A seed's noise rests on the choice, and stamps bring a new Q at every sample."""
+    return triangular_root if system.continuous and system.continuous.stamped else square_root
 
 
 def zeros(*shape: int) -> Varying:

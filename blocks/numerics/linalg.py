@@ -20,6 +20,26 @@ def square_root(covariances: Array) -> Array:
     return np.asarray(deviations[..., None] * ((vectors * roots[..., None, :]) @ vectors.swapaxes(-1, -2)))
 
 
+def triangular_root(covariances: Array) -> Array:
+    """The lower triangular F with F F' equal to each covariance. For many it is much quicker than `square_root`."""
+    roots = np.empty(covariances.shape)
+    cholesky(covariances, roots)
+    return roots
+
+
+@kernel
+def cholesky(covariances: Array, roots: Array) -> None:
+    n = roots.shape[1]
+    used, d = np.ones(n, np.bool_), np.empty(n)
+    for t in range(len(roots)):
+        root = roots[t]
+        ldl(covariances[t], used, root, d)
+        for j in range(n):
+            root[j, j] = np.sqrt(d[j])
+            for i in range(j + 1, n):
+                root[i, j], root[j, i] = root[i, j] * root[j, j], 0.0
+
+
 def times(matrices: Array, vectors: Array) -> Array:
     """Each sample's matrix times its vector in every run, with sums whose order no size can change."""
     result = np.zeros((len(vectors), max(len(matrices), vectors.shape[1]), matrices.shape[1]))

@@ -22,6 +22,7 @@ from ..parameters.wired import NotYetArrivedError
 from ..ports import Port
 from ..ports.copies import alike, as_recorded
 from ..time_base import TimeBase
+from ..timeline import Timeline
 from .connections import find_output
 from .describe import describe_stage
 from .expanding import expand
@@ -30,6 +31,7 @@ from .flattening import FlatGraph
 from .node import REPORT, Node, ResolvedDiagram
 from .order import Stage, order_stages
 from .resolving import resolve_document
+from .stamping import lay_timeline
 
 OPTIONS = {
     "steps": Parameter(None, "Base ticks to run", at_least=1, kind=int),
@@ -53,10 +55,12 @@ class Plan:
     seed: int
     fixed_frame: int | None
     """The ticks in a frame, if some block leaves no choice."""
+    timeline: Timeline | None = None
+    """The time of each tick, if the ticks are time stamps."""
 
     @property
     def time_base(self) -> TimeBase:
-        return TimeBase.of(port for node in self.nodes.values() for port in node.ports.values())
+        return TimeBase.of((port for node in self.nodes.values() for port in node.ports.values()), self.timeline)
 
     def recorded_port(self, name: str) -> Port:
         node, output = self.recordings[name]
@@ -101,6 +105,7 @@ def partial_plan(document: Document, warn: Callable[[str], None], faults: Faults
     plan = Plan(document, resolved, flat, nodes, [], {}, 1, options.get("runs", 1), options.get("seed", 0), None)
     with faults.catching():
         plan.stages = order_stages(list(plan.nodes.values()))
+    plan.timeline = lay_timeline(list(plan.nodes.values()), faults)
     sound = _describe(plan.stages, options.get("steps"), faults)
     if any(edge.fed_through for node in sound.values() for edge in node.edges):
         with faults.catching():

@@ -11,6 +11,9 @@ from ..timeline import Timeline
 from .faults import Faults
 from .node import Node
 
+ONLY_WITH_STAMPS = "it applies only where a continuous model with no dt steps from stamp to stamp"
+ONE_TICK_A_STAMP = "the graph's ticks are time stamps, so it must be 1"
+
 
 class Stamps(Protocol):
     """What one source brings to a timeline."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.models import CompiledFormula, Steps, evaluate_formula
+from ...blocks.models import CompiledFormula, Steps, evaluate_formula, formula_noise
 from ...blocks.numerics import Allowance, allowed_noise, angle_difference, ldl, pick, row_times
 from ...framework import EARLY, LATE, Array, Gaussian, kernel
 from .base import Samples
@@ -43,15 +43,19 @@ def particle_recursion(
     (runs, n, count), m, likelihood = clouds.particles.shape, len(output_turns), clouds.likelihood
     spare, errors, surprise = np.empty((n, count)), np.empty((m, count)), np.empty(count)
     used, L, d, spare_weights = np.empty(m, np.bool_), np.empty((m, m)), np.empty(m), np.empty(count)
-    noise = np.empty((1, m, m))
+    noise, centre, own_W = np.empty((1, m, m)), np.empty(n), np.empty((1, n, n))
     for run in range(runs):
         cloud, weights = clouds.particles[run], clouds.weights[run]
         for t in range(first, last):
             if phase & EARLY:
+                along_path = False
                 if k[t] > 0:
                     if _effective(weights) < resample_below * count:
                         _resample(cloud, weights, uniform[run, t - first], spare)
                     if f.size:
+                        for i in range(n):
+                            centre[i] = _mean(cloud[i], weights)
+                        along_path = formula_noise(f, before[t], u[pick(u, run), t], centre, own_W)
                         evaluate_formula(f, before[t], u[pick(u, run), t], cloud, cloud)
                     else:
                         for i in range(n):
@@ -59,7 +63,8 @@ def particle_recursion(
                             for p in range(count):
                                 spare[i, p], cloud[i, p] = cloud[i, p], pushed
                         _add_product(A[pick(A, t)], spare, cloud)
-                _add_product(W[pick(W, t)] if k[t] > 0 else root_of_P0, normal[run, t - first], cloud)
+                root = root_of_P0 if k[t] == 0 else own_W[0] if along_path else W[pick(W, t)]
+                _add_product(root, normal[run, t - first], cloud)
                 for i in range(n):
                     if state_turns[i] and k[t] == 0:
                         _gather(cloud[i], state_turns[i], x0[i])
@@ -194,16 +199,21 @@ def _gather_round_mean(angles: Array, weights: Array, turn: float) -> None:
 
 
 @kernel
+def _mean(values: Array, weights: Array) -> float:
+    total = 0.0
+    for p in range(len(values)):
+        total += weights[p] * values[p] if weights[p] != 0 else 0.0
+    return total
+
+
+@kernel
 def _store_moments(cloud: Array, weights: Array, turns: Array, x: Array, P: Array) -> None:
     """The weighted mean and covariance, once the angles have been gathered."""
     n, count = cloud.shape
     for i in range(n):
         if turns[i]:
             _gather_round_mean(cloud[i], weights, turns[i])
-        total = 0.0
-        for p in range(count):
-            total += weights[p] * cloud[i, p] if weights[p] != 0 else 0.0
-        x[i] = total
+        x[i] = _mean(cloud[i], weights)
         for j in range(i + 1):
             total = 0.0
             for p in range(count):

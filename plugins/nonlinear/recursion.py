@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.models import Steps, formula_rounding
+from ...blocks.models import Steps, formula_noise, formula_rounding
 from ...blocks.numerics import (
     Allowance,
     allowed_noise,
@@ -71,13 +71,14 @@ def linearised_recursion(
     expected, seen, C, noise = np.empty(m), np.empty((m, h_width)), np.empty((1, m, n)), np.empty((1, m, m))
     used, residual, innovations = np.empty(m, np.bool_), np.empty(m), np.empty(m)
     U, D, z, square, update = np.empty((n, n)), np.empty(n), np.empty((1, n)), np.empty((n, n)), new_update(n, m)
-    scratch = np.empty((n, n)), np.empty(n)
+    scratch, own_W = (np.empty((n, n)), np.empty(n)), np.empty((1, n, n))
 
     for run in range(len(xs)):
         x, S = xs[run], Ss[run]
         for t in range(first, last):
             if phase & EARLY and k[t] > 0:
                 known = u[pick(u, run), t]
+                along_path = formula_noise(f.formula, before[t], known, x, own_W)
                 if not f_is_formula:
                     by_matrix(A[pick(A, t)], x, S, moved, columns)
                     for i in range(n):
@@ -92,7 +93,7 @@ def linearised_recursion(
                     if f_is_formula and not _is_defined(x, columns, i, f_width):
                         troubles[0] = min(troubles[0], k[t])
                     for j in range(q):
-                        columns[i, f_width + j] = W[pick(W, t), i, j]
+                        columns[i, f_width + j] = own_W[0, i, j] if along_path else W[pick(W, t), i, j]
                     if f_divides and is_lost(f, i, S, columns, f_width + q, 0.0):
                         troubles[2] = min(troubles[2], k[t])
                 _cholesky(columns, weights, S, *scratch)

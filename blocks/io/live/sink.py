@@ -35,6 +35,7 @@ class LiveSink(LiveBlock, base=True):
         super().start(run)
         self._counts = {"sent": 0, "unsent": 0}
         self._origin: float | None = None
+        self._stamps = run._time_base.stamps
 
     def process(self, frame: Frame) -> None:
         fields = fields_of(self._port, frame, self.with_P)
@@ -43,6 +44,8 @@ class LiveSink(LiveBlock, base=True):
             sample = {name: array[row : row + 1] for name, array in fields.items()}
             if all(np.isnan(array).all() for array in sample.values()):
                 continue  # a packet that was lost in the graph stays lost
+            if self._stamps is not None:
+                sample = {"time": self._stamps.times(frame.k[row : row + 1]), **sample}
             text = _json_line(tick, sample) if self.format == "json" else csv_lines(np.array([tick]), sample)[0]
             if fault := self.send(text.encode()):
                 self.note("unsent", f"samples that cannot be sent are dropped, first at tick {tick}: {fault}")

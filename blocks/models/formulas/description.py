@@ -11,7 +11,8 @@ import numpy as np
 from ....framework import Array, Claim, Step, Varying
 from ....framework.expressions.terms import Tape
 from ...numerics.angles import Turns, angles_of_product, as_turns
-from .evaluation import CompiledFormula, compiled
+from .evaluation import CompiledFormula, compiled, compiled_flow
+from .flow import Flow
 from .program import Function, lines_to
 from .stiffness import TOO_STIFF, Stiffness
 
@@ -33,6 +34,8 @@ class Formulas:
     radians_assumed: bool = False
     """The user has not said which unit the measured angles have."""
     _stiffness: Stiffness | None = None
+    _flow: Flow | None = None
+    """For a model in continuous time, whose `_f` is the rate."""
 
     @classmethod
     def none(cls, states: int, outputs: int) -> Formulas:
@@ -42,6 +45,8 @@ class Formulas:
 
     def compile_f(self, points: int = 1, *, derivatives: bool = False) -> CompiledFormula:
         """f, to be worked out at so many points at once."""
+        if self._flow:
+            return compiled_flow(self._flow, len(self.state_turns), points, derivatives)
         return compiled(self._f, len(self.state_turns), self.state_turns, points, derivatives)
 
     def compile_h(self, points: int = 1, *, derivatives: bool = False) -> CompiledFormula:
@@ -56,7 +61,8 @@ class Formulas:
     @property
     def constant_states(self) -> list[int]:
         """The states that f leaves alone."""
-        return [i for i, result in enumerate(self._f.results) if result is self._f.arguments[i]]
+        arguments, results = self._f
+        return [i for i, result in enumerate(results) if result == (0 if self._flow else arguments[i])]
 
     @cached_property
     def feeds_through(self) -> bool:
@@ -71,9 +77,10 @@ class Formulas:
     def watch(
         self, runs: int, warn: Callable[[str], None], claim: Claim | None = None
     ) -> Callable[[Array, Array, Array], Step] | None:
-        """If f is a rate that may become too fast for its steps, the test of that. A failure voids `claim`.
+        """If f is a rate that may become too fast for its steps, the test of that.
 
-        Given a frame's ticks less one period, its known input and its states, the test gives a step.
+        Given a frame's ticks less one period, its known input and its states, the test gives a step. A failure voids
+        `claim`, or stops the run if the model is in continuous time.
         """
 
         def failed(message: str) -> None:
@@ -81,6 +88,8 @@ class Formulas:
                 claim.add(TOO_STIFF)
             warn(message)
 
+        if self._flow:
+            return self._flow.watch
         return self._stiffness.watch(runs, failed) if self._stiffness else None
 
     def _measured_by(self, C: Varying) -> Formulas:
