@@ -11,7 +11,7 @@ import copy
 import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,31 @@ Exact = Fraction | float
 
 _PIECE = 18  # bits
 _SUMMED_IN_PIECES = range(400, 1 << 22)
+_GROUPS_OF_RUNS = 50
+
+
+class Jackknife(NamedTuple):
+    """A value with each part of its samples left out in turn. Two of the same parts give a paired comparison."""
+
+    values: list[Any]
+    confidence: float
+    runs: int
+    samples: int = 0
+    """Of each run, if the parts are stretches of time. Otherwise they are groups of whole runs."""
+
+    @classmethod
+    def of_runs(cls, sums: Array, weights: Array, confidence: float) -> Jackknife:
+        """For the ratio of the totals of two arrays, which have an entry for each run."""
+        group = np.arange(len(sums)) % _GROUPS_OF_RUNS
+        return cls.of_parts(np.bincount(group, sums), np.bincount(group, weights), confidence, len(sums))
+
+    @classmethod
+    def of_parts(cls, sums: Array, weights: Array, confidence: float, runs: int, samples: int = 0) -> Jackknife:
+        with np.errstate(all="ignore"):
+            return cls(((sums.sum() - sums) / (weights.sum() - weights)).tolist(), confidence, runs, samples)
+
+    def pairs_with(self, other: Jackknife) -> bool:
+        return (len(self.values), self.runs, self.samples) == (len(other.values), other.runs, other.samples)
 
 
 class Tally:
@@ -42,6 +67,10 @@ class Tally:
     def entries(self, name: str) -> dict[str, Any]:
         """What it puts in a report, under the name that it was given."""
         return {name: self.value()}
+
+    def __jackknife__(self) -> Jackknife | None:
+        """Of a value that has an interval, until batches are merged."""
+        return None
 
     def _with(self, **changes: Any) -> Self:
         changed = copy.copy(self)
@@ -78,11 +107,17 @@ class Mean(Tally):
         self._count = len(values)
         self._sum = _sums(values)
         self._squares = exact_dot(values, values) if confidence else 0.0
+        self.__parts = Jackknife.of_runs(values, np.ones(len(values)), confidence) if confidence else None
 
     def merged(self, later: Self) -> Self:
-        return self._with(
+        both = self._with(
             _count=self._count + later._count, _sum=self._sum + later._sum, _squares=self._squares + later._squares
         )
+        both.__parts = None
+        return both
+
+    def __jackknife__(self) -> Jackknife | None:
+        return self.__parts
 
     def value(self) -> Any:
         return _plain(_floats(self._sum / self._count)) if self._count else None
@@ -147,6 +182,16 @@ class Derived(Tally):
 
     def value(self) -> Any:
         return self._function(**settled(self._arguments))
+
+    def __jackknife__(self) -> Jackknife | None:
+        tallies = {name: each for name, each in self._arguments.items() if isinstance(each, Tally)}
+        found = {name: parts for name, each in tallies.items() if (parts := each.__jackknife__())}
+        first = next(iter(found.values()), None)
+        if first is None or not all(map(first.pairs_with, found.values())):
+            return None
+        whole = settled(self._arguments)
+        cases = zip(*(each.values for each in found.values()), strict=True)
+        return first._replace(values=[self._function(**whole | dict(zip(found, case, strict=True))) for case in cases])
 
 
 def settled(report: Mapping[str, Any]) -> dict[str, Any]:
