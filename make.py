@@ -91,6 +91,7 @@ def bench(venv: Environment, *names: str) -> None:
 
 def docs(venv: Environment) -> None:
     (CHECKOUT / "docs" / "blocks.md").write_bytes(venv.output_of("estiflow.framework.reference").encode())
+    venv.call("python", "docs/site/notebook.py")
 
 
 def site(venv: Environment) -> None:
