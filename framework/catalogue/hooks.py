@@ -40,3 +40,11 @@ class Hooks(Protocol):
     @_hookspec(firstresult=True)
     def estiflow_diagram(self, graph: Any, file_type: str) -> bytes:
         """A `Graph`'s block diagram as the content of an "svg", "pdf" or "png" file. It needs no display."""
+
+    @_hookspec(firstresult=True)
+    def estiflow_check_block(self, block: type[Block]) -> tuple[list[str], list[str]]:
+        """The faults that the conformance check finds in a block, and its remarks."""
+
+    @_hookspec(firstresult=True)
+    def estiflow_c_files(self, document: Any, block: str | None, single: bool, prefix: str | None) -> dict[str, str]:
+        """One filter of a graph as C: the text of each file, by its name. It is for estiflow's own blocks to give."""
