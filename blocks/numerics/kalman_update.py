@@ -61,7 +61,7 @@ def _factor(code: Code, n: Index, entry: Any) -> tuple[Slots, Value]:
                 rest.value -= scaled[c] * U[c, i]
             U[j, i] = rest.value
         pivot = U[j, j]
-        vanishes = pivot <= ROUNDING * abs(entry(j, j))
+        vanishes = (pivot <= ROUNDING * abs(entry(j, j))) & (pivot < np.inf)  # an overflow is not a zero
         for _ in code.if_any(vanishes):
             for i in code.range(j + 1):
                 misfit.value = code.where(vanishes & (abs(U[j, i]) > misfit.value), abs(U[j, i]), misfit.value)
@@ -112,7 +112,7 @@ def _condition(code: Code, n: Index, m: Index, x: Table, P: Table, y: Table, C: 
             f = code.where(abs(total.value) < ROUNDING * scale.value, 0.0, total.value)
             v, before = U[j, j] * f, variance.value
             variance.value = after = before + f * v
-            U[j, j] *= code.where(after > 0, before / after, 1.0)
+            U[j, j] *= code.where((after > 0) & (before < np.inf), before / after, 1.0)
             pull = code.where(before > TINY_VARIANCE, f / before, 0.0)
             for i in code.along(0, j):
                 old = U[j, i]
@@ -123,7 +123,8 @@ def _condition(code: Code, n: Index, m: Index, x: Table, P: Table, y: Table, C: 
         weight = code.where(variance.value > TINY_VARIANCE, innovation.value / variance.value, 0.0)
         squares.value += weight * innovation.value
         out[1 + n + n * n + a] = innovation.value
-        out[1 + n + n * n + m + a] = code.where(variance.value > TINY_VARIANCE, variance.value, 0.0)
+        informative = (variance.value > TINY_VARIANCE) & (variance.value < np.inf)
+        out[1 + n + n * n + m + a] = code.where(informative, variance.value, 0.0)
         for j in code.along(0, n):
             mean[j] += gain[j] * weight
     for i in code.range(n):

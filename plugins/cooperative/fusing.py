@@ -16,9 +16,7 @@ def thickened(belief: Gaussian) -> Gaussian:
 
 
 def measured(belief: Gaussian, y: Array, C: Array, R: Array) -> Gaussian:
-    x, P = kalman_update(thickened(belief), y, Matrices(A=C, B=C, Q=R, C=C, R=R, arrived=y))[0]
-    overflowed = 0 * (belief.P.trace() + R.trace())  # NaN if so, where the update would give a finite P
-    return thickened(Gaussian(x + overflowed, P))
+    return thickened(kalman_update(thickened(belief), y, Matrices(A=C, B=C, Q=R, C=C, R=R, arrived=y))[0])
 
 
 def intersection(belief: Gaussian, others: Sequence[Gaussian], weights: Sequence[float]) -> Gaussian:
