@@ -1,23 +1,30 @@
 """The block that plays a log."""
 
 from collections.abc import Mapping
+from fractions import Fraction
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ....framework import Frame, Output, PacketPort, Port, Report, Wiring, parameter
+from ....framework import Frame, InputError, Output, PacketPort, Port, Report, SignalPort, Wiring, parameter
+from ....framework.engine.stamping import ONE_TICK_A_STAMP, ONLY_WITH_STAMPS, OnTimeline
+from ....framework.timeline import Timeline, per_second
 from ...signals.vectors import of_a_log
 from .formats import SUFFIXES
+from .interpolation import interpolated
 from .log_block import LogReader
+from .merging import LogStamps
 from .preview import Preview, preview
+from .spool import Spool
 
 
-class LogFile(LogReader):
-    """Measurements from a file: CSV or other text, .xlsx, .mat or .npz. The run ends where the log does.
+class LogFile(LogReader, OnTimeline):
+    """Measurements from a file: text, a spreadsheet, MATLAB, numpy, a ROS bag, ULog, TDMS, HDF5 or Parquet.
 
-    With a `time` column each row goes to its nearest tick, and gaps become missing samples. Without
-    one, each row is a sample. The report gives each sensor's loss rate and bursts, and what was dropped.
+    If the graph has a continuous model with no dt, each time stamp is a tick, and several logs are merged by
+    time. Otherwise each row goes to the tick nearest to its `time`, and gaps become missing samples; with no
+    `time`, each row is a sample. The run ends where the log does. The report says what was missing or dropped.
     """
 
     category = "Sources"
@@ -25,28 +32,85 @@ class LogFile(LogReader):
     opens: ClassVar[tuple[str, ...]] = SUFFIXES
 
     every: int = parameter(1, at_least=1, help="Ticks between samples")
+    time_offset: float = parameter(
+        0, advanced=True, help="What to add to its stamps to merge them with another log's, in the model's unit of time"
+    )
+    interpolate: bool = parameter(
+        False, advanced=True, help="For a truth: add no ticks, and give a signal interpolated to the other logs' stamps"
+    )
+
+    _stamps: LogStamps | None = None
 
     @classmethod
     def preview(cls, path: Path) -> Preview:
         """The column names, the first rows, and the parameters that seem to suit the file."""
         return preview(Path(path))
 
+    def output_ports(self) -> Mapping[str, Output]:
+        signal = Output(SignalPort, "The chosen columns at each of the graph's stamps")
+        return {"packets": signal} if self.interpolate else self.outputs
+
+    def __stamps__(self, unit: str) -> LogStamps | None:
+        self._log = log = self.read(ticks="stamps")
+        if log.stamps is not None and self.period:
+            self.warn("its 'period' is not used, since the model steps from stamp to stamp")
+        if log.stamps is None and not self.period:
+            return None
+        stamps = Spool(None, np.arange(log.length) * (self.period or 0)) if log.stamps is None else log.stamps
+        scale = per_second(unit) if log.time_unit else 1
+        origin = log.origin * Fraction(scale).limit_denominator() + Fraction(str(self.time_offset))
+        self._stamps = LogStamps(stamps, origin, scale, log.dated, not self.interpolate, self.warn)
+        return self._stamps
+
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
-        self._log = log = self.read()
-        gapless = all(len(sensor.placed.sampled()) == log.length for sensor in log.sensors)
-        schedule, shared = of_a_log(log.nodes, gapless=gapless), frozenset({"y", "arrived"})
-        labels = tuple(sensor.name for sensor in log.sensors)
-        return {"packets": PacketPort(schedule=schedule, period=self.every, shared=shared, labels=labels)}
+        timeline, stamps = self.__timeline__, self._stamps
+        if timeline is None or stamps is None:
+            for name in (name for name in ("time_offset", "interpolate") if getattr(self, name)):
+                raise InputError(ONLY_WITH_STAMPS if timeline is None else "it needs a `time` column", parameter=name)
+            if timeline is not None:
+                self.warn("it has no `time` and no `period`, so each of its rows is taken to be at the next stamp")
+            self._log, self._ticks = (log := self.read()), log.length
+        elif self.every > 1:
+            raise InputError(ONE_TICK_A_STAMP, parameter="every")
+        else:
+            log, self._ticks = self._log, len(timeline)
+        names: dict[str, Any] = {"labels": log.labels, "units": log.units * any(log.units)}
+        if self.interpolate and stamps and timeline:
+            self._check_cover(timeline, stamps)
+            return {"packets": SignalPort(shape=(len(log.labels),), shared=frozenset({"value"}), **names)}
+        schedule = of_a_log(log.nodes, gapless=log.gapless and log.length == self._ticks)
+        return {
+            "packets": PacketPort(schedule=schedule, period=self.every, shared=frozenset({"y", "arrived"}), **names)
+        }
+
+    def _check_cover(self, timeline: Timeline, stamps: LogStamps) -> None:
+        for sensor in (sensor for sensor in self._log.sensors if not sensor.samples):
+            raise InputError(f"'{sensor.name}' has no value to interpolate", parameter="interpolate")
+        (first, last), (begin, end) = stamps.span, timeline.times(np.array([0, len(timeline) - 1]))
+        if max(first - begin, end - last) > 2 * (last - first) / self._log.length:
+            spans = f"it covers {first:.6g} to {last:.6g} {timeline.unit}, but the run {begin:.6g} to {end:.6g}"
+            if first > end or last < begin:
+                raise InputError(f"{spans}: if its clock differs, set 'time_offset' or 'time_unit'")
+            self.warn(f"{spans}, so its first and last values are held beyond its ends")
 
     def length(self) -> int:
-        return self._log.length * self.every
+        return self._ticks * self.every
 
     def process(self, frame: Frame) -> None:
+        if not len(frame.k):
+            return
+        first, stamps = int(frame.k[0]) // self.every, self._stamps
+        if self.interpolate and stamps and self.__timeline__:
+            frame["packets"][0] = interpolated(self._log, stamps, self.__timeline__.times(frame.k))
+            return
         y, arrived = frame["packets"]
-        if len(frame.k):
-            first = int(frame.k[0]) // self.every
+        if stamps and stamps.ticks:
+            begin, end = (stamps.ticks.searchsorted(tick) for tick in (first, first + len(frame.k)))
+            y[...] = np.nan
+            y[0, stamps.ticks[begin:end] - first] = self._log.values(begin, end)
+        else:
             y[0] = self._log.values(first, first + len(frame.k))
-            arrived[...] = ~np.isnan(y)
+        arrived[...] = ~np.isnan(y)
 
     def report(self) -> Report:
         return self._log.report
