@@ -34,7 +34,7 @@ blocks:
     measurements: A3, A5, A9, A12
     measurement_units: m
     f: "[vx, vy, 0, 0]"
-    h: sqrt((x - xs)^2 + (y - ys)^2 + (height - zs)^2)
+    h: sqrt((x - xs)**2 + (y - ys)**2 + (height - zs)**2)
     Q: "[0, 0, q, q]"
     R: range_sd^2
     x0: start
