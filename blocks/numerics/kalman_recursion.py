@@ -1,11 +1,11 @@
 """The Kalman recursion over a frame."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...framework import EARLY, LATE, Array, Gaussian, Packet, Phases, kernel
+from ...framework import BOTH, EARLY, LATE, Array, Gaussian, Packet, Phases, kernel
 from ...framework.kernels.compiling import in_lanes
 from .linalg import advance, pick
 from .outliers import note_outlier
@@ -62,6 +62,44 @@ class KalmanRecursion:
             estimate.x[:0] if likelihood is None else likelihood, allowance, outliers,
         )  # fmt: skip
         return Phases(lambda phase: _recursion.bind_runs(len(self._U), self._work, phase, *arguments))
+
+
+def likelihood_by_model(
+    x0: Array, P0: Array, k: Array, rows: Array, u: Array, packets: Packet
+) -> Callable[[Sequence[Array]], Array]:
+    """The log-likelihood of one whole run, as a function of constant A, G, W, C and R.
+
+    The first axis of each runs over as many models as are to be tried, or has length 1.
+    """
+    prior, n = (x0[None], *initial_factors(P0, 1)), len(x0)
+    room = *map(np.empty_like, prior), np.empty((1, len(k), n)), np.empty((1, len(k), n, n))
+
+    def likelihoods(matrices: Sequence[Array]) -> Array:
+        A, G, W, C, R = map(np.ascontiguousarray, matrices)
+        totals = np.zeros(max(map(len, matrices)))
+        _each_model(A, G, W, C, R, k, rows, u, packets, prior, room, totals)
+        return totals
+
+    return likelihoods
+
+
+@kernel
+def _each_model(
+    A: Array, G: Array, W: Array, C: Array, R: Array, k: Array, rows: Array, u: Array, packets: Packet,
+    prior: tuple[Array, ...], room: tuple[Array, ...], totals: Array,
+) -> None:  # fmt: skip
+    (x0, U0, D0), (x, U, D, xs, Ps), (y, arrived) = prior, room, packets
+    for model in range(len(totals)):
+        for i in range(x.shape[1]):
+            x[0, i], D[0, i] = x0[0, i], D0[0, i]
+            for j in range(x.shape[1]):
+                U[0, i, j] = U0[0, i, j]
+        a, g, w, c, r = pick(A, model), pick(G, model), pick(W, model), pick(C, model), pick(R, model)
+        _recursion(
+            BOTH, A[a : a + 1], G[g : g + 1], W[w : w + 1], C[c : c + 1], R[r : r + 1], k, rows, u, y, arrived,
+            x, U, D, totals[model : model + 1], xs, Ps, xs[:0], Ps[:0], y[:0], arrived[:0], xs[:0], None, None,
+            0, len(k),
+        )  # fmt: skip
 
 
 @kernel
