@@ -1,7 +1,7 @@
 """RMSE, NEES and NIS."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from ...framework import (
     Tally,
     Wiring,
     Worth,
+    by_copy,
     parameter,
 )
 from ..filters.kalman import InnovationPort
@@ -141,6 +142,13 @@ class Rmse(Metric):
             self._add(source, k, squared_errors(truth, x), np.ones((1, len(k))))
             if self._by_state:
                 self._add_components(source, k, np.square(truth - x))
+
+    def __squares__(self, frame: Frame) -> Iterator[tuple[Array, Array]]:
+        """For a fit: each wire's ticks, and its squared errors shaped `(copies, runs, samples)`."""
+        for source, k, x, _, truth in self._estimates.align(frame):
+            assert truth is not None
+            early = self._early(k)
+            yield k[early:], by_copy(squared_errors(truth, x), self._copies.get(source) or 1)[:, :, early:]
 
     def _summary(self, source: str) -> Tally:
         names, units = self._estimates.names, self._estimates.units

@@ -14,7 +14,10 @@ _SECONDS_BETWEEN_LINES = 5
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float, int], None]]:
-    """A bar on a terminal; in a log, a line now and then. It is told what is counted, the count and the total."""
+    """A bar on a terminal; in a log, a line now and then. It is told what is counted, the count and the total.
+
+    A total of 0 is one that is not known.
+    """
     if not sys.stderr.isatty():
         with telling_of_compiling((lines := _Lines()).say):
             yield lines
@@ -28,7 +31,7 @@ def progress_bar() -> Iterator[Callable[[str, float, int], None]]:
     task = bar.add_task("starting", total=None)
 
     def show(what: str, done: float, total: int) -> None:
-        bar.update(task, completed=done, total=total, description=escape(_count(what, done, total)))
+        bar.update(task, completed=done, total=total or None, description=escape(_count(what, done, total)))
 
     timer = threading.Timer(_QUIET_SECONDS, bar.start)
     timer.start()
@@ -47,7 +50,9 @@ class _Lines:
         self._due = time.perf_counter() + _SECONDS_BETWEEN_LINES
 
     def __call__(self, what: str, done: float, total: int) -> None:
-        if done < total:
+        if not total:
+            self.say(_count(what, done, total))
+        elif done < total:
             self.say(f"{_count(what, done, total)} ({done / total:.0%})")
 
     def say(self, line: str, at_once: bool = False) -> None:
@@ -57,4 +62,4 @@ class _Lines:
 
 
 def _count(what: str, done: float, total: int) -> str:
-    return f"{what} {int(done):,} of {total:,}"
+    return f"{what} {int(done):,}" + f" of {total:,}" * bool(total)

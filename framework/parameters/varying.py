@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -11,6 +13,20 @@ from ..errors import InputError, blame
 from ..expressions.algebra import check_size
 from ..expressions.cost import spend_on_matrix
 from .checks import as_covariances
+
+Covariances = dict[tuple[str | None, str | None], int]
+"""The size of each parameter that is read as a covariance, by its block, if that is known, and its name."""
+_NOTED: ContextVar[Covariances | None] = ContextVar("covariances", default=None)
+
+
+@contextmanager
+def noting_covariances() -> Iterator[Covariances]:
+    """No declaration says that a parameter is one: its block just asks for it so."""
+    token = _NOTED.set(noted := Covariances())
+    try:
+        yield noted
+    finally:
+        _NOTED.reset(token)
 
 
 class Varying:
@@ -89,6 +105,8 @@ class Varying:
 
         with blame(**self._origin):
             spend_on_matrix(size)
+        if (noted := _NOTED.get()) is not None:
+            noted[self._origin.get("block"), self._origin.get("parameter")] = size
 
         def checked(k: Array) -> Array:
             values = square.at(k)

@@ -1,0 +1,1 @@
+"""Finding the values of variables and parameters that suit a log or a truth best."""

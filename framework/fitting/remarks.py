@@ -1,0 +1,68 @@
+"""What a fit has to say besides its numbers."""
+
+from collections.abc import Mapping, Sequence
+
+from ..arrays import Array, plural
+from ..errors import EstiflowError
+from .criterion import By
+from .search import Optimum
+from .uncertainty import Uncertainty
+
+_JUMPS = "as it does for a particle filter, a trigger, or a gate's error"
+
+
+def on_kept_models(blocks: Sequence[str]) -> list[str]:
+    if not blocks:
+        return []
+    names = _joined([f"'{name}'" for name in dict.fromkeys(blocks)])
+    return [f"To keep the data the same, {names} saw the starting values throughout; in the fitted graph that ends."]
+
+
+def on_outliers(outliers: Mapping[str, Array], limits: Mapping[str, float]) -> list[str]:
+    return [
+        f"For the gate of '{name}', {plural(int(flags.sum()), 'measurement')} more than {limits[name]:g} standard "
+        "deviations off did not count."
+        for name, flags in outliers.items()
+    ]
+
+
+def doubts(
+    optimum: Optimum, found: Uncertainty, by: By, refusal: EstiflowError | None, settled: bool, data_moved: bool
+) -> list[str]:
+    said = []
+    if not optimum.converged:
+        why = (
+            f"the {by} jumps as the values change, {_JUMPS}. Fit the same model with a Kalman filter, extended or "
+            "unscented if it is nonlinear"
+            if optimum.rough
+            else f"the {by} was still improving, and may have no best value. Start from other values, or free fewer"
+        )
+        said.append(f"the search did not converge, so these are only the best values that it found: {why}")
+    else:
+        if optimum.rough:
+            said.append(f"the {by} is not smooth, {_JUMPS}, so the values and their standard errors are approximate")
+        cure = "fit by likelihood, or hold one of them fixed" if by == "error" else "hold one of them fixed"
+        said += [
+            f"the data cannot tell {_joined(group)} apart, since other values of them fit as well: {cure}"
+            for group in found.entangled
+        ]
+    if found.idle:
+        said.append(f"the data do not determine {_joined(found.idle)}: near these values it changes nothing")
+    said += [
+        f"{name} ended on its limit, such as a variance of 0 or a singular covariance, where no standard error holds"
+        for name in found.on_limit
+    ]
+    if found.blocked:
+        said.append(f"{_joined(found.blocked)} ended at a limit, beyond which the graph is refused: {refusal}")
+    if not settled:
+        said.append("the search did not converge: the measurements that the gate rejects were still changing")
+    if data_moved:
+        said.append(
+            "the free values change the measurements themselves, so the trials were not judged on the same data. "
+            "That is sound only if they shift the measurements, or close a loop"
+        )
+    return said
+
+
+def _joined(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
