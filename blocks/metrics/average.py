@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...framework import Array, Derived, Tally, kernel
-from ...framework.tallies import as_float, exact_dot
+from ...framework.tallies import Jackknife, as_float, exact_dot
 from ..numerics.linalg import pick
 from .crowds import EachCopy, pooled
 
@@ -60,7 +60,14 @@ class Average:
 
     def tally(self, confidence: float = 0.99) -> Tally:
         """For `Derived`, whose function gets it as an `Averaged`."""
-        return _Sums(self._totals, self._sums.copy(), confidence, self._signed)
+        return _Sums(self._totals, self._sums.copy(), confidence, self._signed, self._parts(confidence))
+
+    def _parts(self, confidence: float) -> Jackknife | None:
+        """The same runs or stretches that the interval rests on."""
+        if not self._sums.shape[2]:
+            return Jackknife.of_runs(self._totals[0], self._totals[1], confidence) if self._count else None
+        values, weights = self._sums[:, :, : math.ceil(self._count / self._width)].reshape(2, -1)
+        return Jackknife.of_parts(values, weights, confidence, self._sums.shape[1], self._count)
 
     def each_copy(self) -> Tally:
         """An array of the copies' own averages. One that has no weight is NaN."""
@@ -73,8 +80,10 @@ def _ratios(sums: Array) -> Array:
 
 
 class _Sums(Tally):
-    def __init__(self, totals: Array, stretches: Array, confidence: float, signed: bool) -> None:
-        self._signed = signed
+    def __init__(
+        self, totals: Array, stretches: Array, confidence: float, signed: bool, parts: Jackknife | None
+    ) -> None:
+        self._signed, self._parts = signed, parts
         v, w = totals
         ones = np.ones(len(v))
         self._runs = len(v)
@@ -91,6 +100,7 @@ class _Sums(Tally):
         runs = self._runs + later._runs
         return self._with(
             _runs=runs,
+            _parts=None,
             _moments=[a + b for a, b in zip(self._moments, later._moments, strict=True)],
             _powers=[a + b for a, b in zip(self._powers, later._powers, strict=True)],
             _stretches=np.hstack([self._stretches, later._stretches]) if runs < _ENOUGH_RUNS else None,
@@ -102,6 +112,10 @@ class _Sums(Tally):
             return Averaged(math.nan, None, 0.0)
         mean = as_float(values / weights)
         return Averaged(mean, self._interval(mean), as_float(weights / self._runs), self._is_skewed())
+
+    def __jackknife__(self) -> Jackknife | None:
+        whole, parts = self.value(), self._parts
+        return parts and parts._replace(values=[whole._replace(mean=mean) for mean in parts.values])
 
     def _is_skewed(self) -> bool:
         """Cochran's rule, in the form of Sugden, Smith and Jones: it takes 28 + 25 skewness^2 runs."""
