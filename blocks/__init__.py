@@ -40,3 +40,10 @@ def estiflow_examples() -> Iterable[Path]:
 @hookimpl
 def estiflow_block_for(value: object, replacing: type[Block] | None) -> tuple[type[Block], dict[str, Any]] | None:
     return model_for(value, replacing)
+
+
+@hookimpl
+def estiflow_c_files(document: Any, block: str | None, single: bool, prefix: str | None) -> dict[str, str]:
+    from .export.folder import c_files
+
+    return c_files(document, block, single, prefix)

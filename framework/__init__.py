@@ -9,6 +9,9 @@ from .catalogue.plugin_files import plugin_folder
 from .catalogue.registry import load_plugin
 from .claims import Caveat, Claim, Uses, Worth
 from .errors import EstiflowError, EstiflowWarning, InputError, RunError
+from .export.exporting import export
+from .fitting.fitting import fit
+from .fitting.result import Fit, FitInterrupted
 from .frame import Frame
 from .graph.graph import Graph, load
 from .kernels.cache_files import cache_folder, read_cached, write_cached
@@ -49,7 +52,7 @@ __all__ = [  # noqa: RUF022 - grouped by purpose
     # Running graphs
     "Graph", "load", "check", "run", "Result", "Packet", "Gaussian", "Ellipsoid",
     "EstiflowError", "InputError", "RunError", "Interrupted", "EstiflowWarning",
-    "sweep", "Table", "SweepInterrupted",
+    "sweep", "Table", "SweepInterrupted", "fit", "Fit", "FitInterrupted", "export",
     # Plugins
     "load_plugin", "new_plugin", "plugin_folder",
     # Writing blocks

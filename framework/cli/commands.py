@@ -16,6 +16,8 @@ from ..scaffold.new_plugin import new_plugin as write_plugin
 from ..studies import running
 from . import printing
 from .errors import Commands, debug_option
+from .export import export
+from .fit import fit
 from .options import FILE, load_with, set_option
 from .plugins import plugin_option
 from .run import run
@@ -35,6 +37,8 @@ def estiflow() -> None:
 
 estiflow.add_command(run)
 estiflow.add_command(sweep)
+estiflow.add_command(fit)
+estiflow.add_command(export)
 
 
 @estiflow.command()

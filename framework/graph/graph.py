@@ -19,6 +19,7 @@ from .copies import parameters_of
 from .diagram import BlockEntry, Diagram, End, Wire, check_name
 from .document import Document, Recording
 from .reader import read_document
+from .streams import check_stream
 from .subgraphs import block_class
 from .writer import save_document, write_document
 
@@ -82,6 +83,12 @@ class Graph:
     def bypass(self, *names: str) -> None:
         """Pass each of these blocks' input straight to its output."""
         self._mark(self._document.bypassed, names)
+
+    def keep_streams(self, streams: Mapping[str, str]) -> None:
+        """Give each of these blocks the random numbers of another name, as a graph file's `streams` does."""
+        for block, stream in streams.items():
+            check_stream(stream, self._document.streams)
+            self._document.streams[block] = stream
 
     def _mark(self, marked: list[str], names: tuple[str, ...]) -> None:
         for name in names:

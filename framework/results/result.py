@@ -6,14 +6,16 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..arrays import Array, tick_array, ticks_between
+from ..arrays import Array, plural, tick_array, ticks_between
 from ..block import Report
 from ..errors import InputError, unknown
 from ..frame import Stream
 from ..scopes.figure import save_figure
 from ..scopes.pictures import Picture
 from ..time_base import TimeBase
+from . import notebook
 from .formats import FORMAT_VERSION, ORIGIN_NAMES, Contents, save_contents
+from .metrics_table import MetricsTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +79,14 @@ class Result(Mapping[str, Any]):
         if not pictures:
             raise InputError("there is nothing to plot: no scope drew anything")
         save_figure(pictures, Path(path), self.warnings)
+
+    def _repr_html_(self) -> str:
+        size = f"{plural(self.steps, 'step')}, {plural(self.runs, 'run')}, seed {self.seed}"
+        remarks = [size + ("" if self.complete else ", not run to its end"), *(f"Warning: {w}" for w in self.warnings)]
+        remarks += [f"Recorded: {', '.join(self)}"] * bool(len(self))
+        metrics = MetricsTable(self.reports)
+        table = metrics._repr_html_() if metrics.filters else ""
+        return "".join(map(notebook.paragraph, remarks)) + table + notebook.figure(self.plot)
 
 
 class Interrupted(KeyboardInterrupt):

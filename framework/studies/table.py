@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from .columns import Columns
+from ..results import notebook
+from .columns import LOW, Columns, cells_of, metric_names
 from .table_figure import save_table_figure
-from .table_files import save_table
+from .table_files import save_table, shown_names, shown_value
+
+_MOST_SHOWN = 50
 
 
 class Table(Columns):
@@ -25,3 +28,22 @@ class Table(Columns):
         `x` names another column to draw them against.
         """
         save_table_figure(self, Path(path), [metrics] if isinstance(metrics, str) else metrics, x)
+
+    def _repr_html_(self) -> str:
+        cells = cells_of(self)
+        names = [name for name in shown_names(metric_names(cells)) if name + LOW in self] or shown_names(
+            metric_names(cells)
+        )
+        rows = (
+            [*cell.values, cell.error or cell.status, *(shown_value(cell, name) for name in names)]
+            for cell in cells[:_MOST_SHOWN]
+        )
+        remarks = [f"and {len(cells) - _MOST_SHOWN:,} more cells"] * (len(cells) > _MOST_SHOWN)
+        remarks += [f"Warning: {each}" for each in dict.fromkeys(each for cell in cells for each in cell.warnings)][
+            :_MOST_SHOWN
+        ]
+        return (
+            notebook.table([*self.over, "status", *names], rows)
+            + "".join(map(notebook.paragraph, remarks))
+            + notebook.figure(self.plot)
+        )
