@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..framework import Block, blocks_in, hookimpl
-from .authoring.conformance.checks import check_block
+from .authoring.conformance.checks import check_block, findings_of
 from .authoring.distributed.bases import DistributedEllipsoidFilter, DistributedGaussianFilter
 from .authoring.ellipsoid_filter import EllipsoidFilter
 from .authoring.gaussian_filter import GaussianFilter, kalman_update
@@ -47,3 +47,8 @@ def estiflow_c_files(document: Any, block: str | None, single: bool, prefix: str
     from .export.folder import c_files
 
     return c_files(document, block, single, prefix)
+
+
+@hookimpl
+def estiflow_check_block(block: type[Block]) -> tuple[list[str], list[str]]:
+    return findings_of(block)

@@ -9,7 +9,8 @@ from estiflow.framework.catalogue.registry import registry
 from estiflow.framework.reference import markdown
 from support import CHECKOUT
 
-PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").rglob("*.md"))]
+PAGES = [CHECKOUT / "README.md", CHECKOUT / "CONTRIBUTING.md"]
+PAGES += sorted(page for page in (CHECKOUT / "docs").rglob("*.md") if "generated" not in page.parts)
 
 
 def fenced(language, *pages):
@@ -22,7 +23,9 @@ def test_the_block_reference_is_current():
     assert (CHECKOUT / "docs" / "blocks.md").read_text(encoding="utf-8") == markdown(built_in), "run make docs"
 
 
-@pytest.mark.parametrize("code", fenced("python", "README.md", "docs/running.md"), ids=lambda code: code[-30:].strip())
+@pytest.mark.parametrize(
+    "code", fenced("python", "README.md", "docs/running.md", "docs/coming-from.md"), ids=lambda code: code[-30:].strip()
+)
 def test_python_in_the_docs_runs(code, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(code, {})

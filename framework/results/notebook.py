@@ -30,4 +30,5 @@ def figure(plot: Callable[[Path], None]) -> str:
             plot(path)
         except InputError:
             return ""
-        return f'<img alt="figure" style="max-width: 900px" src="data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}">'
+        content = base64.b64encode(path.read_bytes()).decode()
+    return f'<img alt="figure" style="max-width: 900px" src="data:image/png;base64,{content}">'

@@ -62,8 +62,13 @@ class Result(Mapping[str, Any]):
 
     @property
     def time_unit(self) -> str:
-        """That of the models' sample time; 'tick' if none has one, or if they disagree."""
+        """That of the models' sample time or of the time stamps; 'tick' if none has one, or if they disagree."""
         return self._time_base.unit
+
+    @property
+    def time_origin(self) -> str:
+        """The date and time of time 0, as in 2024-12-01T07:26:04.615214347, or '' if no time stamps tell it."""
+        return self._time_base.origin
 
     def save(self, path: str | Path) -> None:
         """Write what was recorded as .npz, .mat or .csv."""
@@ -71,6 +76,7 @@ class Result(Mapping[str, Any]):
         origin = dict(zip(ORIGIN_NAMES, (*made, self.complete, "\n".join(self.warnings)), strict=True))
         ticks = {name: self.ticks(name) for name in self._streams}
         origin |= {"time_unit": self.time_unit} if self._time_base.in_files else {}
+        origin |= {"time_origin": self.time_origin} if self.time_origin else {}
         save_contents(Contents(self._streams, ticks, self._recorded_reports, origin, self._time_base), Path(path))
 
     def plot(self, path: str | Path) -> None:
