@@ -61,8 +61,8 @@ def choose(plan: Plan, uses: Sequence[Use], by: By | None, filters: Collection[s
         if not lacking:
             raise InputError("no filter depends on the free names")
         raise InputError(
-            "it gives no likelihood, as a smoother or a filter of guaranteed bounds does not. Fit the same model with a "
-            "kalman_filter, or wire a truth and this block's estimate to an rmse to fit by least error",
+            "it gives no likelihood, as a smoother or a filter of guaranteed bounds does not. Fit the same model with "
+            "a kalman_filter, or wire a truth and this block's estimate to an rmse to fit by least error",
             block=drawn_name(lacking[0]),
         )
     names = list(giving if filters else _only(giving, "give a likelihood"))

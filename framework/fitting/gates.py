@@ -1,7 +1,7 @@
 """Maximum likelihood for a filter with a gate.
 
 What a gate rejects adds nothing to the likelihood, so a search could win by making it reject everything. Here no trial
-decides what it is judged on. The outliers are fixed during a search, and chosen again after it, until they stay the same.
+decides what it is judged on. The outliers are fixed during a search, and chosen again after it, until they settle.
 """
 
 from collections.abc import Callable, Iterable

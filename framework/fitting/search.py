@@ -1,7 +1,7 @@
 """Finding the least cost: first the orders of magnitude, and then Newton's method.
 
-The cost is in the units of a negative log-likelihood, so that one tolerance suits every problem. Points are asked for in
-batches, since a batch can cost little more than one point. That is why no optimiser of scipy's is used.
+The cost is in the units of a negative log-likelihood, so that one tolerance suits every problem. Points are asked for
+in batches, since a batch can cost little more than one point. That is why no optimiser of scipy's is used.
 """
 
 from typing import NamedTuple

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..arrays import Array
 from ..catalogue.registry import BUILT_IN
-from ..engine.node import Node
+from ..engine.node import Edge, Node
 from ..engine.plan import Plan
 from ..engine.simulation import Planned
 from ..errors import InputError
@@ -69,13 +69,10 @@ class TrialGraph:
         changing = [name for name in document.variables if variables_in(name, document.variables) & free]
         models, twins = {drawn_name(use.node) for use in uses}, {}
         for index, edge in enumerate(plan.resolved.edges):
-            if edge and edge.source.name in models and _simulates(edge.target, self.needed):
-                if isinstance(edge.source.groups[0].ports.get(edge.output), ModelPort):
-                    twin = twins.setdefault(
-                        edge.source.name, unused_name(f"{edge.source.name}_as_given", document.blocks)
-                    )
-                    document.wires[index] = Wire(End(twin, edge.output), document.wires[index].target)
-                    self.kept_as_given.append(edge.target.name)
+            if edge and (name := edge.source.name) in models and _simulates(edge, self.needed):
+                twin = twins.setdefault(name, unused_name(f"{name}_as_given", document.blocks))
+                document.wires[index] = Wire(End(twin, edge.output), document.wires[index].target)
+                self.kept_as_given.append(edge.target.name)
         if not twins:
             return
         given = {name: Setting(unused_name(f"{name}_as_given", document.variables)) for name in changing}
@@ -111,9 +108,12 @@ class TrialGraph:
         self._judges = [name]
 
 
-def _simulates(node: Node, needed: set[Node]) -> bool:
-    passes_a_model_on = any(isinstance(port, ModelPort) for port in node.groups[0].ports.values())
-    return node.groups[0] in needed and not (node.is_filter or passes_a_model_on)
+def _simulates(edge: Edge, needed: set[Node]) -> bool:
+    """Whether a wire brings a model to a block that makes data with it."""
+    source, target = edge.source.groups[0], edge.target.groups[0]
+    passes_it_on = any(isinstance(port, ModelPort) for port in target.ports.values())
+    brings_one = isinstance(source.ports.get(edge.output), ModelPort)
+    return brings_one and target in needed and not (target.is_filter or passes_it_on)
 
 
 def _has_one_data_set(nodes: set[Node]) -> bool:
