@@ -21,10 +21,10 @@ sliders:
   range_sd: [0.02, 1]
 
 blocks:
-  a3:  {type: log_file, file: simulated-A3.csv, time: field.stamp, columns: field.distanceFromTag}
-  a5:  {type: log_file, file: simulated-A5.csv, time: field.stamp, columns: field.distanceFromTag}
-  a9:  {type: log_file, file: simulated-A9.csv, time: field.stamp, columns: field.distanceFromTag}
-  a12: {type: log_file, file: simulated-A12.csv, time: field.stamp, columns: field.distanceFromTag}
+  a3:  {type: log_file, file: simulated-A3.csv, time: field.stamp, node: field.id, columns: field.distanceFromTag}
+  a5:  {type: log_file, file: simulated-A5.csv, time: field.stamp, node: field.id, columns: field.distanceFromTag}
+  a9:  {type: log_file, file: simulated-A9.csv, time: field.stamp, node: field.id, columns: field.distanceFromTag}
+  a12: {type: log_file, file: simulated-A12.csv, time: field.stamp, node: field.id, columns: field.distanceFromTag}
   ranges: {type: join, count: 4}
   model:
     type: nonlinear_model
