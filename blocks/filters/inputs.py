@@ -161,7 +161,13 @@ class FilterInputs:
 
     def start(self, run: Run, *carried: Any, watches: bool = False) -> None:
         """`carried` is as for `Run.carries`. A filter that `watches` passes `outliers` to `note_outlier`."""
-        self.receiver = Receiver(self.model, self._decoder, *self._gate, run.runs) if self.adapts else None
+        gate, patience = self._gate
+        in_a_fit = run.once("__gate__", lambda: None)  # a fit may give another limit, or the very outliers
+        self.receiver = (
+            Receiver(self.model, self._decoder, in_a_fit(run) if in_a_fit else gate, patience, run.runs)
+            if self.adapts
+            else None
+        )
         # An equivalent measurement may be far off and no outlier, and so may one of a plant that the view leaves out.
         watches = watches and not (self.adapts or self.system.uncertainty or self.system.growth)
         self._watch = OutlierWatch(self.runs(run)[0], self.packets.labels, self._warn) if watches else None

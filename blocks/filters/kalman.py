@@ -1,8 +1,9 @@
 """The Kalman filter's block."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from ...framework import (
+    Array,
     Block,
     Caveat,
     Claim,
@@ -19,7 +20,10 @@ from ...framework import (
     Step,
     Wiring,
 )
-from ..numerics.kalman_recursion import KalmanRecursion
+from ..models.system import SystemPort
+from ..models.views import view_of
+from ..numerics.kalman_recursion import KalmanRecursion, likelihood_by_model
+from ..numerics.linalg import square_root
 from .inputs import FILTER_INPUTS, SKIP_FIRST, USE_SILENCE, FilterInputs
 from .reception.gate import GATE, PATIENCE, REJECTED
 
@@ -114,3 +118,14 @@ class KalmanFilter(Block):
 
     def report(self) -> Report:
         return {"log_likelihood": Mean(self._recursion.likelihood), **self._inputs.report()}
+
+    def __likelihoods__(self, frame: Frame, models: SystemPort) -> Callable[[Array], Array] | None:
+        """For a fit: the log-likelihood of `frame`, a whole run, under the constant models that are `models` at k."""
+        inputs, view = self._inputs, view_of(models)
+        if inputs.adapts or inputs.follows_recentred or view.feedthrough or not inputs.model.constant:
+            return None
+        data = frame.k, inputs.rows(frame), inputs.known_input(frame), frame["packets"]
+        of, R = likelihood_by_model(view.x0, view.P0, *data), view.output_noise
+        return lambda k: of(
+            [view.A.at(k), view.G.at(k), view.B.at(k) @ square_root(view.Q.at(k)), view.C.at(k), R.at(k)]
+        )

@@ -112,3 +112,12 @@ def apply_gate(
                     rejected.y[run, t, a], rejected.arrived[run, t, a] = wired.y[pick(wired.y, run), row, a], True
         for a in range(m):
             whole[run, a, a] += (inflation[run, 0] - 1) * spread[run, a, a]
+
+
+@kernel
+def leave_out(outliers: Array, samples: Array, readings: Readings, t: int, last: int) -> None:
+    """Take out of one sample's readings those that are known to be outliers."""
+    for run in range(len(outliers)):
+        for a in range(outliers.shape[2]):
+            if outliers[run, samples[t], a]:
+                readings.low[run, a] = readings.high[run, a] = np.nan

@@ -9,14 +9,17 @@ from ...models.expected_outputs import ExpectedOutputs
 from ...models.system import SystemPort
 from ...numerics.kalman_recursion import Allowance
 from .equivalents import add_own_noise, as_bounded, as_gaussian, cover_noises, take_roots
-from .gate import GateState, apply_gate
+from .gate import GateState, apply_gate, leave_out
 from .readings import Decoder
 
 
 class Receiver:
     """Turns each sample into plain measurements, and gives the `allowance` with which the filter is to use them."""
 
-    def __init__(self, model: SystemPort, decoder: Decoder, gate: float | None, patience: int, runs: int) -> None:
+    def __init__(
+        self, model: SystemPort, decoder: Decoder, gate: float | Array | None, patience: int, runs: int
+    ) -> None:
+        """`gate` is a number of standard deviations, or flags for each run, sample and component to leave out."""
         self._model, self._decoder, self._gate, self._patience, m = model, decoder, gate, patience, model.outputs
         self._outputs = ExpectedOutputs(model, runs)
         self._turns = model.formulas.output_turns if model.formulas else np.zeros(m)
@@ -50,7 +53,9 @@ class Receiver:
                 outputs.prepare(frame, prediction, due, u),
                 add_own_noise.bind(R, outputs.spread, readings.spread),
             )
-            if self._gate is not None:
+            if isinstance(self._gate, np.ndarray):
+                steps.append(leave_out.bind(self._gate, frame.k // self._model.period, readings))
+            elif self._gate is not None:
                 rejected = frame["rejected"] if marks else Packet(*(each[:0] for each in packets))
                 judged = self._state, readings, outputs.spread, self._turns, rows, wired, self.allowance.inflation
                 steps.append(apply_gate.bind(float(self._gate), self._patience, *judged, rejected))
