@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from simulated_logs import ANCHORS, FIRST_STAMP, tag_at
 
 import estiflow.framework as estiflow
-from estiflow.framework import InputError, RunError, run
+from estiflow.framework import EstiflowWarning, InputError, RunError, run
 from support import build, shared_data
 
 TIMES = np.array([0, 0.01, 0.3, 0.3, 0.31, 1.5, 1.6, 9, 9.2, 9.25])
@@ -91,7 +91,7 @@ def test_the_accuracy_does_not_depend_on_the_states_unit(graph, unit):
 
 def test_a_fixed_step_in_a_loop_with_a_controller():
     model = PENDULUM | {"continuous": True, "dt": 0.5, "Q": 0, "P0": 0}
-    blocks = {"model": ("nonlinear_model", model), "plant": "plant", "law": ("gain", {"K": [[0, -0.3]]})}
+    blocks = {"model": ("nonlinear_model", model), "plant": "plant", "law": ("gain", {"gain": [[0, -0.3]]})}
     wires = ["model -> plant.model", "plant.state -> law", "law -> plant.input"]
     state = run(build(blocks, wires, state="plant.state"), steps=6)["state"][0]
     assert_allclose(state[1:], [moved(x, np.eye(2), -0.3 * x[1], 0.5)[0] for x in state[:-1]], atol=1e-8)
@@ -100,8 +100,9 @@ def test_a_fixed_step_in_a_loop_with_a_controller():
 def test_particles_that_leave_the_domain_are_dropped(graph):
     model = {"states": "level", "f": "-sqrt(level)/10", "Q": 1e-3, "R": 1, "x0": 0.5, "P0": 0.1}
     made = graph(model, ("particle_filter", {"particles": 100}))
-    made.remove("plant")
-    assert (run(made)["estimate"].x > 0).all()
+    made.disable("plant")
+    with pytest.warns(EstiflowWarning, match="'state' is not recorded"):
+        assert (run(made)["estimate"].x > 0).all()
 
 
 @pytest.mark.parametrize(
@@ -127,7 +128,8 @@ def test_the_example_follows_its_simulated_tag():
 
 def test_the_example_beats_the_published_tracks_on_real_ranges():
     folder, graph = shared_data("uwb"), estiflow.load("uwb")
-    graph.set({f"a{number}.file": str(folder / f"A{number}.csv") for number in ANCHORS})
+    for number in ANCHORS:
+        graph.set(f"a{number}.file", str(folder / f"A{number}.csv"))
     result = run(graph)
     assert (result.steps, result.reports["filter"]["rejected"]) == (6645, 24)
     assert_allclose(result["estimate"].x[0, -1], [0.00386933, -4.22861156, -0.01978688, 0.07733173], atol=1e-8)
