@@ -62,5 +62,5 @@ class LiveSink(LiveBlock, base=True):
 
 
 def _json_line(tick: int, sample: dict[str, Array]) -> str:
-    fields = {name: np.where(np.isnan(array), np.array(None), array)[0].tolist() for name, array in sample.items()}
+    fields = {name: np.where(np.isnan(array), np.array(None), array).tolist()[0] for name, array in sample.items()}
     return json.dumps({"k": tick, **fields}, separators=(",", ":")) + "\n"

@@ -29,15 +29,15 @@ def two_sources(ports, first, second, model=CART, filter="kalman_filter", **more
 
 @pytest.fixture
 def sockets():
-    with socket.socket(type=socket.SOCK_DGRAM) as one, socket.socket(type=socket.SOCK_DGRAM) as two:
-        with socket.socket(type=socket.SOCK_DGRAM) as own:
-            for each in (one, two, own):
-                each.bind(("127.0.0.1", 0))
-            ports = [each.getsockname()[1] for each in (one, two)]
-            one.close()
-            two.close()
-            own.settimeout(10)
-            yield ports, own
+    """Two free ports, and a socket that listens."""
+    made = [socket.socket(type=socket.SOCK_DGRAM) for _ in range(3)]
+    for each in made:
+        each.bind(("127.0.0.1", 0))
+    with made[0], made[1]:
+        ports = [each.getsockname()[1] for each in made[:2]]
+    with made[2] as own:
+        own.settimeout(10)
+        yield ports, own
 
 
 def test_two_senders_merge_by_their_stamps(sockets, monkeypatch):
