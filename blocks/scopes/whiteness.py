@@ -84,10 +84,10 @@ class WhitenessScope(Scope):
                     )
                     outline = np.append(edges, edges[::-1]), np.append(band.repeat(2), -band.repeat(2)[::-1])
                     stems = beside.repeat(3), np.stack([0 * r, r, np.nan * r], 1).ravel()
-                    level = f"{100 * self.confidence:g}% band" * (colour == 0)
+                    level = f"{100 * self.confidence:g}% band" + f" of {_source(wire)}" * (len(self._drawn) > 1)
                     yield Drawing(axes, level, k, *outline, colour=colour, style="area")
                     yield Drawing(axes, _source(wire), k, *stems, colour=colour)
-                    yield Drawing(axes, " ", k, beside, r, colour=colour, style="points")
+                    yield Drawing(axes, "", k, beside, r, colour=colour, style="points")
 
 
 def _source(wire: str) -> str:

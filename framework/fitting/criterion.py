@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple, TypeVar
 from ..engine.node import Edge, Node
 from ..engine.plan import Plan
 from ..errors import InputError, unknown
-from ..graph.diagram import INSIDE, Wire
-from .dependence import Use, drawn_name, upstream
+from ..graph.diagram import Wire
+from .dependence import Use, drawn_name, is_within, upstream
 
 By = Literal["likelihood", "error"]
 T = TypeVar("T")
@@ -38,13 +38,13 @@ def choose(plan: Plan, uses: Sequence[Use], by: By | None, filters: Collection[s
     if by not in (None, "likelihood", "error"):
         raise unknown("criterion", str(by), ("likelihood", "error"))
     for name in filters:
-        if not any(_is_within(node, name) for node in plan.nodes.values()):
+        if not any(is_within(node, name) for node in plan.nodes.values()):
             raise unknown("filter", name, dict.fromkeys(drawn_name(n) for n in plan.nodes.values() if n.is_filter))
     users = {use.node for use in uses}
     reached = [node for node in plan.nodes.values() if node.outputs and upstream([node]) & users]
-    named = [node for node in reached if any(_is_within(node, name) for name in filters)]
+    named = [node for node in reached if any(is_within(node, name) for name in filters)]
     for name in filters:
-        if not any(_is_within(node, name) for node in named):
+        if not any(is_within(node, name) for node in named):
             raise InputError(f"'{name}' does not depend on any of the free names")
     judged = {} if by == "likelihood" else _judged(plan, reached, filters)
     if judged:
@@ -81,10 +81,6 @@ def _working(plan: Plan, edge: Edge) -> list[Node]:
     return [group for node in sources for group in node.groups]
 
 
-def _is_within(node: Node, name: str) -> bool:
-    return f"{drawn_name(node)}{INSIDE}".startswith(f"{name}{INSIDE}")
-
-
 def _judged(plan: Plan, reached: list[Node], filters: Collection[str]) -> dict[Node, tuple[Wire, dict[str, Wire]]]:
     """For each block that takes a truth: that wire, and those of the estimates in question by their sources."""
 
@@ -93,7 +89,7 @@ def _judged(plan: Plan, reached: list[Node], filters: Collection[str]) -> dict[N
         nodes = _working(plan, edge)
         while nodes and not any(node.is_filter or drawn_name(node) in filters for node in nodes):
             nodes = [each.source for node in nodes for each in node.edges if not each.delayed]
-        return any(_is_within(node, name) for node in nodes for name in filters)
+        return any(is_within(node, name) for node in nodes for name in filters)
 
     wires, found = _drawn(plan), {}
     for truth, judge in ((wire, edge.target) for wire, edge in wires if edge.input == TRUTH and _working(plan, edge)):

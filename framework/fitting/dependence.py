@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..engine.node import Node
 from ..expressions.evaluator import Evaluation, Setting
+from ..graph.diagram import INSIDE
 from ..graph.subgraphs import names_in
 from ..parameters.declaration import Parameter
 from ..parameters.kinds import is_expression
@@ -79,3 +80,8 @@ def model_sources(node: Node) -> list[Node]:
 def drawn_name(node: Node) -> str:
     """The name of its block, whichever of that block's copies it runs."""
     return (node.drawn or node).name
+
+
+def is_within(node: Node, name: str) -> bool:
+    """Whether it is that block, or is inside that subgraph."""
+    return f"{drawn_name(node)}{INSIDE}".startswith(f"{name}{INSIDE}")

@@ -26,7 +26,7 @@ from .dependence import Use, uses_of, variables_in
 from .gates import OPEN, gate_limits, without_outliers
 from .many_models import ManyModels
 from .objective import Objective
-from .remarks import doubts, on_kept_models, on_outliers
+from .remarks import DATA_KEPT_FIXED, doubts, on_outliers
 from .result import Fit, FitInterrupted
 from .search import Optimum, Search
 from .trial_graph import TrialGraph
@@ -108,7 +108,7 @@ class Fitting:
                 f"'{names[variable]}' has no entry that can change: its zeros stay zeros, unless it is full"
             )
         self._space = Space(parts)
-        self._notes = [f"The criterion is the {criterion.text}.", *on_kept_models(graph.kept_as_given)]
+        self._notes = [f"The criterion is the {criterion.text}.", *[DATA_KEPT_FIXED] * graph.keeps_data_fixed]
         self._objective = Objective(graph, self._space, self._tell)
         self._progress: Callable[[Fit], None] | None = None
         self._point, self._first, self._due = self._space.start, Trial(score=np.nan), 0.0

@@ -8,14 +8,11 @@ from .criterion import By
 from .search import Optimum
 from .uncertainty import Uncertainty
 
+DATA_KEPT_FIXED = (
+    "To keep the data the same, they were simulated with the starting values throughout. "
+    "In the fitted graph the simulation has the fitted values too."
+)
 _JUMPS = "as it does for a particle filter, a trigger, or a gate's error"
-
-
-def on_kept_models(blocks: Sequence[str]) -> list[str]:
-    if not blocks:
-        return []
-    names = _joined([f"'{name}'" for name in dict.fromkeys(blocks)])
-    return [f"To keep the data the same, {names} saw the starting values throughout; in the fitted graph that ends."]
 
 
 def on_outliers(outliers: Mapping[str, Array], limits: Mapping[str, float]) -> list[str]:

@@ -6,17 +6,16 @@ from dataclasses import replace
 
 from ..arrays import Array
 from ..catalogue.registry import BUILT_IN
-from ..engine.node import Edge, Node
+from ..engine.node import Node
 from ..engine.plan import Plan
 from ..engine.simulation import Planned
 from ..errors import InputError
 from ..expressions.evaluator import Setting
 from ..graph.diagram import INSIDE, BlockEntry, End, Wire
-from ..graph.subgraphs import substitute
 from ..parameters.declaration import as_text
-from ..ports import ModelPort
 from .criterion import ESTIMATE, LIKELIHOOD, TRUTH, Criterion
-from .dependence import Use, drawn_name, upstream, variables_in
+from .dependence import Use, drawn_name, upstream
+from .fixed_data import keep_data_fixed
 from .unknowns import unused_name
 
 
@@ -24,8 +23,6 @@ class TrialGraph:
     def __init__(self, whole: Planned, criterion: Criterion, uses: Sequence[Use]) -> None:
         plan = whole.plan
         self.criterion, self._judges = criterion, criterion.filters
-        self.kept_as_given: list[str] = []
-        """The blocks, such as a plant, that share a model with the filter but go on seeing its starting values."""
         needed = upstream(criterion.sources)
         for node in needed:
             if node.block.live:
@@ -34,13 +31,13 @@ class TrialGraph:
                 raise InputError("it would send or write its samples at every trial: bypass it", block=node.name)
         self.needed = needed
         self._document = document = copy.deepcopy(plan.document)
-        self._keep_data_fixed(plan, [use for use in uses if use.node in needed])
+        self._runs = 1 if (is_logged := _has_one_data_set(needed)) else plan.runs
+        self.keeps_data_fixed = not is_logged and keep_data_fixed(document, plan, needed, uses)
         self._leave_out_the_rest(plan)
         if criterion.judged:
             self._add_metric(plan)
         document.options["steps"] = Setting(str(plan.steps))
-        self._runs = 1 if _has_one_data_set(needed) else plan.runs
-        self._unused = None if criterion.judged or self.kept_as_given else whole
+        self._unused = None if criterion.judged or self.keeps_data_fixed else whole
 
     def judges(self, plan: Plan) -> list[Node]:
         """The blocks that the cost is read from."""
@@ -62,27 +59,6 @@ class TrialGraph:
         plan.fixed_frame = plan.steps if any(node.block.sees_future for node in needed) else None
         plan.recordings, plan.runs = {}, self._runs
         return planned
-
-    def _keep_data_fixed(self, plan: Plan, uses: Sequence[Use]) -> None:
-        """Give whatever simulates from a model that is being fitted a copy of it, which has the starting values."""
-        document, free = self._document, {name for use in uses for name in use.variables}
-        changing = [name for name in document.variables if variables_in(name, document.variables) & free]
-        models, twins = {drawn_name(use.node) for use in uses}, {}
-        for index, edge in enumerate(plan.resolved.edges):
-            if edge and (name := edge.source.name) in models and _simulates(edge, self.needed):
-                twin = twins.setdefault(name, unused_name(f"{name}_as_given", document.blocks))
-                document.wires[index] = Wire(End(twin, edge.output), document.wires[index].target)
-                self.kept_as_given.append(edge.target.name)
-        if not twins:
-            return
-        given = {name: Setting(unused_name(f"{name}_as_given", document.variables)) for name in changing}
-        document.variables |= {given[name].text: substitute(document.variables[name], given) for name in changing}
-        for name, twin in twins.items():
-            entry, declared = document.blocks[name], plan.resolved.nodes[name].block.parameters
-            settings = {key: substitute(each, given, declared.get(key)) for key, each in entry.settings.items()}
-            document.blocks[twin] = replace(entry, settings=settings)
-            inputs = [wire for wire in document.wires if wire.target.block == name]
-            document.wires += [wire._replace(target=End(twin, wire.target.port)) for wire in inputs]
 
     def _leave_out_the_rest(self, plan: Plan) -> None:
         """This only saves planning them. A log stays, since its time stamps may be among the graph's ticks."""
@@ -106,14 +82,6 @@ class TrialGraph:
             *(Wire(w.source, End(name, ESTIMATE)) for w in estimates),
         ]
         self._judges = [name]
-
-
-def _simulates(edge: Edge, needed: set[Node]) -> bool:
-    """Whether a wire brings a model to a block that makes data with it."""
-    source, target = edge.source.groups[0], edge.target.groups[0]
-    passes_it_on = any(isinstance(port, ModelPort) for port in target.ports.values())
-    brings_one = isinstance(source.ports.get(edge.output), ModelPort)
-    return brings_one and target in needed and not (target.is_filter or passes_it_on)
 
 
 def _has_one_data_set(nodes: set[Node]) -> bool:
