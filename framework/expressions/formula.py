@@ -1,6 +1,6 @@
 """An expression that is a function of arguments which its block names, such as the state."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -12,16 +12,10 @@ from .evaluator import Evaluation, Setting
 class Formula:
     """As a parameter's annotation, it leaves the user's expression for the block to evaluate."""
 
-    def __init__(
-        self,
-        setting: Setting,
-        variables: Mapping[str, Setting],
-        origin: Mapping[str, str | None],
-        note_reading: Callable[[set[str]], None] = lambda _: None,
-    ) -> None:
+    def __init__(self, setting: Setting, variables: Mapping[str, Setting], origin: Mapping[str, str | None]) -> None:
         self.variables = variables.keys()
         """The names that the graph has taken."""
-        self._setting, self._variables, self._origin, self._note_reading = setting, variables, origin, note_reading
+        self._setting, self._variables, self._origin = setting, variables, origin
 
     def of(self, arguments: Mapping[str, Array]) -> Array:
         """Its value for these numbers or `Term`s, which must include `k`."""
@@ -31,6 +25,4 @@ class Formula:
         """The same for many cases along a first axis, which has length 1 where they share a value."""
         evaluation = Evaluation(self._variables, np.zeros(1), arguments)
         with blame(**self._origin):
-            value = evaluation.of(self._setting)
-        self._note_reading(evaluation.used)
-        return value
+            return evaluation.of(self._setting)

@@ -1,6 +1,5 @@
 """Reading typed text as each kind of parameter."""
 
-import math
 import operator
 import typing
 from collections.abc import Callable, Mapping
@@ -46,6 +45,8 @@ class _Typed(NamedTuple):
 
 def read_parameter(name: str, declared: Parameter, setting: Setting | None, context: Context) -> Any:
     """The value that a block sees, from what the user typed or else the default."""
+    if context.tuner and (context.block, name) in context.tuner.histories:
+        return context.tuner.varying((context.block, name))
     origin = {"place": context.place_of(setting), "block": context.block, "parameter": name}
     if setting is None or not setting.text.strip():
         if declared.default is REQUIRED:
@@ -68,11 +69,8 @@ def is_expression(declared: Parameter) -> bool:
     return _kind(declared).read not in (_bool, _text, _path, _names, _choice)
 
 
-def _varying(typed: _Typed, follows_sliders: bool = True) -> Varying:
-    tuner = typed.context.tuner or Tuner(())
-
+def _varying(typed: _Typed) -> Varying:
     def checked(evaluation: Evaluation, values: Array, k: Array) -> Array:
-        tuner.note_reading(evaluation.used, k.max(initial=0) if follows_sliders else math.inf)
         ticks = k if evaluation.uses_k else None
         refuse_where(~np.isfinite(values), ticks, f"'{excerpt(typed.setting.text)}' is not finite")
         for relation, limit in typed.declared.limits.items():
@@ -93,7 +91,7 @@ def _varying(typed: _Typed, follows_sliders: bool = True) -> Varying:
         evaluation = Evaluation(typed.context.variables, k)
         return checked(evaluation, evaluation.of(typed.setting), k)
 
-    cost, constant = probe.cost, not (probe.uses_k or (follows_sliders and tuner.follows(probe.used)))
+    cost, constant = probe.cost, not probe.uses_k
 
     def at_each(k: Array) -> Array:
         values = evaluate(k)
@@ -103,12 +101,11 @@ def _varying(typed: _Typed, follows_sliders: bool = True) -> Varying:
 
 
 def _formula(typed: _Typed) -> Formula:
-    tuner = typed.context.tuner or Tuner(())
-    return Formula(typed.setting, typed.context.variables, typed.origin, tuner.note_reading)
+    return Formula(typed.setting, typed.context.variables, typed.origin)
 
 
 def _array(typed: _Typed) -> Array:
-    value = _varying(typed, follows_sliders=False)
+    value = _varying(typed)
     if not value.constant:
         raise InputError("it is fixed for the run, so it cannot depend on k")
     return value.first

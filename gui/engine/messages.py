@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from ...framework import EstiflowError, InputError, Port
 from ...framework.graph.document import Document
-from ...framework.scopes.pictures import Picture
+from ...framework.results.metrics_table import MetricsTable
+from ...framework.scopes.pictures import Change, Picture
 from ..editing.copies import drawn_name
 
 Rows = Sequence[tuple[str, str]]
@@ -29,14 +30,20 @@ class Check(NamedTuple):
 class Start(NamedTuple):
     document: Document
     probe: Probe | None
+    repeats: bool = False
+    """It is the last run again, with the changes that were made during that."""
 
 
 class Advance(NamedTuple):
     ticks: int | None
     """The most to run, or None for as many as there is time for."""
     probe: Probe | None
-    tuned: Mapping[str, str]
-    """New values of the variables that have sliders."""
+    values: Document | None = None
+    """The graph as it now is, if its values have changed."""
+    views: Document | None = None
+    """The same, if its scopes are to be drawn again."""
+    paused: bool = False
+    """No request may follow, so the reports must be up to date."""
 
 
 class Stop(NamedTuple):
@@ -132,6 +139,14 @@ class Sample(NamedTuple):
     picture: Picture
 
 
+class Course(NamedTuple):
+    """The graph with which a run began, the graph that it has now, and the changes between."""
+
+    began: Document
+    document: Document
+    changes: Sequence[Change] = ()
+
+
 class Update(NamedTuple):
     tick: int = 0
     steps: int = 0
@@ -140,10 +155,13 @@ class Update(NamedTuple):
     reports: Sequence[tuple[str, Rows]] = ()
     problems: Sequence[Problem] = ()
     sample: Sample | None = None
-    restarted_for: str = ""
-    """The variable whose change could not be taken in mid-run."""
+    remark: str = ""
+    """What became of a new value, unless it simply took effect."""
     paces_itself: bool = False
     """A live source keeps the time, so the chosen speed does not apply."""
+    table: MetricsTable | None = None
+    course: Course | None = None
+    """The engine sends this and the table only when they change."""
 
     @property
     def error(self) -> Problem | None:

@@ -1,13 +1,12 @@
 """Driving a run from the event loop, at a chosen speed."""
 
 import time
-from dataclasses import replace
 
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
-from ...framework.expressions.evaluator import Setting
 from ...framework.graph.document import Document
 from .child import Child
+from .edits import differences, edits_between, with_edits
 from .messages import Advance, Probe, Problem, Progress, Source, Start, Stop, Update
 
 _MILLISECONDS_A_FRAME = 15
@@ -18,6 +17,8 @@ class Runner(QObject):
     changed = Signal()
     """There is a new `latest` or `progress`, or the run has started, paused or ended."""
     ended = Signal()
+    remarked = Signal(str)
+    """With what became of a new value, unless it simply took effect."""
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -30,12 +31,15 @@ class Runner(QObject):
         self.child.answered.connect(self._answered)
         self.child.progressed.connect(self._progressed)
         self.child.crashed.connect(self._crashed)
-        self._document = Document()
+        self.serial = 0
+        """It counts the runs. One that is repeated for a scope's sake keeps its number."""
+        self._offered = Document()  # the last graph whose values the engine has had, or is about to have
+        self._expected = Document()  # the graph of the run, once the engine has taken those
         self._compared: tuple[Document | None, bool] = None, False
-        self._tuned: dict[str, str] = {}
-        self._added: dict[str, Setting] = {}  # sliders made during the run, at their first values
+        self._values: Document | None = None
+        self._views: Document | None = None
         self._probe: Probe | None = None
-        self._stale = False  # the engine has not heard of a change of probe or slider
+        self._stale = False  # the engine must be asked, even if no tick is due
         self._next: Start | Stop | None = None
         self._owed = 0.0  # ticks that have been allowed and not yet asked for
         self._hurry_to = 0
@@ -53,43 +57,47 @@ class Runner(QObject):
 
     def start(self, document: Document, paused: bool = False, hurry_to: int = 0) -> None:
         """Up to the tick `hurry_to` it goes at full speed, even if it is paused."""
+        repeats = hurry_to > 0 and self.latest.course is not None and not self.outdated(document)
+        self.serial += not repeats
         self.latest, self.progress, self.running, self.paused = Update(), None, True, paused
-        self._document, self._tuned, self._owed, self._compared = document, {}, 0.0, (None, False)
-        self._added, self._hurry_to, self._resuming = {}, hurry_to, False
-        self._interrupt(Start(document, self._probe))
+        self._offered, self._values, self._views = document, None, None
+        self._owed, self._hurry_to, self._resuming = 0.0, hurry_to, False
+        self._expect(document)
+        self._interrupt(Start(document, self._probe, repeats))
         self._timer.start()
         self.changed.emit()
 
     def pause(self, paused: bool) -> None:
         self.paused, self._owed, self._hurry_to = paused, 0.0, 0
+        self._stale = True
         self.changed.emit()
 
     def resume(self) -> None:
         """Go on from a pause, or from the start if the engine has just died."""
-        self._resuming = self._stale = True
+        self._resuming = True
         self.pause(False)
 
     def step(self) -> None:
         self._owed, self.paused = self._owed + 1 if self.paused else 1, True
         self.changed.emit()
 
-    def follow_sliders(self, document: Document) -> None:
-        new = document.sliders.keys() - self._document.sliders.keys()
-        if self.running and any(
-            self._added.setdefault(name, document.variables[name]) != document.variables[name] for name in new
-        ):
-            self.start(document, self.paused)  # the engine did not know that this one might move
-        elif self.running:
-            tuned = {name: each.text for name, each in document.variables.items() if name in self._document.sliders}
-            self._tuned, self._stale = tuned, self._stale or tuned != self._tuned
-            self._compared = None, False
+    def follow(self, document: Document) -> None:
+        """Give the run the graph's values. Changes to its blocks and wires wait for the next run."""
+        if self.running and edits_between(self._offered, document):
+            self._offered, self._values, self._stale = document, document, True
+            self._expect(with_edits(self._expected, edits_between(self._expected, document)))
+
+    follow_sliders = follow
+
+    def redraw(self, document: Document) -> None:
+        """Draw the run's scopes with the settings that they have in this graph."""
+        self._views, self._stale = document, True
+        self._ask()
 
     def outdated(self, document: Document) -> bool:
         """Whether the graph now differs from the one that ran, in more than its looks."""
         if document is not self._compared[0]:
-            tuned = {name: Setting(text) for name, text in self._tuned.items()}
-            ran = replace(self._document, variables=self._document.variables | tuned)
-            self._compared = document, _substance(document) != _substance(ran)
+            self._compared = document, bool(differences(self._expected, document))
         return self._compared[1]
 
     def probe(self, source: Source | None, copy: int = 1) -> None:
@@ -117,6 +125,9 @@ class Runner(QObject):
         self.running = False
         self.child.release()
 
+    def _expect(self, document: Document) -> None:
+        self._expected, self._compared = document, (None, False)
+
     def _interrupt(self, request: Start | Stop) -> None:
         self._next = request
         if self.child.busy:  # perhaps for ever
@@ -134,6 +145,9 @@ class Runner(QObject):
         self._timer.stop()
         self.running = self.paused = False
         self.progress, self._owed, self._hurry_to = None, 0.0, 0
+        self._values = None
+        if self.latest.course:
+            self._expect(self.latest.course.document)
         self._ask()
         self.changed.emit()
         self.ended.emit()
@@ -155,18 +169,24 @@ class Runner(QObject):
             self.child.ask(request)
         elif self.child.holds_run and self.latest.tick and (ticks != 0 or self._stale):
             self._owed, self._stale, self._asked_at = self._owed - (ticks or 0), False, now
-            self.child.ask(Advance(ticks, self._probe, self._tuned if self.running else {}))
+            advance = Advance(ticks, self._probe, self._values, self._views, self.paused and behind <= 0)
+            self._values = self._views = None
+            self.child.ask(advance)
 
     def _answered(self, update: Update) -> None:
         self._grace.stop()
         self._resuming = False
-        if self._next is not None:  # this is about a run that has been left
+        if isinstance(self._next, Start):  # this is about a run that has been left
             self._ask()
             return
-        if self.running:
-            self.latest, self.progress = update, None
-        elif self.latest.tick:
-            self.latest = self.latest._replace(sample=update.sample)
+        if self.running or (self.latest.tick and update.tick):
+            last = self.latest
+            self.latest = update._replace(table=update.table or last.table, course=update.course or last.course)
+            self.progress = None
+            if update.course and self._values is None:
+                self._expect(update.course.document)
+            if update.remark:
+                self.remarked.emit(update.remark)
         if self.running and update.finished:
             self._end()
             return
@@ -184,15 +204,8 @@ class Runner(QObject):
             self._grace.stop()
             self._give_up_waiting()
         elif self._resuming and not problem.block:
-            self.start(self._document)
+            self.start(self._offered)
         elif self.running:
             self.latest = self.latest._replace(finished=True, problems=[problem, *self.latest.problems])
             self._end()
         self.child.warm_up()
-
-
-def _substance(document: Document) -> object:
-    return document.options, [
-        ({name: each.text for name, each in d.variables.items()}, d.blocks, d.wires, d.disabled, d.bypassed)
-        for d in (document, *document.subgraphs.values())
-    ]

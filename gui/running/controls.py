@@ -18,6 +18,7 @@ from ..widgets.basic import Entry, Label
 
 _SPEEDS = {f"{speed:,} ticks/s": speed for speed in (2, 10, 50, 500, 5000)} | {"Full speed": None}
 _WATCHABLE_SECONDS = 12
+_REMARK_MILLISECONDS = 10_000
 
 
 class RunControls(QToolBar):
@@ -113,6 +114,7 @@ class RunStatus(QStatusBar):
         self._bar.setFixedSize(200, 10)
         self.addPermanentWidget(self.label)
         self.addPermanentWidget(self._bar)
+        runner.remarked.connect(lambda remark: self.showMessage(remark, _REMARK_MILLISECONDS))
         draft.changed.connect(self._refresh)
         runner.changed.connect(self._refresh)
         self._refresh()
@@ -123,10 +125,6 @@ class RunStatus(QStatusBar):
         self._bar.setRange(0, 0 if runner.running and not total else 200)
         self._bar.setValue(200 * done // (total or 1))
         self._bar.setVisible(runner.running)
-        if update.restarted_for:
-            self.showMessage(
-                f"Started again: something is worked out from {update.restarted_for} before the run.", 5000
-            )
         outdated = update.tick and runner.outdated(self._draft.document)
         self.label.setText(self._activity() + ("; the graph has changed since" if outdated else ""))
 

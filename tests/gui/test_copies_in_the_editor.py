@@ -10,7 +10,7 @@ from estiflow.framework import load, run
 from estiflow.framework.expressions.evaluator import Setting
 from estiflow.framework.graph.reader import read_document
 from estiflow.gui.editing.copies import drawn_name
-from estiflow.gui.engine.worker import _check
+from estiflow.gui.engine.worker import check_document
 from estiflow.gui.running.reports import ReportsView
 from estiflow.gui.sweep.form import sweepable
 
@@ -161,14 +161,14 @@ def test_a_long_report_is_laid_out_only_where_it_is_seen(qtbot):
 def test_a_wrong_count_is_the_only_problem(block):
     document = read_document(CROWD, "crowd", Path())
     document.blocks[block].settings["copies"] = Setting("0")
-    assert list(map(str, _check(document).problems)) == [
+    assert list(map(str, check_document(document).problems)) == [
         f"block '{block}', parameter 'copies': it must be at least 1, not 0"
     ]
 
 
 @pytest.mark.parametrize("state", ["disabled", "bypassed"])
 def test_a_subgraph_that_does_not_run_is_still_checked(state):
-    findings = _check(read_document(f"{CROWD}{state}: [node]\n", "crowd", Path()))
+    findings = check_document(read_document(f"{CROWD}{state}: [node]\n", "crowd", Path()))
     assert "'x' is not recorded, because block 'node/scale' does not run" in map(str, findings.problems)
     assert not any(problem.is_error for problem in findings.problems)
 

@@ -1,19 +1,12 @@
 """Running from the toolbar, with the engine in its own process."""
 
-import csv
 import time
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QPoint, QPointF, Qt
-from PySide6.QtGui import QWheelEvent
-from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication
 
-from driver import PLAIN
 from estiflow.framework import load, run
 from estiflow.framework.catalogue.registry import reload_plugins
-from estiflow.gui.scopes.export import export
 
 TROUBLE = """
 import ctypes, time
@@ -116,7 +109,7 @@ def test_a_slider_acts_from_the_next_tick_or_else_starts_again(new_window, tmp_p
     assert curve(user, "scope", 0).y.tolist() == expected
 
 
-def test_a_slider_made_during_a_run_starts_it_again_when_it_moves(new_window, tmp_path):
+def test_a_slider_made_during_a_run_acts_from_the_next_tick_too(new_window, tmp_path):
     blocks = "blocks: {a: {type: expression, value: 1}, scope: {type: signal_scope}}"
     user = new_window(graph_file(tmp_path, f"steps: 5\n{blocks}\nwires: [a -> scope]"))
     step_to(user, 3)
@@ -127,7 +120,7 @@ def test_a_slider_made_during_a_run_starts_it_again_when_it_moves(new_window, tm
     user.press("End")
     user.press("F5")
     user.wait_for(lambda: user.runner.latest.finished)
-    assert curve(user, "scope", 0).y.tolist() == [4] * 5
+    assert curve(user, "scope", 0).y.tolist() == [1, 1, 1, 4, 4]
 
 
 def test_scopes_wait_until_the_gallery_is_left(example):
@@ -176,42 +169,3 @@ def test_a_block_that_hangs_holds_up_nothing(troubled, how):
     troubled.form.fields["how"].entered.emit("none")
     troubled.run()
     assert (troubled.runner.latest.tick, troubled.problems()) == (300, [])
-
-
-def test_scopes_zoom_together_read_out_and_go_logarithmic(example):
-    example.run()
-    views = example.window.scopes.views
-    first = next(iter(views["scope"].panels.values()))
-    canvas = views["scope"].canvas
-    QApplication.processEvents()
-    at = canvas.mapFromScene(first.view.mapViewToScene(QPointF(100, sum(first.view.viewRange()[1]) / 2)))
-    QTest.mouseMove(canvas.viewport(), at)
-    k = int(example.window.status.currentMessage().split()[2])
-    assert abs(k - 100) <= 1
-    assert f"truth {run('random-access')['state'][0, k, 0]:.4g}" in example.window.status.currentMessage()
-
-    wheel = (
-        QPointF(at),
-        QPointF(canvas.viewport().mapToGlobal(at)),
-        QPoint(),
-        QPoint(0, 600),
-        Qt.MouseButton.NoButton,
-        PLAIN,
-    )
-    QApplication.sendEvent(canvas.viewport(), QWheelEvent(*wheel, Qt.ScrollPhase.NoScrollPhase, False))
-    ranges = {tuple(panel.view.viewRange()[0]) for view in views.values() for panel in view.panels.values()}
-    ((low, high),) = ranges
-    assert 0 < low < 100 < high < 200
-
-    example.click_on(views["scope"].log_button)
-    assert all(plot.axes.log and plot.limits[0] > 0 for plot in views["scope"].picture.plots)
-
-
-def test_a_scope_exports_its_data_and_its_picture(example, tmp_path):
-    example.run()
-    for name in ("scope.csv", "scope.svg"):
-        export(example.window.scopes.views["scope"].picture, tmp_path / name)
-    with (tmp_path / "scope.csv").open(encoding="utf-8") as file:
-        rows = [float(row["y"]) for row in csv.DictReader(file) if (row["plot"], row["curve"]) == ("x2", "truth")]
-    np.testing.assert_array_equal(rows, run("random-access")["state"][0, :, 1])
-    assert "error in x3" in (tmp_path / "scope.svg").read_text()

@@ -1,0 +1,71 @@
+"""A simulation in frames so short that the window can show each, with its scopes and probes."""
+
+import time
+from collections.abc import Callable
+
+from ...framework import EstiflowError
+from ...framework.engine.simulation import Simulation
+from ...framework.graph.document import Document
+from ...framework.notices import collecting
+from ...framework.parameters.tuning import Tuner
+from ..scopes.engine_side import RunningScopes
+from .probes import Probes
+
+_SECONDS_A_FRAME = 0.008
+
+Tell = Callable[[str, int, int], None]
+
+
+class PacedSimulation:
+    def __init__(self, document: Document, tuner: Tuner, tell: Tell) -> None:
+        self.tuner = tuner
+        self.failure: EstiflowError | None = None
+        self._warned: list[str] = []
+        self._notices: list[str] = []
+        self.simulation = Simulation(
+            document, record=False, scopes=True, warn=self._warned.append, preparing=tell, tuner=tuner
+        )
+        self.scopes, self.probes = RunningScopes(self.simulation), Probes(self.simulation)
+        self.is_live = any(node.block.live and node.outputs for node in self.simulation.plan.nodes.values())
+        self._stride, self._overhead = 1, 0.0
+
+    @property
+    def tick(self) -> int:
+        return self.simulation.tick
+
+    @property
+    def finished(self) -> bool:
+        return self.simulation.finished or self.failure is not None
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._warned + self._notices
+
+    def move_towards(self, goal: int) -> None:
+        """As far as there is time for before the window's next frame."""
+        simulation = self.simulation
+        # A live source must never be kept waiting for the window's next request.
+        deadline = time.perf_counter() + _SECONDS_A_FRAME * (4 if self.is_live else 0.5)
+        try:
+            while simulation.tick < goal and not self.finished:
+                first, began = simulation.tick, time.thread_time()
+                with collecting(self._notices):
+                    simulation.advance(min(goal - first, self._stride, simulation.frame_size))
+                self.probes.keep(first)
+                if first:  # the very first frame may have had to compile
+                    self._pace(simulation.tick - first, time.thread_time() - began)
+                if time.perf_counter() > deadline:
+                    break
+        except EstiflowError as error:
+            self.failure = error
+
+    def _pace(self, ticks: int, seconds: float) -> None:
+        """Frames as long as one request has time for, so that slow blocks still move smoothly."""
+        if ticks == 1:
+            self._overhead = seconds  # what even the shortest frame costs
+        if seconds < self._overhead / 2:  # that one had to compile, so measure it again
+            self._stride = 1
+        elif seconds > max(_SECONDS_A_FRAME, 1.5 * self._overhead):
+            self._stride = max(1, ticks * 2 // 3)
+        elif ticks == self._stride and seconds < max(_SECONDS_A_FRAME / 2, 1.2 * self._overhead):
+            self._stride *= 2
