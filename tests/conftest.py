@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -9,6 +10,8 @@ os.environ["QT_QPA_PLATFORM"] = "offscreen"
 os.environ["ESTIFLOW_CACHE"] = os.devnull
 os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache" / "kernels"))
 os.environ["ESTIFLOW_PLUGINS"] = os.devnull  # leave out the developer's own plugins
+
+gc.set_threshold(100_000)  # as the command line does; looking for garbage took a twelfth of the time
 
 # A background job starts with Ctrl-C ignored, and some tests press it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
