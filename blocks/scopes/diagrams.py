@@ -12,13 +12,13 @@ from ...framework.scopes.nodes import Nodes
 from ..network.topology import LOST
 
 _MAP = Axes("network", across="", equal=True, bare=True)
-_ANGLES = np.linspace(0, 2 * np.pi, 41)
 _MOST_SPRUNG = 200  # nodes; the layout by springs is cubic in their number
 _MOST_NUMBERED = 40  # nodes
 _LIT = 2
+_GAP = 0.65  # between nodes, as a share of the gap that they would have on a square grid
 
 
-class ColouredNodes:
+class NetworkDiagram:
     """Any number of nodes, coloured by their errors. Each way of a two-way link is the half at the node that hears."""
 
     def __init__(self, points: Array, links: Array, chosen: int) -> None:
@@ -53,42 +53,6 @@ class ColouredNodes:
         return points.real, points.imag
 
 
-class SizedNodes:
-    """A few nodes, each in its curve's colour, with an area and a text for its error."""
-
-    def __init__(self, points: Array, links: Array) -> None:
-        self._points, self._links = points, list(map(tuple, links.tolist()))
-        gaps = np.abs(points[:, None] - points)
-        self._radius = radius = 0.2 * gaps[gaps > 0].min() if gaps.any() else 1.0
-        start, end = points[np.array([link for link in self._links if gaps[link]], dtype=int).reshape(-1, 2).T]
-        way = radius * (end - start) / np.abs(end - start)
-        tip, barb, lift = end - way, 0.4 * np.exp(0.4j), np.full(len(way), complex(np.nan, np.nan))
-        strokes = start + way, tip, lift, tip - way * barb, tip, tip - way * barb.conjugate(), lift
-        self._arrows = np.column_stack(strokes).ravel()
-
-    def drawings(self, k: Array, errors: Array, escaped: Array) -> Iterator[Drawing]:
-        points, radius, circle = self._points, self._radius, np.exp(1j * _ANGLES)
-        rims = np.pad(points[:, None] + radius * circle, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
-        outlines = np.concatenate([self._arrows, rims])
-        yield Drawing(_MAP, "", k, outlines.real, outlines.imag)
-        for node, share in enumerate(errors / (errors.max() or 1)):
-            disc = points[node] + radius * np.sqrt(share) * circle
-            yield Drawing(_MAP, "", k, disc.real, disc.imag, colour=node, style="area")
-        crosses = points[escaped] + 0.6j * radius
-        yield Drawing(_MAP, "outside its bound", k, crosses.real, crosses.imag, style="marked")
-        free = np.array([self._free_side(node) for node in range(len(points))])
-        places = np.concatenate([points, points + radius * (2.4 * free.real + 1.6j * free.imag)])
-        texts = (*(str(node + 1) for node in range(len(points))), *(f"{error:.3g}" for error in errors))
-        yield Drawing(_MAP, "", k, places.real, places.imag, style="text", texts=texts)
-
-    def _free_side(self, node: int) -> complex:
-        """The direction from a node that is furthest from its links, and of those the most outward."""
-        here, sides = self._points[node], np.exp(1j * _ANGLES[::5])
-        others = [self._points[sum(link) - node] for link in self._links if node in link]
-        turns = np.abs(np.angle(sides[:, None] * np.conj(np.array([self._points.mean(), *others]) - here)))
-        return complex(sides[np.argmax(turns[:, 1:].min(axis=1, initial=np.pi) + 0.01 * turns[:, 0])])
-
-
 def layout(nodes: int, links: Array) -> Array:
     import networkx as nx
 
@@ -98,3 +62,18 @@ def layout(nodes: int, links: Array) -> Array:
     sprung = 6 < nodes <= _MOST_SPRUNG and nx.is_connected(graph)
     places = nx.kamada_kawai_layout(graph) if sprung else nx.circular_layout(graph)
     return np.array([complex(*places[node]) * 1j for node in range(nodes)])
+
+
+def apart(points: Array) -> Array:
+    """Nodes that would cover each other are pushed apart."""
+    if not 1 < len(points) <= _MOST_SPRUNG:
+        return points
+    turns = np.exp(1j * np.arange(len(points)))
+    for _ in range(200):
+        gap = _GAP * (max(np.ptp(points.real), np.ptp(points.imag)) or 1) / np.sqrt(len(points))
+        ways = points[:, None] - points + 1e-9 * gap * (turns[:, None] - turns)  # even two at one place have a way
+        overlaps = (gap - np.abs(ways)).clip(min=0) * ~np.eye(len(points), dtype=bool)
+        if overlaps.max() < 0.02 * gap:
+            break
+        points = points + (0.4 * overlaps * np.exp(1j * np.angle(ways))).sum(axis=1)
+    return points

@@ -153,9 +153,11 @@ class EstimateScope(ComponentScope):
             yield from (Line(axes, label, k, truth[:, i]) for i, axes in values.items())
         if self._packets and values:
             k, y = frame.ticks(self._packets.period), self.shown(frame["packets"].y)
-            for j, i, scale in self._readings:
+            for j, i, scale in self._readings:  # several sensors of one state must not look alike
                 label = self._packets.labels[j] if self._packets.labels else f"y{j + 1}"
-                yield Line(values[i], label, k, y[:, j] / scale, style="points")
+                is_first = j == min(other for other, state, _ in self._readings if state == i)
+                shade = None if is_first else next(colours)
+                yield Line(values[i], label, k, y[:, j] / scale, colour=shade, style="points")
 
     def _spreads(
         self, whole: Aligned, centres: Array, values: Mapping[int, Axes], errors: Mapping[int, Axes], colour: int

@@ -26,31 +26,18 @@ from ..metrics.estimates import TRUTH, Estimates, warn_if_mixed
 from .copies import mean_of
 
 
-class MseScope(Scope):
-    """Mean squared error over the runs at each tick, against what each estimate claims.
-
-    The claim, drawn dashed, is the mean trace of P. An honest Gaussian's error follows it, and a
-    set's stays below it. Copies are averaged with the runs.
-    """
+class MseScope(Scope, base=True):
+    """What `mse_scope` draws, for a plugin to extend. It is given copies one by one, each with its own description."""
 
     pools = "mean"
     inputs = {
-        "truth": TRUTH,
-        "estimate": Input((EstimatePort, SignalPort), "One or more estimates of it", many=True, gathers=True),
+        "truth": replace(TRUTH, gathers=False),
+        "estimate": Input((EstimatePort, SignalPort), "One or more estimates of it", many=True),
     }
 
     scale: Literal["linear", "log", "decibels"] = parameter("linear", help="Of the vertical axis")
     claims: bool = parameter(True, help="Draw each estimate's claim")
     each_component: bool = parameter(False, help="One plot for each component, in place of their sum")
-
-    def input_ports(self) -> Mapping[str, Input]:
-        """A subclass may draw from each wire's own description, so it is given copies one by one."""
-        if type(self) is MseScope:
-            return self.inputs
-        return {
-            name: replace(each, gathers=False) if each in MseScope.inputs.values() else each
-            for name, each in self.inputs.items()
-        }
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         self._estimates = estimates = (
@@ -90,6 +77,17 @@ class MseScope(Scope):
         if not self.each_component:
             means = means.sum(axis=1, keepdims=True)
         return zip(self._axes, means.T, strict=True)
+
+
+class GatheringMseScope(MseScope):
+    """Mean squared error over the runs at each tick, against what each estimate claims.
+
+    The claim, drawn dashed, is the mean trace of P. An honest Gaussian's error follows it, and a
+    set's stays below it. Copies are averaged with the runs.
+    """
+
+    type_name = "mse_scope"
+    inputs = {name: replace(each, gathers=True) for name, each in MseScope.inputs.items()}
 
 
 def _squared(unit: str) -> str:

@@ -29,7 +29,7 @@ from ..network.adjacency import ADJACENCY, read_topology
 from ..network.topology import TopologyPort
 from ..signals.regions import Region, is_set, offers
 from .copies import NODE, check_node, mean_of, shown_copies, spread
-from .diagrams import ColouredNodes, SizedNodes, layout
+from .diagrams import NetworkDiagram, apart, layout
 
 _ERROR = Axes("error's length", column=1, log=True)
 _APART = Axes("distance", column=1)
@@ -44,7 +44,7 @@ class TopologyScope(Scope):
     wired `topology` is lit while packets arrive on it. The errors are drawn as a band, with that of one `node`,
     which a click in the editor chooses. Below are the nodes' disagreement, and their gap to `central`.
 
-    Up to 12 separate wires with an `adjacency` each have a curve, and a disc whose area shows the error.
+    Up to 12 separate wires with an `adjacency` each have a curve, in place of the band.
     """
 
     inputs = {
@@ -91,20 +91,20 @@ class TopologyScope(Scope):
         super().start(run)
         nodes = self._network.nodes
         self._squares, self._counts, self._escaped = np.zeros(nodes), np.zeros(nodes), np.zeros(nodes, dtype=bool)
-        self._diagram: SizedNodes | ColouredNodes | None = None
+        self._diagram: NetworkDiagram | None = None
         self._ages: Array | None = None
 
     def draw(self, frame: Frame) -> Iterator[Trace]:
         wires = list(self._measure(frame))
-        self._diagram = diagram = self._diagram or self._new_diagram()
+        self._diagram = diagram = self._diagram or NetworkDiagram(self._places(), self._links, self.node)
         errors = np.sqrt(self._squares / np.maximum(self._counts, 1))
-        if isinstance(diagram, SizedNodes):
-            yield from diagram.drawings(frame.k, errors, self._escaped)
-            yield from (Line(_ERROR, source, k, each[0], colour=node) for node, (source, k, each) in enumerate(wires))
+        if self._topology and frame["topology"].age.shape[1]:
+            self._ages = self.shown(frame["topology"].age)[-1].copy()
+        yield from diagram.drawings(frame.k, errors, self._escaped, self._ages)
+        if self._is_named:
+            for node, (source, k, each) in enumerate(wires):
+                yield Line(_ERROR, source, k, each[0], colour=None if node + 1 == self.node else node)
         else:
-            if self._topology and frame["topology"].age.shape[1]:
-                self._ages = self.shown(frame["topology"].age)[-1].copy()
-            yield from diagram.drawings(frame.k, errors, self._escaped, self._ages)
             period = self._network.period
             k, lengths = frame.ticks(period), np.vstack([each[:, k % period == 0] for _, k, each in wires])
             yield spread(_ERROR, "nodes", k, lengths, 0)
@@ -131,7 +131,9 @@ class TopologyScope(Scope):
                 self._escaped[own] |= ~Region(region.port, shown).contains(truth).all(axis=1)
             yield source, k, error
 
-    def _new_diagram(self) -> SizedNodes | ColouredNodes:
-        places = self._topology.positions if self._topology and self.positions is None else self.positions
-        points = layout(self._network.nodes, self._links) if places is None else np.atleast_2d(places) @ [1, 1j]
-        return SizedNodes(points, self._links) if self._is_named else ColouredNodes(points, self._links, self.node)
+    def _places(self) -> Array:
+        """Those that the user gave are left just as they are."""
+        if self.positions is not None:
+            return np.asarray(np.atleast_2d(self.positions) @ [1, 1j])
+        places = self._topology.positions if self._topology else None
+        return apart(layout(self._network.nodes, self._links) if places is None else places @ [1, 1j])

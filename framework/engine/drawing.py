@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import plural
 from ..errors import RunError
 from ..frame import Frame
 from ..ports import Port, plain
@@ -106,7 +107,7 @@ def _picture(node: Node, history: History, time_base: TimeBase, runs: int, seen:
     elif seen:
         picture = picture._replace(title=picture.title + seen)
     else:
-        picture = picture._replace(pooled=f"{'mean of' if scope.pools == 'mean' else 'all'} {runs:,} runs")
+        picture = picture._replace(pooled=("mean of " if scope.pools == "mean" else "") + plural(runs, "run"))
     return marked(picture, _wires(node))
 
 

@@ -1,19 +1,28 @@
 """Pictures painted to a file by matplotlib."""
 
+import io
 import textwrap
+import warnings as python_warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ..errors import InputError
 from ..files.saving import saving
-from .pictures import OPACITY, Curve, Picture, Plot
+from .page import Label, Page, title_of
+from .pictures import Curve, Entry, Flag, Picture, Plot
+from .styles import DASHES, EDGE_OPACITY
+from .views import composed, names_that_fit
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 _INK = "#222222"
 _WARNING = "#b03018"
-_CHARACTERS, _HANDLE = 165, 9  # the widths of the figure and of a legend's sample, in its letters
-_MAP_PIXELS = 300  # the side of a plot of nodes
+_SCREEN_WIDTH = 11  # inches
+_SCREEN_DPI, _PRINT_DPI, _MOST_PIXELS = 130, 600, 8000
+_HANDLE = 4.4  # the width of a legend's sample and of the gaps round it, in heights of the font
 STYLE: Any = {
     "font.size": 9,
     "text.parse_math": False,  # a label is a user's text, never markup
@@ -21,110 +30,245 @@ STYLE: Any = {
     "axes.spines.right": False,
     "hatch.linewidth": 0.6,
     "grid.alpha": 0.25,
-    "pdf.fonttype": 42,
+    "pdf.fonttype": 42,  # TrueType; journals refuse matplotlib's usual Type 3
+    "pdf.use14corefonts": False,
+    "svg.fonttype": "path",
+    "text.usetex": False,
+    "savefig.bbox": "standard",  # any other would change the width
 }
+_IN_PRINT: Any = {
+    **dict.fromkeys(("axes.linewidth", "xtick.major.width", "ytick.major.width", "ytick.minor.width"), 0.5),
+    **dict.fromkeys(("xtick.major.size", "ytick.major.size", "xtick.major.pad", "ytick.major.pad"), 2),
+    **dict.fromkeys(("figure.constrained_layout.w_pad", "figure.constrained_layout.h_pad"), 0.02),
+    "axes.labelpad": 2,
+    "grid.linewidth": 0.4,
+    "hatch.linewidth": 0.4,
+}
+_SERIF: Any = {"font.family": ["STIXGeneral", "DejaVu Sans"], "mathtext.fontset": "stix"}  # both come with matplotlib
 
 
-def save_figure(pictures: Sequence[Picture], path: Path, warnings: Sequence[str] = ()) -> None:
-    """The warnings go at the foot, so that a bound whose assumption failed never travels without them."""
-    import matplotlib
-    from matplotlib.figure import Figure
-
-    heights = [picture.height() for picture in pictures]
-    with matplotlib.rc_context(STYLE), saving(path, FIGURE_SUFFIXES) as scratch:
-        figure = Figure(figsize=(11, min(60, 0.4 + 1.6 * sum(heights))), layout="constrained")
-        panels = figure.subfigures(len(pictures), 1, height_ratios=heights, squeeze=False)
-        for panel, picture in zip(panels[:, 0], pictures, strict=True):
-            _paint_picture(panel, picture)
-        if warnings:
-            lines = [line for each in warnings[:6] for line in textwrap.wrap(f"Warning: {each}", 170, max_lines=3)]
-            lines += [f"and {len(warnings) - 6} more"] * (len(warnings) > 6)
-            figure.supxlabel("\n".join(lines), x=0.01, ha="left", fontsize=8, color=_WARNING)
-        figure.savefig(scratch, dpi=130)
+def save_figure(
+    pictures: Sequence[Picture], path: Path, warnings: Sequence[str] = (), width: str | None = None
+) -> None:
+    """The pictures as their scopes drew them."""
+    save_page(list(map(composed, pictures)), path, warnings, Page.of_width(width))
 
 
-def _paint_picture(panel: Any, picture: Picture) -> None:
-    panel.suptitle(picture.title, x=0.01, ha="left", fontweight="bold", fontsize=11)
-    columns = picture.columns()
-    grid = panel.add_gridspec(1, len(columns))
-    handles: dict[str, Any] = {}
-    timeline = None
-    for number, column in enumerate(columns):
-        cells = grid[0, number].subgridspec(len(column), 1, height_ratios=[plot.height() for plot in column])
-        for row, plot in enumerate(column):
-            axes = panel.add_subplot(cells[row], sharex=None if plot.across else timeline)
-            timeline = timeline if plot.across else timeline or axes
-            for curve in plot.curves:
-                timed = curve if plot.across else curve._replace(x=picture.time_base.times(curve.x))
-                handles[curve.label] = _paint_curve(axes, timed, plot)
-            _dress(axes, plot, in_ticks=not picture.time_base.tick)
-            if plot.across or plot is column[-1]:
-                axes.set_xlabel(plot.axes.across if plot.across else picture.time_base.label)
-            else:
-                axes.tick_params(labelbottom=False)
-    labels = [curve.label for curve in picture.legend()]
-    if labels:
-        artists = [handles[label] for label in labels]
-        entry = max(map(len, labels)) + _HANDLE
-        beside_title = 1.3 * len(picture.title) + min(len(labels), 5) * entry <= _CHARACTERS
-        place, count = ("outside upper right", 5) if beside_title else ("outside lower center", _CHARACTERS // entry)
-        legend = panel.legend(artists, labels, loc=place, ncols=max(1, min(len(labels), count)), frameon=False)
-        for sample, curve in zip(legend.legend_handles, picture.legend(), strict=True):
-            if curve.style == "discs":
-                sample.set_markersize(8)
+def save_page(pictures: Sequence[Picture], path: Path, warnings: Sequence[str], page: Page) -> None:
+    """The pictures are composed ones. The warnings go at the foot, so that a doubtful bound travels with them."""
+    with saving(path, FIGURE_SUFFIXES) as scratch:
+        _Painter(page).write(pictures, warnings, scratch, path.suffix[1:].lower())
 
 
-def _dress(axes: Any, plot: Plot, in_ticks: bool) -> None:
-    from matplotlib.ticker import FuncFormatter, MaxNLocator
+def preview(picture: Picture, warnings: Sequence[str], page: Page, pixels: tuple[int, int]) -> bytes:
+    """A PNG that fits in so many pixels."""
+    file = io.BytesIO()
+    _Painter(page).write([picture], warnings, file, "png", pixels)
+    return file.getvalue()
 
-    axes.set_ylabel(plot.axes.label)
-    if plot.axes.log:
-        axes.set_yscale("log")
-        decades = plot.limits[1] / plot.limits[0]
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.yaxis.set_minor_formatter(
-            FuncFormatter(lambda value, _: f"{value:g}" if decades < 300 and f"{value:e}"[0] in "25" else "")
+
+def size_of(pictures: Sequence[Picture], page: Page) -> tuple[float, float]:
+    """In inches."""
+    width = page.width or _SCREEN_WIDTH
+    a_plot = min(1.6, max(0.105 * page.font_size, 0.14 * width + 0.06))
+    return width, page.height or min(60, a_plot * (0.25 + sum(picture.height() for picture in pictures)))
+
+
+class _Painter:
+    def __init__(self, page: Page) -> None:
+        self._page = page
+        self._width = page.width or _SCREEN_WIDTH
+        self._scale = 0.7 if page.width else 1.0  # of lines and symbols
+
+    def write(
+        self, pictures: Sequence[Picture], warnings: Sequence[str], file: Path | io.BytesIO, form: str,
+        pixels: tuple[int, int] | None = None,
+    ) -> None:  # fmt: skip
+        import matplotlib
+        from matplotlib.figure import Figure
+
+        page, size = self._page, size_of(pictures, self._page)
+        style = STYLE | {"font.size": page.font_size} | (_IN_PRINT if page.width else {})
+        dpi = min(_PRINT_DPI if page.width else _SCREEN_DPI, _MOST_PIXELS / max(size))
+        with matplotlib.rc_context(style | (_SERIF if page.serif else {})), python_warnings.catch_warnings():
+            python_warnings.filterwarnings("error" if page.width else "ignore", "constrained_layout not applied")
+            figure = Figure(figsize=size, layout="constrained")
+            heights = [picture.height() for picture in pictures]
+            panels = figure.subfigures(len(pictures), 1, height_ratios=heights, squeeze=False)
+            for panel, picture in zip(panels[:, 0], pictures, strict=True):
+                self._paint_picture(panel, picture)
+            if warnings:
+                self._paint_warnings(figure, warnings)
+            try:
+                dpi = min(pixels[0] / size[0], pixels[1] / size[1]) if pixels else dpi
+                figure.savefig(file, format=form, dpi=dpi)
+            except UserWarning as warning:
+                if "constrained_layout" not in str(warning):
+                    raise
+                cure = "make it larger, or the font smaller, or show fewer plots"
+                raise InputError(f"the labels leave no room for the plots in a figure of this size: {cure}") from None
+
+    def _markup(self, label: Label) -> str:
+        """Only in a label that was typed for the figure do $ signs mean mathematics."""
+        return self._page.labels.get(label, label.text.replace("$", r"\$"))
+
+    def _write(self, setter: Any, label: Label, **style: Any) -> None:
+        if text := self._markup(label):
+            self._points(text)
+            setter(text, parse_math=True, **style)
+
+    def _points(self, markup: str) -> float:
+        """Its width. This is where bad mathematics is found."""
+        from matplotlib.backends.backend_agg import RendererAgg
+        from matplotlib.cbook import is_math_text
+        from matplotlib.font_manager import FontProperties
+
+        try:
+            measure = RendererAgg(1, 1, 288).get_text_width_height_descent
+            return float(measure(markup, FontProperties(), is_math_text(markup))[0]) / 4
+        except ValueError as error:
+            cause = str(error).strip().splitlines()[-1].partition("Exception: ")[2].partition("  (at char")[0]
+            raise InputError(f"the mathematics in '{markup}' cannot be set: {cause}") from None
+
+    def _paint_warnings(self, figure: Any, warnings: Sequence[str]) -> None:
+        size = self._page.font_size - 1
+        letters = int(self._width * 72 / (0.58 * size))
+        lines = [line for each in warnings[:6] for line in textwrap.wrap(f"Warning: {each}", letters, max_lines=3)]
+        lines += [f"and {len(warnings) - 6} more"] * (len(warnings) > 6)
+        figure.supxlabel("\n".join(lines), x=0.01, ha="left", fontsize=size, color=_WARNING)
+
+    def _paint_picture(self, panel: Any, picture: Picture) -> None:
+        size = self._page.font_size + (0 if self._page.width else 2)
+        self._write(panel.suptitle, title_of(picture), x=0.01, ha="left", fontweight="bold", fontsize=size)
+        columns = picture.columns()
+        grid = panel.add_gridspec(1, len(columns))
+        handles: dict[Entry, Any] = {}
+        timeline = None
+        for number, column in enumerate(columns):
+            cells = grid[0, number].subgridspec(len(column), 1, height_ratios=[plot.height() for plot in column])
+            first_over_time = next((plot for plot in column if not plot.across), None)
+            for row, plot in enumerate(column):
+                axes = panel.add_subplot(cells[row], sharex=None if plot.across else timeline)
+                timeline = timeline if plot.across else timeline or axes
+                for curve in sorted(plot.curves, key=lambda each: not each.trial):
+                    handle = self._paint_curve(axes, curve, plot, len(columns))
+                    handles |= {curve.entry: handle} if curve.label else {}
+                self._dress(axes, plot, picture)
+                if not plot.across:
+                    self._paint_flags(axes, picture, named=plot is first_over_time)
+                if plot.across or plot is column[-1]:
+                    across = plot.axes.across or "" if plot.across else picture.time_base.label
+                    self._write(axes.set_xlabel, Label("axis", across))
+                else:
+                    axes.tick_params(labelbottom=False)
+        panel.align_ylabels()
+        self._paint_legend(panel, picture, handles)
+
+    def _paint_legend(self, panel: Any, picture: Picture, handles: dict[Entry, Any]) -> None:
+        entries = [(curve, self._markup(Label("legend", picture.label_of(curve)))) for curve in picture.legend()]
+        # No new label hides that a bound may not hold.
+        entries = [(c, text if c.mark in text else f"{text} ({c.mark})") for c, text in entries if text]
+        if not entries:
+            return
+        widths = [self._points(text) + _HANDLE * self._page.font_size for _, text in entries]
+        room, title = 72 * self._width, 1.4 * self._points(self._markup(title_of(picture)))
+        beside_title = not self._page.width and title + _row(widths, min(len(widths), 5)) <= room
+        most = min(len(widths), 5) if beside_title else len(widths)
+        legend = panel.legend(
+            [handles[curve.entry] for curve, _ in entries],
+            [text for _, text in entries],
+            loc="outside lower center" if title and not beside_title else "outside upper right",
+            ncols=next((count for count in range(most, 1, -1) if _row(widths, count) <= room), 1),
+            frameon=False,
+            columnspacing=1.2,
+            handletextpad=0.5,
+            handlelength=2.2,
+            labelspacing=0.25,
+            borderpad=0.1,
+            borderaxespad=0.2,
         )
-    axes.set_ylim(*plot.limits)
-    if plot.across:
-        axes.set_xlim(*plot.across)
-        axes.set_aspect("equal" if plot.axes.equal else "auto")
-    else:
-        axes.margins(x=0.005)
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=in_ticks, steps=[1, 2, 5, 10]))
-    if plot.axes.bare:
-        axes.set_axis_off()
-    elif plot.axes.rows:
-        every = 1 + len(plot.axes.rows) // 20
-        axes.set_yticks(range(0, -len(plot.axes.rows), -every), plot.axes.rows[::every])
-    else:
-        axes.grid(True)
+        for sample, text, (curve, _) in zip(legend.legend_handles, legend.get_texts(), entries, strict=True):
+            text.set_parse_math(True)
+            if curve.style == "discs":
+                sample.set_markersize(8 * self._scale)
+
+    def _paint_flags(self, axes: Any, picture: Picture, named: bool) -> None:
+        low, high = axes.get_xlim()
+        for flag in (each for each in picture.flags if low <= each.time <= high):
+            axes.axvline(flag.time, linewidth=0.7 * self._scale, linestyle=(0, DASHES), color=_INK, alpha=flag.opacity)
+
+        def reach(flag: Flag) -> float:
+            share = self._points(self._markup(Label("change", flag.label))) / (72 * self._width)
+            return 1.3 * share * len(picture.columns()) * float(high - low)
+
+        for flag, middle in names_that_fit(picture.flags, (low, high), reach) if named else ():
+            at = {"xy": (middle, 1.02), "xycoords": ("data", "axes fraction"), "ha": "center", "va": "bottom"}
+            self._write(axes.annotate, Label("change", flag.label), fontsize="small", alpha=flag.opacity, **at)
+
+    def _dress(self, axes: Any, plot: Plot, picture: Picture) -> None:
+        from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+        self._write(axes.set_ylabel, Label("axis", plot.axes.label))
+        if plot.axes.log:
+            axes.set_yscale("log")
+            decades = plot.limits[1] / plot.limits[0]
+            named = "" if decades >= 300 else "25" if decades >= 4 else "23456789"
+            axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            axes.yaxis.set_minor_formatter(FuncFormatter(lambda value, _: f"{value:g}" * (f"{value:e}"[0] in named)))
+        axes.set_ylim(*plot.limits)
+        if plot.across:
+            axes.set_xlim(*plot.across)
+            axes.set_aspect("equal" if plot.axes.equal else "auto")
+        else:
+            axes.set_xlim(*picture.span or picture.extent())
+            in_ticks = not picture.time_base.is_known
+            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=in_ticks, steps=[1, 2, 5, 10]))
+        if plot.axes.bare:
+            axes.set_axis_off()
+        elif rows := plot.axes.rows:
+            every = 1 + len(rows) // 20
+            names = [self._markup(Label("axis", name)) for name in rows[::every]]
+            list(map(self._points, names))
+            axes.set_yticks(range(0, -len(rows), -every), names, parse_math=True)
+        else:
+            axes.grid(True)
+
+    def _paint_curve(self, axes: Any, curve: Curve, plot: Plot, columns: int) -> Any:
+        """Returns what stands for it in the legend."""
+        from matplotlib.colors import to_rgba
+
+        scale, x, colour = self._scale, curve.times, to_rgba(curve.colour or _INK, curve.opacity)
+        disc = plot.nodes.diameter(min(300, 60 * self._width / columns)) * 0.75 if plot.nodes else 0  # in points
+        dots = {"color": colour, "linestyle": ""}
+        pattern = (0, curve.pattern) if curve.pattern else "solid"
+        if curve.style == "discs":
+            return axes.plot(x, curve.y, marker="o", markersize=disc, markeredgewidth=0, zorder=2.5, **dots)[0]
+        if curve.style == "ring":
+            return axes.plot(x, curve.y, marker="o", markersize=disc + 4, fillstyle="none", zorder=3, **dots)[0]
+        if curve.style == "marked":
+            size = max(5 * scale, disc)
+            return axes.plot(x, curve.y, marker="x", markersize=size, markeredgewidth=scale, zorder=3, **dots)[0]
+        if curve.style == "points":
+            size = scale * (3.5 if curve.variant else 2)
+            look = {"markersize": size, "markeredgewidth": 0.6 * scale, "fillstyle": "none" if curve.variant else None}
+            return axes.plot(x, curve.y, marker=curve.symbol, **look, **dots)[0]
+        if curve.style == "text":
+            for at_x, y, text in zip(x, curve.y, curve.texts, strict=True):
+                size = min(self._page.font_size, 0.7 * disc or self._page.font_size)
+                axes.text(at_x, y, text, color=colour, ha="center", va="center_baseline", fontsize=size, clip_on=True)
+            return None
+        if curve.top is None and curve.style != "area":
+            width = min(1.1 * scale, disc / 12) if disc else 1.1 * scale
+            return axes.plot(x, curve.y, color=colour, linestyle=pattern, linewidth=width)[0]
+        edge = to_rgba(colour, EDGE_OPACITY)
+        filling = {"facecolor": "none" if curve.mark or curve.trial else colour, "edgecolor": edge}
+        filling |= {"hatch": "////" if curve.mark else None, "linestyle": pattern}
+        filling |= {"linewidth": 0 if curve.style == "marks" else 0.6 * scale}
+        if curve.style == "area":
+            return axes.fill(x, curve.y, **filling)[0]
+        return axes.fill_between(x, curve.y, curve.top, **filling)
 
 
-def _paint_curve(axes: Any, curve: Curve, plot: Plot) -> Any:
-    colour = curve.colour or _INK
-    disc = 0.75 * plot.nodes.diameter(_MAP_PIXELS) if plot.nodes else 0  # in points
-    if curve.style == "discs":
-        return axes.plot(curve.x, curve.y, "o", color=colour, markersize=disc, markeredgewidth=0, zorder=2.5)[0]
-    if curve.style == "ring":
-        return axes.plot(curve.x, curve.y, "o", color=colour, markersize=disc + 4, fillstyle="none", zorder=3)[0]
-    filling = {"color": colour, "alpha": OPACITY.get(curve.style), "lw": 0}
-    if curve.mark:
-        filling = {"facecolor": "none", "edgecolor": colour, "alpha": 0.55, "hatch": "////", "lw": 0}
-    if curve.top is not None:
-        return axes.fill_between(curve.x, curve.y, curve.top, **filling)
-    if curve.style == "area":
-        return axes.fill(curve.x, curve.y, **filling)[0]
-    if curve.style == "text":
-        for x, y, text in zip(curve.x, curve.y, curve.texts, strict=True):
-            axes.text(x, y, text, color=colour, ha="center", va="center")
-        return None
-    if curve.style == "marked":
-        return axes.plot(curve.x, curve.y, "x", color=colour, markersize=max(5, disc), zorder=3)[0]
-    if curve.style == "points":
-        return axes.plot(curve.x, curve.y, ".", color=colour, markersize=3.5)[0]
-    dashes = "dotted" if curve.mark else "dashed" if curve.style == "dashed" else "solid"
-    width = min(1.1, disc / 12) if disc else 1.1
-    return axes.plot(curve.x, curve.y, color=colour, linestyle=dashes, linewidth=width, alpha=OPACITY.get(curve.style))[
-        0
-    ]
+def _row(widths: list[float], columns: int) -> float:
+    """The width of a legend, which matplotlib fills column by column."""
+    return sum(float(column.max()) for column in np.array_split(np.array(widths), columns))

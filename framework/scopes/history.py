@@ -1,16 +1,17 @@
 """Everything that a scope has drawn, in bounded memory: once a trace outgrows its room, it is thinned."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
 from ..arrays import Array
 from .nodes import Nodes
-from .pictures import Curve, Plot, palette_colour
+from .pictures import Curve, Plot
+from .ranges import fitted
 from .samples import Buckets, Shape, Writer, finite, rows_of
 from .spool import Spool
+from .styles import palette_colour
 from .traces import Axes, Band, Drawing, Line, Raster, Trace
 
 ROOM = 1500  # buckets: about a screen's width
@@ -40,7 +41,7 @@ class History:
                 plots.append(_plane(axes, list(self._drawings[axes].values())))
             else:
                 curves = [curve for track in tracks.values() for curve in track.curves()]
-                plots.append(Plot(axes, curves, limits_of(axes, curves)))
+                plots.append(fitted(Plot(axes, curves)))
         return plots
 
 
@@ -105,23 +106,10 @@ class _Track:
                 self._unwritten = []
 
 
-def on_scale(plot: Plot, log: bool) -> Plot:
-    """A plot over time, on a logarithmic or a linear axis."""
-    if plot.axes.log == log or plot.axes.rows or plot.across:
-        return plot
-    values = [values for curve in plot.curves for values in (curve.y, curve.top) if values is not None]
-    return plot._replace(axes=replace(plot.axes, log=log), limits=_padded(*_span(values, log), log))
-
-
 def _plane(axes: Axes, drawings: list[Drawing]) -> Plot:
     curves = [curve for each in drawings for curve in _shapes(each)]
-    fitted = [each for each in drawings if each.fit]
-    upright = _padded(*_span([each.y for each in fitted], axes.log), axes.log)
-    across = _padded(*_span([each.x for each in fitted], False), False)
-    if any(each.texts for each in drawings):  # a text reaches beyond its point
-        across = _padded(*_padded(*across, False), False)
     nodes = next((each for each in drawings if isinstance(each, Nodes)), None)
-    return Plot(axes, curves, _padded(*upright, axes.log) if nodes else upright, across, nodes)
+    return fitted(Plot(axes, curves, across=(0, 1), nodes=nodes))
 
 
 def _shapes(drawing: Drawing) -> Iterator[Curve]:
@@ -132,34 +120,3 @@ def _shapes(drawing: Drawing) -> Iterator[Curve]:
     else:
         colour = palette_colour(drawing.colour)
         yield Curve(drawing.style, drawing.label, colour, x, y, None, drawing.texts, drawing.__claim__, fit=drawing.fit)
-
-
-def limits_of(axes: Axes, curves: list[Curve]) -> tuple[float, float]:
-    """The vertical range that suits these curves over time."""
-    if axes.rows:
-        return 0.5 - len(axes.rows), 0.5
-    fitted = [(values, 1 + (c.width > 1)) for c in curves if c.fit for values in (c.y, c.top) if values is not None]
-    low, high = _span([values for values, _ in fitted], axes.log)
-    if axes.settles:
-        bottom, top = _span([values[step * _unsettled(len(values) // step) :] for values, step in fitted], axes.log)
-        if top > bottom:
-            low, high = max(low, bottom - (top - bottom) / 5), min(high, top + (top - bottom) / 5)
-    return _padded(low, high, axes.log)
-
-
-def _unsettled(buckets: int) -> int:
-    return max(4, buckets // 50) if buckets > 12 else 0
-
-
-def _padded(low: float, high: float, log: bool) -> tuple[float, float]:
-    margin = max(0.06 * (high - low), 1e-9 * abs(high)) if high > low else 0.1 * abs(high) or 1.0
-    low, high = low - margin, high + margin
-    return (10 ** max(low, -300), 10 ** min(high, 301)) if log else (low, high)
-
-
-def _span(arrays: list[Array], log: bool) -> tuple[float, float]:
-    values = np.concatenate([np.empty(0), *arrays])
-    values = finite(values[np.isfinite(values)])
-    if log:
-        values = np.log10(values[values > 0])
-    return (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)

@@ -27,7 +27,7 @@ class Nodes(Drawing):
 
     def diameter(self, pixels: float) -> float:
         """Of a disc, in a plot whose shorter side has that length."""
-        return min(_LARGEST_DISC, max(_SMALLEST_DISC, 0.55 * pixels / math.sqrt(len(self.values))))
+        return min(_LARGEST_DISC, max(_SMALLEST_DISC, 0.45 * pixels / math.sqrt(len(self.values))))
 
     def classes(self) -> list[tuple[str, str, Array]]:
         """The label, the colour and the members of each."""

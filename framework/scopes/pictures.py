@@ -10,12 +10,18 @@ from ..claims import Claim
 from ..time_base import TimeBase
 from .nodes import Nodes
 from .samples import Samples
+from .styles import DASHES, DOTS, EDGE_PATTERNS, LINE_PATTERNS, OPACITY, SYMBOLS
 from .traces import Axes
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-_PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9")
+Range = tuple[float, float]
 
-OPACITY = {"band": 0.22, "marks": 0.9, "area": 0.22, "faint": 0.3}
+
+class Entry(NamedTuple):
+    """Of a legend."""
+
+    trial: str = ""
+    """The name of an earlier run of the graph; empty for the current one."""
+    label: str = ""
 
 
 class Curve(NamedTuple):
@@ -39,13 +45,43 @@ class Curve(NamedTuple):
     """For marks, their row of the raster."""
     samples: Samples | None = None
     """If it is thinned, and they were kept."""
+    # The rest are set by `views.composed`.
+    time_base: TimeBase = TimeBase()
+    entry: Entry = Entry()
+    variant: int = 0
+    """Tells it from others that would look the same."""
+    pale: bool = False
+
+    @property
+    def times(self) -> Array:
+        return self.time_base.times(self.x) if self.time_base.is_known else self.x
+
+    @property
+    def trial(self) -> str:
+        return self.entry.trial
+
+    @property
+    def opacity(self) -> float:
+        return OPACITY.get(self.style, 1.0) * (0.45 if self.pale else 1)
+
+    @property
+    def pattern(self) -> tuple[float, ...]:
+        """The dashes of a line, or of a band's edges."""
+        if self.mark or self.style == "dashed":
+            return DOTS if self.mark else DASHES
+        patterns = EDGE_PATTERNS if self.style == "band" else LINE_PATTERNS
+        return patterns[self.variant % len(patterns)]
+
+    @property
+    def symbol(self) -> str:
+        return SYMBOLS[self.variant % len(SYMBOLS)]
 
 
 class Plot(NamedTuple):
     axes: Axes
     curves: list[Curve]
-    limits: tuple[float, float]
-    across: tuple[float, float] | None = None
+    limits: Range = (0, 1)
+    across: Range | None = None
     """The horizontal limits of a plot that is not over time."""
     nodes: Nodes | None = None
     """What its discs stand for."""
@@ -60,6 +96,22 @@ class Change(NamedTuple):
 
     tick: int
     text: str
+
+
+class Flag(NamedTuple):
+    """A change, as it is drawn."""
+
+    time: float
+    text: str
+    trial: str
+
+    @property
+    def label(self) -> str:
+        return f"{self.text}, {self.trial}" if self.trial else self.text
+
+    @property
+    def opacity(self) -> float:
+        return 0.5 if self.trial else 0.85
 
 
 class Picture(NamedTuple):
@@ -77,19 +129,41 @@ class Picture(NamedTuple):
     """The scope's inputs were kept, so a change of its settings needs no new run."""
     refusal: str = ""
     """Why it does not follow the latest change of its settings."""
+    # The rest are set by `views`.
+    trial: str = ""
+    flags: Sequence[Flag] = ()
+    span: Range | None = None
+
+    @property
+    def shows(self) -> str:
+        return self.pooled if self.run is None else f"run {self.run}" + f" of {self.runs:,}" * (self.runs > 1)
+
+    def label_of(self, curve: Curve) -> str:
+        """A curve that is there for several trials names its own."""
+        compared = any(each.trial and each.label == curve.label for plot in self.plots for each in plot.curves)
+        trial = curve.trial or self.trial * compared
+        return f"{curve.label}, {trial}" if trial and curve.label else curve.label
 
     def with_curves(self, change: Callable[[Curve], Curve]) -> "Picture":
         return self._replace(plots=[plot._replace(curves=list(map(change, plot.curves))) for plot in self.plots])
+
+    def extent(self) -> Range:
+        """The times that its curves cover."""
+        ends = [
+            end for plot in self.plots if not plot.across for c in plot.curves if not c.trial for end in c.x[[0, -1]]
+        ]
+        low, high = self.time_base.times(np.array([min(ends, default=0) - 0.5, max(ends, default=0) + 0.5]))
+        return float(low), float(high)
 
     def columns(self) -> list[list[Plot]]:
         numbers = sorted({plot.axes.column for plot in self.plots})
         return [[plot for plot in self.plots if plot.axes.column == number] for number in numbers]
 
     def legend(self) -> list[Curve]:
-        """One curve for each label, in order of first use."""
+        """One curve for each label, in order of first use, and those of earlier trials last."""
         curves = [curve for plot in self.plots for curve in plot.curves if curve.label and curve.style != "text"]
         curves = [curve for curve in curves if curve.style != "marked" or np.isfinite(curve.y).any()]
-        return list({curve.label: curve for curve in curves}.values())
+        return sorted({(c.trial, c.label): c for c in curves}.values(), key=lambda curve: bool(curve.trial))
 
     def height(self) -> float:
         """How much room it wants, in plots of the usual height."""
@@ -103,7 +177,3 @@ class Overlay(NamedTuple):
     name: str
     pictures: Sequence[Picture]
     changes: Sequence[Change] = ()
-
-
-def palette_colour(index: int | None) -> str | None:
-    return None if index is None else _PALETTE[index % len(_PALETTE)]

@@ -16,7 +16,7 @@ from ..arrays import Array
 from .spool import Spool
 from .traces import Band, Line, Raster, Trace
 
-LARGEST = 1e300  # painters overflow beyond this
+_LARGEST = 1e300  # painters overflow beyond this
 _COARSE = 64  # samples in a bucket of the second file, which spares a wide view from reading the first
 _CHUNK = 8192
 
@@ -140,7 +140,7 @@ def rows_of(trace: Trace) -> Array:
 
 
 def finite(values: Array) -> Array:
-    return np.asarray(np.minimum(np.maximum(values, -LARGEST, dtype=float), LARGEST))
+    return np.asarray(np.minimum(np.maximum(values, -_LARGEST, dtype=float), _LARGEST))
 
 
 def _table(**columns: Array) -> Array:

@@ -1,16 +1,22 @@
 """A temporary folder for every sample that a run's scopes have drawn."""
 
 import contextlib
+import multiprocessing
 import os
 import shutil
 import tempfile
+import time
 import weakref
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
+
+import numpy as np
 
 from ..arrays import Array
 
-PREFIX = "estiflow-samples-"
+_PREFIX = "estiflow-samples-"
+_WEEK = 7 * 86_400  # seconds
 _MOST_BYTES = 2e9
 _SHARE_OF_DISK = 0.25  # of what is free
 
@@ -24,10 +30,13 @@ class Spool:
         _held[folder] = self
 
     @classmethod
-    def new(cls, holder: int | None = None) -> "Spool":
+    def new(cls) -> "Spool":
         """The folder is named for the process that will hold it, so that one left by a crash can be recognised."""
-        parent = Path(tempfile.gettempdir())
-        folder = parent / f"{PREFIX}{holder or os.getpid()}-{os.urandom(8).hex()}"
+        parent, holder = (
+            Path(tempfile.gettempdir()),
+            multiprocessing.parent_process() or multiprocessing.current_process(),
+        )
+        folder = parent / f"{_PREFIX}{holder.pid}-{os.urandom(8).hex()}"
         return cls(folder, min(_MOST_BYTES, _SHARE_OF_DISK * shutil.disk_usage(parent).free))
 
     def append(self, name: str, rows: Array) -> bool:
@@ -47,8 +56,47 @@ class Spool:
         return _received, (self.folder,)
 
 
+class SpooledColumn:
+    """Numbers in a spool of their own."""
+
+    def __init__(self, spool: Spool, length: int = 0) -> None:
+        self._spool, self._length = spool, length
+
+    def with_more(self, values: Array) -> "SpooledColumn":
+        written = len(values) and self._spool.append("column", np.ascontiguousarray(values, float))
+        return SpooledColumn(self._spool, self._length + len(values)) if written else self
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        return self._mapped[rows]
+
+    def __reduce__(self) -> tuple[type, tuple[Spool, int]]:
+        return SpooledColumn, (self._spool, self._length)
+
+    @cached_property
+    def _mapped(self) -> Array:
+        return np.memmap(self._spool.folder / "column", float, "r", shape=self._length).view(np.ndarray)
+
+
 _held = weakref.WeakValueDictionary[Path, Spool]()
 
 
 def _received(folder: Path) -> Spool:
     return _held.get(folder) or Spool(folder)
+
+
+def remove_abandoned() -> None:
+    """Those of editors that were killed. Windows has no harmless way to ask after a process, so there age decides."""
+    for folder in Path(tempfile.gettempdir()).glob(f"{_PREFIX}*-*"):
+        with contextlib.suppress(OSError, ValueError, OverflowError):
+            try:
+                if os.name == "posix":
+                    os.kill(int(folder.name.split("-")[-2]), 0)
+                    continue
+                if time.time() - folder.stat().st_mtime < _WEEK:
+                    continue
+            except ProcessLookupError:
+                pass
+            shutil.rmtree(folder)

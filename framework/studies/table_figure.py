@@ -10,7 +10,7 @@ from ..arrays import Array, plural
 from ..errors import excerpt
 from ..files.saving import saving
 from ..scopes.figure import FIGURE_SUFFIXES, STYLE
-from ..scopes.pictures import palette_colour
+from ..scopes.styles import palette_colour
 from .columns import HIGH, LOW, Columns, cells_of
 from .panels import Panel, across, axis_label, panels
 

@@ -1,33 +1,24 @@
-"""All the curves of one plot, painted in the screen's own pixels."""
+"""All the curves of one plot, as one item of its scene. While a run goes on, only what is new is painted."""
 
-from functools import lru_cache
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from pyqtgraph.Qt.internals import PrimitiveArray
-from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QBrush, QColor, QImage, QPainter, QPen
-from PySide6.QtWidgets import QApplication
+from PySide6.QtCore import QLineF, QRectF, Qt
+from PySide6.QtGui import QPainter, QPen
+from PySide6.QtWidgets import QApplication, QGraphicsItem
 
 from ...framework import Array
-from ...framework.scopes.pictures import OPACITY, Curve, Plot
+from ...framework.scopes.pictures import Curve, Entry, Flag, Plot
+from ...framework.scopes.styles import DASHES
+from ...framework.scopes.views import names_that_fit
 from ..widgets import theme
-from .thinning import column_spans
+from .shapes import FAR, Shapes
 
-_FAR = 2e4  # pixels; much further out, Qt's coordinates overflow
-_SMOOTH_UP_TO = 700  # points; beyond this, smoothing costs more than it gives
 _LAYERS = {"band": -1, "area": -1, "discs": 1, "ring": 2}  # lines are at 0
-
-
-def colour_of(curve: Curve) -> QColor:
-    return _colour(curve.colour, "" if curve.mark else curve.style, QApplication.palette().cacheKey())
-
-
-@lru_cache(maxsize=256)
-def _colour(name: str | None, style: str, _palette: int) -> QColor:
-    ink = theme.legible(name) if name else QApplication.palette().text().color()
-    return theme.faded(ink, min(1.0, OPACITY.get(style, 1.0) * (1.4 if theme.is_dark() else 1)))
+_MARGIN = 6  # points that a symbol may reach beyond its place
+_DIMMED = 0.15
 
 
 def scaled(values: Array, log: bool) -> Array:
@@ -36,144 +27,123 @@ def scaled(values: Array, log: bool) -> Array:
 
 
 class Curves(pg.GraphicsObject):  # type: ignore[misc]
-    def __init__(self, view: Any) -> None:
+    def __init__(self, view: Any, plot: Plot, names_flags: bool) -> None:
         super().__init__()
-        self._view = view
-        self.plot: Plot | None = None
-        self._lines = PrimitiveArray(QLineF, 4)
+        self._view, self._names_flags = view, names_flags
+        self._plot, self._times = plot._replace(curves=[]), list[Array]()
+        self._flags: Sequence[Flag] = ()
+        self._stressed: Entry | None = None
+        self._bounds = QRectF(view.viewRect())
+        self.setFlag(QGraphicsItem.GraphicsItemFlag.ItemUsesExtendedStyleOption)
+        view.sigRangeChanged.connect(self._follow_range)
 
-    def show_plot(self, plot: Plot) -> None:
-        self.plot = plot
+    def show_plot(self, plot: Plot, flags: Sequence[Flag]) -> None:
+        old, times = self._plot, [curve.times for curve in plot.curves]
+        same = not plot.across and (old.axes, len(old.curves), self._flags) == (plot.axes, len(plot.curves), flags)
+        grown = list(map(_grown, old.curves, plot.curves)) if same else [None]
+        self._plot, self._times, self._flags = plot, times, flags
+        if None in grown:
+            self.update()
+        elif ends := [each[[start, -1]] for each, start in zip(times, grown, strict=True) if start != -1]:
+            margin = _MARGIN * self._bounds.width() / max(self._view.width(), 1)
+            left, right = np.min(ends) - margin, np.max(ends) + margin
+            if not (
+                part := self._bounds & QRectF(left, self._bounds.y(), right - left, self._bounds.height())
+            ).isEmpty():
+                self.update(part)
+
+    def stress(self, entry: Entry | None) -> None:
+        """Dim all the others."""
+        self._stressed = entry
         self.update()
 
+    def disc(self) -> float:
+        """The diameter of a node, in the screen's points; 0 if the plot has none."""
+        return self._plot.nodes.diameter(min(self._view.width(), self._view.height())) if self._plot.nodes else 0
+
     def boundingRect(self) -> QRectF:
-        return QRectF(self._view.viewRect())
+        return self._bounds
 
-    def viewRangeChanged(self, *_: object) -> None:
-        self.prepareGeometryChange()
-
-    def paint(self, painter: QPainter, *_: object) -> None:
-        if self.plot is None:
-            return
-        ratio = painter.device().devicePixelRatioF()
-        area = painter.transform().mapRect(self.boundingRect())
+    def paint(self, painter: QPainter, option: Any, *_: object) -> None:
+        plot, ratio = self._plot, painter.device().devicePixelRatioF()
+        area, exposed = painter.transform().mapRect(self._bounds), option.exposedRect
         (left, right), (bottom, top) = self._view.viewRange()
-        width, height, log = area.width() * ratio, area.height() * ratio, self.plot.axes.log
+        width, height = max(area.width() * ratio, 1), area.height() * ratio
+        pixel, shapes = (right - left) / width, Shapes(painter, ratio, self.disc())
+        strip = exposed.left() - _MARGIN * ratio * pixel, exposed.right() + _MARGIN * ratio * pixel
 
         def upright(values: Array) -> Array:
-            return np.asarray(((top - scaled(values, log)) / (top - bottom) * height).clip(-_FAR, _FAR))
+            pixels = (top - scaled(values, plot.axes.log)) * (height / (top - bottom))
+            return np.asarray(np.minimum(np.maximum(pixels, -FAR), FAR))
 
         painter.resetTransform()
         painter.translate(round(area.left()), round(area.top()))
         painter.scale(1 / ratio, 1 / ratio)
         with np.errstate(all="ignore"):
-            for curve in sorted(self.plot.curves, key=self._layer):
-                x = (curve.x - left) / (right - left) * width
-                near = slice(None)
-                if not self.plot.across:
-                    near = slice(max(0, int(np.searchsorted(x, 0)) - 1), int(np.searchsorted(x, width)) + 1)
-                y, over = upright(curve.y[near]), None if curve.top is None else upright(curve.top[near])
-                if len(y):
-                    self._paint_curve(painter, curve, x[near].clip(-1e6, 1e6), y, over, int(width) + 1, ratio)
+            for curve, times in sorted(
+                zip(plot.curves, self._times, strict=True), key=lambda each: self._layer(each[0])
+            ):
+                near, points = slice(None), 0.0 if plot.across else _points_across(curve, times, right - left)
+                is_dense = points > width * (2 if curve.style == "marks" else 1)
+                if not plot.across:  # a line that is not dense is drawn whole, so that its dashes keep their places
+                    first, last = times.searchsorted(strip if is_dense else (left, right))
+                    near = slice(max(0, first - 1), last + 1)
+                x = np.minimum(np.maximum((times[near] - left) / pixel, -1e6), 1e6)
+                if len(x):
+                    painter.setOpacity(1 if self._stressed in (None, curve.entry) else _DIMMED)
+                    y, over = upright(curve.y[near]), None if curve.top is None else upright(curve.top[near])
+                    if is_dense:
+                        shapes.paint_dense(curve, x, y, over, int(width) + 1)
+                    else:
+                        shapes.paint(curve, x, y, over, points)
+        if self._flags and not plot.across:
+            painter.setOpacity(1)
+            painter.scale(ratio, ratio)
+            self._paint_flags(painter, pixel * ratio, area.height())
 
-    def _layer(self, curve: Curve) -> int:
-        assert self.plot
-        return 3 if self.plot.nodes and curve.style in ("marked", "text") else _LAYERS.get(curve.style, 0)
+    def _paint_flags(self, painter: QPainter, point: float, height: float) -> None:
+        """`point` is the time that one point of the screen spans."""
+        (left, right), palette, metrics = self._view.viewRange()[0], QApplication.palette(), painter.fontMetrics()
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
+        for flag in (each for each in self._flags if left <= each.time <= right):
+            pen = QPen(theme.faded(palette.text().color(), flag.opacity), 1)
+            pen.setDashPattern(DASHES)
+            painter.setPen(pen)
+            painter.drawLine(QLineF((flag.time - left) / point, 0, (flag.time - left) / point, height))
 
-    def disc(self) -> float:
-        """The diameter of a node, in the screen's points; 0 if the plot has none."""
-        side = min(self._view.width(), self._view.height())
-        return self.plot.nodes.diameter(side) if self.plot and self.plot.nodes else 0
+        def reach(flag: Flag) -> float:
+            return (metrics.horizontalAdvance(flag.label) + 8) * point
 
-    def _paint_curve(
-        self, painter: QPainter, curve: Curve, x: Array, y: Array, over: Array | None, width: int, ratio: float
-    ) -> None:
-        assert self.plot
-        colour = colour_of(curve)
-        dense = not self.plot.across and len(x) > max(x[-1] - x[0], 50)
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing, not dense and len(x) <= _SMOOTH_UP_TO)
-        painter.setPen(QPen(colour, 0))
-        doubted = Qt.BrushStyle.Dense5Pattern if over is None and curve.style != "area" else Qt.BrushStyle.BDiagPattern
-        brush = QBrush(colour, doubted if curve.mark else Qt.BrushStyle.SolidPattern)
-        broken = curve.style == "dashed" or curve.mark
-        if curve.style in ("discs", "ring"):
-            self._paint_discs(painter, curve.style, x, y, ratio)
-        elif curve.style == "text":
-            if self.plot.nodes:  # on the discs, which are light under any theme
-                painter.setPen(Qt.GlobalColor.black)
-            for at_x, at_y, text in zip(x, y, curve.texts, strict=True):
-                painter.save()
-                painter.translate(at_x, at_y)
-                painter.scale(ratio, ratio)
-                painter.drawText(QRectF(-100, -50, 200, 100), Qt.AlignmentFlag.AlignCenter, text)
-                painter.restore()
-        elif curve.style in ("points", "marked"):
-            self._paint_marks(painter, curve.style, x, y, ratio)
-        elif dense and (over is not None or not broken or np.abs(np.diff(y)).mean() > 2):
-            painter.setPen(QPen(brush, 0))
-            columns, least, most = column_spans(x, y if over is None else over, y, width)
-            drawn = (most > least) | (curve.style != "marks")
-            reach = 0.5 * (ratio - 1) * (over is None)
-            ends = np.floor(least - reach) + 0.01, np.ceil(most + reach) - 0.01
-            self._draw_lines(painter, np.column_stack([columns + 0.5, ends[0], columns + 0.5, ends[1]])[drawn])
-        elif over is not None:
-            whole = np.isfinite(y) & np.isfinite(over)  # a band that cannot be given leaves a gap
-            for part in np.split(np.arange(len(x)), np.flatnonzero(np.diff(whole)) + 1):
-                if whole[part[0]]:
-                    outline = np.append(x[part], x[part][::-1]), np.append(y[part], over[part][::-1])
-                    painter.fillPath(pg.arrayToQPath(*outline), brush)
-        elif curve.style == "area":
-            painter.fillPath(pg.arrayToQPath(x, y, connect="finite"), brush)
-        elif self.plot.nodes:  # thousands of links, which would be slow as a path
-            lines = np.column_stack([x[:-1], y[:-1], x[1:], y[1:]])
-            self._draw_lines(painter, lines[np.isfinite(x[:-1] + x[1:])])
-        else:
-            pen = QPen(colour, ratio if ratio > 1 and len(x) <= _SMOOTH_UP_TO else 0)
-            if broken:
-                pen.setDashPattern([2, 2] if curve.mark else [5, 3])
-            painter.strokePath(pg.arrayToQPath(x, y, connect="finite"), pen)
+        for flag, middle in names_that_fit(self._flags, (left, right), reach) if self._names_flags else ():
+            box = QRectF((middle - left - reach(flag) / 2) / point, 0, reach(flag) / point, metrics.height())
+            painter.fillRect(box, theme.faded(theme.colour("note"), 0.9))
+            painter.setPen(theme.faded(palette.text().color(), flag.opacity))
+            painter.drawText(box, Qt.AlignmentFlag.AlignCenter, flag.label)
 
-    def _paint_discs(self, painter: QPainter, style: str, x: Array, y: Array, ratio: float) -> None:
-        ink, radius = painter.pen().color(), ratio * (self.disc() / 2 + 2 * (style == "ring"))
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        if style == "ring":
-            painter.setPen(QPen(ink, 1.5 * ratio))
-            painter.setBrush(Qt.BrushStyle.NoBrush)
-            painter.drawEllipse(QPointF(x[0], y[0]), radius, radius)
-            return
-        # Stamping one image is several times as quick as filling each disc.
-        side = int(2 * radius) + 2
-        stamp = QImage(side, side, QImage.Format.Format_ARGB32_Premultiplied)
-        stamp.fill(0)
-        with QPainter(stamp) as on_stamp:
-            on_stamp.setRenderHint(QPainter.RenderHint.Antialiasing)
-            on_stamp.setPen(Qt.PenStyle.NoPen)
-            on_stamp.setBrush(ink)
-            on_stamp.drawEllipse(QPointF(side / 2, side / 2), radius, radius)
-        for left, top in zip(*(np.array([x, y]) - side / 2).round().astype(int).tolist(), strict=True):
-            painter.drawImage(left, top, stamp)
+    def _layer(self, curve: Curve) -> tuple[bool, int, bool]:
+        on_discs = self._plot.nodes and curve.style in ("marked", "text")
+        return curve.entry == self._stressed, 3 if on_discs else _LAYERS.get(curve.style, 0), not curve.trial
 
-    def _paint_marks(self, painter: QPainter, style: str, x: Array, y: Array, ratio: float) -> None:
-        shown = np.isfinite(x) & np.isfinite(y)
-        x, y, size = np.round(x[shown]) + 0.5, np.round(y[shown]) + 0.5, ratio * (2.5 if style == "marked" else 1.8)
-        size = max(size, ratio * self.disc() / 2)
-        if len(x) > _SMOOTH_UP_TO / 2:  # of marks that would cover each other, one will do
-            cells = np.unique(x // size * (2 * _FAR) + y // size, return_index=True)[1]
-            x, y = x[cells], y[cells]
-        if style == "marked":
-            painter.setPen(QPen(painter.pen().color(), ratio if ratio > 1 and len(x) < _SMOOTH_UP_TO / 2 else 0))
-            strokes = [np.column_stack([x - size, y - tilt, x + size, y + tilt]) for tilt in (size, -size)]
-            self._draw_lines(painter, np.concatenate(strokes))
-        elif len(x) > _SMOOTH_UP_TO / 2:
-            self._draw_lines(painter, np.concatenate([np.column_stack([x + i, y - 1, x + i, y + 1]) for i in (0, 1)]))
-        else:
-            painter.setBrush(painter.pen().color())
-            painter.setPen(Qt.PenStyle.NoPen)
-            for centre in map(QPointF, x, y):
-                painter.drawEllipse(centre, size, size)
+    def _follow_range(self, *_: object) -> None:
+        self.prepareGeometryChange()
+        self._bounds = QRectF(self._view.viewRect())
+        self.update()
 
-    def _draw_lines(self, painter: QPainter, lines: Array) -> None:
-        if len(lines):
-            self._lines.resize(len(lines))
-            self._lines.ndarray()[...] = lines
-            painter.drawLines(*self._lines.drawargs())
+
+def _points_across(curve: Curve, times: Array, span: float) -> float:
+    """How many points it would have in that span. That does not change as it grows, so neither does its look."""
+    step = 2 if curve.width > 1 or curve.style == "marks" else 1
+    last = (len(times) - 1) // step * step
+    return last * span / (times[last] - times[0]) if last > 0 and times[last] > times[0] else 1.0
+
+
+def _grown(old: Curve, new: Curve) -> int | None:
+    """The first point from which the new one differs: -1 if it is the same, and None if it is another curve."""
+    looks = [(c.entry, c.style, c.colour, c.mark, c.width, c.variant, c.pale, c.time_base.tick) for c in (old, new)]
+    kept = max(len(old.x) - 3, 0)  # the last bucket may have been part full
+    if looks[0] != looks[1] or len(new.x) < len(old.x):
+        return None
+    if old.y is new.y:
+        return -1
+    pairs = (old.x, new.x), (old.y, new.y), (old.top, new.top)
+    return kept if all(a is None or b is None or a[:kept].tobytes() == b[:kept].tobytes() for a, b in pairs) else None

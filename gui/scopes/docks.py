@@ -1,167 +1,187 @@
-"""A dock for each scope. Their time axes zoom together."""
+"""A dock for each scope."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
-from itertools import pairwise
 
-from PySide6.QtCore import QObject, Qt, Signal
-from PySide6.QtWidgets import QDockWidget, QMainWindow
+from PySide6.QtCore import QObject, QPoint, Signal
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QApplication, QDockWidget, QMainWindow, QWidget
 
-from ...framework import EstiflowError
-from ...framework.scopes.pictures import Change, Overlay, Picture
+from ...framework.scopes.page import Label
+from ...framework.scopes.pictures import Change, Overlay, Picture, Range
+from ...framework.scopes.spool import remove_abandoned
+from ...framework.scopes.views import Trials
 from ..editing.draft import Draft
 from ..engine.messages import Update
-from ..files.dialogs import ask_where_to_save
-from .export import FILTERS, export
-from .panel import Range
-from .view import ScopeView, shape_of
-
-_FIRST_SPAN = 500  # ticks that a long run's scopes show at first
-_COLUMN_HEIGHT = 4.6  # in plots of the usual height
-_PIXELS_A_PLOT = 330  # of width
+from .filling import Filling
+from .placing import arrange
+from .publishing import FigureDialog
+from .time_axis import TimeAxis
+from .view import ScopeView
 
 
 class ScopeDocks(QObject):
     read_out = Signal(str)
     failed = Signal(str)
     picked = Signal(str, str, int)
+    node_picked = Signal(str, str, int)
     """With the scope in which a node was clicked, the parameter to set, and the node."""
+    settings_asked = Signal()
+    menu_asked = Signal(QPoint)
 
     def __init__(self, window: QMainWindow, draft: Draft) -> None:
         super().__init__(window)
         self._window, self._draft = window, draft
         self.docks: dict[str, QDockWidget] = {}
         self.views: dict[str, ScopeView] = {}
-        self._shapes: dict[str, object] = {}
-        self._update = Update()
-        self._settled = True
+        self.current: ScopeView | None = None
+        """The one that the Plot menu works on."""
+        self.keyed: list[QAction] = []
+        """Actions whose keys work only in a scope."""
+        self.time_axis, self.filling, self.trials = TimeAxis(self), Filling(window), Trials()
+        self._update, self._settled = Update(), True
+        self._behind: set[str] = set()
+        self._labels: dict[str, dict[Label, str]] = defaultdict(dict)
+        self.filling.ended.connect(self._paint)
+        application = QApplication.instance()
+        assert isinstance(application, QApplication)
+        application.focusChanged.connect(self._follow_focus)
+        remove_abandoned()
 
     def show_update(self, update: Update, settled: bool) -> None:
         """Until a run has drawn something, the last run's scopes stay."""
+        if update.error and update.error != self._update.error:
+            self.filling.end()  # it would hide the message
         if not update.tick or (update.pictures is self._update.pictures and settled == self._settled):
             return
         self._update, self._settled = update, settled
         pictures = [picture for picture in update.pictures if picture.plots]
-        for name in self.docks.keys() - {picture.name for picture in update.pictures}:
+        for name in self.docks.keys() - {picture.name for picture in pictures}:
             self._remove(name)
+        if pictures:
+            self.time_axis.follow(pictures[0].time_base, update.tick, update.tick if settled else update.steps)
         new = [picture for picture in pictures if picture.name not in self.docks]
         for picture in new:
-            self.docks[picture.name] = QDockWidget(self._window)
-            self.docks[picture.name].visibilityChanged.connect(self._paint)
+            self._add(picture)
         for picture in pictures:
             self.docks[picture.name].setWindowTitle(picture.title.replace("&", "&&"))
-            if self._shapes.get(picture.name) != shape_of(picture):
-                self._make_view(picture)
         if new:
-            self._arrange([picture for picture in pictures if not self.docks[picture.name].isFloating()])
+            self.filling.end()
+            arrange(self._window, self.docks, [each for each in pictures if not self.docks[each.name].isFloating()])
+        if pictures and not self.current:
+            self._choose(self.views[pictures[0].name])
         self._paint()
 
     def show_runs(self, name: str, changes: Sequence[Change], earlier: Sequence[Overlay]) -> None:
-        self._runs = name, changes, earlier
+        """The current trial's name and its changes, and the trials to draw behind it."""
+
+        def identity(trials: Trials) -> object:
+            return trials[:2], [(each.name, id(each.pictures), list(each.changes)) for each in trials.earlier]
+
+        if identity(trials := Trials(name, list(changes), list(earlier))) != identity(self.trials):
+            self.trials = trials
+            self._paint()
 
     def clear(self) -> None:
-        self._update = Update()
+        self._update, self.trials, self.time_axis.cursors = Update(), Trials(), []
+        self._labels.clear()
         for name in list(self.docks):
             self._remove(name)
 
     def restyle(self) -> None:
-        for picture in self._update.pictures:
-            if picture.name in self.views:
-                self._make_view(picture)
-        self._paint()
+        for view in self.views.values():
+            view.restyle()
 
     def bring_up(self, name: str) -> None:
         if name in self.docks:
             self.docks[name].show()
             self.docks[name].raise_()
+            self._choose(self.views[name])
 
-    def zoom(self, ticks: Range | None) -> None:
-        for view in self.views.values():
-            view.show_ticks(ticks)
+    def zoom(self, times: Range | None) -> None:
+        self.time_axis.zoom(times)
+
+    def go_to_next(self, step: int) -> None:
+        """From elsewhere in the window, the current one comes first."""
+        if self.current:
+            names, filled = list(self.views), bool(self.filling.dock)
+            name = names[(names.index(self.current.whole.name) + step * self.current.hasFocus()) % len(names)]
+            self.filling.end()
+            self.bring_up(name)
+            self.views[name].activateWindow()
+            self.views[name].setFocus()
+            if filled:
+                self.toggle_filling()
+
+    def toggle_filling(self) -> None:
+        if self.filling.dock:
+            self.filling.end()
+        elif self.current:
+            self.bring_up(name := self.current.whole.name)
+            self.filling.begin(self.docks[name], self.current, self.current.whole.title)
+
+    def publish(self) -> None:
+        if self.current:
+            picture, warnings = self.current.for_a_figure(), list(map(str, self._update.problems))
+            FigureDialog(self._window, picture, warnings, self._labels[picture.name], self._draft.document).open()
 
     def _paint(self) -> None:
-        update, span = self._update, _FIRST_SPAN
-        while span < update.tick:
-            span *= 2
-        last = max(update.tick, 2) if update.finished else min(span, update.steps)
-        for picture in update.pictures:
-            if picture.name in self.views and not self.docks[picture.name].isHidden():
-                self.views[picture.name].paint(picture, (-0.5, last - 0.5), self._settled)
+        for picture in self._update.pictures:
+            if (dock := self.docks.get(picture.name)) and self._is_in_sight(picture.name, dock):
+                self.views[picture.name].paint(picture, self.trials, self._settled)
 
-    def _make_view(self, picture: Picture) -> None:
-        if old := self.views.get(picture.name):
-            old.deleteLater()
-        self.views[picture.name] = view = ScopeView(picture)
-        self._shapes[picture.name] = shape_of(picture)
-        view.zoomed.connect(self.zoom)
-        view.pointed.connect(self._point)
-        view.picked.connect(partial(self.picked.emit, picture.name))
-        view.export_asked.connect(partial(self._export, picture.name))
-        self.docks[picture.name].setWidget(view)
+    def _is_in_sight(self, name: str, dock: QDockWidget) -> bool:
+        is_covered = self.filling.dock and not dock.isFloating()
+        return dock is self.filling.dock or not (is_covered or name in self._behind)
+
+    def _add(self, picture: Picture) -> None:
+        self.docks[picture.name] = dock = QDockWidget(self._window)
+        self.views[picture.name] = view = ScopeView(picture, time_axis=self.time_axis)
+        dock.setWidget(view)
+        dock.visibilityChanged.connect(partial(self._follow_visibility, picture.name))
+        view.canvas.addActions(self.keyed)
+        view.read_out.connect(self.read_out)
+        view.picked.connect(partial(self.node_picked.emit, picture.name))
+        for asked in (view.settings_asked, view.export_asked, view.menu_asked):
+            asked.connect(lambda *_: self._choose(view))
+        view.settings_asked.connect(self.settings_asked)
+        view.export_asked.connect(self.publish)
+        view.menu_asked.connect(self.menu_asked)
 
     def _remove(self, name: str) -> None:
+        if self.filling.dock is self.docks[name]:
+            self.filling.end()
         dock = self.docks.pop(name)
-        del self.views[name], self._shapes[name]
+        if self.views.pop(name) is self.current:
+            self.current = None
         self._window.removeDockWidget(dock)
+        self._behind.discard(name)
         dock.deleteLater()
 
-    def _arrange(self, pictures: Sequence[Picture]) -> None:
-        """Side by side while there is room, those over time stacked, and the rest behind tabs."""
-        window, room = self._window, max(2, self._window.width() // _PIXELS_A_PLOT)
-        columns: list[list[Picture]] = []
-        tabbed = []
-        for picture in pictures:
-            used = sum(len(column[0].columns()) for column in columns)
-            fits = [column for column in columns if sum(map(_height, [*column, picture])) <= _COLUMN_HEIGHT]
-            fits = [column for column in fits if len(column[0].columns()) >= len(picture.columns())]
-            alike = [column for column in fits if _over_time(picture) and _over_time(column[0])]
-            if alike or (fits and (_height(picture) < 1.5 or used + len(picture.columns()) > room)):
-                (alike or fits)[0].append(picture)
-            elif used + len(picture.columns()) <= room or not columns:
-                columns.append([picture])
-            else:
-                tabbed.append(picture)
-        heads = [self.docks[column[0].name] for column in columns]
-        for picture in pictures:
-            window.removeDockWidget(self.docks[picture.name])
-        for head in heads:
-            window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, head, Qt.Orientation.Horizontal)
-            head.show()
-        for column in columns:
-            docks = [self.docks[picture.name] for picture in column]
-            for above, below in pairwise(docks):
-                window.splitDockWidget(above, below, Qt.Orientation.Vertical)
-                below.show()
-        for picture in tabbed:
-            window.tabifyDockWidget(heads[-1], self.docks[picture.name])
-            self.docks[picture.name].show()
-        widths = [len(column[0].columns()) + 0.3 for column in columns]
-        window.resizeDocks(heads, [int(window.width() * w / sum(widths)) for w in widths], Qt.Orientation.Horizontal)
-        stacked = [self.docks[each.name] for column in columns for each in column]
-        shares = [
-            (_height(each) + 0.5) / sum(_height(one) + 0.5 for one in column) for column in columns for each in column
-        ]
-        window.resizeDocks(stacked, [int(0.5 * window.height() * share) for share in shares], Qt.Orientation.Vertical)
-        for head in heads:
-            head.raise_()
+    def _choose(self, view: ScopeView) -> None:
+        if view is not self.current:
+            if self.current:
+                self.current.measure(False)
+            self.current = view
+            view.measure(True)
 
-    def _point(self, k: float | None, text: str) -> None:
+    def _follow_focus(self, _: QWidget | None, widget: QWidget | None) -> None:
+        if widget and self.filling.covers(widget):
+            self.filling.end()
         for view in self.views.values():
-            view.show_cursor(k)
-        self.read_out.emit(text)
+            if widget and view.isAncestorOf(widget):
+                self._choose(view)
 
-    def _export(self, name: str) -> None:
-        if path := ask_where_to_save(self._window, "Save the scope", name.replace("/", "-") + ".png", FILTERS):
-            try:
-                self._draft.document.refuse_to_overwrite(path)
-                export(self.views[name].picture, path, list(map(str, self._update.problems)))
-            except EstiflowError as error:
-                self.failed.emit(str(error))
-
-
-def _height(picture: Picture) -> float:
-    return 0.5 + max(sum(plot.height() for plot in column) for column in picture.columns())
-
-
-def _over_time(picture: Picture) -> bool:
-    return not any(plot.across for plot in picture.plots)
+    def _follow_visibility(self, name: str, is_visible: bool) -> None:
+        if name not in self.docks:
+            return
+        if not is_visible:
+            self._behind.add(name)
+            if self.filling.dock is self.docks[name] and self.docks[name].isHidden():
+                self.filling.end()
+        elif name in self._behind:
+            self._behind.remove(name)
+            self._paint()
+        if is_visible and self.current and self.current.whole.name in self._behind and not self.filling.dock:
+            self._choose(self.views[name])

@@ -1,18 +1,24 @@
-"""One plot of a scope: its axes, its range and its cursor."""
+"""One plot of a scope: its axes, its range and its cursors."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from html import escape
 from typing import Any
 
 import numpy as np
-import PySide6.QtCore  # before pyqtgraph, which takes whichever Qt it finds loaded
+from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QFontMetrics
 from PySide6.QtWidgets import QApplication, QGraphicsItem
 
-import pyqtgraph as pg  # isort: skip
+import pyqtgraph as pg  # isort: skip  # after Qt, since it takes whichever it finds loaded
 
-from ...framework.scopes.pictures import Plot
+from ...framework.scopes.pictures import Flag, Picture, Plot, Range
+from ...framework.scopes.ranges import fitted
+from ...framework.scopes.readings import name_of, readings_at
+from ...framework.scopes.views import nearest_tick, time_of
 from ...framework.time_base import TimeBase
 from ..widgets import theme
+from .axes import log_names, log_ticks, tick_names, time_names
 from .curves import Curves, scaled
 
 _AXIS_WIDTH = 62
@@ -20,23 +26,25 @@ _LONGEST_NAME = 20
 _ROOM_TO_GROW = 0.12
 _REACH = 4  # pixels beyond a node's disc
 
-Range = tuple[float, float]
-
 
 class Panel:
-    def __init__(self, item: Any, plot: Plot, is_bottom: bool, time_base: TimeBase) -> None:
-        self._time_base = time_base
+    def __init__(self, item: Any, plot: Plot, column: Sequence[Plot], time_base: TimeBase) -> None:
         self.item, self.view, self.plot = item, item.vb, plot
-        self.curves = Curves(self.view)
+        self._is_top = plot is next((each for each in column if not each.across), None)
+        self.curves = Curves(self.view, plot, self._is_top)
+        self.is_held = False
+        """Its values are at a range that the user chose."""
         self._fitted: tuple[Range, Range] | None = None
         palette = QApplication.palette()
-        self._cursor = pg.InfiniteLine(pen=pg.mkPen(theme.faded(palette.text().color(), 0.5)))
-        self._cursor.hide()
-        for each in (self.curves, self._cursor):
+        self._pointer = pg.InfiniteLine(pen=pg.mkPen(theme.faded(palette.text().color(), 0.5)))
+        self._pointer.hide()
+        self._cursors: list[Any] = []
+        for each in (self.curves, self._pointer):
             self.view.addItem(each, ignoreBounds=True)
         item.hideButtons()
         self.view.disableAutoRange()
         self.view.setAspectLocked(plot.axes.equal)
+        self.view.sigRangeChangedManually.connect(self._hold)
         left, bottom = item.getAxis("left"), item.getAxis("bottom")
         for axis in (left, bottom):
             axis.setPen(palette.placeholderText().color())
@@ -53,13 +61,12 @@ class Panel:
         self._label = ""
         self._fit_label()
         self.view.sigResized.connect(self._fit_label)
-        bottom.setStyle(showValues=is_bottom or bool(plot.across))
-        if is_bottom or plot.across:
+        bottom.setStyle(showValues=plot is column[-1] or bool(plot.across))
+        if plot is column[-1] or plot.across:
             bottom.setLabel(escape(plot.axes.across or time_base.label))
-        left.logTickValues, left.logTickStrings = _log_ticks, _log_names
+        left.logTickValues, left.logTickStrings = log_ticks, log_names
         if not plot.across:
-            bottom.setScale(time_base.tick or 1)  # the view stays in ticks, so that all scopes zoom together
-            bottom.tickStrings = _time_names if time_base.tick else _tick_names
+            bottom.tickStrings = time_names if time_base.is_known else tick_names
             self.view.wheelEvent = self._zoom_in_time
         if rows:
             left.setTicks([[(-row, name) for row, name in enumerate(rows)]])
@@ -67,28 +74,107 @@ class Panel:
         else:
             item.showGrid(x=True, y=True, alpha=0.22)
 
-    def show_plot(self, plot: Plot, ticks: Range, zoomed: bool, settled: bool) -> None:
+    def show_plot(self, plot: Plot, flags: Sequence[Flag], times: Range, settled: bool) -> None:
         """While a run goes on, the range changes only when it must, which is calmer and quicker."""
         if plot.axes.log != self.item.getAxis("left").logMode:
             self.item.getAxis("left").setLogMode(plot.axes.log)
-            self._fitted = None
+            self.release()
         self.plot = plot
-        self.curves.show_plot(plot)
-        if zoomed and self._fitted:
-            return
-        low, high = map(float, scaled(np.array(plot.limits), plot.axes.log))
-        across, upright = plot.across or ticks, (low, high)
-        if self._fitted and not settled and not plot.axes.rows:
+        across, upright = plot.across or times, _on_axis(plot)
+        if self._fitted and self.is_held:
+            across, upright = self._fitted[0] if plot.across else across, self._fitted[1]
+        elif self._fitted and not settled and not plot.axes.rows:
             across = _calm(self._fitted[0], across) if plot.across else across
             upright = _calm(self._fitted[1], upright)
         if self._fitted != (across, upright):
             self._fitted = across, upright
             self.view.setRange(xRange=across, yRange=upright, padding=0)
+        self.curves.show_plot(plot, flags)
+
+    def as_on_screen(self) -> Plot:
+        if not self.is_held:
+            return self.plot
+        across, (low, high) = self.view.viewRange()
+        limits = (10 ** max(low, -300), 10 ** min(high, 301)) if self.plot.axes.log else (low, high)
+        return self.plot._replace(limits=limits, across=self.plot.across and tuple(across))
+
+    def release(self) -> None:
+        self._fitted, self.is_held = None, False
+
+    def move(self, axis: int, shift: float, factor: float) -> None:
+        """Pan by a share of the range, and zoom. Axis 0 runs across, and 1 up."""
+        if not (axis and self.plot.axes.rows):
+            moved_to = moved(tuple(self.view.viewRange()[axis]), shift, factor)
+            self.view.setRange(**{"yRange" if axis else "xRange": moved_to}, padding=0)
+            self._hold()
+
+    def fit_values(self) -> None:
+        """To the curves in the times that are in sight."""
+        if not self.plot.across:
+            parts = [(c, slice(*c.times.searchsorted(self.view.viewRange()[0]))) for c in self.plot.curves]
+            cut = [c._replace(y=c.y[part], top=None if c.top is None else c.top[part]) for c, part in parts]
+            self.view.setYRange(*_on_axis(fitted(Plot(replace(self.plot.axes, settles=False), cut))), padding=0)
+            self._hold()
+
+    def show_pointer(self, time: float | None) -> None:
+        self._pointer.setVisible(time is not None and not self.plot.across)
+        self._pointer.setPos(time or 0)
+
+    def show_cursors(self, times: Sequence[float], dragged: Callable[[int, float], None]) -> None:
+        if times and not (self._cursors or self.plot.across):
+            self._cursors = [self._new_cursor(number, dragged) for number in range(len(times))]
+        for number, cursor in enumerate(self._cursors):
+            cursor.setVisible(bool(times))
+            cursor.setPos(times[number] if times else 0)
+
+    def node_at(self, point: QPointF) -> int | None:
+        """The nearest node within reach of a point of the view, counting from 1."""
+        if not (nodes := self.plot.nodes):
+            return None
+        across, upright = self.view.viewPixelSize()
+        pixels = np.hypot((nodes.x - point.x()) / across, (nodes.y - point.y()) / upright)
+        return int(pixels.argmin()) + 1 if pixels.min() <= self.curves.disc() / 2 + _REACH else None
+
+    def read_out(self, point: QPointF, picture: Picture) -> str:
+        """What the curves hold at a point of the view."""
+        plot, axes, time_base = self.plot, self.plot.axes, picture.time_base
+        if (nodes := plot.nodes) and (node := self.node_at(point)):
+            return f"node {node}    {nodes.label} {nodes.values[node - 1]:.4g}    click to see it by itself"
+        if plot.across:
+            y = 10 ** min(point.y(), 300) if axes.log else point.y()
+            return "" if axes.bare else f"{axes.across} {point.x():.5g}    {axes.label} {y:.5g}"
+        tick, curves = nearest_tick(point.x(), time_base), [each for each in plot.curves if each.style != "marked"]
+        texts = [f"t = {time_of(tick, time_base):.10g} {time_base.unit}"] * time_base.is_known + [f"k = {tick:,}"]
+        for curve, reading in zip(curves, readings_at(curves, point.x()), strict=True):
+            if curve.style == "marks":
+                texts += [f"{name_of(plot, curve)} {curve.label}"] * (reading.exact and reading.value == 1)
+            elif text := reading.text():
+                texts.append(f"{picture.label_of(curve)} {text}")
+        return "    ".join(texts)
+
+    def _new_cursor(self, number: int, dragged: Callable[[int, float], None]) -> Any:
+        palette = QApplication.palette()
+        ink = palette.link().color()
+        name = {"position": 0.0, "anchors": [(0, 1), (1, 1)], "color": ink, "fill": palette.base()}
+        cursor = pg.InfiniteLine(pen=pg.mkPen(ink), hoverPen=pg.mkPen(ink, width=3), movable=True)
+        if self._is_top:
+            pg.InfLineLabel(cursor, "AB"[number], **name)
+        cursor.setCursor(Qt.CursorShape.SizeHorCursor)
+        cursor.sigDragged.connect(lambda: dragged(number, cursor.value()))
+        self.view.addItem(cursor, ignoreBounds=True)
+        return cursor
+
+    def _hold(self, *_: object) -> None:
+        """A zoom in time alone leaves the values to follow the run."""
+        across, upright = map(tuple, self.view.viewRange())
+        if self._fitted and (self.plot.across or not np.allclose(upright, self._fitted[1], rtol=1e-12, atol=0)):
+            self.is_held = True
+        self._fitted = across, upright
 
     def _fit_label(self, *_: object) -> None:
         """Labels differ most at their ends: 'error in x1', 'error in x2'."""
         metrics, room = QFontMetrics(QApplication.font()), max(int(self.view.height()) + 4, 30)
-        label = metrics.elidedText(self.plot.axes.label, PySide6.QtCore.Qt.TextElideMode.ElideMiddle, room)
+        label = metrics.elidedText(self.plot.axes.label, Qt.TextElideMode.ElideMiddle, room)
         if label != self._label:
             self._label = label
             self.item.getAxis("left").setLabel(escape(label))
@@ -97,73 +183,16 @@ class Panel:
         """The wheel zooms the values only when it is over their axis."""
         pg.ViewBox.wheelEvent(self.view, event, axis)
 
-    def forget_range(self) -> None:
-        self._fitted = None
 
-    def show_cursor(self, k: float | None) -> None:
-        self._cursor.setVisible(k is not None and not self.plot.across)
-        self._cursor.setPos(k or 0)
-
-    def node_at(self, point: PySide6.QtCore.QPointF) -> int | None:
-        """The nearest node within reach of a point of the view, counting from 1."""
-        if not (nodes := self.plot.nodes):
-            return None
-        across, upright = self.view.viewPixelSize()
-        pixels = np.hypot((nodes.x - point.x()) / across, (nodes.y - point.y()) / upright)
-        return int(pixels.argmin()) + 1 if pixels.min() <= self.curves.disc() / 2 + _REACH else None
-
-    def read_out(self, point: PySide6.QtCore.QPointF) -> str:
-        """What the curves hold at a point of the view."""
-        axes = self.plot.axes
-        if (nodes := self.plot.nodes) and (node := self.node_at(point)):
-            return f"node {node}    {nodes.label} {nodes.values[node - 1]:.4g}    click to see it by itself"
-        if self.plot.across:
-            y = 10 ** min(point.y(), 300) if axes.log else point.y()
-            return "" if axes.bare else f"{axes.across} {point.x():.5g}    {axes.label} {y:.5g}"
-        readings, tick = [], round(point.x())
-        for row, curve in enumerate(self.plot.curves):
-            i = int(np.abs(curve.x - (point.x() if axes.rows else tick)).argmin())
-            if curve.style == "marks" and curve.top is not None:
-                i = min(max(int(np.searchsorted(curve.x, point.x())) - 1, 0), len(curve.x) - 1)
-                readings += [f"{axes.rows[row % len(axes.rows)]} {curve.label}"] * bool(curve.top[i] > curve.y[i])
-            elif curve.top is not None:
-                readings.append(f"{curve.label} {curve.y[i]:.4g} to {curve.top[i]:.4g}")
-            elif np.isfinite(curve.y[i]) and curve.style != "marked":
-                readings.append(f"{curve.label} {curve.y[i]:.4g}")
-        time = [f"t = {tick * self._time_base.tick:.10g} {self._time_base.unit}"] if self._time_base.tick else []
-        return "    ".join([*time, f"k = {tick:,}", *readings])
+def moved(span: Range, shift: float, factor: float, about: float | None = None) -> Range:
+    low, high = span
+    about, step = (low + high) / 2 if about is None else about, shift * (high - low)
+    return about + (low - about) * factor + step, about + (high - about) * factor + step
 
 
-def _log_ticks(low: float, high: float, pixels: float, *_: object) -> list[tuple[None, list[float]]]:
-    """The densest round values that leave room for their names. The arguments are logarithms."""
-    room, decades = max(2, pixels / 20), np.arange(np.floor(max(low, -320)), np.ceil(min(high, 308)) + 1)
-    ticks = decades[:: int(len(decades) / room) + 1]
-    for mantissas in ([1, 3], [1, 2, 5], np.arange(1, 10), np.arange(1, 10, 0.2)):
-        finer = np.add.outer(decades, np.log10(mantissas)).ravel()
-        shown = finer[(low <= finer) & (finer <= high)]
-        if len(shown) > 1 and np.diff(shown).min() < (high - low) / room:
-            break
-        ticks = finer
-    return [(None, [tick for tick in ticks.tolist() if low <= tick <= high])]
-
-
-def _log_names(ticks: list[float], *_: object) -> list[str]:
-    return [f"{10**tick:.4g}" for tick in ticks]
-
-
-def _time_names(ticks: list[float], scale: float, *_: object) -> list[str]:
-    return [f"{tick * scale:.10g}" for tick in ticks]
-
-
-def _tick_names(ticks: list[float], *_: object) -> list[str]:
-    """Round numbers are shortened, so that they do not run into each other. There are no ticks between ticks."""
-
-    def name(tick: float) -> str:
-        if tick >= 1e6 and not tick % 1e5:
-            return f"{tick / 1e6:.12g}M"
-        return f"{tick / 1e3:.12g}k" if tick >= 1e4 and not tick % 1e3 else f"{tick:.0f}"
-
-    return [name(tick) if tick == round(tick) else "" for tick in ticks]
+def _on_axis(plot: Plot) -> Range:
+    low, high = map(float, scaled(np.array(plot.limits), plot.axes.log))
+    return low, high
 
 
 def _calm(shown: Range, wanted: Range) -> Range:

@@ -96,7 +96,7 @@ def test_matrices_that_do_not_fit_are_refused(settings, message):
 
 def drawn_network(result):
     plot = next(picture for picture in result._pictures if picture.name == "topology").plots[0]
-    return {style: [curve for curve in plot.curves if curve.style == style] for style in ("solid", "text", "marked")}
+    return {style: [curve for curve in plot.curves if curve.style == style] for style in ("faint", "marked")}
 
 
 def test_the_topology_scope_draws_the_links_and_each_nodes_error():
@@ -106,9 +106,11 @@ def test_the_topology_scope_draws_the_links_and_each_nodes_error():
     error = np.linalg.norm(result["node2"].x[0] - result["state"][0, ::2], axis=1)
     assert_allclose(curves(result, "topology", "error's length")["filter.node2"].y, error)
     drawn = drawn_network(result)
-    assert drawn["text"][0].texts[4] == f"{np.sqrt(np.mean(error**2)):.3g}"
-    tips = np.column_stack([drawn["solid"][0].x, drawn["solid"][0].y])[1:21:7]
-    assert_allclose(tips, [[0, 2], [8, 0], [0, 8]], atol=1e-12)  # 1 hears 3, 2 hears 1, and 3 hears 1
+    nodes = next(picture for picture in result._pictures if picture.name == "topology").plots[0].nodes
+    assert_allclose(nodes.values[1], np.sqrt(np.mean(error**2)))
+    points = np.column_stack([drawn["faint"][0].x, drawn["faint"][0].y])
+    assert_allclose(points[1:9:3], [[0, 0], [10, 0], [0, 10]])  # 1 hears 3, 2 hears 1, and 3 hears 1
+    assert_allclose(points[10::4], [[6.5, 0]])  # only the link that goes one way has a head
     assert not len(drawn["marked"][0].x)
 
 

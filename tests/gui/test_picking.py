@@ -22,7 +22,7 @@ def test_a_click_shows_that_node_and_can_be_undone(new_window, tmp_path):
     user.window.controls.speed.setCurrentText("10 ticks/s")
     view = user.window.scopes.views["map"]
     panel, bottom = next(iter(view.panels.values())), QPointF(0, -1)
-    assert panel.read_out(bottom).startswith("node 3    RMSE 3")
+    assert panel.read_out(bottom, view.picture).startswith("node 3    RMSE 3")
     user.click_on(view.canvas.viewport(), view.canvas.mapFromScene(panel.view.mapViewToScene(bottom)))
     assert user.window.draft.document.variables["shown"].text == "3"
     user.wait_for(lambda: user.runner.latest.finished)

@@ -14,6 +14,7 @@ from estiflow.framework.scopes.pictures import Picture
 from estiflow.gui.engine.child import wait_for_saves
 from estiflow.gui.files.recovery import abandoned
 from estiflow.gui.scopes.export import export
+from estiflow.gui.scopes.publishing import FigureDialog
 from support import build, write_log
 
 RAMP = "estiflow: 1\nsteps: {steps}\nblocks:\n  a: {{type: expression, value: k}}\n{more}\nrecord: {{{name}: b}}\n"
@@ -82,15 +83,17 @@ def test_a_signal_keeps_the_last_edit_and_the_results_being_saved(new_window, tm
         assert saved["y"].size and not saved["estiflow.complete"]
 
 
-def test_a_scope_is_not_saved_over_the_log_that_it_shows(new_window, monkeypatch, tmp_path):
+def test_a_scope_is_not_saved_over_the_log_that_it_shows(new_window, answers, tmp_path):
     log = write_log(tmp_path / "y.csv", [1, 2])
     before = log.read_text()
     build({"log": ("log_file", {"file": log}), "scope": "signal_scope"}, ["log -> scope"]).save(tmp_path / "g.yaml")
     user = new_window(tmp_path / "g.yaml")
     user.run()
-    monkeypatch.setattr("estiflow.gui.scopes.docks.ask_where_to_save", lambda *_: log)
-    user.window.scopes._export("scope")
-    assert "the graph reads that file" in user.banner
+    answers.append(log)
+    user.press("Ctrl+P")
+    dialog = user.window.findChild(FigureDialog)
+    dialog.save()
+    assert "the graph reads that file" in dialog.remark.text()
     assert log.read_text() == before
 
 

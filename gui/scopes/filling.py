@@ -1,0 +1,69 @@
+"""A scope that fills the window. It lies over the docks, so that they keep their places."""
+
+from PySide6.QtCore import QEvent, QObject, Signal
+from PySide6.QtWidgets import QDockWidget, QHBoxLayout, QMainWindow, QVBoxLayout, QWidget
+
+from ..widgets.basic import Label, small_button
+
+
+class Filling(QWidget):
+    ended = Signal()
+
+    def __init__(self, window: QMainWindow) -> None:
+        super().__init__(window)
+        self._window = window
+        self.dock: QDockWidget | None = None
+        self._view: QWidget | None = None
+        self._title = Label(tone="bold", wrap=False)
+        heading = QHBoxLayout()
+        heading.setContentsMargins(6, 0, 0, 0)
+        heading.addWidget(self._title, stretch=1)
+        heading.addWidget(small_button("Back to the graph (Esc)", "Put the scope back in its place", self.end))
+        self._layout = QVBoxLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setSpacing(0)
+        self._layout.addLayout(heading)
+        self.setAutoFillBackground(True)
+        self.hide()
+
+    def begin(self, dock: QDockWidget, view: QWidget, title: str) -> None:
+        self.end()
+        self.dock, self._view = dock, view
+        dock.setWidget(QWidget())
+        self._title.setText(title)
+        self._layout.addWidget(view, stretch=1)
+        for watched in (self._window, self._window.centralWidget()):
+            watched.installEventFilter(self)
+        self._cover()
+        view.show()
+        self.show()
+        self.raise_()
+        self._window.activateWindow()
+        view.setFocus()
+
+    def end(self) -> None:
+        if self.dock and self._view:
+            dock, self.dock, had_focus = self.dock, None, self._view.hasFocus()
+            for watched in (self._window, self._window.centralWidget()):
+                watched.removeEventFilter(self)
+            if stand_in := dock.widget():
+                stand_in.deleteLater()
+            dock.setWidget(self._view)
+            self._view.show()
+            if had_focus:
+                self._view.setFocus()
+            self.hide()
+            self.ended.emit()
+
+    def covers(self, widget: QWidget) -> bool:
+        middle = widget.mapTo(self._window, widget.rect().center()) if widget.window() is self._window else None
+        return bool(self.dock and middle and self.geometry().contains(middle) and not self.isAncestorOf(widget))
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() in (QEvent.Type.Resize, QEvent.Type.Move):
+            self._cover()
+        return False
+
+    def _cover(self) -> None:
+        top, bottom = self._window.centralWidget().y(), self._window.height() - self._window.statusBar().height()
+        self.setGeometry(0, top, self._window.width(), bottom - top)

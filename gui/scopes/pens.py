@@ -1,0 +1,39 @@
+"""A curve's colour, pen and brush on the screen."""
+
+from functools import lru_cache
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QBrush, QColor, QPen
+from PySide6.QtWidgets import QApplication
+
+from ...framework.scopes.pictures import Curve
+from ...framework.scopes.styles import EDGE_OPACITY
+from ..widgets import theme
+
+FILLED = ("band", "area", "marks")
+
+
+def colour_of(curve: Curve, opacity: float | None = None) -> QColor:
+    return _colour(curve.colour, opacity or curve.opacity, QApplication.palette().cacheKey())
+
+
+@lru_cache(maxsize=256)
+def _colour(name: str | None, opacity: float, _palette: int) -> QColor:
+    ink = theme.legible(name) if name else QApplication.palette().text().color()
+    return theme.faded(ink, min(1.0, opacity * (1.3 if theme.is_dark() else 1)))
+
+
+def pen_of(curve: Curve, width: float = 0) -> QPen:
+    """For a line, or for the edge of what is filled."""
+    pen = QPen(colour_of(curve, EDGE_OPACITY if curve.style in FILLED else None), width)
+    pen.setCapStyle(Qt.PenCapStyle.FlatCap)
+    if curve.pattern:
+        pen.setDashPattern(curve.pattern)
+    return pen
+
+
+def brush_of(curve: Curve) -> QBrush:
+    """A bound that may not hold is hatched, and an earlier trial's has only its edges."""
+    if curve.mark:
+        return QBrush(colour_of(curve, EDGE_OPACITY), Qt.BrushStyle.BDiagPattern)
+    return QBrush() if curve.trial else QBrush(colour_of(curve))

@@ -1,0 +1,138 @@
+"""Each style of curve, painted in the screen's own pixels."""
+
+from functools import lru_cache
+
+import numpy as np
+import pyqtgraph as pg
+from pyqtgraph.Qt.internals import PrimitiveArray
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QImage, QPainter, QPen
+
+from ...framework import Array
+from ...framework.scopes.pictures import Curve
+from .pens import brush_of, colour_of, pen_of
+from .thinning import column_spans
+
+FAR = 2e4  # pixels; much further out, Qt's coordinates overflow
+_SMOOTH_UP_TO = 700  # points; beyond this, smoothing costs more than it gives
+_OUTLINES = {  # of the symbols, at a radius of 1
+    "x": [(-1, -1, 1, 1), (-1, 1, 1, -1)],
+    "+": [(-1.2, 0, 1.2, 0), (0, -1.2, 0, 1.2)],
+    "^": [(-1.2, 0.8, 1.2, 0.8), (1.2, 0.8, 0, -1.2), (0, -1.2, -1.2, 0.8)],
+    "s": [(-1, -1, 1, -1), (1, -1, 1, 1), (1, 1, -1, 1), (-1, 1, -1, -1)],
+}
+_lines = PrimitiveArray(QLineF, 4)
+
+
+class Shapes:
+    def __init__(self, painter: QPainter, ratio: float = 1, disc: float = 0) -> None:
+        """`ratio` is the screen's pixels to a point, and `disc` the diameter of a network's nodes in points."""
+        self._painter, self._ratio, self._disc = painter, ratio, disc
+
+    def paint(self, curve: Curve, x: Array, y: Array, top: Array | None, points: float = 0) -> None:
+        """`points` is how many it will have in sight, if it is still growing."""
+        painter, is_smooth = self._painter, bool((points or len(x)) <= _SMOOTH_UP_TO)
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing, is_smooth)
+        pen = pen_of(curve, self._ratio if self._ratio > 1 and is_smooth else 0)
+        if curve.style == "ring":
+            radius = self._ratio * (self._disc / 2 + 2)
+            painter.setPen(QPen(colour_of(curve), 1.5 * self._ratio))
+            painter.drawEllipse(QPointF(x[0], y[0]), radius, radius)
+        elif curve.style == "text":
+            self._paint_texts(curve, x, y)
+        elif curve.style in ("points", "marked", "discs"):
+            self._paint_symbols(curve, x, y, is_smooth)
+        elif top is not None:
+            whole = np.isfinite(y) & np.isfinite(top)  # a band that cannot be given leaves a gap
+            for part in np.split(np.arange(len(x)), np.flatnonzero(np.diff(whole)) + 1):
+                if whole[part[0]]:
+                    outline = np.append(x[part], x[part][::-1]), np.append(y[part], top[part][::-1])
+                    painter.fillPath(pg.arrayToQPath(*outline), brush_of(curve))
+            for edge in (y, top) if curve.style == "band" else ():
+                painter.strokePath(pg.arrayToQPath(x, edge, connect="finite"), pen)
+        elif self._disc:  # thousands of links, which would be slow as a path
+            painter.setPen(pen)
+            lines = np.column_stack([x[:-1], y[:-1], x[1:], y[1:]])
+            self._draw(lines[np.isfinite(x[:-1] + x[1:])])
+        else:
+            path = pg.arrayToQPath(x, y, connect="finite")
+            if curve.style == "area":
+                painter.fillPath(path, brush_of(curve))
+            if curve.style != "area" or curve.trial:
+                painter.strokePath(path, pen)
+
+    def paint_dense(self, curve: Curve, x: Array, y: Array, top: Array | None, width: int) -> None:
+        """A curve over time with several points to a pixel: a stroke for each column of pixels."""
+        self._painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
+        if curve.style in ("points", "marked"):
+            self._paint_symbols(curve, x, y, False)
+            return
+        if top is not None:
+            columns, least, most = column_spans(x, top, y, width)
+            drawn = (most > least) | (curve.style == "band")
+            self._painter.setPen(QPen(brush_of(curve), 0))
+            self._draw_columns(columns[drawn], least[drawn], most[drawn])
+            edges = np.tile(columns, 2), np.append(least, most), np.append(least, most)
+        else:
+            edges = column_spans(x, y, y, width)
+        if curve.style != "marks":
+            columns, least, most = edges
+            if curve.pattern:
+                ends = self._ratio * np.cumsum(curve.pattern)
+                drawn = (np.searchsorted(ends, columns % ends[-1], "right") % 2 == 0) | (most - least > 6)
+                columns, least, most = columns[drawn], least[drawn], most[drawn]
+            self._painter.setPen(QPen(pen_of(curve).color(), 0))
+            reach = 0.5 * (self._ratio - 1)
+            self._draw_columns(columns, least - reach, most + reach)
+
+    def _paint_texts(self, curve: Curve, x: Array, y: Array) -> None:
+        painter = self._painter
+        painter.setPen(Qt.GlobalColor.black if self._disc else colour_of(curve))  # discs are light under any theme
+        for at_x, at_y, text in zip(x, y, curve.texts, strict=True):
+            painter.save()
+            painter.translate(at_x, at_y)
+            painter.scale(*[self._ratio * min(1, (self._disc or 18) / 18)] * 2)
+            painter.drawText(QRectF(-100, -50, 200, 100), Qt.AlignmentFlag.AlignCenter, text)
+            painter.restore()
+
+    def _paint_symbols(self, curve: Curve, x: Array, y: Array, is_smooth: bool) -> None:
+        shown = np.isfinite(x + y)
+        if not shown.any():
+            return
+        symbol = "x" if curve.style == "marked" else "o" if curve.style == "discs" else curve.symbol
+        radius = self._ratio * max(self._disc / 2, 2.5 if symbol != "o" else 1.8 if is_smooth else 1.2)
+        stamp = _stamp(symbol, colour_of(curve).rgba(), radius, self._ratio)
+        corners = (np.array([x[shown], y[shown]]) - stamp.width() / 2).round().astype(int)
+        if not (is_smooth or self._disc):  # of symbols that would cover each other, one will do
+            cells = corners // max(2, int(radius))
+            corners = corners[:, np.unique(cells[0] * int(2 * FAR) + cells[1], return_index=True)[1]]
+        for left, top in zip(*corners.tolist(), strict=True):
+            self._painter.drawImage(left, top, stamp)
+
+    def _draw_columns(self, columns: Array, least: Array, most: Array) -> None:
+        self._draw(np.array([columns + 0.5, np.floor(least) + 0.01, columns + 0.5, np.ceil(most) - 0.01]).T)
+
+    def _draw(self, lines: Array) -> None:
+        if len(lines):
+            _lines.resize(len(lines))
+            _lines.ndarray()[...] = lines
+            self._painter.drawLines(*_lines.drawargs())
+
+
+@lru_cache(maxsize=64)
+def _stamp(symbol: str, rgba: int, radius: float, ratio: float) -> QImage:
+    """Stamping one image is several times as quick as drawing each symbol."""
+    side = int(2.4 * radius + ratio) + 2
+    stamp, colour = QImage(side, side, QImage.Format.Format_ARGB32_Premultiplied), QColor.fromRgba(rgba)
+    stamp.fill(0)
+    with QPainter(stamp) as painter:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.translate(side / 2, side / 2)
+        if symbol == "o":
+            painter.setPen(Qt.PenStyle.NoPen)
+            painter.setBrush(colour)
+            painter.drawEllipse(QPointF(), radius, radius)
+        else:
+            painter.setPen(QPen(colour, ratio))
+            painter.drawLines([QLineF(*(radius * each for each in line)) for line in _OUTLINES[symbol]])
+    return stamp
