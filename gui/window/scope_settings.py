@@ -80,7 +80,7 @@ class ScopeSettings(QObject):
         nodes = (node for resolved in draft.root.walk() for node in resolved.nodes.values() if not node.disabled)
         if any(node.reaches_outside for node in nodes):
             draft.refused.emit(f"{_NEXT_RUN} A run that has a stream or writes a file is not repeated for that.")
-        elif runner.outdated(draft.document) or self._scopes.trials.changes:
+        elif runner.outdated(draft.document):
             draft.refused.emit(f"{_NEXT_RUN} The graph has changed since this one began.")
         elif self._consent.may_run():
             runner.start(draft.document, runner.paused or not runner.running, hurry_to=runner.reached)

@@ -25,7 +25,7 @@ def test_a_click_shows_that_node_and_can_be_undone(new_window, tmp_path):
     assert panel.read_out(bottom, view.picture).startswith("node 3    RMSE 3")
     user.click_on(view.canvas.viewport(), view.canvas.mapFromScene(panel.view.mapViewToScene(bottom)))
     assert user.window.draft.document.variables["shown"].text == "3"
-    user.wait_for(lambda: user.runner.latest.finished)
+    user.wait_for(lambda: "node 3" in [entry.label for entry in view.entries()])
     drawn = {curve.label: curve.y for curve in user.runner.latest.pictures[0].plots[1].curves}
     assert drawn["node 3"].tolist() == [3] * 20
     user.window.draft.stack.undo()
