@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from inspect import signature
 
 from ...framework import InputError
+from ...framework.errors import excerpt
 from ...framework.expressions.evaluator import Setting
-from ...framework.expressions.functions import CONSTANTS
+from ...framework.expressions.functions import CONSTANTS, FUNCTIONS
+from ...framework.expressions.matrix_functions import MATRIX_FUNCTIONS
 from ...framework.graph.copies import NUMBER, parameters_of
 from ...framework.graph.diagram import BlockEntry, Diagram, check_name
 from ...framework.graph.document import Document
@@ -50,6 +53,17 @@ def holder_of(document: Document, trail: Sequence[str], name: str) -> tuple[dict
     if name in given and given[name].text.strip():
         return holder_of(document, trail[:-1], given[name].text.strip()) or (given, name)
     return diagrams[-1].variables, name
+
+
+def names_to_offer(document: Document, diagram: Diagram, varies: bool, in_copies: bool) -> dict[str, str]:
+    """What an expression in that diagram may name, each with a note. A function comes with its opening bracket."""
+    names = {name: excerpt(each.text, 40) for name, each in (document.variables | diagram.variables).items()}
+    given = {"k": "the tick"} if varies else {}
+    given |= {NUMBER: "the copy's number"} if in_copies else {}
+    given |= {name: f"{value:.5g}" for name, value in CONSTANTS.items()}
+    functions = {f"{name}(": "function" for name in sorted(FUNCTIONS)}
+    functions |= {f"{each.__name__}(": "of " + ", ".join(signature(each).parameters) for each in MATRIX_FUNCTIONS}
+    return names | {name: note for name, note in given.items() if name not in names} | functions
 
 
 def rename_variable(document: Document, diagram: Diagram, old: str, new: str) -> None:

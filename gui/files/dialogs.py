@@ -18,6 +18,11 @@ def ask_where_to_save(parent: QWidget, title: str, suggestion: str, filters: str
     return Path(dialog.selectedFiles()[0]) if dialog.exec() else None
 
 
+def may_replace(parent: QWidget, path: Path) -> bool:
+    question = f"{path.name} has been changed by something else since it was opened. Replace it?"
+    return ask(parent, question, Button.Yes | Button.Cancel) == Button.Yes
+
+
 def ask(parent: QWidget, question: str, buttons: Button, default: Button = Button.NoButton) -> Button:
     box = QMessageBox(QMessageBox.Icon.Question, "estiflow", question, buttons, parent)
     box.setTextFormat(Qt.TextFormat.PlainText)

@@ -6,9 +6,10 @@ A window holds a lock beside its copy. A copy whose lock can be taken was left b
 import json
 import os
 import uuid
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from PySide6.QtCore import QLockFile, QObject, QStandardPaths, QTimer
 
@@ -18,6 +19,8 @@ from ...framework.graph.document import Document
 from ...framework.graph.reader import read_document
 from ...framework.graph.writer import write_document
 from ..editing.draft import Draft
+
+GRAPHS, CODE = "unsaved", "unsaved/plugins"
 
 _MILLISECONDS_BEHIND = 500
 
@@ -30,9 +33,9 @@ class Unsaved(NamedTuple):
     """The digest of its file as it was opened."""
 
 
-def _folder() -> Path:
+def _folder(kind: str) -> Path:
     usual = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.GenericDataLocation)
-    return Path(os.environ.get("XDG_DATA_HOME") or usual, "estiflow", "unsaved")  # Qt heeds it on Linux alone
+    return Path(os.environ.get("XDG_DATA_HOME") or usual, "estiflow", kind)  # Qt heeds it on Linux alone
 
 
 def _lock_of(copy: Path) -> QLockFile:
@@ -41,39 +44,44 @@ def _lock_of(copy: Path) -> QLockFile:
     return lock
 
 
-def abandoned() -> list[Unsaved]:
+def abandoned_copies(kind: str, keys: Sequence[str]) -> list[tuple[Path, dict[str, Any]]]:
     found = []
-    for copy in sorted(_folder().glob("*.json")):
+    for copy in sorted(_folder(kind).glob("*.json")):
         lock = _lock_of(copy)
         if lock.tryLock(0):
-            with suppress(OSError, ValueError, KeyError, TypeError, InputError):
+            with suppress(OSError, ValueError, KeyError, TypeError):
                 saved = json.loads(copy.read_text(encoding="utf-8"))
-                document = read_document(saved["text"], saved["name"], Path(saved["folder"]))
-                found.append(Unsaved(copy, document, Path(saved["path"]) if saved["path"] else None, saved["on_disk"]))
+                found.append((copy, {key: saved[key] for key in keys}))
             lock.unlock()
     return found
 
 
-class Recovery(QObject):
-    def __init__(self, draft: Draft) -> None:
-        super().__init__(draft)
-        self._draft = draft
-        self.on_disk: str | None = None
-        self._copy = _folder() / f"{uuid.uuid4().hex}.json"
+def abandoned() -> list[Unsaved]:
+    found = []
+    for copy, saved in abandoned_copies(GRAPHS, ("text", "name", "folder", "path", "on_disk")):
+        with suppress(ValueError, TypeError, InputError):
+            document = read_document(saved["text"], saved["name"], Path(saved["folder"]))
+            found.append(Unsaved(copy, document, Path(saved["path"]) if saved["path"] else None, saved["on_disk"]))
+    return found
+
+
+class SafetyCopy(QObject):
+    def __init__(self, parent: QObject, kind: str, unsaved: Callable[[], Mapping[str, str | None] | None]) -> None:
+        super().__init__(parent)
+        self._unsaved = unsaved
+        self._copy = _folder(kind) / f"{uuid.uuid4().hex}.json"
         self._lock = _lock_of(self._copy)
         self._timer = QTimer(self, singleShot=True, interval=_MILLISECONDS_BEHIND)
         self._timer.timeout.connect(self.write)
-        draft.changed.connect(self._schedule)
-        draft.stack.cleanChanged.connect(self._schedule)
+
+    def schedule(self) -> None:
+        if not self._timer.isActive():
+            self._timer.start()
 
     def write(self) -> None:
-        draft, document = self._draft, self._draft.document
-        if draft.stack.isClean():
+        if (saved := self._unsaved()) is None:
             self.discard()
             return
-        text, path = write_document(document, document.folder), draft.path and str(draft.path)
-        saved = {"text": text, "name": document.name, "folder": str(document.folder), "path": path}
-        saved["on_disk"] = self.on_disk
         with suppress(OSError, InputError):  # a home that cannot be written to must not stop the editing
             self._copy.parent.mkdir(parents=True, exist_ok=True)
             if not self._lock.isLocked():
@@ -81,12 +89,32 @@ class Recovery(QObject):
             with replacing(self._copy) as scratch:
                 scratch.write_text(json.dumps(saved), encoding="utf-8")
 
+    def leave_behind(self) -> None:
+        """For the next window to find."""
+        self.write()
+        self._timer.stop()
+        self._lock.unlock()
+
     def discard(self) -> None:
         self._timer.stop()
         with suppress(OSError):
             self._copy.unlink(missing_ok=True)
         self._lock.unlock()
 
-    def _schedule(self) -> None:
-        if not self._timer.isActive():
-            self._timer.start()
+
+class Recovery(SafetyCopy):
+    """That of a graph."""
+
+    def __init__(self, draft: Draft) -> None:
+        super().__init__(draft, GRAPHS, self._unsaved_graph)
+        self._draft = draft
+        self.on_disk: str | None = None
+        draft.changed.connect(self.schedule)
+        draft.stack.cleanChanged.connect(self.schedule)
+
+    def _unsaved_graph(self) -> dict[str, str | None] | None:
+        draft, document = self._draft, self._draft.document
+        if draft.stack.isClean():
+            return None
+        saved = {"text": write_document(document, document.folder), "name": document.name, "on_disk": self.on_disk}
+        return saved | {"folder": str(document.folder), "path": str(draft.path) if draft.path else None}

@@ -1,30 +1,31 @@
 """A block's name, parameters and recordings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
+from pathlib import Path
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QToolButton, QWidget
 
-from ...framework import InputError, ModelPort
+from ...framework import EstiflowError
 from ...framework.arrays import plural
-from ...framework.engine.connections import find_output
-from ...framework.engine.node import REPORT, Node
+from ...framework.engine.node import Node
 from ...framework.graph.copies import COPIES, NUMBER, parameters_of, takes_copies
-from ...framework.graph.diagram import INSIDE, End
-from ...framework.graph.document import Recording
+from ...framework.graph.document import path_text
 from ...framework.parameters.declaration import Parameter
 from ...framework.parameters.kinds import kind_text
+from ...framework.titles import title_of
 from ..editing import blocks, variables
 from ..editing.copies import holds_copies
 from ..editing.draft import Draft
-from ..editing.recordings import makes_report
 from ..engine.messages import Problem
+from ..files.dropped import PreviewDialog
 from ..palette.help import HelpInForm
 from ..widgets.basic import Entry, Label
 from ..widgets.text import tooltip
 from .expression import ExpressionField
-from .fields import Field, field_for
+from .fields import Field, FileField, field_for
+from .recordings import RecordingTicks
 
 _MOST_CAUSES = 3  # each copy may have one
 
@@ -46,8 +47,8 @@ class BlockForm(QWidget):
         self._layout = layout = form_layout(self)
         self.name_entry = Entry(draft)
         self.name_entry.entered.connect(self._rename)
-        layout.addRow(Label(node.entry.type_name, "bold"))
-        layout.addRow("name", self.name_entry)
+        layout.addRow(Label(title_of(kind), "bold"))
+        layout.addRow("block name", self.name_entry)  # two words, so that no parameter can have the same label
         self._problems = Label(tone="error")
         layout.addRow(self._problems)
 
@@ -70,13 +71,8 @@ class BlockForm(QWidget):
                 self.fields[parameter] = self._add_field(parameter, kind.parameters.get(parameter))
         self.fields |= count
 
-        self.recorded: dict[str, QCheckBox] = {}
-        outputs = [port for port, output in node.outputs.items() if not issubclass(output.types[0], ModelPort)]
-        for port in outputs + [REPORT] * makes_report(draft.document, node.entry.type_name):
-            self.recorded[port] = box = QCheckBox(port)
-            box.setToolTip(tooltip("Keep it in saved results"))
-            box.clicked.connect(partial(self._record, port, box))
-            layout.addRow("record" if len(self.recorded) == 1 else "", box)
+        self._ticks = RecordingTicks(draft, node)
+        layout.addRow(self._ticks)
         self.help = HelpInForm(kind)
         layout.addRow(self.help)
 
@@ -97,10 +93,12 @@ class BlockForm(QWidget):
         # A field that has been emptied stays, or it would vanish under the cursor.
         self._in_use |= {*settings, *(problem.parameter or "" for problem in own)}
         self._fold()
-        for port, box in self.recorded.items():
-            names = self._recordings(port)
-            box.setChecked(bool(names))
-            box.setText(f"{port}, as {', '.join(names)}" if names and names != [port] else port)
+        self._ticks.refresh(self._node)
+        self._layout.setRowVisible(self._ticks, bool(self.recorded))
+
+    @property
+    def recorded(self) -> dict[str, QCheckBox]:
+        return self._ticks.boxes
 
     @property
     def _node(self) -> Node:
@@ -111,6 +109,9 @@ class BlockForm(QWidget):
         field.entered.connect(partial(self._set, parameter))
         if isinstance(field, ExpressionField):
             field.slider_toggled.connect(partial(self._slide, parameter, field))
+        if isinstance(field, FileField):
+            field.chosen.connect(partial(self._take_file, parameter))
+        field.setAccessibleName(parameter)
         if declared:
             for widget in (label, field):
                 widget.setToolTip(tooltip(declared.help, kind_text(declared)))
@@ -139,18 +140,31 @@ class BlockForm(QWidget):
         self.more.setText("Fewer" if unfolded else f"{len(unused)} more")
         self.more.setToolTip(tooltip(", ".join(unused)))
 
-    def _recordings(self, port: str) -> list[str]:
-        def is_of_port(end: End) -> bool:
-            try:
-                return find_output(self._draft.root.nodes, end) == (self._node, port)
-            except InputError:
-                return False
-
-        return [name for name, recording in self._draft.document.recordings.items() if is_of_port(recording.source)]
-
     def _set(self, parameter: str, text: str) -> None:
         with self._draft.edit(f"Set {self.name}.{parameter}") as (_, diagram):
             blocks.set_text(diagram.blocks[self.name].settings, parameter, text)
+
+    def _take_file(self, parameter: str, path: Path) -> None:
+        """A log goes through the same preview as one that is dropped on the canvas."""
+
+        def take(settings: Mapping[str, str]) -> None:
+            with self._draft.edit(f"Set {self.name}.{parameter}") as (document, diagram):
+                for name, text in {**settings, parameter: path_text(path, document.folder)}.items():
+                    if name in self._kind.parameters:
+                        blocks.set_text(diagram.blocks[self.name].settings, name, text)
+
+        self._draft.settle()
+        if parameter != "file" or not hasattr(self._kind, "preview") or "preview" in self._kind.parameters:
+            take({})
+            return
+        try:
+            dialog = PreviewDialog(path, self._kind, self)
+        except EstiflowError:  # the field will say why, and the block's other parameters may put it right
+            take({})
+            return
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        dialog.accepted.connect(lambda: take(dialog.settings()))
+        dialog.open()
 
     def _rename(self, name: str) -> None:
         self._draft.settle()
@@ -169,14 +183,3 @@ class BlockForm(QWidget):
                 variables.add_slider(document, name, self._kind.parameters[parameter])
             else:
                 document.sliders.pop(name, None)
-
-    def _record(self, port: str, box: QCheckBox, *_: object) -> None:
-        wanted, names = box.isChecked(), self._recordings(port)
-        with self._draft.edit("Record" if wanted else "Stop recording") as (document, _diagram):
-            for name in names:
-                del document.recordings[name]
-            if wanted:
-                block = self._node.name
-                name = block if len(self.recorded) == 1 else f"{block}_{port}"
-                name = blocks.free_name(name.replace(INSIDE, "_"), {*document.recordings, "estiflow"})
-                document.recordings[name] = Recording(End(block, port))

@@ -1,5 +1,6 @@
 """A field for an expression: its text, its current value, a grid and a slider."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -9,18 +10,23 @@ from PySide6.QtWidgets import QApplication, QGridLayout, QWidget
 
 from ...framework import Array, EstiflowError, InputError, Varying
 from ...framework.expressions.evaluator import Setting
+from ...framework.expressions.formula import Formula
 from ...framework.graph.copies import for_copy
-from ...framework.graph.subgraphs import substitute
+from ...framework.graph.subgraphs import names_in, substitute
 from ...framework.parameters.declaration import REQUIRED, Parameter, as_text
 from ...framework.parameters.kinds import Context, read_parameter
 from ..editing.draft import Draft
 from ..editing.matrices import Cells, as_expression, matrix_cells, pasted_cells
-from ..editing.variables import holder_of, number_in
-from ..widgets.basic import Entry, Label, small_button
+from ..editing.variables import holder_of, names_to_offer, number_in
+from ..widgets.basic import Entry, Label, add_key, small_button, tab_through
 from ..widgets.text import array_text
+from .completion import Completion
 from .grid import LARGEST_SIDE, MatrixGrid
+from .new_variable import NewVariable
 
 ANY_VALUE = Parameter(REQUIRED, "a number, a matrix or an expression", kind=Varying)
+
+_UNKNOWN = re.compile(r"unknown variable '(\w+)';")
 
 
 class _Reading(NamedTuple):
@@ -69,20 +75,28 @@ class ExpressionField(QWidget):
         self.reaches_copies = False
         """Whether its text may name `copy`."""
         self._grid: MatrixGrid | None = None
+        self.new_variable: NewVariable | None = None
+        self._last_sound = ""
         self.entry = _MatrixEntry(draft, placeholder(declared))
         self.entry.entered.connect(self.entered)
         self.entry.unreadable.connect(draft.refused)
         self.entry.textEdited.connect(self._evaluate)
+        self.completion = Completion(self.entry, self._names)
         self.value = Label(fixed=True)
         self.value.setMinimumWidth(40)
-        self.grid_button = small_button("\u25a6", "Edit as a grid", self._show_grid, checkable=True)
-        self.slider_button = small_button("\u2194", "Put it on a slider", self._toggle_slider, checkable=True)
+        self.grid_button = small_button("\u25a6", "Edit as a grid (F4)", self._show_grid, True, tab_stop=False)
+        self.slider_button = small_button("\u2194", "Put it on a slider (Shift+F4)", self._slide, True, tab_stop=False)
+        add_key(self, "F4", self._toggle_grid)
+        add_key(self, "Shift+F4", self._toggle_slider)
+        for keys in ("Ctrl+Return", "Ctrl+Enter"):
+            add_key(self, keys, self._make_variable)
         self._layout = layout = QGridLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(1)
         for column, widget in enumerate((self.entry, self.slider_button, self.grid_button)):
             layout.addWidget(widget, 0, column)
-        layout.addWidget(self.value, 1, 0, 1, 3)
+        layout.addWidget(self.value, 2, 0, 1, 3)  # below the grid, which a message that comes and goes must not move
+        layout.setRowStretch(4, 1)
         self.grid_button.setVisible(declared.kind not in (int, float))
         self.setFocusProxy(self.entry)
 
@@ -91,7 +105,8 @@ class ExpressionField(QWidget):
         if self._grid is None:
             self._grid = MatrixGrid(self._draft)
             self._grid.entered.connect(self._take_matrix)
-            self._layout.addWidget(self._grid, 2, 0, 1, 3)
+            self._layout.addWidget(self._grid, 1, 0, 1, 3)
+            tab_through(self.entry, self._grid.rows, self._grid.columns, self._grid.paste, self._grid.table)
         return self._grid
 
     def show_text(self, text: str, problem: str = "", remark: str = "") -> None:
@@ -137,10 +152,33 @@ class ExpressionField(QWidget):
         self.value.setText(error or shown)
         self.value.set_tone("error" if error else "faint")
         self.value.setVisible(bool(error or shown))
+        self._offer_variable(text, error)
         slides = self._declared.kind in (Varying, float) and number_in(self.own_text()) is not None
         self.slider_button.setVisible(slides and not self._draft.trail)
         if self.grid_button.isChecked():
             self._fill_grid()
+
+    def _names(self) -> dict[str, str]:
+        draft, varies = self._draft, self._declared.kind in (Varying, Formula)
+        return names_to_offer(draft.document, draft.diagram, varies, self.reaches_copies)
+
+    def _offer_variable(self, text: str, error: str) -> None:
+        """A name that takes the place of a whole value starts with that value."""
+        if not error and not self.entry.pending:
+            self._last_sound = self.own_text()
+        if unknown := _UNKNOWN.match(error):
+            if self.new_variable is None:
+                self.new_variable = NewVariable(self._draft, self)
+                self._layout.addWidget(self.new_variable, 3, 0, 1, 3)
+                tab_through(self.entry, self.new_variable.value)
+            inherits = text == unknown[1] and unknown[1] not in names_in(self._last_sound)
+            self.new_variable.offer(unknown[1], (inherits and self._last_sound) or "1")
+        elif self.new_variable:
+            self.new_variable.hide()
+
+    def _make_variable(self) -> None:
+        if self.new_variable and self.new_variable.isVisible():
+            self.new_variable.make()
 
     def _cells(self) -> Cells | None:
         """None where a grid cannot hold it without changing its meaning."""
@@ -167,8 +205,19 @@ class ExpressionField(QWidget):
             self.value.setText("This can only be edited as text.")
             self.value.show()
 
-    def _toggle_slider(self, wanted: bool) -> None:
+    def _slide(self, wanted: bool) -> None:
         self.slider_toggled.emit(wanted)
+
+    def _toggle_slider(self) -> None:
+        if self.slider_button.isVisible():
+            self.slider_button.click()
+
+    def _toggle_grid(self) -> None:
+        if self.grid_button.isVisible():
+            self.entry.setFocus()
+            self.grid_button.click()
+            if self.grid.isVisible():
+                self.grid.table.setFocus()
 
     def _show_grid(self, shown: bool) -> None:
         self.entry.hand_in()

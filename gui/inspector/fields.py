@@ -8,11 +8,10 @@ from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QCheckBox, QComboBox, QFileDialog, QGridLayout, QWidget
 
 from ...framework.files.network_paths import share_of
-from ...framework.graph.document import path_text
 from ...framework.parameters.declaration import Parameter
 from ...framework.parameters.kinds import BOOLEANS, is_expression
 from ..editing.draft import Draft
-from ..widgets.basic import Entry, Label, small_button
+from ..widgets.basic import Entry, Label, add_key, small_button
 from .expression import ExpressionField, default_text, placeholder
 
 
@@ -24,12 +23,10 @@ class TextField(QWidget):
         self._draft = draft
         self.entry, self._problem = Entry(draft, placeholder(declared) if declared else ""), Label(tone="error")
         self.entry.entered.connect(self.entered)
-        layout = QGridLayout(self)
+        self._layout = layout = QGridLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(1)
         layout.addWidget(self.entry, 0, 0)
-        if declared and declared.kind is Path:
-            layout.addWidget(small_button("\u2026", "Choose a file", self._browse), 0, 1)
         layout.addWidget(self._problem, 1, 0, 1, 2)
         self.setFocusProxy(self.entry)
 
@@ -38,13 +35,23 @@ class TextField(QWidget):
         self._problem.setText(problem)
         self._problem.setVisible(bool(problem))
 
+
+class FileField(TextField):
+    chosen = Signal(Path)
+
+    def __init__(self, draft: Draft, declared: Parameter) -> None:
+        super().__init__(draft, declared)
+        self.button = small_button("\u2026", "Choose a file (F4)", self._browse, tab_stop=False)
+        self._layout.addWidget(self.button, 0, 1)
+        add_key(self, "F4", self._browse)
+
     def _browse(self) -> None:
         folder = self._draft.document.folder
         start = folder / self.entry.text()
         if share_of(start) not in (None, share_of(folder)):  # the dialog would go there at once
             start = folder
         if chosen := QFileDialog.getOpenFileName(self, "Choose a file", str(start))[0]:
-            self.entered.emit(path_text(Path(chosen), folder))
+            self.chosen.emit(Path(chosen))
 
 
 class ChoiceField(QComboBox):
@@ -89,4 +96,6 @@ def field_for(draft: Draft, declared: Parameter | None) -> Field:
         return ExpressionField(draft, declared)
     if declared and typing.get_origin(declared.kind) is typing.Literal:
         return ChoiceField(declared)
+    if declared and declared.kind is Path:
+        return FileField(draft, declared)
     return FlagField(declared) if declared and declared.kind is bool else TextField(draft, declared)

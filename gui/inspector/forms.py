@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from PySide6.QtWidgets import QVBoxLayout, QWidget
+from PySide6.QtWidgets import QSpinBox, QVBoxLayout, QWidget
 
 from ..editing.draft import Draft
 from ..editing.grouping import rename_subgraph
@@ -29,6 +29,7 @@ class DiagramForm(QWidget):
         layout.addRow(Label("Subgraph" if draft.trail else "Graph", "bold"))
         layout.addRow("type" if draft.trail else "title", self.title)
         layout.addRow(self.description)
+        self.setFocusProxy(self.title)
         inside = "Its inlets and outlets are its ports, and its variables are its parameters. Esc goes back."
         layout.addRow(Label(inside if draft.trail else _HINTS, "faint"))
 
@@ -74,9 +75,12 @@ class WireForm(QWidget):
         super().__init__()
         self.values, self.details = Label(fixed=True, wrap=False), Label(tone="faint", fixed=True)
         self.meaning = Label()
+        self.copy = QSpinBox(prefix="copy ", minimum=1, keyboardTracking=False)
+        self.copy.setAccessibleName("Copy to show")
+        self.setFocusProxy(self.copy)
         self.plot: ScopeView | None = None
         self._layout = QVBoxLayout(self)
-        for widget in (Label(title, "bold"), self.meaning, self.values, self.details):
+        for widget in (Label(title, "bold"), self.copy, self.meaning, self.values, self.details):
             self._layout.addWidget(widget)
         self._layout.addStretch()
 
@@ -84,6 +88,11 @@ class WireForm(QWidget):
         pass
 
     def show_flow(self, carried: Carried | None, sample: Sample | None) -> None:
+        count = carried.copies if carried else 0
+        self.copy.setVisible(count > 1)
+        if count:
+            self.copy.setMaximum(count)
+            self.copy.setSuffix(f" of {count:,}")
         self.details.setText(_aligned(carried.details) if carried else "What it carries is not known yet.")
         self.meaning.setText("\n".join(lines_of(carried.meaning if carried else ())))
         self.meaning.setVisible(bool(self.meaning.text()))
@@ -92,7 +101,7 @@ class WireForm(QWidget):
         if sample and self.plot is None:
             self.plot = ScopeView(sample.picture, bare=True)
             self.plot.setFixedHeight(170)
-            self._layout.insertWidget(1, self.plot)
+            self._layout.insertWidget(2, self.plot)
         if sample and self.plot:
             self.plot.paint(sample.picture)
 

@@ -35,6 +35,7 @@ class MatrixGrid(QWidget):
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
         self.table.horizontalHeader().setMinimumSectionSize(44)
         self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 8)
+        self.table.setTabKeyNavigation(False)  # Tab leaves it; in a cell that is being typed, it goes to the next
         self.table.itemChanged.connect(self._hand_in)
         self.table.installEventFilter(self)
         self.rows, self.columns = (QSpinBox(minimum=1, maximum=LARGEST_SIDE) for _ in "rc")
@@ -42,8 +43,10 @@ class MatrixGrid(QWidget):
         for widget in (self.rows, Label("by", "faint"), self.columns):
             sizes.addWidget(widget)
         sizes.addStretch()
-        sizes.addWidget(small_button("Paste", "Replace it with a matrix from MATLAB or a spreadsheet", self._replace))
-        for box in (self.rows, self.columns):
+        self.paste = small_button("Paste", "Replace it with a matrix from MATLAB or a spreadsheet", self._replace)
+        sizes.addWidget(self.paste)
+        for box, name in ((self.rows, "Rows"), (self.columns, "Columns")):
+            box.setAccessibleName(name)
             box.setKeyboardTracking(False)
             box.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
             box.installEventFilter(self)
@@ -51,8 +54,9 @@ class MatrixGrid(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(2)
+        layout.addLayout(sizes)  # above the table, or they would move from under the pointer with each new row
         layout.addWidget(self.table)
-        layout.addLayout(sizes)
+        layout.addStretch()
         draft.settling.connect(self._finish_typing)
 
     def show_cells(self, cells: Cells) -> None:

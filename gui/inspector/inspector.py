@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QKeyEvent
 
+from ...framework import Block
 from ...framework.graph.copies import parameters_of
 from ..canvas.scene import DiagramScene
 from ..engine.messages import Problem
@@ -28,6 +29,11 @@ class Inspector(Page):
         scene.chosen.connect(self._follow)
         runner.changed.connect(self._show_flow)
         self._follow()
+
+    @property
+    def kind(self) -> type[Block] | None:
+        """The type of the block on show."""
+        return self.form.help.kind if isinstance(self.form, BlockForm) else None
 
     def show_problems(self, problems: Sequence[Problem]) -> None:
         self._problems = problems
@@ -64,7 +70,7 @@ class Inspector(Page):
             node, entry = self._draft.resolved.nodes[names[0]], self._draft.diagram.blocks[names[0]]
             unknown = entry.settings.keys() - parameters_of(type(node.block))
             item = self._scene.placed[names[0]]  # which, unlike the name, outlasts a renaming
-            return self._draft.trail, item, type(node.block), entry.type_name, list(node.outputs), unknown
+            return self._draft.trail, item, type(node.block), entry.type_name, unknown
         return self._draft.trail, names if len(names) == 1 else wires if len(wires) == 1 and not names else None
 
     def _swap_form(self) -> None:
@@ -78,6 +84,7 @@ class Inspector(Page):
             source = wires[0].source
             self._probed = source and (draft.prefix + source.block, source.port)
             self.form = WireForm(str(wires[0].wire))
+            self.form.copy.valueChanged.connect(lambda copy: self._runner.probe(self._probed, copy))
         else:
             self.form = DiagramForm(draft)
         self.show_form(self.form)

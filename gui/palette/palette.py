@@ -66,6 +66,11 @@ class _Search(QFrame):
         layout.addWidget(self.line)
         layout.addWidget(self.tree)
 
+    @property
+    def kind(self) -> type[Block] | None:
+        item = self.tree.currentItem()
+        return item.data(0, _TYPE) if item else None
+
     def offer(self, kinds: Sequence[type[Block]]) -> None:
         if kinds != self._kinds:
             self._kinds = kinds
@@ -116,15 +121,19 @@ class Palette(QSplitter):
         self.help.hide()
         self.addWidget(self.search)
         self.addWidget(self.help)
-        self.setSizes([300, 150])
+        self.setSizes([300, 300])
         draft.changed.connect(self.refresh)
         self.refresh()
 
     def refresh(self) -> None:
         self.search.offer(block_types(self._draft))
 
-    def _explain(self, item: QTreeWidgetItem | None) -> None:
-        kind = item and item.data(0, _TYPE)
+    def focus_on_search(self) -> None:
+        self.search.line.setFocus()
+        self.search.line.selectAll()
+
+    def _explain(self) -> None:
+        kind = self.search.kind
         self.help.setVisible(bool(kind))
         if kind:
             self.help.explain(kind)

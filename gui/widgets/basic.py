@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Callable
+from itertools import pairwise
 
 from PySide6.QtCore import QEvent, Qt, Signal
-from PySide6.QtGui import QFocusEvent, QFontDatabase, QKeyEvent, QKeySequence, QPalette
+from PySide6.QtGui import QFocusEvent, QFontDatabase, QKeyEvent, QKeySequence, QPalette, QShortcut
 from PySide6.QtWidgets import QFrame, QLabel, QLineEdit, QPlainTextEdit, QScrollArea, QSizePolicy, QToolButton, QWidget
 
 from ..editing.draft import Draft
@@ -99,15 +100,29 @@ class TextBox(QPlainTextEdit):
         self.hand_in()
 
 
-def small_button(text: str, tip: str, slot: Callable[..., object], checkable: bool = False) -> QToolButton:
+def small_button(
+    text: str, tip: str, slot: Callable[..., object], checkable: bool = False, tab_stop: bool = True
+) -> QToolButton:
+    """A click leaves the cursor where it is. One that has a key of its own needs no `tab_stop`."""
     button = QToolButton(autoRaise=True)
     button.setText(text)
     button.setToolTip(tip)
     button.setAccessibleName(tip)
     button.setCheckable(checkable)
-    button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    button.setFocusPolicy(Qt.FocusPolicy.TabFocus if tab_stop else Qt.FocusPolicy.NoFocus)
     button.clicked.connect(slot)
     return button
+
+
+def add_key(owner: QWidget, keys: str, slot: Callable[[], object]) -> None:
+    """It works while the cursor is anywhere in `owner`."""
+    QShortcut(QKeySequence(keys), owner, slot).setContext(Qt.ShortcutContext.WidgetWithChildrenShortcut)
+
+
+def tab_through(*widgets: QWidget) -> None:
+    """For widgets that are made late, which Tab would otherwise reach last of all."""
+    for first, second in pairwise(widgets):
+        QWidget.setTabOrder(first, second)
 
 
 class Page(QScrollArea):
