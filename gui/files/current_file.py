@@ -1,6 +1,5 @@
 """Which file the window has, and opening and saving it."""
 
-import hashlib
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,14 +11,17 @@ from ...framework.catalogue.registry import registry
 from ...framework.graph.graph import document_of
 from ...framework.graph.writer import save_document, write_document
 from ..editing.draft import Draft, new_document
+from ..widgets.banner import Banner
 from . import dialogs
 from .dialogs import Button
 from .recovery import Recovery, Unsaved
+from .watching import FileWatch, digest_of
 
 GRAPH_SUFFIXES = (".yaml", ".yml")
 
 _FILTERS = "Graph files (*.yaml *.yml);;All files (*)"
 _MOST_RECENT = 8
+_GONE = "has been deleted or moved."
 
 
 def preferences() -> QSettings:
@@ -39,7 +41,8 @@ class CurrentFile(QObject):
     def __init__(self, window: QWidget, draft: Draft) -> None:
         super().__init__(window)
         self._window, self._draft = window, draft
-        self.recovery = Recovery(draft)
+        self.recovery, self.banner, self.watch = Recovery(draft), Banner(), FileWatch(self)
+        self.watch.changed.connect(self._offer_reloading)
 
     @property
     def name(self) -> str:
@@ -48,6 +51,7 @@ class CurrentFile(QObject):
     def new(self) -> None:
         if self.may_leave():
             self._draft.open(new_document(), None)
+            self._note_file()
 
     def choose_and_open(self) -> None:
         start = str(self._draft.path.parent) if self._draft.path else ""
@@ -79,18 +83,35 @@ class CurrentFile(QObject):
         self._draft.open(unsaved.document, unsaved.path, saved=False)
         self._note_file()
         self.recovery.on_disk = unsaved.on_disk
+        self._offer_reloading()
         self.recovery.write()
         unsaved.copy.unlink(missing_ok=True)
         return True
+
+    def reload(self) -> None:
+        """As one edit, so that undoing it brings back whatever was not saved."""
+        draft = self._draft
+        if draft.path is None:
+            draft.refused.emit("This graph has no file to reload.")
+            return
+        try:
+            found = document_of(load(draft.path))
+        except EstiflowError as error:
+            draft.refused.emit(str(error))
+            return
+        draft.go_to(())
+        with draft.edit(f"Reload {self.name}") as (document, _):
+            vars(document).update(vars(found))
+        if draft.document == found:  # or else the edit was refused
+            draft.stack.setClean()
+            self._note_file()
 
     def save(self) -> bool:
         path = self._draft.path
         if path is None:
             return self.save_as()
-        if _digest(path) not in (None, self.recovery.on_disk):
-            question = f"{path.name} has been changed by something else since it was opened. Replace it?"
-            if dialogs.ask(self._window, question, Button.Yes | Button.Cancel) != Button.Yes:
-                return False
+        if digest_of(path) not in (None, self.recovery.on_disk) and not dialogs.may_replace(self._window, path):
+            return False
         return self.save_to(path)
 
     def save_as(self) -> bool:
@@ -120,16 +141,31 @@ class CurrentFile(QObject):
         answer = dialogs.ask(self._window, f"Save the changes to {self.name}?", buttons)
         return answer == Button.Discard or (answer == Button.Save and self.save())
 
+    def _offer_reloading(self) -> None:
+        """While the window has the only sound copy, that counts as unsaved work."""
+        draft, path = self._draft, self._draft.path
+        if path is None or self.watch.seen == self.recovery.on_disk:
+            self.banner.hide()
+            return
+        try:
+            load(path)
+        except EstiflowError as error:
+            what = f"has been changed by something else, and cannot be read: {error}." if path.exists() else _GONE
+            self.banner.say(f"{path.name} {what} The graph is safe in this window.", "error", {"Save": self.save})
+            draft.stack.resetClean()
+            return
+        text, choices = f"{path.name} has been changed by something else.", {"Reload": self.reload}
+        if draft.stack.isClean():
+            self.banner.say(text, "notice", choices)
+        else:
+            text += " If you reload it, Undo brings back your own unsaved changes."
+            self.banner.say(text, "notice", {**choices, "Save mine as\u2026": self.save_as})
+
     def _note_file(self) -> None:
         path = self._draft.path
-        self.recovery.on_disk = _digest(path) if path else None
+        self.recovery.on_disk = digest_of(path)
+        self.watch.follow(path, self.recovery.on_disk)
+        self.banner.hide()
         if path:
             paths = list(dict.fromkeys([path, *recent_files()]))[:_MOST_RECENT]
             preferences().setValue("recent", "\n".join(map(str, paths)))
-
-
-def _digest(path: Path) -> str | None:
-    try:
-        return hashlib.sha256(path.read_bytes()).hexdigest()
-    except OSError:
-        return None
