@@ -60,7 +60,7 @@ def estiflow_examples():
     return (Path(__file__).parent / "examples").glob("*.yaml")
 '''
 
-_BLOCK = '''\
+BLOCK = '''\
 """The equations for one sample of one run, in plain numpy. estiflow records them, and runs them as machine code."""
 
 import numpy as np
@@ -70,7 +70,12 @@ from estiflow.framework import Array, Gaussian, parameter
 
 
 class $cls(GaussianFilter):
-    """Kalman filter that forgets: P(k|k-1) = forgetting * A P A' + B Q B'."""
+    """A Kalman filter that forgets old measurements.
+
+        P(k|k-1) = forgetting * A P A' + B Q B'
+
+    This text is the block's help. Its indented lines are shown as equations.
+    """
 
     type_name = "$block"
 
@@ -153,7 +158,7 @@ FILES = {
     "pyproject.toml": _PYPROJECT,
     "README.md": _README,
     "src/$package/__init__.py": _INIT,
-    "src/$package/block.py": _BLOCK,
+    "src/$package/block.py": BLOCK,
     "src/$package/examples/$name.yaml": _EXAMPLE,
     "tests/test_$block.py": _TESTS,
 }

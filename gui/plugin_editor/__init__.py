@@ -1,0 +1,1 @@
+"""Writing a plugin without leaving the window."""
