@@ -79,12 +79,15 @@ class Result(Mapping[str, Any]):
         origin |= {"time_origin": self.time_origin} if self.time_origin else {}
         save_contents(Contents(self._streams, ticks, self._recorded_reports, origin, self._time_base), Path(path))
 
-    def plot(self, path: str | Path) -> None:
-        """Draw the graph's scopes as .png, .svg or .pdf."""
+    def plot(self, path: str | Path, width: str | None = None) -> None:
+        """Draw the graph's scopes as .png, .svg or .pdf.
+
+        For print, give a `width`: a length such as '85mm' or '3.5in', or a column such as 'ieee-single'.
+        """
         pictures = [picture for picture in self._pictures if picture.plots]
         if not pictures:
             raise InputError("there is nothing to plot: no scope drew anything")
-        save_figure(pictures, Path(path), self.warnings)
+        save_figure(pictures, Path(path), self.warnings, width)
 
     def _repr_html_(self) -> str:
         size = f"{plural(self.steps, 'step')}, {plural(self.runs, 'run')}, seed {self.seed}"
