@@ -146,7 +146,7 @@ class MetricsTable:
     def label(self, name: str) -> list[str]:
         """A filter's name, and under it what its bound is worth, unless that is proved."""
         bound = self._bounds[name]
-        return [name, bound.partition(":")[0]] if _doubt(bound) > 1 else [name]
+        return [name, bound.partition(":")[0].removesuffix(" over schedules")] if _doubt(bound) > 1 else [name]
 
     def _all_notes(self) -> list[str]:
         return [*self.notes(), *(f"{name}: {caveat}" for name in self.filters if (caveat := self.caveat(name)))]

@@ -72,10 +72,13 @@ class ReportsView(QTableView):
         self.verticalHeader().setMinimumSectionSize(10)
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 4)
         self.setShowGrid(False)
+        self.setTabKeyNavigation(False)
+        self.setAccessibleName("Reports")
         self.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
         self.setVerticalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
         self.clicked.connect(self._pick)
+        self.activated.connect(self._pick)
         self.verticalScrollBar().valueChanged.connect(self._fit_rows)
 
     def rowCount(self) -> int:

@@ -4,8 +4,8 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QCloseEvent
-from PySide6.QtWidgets import QApplication, QDockWidget, QMainWindow, QStackedWidget, QTabWidget, QVBoxLayout, QWidget
+from PySide6.QtGui import QCloseEvent, QKeyEvent
+from PySide6.QtWidgets import QApplication, QMainWindow, QStackedWidget, QVBoxLayout, QWidget
 
 from ...framework.catalogue.registry import registry, reload_plugins
 from ...framework.graph.diagram import Point
@@ -19,18 +19,21 @@ from ..files.results import Exporter
 from ..inspector.inspector import Inspector
 from ..inspector.variables import VariablesPanel
 from ..palette.palette import Palette
+from ..running.comparison import Comparison
 from ..running.controls import RunControls, RunStatus
 from ..running.reports import ReportsView
 from ..running.sliders import SliderBar
+from ..running.trial_list import TrialList
+from ..running.trials import Trials
 from ..scopes.docks import ScopeDocks
 from ..scopes.picking import pick_node
 from ..widgets.banner import Banner
 from ..widgets.theme import apply_theme
 from .gallery import Gallery
 from .menus import Menus
+from .panels import Panels
 from .workbench import Workbench
 
-_Area = Qt.DockWidgetArea
 _windows: list["Window"] = []
 
 
@@ -41,6 +44,7 @@ class Window(QMainWindow):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.resize(1500, 960)
         self.draft, self.runner = Draft(self), Runner(self)
+        self.trials = Trials(self, self.draft, self.runner)
         self.current_file, self.scopes = CurrentFile(self, self.draft), ScopeDocks(self, self.draft)
         self._build_centre()
         self._build_docks()
@@ -96,6 +100,13 @@ class Window(QMainWindow):
         lines = [*(failures or ["Plugins reloaded."]), *registry().notices]
         self.banner.say("\n".join(lines), "error" if failures else "notice")
 
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        """Esc that no panel has a use for leads back to the diagram."""
+        if event.key() == Qt.Key.Key_Escape and self.canvas.isVisible():
+            self.canvas.setFocus()
+        else:
+            super().keyPressEvent(event)
+
     def closeEvent(self, event: QCloseEvent) -> None:
         if self in _windows and not self.current_file.may_leave():
             event.ignore()
@@ -125,23 +136,17 @@ class Window(QMainWindow):
     def _build_docks(self) -> None:
         self.block_palette, self.inspector = Palette(self.draft), Inspector(self.workbench.scene, self.runner)
         self.variables, self.reports = VariablesPanel(self.draft), ReportsView()
-        self.setDockNestingEnabled(True)
-        self.setTabPosition(_Area.AllDockWidgetAreas, QTabWidget.TabPosition.North)
-        self.setCorner(Qt.Corner.BottomRightCorner, _Area.RightDockWidgetArea)
-        panels = {
+        self.comparison, self.trial_list = Comparison(self.trials, self.runner), TrialList(self.draft, self.trials)
+        widgets = {
             "Blocks": self.block_palette,
             "Inspector": self.inspector,
             "Variables": self.variables,
+            "Compare": self.comparison,
+            "Trials": self.trial_list,
             "Reports": self.reports,
         }
-        self.docks = {title: QDockWidget(title, self) for title in panels}
-        for title, dock in self.docks.items():
-            dock.setWidget(panels[title])
-            self.addDockWidget(_Area.LeftDockWidgetArea if title == "Blocks" else _Area.RightDockWidgetArea, dock)
-        self.tabifyDockWidget(self.docks["Variables"], self.docks["Reports"])
-        self.docks["Variables"].raise_()
-        self.resizeDocks([self.docks["Blocks"], self.docks["Inspector"]], [212, 364], Qt.Orientation.Horizontal)
-        self._put_away: list[QDockWidget] = []
+        self.panels = Panels(self, widgets)
+        self.docks = self.panels.docks
 
     def _connect(self) -> None:
         draft, workbench = self.draft, self.workbench
@@ -151,6 +156,9 @@ class Window(QMainWindow):
         draft.stack.cleanChanged.connect(self._retitle)
         draft.refused.connect(self.banner.say)
         self.runner.changed.connect(self._show_run)
+        self.trials.changed.connect(self._show_trials)
+        self.comparison.copied.connect(self.status.showMessage)
+        workbench.scene.chosen.connect(self._follow_selection)
         self.runner.ended.connect(self._show_failure)
         self.controls.starting.connect(self._prepare_to_watch)
         self.scopes.read_out.connect(self.status.showMessage)
@@ -169,10 +177,7 @@ class Window(QMainWindow):
     def _show_page(self, page: QWidget) -> None:
         editing = page is self.workbench
         if editing != (self._pages.currentWidget() is self.workbench):
-            docks = self._put_away if editing else [d for d in self.findChildren(QDockWidget) if not d.isHidden()]
-            self._put_away = [dock for dock in docks if dock in self.findChildren(QDockWidget)]
-            for dock in self._put_away:
-                dock.setVisible(editing)
+            self.panels.put_away(not editing)
         self._pages.setCurrentWidget(page)
         self.controls.setVisible(editing)
         for widget in (self.sliders, *self.menus.editing):
@@ -184,9 +189,7 @@ class Window(QMainWindow):
         self.runner.reset()
         self._show_page(self.workbench)
         self.scopes.clear()
-        self.docks["Variables"].raise_()
-        right = [self.docks["Inspector"], self.docks["Variables"]]
-        self.resizeDocks(right, [self.height() // 2] * 2, Qt.Orientation.Vertical)
+        self.panels.arrange_for_editing()
         self.canvas.setFocus()
         self.runner.child.warm_up()
         self._show_notices()
@@ -205,12 +208,21 @@ class Window(QMainWindow):
 
     def _show_run(self) -> None:
         update = self.runner.latest
-        if update.reports and not self.reports.rowCount():
-            self.docks["Reports"].raise_()
         if update.tick or not self.runner.running:
             self.reports.show_reports(update.reports)
         if self._pages.currentWidget() is self.workbench:
+            if update.pictures or update.reports:
+                self.panels.arrange_for_watching("Compare" if update.table and update.table.filters else "Reports")
             self.scopes.show_update(update, settled=not self.runner.running)
+
+    def _show_trials(self) -> None:
+        if current := self.trials.current:
+            self.scopes.show_runs(current.name, current.course.changes, self.trials.overlays())
+
+    def _follow_selection(self) -> None:
+        """The inspector may be behind another tab."""
+        if self.canvas.hasFocus() and self.workbench.scene.selectedItems():
+            self.docks["Inspector"].raise_()
 
     def _show_failure(self) -> None:
         if error := self.runner.latest.error:
@@ -235,13 +247,11 @@ class Window(QMainWindow):
             self.controls.options[problem.parameter].setFocus()
         elif problem.parameter in self.draft.document.variables:
             self.draft.go_to(())
-            self.docks["Variables"].show()
-            self.docks["Variables"].raise_()
+            self.panels.bring_up("Variables")
             self.variables.rows[problem.parameter][1].setFocus()
 
     def _inspect(self, parameter: str | None) -> None:
-        self.docks["Inspector"].show()
-        self.docks["Inspector"].raise_()
+        self.panels.bring_up("Inspector")
         self.inspector.focus_on(parameter)
 
     def _take_file(self, path: Path, at: Point) -> None:

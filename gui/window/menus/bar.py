@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from PySide6.QtGui import QAction, QKeySequence
-from PySide6.QtWidgets import QMainWindow, QMenu
+from PySide6.QtWidgets import QDockWidget, QMainWindow, QMenu
 
 from ...canvas.view import Canvas
 from ...editing.draft import Draft
@@ -13,7 +13,9 @@ from ...files.current_file import CurrentFile
 from ...files.network_consent import Consent
 from ...files.results import Exporter
 from ...running.controls import RunControls
+from ...running.sliders import SliderBar
 from ...scopes.docks import ScopeDocks
+from ..workbench import Workbench
 
 Keys = QKeySequence.StandardKey
 
@@ -29,6 +31,9 @@ class WindowParts(Protocol):
     exporter: Exporter
     runner: Runner
     scopes: ScopeDocks
+    sliders: SliderBar
+    workbench: Workbench
+    docks: dict[str, QDockWidget]
 
     def open_another(self) -> None: ...
     def show_gallery(self) -> None: ...

@@ -1,0 +1,109 @@
+"""Where the panels stand, for editing and for watching a run, and how the keyboard goes from one to another."""
+
+from collections.abc import Mapping, Sequence
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import (
+    QAbstractItemView,
+    QApplication,
+    QDockWidget,
+    QGraphicsView,
+    QMainWindow,
+    QTabWidget,
+    QWidget,
+)
+
+_Area = Qt.DockWidgetArea
+_WIDE, _TALL = 1600, 950  # pixels, from which a window has room for more panels beside a legible diagram
+_RESULTS = ("Compare", "Trials", "Reports")
+
+
+class Panels:
+    def __init__(self, window: QMainWindow, widgets: Mapping[str, QWidget]) -> None:
+        self._window = window
+        self.docks = {title: QDockWidget(title, window) for title in widgets}
+        self._watching = False
+        self._put_away: list[QDockWidget] = []
+        window.setDockNestingEnabled(True)
+        window.setTabPosition(_Area.AllDockWidgetAreas, QTabWidget.TabPosition.North)
+        window.setCorner(Qt.Corner.BottomRightCorner, _Area.RightDockWidgetArea)
+        for title, dock in self.docks.items():
+            dock.setWidget(widgets[title])
+        self.arrange_for_editing()
+
+    def arrange_for_editing(self) -> None:
+        self._watching = False
+        self._window.addDockWidget(_Area.LeftDockWidgetArea, self.docks["Blocks"])
+        self.docks["Blocks"].show()
+        self._stack([("Inspector",), ("Variables", *_RESULTS)], [1, 1], 364)
+        self._window.resizeDocks([self.docks["Blocks"]], [212], Qt.Orientation.Horizontal)
+
+    def arrange_for_watching(self, results: str) -> None:
+        """Once for each graph, so that the user's own arrangement stays. `results` is the panel to bring up."""
+        if self._watching:
+            return
+        self._watching, window = True, self._window
+        wide, tall = window.width() >= _WIDE, window.height() >= _TALL
+        # What the user is working in must not go out of sight.
+        busy = [title for title, dock in self.docks.items() if dock.isAncestorOf(QApplication.focusWidget() or window)]
+        focused = QApplication.focusWidget()
+        if not (wide or "Blocks" in busy):
+            self.docks["Blocks"].hide()
+        if tall:
+            self._stack([("Inspector",), ("Variables",), _RESULTS], [3, 2, 4], 470 if wide else 364)
+        else:
+            self._stack([("Inspector", "Variables"), _RESULTS], [2, 3], 470 if wide else 364)
+        for title in (results, *busy):
+            self.docks[title].raise_()
+        if busy and focused:
+            focused.setFocus()
+
+    def put_away(self, away: bool) -> None:
+        """All docks, for as long as the gallery is shown."""
+        docks = self._window.findChildren(QDockWidget)
+        self._put_away = [dock for dock in docks if (not dock.isHidden() if away else dock in self._put_away)]
+        for dock in self._put_away:
+            dock.setVisible(not away)
+
+    def bring_up(self, title: str) -> None:
+        self.docks[title].show()
+        self.docks[title].raise_()
+
+    def _stack(self, groups: Sequence[Sequence[str]], shares: Sequence[int], width: int) -> None:
+        """In the right-hand column. The panels of a group are tabs, and one that floats is left where it is."""
+        window, heads, heights = self._window, [], []
+        for group, share in zip(groups, shares, strict=True):
+            docks = [self.docks[title] for title in group if not self.docks[title].isFloating()]
+            for dock in docks:
+                window.addDockWidget(_Area.RightDockWidgetArea, dock, Qt.Orientation.Vertical)
+                if dock is not docks[0]:
+                    window.tabifyDockWidget(docks[0], dock)
+            heads += docks[:1]
+            heights += [window.height() * share // sum(shares)] * bool(docks)
+        for head in heads:
+            head.raise_()
+        window.resizeDocks(heads, heights, Qt.Orientation.Vertical)
+        window.resizeDocks(heads, [width] * len(heads), Qt.Orientation.Horizontal)
+
+
+def go_to(place: QWidget) -> None:
+    """Show it, and give the keyboard to its first control."""
+    if isinstance(place, QDockWidget):
+        place.show()
+        place.raise_()
+        place.activateWindow()
+        place = place.widget()
+    inside = (each for each in place.findChildren(QWidget) if each.isVisibleTo(place) and each.isEnabled())
+    takers = (each for each in inside if each.focusPolicy() & Qt.FocusPolicy.TabFocus)
+    target = (
+        place if place.focusProxy() or isinstance(place, QAbstractItemView | QGraphicsView) else next(takers, place)
+    )
+    target.setFocus(Qt.FocusReason.ShortcutFocusReason)
+
+
+def go_round(places: Sequence[QWidget], step: int) -> None:
+    """To the place after the one that has the keyboard, or before it. With none, to the first."""
+    focused = QApplication.focusWidget()
+    here = [i for i, place in enumerate(places) if focused and (place is focused or place.isAncestorOf(focused))]
+    if places:
+        go_to(places[(here[0] + step) % len(places) if here else 0])
