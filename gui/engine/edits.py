@@ -4,11 +4,11 @@ import copy
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+from ...framework.engine.redrawing import without_views
 from ...framework.errors import excerpt
 from ...framework.expressions.evaluator import Setting
 from ...framework.graph.diagram import INSIDE, Diagram
 from ...framework.graph.document import Document
-from ..scopes.engine_side import without_views
 
 _OPTIONS, _VARIABLES = "(options)", "(variables)"
 _LONGEST_VALUE = 40

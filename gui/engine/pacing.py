@@ -4,11 +4,11 @@ import time
 from collections.abc import Callable
 
 from ...framework import EstiflowError
+from ...framework.engine.redrawing import RunningScopes
 from ...framework.engine.simulation import Simulation
 from ...framework.graph.document import Document
 from ...framework.notices import collecting
 from ...framework.parameters.tuning import Tuner
-from ..scopes.engine_side import RunningScopes
 from .probes import Probes
 
 _SECONDS_A_FRAME = 0.008

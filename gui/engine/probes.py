@@ -12,6 +12,7 @@ from ...framework.engine.simulation import Simulation
 from ...framework.ports import plain
 from ...framework.scopes.history import History
 from ...framework.scopes.pictures import Picture
+from ...framework.time_base import TimeBase
 from ..widgets.text import array_text
 from .messages import Carried, Probe, Rows, Sample
 
@@ -90,7 +91,7 @@ class Probes:
                 while len(recent) > 1 and ticks[-1] - recent[1][0][0] >= (samples - 1) * port.period:
                     recent.popleft()
 
-    def sample(self, probe: Probe) -> Sample | None:
+    def sample(self, probe: Probe, time_base: TimeBase) -> Sample | None:
         plan, (block, output) = self._simulation.plan, probe.source
         drawn = [node for resolved in plan.resolved.walk() for node in resolved.nodes.values() if node.name == block]
         ends = [end for node in drawn if output in node.outputs for end in plan.flat.sources(node, output)]
@@ -115,7 +116,7 @@ class Probes:
         rows = [("copy", f"{copy + 1:,} of {count:,}"), *rows] if count else rows
         if (size := last[field].size) > _COMPONENTS:
             rows.append(("plotted", f"the first {_COMPONENTS} of {size:,}"))
-        return Sample(rows, Picture(".".join(probe.source), "", history.plots(), plan.time_base))
+        return Sample(rows, Picture(".".join(probe.source), "", history.plots(), time_base))
 
 
 def _samples_kept(copies: int) -> int:

@@ -53,7 +53,7 @@ class WatchedRun:
             paced.scopes.pictures(),
             self._reports,
             [*map(Problem.of, filter(None, [paced.failure])), *map(Problem.warning, paced.warnings)],
-            paced.probes.sample(probe) if probe else None,
+            paced.probes.sample(probe, paced.scopes.time_base()) if probe else None,
             paces_itself=paced.is_live,
             table=table,
         )

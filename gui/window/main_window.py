@@ -19,6 +19,7 @@ from ..files.results import Exporter
 from ..inspector.inspector import Inspector
 from ..inspector.variables import VariablesPanel
 from ..palette.palette import Palette
+from ..plugin_editor.editor import PluginEditor
 from ..running.comparison import Comparison
 from ..running.controls import RunControls, RunStatus
 from ..running.reports import ReportsView
@@ -26,7 +27,6 @@ from ..running.sliders import SliderBar
 from ..running.trial_list import TrialList
 from ..running.trials import Trials
 from ..scopes.docks import ScopeDocks
-from ..scopes.picking import pick_node
 from ..widgets.banner import Banner
 from ..widgets.theme import apply_theme
 from .gallery import Gallery
@@ -79,6 +79,7 @@ class Window(QMainWindow):
             found[0].copy.unlink(missing_ok=True)
             self.offer_unsaved_work()
 
+        self.plugin_editor.restore()
         if found := abandoned():
             name = found[0].path or found[0].document.name or "an untitled graph"
             self.offer.say(f"Changes to {name} were never saved.", "notice", {"Restore": restore, "Discard": discard})
@@ -123,11 +124,14 @@ class Window(QMainWindow):
         self.canvas = self.workbench.canvas
         self._pages.addWidget(self.workbench)
         self._pages.addWidget(self.gallery)
+        self.plugin_editor = PluginEditor(self)
+        self._pages.addWidget(self.plugin_editor)
         centre = QWidget()
         layout = QVBoxLayout(centre)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
         layout.addWidget(self.offer)
+        layout.addWidget(self.current_file.banner)
         layout.addWidget(self.export_banner)
         layout.addWidget(self.banner)
         layout.addWidget(self._pages, stretch=1)
@@ -162,9 +166,13 @@ class Window(QMainWindow):
         self.runner.ended.connect(self._show_failure)
         self.controls.starting.connect(self._prepare_to_watch)
         self.scopes.read_out.connect(self.status.showMessage)
-        self.scopes.picked.connect(partial(pick_node, draft, self.runner, workbench.consent))
-        self.scopes.failed.connect(self.banner.say)
         self.block_palette.search.picked.connect(lambda name: self.canvas.editor.add_block(name, self.canvas.pointer()))
+        self.plugin_editor.picked.connect(self.block_palette.search.picked)
+        self.plugin_editor.wanted.connect(partial(self._show_page, self.plugin_editor))
+        self.plugin_editor.left.connect(partial(self._show_page, workbench))
+        self.plugin_editor.left.connect(self.canvas.setFocus)
+        self.plugin_editor.saved.connect(self.reload_plugins)
+        self.plugin_editor.refused.connect(self.banner.say)
         self.canvas.activated.connect(self._activate)
         self.canvas.editor.note_added.connect(self._activate)
         self.inspector.left.connect(self.canvas.setFocus)

@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QMainWindow
 
-from . import edit, file, plot, run, view
+from . import edit, file, help, plot, run, view
 from . import window as window_menu
 from .bar import MenuBar, WindowParts
 
@@ -12,6 +12,6 @@ class Menus(MenuBar):
         super().__init__(window, parts)
         bar = window.menuBar()
         file.fill(self, bar.addMenu("&File"))
-        self.editing = [bar.addMenu(title) for title in ("&Edit", "&View", "&Run", "&Plot", "&Window")]
-        for module, menu in zip((edit, view, run, plot, window_menu), self.editing, strict=True):
+        self.editing = [bar.addMenu(title) for title in ("&Edit", "&View", "&Run", "&Plot", "&Window", "&Help")]
+        for module, menu in zip((edit, view, run, plot, window_menu, help), self.editing, strict=True):
             module.fill(self, menu)

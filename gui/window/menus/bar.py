@@ -12,6 +12,10 @@ from ...engine.runner import Runner
 from ...files.current_file import CurrentFile
 from ...files.network_consent import Consent
 from ...files.results import Exporter
+from ...inspector.inspector import Inspector
+from ...inspector.variables import VariablesPanel
+from ...palette.palette import Palette
+from ...plugin_editor.editor import PluginEditor
 from ...running.controls import RunControls
 from ...running.sliders import SliderBar
 from ...scopes.docks import ScopeDocks
@@ -33,6 +37,10 @@ class WindowParts(Protocol):
     scopes: ScopeDocks
     sliders: SliderBar
     workbench: Workbench
+    block_palette: Palette
+    inspector: Inspector
+    variables: VariablesPanel
+    plugin_editor: PluginEditor
     docks: dict[str, QDockWidget]
 
     def open_another(self) -> None: ...

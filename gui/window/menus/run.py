@@ -15,8 +15,8 @@ def fill(bar: MenuBar, menu: QMenu) -> None:
     menu.addSeparator()
     bar.add(menu, "Run and save results\u2026", partial(_export, bar))
     bar.add(menu, "Sweep\u2026", partial(_sweep, bar), "F8")
-    fit = bar.add(menu, "Fit values\u2026", partial(_fit, bar), "F9")
-    fit.setToolTip("Find the values, such as Q and R, that suit the log or the truth best (F9)")
+    fit = bar.add(menu, "Fit values\u2026", partial(_fit, bar), "Shift+F8")
+    fit.setToolTip("Find the values, such as Q and R, that suit the log or the truth best (Shift+F8)")
     controls.addSeparator()
     controls.addAction(fit)
 

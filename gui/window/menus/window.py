@@ -13,8 +13,7 @@ def fill(bar: MenuBar, menu: QMenu) -> None:
     parts = bar.parts
     for number, (title, place) in enumerate({"Diagram": parts.canvas, **parts.docks}.items(), 1):
         bar.add(menu, title, partial(go_to, place), f"Ctrl+{number}")
-    bar.add(menu, "Next scope", lambda: go_round(list(parts.scopes.docks.values()), 1), "Ctrl+8")
-    bar.add(menu, "Sliders and run options", lambda: go_round(_shown([parts.sliders, parts.controls]), 1), "Ctrl+9")
+    bar.add(menu, "Sliders and run options", lambda: go_round(_shown([parts.sliders, parts.controls]), 1), "Ctrl+8")
     menu.addSeparator()
     bar.add(menu, "Next panel", lambda: go_round(_places(bar), 1), "Ctrl+Tab", "Ctrl+PgDown")
     bar.add(menu, "Previous panel", lambda: go_round(_places(bar), -1), "Ctrl+Shift+Tab", "Ctrl+PgUp")
