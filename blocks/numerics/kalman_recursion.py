@@ -21,6 +21,7 @@ from .ud_factors import (
 )
 
 _LIGHT_SAMPLES = 13  # a step of the covariance costs about as much as so many steps of a plant
+_TRIALS = 100  # about so many models are tried in a fit, so it pays to compile for the sizes of a long log
 
 
 class Allowance(NamedTuple):
@@ -72,12 +73,14 @@ def likelihood_by_model(
     The first axis of each runs over as many models as are to be tried, or has length 1.
     """
     prior, n = (x0[None], *initial_factors(P0, 1)), len(x0)
-    room = *map(np.empty_like, prior), np.empty((1, len(k), n)), np.empty((1, len(k), n, n))
+    room = *map(np.empty_like, prior), np.empty((1, len(k), n)), np.empty((0, len(k), n, n))
 
     def likelihoods(matrices: Sequence[Array]) -> Array:
         A, G, W, C, R = map(np.ascontiguousarray, matrices)
         totals = np.zeros(max(map(len, matrices)))
-        _each_model(A, G, W, C, R, k, rows, u, packets, prior, room, totals)
+        _each_model.bind_runs(1, _TRIALS * len(k), A, G, W, C, R, k, rows, u, packets, prior, room, totals)(
+            0, len(totals)
+        )
         return totals
 
     return likelihoods
@@ -86,10 +89,10 @@ def likelihood_by_model(
 @kernel
 def _each_model(
     A: Array, G: Array, W: Array, C: Array, R: Array, k: Array, rows: Array, u: Array, packets: Packet,
-    prior: tuple[Array, ...], room: tuple[Array, ...], totals: Array,
+    prior: tuple[Array, ...], room: tuple[Array, ...], totals: Array, first: int, last: int,
 ) -> None:  # fmt: skip
     (x0, U0, D0), (x, U, D, xs, Ps), (y, arrived) = prior, room, packets
-    for model in range(len(totals)):
+    for model in range(first, last):
         for i in range(x.shape[1]):
             x[0, i], D[0, i] = x0[0, i], D0[0, i]
             for j in range(x.shape[1]):
@@ -97,7 +100,7 @@ def _each_model(
         a, g, w, c, r = pick(A, model), pick(G, model), pick(W, model), pick(C, model), pick(R, model)
         _recursion(
             BOTH, A[a : a + 1], G[g : g + 1], W[w : w + 1], C[c : c + 1], R[r : r + 1], k, rows, u, y, arrived,
-            x, U, D, totals[model : model + 1], xs, Ps, xs[:0], Ps[:0], y[:0], arrived[:0], xs[:0], None, None,
+            x, U, D, totals[model : model + 1], xs, Ps, xs[:0], Ps, y[:0], arrived[:0], xs[:0], None, None,
             0, len(k),
         )  # fmt: skip
 
@@ -126,7 +129,7 @@ def _recursion(
     """Filter samples `first` up to `last`. `rows` gives each one's row of y, or -1 for none.
 
     x, Us, Ds and likelihood carry the state on. There is a covariance for each run, or one for all.
-    Outputs after the filtered ones are skipped if they have no runs, and so are the innovations
+    Outputs after the filtered x are skipped if they have no runs, and so are the innovations
     if `likelihood` has none.
     """
     n, m, q = A.shape[2], R.shape[2], W.shape[2]
@@ -165,7 +168,8 @@ def _recursion(
                 for i in range(n):
                     D[i] *= allowance.inflation[group, 0]
                 update_covariance(C, noise, t, used, U, D, update)
-            store_covariance(U, D, filtered_P, group, t)
+            if len(filtered_P):
+                store_covariance(U, D, filtered_P, group, t)
             normaliser = log_normaliser(update, used) if len(likelihood) else 0.0
             for member in range(sharing):
                 run = group * sharing + member

@@ -22,7 +22,7 @@ class Slopes(NamedTuple):
     hessian: Array
     """Only its diagonal, unless the mixed differences were taken."""
     idle: Array
-    """The coordinates that do not change the cost."""
+    """The coordinates along which the cost is level, at least to one side."""
     blocked: Array
     """Those along which the way down is refused."""
 
@@ -62,7 +62,7 @@ class Differences:
             slope = np.where(open_sides == 2, (ahead - behind) / 2, np.where(ahead < behind, lower, -lower))
             bends = np.where(open_sides == 2, ahead + behind, wanted)
             crossed = (both[:, size:].sum(axis=0) - bends[first] - bends[second]) / 2
-        idle = (open_sides == 2) & (shortfall > _LEEWAY**2)
+        idle = (np.abs(lower) < 1e-4 * wanted) & (steps > 0.01 * np.abs(point))
         held, hessian = blocked | idle, np.diag(bends)
         usable = np.isfinite(crossed) & (open_sides == 2)[first] & (open_sides == 2)[second]
         hessian[first, second] = hessian[second, first] = np.where(usable, crossed, 0)

@@ -14,8 +14,9 @@ from ..engine.node import Node
 from ..parameters.kinds import read_parameter
 from .objective import Objective
 from .search import Optimum
-from .trials import GATE, REJECTED
+from .trials import REJECTED
 
+GATE = "gate"
 OPEN = 1e100
 _TO_UNMASK = 2.0  # outliers inflate the first search's variances, and hide behind them from a wide gate
 _NARROWEST = 4.0  # cutting a Gaussian's tails there takes 0.1% off its variance; a narrower gate would bias the fit

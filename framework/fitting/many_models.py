@@ -40,7 +40,8 @@ class ManyModels:
             return None
         (model,) = models
         others = [edge.source for each in needed - {node} for edge in each.edges]
-        if model.inputs or node.members is not None or model in others or node in others:
+        is_built_in = type(model.block).__module__.startswith("estiflow.")  # another may look only at tick 0
+        if not is_built_in or model.inputs or node.members is not None or model in others or node in others:
             return None
         many, block = cls(uses, start), copy.copy(model.block)
         try:

@@ -29,8 +29,8 @@ def doubts(
     said = []
     if not optimum.converged:
         why = (
-            f"the {by} jumps as the values change, {_JUMPS}. Fit the same model with a Kalman filter, extended or "
-            "unscented if it is nonlinear"
+            f"the {by} jumps as the values change, {_JUMPS}. In place of a particle filter, fit an extended or "
+            "unscented Kalman filter with the same model"
             if optimum.rough
             else f"the {by} was still improving, and may have no best value. Start from other values, or free fewer"
         )
@@ -40,14 +40,15 @@ def doubts(
             said.append(f"the {by} is not smooth, {_JUMPS}, so the values and their standard errors are approximate")
         cure = "fit by likelihood, or hold one of them fixed" if by == "error" else "hold one of them fixed"
         said += [
-            f"the data cannot tell {_joined(group)} apart, since other values of them fit as well: {cure}"
+            f"the data cannot tell {_joined(group)} apart, since other values of them fit about as well: {cure}"
             for group in found.entangled
         ]
     if found.idle:
         said.append(f"the data do not determine {_joined(found.idle)}: near these values it changes nothing")
+    said += [f"{name} ended on its limit, where it has no standard error" for name in found.on_limit]
     said += [
-        f"{name} ended on its limit, such as a variance of 0 or a singular covariance, where no standard error holds"
-        for name in found.on_limit
+        f"{name} ended on its limit as a singular covariance, and the standard errors take that for granted"
+        for name in found.singular
     ]
     if found.blocked:
         said.append(f"{_joined(found.blocked)} ended at a limit, beyond which the graph is refused: {refusal}")

@@ -18,6 +18,8 @@ from .dependence import Use, drawn_name, upstream
 from .fixed_data import keep_data_fixed
 from .unknowns import unused_name
 
+_CHANGED = ("blocks", "wires", "variables", "options")
+
 
 class TrialGraph:
     def __init__(self, whole: Planned, criterion: Criterion, uses: Sequence[Use]) -> None:
@@ -30,7 +32,9 @@ class TrialGraph:
             if node.reaches_outside and node.edges:
                 raise InputError("it would send or write its samples at every trial: bypass it", block=node.name)
         self.needed = needed
-        self._document = document = copy.deepcopy(plan.document)
+        self._document = document = replace(
+            plan.document, **{part: copy.copy(getattr(plan.document, part)) for part in _CHANGED}
+        )
         self._runs = 1 if (is_logged := _has_one_data_set(needed)) else plan.runs
         self.keeps_data_fixed = not is_logged and keep_data_fixed(document, plan, needed, uses)
         self._leave_out_the_rest(plan)

@@ -19,7 +19,7 @@ from ..kernels.compiling import Step
 from .criterion import LIKELIHOOD
 from .trial_graph import TrialGraph
 
-GATE, REJECTED = "gate", "rejected"
+REJECTED = "rejected"
 Gates = Mapping[str, "float | Array"]
 """In place of filters' gates: another limit, or flags for the measurements to leave out."""
 

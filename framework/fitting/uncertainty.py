@@ -9,7 +9,7 @@ from ..arrays import Array
 from .coordinates import Space
 from .search import FLAT, Optimum
 
-_ALIKE = 0.02  # the eigenvalue that two estimates have when their correlation is 0.98
+_ALIKE = 0.2  # the eigenvalue that two estimates have when their correlation is 0.8
 _SHARE = 0.2  # of a direction's largest part: what an entry must have to be named in it
 
 
@@ -20,7 +20,8 @@ class Uncertainty(NamedTuple):
     """0 for an entry that is not free, and NaN for one that has no standard error."""
     idle: list[str]
     on_limit: list[str]
-    """A whole covariance, if it is singular."""
+    singular: list[str]
+    """Covariances that are so though none of their variances is 0."""
     blocked: list[str]
     entangled: list[list[str]]
 
@@ -59,7 +60,7 @@ def assess(
     errors = np.sqrt(((slope @ inverse) * slope).sum(axis=1).clip(min=0))
 
     entangled, alone = [], np.linalg.norm(slope * units, axis=1)
-    vague = errors > np.abs(entries) / 2
+    vague = errors > np.abs(entries) / 3
     for bend, direction in zip(bends[bends < _ALIKE], directions.T, strict=False):
         part = np.abs(slope @ direction) / np.where(alone > 0, alone, np.inf)
         involved = part > max(
@@ -67,7 +68,7 @@ def assess(
         )  # a factor of a singular covariance can turn and change nothing
         if bend <= FLAT:
             errors[part > 1e-2] = np.nan
-        if (bend <= FLAT or (vague & involved).any()) and (group := named(involved)) and group not in entangled:
+        if (bend <= FLAT or vague[involved].all()) and (group := named(involved)) and group not in entangled:
             entangled.append(group)
 
     def held_by(flags: Array) -> Array:
@@ -86,5 +87,7 @@ def assess(
         names[name]: each.reshape(around[name].shape[1:])
         for name, each in zip(around, np.split(errors, ends), strict=False)
     }
-    on_limit = named(held_by(optimum.on_limit)) + singular
-    return Uncertainty(by_name, named(held_by(slopes.idle)), on_limit, named(held_by(slopes.blocked)), entangled)
+    on_limit = named(held_by(optimum.on_limit))
+    return Uncertainty(
+        by_name, named(held_by(slopes.idle)), on_limit, singular, named(held_by(slopes.blocked)), entangled
+    )

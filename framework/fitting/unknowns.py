@@ -1,6 +1,6 @@
 """From the names that the user has freed to the space that is searched."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -91,7 +91,7 @@ class Unknown:
         is_square = value.ndim == 2 and value.shape[0] == value.shape[1] > 1
         everything, structure = np.ones(value.shape, bool), value != 0
         structure = everything if full else structure if structure.any() else None
-        low, high, of_covariance = self._limits(is_square)
+        low, high, of_covariance = self._limits(value, is_square)
         if is_square and of_covariance and _is_covariance(value):
             return Covariance(value, np.eye(len(value), dtype=bool) if structure is None else structure)
         if low == 0 and structure is not None and self._must_add_up():
@@ -113,12 +113,12 @@ class Unknown:
             raise InputError(f"'{self._name}' is {size_text(value.shape)}: to fit a full matrix, type it as one")
         return np.diag(np.broadcast_to(value.ravel(), sizes.pop())) if max(sizes) > 1 else value
 
-    def _limits(self, is_square: bool) -> tuple[float, float, bool]:
+    def _limits(self, value: Array, is_square: bool) -> tuple[float, float, bool]:
         """The limits on every entry, and whether a covariance sets one.
 
         The name may be deep in an expression, such as 1 - p. So each likely limit is tried from both sides.
         """
-        value, uses = self._value, [use for use in self._uses if is_continuous(use.declared)]
+        uses = [use for use in self._uses if is_continuous(use.declared)]
         likely = np.array(sorted({0.0, 1.0, *(limit for use in uses for limit in use.declared.limits.values())}))
         nudges = _NUDGE * np.maximum(np.abs(likely), 1)
         tried = np.multiply.outer(np.concatenate([likely - nudges, likely + nudges]), np.ones(value.shape))
@@ -168,9 +168,3 @@ def _is_covariance(value: Array) -> bool:
     except InputError:
         return False
     return True
-
-
-def listed(names: str | Sequence[str]) -> list[str]:
-    """Names that are given as a list, as text with commas, or as both."""
-    texts = [names] if isinstance(names, str) else names
-    return list(dict.fromkeys(name.strip() for text in texts for name in text.split(",") if name.strip()))

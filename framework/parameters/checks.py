@@ -24,6 +24,9 @@ def correlation(covariances: Array) -> tuple[Array, Array]:
 
 def as_covariances(matrices: Array, k: Array | None, at: str = "at k =") -> Array:
     """The matrices made exactly symmetric, if they are covariances up to rounding."""
+    variances = matrices.diagonal(0, 1, 2)
+    if np.count_nonzero(matrices) == np.count_nonzero((variances > 0) & (variances < np.inf)):  # diagonal, as most are
+        return _symmetric(matrices)
     # An entry that should be zero holds rounding noise from the largest one. The cap keeps
     # a vague prior on one state from excusing a plain mistake on another.
     largest = np.abs(matrices).max(axis=(1, 2), keepdims=True)

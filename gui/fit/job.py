@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ...framework.fitting.criterion import By
 from ...framework.fitting.fitting import Fitting
+from ...framework.fitting.problem import Problem
 from ...framework.fitting.result import SCORES, Fit
 from ...framework.graph.document import Document
 from ..engine.messages import BackgroundJob
@@ -30,4 +31,6 @@ class RunFit(BackgroundJob):
             line.fit = best
             tell(line, 0, 0)
 
-        return Fitting(self.document, self.free, self.by, self.filters, self.full).run(progress)
+        return Fitting(
+            self.document, Problem(self.document, self.free, self.by, self.filters, self.full), progress
+        ).run()
