@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-from PySide6.QtCore import Signal
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QApplication, QGridLayout, QWidget
 
@@ -96,7 +96,7 @@ class ExpressionField(QWidget):
         for column, widget in enumerate((self.entry, self.slider_button, self.grid_button)):
             layout.addWidget(widget, 0, column)
         layout.addWidget(self.value, 2, 0, 1, 3)  # below the grid, which a message that comes and goes must not move
-        layout.setRowStretch(4, 1)
+        layout.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.grid_button.setVisible(declared.kind not in (int, float))
         self.setFocusProxy(self.entry)
 

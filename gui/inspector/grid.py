@@ -56,7 +56,7 @@ class MatrixGrid(QWidget):
         layout.setSpacing(2)
         layout.addLayout(sizes)  # above the table, or they would move from under the pointer with each new row
         layout.addWidget(self.table)
-        layout.addStretch()
+        layout.setAlignment(Qt.AlignmentFlag.AlignTop)
         draft.settling.connect(self._finish_typing)
 
     def show_cells(self, cells: Cells) -> None:

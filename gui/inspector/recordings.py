@@ -23,7 +23,7 @@ class RecordingTicks(QWidget):
         self._draft, self._node = draft, node
         self.boxes: dict[str, QCheckBox] = {}
         self._layout = QVBoxLayout(self)
-        self._layout.setContentsMargins(0, 6, 0, 0)
+        self._layout.setContentsMargins(0, 6, 0, 6)
         self._layout.setSpacing(2)
         self._layout.addWidget(Label("Record in saved results", "bold"))
         self.refresh(node)

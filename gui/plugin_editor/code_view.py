@@ -50,6 +50,15 @@ class CodeView(QPlainTextEdit):
         self.centerCursor()
         self.setFocus()
 
+    def find_next(self, text: str, again: bool) -> None:
+        """Round the end of the file. While the text is being typed, the present match may do."""
+        cursor = self.textCursor()
+        start = cursor.selectionEnd() if again else cursor.selectionStart()
+        for found in (self.document().find(text, start), self.document().find(text, 0)):
+            if not found.isNull():
+                self.setTextCursor(found)
+                return
+
     def keyPressEvent(self, event: QKeyEvent) -> None:
         cursor, key = self.textCursor(), event.key()
         before = cursor.block().text()[: cursor.positionInBlock()]

@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from PySide6.QtCore import QEvent, QObject, Signal
-from PySide6.QtWidgets import QFileDialog, QInputDialog, QTabWidget, QToolBar, QVBoxLayout, QWidget
+from PySide6.QtCore import QEvent, QObject, Qt, Signal
+from PySide6.QtWidgets import QFileDialog, QInputDialog, QLineEdit, QTabWidget, QToolBar, QVBoxLayout, QWidget
 
 from ...framework import Block, InputError
 from ...framework.catalogue.plugin_files import plugin_folder
@@ -40,8 +40,16 @@ class PluginEditor(QWidget):
         self._next.setToolTip("Go to the line of the next fault (F4)")
         self._use = bar.addAction("Add to the diagram", self._pick)
         self._use.setToolTip("Put this block in the diagram (Ctrl+Enter)")
-        for keys, slot in {"Esc": self.left.emit, "F4": self._next.trigger, "Ctrl+Return": self._use.trigger}.items():
-            add_key(self, keys, slot)
+        self.finder = QLineEdit(placeholderText="Find (Ctrl+F)")
+        self.finder.setMaximumWidth(200)
+        self.finder.textEdited.connect(lambda text: self.current.code.find_next(text, again=False))
+        self.finder.returnPressed.connect(lambda: self.current.code.find_next(self.finder.text(), again=True))
+        bar.addSeparator()
+        bar.addWidget(self.finder)
+        add_key(self, "Esc", lambda: self.current.setFocus() if self.finder.hasFocus() else self.left.emit())
+        add_key(self, "F4", self._next.trigger)
+        add_key(self, "Ctrl+Return", self._use.trigger)
+        add_key(self, "Ctrl+F", lambda: self.finder.setFocus(Qt.FocusReason.ShortcutFocusReason))
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)

@@ -4,7 +4,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QVBoxLayout, QWidget
 
 from ...framework import InputError, load_plugin
@@ -41,6 +41,7 @@ class OpenPlugin(QWidget):
         self._scratch = tempfile.TemporaryDirectory(prefix="estiflow-", ignore_cleanup_errors=True)
         self.code, self.status, self.findings = CodeView(), Label(), QListWidget(wordWrap=True)
         self.status.setContentsMargins(8, 4, 8, 4)
+        self.findings.setIconSize(QSize(14, 14))
         self.findings.setFixedHeight(6 * self.fontMetrics().height())
         self.findings.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         layout = QVBoxLayout(self)

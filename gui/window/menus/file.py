@@ -9,7 +9,7 @@ from .bar import MenuBar
 
 
 def fill(bar: MenuBar, menu: QMenu) -> None:
-    parts, current_file = bar.parts, bar.parts.current_file
+    parts, current_file, plugins = bar.parts, bar.parts.current_file, bar.parts.plugin_editor
     bar.add(menu, "New", current_file.new, "Ctrl+N")
     bar.add(menu, "New window", parts.open_another, "Ctrl+Shift+N")
     bar.add(menu, "Open\u2026", current_file.choose_and_open, "Ctrl+O")
@@ -17,11 +17,20 @@ def fill(bar: MenuBar, menu: QMenu) -> None:
     recent.aboutToShow.connect(partial(_list_recent, bar, recent))
     bar.add(menu, "Examples", parts.show_gallery)
     menu.addSeparator()
-    bar.add(menu, "Save", current_file.save, "Ctrl+S")
+    bar.add(menu, "Save", lambda: plugins.save() if plugins.isVisible() else current_file.save(), "Ctrl+S")
     bar.add(menu, "Save as\u2026", current_file.save_as, "Ctrl+Shift+S")
+    bar.add(menu, "Reload the file", current_file.reload, "Ctrl+Shift+R")
+    bar.add(menu, "Export the diagram\u2026", parts.canvas.export, "Ctrl+Shift+E")
     menu.addSeparator()
+    bar.add(menu, "New filter\u2026", plugins.new_filter, "Ctrl+Shift+P")
+    bar.add(menu, "Open a plugin\u2026", plugins.choose_and_open, "Ctrl+Shift+O")
+    bar.add(
+        menu, "Edit the plugin", lambda: plugins.edit(parts.inspector.kind or parts.block_palette.search.kind), "Ctrl+P"
+    )
     bar.add(menu, "Reload plugins", parts.reload_plugins, "Ctrl+R")
-    bar.add(menu, "Close", bar.window.close, "Ctrl+W", "Ctrl+Q")
+    menu.addSeparator()
+    bar.add(menu, "Close", lambda: plugins.close_file() if plugins.isVisible() else bar.window.close(), "Ctrl+W")
+    bar.add(menu, "Close the window", bar.window.close, "Ctrl+Q")
 
 
 def _list_recent(bar: MenuBar, menu: QMenu) -> None:
