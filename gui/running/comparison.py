@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QObject, QPersistentModelIndex, Qt, Signal
-from PySide6.QtGui import QFont, QKeyEvent, QKeySequence, QShowEvent
+from PySide6.QtGui import QFont, QFontMetrics, QKeyEvent, QKeySequence, QShowEvent
 from PySide6.QtWidgets import (
     QApplication,
     QComboBox,
@@ -91,7 +91,7 @@ class _Cells(QAbstractTableModel):
         if number is None:
             return None
         if role == _Role.FontRole:
-            font = QFont()
+            font = _small_font()
             font.setBold(number.verdict == BEYOND)
             return font
         lines = lines_of(number)
@@ -131,7 +131,7 @@ class Comparison(QWidget):
         trial, earlier = self._chosen()
         table = trial.table if trial else MetricsTable({})
         if trial and earlier and trial.ended:
-            table = table.against(earlier.table, f"{trial.name} against {earlier.name}: {self._changes}.")
+            table = table.against(earlier.table, self._changes)
         return table.only(set(table.metrics) - self._hidden)
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -145,7 +145,9 @@ class Comparison(QWidget):
             super().keyPressEvent(event)
 
     def _lay_out(self) -> None:
-        view, line = self.view, self.fontMetrics().height()
+        view, line = self.view, QFontMetrics(_small_font()).height()
+        for widget in (view, view.horizontalHeader(), view.verticalHeader(), self.notes):
+            widget.setFont(_small_font())
         view.setModel(self._cells)
         view.setTabKeyNavigation(False)
         view.setWordWrap(False)
@@ -197,11 +199,11 @@ class Comparison(QWidget):
     def _choose(self) -> None:
         trial, earlier = self._chosen()
         changes = trial.changes_from(earlier) if trial and earlier else []
-        self._changes = "; ".join(changes) or "nothing was changed in the graph"
-        text = f"{trial.name} against {earlier.name}: {self._changes}" if trial and earlier else ""
-        self.changes.setText(excerpt(text, _LONGEST_CHANGES))
+        listed = "; ".join(changes) or "nothing was changed in the graph"
+        self._changes = f"{trial.name} against {earlier.name}: {listed}." if trial and earlier else ""
+        self.changes.setText(excerpt(self._changes, _LONGEST_CHANGES))
         self.changes.setToolTip(tooltip(*changes))
-        self.changes.setVisible(bool(text))
+        self.changes.setVisible(bool(self._changes))
         self._drawn = None
         self._follow_run()
 
@@ -218,7 +220,8 @@ class Comparison(QWidget):
         view.setVisible(bool(table.filters))
         waiting = ["The differences are worked out when the run ends."] * bool(earlier and not compared)
         caveats = [f"{name}: {caveat}" for name in table.filters[:50] if (caveat := table.caveat(name))]
-        notes = [*waiting, *table.notes(), *caveats] if table.filters else [_EMPTY]
+        told = [note for note in table.notes() if note != self.changes.text()]
+        notes = [*waiting, *told, *caveats] if table.filters else [_EMPTY]
         if (text := "\n".join(notes)) != self.notes.toPlainText():
             self.notes.setPlainText(text)
         for name, button in self.buttons.items():
@@ -240,3 +243,10 @@ class Comparison(QWidget):
     def _copy(self, kind: str, write: Callable[[MetricsTable], str]) -> None:
         QApplication.clipboard().setText(write(self.table()))
         self.copied.emit(f"The table is on the clipboard as {kind}.")
+
+
+def _small_font() -> QFont:
+    """So that two metrics fit beside a diagram on a small screen."""
+    font = QApplication.font()
+    font.setPointSizeF(font.pointSizeF() * 0.88)
+    return font

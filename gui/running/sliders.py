@@ -33,6 +33,7 @@ class Slider(QWidget):
             end.setAlignment(Qt.AlignmentFlag.AlignCenter)
             end.setToolTip("This end of the slider")
             end.entered.connect(self._set_ends)
+        self.setFocusProxy(self.handle)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(6, 0, 18, 0)
         layout.setSpacing(4)

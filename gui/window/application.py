@@ -4,7 +4,7 @@ import sys
 import warnings
 from pathlib import Path
 
-from PySide6.QtCore import QMessageLogContext, QTimer, QtMsgType, qInstallMessageHandler
+from PySide6.QtCore import QMessageLogContext, QSize, Qt, QTimer, QtMsgType, qInstallMessageHandler
 from PySide6.QtWidgets import QApplication
 
 from ...framework import EstiflowWarning, Graph, InputError, RunError
@@ -13,6 +13,8 @@ from ...framework.studies.interrupts import ENDING_SIGNALS, handling
 from ..files.current_file import preferences
 from ..widgets.theme import apply_theme
 from .main_window import Window, close_all_windows
+
+_AMPLE, _SMALL_SCREEN = QSize(1800, 1000), 1500  # pixels
 
 
 def show_window(graph: Graph | None, run: bool, screenshot: Path | None) -> int:
@@ -27,7 +29,10 @@ def show_window(graph: Graph | None, run: bool, screenshot: Path | None) -> int:
         window.controls.speed.setCurrentText("Full speed")
         window.controls.keep_speed()
     else:
-        window.resize(window.size().boundedTo(window.screen().availableSize() * 0.95))
+        room = window.screen().availableSize()
+        window.resize(_AMPLE.boundedTo(room * 0.95))
+        if room.width() < _SMALL_SCREEN:
+            window.setWindowState(Qt.WindowState.WindowMaximized)
         window.offer_unsaved_work()
     window.show()
     if run:

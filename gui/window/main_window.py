@@ -219,8 +219,11 @@ class Window(QMainWindow):
         if update.tick or not self.runner.running:
             self.reports.show_reports(update.reports)
         if self._pages.currentWidget() is self.workbench:
-            if update.pictures or update.reports:
-                self.panels.arrange_for_watching("Compare" if update.table and update.table.filters else "Reports")
+            if (update.pictures or update.reports) and not self.panels.watching:  # later, the user's arrangement stays
+                self.panels.arrange_for_watching(
+                    "Inspector" if self.workbench.scene.selectedItems() else "Variables",
+                    "Compare" if update.table and update.table.filters else "Reports",
+                )
             self.scopes.show_update(update, settled=not self.runner.running)
 
     def _show_trials(self) -> None:

@@ -22,7 +22,7 @@ class Panels:
     def __init__(self, window: QMainWindow, widgets: Mapping[str, QWidget]) -> None:
         self._window = window
         self.docks = {title: QDockWidget(title, window) for title in widgets}
-        self._watching = False
+        self.watching = False
         self._put_away: list[QDockWidget] = []
         window.setDockNestingEnabled(True)
         window.setTabPosition(_Area.AllDockWidgetAreas, QTabWidget.TabPosition.North)
@@ -32,28 +32,26 @@ class Panels:
         self.arrange_for_editing()
 
     def arrange_for_editing(self) -> None:
-        self._watching = False
+        self.watching = False
         self._window.addDockWidget(_Area.LeftDockWidgetArea, self.docks["Blocks"])
         self.docks["Blocks"].show()
         self._stack([("Inspector",), ("Variables", *_RESULTS)], [1, 1], 364)
         self._window.resizeDocks([self.docks["Blocks"]], [212], Qt.Orientation.Horizontal)
 
-    def arrange_for_watching(self, results: str) -> None:
-        """Once for each graph, so that the user's own arrangement stays. `results` is the panel to bring up."""
-        if self._watching:
-            return
-        self._watching, window = True, self._window
+    def arrange_for_watching(self, *shown: str) -> None:
+        """The panels named are brought up."""
+        self.watching, window = True, self._window
         wide, tall = window.width() >= _WIDE, window.height() >= _TALL
         # What the user is working in must not go out of sight.
-        busy = [title for title, dock in self.docks.items() if dock.isAncestorOf(QApplication.focusWidget() or window)]
         focused = QApplication.focusWidget()
+        busy = [title for title, dock in self.docks.items() if dock.isAncestorOf(focused or window)]
         if not (wide or "Blocks" in busy):
             self.docks["Blocks"].hide()
         if tall:
             self._stack([("Inspector",), ("Variables",), _RESULTS], [3, 2, 4], 470 if wide else 364)
         else:
             self._stack([("Inspector", "Variables"), _RESULTS], [2, 3], 470 if wide else 364)
-        for title in (results, *busy):
+        for title in (*shown, *busy):
             self.docks[title].raise_()
         if busy and focused:
             focused.setFocus()

@@ -1,5 +1,6 @@
 """The Window menu, whose keys lead to every panel."""
 
+from collections.abc import Callable
 from functools import partial
 
 from PySide6.QtWidgets import QDockWidget, QMenu, QWidget
@@ -11,9 +12,25 @@ from .bar import MenuBar
 
 def fill(bar: MenuBar, menu: QMenu) -> None:
     parts = bar.parts
-    for number, (title, place) in enumerate({"Diagram": parts.canvas, **parts.docks}.items(), 1):
-        bar.add(menu, title, partial(go_to, place), f"Ctrl+{number}")
-    bar.add(menu, "Sliders and run options", lambda: go_round(_shown([parts.sliders, parts.controls]), 1), "Ctrl+8")
+
+    def add(text: str, title: str, focus: Callable[[], object] | None, *keys: str) -> None:
+        def go() -> None:
+            go_to(parts.docks[title])
+            if focus:
+                focus()
+
+        bar.add(menu, text, go, *keys)
+
+    bar.add(menu, "Go to the diagram", partial(go_to, parts.canvas), "Ctrl+1")
+    add("Search for a block", "Blocks", parts.block_palette.focus_on_search, "Ctrl+2", "Ctrl+F")
+    add("Go to the inspector", "Inspector", parts.inspector.focus_on, "Ctrl+3")
+    add("Go to the variables", "Variables", parts.variables.focus_on_first, "Ctrl+4")
+    bar.add(menu, "Go to the problems", parts.workbench.problem_list.focus_on_first, "Ctrl+5")
+    add("Go to the comparison", "Compare", None, "Ctrl+6")
+    add("Go to the trials", "Trials", None, "Ctrl+7")
+    add("Go to the reports", "Reports", None, "Ctrl+8")
+    toolbars: list[QWidget] = [parts.sliders, parts.controls]
+    bar.add(menu, "Go to the sliders or the toolbar", lambda: go_round(_shown(toolbars), 1), "Ctrl+9")
     menu.addSeparator()
     bar.add(menu, "Next panel", lambda: go_round(_places(bar), 1), "Ctrl+Tab", "Ctrl+PgDown")
     bar.add(menu, "Previous panel", lambda: go_round(_places(bar), -1), "Ctrl+Shift+Tab", "Ctrl+PgUp")
