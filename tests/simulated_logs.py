@@ -36,7 +36,7 @@ def ranges():
         seconds = np.arange(240) / 10 + random.uniform(0, 0.1) + random.normal(0, 0.002, 240)
         seconds = seconds[random.uniform(size=240) > 0.08]
         tag = np.column_stack([tag_at(seconds), np.ones(len(seconds))])
-        distances = np.linalg.norm(tag - anchor, axis=1) + random.normal(0, 0.1, len(seconds))
+        distances = np.linalg.norm(tag - anchor, axis=1) + random.normal(0, 0.15, len(seconds))
         distances[random.choice(np.arange(20, len(seconds)), 2)] += random.choice([-3, 4], 2)
         place = ",".join(map(str, (number, *anchor)))
         rows = (f"{FIRST_STAMP + round(t * 1e9)},{place},{d:.3f}\n" for t, d in zip(seconds, distances, strict=True))

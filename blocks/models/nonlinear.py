@@ -105,7 +105,7 @@ class NonlinearModel(Model):
         if self.substeps > 1:
             raise InputError("a continuous model chooses its own substeps, so leave it at 1", parameter="substeps")
         with blame(parameter="f"):
-            flow = Flow(system.formulas._f, np.sqrt(system.P0.diagonal()))
+            flow = Flow(system.formulas._f, np.maximum(np.sqrt(system.P0.diagonal()), np.abs(system.x0)))
         if not np.isfinite(flow.constant_part).all():
             raise InputError("its derivative is not finite", parameter="f")
         step = self._step(Varying.fixed(np.array(self.dt)) if self.dt else None)

@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from plugging import plugged
 from scipy.linalg import expm
 from simulated_logs import cart, texts
 
 import estiflow.framework as estiflow
+from estiflow.blocks import GaussianFilter
 from estiflow.blocks.io.logs import merging
-from estiflow.framework import EstiflowWarning, InputError, run
+from estiflow.framework import EstiflowWarning, Gaussian, InputError, run
 from support import CHECKOUT, build, shared_data
 
 CART = {"A": [[0, 1], [0, 0]], "C": [[1, 0]], "Q": [0, 1], "R": 1}
@@ -64,6 +66,14 @@ def textbook(model, times, y, u=None):
         J = P @ F.T @ np.linalg.inv(spread)
         backward.append((x + J @ (backward[-1][0] - ahead), P + J @ (backward[-1][1] - spread) @ J.T))
     return [[np.array(part) for part in zip(*each, strict=True)] for each in (forward, backward[::-1])]
+
+
+class Textbook(GaussianFilter):
+    """The Kalman filter's update, as a user would write it."""
+
+    def update(self, belief, y, model):
+        K = belief.P @ model.C.T @ np.linalg.inv(model.C @ belief.P @ model.C.T + model.R)
+        return Gaussian(belief.x + K @ (y - model.C @ belief.x), belief.P - K @ model.C @ belief.P)
 
 
 def assert_estimate(estimate, expected):
@@ -151,6 +161,20 @@ def test_nanoseconds_and_dates_merge_to_the_last_digit(log, tmp_path):
     assert_array_equal(written[:, 1], result.times("estimate"))
 
 
+def test_extra_ticks_look_into_a_gap_and_change_nothing_at_the_stamps(log):
+    text = "t,y|0.05,1|0.3,2|0.62,0"
+    alone, filled = (run(filtered(CART, log(text, **more))) for more in ({}, {"extra_ticks": 0.1}))
+    assert_allclose(filled.times("y"), [0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.62])
+    assert_estimate([part[:, [0, 3, 7]] for part in filled["estimate"]], [part[0] for part in alone["estimate"]])
+
+
+def test_a_plugin_written_for_one_sample_follows_the_stamps(log):
+    times, _, text = cart()
+    y = np.loadtxt(text.splitlines()[1:], delimiter=",")[:, 1:]
+    with plugged(Textbook):
+        assert_estimate(run(filtered(CART, log(text), filter="textbook"))["estimate"], textbook(CART, times, y)[0])
+
+
 def test_a_long_gap_forgets_everything(log):
     result = run(filtered({"A": -2, "Q": 8, "R": 1}, log("t,y|0,1|1e9,")))
     assert [part[0, -1].item() for part in result["estimate"]] == pytest.approx([0, 2])
@@ -198,6 +222,7 @@ def test_no_row_of_a_real_car_log_is_lost():
         ({"sample_time": 1}, {}, "'sample_time': the graph's ticks are time stamps"),
         ({"time_unit": "fortnights"}, {"time_unit": "s"}, "time_unit is 'fortnights', and not one of"),
         ({"A": 1e3}, {}, "overflows: check the units of A and the time stamps"),
+        ({}, {"extra_ticks": 1e-300}, "'extra_ticks': the log lasts 2 s"),
         ({}, {"every": 2}, "'every': the graph's ticks are time stamps"),
         ({"dt": 1}, {"time_offset": 2}, "'time_offset': it applies only where"),
         ({"dt": 1}, {}, "the times are uneven.*or use a continuous model with no dt"),

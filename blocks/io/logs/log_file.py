@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ....framework import Frame, InputError, Output, PacketPort, Port, Report, SignalPort, Wiring, parameter
+from ....framework import Frame, InputError, Output, PacketPort, Port, Report, SignalPort, Wiring, limits, parameter
 from ....framework.engine.stamping import ONE_TICK_A_STAMP, ONLY_WITH_STAMPS, OnTimeline
 from ....framework.timeline import Timeline, per_second
 from ...signals.vectors import of_a_log
@@ -35,6 +35,9 @@ class LogFile(LogReader, OnTimeline):
     time_offset: float = parameter(
         0, advanced=True, help="What to add to its stamps to merge them with another log's, in the model's unit of time"
     )
+    extra_ticks: float | None = parameter(
+        None, above=0, advanced=True, help="Besides its stamps, add a tick at this interval, to see into the gaps"
+    )
     interpolate: bool = parameter(
         False, advanced=True, help="For a truth: add no ticks, and give a signal interpolated to the other logs' stamps"
     )
@@ -59,13 +62,18 @@ class LogFile(LogReader, OnTimeline):
         stamps = Spool(None, np.arange(log.length) * (self.period or 0)) if log.stamps is None else log.stamps
         scale = per_second(unit) if log.time_unit else 1
         origin = log.origin * Fraction(scale).limit_denominator() + Fraction(str(self.time_offset))
-        self._stamps = LogStamps(stamps, origin, scale, log.dated, not self.interpolate, self.warn)
+        self._stamps = LogStamps(stamps, origin, scale, log.dated, not self.interpolate, self.warn, self.extra_ticks)
+        if self.extra_ticks and not np.ptp(self._stamps.span) / self.extra_ticks < limits.LOG_CELLS:
+            cause = (
+                f"the log lasts {np.ptp(self._stamps.span):.6g} {unit}, so it would add over {limits.LOG_CELLS:,} ticks"
+            )
+            raise InputError(cause, parameter="extra_ticks")
         return self._stamps
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:
         timeline, stamps = self.__timeline__, self._stamps
         if timeline is None or stamps is None:
-            for name in (name for name in ("time_offset", "interpolate") if getattr(self, name)):
+            for name in (name for name in ("time_offset", "extra_ticks", "interpolate") if getattr(self, name)):
                 raise InputError(ONLY_WITH_STAMPS if timeline is None else "it needs a `time` column", parameter=name)
             if timeline is not None:
                 self.warn("it has no `time` and no `period`, so each of its rows is taken to be at the next stamp")

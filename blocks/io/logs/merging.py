@@ -1,5 +1,6 @@
 """Merging logs by time, a stretch at a time, so that each of their stamps is a tick."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -23,6 +24,8 @@ class LogStamps:
     dated: bool
     adds_ticks: bool
     warn: Callable[[str], None]
+    extra_every: float | None = None
+    """The time between further ticks, which have no row."""
     shift: float = 0.0
     """Its origin, counted from the timeline's."""
     ticks: Spool | None = None
@@ -45,9 +48,19 @@ class LogStamps:
             log.shift = float(log.origin - zero)
         for log in logs:
             _warn_if_apart(log, [other.span for other in logs if other is not log], unit)
+        logs += [_evenly(log, log.extra_every) for log in sources if log.extra_every]
         is_as_written = len(logs) == 1 and (logs[0].shift, logs[0].scale) == (0, 1)
         origin = date_of(zero / Fraction(per_second(unit))) if dated else ""
         return Timeline(logs[0].stamps if is_as_written else _merge(logs), unit, origin)
+
+
+def _evenly(log: LogStamps, interval: float) -> LogStamps:
+    """The multiples of `interval` that lie within a log."""
+    (begin, end), stamps, step = log.span, Spool(), stretch_rows(1)
+    multiples = range(math.ceil(begin / interval), math.floor(end / interval) + 1)
+    for part in (multiples[first : first + step] for first in range(0, len(multiples), step)):
+        stamps.append(np.arange(part.start, part.stop, dtype=float))
+    return LogStamps(stamps, Fraction(0), interval, False, True, log.warn)
 
 
 def _warn_if_apart(log: LogStamps, others: list[tuple[float, float]], unit: str) -> None:

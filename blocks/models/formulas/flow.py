@@ -22,6 +22,7 @@ STATES, DERIVATIVES, COVARIANCE = range(3)
 
 _MOST_TRIES = 2_000_000
 _TOLERANCE = 1e-9  # in each substep, beside the size of each value
+_NOISE_TOLERANCE = 1e-6  # the noise is only linearised in any case
 _SMALL = 1e-3  # a state below this share of its scale is held to the tolerance of that size
 _SHORTEST = 1e-13  # of the step. A point that needs less has left the domain of the rate, or is escaping to infinity.
 _WEIGHTS = np.array([
@@ -51,11 +52,11 @@ class Integrator(NamedTuple):
 
 
 class Flow:
-    """A rate that is integrated over each step. `deviations` are those of the initial state."""
+    """A rate that is integrated over each step. `sizes` show each state's unit, or are 0 where nothing does."""
 
-    def __init__(self, rate: Function, deviations: Array) -> None:
-        self._rate, self._scales = rate, np.where(deviations > 0, deviations, 1).clip(max=1)
-        self._J = J = jacobian(rate.results, rate.arguments[: len(deviations)])
+    def __init__(self, rate: Function, sizes: Array) -> None:
+        self._rate, self._scales = rate, np.where(sizes > 0, sizes, 1).clip(max=1)
+        self._J = J = jacobian(rate.results, rate.arguments[: len(sizes)])
         varies = np.array([isinstance(entry, Term) for entry in J.flat]).reshape(J.shape)
         self.linear = not varies.any()
         """Whether J is constant, so that the noise of a step does not depend on the state."""
@@ -65,7 +66,8 @@ class Flow:
 
     def integrator(self, carried: int, points: int) -> Integrator:
         (arguments, results), scales = self._rate, self._scales
-        of_Z = {STATES: [], DERIVATIVES: np.outer(scales, 1 / scales), COVARIANCE: _SMALL * np.outer(scales, scales)}
+        variances = np.where(np.eye(len(scales)), _SMALL * scales**2, np.inf)  # they answer for the covariances
+        of_Z = {STATES: [], DERIVATIVES: np.outer(scales, 1 / scales), COVARIANCE: variances}
         floors = _SMALL * np.append(scales, of_Z[carried])
         program = assemble(arguments, np.append(results, self._J) if carried else results, points + SHAKEN)
         values, trial = np.zeros((2, len(floors), points))
@@ -153,15 +155,15 @@ def _slope(integrator: Integrator, n: int, k: int, u: Array, at: Array, slope: A
 @kernel
 def _worst_error(integrator: Integrator, h: float, count: int) -> float:
     """Fills `errors`, in tolerances. A point that was lost before this substep has no say in the answer."""
-    _, _, weights, floors, values, trial, slopes, errors, _ = integrator
-    worst = 0.0
+    _, carried, weights, floors, values, trial, slopes, errors, _ = integrator
+    worst, tolerance = 0.0, _NOISE_TOLERANCE if carried == COVARIANCE else _TOLERANCE
     for p in range(count):
         errors[p], lost = 0.0, False
         for i in range(len(values)):
             total = 0.0
             for j in range(len(slopes)):
                 total += weights[len(weights) - 1, j] * slopes[j, i, p]
-            error = abs(h * total) / (_TOLERANCE * max(floors[i], max(abs(values[i, p]), abs(trial[i, p]))))
+            error = abs(h * total) / (tolerance * max(floors[i], max(abs(values[i, p]), abs(trial[i, p]))))
             errors[p] = max(errors[p], error if np.isfinite(error + trial[i, p]) else np.inf)
             lost = lost or not np.isfinite(values[i, p] + slopes[0, i, p])
         if not lost:
