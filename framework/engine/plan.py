@@ -172,7 +172,7 @@ def _fixed_frame(stages: list[Stage], steps: int) -> int | None:
 def _check_ahead(node: Node, steps: int) -> None:
     """Evaluate the first ticks now, so that `1/k` or a covariance that goes negative stops no run."""
     for value in dict.fromkeys(varying_values(node)):
-        ticks = ticks_between(0, steps, node.period)[: _ENTRIES_CHECKED_AHEAD // math.prod(value.shape) + 1]
+        ticks = ticks_between(0, steps, node.period)[: _ENTRIES_CHECKED_AHEAD // (math.prod(value.shape) or 1) + 1]
         with suppress(NotYetArrivedError):
             value.at(tick_array(worth_checking(ticks, value._cost)))
 

@@ -1,18 +1,21 @@
 """Graphs whose ticks are the stamps of their logs, against filters written out with scipy's matrix exponential."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from plugging import plugged
+from plugging import own_folder_and_plugins  # noqa: F401
 from scipy.linalg import expm
 from simulated_logs import cart, texts
 
 import estiflow.framework as estiflow
 from estiflow.blocks import GaussianFilter
 from estiflow.blocks.io.logs import merging
-from estiflow.framework import EstiflowWarning, Gaussian, InputError, run
+from estiflow.framework import EstiflowWarning, Gaussian, InputError, load_plugin, run
 from support import CHECKOUT, build, shared_data
 
+PAGE = CHECKOUT / "docs" / "irregular-time.md"
 CART = {"A": [[0, 1], [0, 0]], "C": [[1, 0]], "Q": [0, 1], "R": 1}
 SPRING = {"A": [[0, 1], [-4, -0.4]], "C": np.eye(2), "G": [[0], [1]], "Q": [0.1, 1], "R": [0.5, 2]}
 
@@ -171,8 +174,8 @@ def test_extra_ticks_look_into_a_gap_and_change_nothing_at_the_stamps(log):
 def test_a_plugin_written_for_one_sample_follows_the_stamps(log):
     times, _, text = cart()
     y = np.loadtxt(text.splitlines()[1:], delimiter=",")[:, 1:]
-    with plugged(Textbook):
-        assert_estimate(run(filtered(CART, log(text), filter="textbook"))["estimate"], textbook(CART, times, y)[0])
+    load_plugin(Textbook)
+    assert_estimate(run(filtered(CART, log(text), filter="textbook"))["estimate"], textbook(CART, times, y)[0])
 
 
 def test_a_long_gap_forgets_everything(log):
@@ -246,6 +249,19 @@ def test_doubts_are_voiced(log, other, message):
     with pytest.warns(EstiflowWarning) as caught:
         run(filtered({"A": 0, "Q": 1, "R": 1}, log("t,y|0,1|1.3,2|2,1"), other=other(log)))
     assert any(message in str(each.message) for each in caught)
+
+
+def test_the_page_s_graph_runs(tmp_path):
+    (tmp_path / "graph.yaml").write_text(
+        re.findall(r"```yaml\n(estiflow.*?)```", PAGE.read_text("utf-8"), re.DOTALL)[0]
+    )
+    (tmp_path / "encoder.csv").write_text("t,position\n0,0\n0.3,0.1\n1,0.4\n")
+    (tmp_path / "tacho.csv").write_text("t,speed\n0.04,0.2\n0.7,0.5\n")
+    (tmp_path / "drive.csv").write_text("t,force\n0,1\n0.5,0\n")
+    (tmp_path / "camera.csv").write_text("t,position,speed\n0,0,0\n1,0.4,0.5\n")
+    result = run(tmp_path / "graph.yaml")
+    assert_allclose(result.times("estimate"), [0, 0.02, 0.3, 0.5, 0.68, 1])
+    assert 0 < result.reports["error"]["filter"]["rmse"] < 0.5
 
 
 def test_the_examples_logs_are_the_simulated_ones():

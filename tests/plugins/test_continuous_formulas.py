@@ -119,11 +119,17 @@ def test_what_cannot_be_integrated_is_named(graph, change, error, message):
 
 
 def test_the_example_follows_its_simulated_tag():
-    result = run(estiflow.load("uwb"))
+    graph = estiflow.load("uwb")
+    graph.record(rejected="filter.rejected")
+    result = run(graph)
     start = (np.datetime64(result._time_base.origin, "ns").astype(int) - FIRST_STAMP) / 1e9
-    errors = result["estimate"].x[0, :, :2] - tag_at(start + result.times("estimate"))
+    tag = tag_at(start + result.times("estimate"))
+    errors = result["estimate"].x[0, :, :2] - tag
     assert np.sqrt(np.square(errors).sum(axis=1).mean()) < 0.3
-    assert result.reports["filter"]["rejected"] == 8
+    distances = np.linalg.norm(np.pad(tag, [(0, 0), (0, 1)], constant_values=1)[:, None] - [*ANCHORS.values()], axis=2)
+    gross, rejected = np.abs(result["ranges"].y[0] - distances) > 1, result["rejected"].arrived[0]
+    assert rejected[gross].tolist() == [True] * 8
+    assert rejected[~gross].sum() < 0.01 * result.steps
 
 
 def test_the_example_beats_the_published_tracks_on_real_ranges():

@@ -22,7 +22,7 @@ STATES, DERIVATIVES, COVARIANCE = range(3)
 
 _MOST_TRIES = 2_000_000
 _TOLERANCE = 1e-9  # in each substep, beside the size of each value
-_NOISE_TOLERANCE = 1e-6  # the noise is only linearised in any case
+_NOISE_TOLERANCE = 1e-7  # the noise is only linearised in any case
 _SMALL = 1e-3  # a state below this share of its scale is held to the tolerance of that size
 _SHORTEST = 1e-13  # of the step. A point that needs less has left the domain of the rate, or is escaping to infinity.
 _WEIGHTS = np.array([
