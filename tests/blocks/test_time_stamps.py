@@ -157,7 +157,7 @@ def test_nanoseconds_and_dates_merge_to_the_last_digit(log, tmp_path):
     graph.connect("filter.estimate", "sink")
     result = run(graph, folder=tmp_path)
     assert_allclose(result.times("estimate"), [0, 1e-6, 3e-6, 384.785654], rtol=1e-14)
-    assert (result.time_unit, result._time_base.origin) == ("ms", "2024-12-01T07:26:04.615214347")
+    assert (result.time_unit, result.time_origin) == ("ms", "2024-12-01T07:26:04.615214347")
     result.save(tmp_path / "result.npz")
     assert_array_equal(np.load(tmp_path / "result.npz")["estimate.time"], result.times("estimate"))
     written = np.genfromtxt(tmp_path / "samples.csv", delimiter=",", skip_header=1)

@@ -122,7 +122,7 @@ def test_the_example_follows_its_simulated_tag():
     graph = estiflow.load("uwb")
     graph.record(rejected="filter.rejected")
     result = run(graph)
-    start = (np.datetime64(result._time_base.origin, "ns").astype(int) - FIRST_STAMP) / 1e9
+    start = (np.datetime64(result.time_origin, "ns").astype(int) - FIRST_STAMP) / 1e9
     tag = tag_at(start + result.times("estimate"))
     errors = result["estimate"].x[0, :, :2] - tag
     assert np.sqrt(np.square(errors).sum(axis=1).mean()) < 0.3
@@ -141,7 +141,7 @@ def test_the_example_beats_the_published_tracks_on_real_ranges():
     assert_allclose(result["estimate"].x[0, -1], [0.00386933, -4.22861156, -0.01978688, 0.07733173], atol=1e-8)
 
     stamps, x, y = np.loadtxt(folder / "trajectory.csv", delimiter=",", skiprows=1, usecols=(0, 1, 2))[454:1197].T
-    truth_times = (stamps - np.datetime64(result._time_base.origin, "ns").astype(int)) / 1e9
+    truth_times = (stamps - np.datetime64(result.time_origin, "ns").astype(int)) / 1e9
     times = result.times("estimate")
     scored = (truth_times[0] <= times) & (times <= truth_times[-1])
     truth = np.column_stack([np.interp(times[scored], truth_times, each) for each in (x, y)])

@@ -63,7 +63,7 @@ def test_two_senders_merge_by_their_stamps(sockets, monkeypatch):
     assert_allclose(result.times("y"), [0, 0.1, 0.35, 2], atol=1e-15)
     assert_array_equal(result["y"].y[0], [[0, NAN], [NAN, 1], [1, NAN], [NAN, 3]])
     assert_allclose(result["estimate"].x[0, -1], [2.708424, 1.307991], atol=1e-6)
-    assert result._time_base.origin == "2025-06-15T15:06:40"
+    assert result.time_origin == "2025-06-15T15:06:40"
     assert [json.loads(own.recv(1000))["time"] for _ in range(4)] == result.times("y").tolist()
     assert_array_equal(pickle.loads(pickle.dumps(result._time_base)).times(np.arange(4)), result.times("y"))
 
