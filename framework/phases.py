@@ -74,4 +74,11 @@ def one_at_a_time(steps: Iterable[Step]) -> Step:
             t = np.arange(first, last)
             program.run(np.column_stack([0 * t, t, t + 1]))
 
+    vars(step)["__each__"] = parts
     return in_turn([step, check])
+
+
+def work_in(step: Step) -> list[Step]:
+    """The simplest steps that it takes at one sample, in order, without its checks."""
+    parts = without_checks(step)[0]
+    return [x for each in parts for x in (work_in(in_turn(each.__each__)) if hasattr(each, "__each__") else [each])]

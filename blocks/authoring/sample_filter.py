@@ -10,6 +10,7 @@ import numpy as np
 from ...framework import (
     LATE,
     Caveat,
+    Check,
     Claim,
     EllipsoidPort,
     EstimatePort,
@@ -254,15 +255,13 @@ class SampleFilter(SampleBlock, base=True):
         frame = frame.with_data(packets=frame[RECEIVED])  # a method that names them gets them with any feed-through
         prepared, before = self.__prepare__(frame, own), [step for _, steps in samples for step in steps]
 
+        def at_the_end(first: int, last: int) -> None:
+            if last == len(rows):
+                self.__after_frame(frame)
+
         def step_for(phase: int) -> Step:
-            advance, count = in_turn([*before * bool(phase & LATE), part_of(prepared, phase)]), len(rows)
-
-            def step(first: int, last: int) -> None:
-                advance(first, last)
-                if last == count:
-                    self.__after_frame(frame)
-
-            return step if phase & LATE else advance
+            advance = part_of(prepared, phase)
+            return in_turn([*before, advance, Check(at_the_end)]) if phase & LATE else advance
 
         return Phases(step_for)
 

@@ -98,7 +98,7 @@ class Sampler:
             step, half = prepared(2), phase == LATE
             if phase == BOTH:
                 return lambda first, last: step(2 * first, 2 * last)
-            return lambda first, _: step(2 * first + half, 2 * first + half + 1)
+            return partial(one_half, step, half)
 
         return Phases(step_for)
 
@@ -132,6 +132,11 @@ class Sampler:
             self.stepper = self._stepper_for(partial(_sample, plan), parts)
         by_place = [{str(place): each for place, each in enumerate(side)} for side in (given, filled)]
         return self.stepper.prepare(len(self.ticks), *by_place)
+
+
+def one_half(step: Step, half: int, first: int, last: int) -> None:
+    """One phase of a tick, which is one of a stepper's samples."""
+    step(2 * first + half, 2 * first + half + 1)
 
 
 class _Plan(NamedTuple):

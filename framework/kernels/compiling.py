@@ -49,7 +49,7 @@ class Kernel(KernelSource, Generic[P, R]):
 
     def bind(self, *args: Any) -> Step:
         """The step that calls this kernel with `args`, then `first` and `last`, with no Python between."""
-        return partial(self._entry, *args)
+        return self._bound(self._entry, args)
 
     def bind_specialised(self, sizes: tuple[int, ...], *args: Any) -> Step:
         """`bind`, with the first argument compiled in so that small loops unroll. Results are the same."""
@@ -75,7 +75,12 @@ class Kernel(KernelSource, Generic[P, R]):
             return self.bind(*args)
         if layout not in self._specialised:
             self._specialised[layout] = Dispatcher(self, layout, lambda: self._entry).call
-        return partial(self._specialised[layout], *args)
+        return self._bound(self._specialised[layout], args)
+
+    def _bound(self, entry: Any, args: tuple[Any, ...]) -> Step:
+        step = partial(entry, *args)
+        vars(step)["kernel"] = self  # for the export to C
+        return step
 
     @cached_property
     def _entry(self) -> Any:

@@ -24,7 +24,8 @@ def flatnonzero(a: Any) -> Traced:
     flags = Traced(cast(a, BOOL).slots.ravel(), BOOL)
     if flags.is_constant:
         return lift(np.flatnonzero(value_of(flags)))
-    count = current_tape().guard(write(reduction(np.add, False), (1, flags.size), (flags,), ()).item())
+    total = write(reduction(np.add, False), (1, flags.size), (flags,), ())
+    count = current_tape().guard(total.item(), range(flags.size + 1))
     if count in (0, flags.size):
         return lift(np.arange(count))
     return Traced(stable_order(apply(np.logical_not, flags)).slots[:count], INT)

@@ -1,38 +1,28 @@
 """Recording the way that one sample takes through a function, as new nodes of the tree."""
 
-import inspect
 import math
 import sys
 import traceback
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Shape
+from ..arrays import Array
 from .draws import Draws
-from .isolation import Globals, Isolation
 from .native.machine import Machine
 from .native.transfers import CALL, COPY_GENERATOR, FINISH, READ_STATE, WAIT, port_transfer
 from .native.tree import Node
-from .population import GENERATOR, Population
+from .population import Population
 from .records import Records
-from .state import MOST_VARIANTS, Splitter, assemble, variants
+from .sample import Field, Sample, authors_line, is_isolated
+from .state import MOST_VARIANTS, variants
 from .tape import Tape, Unrecordable
-from .traced import Traced, as_python, cast, lift, write
+from .traced import lift, write
 
 _MOST_GUARDS = 256
-_MOST_WHILE_GROWING = 64  # separate things kept: each length of a list takes a longer record than the last
 _NO_BRANCH = "work on whole arrays, and choose with np.where"
-
-
-class Field(NamedTuple):
-    """One sample of an input or an output."""
-
-    shape: Shape
-    dtype: np.dtype[Any]
 
 
 class Program(NamedTuple):
@@ -83,7 +73,7 @@ class Recorder(Tape):
         else:
             self._close(None)
 
-    def guard(self, slot: int) -> int:
+    def guard(self, slot: int, choices: range) -> int:
         if self.refusal:
             raise self.refusal
         if slot < 0:
@@ -93,11 +83,11 @@ class Recorder(Tape):
                 raise Unrecordable("a loop branches on data in too many ways", _NO_BRANCH)
             self._parent = self._close(slot)
             self._branch = self._decided[slot] = self._machine.value(slot)
-            frame = next((each for each, _ in traceback.walk_stack(sys._getframe()) if _is_isolated(each)), None)
+            frame = next((each for each, _ in traceback.walk_stack(sys._getframe()) if is_isolated(each)), None)
             self._outcomes[frame and (frame.f_code, frame.f_lasti)][self._branch] += 1
         return self._decided[slot]
 
-    def call(self, function: Callable[[Array, int], Array], operand: Array, count: int) -> Array:
+    def call(self, function: Callable[[Array, int], Array], operand: Array, count: int, name: str) -> Array:
         return self.write(CALL, (self._memory.add_call(function, operand, self.slots, count),), (), count)
 
     def _variants(self) -> int:
@@ -116,7 +106,7 @@ class Recorder(Tape):
 
     def _leave_to_python(self, error: BaseException) -> None:
         refusal = error if isinstance(error, Unrecordable) else Unrecordable(f"stand-ins raised {error!r}")
-        refusal.place = refusal.place or _authors_line(error)
+        refusal.place = refusal.place or authors_line(traceback.walk_tb(error.__traceback__))
         refusal.__traceback__ = refusal.__cause__ = refusal.__context__ = None
         del self.lines[self._done :]
         (refusals := self._program.records.refusals).append(refusal)
@@ -125,39 +115,11 @@ class Recorder(Tape):
 
     def _sample(self) -> None:
         function, inputs, outputs, population, _, records = self._program
-        isolation = Isolation(records.watches)
-        structure, size = records.structures.listed[self._branch]
+        size = records.structures.listed[self._branch][1]
         before = np.concatenate([self._structure, write(READ_STATE, (1, size), (), (size,))])
-        taken, parts = 1, 0
-
-        def numbers(shape: Shape, dtype: np.dtype[Any], kind: type) -> Traced:
-            nonlocal taken, parts
-            taken, parts = taken + (count := math.prod(shape)), parts + 1
-            return Traced(before[taken - count : taken].reshape(shape).copy(), dtype, kind)
-
-        def shared(identity: int) -> Any:
-            return isolation.admit(records.structures.shared[identity])
-
-        kept = assemble(structure, numbers, shared, isolation.stand_in_type)
-        for slots in self._inputs:
-            slots.flags.writeable = False
-        given = [Traced(slots, field.dtype) for slots, field in zip(self._inputs, inputs, strict=True)]
-        instance = _instance(isolation, self._program, kept, self._generator)
-        results = isolation.admit(function)(instance, *(each if each.ndim else as_python(each) for each in given))
-        isolation.finish()
-
-        filled = []
-        for result, (shape, dtype) in zip(results, outputs, strict=True):
-            filled.append(slots := np.empty(shape, int))
-            slots[...] = cast(result, dtype).slots
-        population.shared.update((id(each), each) for each in isolation.originals.values())
-        splitter = Splitter(isolation.originals, isolation.real_type)
-        after = splitter.split(kept)
-        if len(splitter.numbers) > parts >= _MOST_WHILE_GROWING:
-            raise Unrecordable  # in Python it will either stop growing, or become too long and be named
-        state = [lift(each).slots.ravel() for each in splitter.numbers]
-        number = lift([population.number(after, sum(map(len, state)))]).slots
-        self._finish(filled, before, np.concatenate([number, *state]))
+        sample = Sample(function, inputs, outputs, population, records.watches, records.constants_read)
+        filled, structure, state = sample.follow(self._inputs, self._branch, before[1:], self._generator)
+        self._finish(filled, before, np.concatenate([lift([structure]).slots, *state]))
 
     def _finish(self, outputs: list[Array], before: Array, after: Array) -> None:
         """No line can fail from here on, so a sample changes all that it should, or nothing."""
@@ -177,52 +139,3 @@ class Recorder(Tape):
             self.write(COPY_GENERATOR, (0,), (), 0)
             self._drew = True
         return Draws(self._memory.lane_generators.__getitem__)
-
-
-def _instance(isolation: Isolation, program: Program, kept: dict[str, Any], draws: Callable[[], Draws]) -> Any:
-    """The stand-in for `self`. What is set on it goes into `kept`."""
-    population = program.population
-    real, common = type(population.objects[0]), population.common
-    members: Mapping[str, Any] = {name: x for each in reversed(real.__mro__[:-1]) for name, x in vars(each).items()}
-    if any(inspect.isfunction(members.get(name)) for name in ("__getattr__", "__getattribute__", "__setattr__")):
-        raise Unrecordable("its class redefines how attributes work", place=("", 0))
-
-    class Instance:
-        def __getattribute__(self, name: str) -> Any:
-            if name == "__class__":
-                return real
-            if name in kept:
-                return kept[name]
-            if name == GENERATOR and isinstance(members.get(name), cached_property):
-                return draws()
-            if name in common:
-                program.records.constants_read.add(name)
-                return isolation.admit(common[name], f"self.{name}")
-            if name in population.private:
-                raise Unrecordable(f"it reads self.{name}")
-            return isolation.member(real.__mro__, name, self)
-
-        def __setattr__(self, name: str, value: Any) -> None:
-            if name in population.private or hasattr(members.get(name), "__set__"):
-                raise Unrecordable(f"it sets self.{name}, which is not a plain attribute")
-            kept[name] = value
-
-        def __delattr__(self, name: str) -> None:
-            raise Unrecordable(f"it deletes self.{name}", "set it to None")
-
-    return Instance()
-
-
-def _is_isolated(frame: Any) -> bool:
-    return type(frame.f_globals) is Globals
-
-
-def _authors_line(error: BaseException) -> tuple[str, int] | None:
-    """The last line that it passed of an author's own code, or failing that of a block of ours."""
-    frames = [(frame, line) for frame, line in traceback.walk_tb(error.__traceback__) if _is_isolated(frame)]
-    packages = [str(frame.f_globals["__name__"]).partition(".")[0] for frame, _ in frames]
-    author = next((each for each in packages if each != "estiflow"), "estiflow")
-    places = [
-        (frame.f_code.co_filename, line) for (frame, line), x in zip(frames, packages, strict=True) if x == author
-    ]
-    return places[-1] if places else None

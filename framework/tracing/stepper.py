@@ -24,8 +24,9 @@ from .native.code import WIDE
 from .native.machine import Machine, state_of
 from .native.tree import FAILED
 from .population import Population
-from .recorder import Field, Program, Recorder, UnrepeatableError
+from .recorder import Program, Recorder, UnrepeatableError
 from .records import fingerprint, records_for
+from .sample import Field
 from .state import LARGEST, MUTABLE
 from .tape import Unrecordable
 from .traced import DTYPES
@@ -122,6 +123,11 @@ class Stepper:
             if _is_debugging():
                 self._stop_compiling()
         return self._step
+
+    def laid_open(self) -> tuple[Callable[..., Sequence[Any]], Population, list[Samples], list[Samples]]:
+        """For an export: the function, the runs' objects, and the inputs and outputs of the latest frame."""
+        self.synchronise()
+        return self._function, self._population, self._inputs, self._outputs
 
     def synchronise(self) -> None:
         """Bring the objects up to date, for reading."""

@@ -107,13 +107,17 @@ class Tape:
             return None
         return line.operation.function, [int(each[slot - line.result]) for each in line.operands]
 
-    def guard(self, slot: int) -> int:
-        """The whole number in a slot. The lines that follow hold only where it has that value."""
+    def guard(self, slot: int, choices: range) -> int:
+        """The whole number in a slot, likely one of `choices`. The lines that follow hold only for that value."""
         raise Unrecordable("it branches on data", "use np.where")
 
-    def call(self, function: Callable[[Array, int], Array], operand: Array, count: int) -> Array:
+    def call(self, function: Callable[[Array, int], Array], operand: Array, count: int, name: str) -> Array:
         """The slots of the results of a Python function of the operand's values and the lane."""
-        raise Unrecordable("it needs Python")
+        raise Unrecordable(f"it calls `{name}`, which only Python can do")
+
+    def text(self) -> str:
+        """A value that is not known yet, as text."""
+        raise Unrecordable("it makes text of a value", "leave the value out of the text, or return it from findings")
 
     @contextmanager
     def recording(self) -> Iterator[None]:

@@ -98,7 +98,7 @@ def through_python(function: Any, args: Any, kwargs: Any, in_lane: Callable[[int
         return results[0] if len(results) == 1 else np.concatenate(results)
 
     operand = np.concatenate([np.zeros(0, int), *(each.slots.ravel() for each in given)])
-    slots = current_tape().call(run, operand, sum(each.size for each in stand_ins))
+    slots = current_tape().call(run, operand, sum(each.size for each in stand_ins), getattr(function, "__name__", ""))
     pieces = zip(np.split(slots, np.cumsum([each.size for each in stand_ins])[:-1]), stand_ins, strict=True)
 
     def result(_: Any) -> Any:

@@ -186,7 +186,7 @@ class Traced:
 
     @refusing
     def __bool__(self) -> bool:
-        return bool(current_tape().guard(cast(self, BOOL).slots.item()))
+        return bool(current_tape().guard(cast(self, BOOL).slots.item(), range(2)))
 
     def __index__(self) -> int:
         if self.dtype != INT or self.ndim:
@@ -194,7 +194,8 @@ class Traced:
         if self.is_constant:
             return int(value_of(self))
         clipped = apply(np.minimum, apply(np.maximum, self, -LARGEST_INDEX - 1), LARGEST_INDEX + 1)
-        if abs(value := current_tape().guard(clipped.slots.item())) > LARGEST_INDEX:
+        value = current_tape().guard(clipped.slots.item(), range(-LARGEST_INDEX, LARGEST_INDEX + 1))
+        if abs(value) > LARGEST_INDEX:
             raise Unrecordable("Python needs the value of a number that keeps changing", "index an array, not a list")
         return value
 
@@ -205,6 +206,11 @@ class Traced:
         if digits is None:
             return as_python(cast(apply(np.rint, cast(self, FLOAT)), INT))
         return Traced.call(round, self, digits)
+
+    def __format__(self, _: str = "") -> str:
+        return current_tape().text()
+
+    __repr__ = __str__ = __format__
 
     def __copy__(self, *_: Any) -> Traced:
         return Traced(self.slots.copy(), self.dtype, self.real_type)
@@ -221,9 +227,6 @@ class Traced:
 
     __array__ = __float__ = __int__ = __complex__ = __reduce_ex__ = _needs_value(
         "it hands a value to code that cannot be recorded", "use numpy's or math's functions"
-    )
-    __repr__ = __str__ = __format__ = _needs_value(
-        "it makes text of a value", "leave the value out of the text, or return it from findings"
     )
     __lshift__ = __rshift__ = __rlshift__ = __rrshift__ = _needs_value("it shifts bits", "use * or // by a power of 2")
 

@@ -3,7 +3,7 @@
 from ..tape import Operation
 from .code import Code, Index, Slots, Table
 
-_DOUBTFUL = 1e-13  # LAPACK may round a pivot this small to zero and raise, so numpy is left to decide
+DOUBTFUL = 1e-13  # LAPACK may round a pivot this small to zero and raise, so numpy is left to decide
 _ROWS_AT_ONCE = 4
 
 
@@ -56,7 +56,7 @@ def _fail_if_singular(code: Code, n: Index, a: Table, rows: Slots) -> None:
         size = code.variable(abs(a[c]))
         for i in code.range(1, n):
             size.value += abs(a[i * n + c])
-        code.fail(~(abs(rows[c, c]) > _DOUBTFUL * size.value))
+        code.fail(~(abs(rows[c, c]) > DOUBTFUL * size.value))
 
 
 def _solve(code: Code, n: Index, columns: Index, a: Table, b: Table, result: Slots) -> None:
@@ -101,7 +101,7 @@ def _cholesky(code: Code, n: Index, a: Table, result: Slots) -> None:
             for c in code.range(i):
                 rest.value -= upper[c, i] * upper[c, j]
             upper[i, j] = rest.value
-        code.fail(~(upper[i, i] > _DOUBTFUL * abs(a[i, i])))
+        code.fail(~(upper[i, i] > DOUBTFUL * abs(a[i, i])))
         root = code.intrinsic("sqrt", upper[i, i])
         upper[i, i] = root
         for j in code.along(i + 1, n):

@@ -1,0 +1,1 @@
+"""A filter as C: what it does at one tick is taken apart, and `framework/export/c` translates each part."""
