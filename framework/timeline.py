@@ -8,9 +8,8 @@ import numpy as np
 from .arrays import Array
 from .errors import InputError
 
-SECONDS = {"ns": 1e-9, "us": 1e-6, "\u00b5s": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "days": 86_400.0}
-"""The length of each unit of time that can be converted."""
-
+_NANOSECONDS = {"ns": 1, "us": 10**3, "\u00b5s": 10**3, "ms": 10**6}
+_NANOSECONDS |= {unit: seconds * 10**9 for unit, seconds in (("s", 1), ("min", 60), ("h", 3600), ("days", 86_400))}
 _READ_AT_ONCE = 2**16
 
 
@@ -72,9 +71,9 @@ def date_of(unix_time: Fraction) -> str:
     return f"{np.datetime64(seconds, 's')}{f'.{nanoseconds:09}'.rstrip('0').rstrip('.')}"
 
 
-def per_second(unit: str) -> float:
+def per_second(unit: str) -> Fraction:
     """How many of a model's unit of time make a second."""
-    if unit not in SECONDS:
-        known = ", ".join(SECONDS)
+    if unit not in _NANOSECONDS:
+        known = ", ".join(_NANOSECONDS)
         raise InputError(f"its stamps are in seconds, but the model's time_unit is '{unit}', and not one of {known}")
-    return 1 / SECONDS[unit] if SECONDS[unit] >= 1 else round(1 / SECONDS[unit])
+    return Fraction(10**9, _NANOSECONDS[unit])

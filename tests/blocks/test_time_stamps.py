@@ -164,6 +164,12 @@ def test_nanoseconds_and_dates_merge_to_the_last_digit(log, tmp_path):
     assert_array_equal(written[:, 1], result.times("estimate"))
 
 
+def test_a_log_from_zero_is_put_on_a_dated_clock_in_any_unit(log):
+    dated, relative = log("t,y|2024-01-01 10:00,1|2024-01-01 11:30,2"), log("t,y|0.5,1", time_offset=473_362)
+    result = run(filtered({"A": 0, "C": [[1], [1]], "Q": 1, "R": 1, "time_unit": "h"}, dated, relative))
+    assert (result.times("y").tolist(), result.time_origin) == ([0, 0.5, 1.5], "2024-01-01T10:00:00")
+
+
 def test_extra_ticks_look_into_a_gap_and_change_nothing_at_the_stamps(log):
     text = "t,y|0.05,1|0.3,2|0.62,0"
     alone, filled = (run(filtered(CART, log(text, **more))) for more in ({}, {"extra_ticks": 0.1}))

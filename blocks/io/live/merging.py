@@ -62,7 +62,7 @@ class LiveTimeline(Timeline):
     def __init__(self, feeds: Sequence[Feed], unit: str) -> None:
         self._room = np.zeros(1024)
         super().__init__(self._room[:0], unit)
-        self._feeds, self._per_second = feeds, per_second(unit)
+        self._feeds, self._per_second = feeds, float(per_second(unit))
         self._changed = threading.Condition()
         self._pending: list[_Reading] = []
         self._numbers = count()

@@ -120,7 +120,7 @@ class LiveSource(LiveBlock, OnTimeline, base=True):
         super().start(run)
         self._form = Form(self.counter or self.time, self.node, self.columns)
         period = Fraction(str(self.period or 1))
-        self._seconds_a_stamp = Fraction(1, int(per_second(self.time_unit))) if self.time else period
+        self._seconds_a_stamp = 1 / per_second(self.time_unit) if self.time else period
         self._periods_a_stamp = float(self._seconds_a_stamp / period)
         self._inbox = Inbox(self._size, float(period), self._wait, self.queue, self.longest)
         self._counts = self._inbox.counts if self.__timeline__ is None else self._feed.counts

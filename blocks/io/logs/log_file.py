@@ -61,8 +61,8 @@ class LogFile(LogReader, OnTimeline):
             return None
         stamps = Spool(None, np.arange(log.length) * (self.period or 0)) if log.stamps is None else log.stamps
         scale = per_second(unit) if log.time_unit else 1
-        origin = log.origin * Fraction(scale).limit_denominator() + Fraction(str(self.time_offset))
-        self._stamps = LogStamps(stamps, origin, scale, log.dated, not self.interpolate, self.warn, self.extra_ticks)
+        origin = log.origin * scale + Fraction(str(self.time_offset))
+        self._stamps = LogStamps(stamps, origin, float(scale), log.dated, not self.interpolate, self.warn, self.extra_ticks)
         if self.extra_ticks and not np.ptp(self._stamps.span) / self.extra_ticks < limits.LOG_CELLS:
             cause = (
                 f"the log lasts {np.ptp(self._stamps.span):.6g} {unit}, so it would add over {limits.LOG_CELLS:,} ticks"

@@ -40,9 +40,9 @@ class LogStamps:
 
     @classmethod
     def merged(cls, sources: Sequence["LogStamps"], unit: str) -> Timeline:
-        """Time counts from the first stamp if that is a date, and is otherwise as the files have it."""
+        """Time counts from the first stamp if any log has dates, and is otherwise as the files have it."""
         logs = [log for log in sources if log.adds_ticks] or list(sources)
-        dated = all(log.dated for log in logs)
+        dated = any(log.dated for log in logs)
         zero = min(log.origin + Fraction(log.scale * log.stamps[0]) for log in logs) if dated else Fraction(0)
         for log in sources:
             log.shift = float(log.origin - zero)
@@ -50,7 +50,7 @@ class LogStamps:
             _warn_if_apart(log, [other.span for other in logs if other is not log], unit)
         logs += [_evenly(log, log.extra_every) for log in sources if log.extra_every]
         is_as_written = len(logs) == 1 and (logs[0].shift, logs[0].scale) == (0, 1)
-        origin = date_of(zero / Fraction(per_second(unit))) if dated else ""
+        origin = date_of(zero / per_second(unit)) if dated else ""
         return Timeline(logs[0].stamps if is_as_written else _merge(logs), unit, origin)
 
 
