@@ -1,0 +1,1 @@
+"""Exporting the graph as a Python script, and a filter as C."""
