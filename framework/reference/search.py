@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ..block import Block
+from ..titles import title_of
 from .declarations import alias_of, explanation, summary
 from .vocabulary import MEANINGS
 
@@ -19,7 +20,7 @@ Words = tuple[str, ...]
 
 class _Entry(NamedTuple):
     names: list[Words]
-    """Its type and its keywords."""
+    """Its type, its title and its keywords."""
     initials: Words
     summary: Words
     help: Words
@@ -103,7 +104,9 @@ def _entry(block: type[Block]) -> _Entry:
     initials = ("".join(word[0] for word in name),) * (len(name) > 2)
     keywords = [_words(keyword) for line in _KEYWORDS.findall(text) for keyword in line.split(",")]
     rest = " ".join([text, *(f"{name} {each.help}" for name, each in block.parameters.items() if not each.advanced)])
-    return _Entry([name, *keywords], initials, _words(f"{block.category} {summary(block)}"), _words(rest))
+    return _Entry(
+        [name, _words(title_of(block)), *keywords], initials, _words(f"{block.category} {summary(block)}"), _words(rest)
+    )
 
 
 @lru_cache

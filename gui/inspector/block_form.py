@@ -47,7 +47,8 @@ class BlockForm(QWidget):
         self._layout = layout = form_layout(self)
         self.name_entry = Entry(draft)
         self.name_entry.entered.connect(self._rename)
-        layout.addRow(Label(title_of(kind), "bold"))
+        layout.addRow(heading := Label(title_of(kind), "bold"))
+        heading.setToolTip(tooltip(f"Its type in graph files is {node.entry.type_name}. F1 shows its help."))
         layout.addRow("block name", self.name_entry)  # two words, so that no parameter can have the same label
         self._problems = Label(tone="error")
         layout.addRow(self._problems)

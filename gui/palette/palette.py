@@ -16,7 +16,7 @@ from PySide6.QtWidgets import (
 )
 
 from ...framework import Block
-from ...framework.catalogue.registry import registry
+from ...framework.catalogue.registry import BUILT_IN, registry
 from ...framework.graph.subgraphs import BOUNDARIES, block_class
 from ...framework.reference import by_category, summary
 from ...framework.reference.search import is_of_a_paper, listed, search
@@ -101,7 +101,7 @@ class _Search(QFrame):
         self.tree.expandAll()
 
     def _item(self, parent: QTreeWidget | QTreeWidgetItem, kind: type[Block]) -> QTreeWidgetItem:
-        item = QTreeWidgetItem(parent, [title_of(kind)])
+        item = QTreeWidgetItem(parent, [title_of(kind) + " (built in)" * kind.type_name.startswith(BUILT_IN)])
         item.setData(0, _TYPE, kind)
         item.setToolTip(0, tooltip(kind.type_name, summary(kind)))
         return item
@@ -119,6 +119,7 @@ class Palette(QSplitter):
         self.search.tree.setDragEnabled(True)
         self.search.tree.currentItemChanged.connect(self._explain)
         self.help.hide()
+        self.setFocusProxy(self.search.line)
         self.addWidget(self.search)
         self.addWidget(self.help)
         self.setSizes([300, 300])
@@ -127,10 +128,6 @@ class Palette(QSplitter):
 
     def refresh(self) -> None:
         self.search.offer(block_types(self._draft))
-
-    def focus_on_search(self) -> None:
-        self.search.line.setFocus()
-        self.search.line.selectAll()
 
     def _explain(self) -> None:
         kind = self.search.kind

@@ -5,6 +5,7 @@ import pytest
 from estiflow.framework import Block, parameter
 from estiflow.framework.catalogue.registry import registry
 from estiflow.framework.reference.search import search
+from estiflow.framework.titles import title_of
 
 EXPECTED = {
     "bernoulli_loss": "lossy, dropout, dropouts, packet loss, drop, erasure, loss, lossy channel, dropo, bernouli",
@@ -66,9 +67,10 @@ def test_the_right_block_comes_first(block):
     assert {typed: names(typed)[:1] for typed in EXPECTED[block].split(", ") if names(typed)[:1] != [block]} == {}
 
 
-def test_every_block_is_first_under_its_own_name():
+def test_every_block_is_first_under_its_own_name_and_title():
     listed = [block for block in registry().catalogue() if not block._alias_of]
-    assert [block.type_name for block in listed if names(block.type_name)[0] != block.type_name] == []
+    for block in listed:
+        assert names(block.type_name)[0] == names(title_of(block))[0] == block.type_name
 
 
 @pytest.mark.parametrize("typed", ["", "  ", "?!", "qqqqzzzz", "(["])

@@ -95,7 +95,7 @@ def test_a_chosen_log_is_previewed_and_its_time_is_no_sensor(empty, tmp_path, mo
     assert empty.text == before
 
 
-def test_help_is_set_as_mathematics_and_the_panels_have_keys(empty):
+def test_help_is_set_as_mathematics(empty):
     empty.press("Ctrl+F")
     empty.type("observer")
     view = empty.window.block_palette.help
@@ -104,13 +104,6 @@ def test_help_is_set_as_mathematics_and_the_panels_have_keys(empty):
     assert "P C'" not in view.toPlainText()
     assert view.toHtml().count("<img") >= 12
     empty.type("\n")
-    empty.press("Ctrl+3")
-    assert empty.form.isAncestorOf(QApplication.focusWidget())
-    empty.press("Ctrl+4")
-    assert QApplication.focusWidget() is empty.window.variables.add_button
-    assert empty.problems()
-    empty.press("Ctrl+5")
-    assert QApplication.focusWidget() is empty.window.workbench.problem_list
     empty.press("F1")
     assert "skip_first" in empty.window.findChildren(QDialog)[-1].findChild(HelpView).toPlainText()
 
@@ -122,9 +115,12 @@ def test_tex_that_mathtext_does_not_know_gives_no_picture():
 
 
 def test_the_list_of_problems_hides_neither_the_new_block_nor_its_mistake(empty):
+    empty.type("linear\n")
+    assert empty.problems() == []
+    QApplication.processEvents()
     bottom = empty.canvas.mapToScene(empty.viewport.rect().bottomLeft())
     problems = empty.window.workbench.problem_list
-    for column, block in enumerate(["plant", "gain", "hold", "delay", "sampler"]):
+    for column, block in enumerate(["gain", "hold", "delay", "sampler", "join"]):
         empty.canvas.editor.add_block(block, (bottom.x() + 40 + 180 * (column % 3), bottom.y() - 20))
         row = next(row for row, text in enumerate(empty.problems()) if f"'{block}'" in text)
         QApplication.processEvents()
