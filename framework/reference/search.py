@@ -32,7 +32,8 @@ def search(blocks: Sequence[type[Block]], typed: str) -> list[type[Block]]:
     if found := _found(blocks, words):
         return found
     words = tuple(word if _found(blocks, (word,)) else _respelt(blocks, word) for word in words)
-    return _found(blocks, words) or list(dict.fromkeys(block for word in words for block in _found(blocks, (word,))))
+    by_one_word = (block for word in words for block in _found(blocks, (word,), worst=_IN_NAME))
+    return _found(blocks, words) or list(dict.fromkeys(by_one_word))
 
 
 def listed(block: type[Block], blocks: Sequence[type[Block]]) -> type[Block]:
@@ -45,7 +46,7 @@ def is_of_a_paper(block: type[Block]) -> bool:
     return block.__module__.startswith("estiflow.plugins.")
 
 
-def _found(blocks: Sequence[type[Block]], words: Words) -> list[type[Block]]:
+def _found(blocks: Sequence[type[Block]], words: Words, worst: int = _WITHIN_NAME) -> list[type[Block]]:
     meanings = list(_meanings(words))
 
     def ranks(block: type[Block]) -> Iterator[tuple[float, int, int]]:
@@ -56,6 +57,7 @@ def _found(blocks: Sequence[type[Block]], words: Words) -> list[type[Block]]:
                 yield (_EXACT if whole else _BEGINS_NAME) + 0.5, order, fit
 
     best = {block: rank for block in blocks if words and (rank := min(ranks(block), default=None))}
+    best = {block: rank for block, rank in best.items() if rank[0] <= worst}
     ordered = sorted(
         best, key=lambda block: (best[block], bool(alias_of(block)), is_of_a_paper(block), len(block.type_name))
     )
@@ -94,7 +96,7 @@ def _fit(entry: _Entry, words: Words) -> int | None:
 
 def _respelt(blocks: Sequence[type[Block]], word: str) -> str:
     phrases = [*(name for block in blocks for name in _entry(block).names), *_terms()]
-    known = sorted({each for phrase in phrases for each in phrase})
+    known = sorted({each for phrase in phrases for each in phrase if each[0] == word[0]})
     return next(iter(difflib.get_close_matches(word, known, 1, 0.75)), word)
 
 

@@ -15,7 +15,7 @@ _MEANINGS = {
     "switched, switching, jump, hybrid, mjls": "markov jump, imm",
     "measurement, measure, transducer": "sensor",
     # Filters
-    "observer, estimator, state estimator, luenberger, lqe, lqg, kf": "kalman filter, filter",
+    "observer, estimator, state estimator, luenberger, lqe, lqg, kf, kalman gain": "kalman filter, filter",
     "jacobian, linearise, linearize": "extended kalman",
     "sigma point, cubature, ckf, spkf": "unscented",
     "pf, smc, sequential monte carlo, bootstrap": "particle filter",
@@ -62,6 +62,7 @@ _MEANINGS = {
     "wrap, unwrap, heading": "angles",
     # Files, plots and figures
     "from file, from workspace, from spreadsheet, import, load, read, data, csv, excel, mat": "log file",
+    "rosbag, bag, mcap, ulog, px4, tdms, labview, hdf5, parquet": "log file",
     "to file, to workspace, export, save, write, logger": "csv sink, sink",
     "socket, ethernet, tcp": "udp, mqtt",
     "iot, subscribe, publish": "mqtt",

@@ -18,7 +18,7 @@ from ...framework.parameters.kinds import Context, read_parameter
 from ..editing.draft import Draft
 from ..editing.matrices import Cells, as_expression, matrix_cells, pasted_cells
 from ..editing.variables import holder_of, names_to_offer, number_in
-from ..widgets.basic import Entry, Label, add_key, small_button, tab_through
+from ..widgets.basic import Entry, Label, add_key, scroll_to, small_button, tab_through
 from ..widgets.text import array_text
 from .completion import Completion
 from .grid import LARGEST_SIDE, MatrixGrid
@@ -82,6 +82,7 @@ class ExpressionField(QWidget):
         self.entry.unreadable.connect(draft.refused)
         self.entry.textEdited.connect(self._evaluate)
         self.completion = Completion(self.entry, self._names)
+        self.entry.textEdited.connect(self._keep_in_view)
         self.value = Label(fixed=True)
         self.value.setMinimumWidth(40)
         self.grid_button = small_button("\u25a6", "Edit as a grid (F4)", self._show_grid, True, tab_stop=False)
@@ -95,7 +96,7 @@ class ExpressionField(QWidget):
         layout.setSpacing(1)
         for column, widget in enumerate((self.entry, self.slider_button, self.grid_button)):
             layout.addWidget(widget, 0, column)
-        layout.addWidget(self.value, 2, 0, 1, 3)  # below the grid, which a message that comes and goes must not move
+        layout.addWidget(self.value, 3, 0, 1, 3)  # below the grid, which a message that comes and goes must not move
         layout.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.grid_button.setVisible(declared.kind not in (int, float))
         self.setFocusProxy(self.entry)
@@ -158,6 +159,10 @@ class ExpressionField(QWidget):
         if self.grid_button.isChecked():
             self._fill_grid()
 
+    def _keep_in_view(self) -> None:
+        if not self.completion.offered:  # the list would be left behind
+            scroll_to(self)
+
     def _names(self) -> dict[str, str]:
         draft, varies = self._draft, self._declared.kind in (Varying, Formula)
         return names_to_offer(draft.document, draft.diagram, varies, self.reaches_copies)
@@ -169,7 +174,7 @@ class ExpressionField(QWidget):
         if unknown := _UNKNOWN.match(error):
             if self.new_variable is None:
                 self.new_variable = NewVariable(self._draft, self)
-                self._layout.addWidget(self.new_variable, 3, 0, 1, 3)
+                self._layout.addWidget(self.new_variable, 2, 0, 1, 3)
                 tab_through(self.entry, self.new_variable.value)
             inherits = text == unknown[1] and unknown[1] not in names_in(self._last_sound)
             self.new_variable.offer(unknown[1], (inherits and self._last_sound) or "1")
@@ -218,6 +223,7 @@ class ExpressionField(QWidget):
             self.grid_button.click()
             if self.grid.isVisible():
                 self.grid.table.setFocus()
+                scroll_to(self)
 
     def _show_grid(self, shown: bool) -> None:
         self.entry.hand_in()

@@ -25,8 +25,9 @@ class NewVariable(QWidget):
             layout.addWidget(widget)
 
     def offer(self, name: str, value: str) -> None:
-        if name != self._name or not self.value.isModified():
+        if name != self._name or self.isHidden():
             self.value.setText(value)
+            self.value.setCursorPosition(0)
         self._name = name
         self._label.setText(f"{name} =")
         self.show()

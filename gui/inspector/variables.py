@@ -39,6 +39,9 @@ class VariablesPanel(Page):
             field.show_text(draft.diagram.variables[name].text, remark=remark)
             field.slider_button.setChecked(name in draft.document.sliders)
 
+    def focus_on_first(self) -> None:
+        next((field for _, field in self.rows.values()), self.add_button).setFocus()
+
     def _build(self) -> None:
         draft, form, top = self._draft, QWidget(), Qt.AlignmentFlag.AlignTop
         layout = QGridLayout(form)

@@ -73,7 +73,7 @@ class HelpView(QTextBrowser):
             return f"<pre style='white-space: pre-wrap'>{escape(lines)}</pre>"
         if self._tables:  # there is room for the docstring's own columns
             rows = ["".join(f"<td valign='middle'>{self._spans(c)}&emsp;</td>" for c in row) for row in paragraph.rows]
-            return f"<table cellpadding='2' style='margin-left: 12px'><tr>{'</tr><tr>'.join(rows)}</tr></table>"
+            return f"<table cellpadding='2' style='margin: 8px 0 8px 12px'><tr>{'</tr><tr>'.join(rows)}</tr></table>"
         cells = [(cell, column) for row in paragraph.rows for column, cell in enumerate(row) if cell]
         return "".join(self._cell(cell, column) for cell, column in cells)
 

@@ -89,6 +89,8 @@ class _Search(QFrame):
             items = [self._item(self.tree, kind) for kind in search(self._kinds, self.line.text())]
             if items:
                 self.tree.setCurrentItem(items[0])
+            else:
+                QTreeWidgetItem(self.tree, ["No block fits those words."]).setDisabled(True)
             return
         bold, groups = self.font(), by_category({listed(kind, self._kinds) for kind in self._kinds})
         bold.setBold(True)
@@ -128,6 +130,10 @@ class Palette(QSplitter):
 
     def refresh(self) -> None:
         self.search.offer(block_types(self._draft))
+
+    def focus_on_search(self) -> None:
+        self.search.line.setFocus()
+        self.search.line.selectAll()
 
     def _explain(self) -> None:
         kind = self.search.kind

@@ -4,12 +4,14 @@ import re
 from collections.abc import Callable
 from itertools import pairwise
 
-from PySide6.QtCore import QEvent, Qt, Signal
+from PySide6.QtCore import QEvent, Qt, QTimer, Signal
 from PySide6.QtGui import QFocusEvent, QFontDatabase, QKeyEvent, QKeySequence, QPalette, QShortcut
 from PySide6.QtWidgets import QFrame, QLabel, QLineEdit, QPlainTextEdit, QScrollArea, QSizePolicy, QToolButton, QWidget
 
 from ..editing.draft import Draft
 from . import theme
+
+_MILLISECONDS_TO_LAY_OUT = 20
 
 
 class Label(QLabel):
@@ -138,3 +140,12 @@ class Page(QScrollArea):
             old.hide()
             old.deleteLater()
         self.setWidget(form)
+
+
+def scroll_to(widget: QWidget) -> None:
+    """Bring all of it into view on its `Page`, once that has been laid out."""
+    page = widget.parentWidget()
+    while page and not isinstance(page, Page):
+        page = page.parentWidget()
+    if isinstance(page, Page):
+        QTimer.singleShot(_MILLISECONDS_TO_LAY_OUT, widget, lambda: page.ensureWidgetVisible(widget, 0, 4))

@@ -27,6 +27,11 @@ class ProblemList(QListWidget):
             signal.connect(lambda item: self.picked.emit(self.problems[self.row(item)]))
         self.hide()
 
+    def focus_on_first(self) -> None:
+        if self.problems:
+            self.setCurrentRow(0)
+            self.setFocus()
+
     def show_problems(self, problems: Sequence[Problem]) -> None:
         """The first that is new comes into view, and otherwise the list stays as it was scrolled."""
         if problems == self.problems:

@@ -73,7 +73,7 @@ def test_every_block_is_first_under_its_own_name_and_title():
         assert names(block.type_name)[0] == names(title_of(block))[0] == block.type_name
 
 
-@pytest.mark.parametrize("typed", ["", "  ", "?!", "qqqqzzzz", "(["])
+@pytest.mark.parametrize("typed", ["", "  ", "?!", "qqqqzzzz", "low pass", "(["])
 def test_nonsense_finds_nothing(typed):
     assert names(typed) == []
 

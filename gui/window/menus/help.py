@@ -5,13 +5,11 @@ from functools import partial
 from PySide6.QtWidgets import QMenu
 
 from ...palette.help import show_help
-from ..panels import go_to
 from .bar import MenuBar
 
 
 def fill(bar: MenuBar, menu: QMenu) -> None:
     bar.add(menu, "Help on the block", partial(_explain, bar), "F1")
-    bar.add(menu, "Search for a block", partial(go_to, bar.parts.docks["Blocks"]), "Ctrl+F")
 
 
 def _explain(bar: MenuBar) -> None:
