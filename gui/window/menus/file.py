@@ -4,6 +4,7 @@ from functools import partial
 
 from PySide6.QtWidgets import QMenu
 
+from ...export.exporter import CodeExporter
 from ...files.current_file import recent_files
 from .bar import MenuBar
 
@@ -21,6 +22,9 @@ def fill(bar: MenuBar, menu: QMenu) -> None:
     bar.add(menu, "Save as\u2026", current_file.save_as, "Ctrl+Shift+S")
     bar.add(menu, "Reload the file", current_file.reload, "Ctrl+Shift+R")
     bar.add(menu, "Export the diagram\u2026", parts.canvas.export, "Ctrl+Shift+E")
+    code = CodeExporter(bar.window, parts.canvas.diagram, parts.export_banner)
+    bar.add(menu, "Export a Python script\u2026", code.ask_for_script)
+    bar.add(menu, "Export a filter as C\u2026", code.ask_for_c)
     menu.addSeparator()
     bar.add(menu, "New filter\u2026", plugins.new_filter, "Ctrl+Shift+P")
     bar.add(menu, "Open a plugin\u2026", plugins.choose_and_open, "Ctrl+Shift+O")
