@@ -151,12 +151,12 @@ def _is_live(plan: Plan) -> bool:
 
 
 def _refuse_to_repeat(plan: Plan, changed: Collection[Key]) -> None:
-    """Only Run itself may open another file or socket, or write over what a live run has recorded."""
+    """Only Run itself may open another file or socket, or break off a live run's recording."""
     outside = [node for node in plan.nodes.values() if node.reaches_outside]
     if touched := {block for block, _ in changed} & {node.name for node in outside}:
         raise _NextRunOnlyError(f"block '{touched.pop()}' has a file or a connection open")
     if _is_live(plan) and (recording := [node.name for node in outside if not node.block.live]):
-        raise _NextRunOnlyError(f"to start again would lose what block '{recording[0]}' has recorded")
+        raise _NextRunOnlyError(f"to start again would break off what block '{recording[0]}' is recording")
 
 
 def _refusal(edit: Edit, error: EstiflowError) -> str:

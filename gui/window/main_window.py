@@ -98,8 +98,9 @@ class Window(QMainWindow):
         failures = list(map(str, reload_plugins()))
         for window in _windows:
             window.draft.reread()
-        lines = [*(failures or ["Plugins reloaded."]), *registry().notices]
-        self.banner.say("\n".join(lines), "error" if failures else "notice")
+        done = [] if self.plugin_editor.isVisible() else ["Plugins reloaded."]  # it has a status line of its own
+        if lines := [*(failures or done), *registry().notices]:
+            self.banner.say("\n".join(lines), "error" if failures else "notice")
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         """Esc that no panel has a use for leads back to the diagram."""

@@ -19,6 +19,7 @@ from ...plugin_editor.editor import PluginEditor
 from ...running.controls import RunControls
 from ...running.sliders import SliderBar
 from ...scopes.docks import ScopeDocks
+from ...widgets.banner import Banner
 from ..workbench import Workbench
 
 Keys = QKeySequence.StandardKey
@@ -33,6 +34,7 @@ class WindowParts(Protocol):
     controls: RunControls
     consent: Consent
     exporter: Exporter
+    export_banner: Banner
     runner: Runner
     scopes: ScopeDocks
     sliders: SliderBar

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from PySide6.QtWidgets import QDockWidget, QMenu, QWidget
+from PySide6.QtWidgets import QMenu, QWidget
 
 from ...widgets.banner import Banner
 from ..panels import go_round, go_to
@@ -39,7 +39,7 @@ def fill(bar: MenuBar, menu: QMenu) -> None:
 def _places(bar: MenuBar) -> list[QWidget]:
     parts, banners = bar.parts, bar.window.centralWidget().findChildren(Banner)
     asking = [banner for banner in banners if banner.buttons and banner.isVisible()]
-    docks = bar.window.findChildren(QDockWidget)
+    docks = [*parts.scopes.docks.values(), *parts.docks.values()]
     return _shown([parts.canvas, parts.workbench.problem_list, *asking, *docks, parts.controls, parts.sliders])
 
 
