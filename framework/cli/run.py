@@ -17,6 +17,7 @@ from ..results.formats import RESULT_SUFFIXES
 from ..results.reports import as_json
 from ..results.result import Interrupted, Result
 from ..scopes.figure import FIGURE_SUFFIXES
+from ..scopes.page import WIDTHS, inches
 from ..scopes.traces import Scope
 from ..studies import running
 from ..studies.destinations import check_outputs, check_result_file
@@ -36,17 +37,22 @@ _FOLDER = click.Path(path_type=Path, exists=True, file_okay=False)
 @run_options
 @click.option("--out", type=FILE, metavar="FILE", help="Save what is recorded: .npz, .csv or .mat.")
 @click.option("--plot", type=FILE, metavar="FILE", help="Draw the scopes: .png, .svg or .pdf.")
+@click.option("--plot-width", metavar="WIDTH", help=f"For print: such as 85mm or 3.5in, or {', '.join(WIDTHS)}.")
 @click.option("--out-dir", "folder", type=_FOLDER, default=".", metavar="DIR", help="Where blocks write their files.")
 @click.option("--json", "in_json", is_flag=True, help="Print the reports as one JSON object.")
 @plugin_option
 @debug_option
 def run(
     graph: str, settings: tuple[str, ...], out: Path | None, plot: Path | None, folder: Path, in_json: bool,
-    workers: int | None, scheduler: str | None, **options: int | None,
+    plot_width: str | None, workers: int | None, scheduler: str | None, **options: int | None,
 ) -> None:  # fmt: skip
     """Run a graph and print its metrics and reports."""
     loaded = load_with(graph, settings)
     _check_outputs(document_of(loaded), out, plot)
+    if plot_width is not None:
+        if not plot:
+            raise InputError("--plot-width needs --plot FILE")
+        inches(plot_width)  # before the run, which may be long
     stop: RunError | Interrupted | None = None
     with deferring_signals():  # from the moment that there is a result until it is on disk
         try:
@@ -64,7 +70,7 @@ def run(
         if out and result.runs:
             actions.insert(0, partial(save_somewhere, result.save, out, ".npz"))
         if plot and result.steps:
-            actions.append(partial(save_somewhere, result.plot, plot))
+            actions.append(partial(save_somewhere, partial(result.plot, width=plot_width), plot))
         attempt_each(actions, stop)
         if received_signal():
             raise InterruptedAtTheEnd

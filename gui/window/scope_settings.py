@@ -69,7 +69,7 @@ class ScopeSettings(QObject):
         changed = {name for name in values if values[name] != self._values.get(name, values[name])}
         self._values |= values
         pictures = [each for each in self._runner.latest.pictures if drawn_name(each.name) in changed]
-        if pictures and all(picture.redrawable for picture in pictures):
+        if pictures and self._runner.child.holds_run and all(picture.redrawable for picture in pictures):
             self._runner.redraw(self._draft.document)
         elif pictures:
             self._run_again()
