@@ -118,7 +118,7 @@ def _scopes() -> Iterator[Row]:
     early = megabytes()
     until(lambda: runner.latest.tick > 1_000_000)
     rate, late = _frames_a_second(window), megabytes()
-    yield Row("Editor: four scopes after a million samples", f"{rate:.0f} frames/s", "", "", "30", rate >= 30)
+    yield Row("Editor: four scopes after a million samples", f"{rate:.0f} frames/s", "", "", "60", rate >= 60)
     case = f"Editor: memory at {runner.latest.tick / 1e6:.1f} million samples"
     yield Row(
         case, f"{late:.0f} MB", f"{early:.0f} MB at 0.1 million", f"{late / early:.2f}", "flat", late < 1.1 * early

@@ -22,6 +22,7 @@ _INK = "#222222"
 _WARNING = "#b03018"
 _SCREEN_WIDTH = 11  # inches
 _SCREEN_DPI, _PRINT_DPI, _MOST_PIXELS = 130, 600, 8000
+_LEAST_DPI = 20  # below it, small letters cannot be set
 _HANDLE = 4.4  # the width of a legend's sample and of the gaps round it, in heights of the font
 STYLE: Any = {
     "font.size": 9,
@@ -100,7 +101,7 @@ class _Painter:
             if warnings:
                 self._paint_warnings(figure, warnings)
             try:
-                dpi = min(pixels[0] / size[0], pixels[1] / size[1]) if pixels else dpi
+                dpi = max(min(pixels[0] / size[0], pixels[1] / size[1]), _LEAST_DPI) if pixels else dpi
                 figure.savefig(file, format=form, dpi=dpi)
             except UserWarning as warning:
                 if "constrained_layout" not in str(warning):

@@ -15,6 +15,7 @@ from ...framework.scopes.views import Trials
 from ..editing.draft import Draft
 from ..engine.messages import Update
 from .filling import Filling
+from .measurements import Measurements
 from .placing import arrange
 from .publishing import FigureDialog
 from .time_axis import TimeAxis
@@ -23,9 +24,7 @@ from .view import ScopeView
 
 class ScopeDocks(QObject):
     read_out = Signal(str)
-    failed = Signal(str)
     picked = Signal(str, str, int)
-    node_picked = Signal(str, str, int)
     """With the scope in which a node was clicked, the parameter to set, and the node."""
     settings_asked = Signal()
     menu_asked = Signal(QPoint)
@@ -39,11 +38,13 @@ class ScopeDocks(QObject):
         """The one that the Plot menu works on."""
         self.keyed: list[QAction] = []
         """Actions whose keys work only in a scope."""
-        self.time_axis, self.filling, self.trials = TimeAxis(self), Filling(window), Trials()
+        self.time_axis, self.measurements = TimeAxis(self), Measurements(window)
+        self.filling, self._trials = Filling(window, self.measurements), Trials()
         self._update, self._settled = Update(), True
         self._behind: set[str] = set()
         self._labels: dict[str, dict[Label, str]] = defaultdict(dict)
         self.filling.ended.connect(self._paint)
+        self.time_axis.cursors_moved.connect(self._measure)
         application = QApplication.instance()
         assert isinstance(application, QApplication)
         application.focusChanged.connect(self._follow_focus)
@@ -79,12 +80,12 @@ class ScopeDocks(QObject):
         def identity(trials: Trials) -> object:
             return trials[:2], [(each.name, id(each.pictures), list(each.changes)) for each in trials.earlier]
 
-        if identity(trials := Trials(name, list(changes), list(earlier))) != identity(self.trials):
-            self.trials = trials
+        if identity(trials := Trials(name, list(changes), list(earlier))) != identity(self._trials):
+            self._trials = trials
             self._paint()
 
     def clear(self) -> None:
-        self._update, self.trials, self.time_axis.cursors = Update(), Trials(), []
+        self._update, self._trials, self.time_axis.cursors = Update(), Trials(), []
         self._labels.clear()
         for name in list(self.docks):
             self._remove(name)
@@ -129,7 +130,7 @@ class ScopeDocks(QObject):
     def _paint(self) -> None:
         for picture in self._update.pictures:
             if (dock := self.docks.get(picture.name)) and self._is_in_sight(picture.name, dock):
-                self.views[picture.name].paint(picture, self.trials, self._settled)
+                self.views[picture.name].paint(picture, self._trials, self._settled)
 
     def _is_in_sight(self, name: str, dock: QDockWidget) -> bool:
         is_covered = self.filling.dock and not dock.isFloating()
@@ -141,8 +142,9 @@ class ScopeDocks(QObject):
         dock.setWidget(view)
         dock.visibilityChanged.connect(partial(self._follow_visibility, picture.name))
         view.canvas.addActions(self.keyed)
+        view.changed.connect(lambda: view is self.current and self._measure())
         view.read_out.connect(self.read_out)
-        view.picked.connect(partial(self.node_picked.emit, picture.name))
+        view.picked.connect(partial(self.picked.emit, picture.name))
         for asked in (view.settings_asked, view.export_asked, view.menu_asked):
             asked.connect(lambda *_: self._choose(view))
         view.settings_asked.connect(self.settings_asked)
@@ -155,6 +157,7 @@ class ScopeDocks(QObject):
         dock = self.docks.pop(name)
         if self.views.pop(name) is self.current:
             self.current = None
+            self._measure()
         self._window.removeDockWidget(dock)
         self._behind.discard(name)
         dock.deleteLater()
@@ -162,9 +165,13 @@ class ScopeDocks(QObject):
     def _choose(self, view: ScopeView) -> None:
         if view is not self.current:
             if self.current:
-                self.current.measure(False)
+                self.current.mark_current(False)
             self.current = view
-            view.measure(True)
+            view.mark_current(True)
+            self._measure()
+
+    def _measure(self) -> None:
+        self.measurements.measure(self.current.picture if self.current else None, self.time_axis.cursors)
 
     def _follow_focus(self, _: QWidget | None, widget: QWidget | None) -> None:
         if widget and self.filling.covers(widget):

@@ -4,14 +4,17 @@ from PySide6.QtCore import QEvent, QObject, Signal
 from PySide6.QtWidgets import QDockWidget, QHBoxLayout, QMainWindow, QVBoxLayout, QWidget
 
 from ..widgets.basic import Label, small_button
+from .measurements import Measurements
+
+_TABLE_WIDTH = 420
 
 
 class Filling(QWidget):
     ended = Signal()
 
-    def __init__(self, window: QMainWindow) -> None:
+    def __init__(self, window: QMainWindow, measurements: Measurements) -> None:
         super().__init__(window)
-        self._window = window
+        self._window, self._measurements = window, measurements
         self.dock: QDockWidget | None = None
         self._view: QWidget | None = None
         self._title = Label(tone="bold", wrap=False)
@@ -19,25 +22,28 @@ class Filling(QWidget):
         heading.setContentsMargins(6, 0, 0, 0)
         heading.addWidget(self._title, stretch=1)
         heading.addWidget(small_button("Back to the graph (Esc)", "Put the scope back in its place", self.end))
-        self._layout = QVBoxLayout(self)
-        self._layout.setContentsMargins(0, 0, 0, 0)
-        self._layout.setSpacing(0)
-        self._layout.addLayout(heading)
+        layout, self._row = QVBoxLayout(self), QHBoxLayout()
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addLayout(heading)
+        layout.addLayout(self._row, stretch=1)
         self.setAutoFillBackground(True)
         self.hide()
 
     def begin(self, dock: QDockWidget, view: QWidget, title: str) -> None:
         self.end()
         self.dock, self._view = dock, view
-        dock.setWidget(QWidget())
         self._title.setText(title)
-        self._layout.addWidget(view, stretch=1)
+        for lender, widget, stretch in ((dock, view, 1), (self._measurements.dock, self._measurements, 0)):
+            is_hidden = widget.isHidden()
+            lender.setWidget(QWidget())
+            self._row.addWidget(widget, stretch)
+            widget.setHidden(is_hidden)
+        self._measurements.setMinimumWidth(_TABLE_WIDTH)
         for watched in (self._window, self._window.centralWidget()):
             watched.installEventFilter(self)
         self._cover()
-        view.show()
         self.show()
-        self.raise_()
         self._window.activateWindow()
         view.setFocus()
 
@@ -46,10 +52,13 @@ class Filling(QWidget):
             dock, self.dock, had_focus = self.dock, None, self._view.hasFocus()
             for watched in (self._window, self._window.centralWidget()):
                 watched.removeEventFilter(self)
-            if stand_in := dock.widget():
-                stand_in.deleteLater()
-            dock.setWidget(self._view)
-            self._view.show()
+            self._measurements.setMinimumWidth(0)
+            for lender, widget in ((dock, self._view), (self._measurements.dock, self._measurements)):
+                is_hidden = widget.isHidden()
+                if stand_in := lender.widget():
+                    stand_in.deleteLater()
+                lender.setWidget(widget)
+                widget.setHidden(is_hidden)
             if had_focus:
                 self._view.setFocus()
             self.hide()
@@ -60,10 +69,11 @@ class Filling(QWidget):
         return bool(self.dock and middle and self.geometry().contains(middle) and not self.isAncestorOf(widget))
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if event.type() in (QEvent.Type.Resize, QEvent.Type.Move):
+        if event.type() in (QEvent.Type.Resize, QEvent.Type.Move, QEvent.Type.LayoutRequest):
             self._cover()
         return False
 
     def _cover(self) -> None:
         top, bottom = self._window.centralWidget().y(), self._window.height() - self._window.statusBar().height()
         self.setGeometry(0, top, self._window.width(), bottom - top)
+        self.raise_()

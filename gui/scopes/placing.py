@@ -10,7 +10,7 @@ from ...framework.scopes.pictures import Picture
 from ..editing.copies import drawn_name
 
 _SHARE_OF_HEIGHT = 0.46  # of what the canvas has without them
-_PLOT_WIDTH, _PLOT_HEIGHT = 300, 70  # the least that is legible, in pixels
+_PLOT_WIDTH, _PLOT_HEIGHT = 270, 70  # the least that is legible, in pixels
 _FRAME_HEIGHT = 100  # a dock's title, its legend and its time axis
 
 Place = list[Picture]

@@ -69,6 +69,7 @@ class FigureDialog(QDialog):
         layout = QGridLayout(self)
         layout.addWidget(form, 0, 0)
         layout.addWidget(self.preview, 0, 1)
+        layout.setColumnStretch(1, 1)
         layout.addWidget(buttons, 1, 0)
         layout.addWidget(self.remark, 1, 1)
         self.resize(min(1240, parent.width() - 60), min(760, parent.height() - 80))

@@ -5,7 +5,7 @@ from typing import Any
 
 from PySide6.QtCore import QEvent, QPoint, QPointF, Qt, Signal
 from PySide6.QtGui import QContextMenuEvent, QKeyEvent, QPainter, QPaintEvent, QPalette, QResizeEvent
-from PySide6.QtWidgets import QApplication, QHBoxLayout, QSplitter, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QApplication, QHBoxLayout, QVBoxLayout, QWidget
 
 import pyqtgraph as pg  # isort: skip
 
@@ -14,15 +14,14 @@ from ...framework.scopes.pictures import Entry, Picture
 from ...framework.scopes.views import Trials, View, composed, seen
 from ..widgets.basic import Label, small_button
 from .legend import Legend
-from .measurements import MeasurementTable, measured
 from .panel import Panel
 from .time_axis import TimeAxis
 
 _IN_A_FIGURE = 10_000  # samples of a curve; more than a printer has dots across a page
-_WIDE = 620  # pixels, from which the cursors' table is beside the plots
 
 
 class ScopeView(QWidget):
+    changed = Signal()
     read_out = Signal(str)
     picked = Signal(str, int)
     """With the parameter that a click on a node sets, and the node."""
@@ -39,7 +38,7 @@ class ScopeView(QWidget):
         self.choices = View()
         self.panels: dict[Axes, Panel] = {}
         self._shape: object = None
-        self._settled, self._measures = True, False
+        self._settled, self._is_current = True, False
         self.setBackgroundRole(QPalette.ColorRole.Base)
         self.setAutoFillBackground(True)
         self.setMinimumSize(120, 90)
@@ -113,10 +112,8 @@ class ScopeView(QWidget):
             panel.fit_values()
         self._show()
 
-    def measure(self, measures: bool) -> None:
-        """Whether this is the scope that lists the values at the cursors."""
-        self._measures = measures
-        self._show_cursors()
+    def mark_current(self, is_current: bool) -> None:
+        self._is_current = is_current
         self.update()
 
     def leaveEvent(self, event: QEvent) -> None:
@@ -131,12 +128,10 @@ class ScopeView(QWidget):
         self.menu_asked.emit(event.globalPos())
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        self._split.setOrientation(Qt.Orientation.Horizontal if self.width() > _WIDE else Qt.Orientation.Vertical)
         self.legend.lay_out()
-        self._share_room()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        if self._measures:  # and the Plot menu works on it
+        if self._is_current:
             with QPainter(self) as painter:
                 painter.fillRect(0, 0, 2, self.height(), self.palette().highlight())
 
@@ -158,7 +153,7 @@ class ScopeView(QWidget):
         self.legend.singled_out.connect(self.single_out)
         self.legend.pointed.connect(self._stress)
         self.legend.more_asked.connect(more.click)
-        self.canvas, self.table, self._split = pg.GraphicsLayoutWidget(), MeasurementTable(), QSplitter()
+        self.canvas = pg.GraphicsLayoutWidget()
         self.canvas.ci.setContentsMargins(0, 2, 10, 0)
         self.canvas.setAccessibleName("Plots")
         self.canvas.keyPressEvent = self.keyPressEvent  # pyqtgraph would keep every key
@@ -169,14 +164,12 @@ class ScopeView(QWidget):
         corner.setContentsMargins(0, 2, 10, 0)
         corner.addWidget(self._fit_button, alignment=Qt.AlignmentFlag.AlignTop | Qt.AlignmentFlag.AlignRight)
         self._fit_button.setAutoRaise(False)
-        self._split.addWidget(self.canvas)
-        self._split.addWidget(self.table)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 0, 2, 0)
         layout.setSpacing(0)
         layout.addWidget(self.legend)
         layout.addWidget(self._refusal)
-        layout.addWidget(self._split, stretch=1)
+        layout.addWidget(self.canvas, stretch=1)
         self.setFocusProxy(self.canvas)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
 
@@ -221,6 +214,7 @@ class ScopeView(QWidget):
         self._refusal.setText(picture.refusal)
         self._refusal.setVisible(bool(picture.refusal))
         self._show_cursors()
+        self.changed.emit()
 
     def _show_if_in_sight(self) -> None:
         """One that is behind a tab is painted when it comes to the front."""
@@ -233,20 +227,8 @@ class ScopeView(QWidget):
         self._show_if_in_sight()
 
     def _show_cursors(self) -> None:
-        times = self.time_axis.cursors
         for panel in self.panels.values():
-            panel.show_cursors(times, self.time_axis.place_cursor)
-        lists = bool(times) and self._measures and not all(plot.across for plot in self.picture.plots)
-        if lists == self.table.isHidden():
-            self.table.setVisible(lists)
-            self._share_room()
-        if lists:
-            self.table.show_rows(list(measured(self.picture, times)))
-
-    def _share_room(self) -> None:
-        room = self.width() if self.width() > _WIDE else self.height()
-        table = min(int(room * (0.5 if self.width() > _WIDE else 0.4)), 440)
-        self._split.setSizes([room - table, table])
+            panel.show_cursors(self.time_axis.cursors, self.time_axis.place_cursor)
 
     def _show_pointer(self, time: float | None) -> None:
         for panel in self.panels.values():

@@ -30,7 +30,7 @@ class ScopeSettings(QObject):
         self._values: dict[str, list[str]] = {}
         draft.opening.connect(self._values.clear)
         draft.changed.connect(self._follow)
-        scopes.node_picked.connect(lambda scope, parameter, node: self.change(scope, parameter, str(node)))
+        scopes.picked.connect(lambda scope, parameter, node: self.change(scope, parameter, str(node)))
         scopes.settings_asked.connect(self.show_form)
 
     def change(self, scope: str, parameter: str, text: str) -> None:
@@ -56,7 +56,8 @@ class ScopeSettings(QObject):
             form = _Form(view, self, self._draft, view.whole.name)
             room = view.screen().availableGeometry()
             at = view.run_button.mapToGlobal(QPoint(view.run_button.width() - form.width(), 0))
-            form.move(max(at.x(), room.left()), max(at.y() - form.height(), room.top()))
+            above = at.y() - form.height()  # where it leaves the plots in sight
+            form.move(max(at.x(), room.left()), above if above >= room.top() else at.y() + view.run_button.height())
             form.show()
 
     def scope_nodes(self) -> dict[str, Node]:

@@ -65,7 +65,7 @@ def fill(bar: MenuBar, menu: QMenu) -> None:
         for step, side in ((-1, "Left"), (1, "Right")):
             move = partial(lambda number, step, _: time_axis.step_cursor(number, step), number, step)
             add(cursors, f"{'AB'[number]} to the {side.lower()}", move, f"{modifier}+{side}")
-    add(menu, "Copy the values at the cursors", lambda view: view.table.copy(), "Shift+C")
+    add(menu, "Copy the values at the cursors", lambda _: scopes.measurements.copy(), "Shift+C")
     menu.addSeparator()
     bar.add(menu, "Save as a figure\u2026", scopes.publish, "Ctrl+P")
     scopes.menu_asked.connect(lambda at: menu.popup(at))
