@@ -1,4 +1,4 @@
-estiflow: 1
+estiflow: 2
 title: Five papers' filters and the Kalman filter, on one plant
 description: >-
   One bounded model, one plant, and one link on which a single output, drawn at random, is sent at each tick.
@@ -47,3 +47,24 @@ record:
   hinf: hinf.prediction
   set_membership: set_membership.prediction
   sensor_network: sensor_network.prediction
+layout:
+  model: [0, 0]
+  plant: [0, 112]
+  link: [0, 288]
+  kalman: [264, 0]
+  robust: [264, 136]
+  random_access: [264, 272]
+  hinf: [592, 0]
+  set_membership: [592, 152]
+  sensor_network: [592, 288]
+  rmse: [960, 0]
+  errors: [960, 104]
+  bounds: [960, 272]
+tags:
+  model.model: model
+  kalman.prediction: gaussian
+  robust.prediction: gaussian
+  random_access.prediction: gaussian
+  hinf.prediction: gaussian
+  set_membership.prediction: sets
+  sensor_network.prediction: sets

@@ -1,4 +1,4 @@
-estiflow: 1
+estiflow: 2
 title: One plant under every protocol
 description: >-
   Three sensors share a link that carries one packet a tick, and loses some. Round-Robin (rr),
@@ -78,3 +78,37 @@ record:
   tod_set: tod_set
   ra_set: ra_set
   mc_set: mc_set
+
+layout:
+  bounds: [-16, 48]
+  moments: [-16, 160]
+  plant: [16, 272]
+  rr: [216, 16]
+  rr_link: [400, 16]
+  rr_kalman: [616, 0]
+  rr_set: [904, 0]
+  tod: [216, 144]
+  tod_link: [400, 144]
+  tod_kalman: [616, 128]
+  tod_set: [904, 128]
+  mc: [216, 240]
+  mc_link: [400, 272]
+  mc_kalman: [616, 256]
+  mc_set: [904, 256]
+  ra: [216, 400]
+  ra_link: [400, 400]
+  ra_kalman: [616, 384]
+  ra_set: [904, 384]
+  ra_offline: [616, 512]
+  containment: [1184, 0]
+  ellipsoids: [1184, 80]
+  rmse: [1184, 288]
+  nees: [1184, 384]
+  errors: [1184, 480]
+
+tags:
+  rr_kalman.estimate: gaussian
+  tod_kalman.estimate: gaussian
+  mc_kalman.estimate: gaussian
+  ra_kalman.estimate: gaussian
+  ra_offline.estimate: gaussian

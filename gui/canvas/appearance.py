@@ -9,9 +9,11 @@ from ...framework.ports import types_text
 from ...framework.reference import summary
 from ..editing.copies import times, typed_count
 from ..engine.messages import Findings, Problem
-from ..layout.geometry import block_size, subtitle
+from ..layout.geometry import face_of
+from ..widgets.block_icons import icon_of
 from ..widgets.text import lines_of, tooltip
-from .items import Look, PortLook, Socket
+from .block_item import Look, PortLook
+from .items import Socket
 
 _MOST_CAUSES = 5
 
@@ -44,6 +46,7 @@ def look_of(
             _input_colour(declared, wired.get(Socket(name, port, False))),
             declared.optional and Socket(name, port, False) not in wired,
             tooltip(f"{port}: {types_text(declared)}{', many wires' * declared.many}", declared.help),
+            missing=not (declared.optional or node.disabled or Socket(name, port, False) in wired),
         )
         for port, declared in node.inputs.items()
     )
@@ -58,11 +61,15 @@ def look_of(
     typed = entry.settings | (node.template or node.entry.settings)
     settings = [f"{parameter} = {setting.text[:120]}" for parameter, setting in typed.items()]
     return Look(
-        subtitle(name, node),
-        block_size(name, node),
+        face_of(node),
+        icon_of(type(node.block), node.inputs, node.outputs),
         inputs,
         tuple(outputs),
-        tooltip(*(each.cause_in_copy for each in own[:_MOST_CAUSES]), summary(type(node.block)), *settings),
+        tooltip(
+            *(each.cause_in_copy for each in own[:_MOST_CAUSES]),
+            f"{entry.type_name}: {summary(type(node.block))}",
+            *settings,
+        ),
         trouble="error" if any(each.is_error for each in own) else "warning" if own else "",
         off=node.disabled or node.name in findings.idle,
         bypassed=node.bypassed and not node.disabled,

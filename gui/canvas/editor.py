@@ -7,11 +7,12 @@ from PySide6.QtWidgets import QApplication
 
 from ...framework import InputError, ModelPort
 from ...framework.engine.connections import may_fit
-from ...framework.graph.diagram import Diagram, End, Point, Wire
+from ...framework.graph.diagram import NO_TAG, Diagram, End, Point, Wire, check_name
 from ...framework.graph.subgraphs import block_class
 from ..editing import blocks, fragments, grouping
 from ..layout.geometry import GRID, snapped
 from ..layout.placing import complete_layout
+from ..layout.tags import source_of, tag_names
 from .appearance import offered_types
 from .items import Socket
 from .scene import DiagramScene, end_of
@@ -127,6 +128,40 @@ class Editor(QObject):
     def bypass(self) -> None:
         with self._draft.edit("Bypass") as (_, diagram):
             blocks.toggle(diagram.bypassed, self._selected_blocks())
+
+    def toggle_tags(self) -> None:
+        """For the outputs of the selected wires and blocks: draw their wires if any is tagged, or else tag them."""
+        scene, names = self._scene, self._scene.selected_names()
+        wires = [item for item in scene.wires if item.source and (item.isSelected() or item.source.block in names)]
+        outputs = list(dict.fromkeys(end_of(item.source) for item in wires if item.source))
+        with self._draft.edit("Tag or draw wires") as (_, diagram):
+            if not outputs:
+                raise InputError("select a wire, or a block that has wires from it, first")
+            drawn = {output for output in outputs if diagram.tags.pop(output, "") == NO_TAG}
+            by_default = scene.connections.tags_for(diagram.tags).outputs
+            if any(item.tagged for item in wires):
+                diagram.tags |= {output: NO_TAG for output in outputs if output in by_default}
+            elif not drawn & by_default.keys():  # or else going back to the default is enough
+                named = {*outputs, *by_default}
+                edges = [edge for edge in self._draft.resolved.edges if edge and source_of(edge) in named]
+                texts = tag_names(edges, diagram.tags)
+                diagram.tags |= {output: texts[output].replace(".", "_") for output in outputs}
+
+    def name_tag(self, output: Socket, name: str) -> None:
+        """With no name, whether its wires are tagged is left to their length again."""
+        with self._draft.edit("Name tag") as (_, diagram):
+            diagram.tags.pop(end_of(output), None)
+            if name:
+                check_name(name, "tag")
+                diagram.tags[end_of(output)] = name
+
+    def rename(self, old: str, new: str) -> None:
+        if new != old:
+            self._scene.select(())  # a form knows its block by name
+            with self._draft.edit("Rename") as (document, diagram):
+                blocks.rename(document, diagram, old, new)
+                self._draft.note_renaming(old, new)
+            self._scene.select([old if old in self._scene.placed else new])
 
     def group(self) -> None:
         draft, names = self._draft, self._scene.selected_names()

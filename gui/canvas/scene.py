@@ -1,24 +1,25 @@
 """The scene shows a draft's diagram. It changes nothing in it."""
 
-from collections import defaultdict
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Sequence
 
 import shiboken6
 from PySide6.QtCore import QLineF, QPointF, QRectF, Signal
 from PySide6.QtWidgets import QGraphicsScene
 
 from ...framework import ModelPort
-from ...framework.graph.diagram import End, Point, Wire
+from ...framework.graph.diagram import End, Point
 from ..editing.copies import without_copies
 from ..editing.draft import Draft
 from ..engine.messages import Findings, Problem
-from ..layout.geometry import GRID, HEADING
-from ..layout.routing import Span, plain_path, route
+from ..layout.geometry import GRID
 from ..widgets import theme
 from ..widgets.text import lines_of, tooltip
 from .appearance import carries_copies, look_of, offered_types
+from .block_item import BlockItem
 from .colours import Colours
-from .items import BlockItem, NoteItem, Placed, Socket
+from .connections import Connections
+from .items import NoteItem, Placed, Socket
+from .tag_item import TagItem
 from .wires import WireItem
 
 
@@ -31,11 +32,10 @@ class DiagramScene(QGraphicsScene):
         self.colours = colours or Colours.of_theme()
         self.draft = draft
         self.placed: dict[str, Placed] = {}
-        self.wires: list[WireItem] = []
+        self.connections = Connections(self, self.placed)
         self.findings = Findings()
         self._problems: Sequence[Problem] = ()
-        self._routed_for: object = None
-        self._nets: dict[Socket | None, Hashable] = {}
+        self._pointed_at: TagItem | None = None
         self._trail = draft.trail
         self._changing = False
         self.setItemIndexMethod(QGraphicsScene.ItemIndexMethod.NoIndex)  # items move too often for an index to pay
@@ -48,6 +48,10 @@ class DiagramScene(QGraphicsScene):
     @property
     def blocks(self) -> dict[str, BlockItem]:
         return {name: item for name, item in self.placed.items() if isinstance(item, BlockItem)}
+
+    @property
+    def wires(self) -> list[WireItem]:
+        return self.connections.wires
 
     def selected_names(self) -> list[str]:
         return [name for name, item in self.placed.items() if item.isSelected()]
@@ -69,6 +73,7 @@ class DiagramScene(QGraphicsScene):
         self._dress()
 
     def restyle(self) -> None:
+        self.colours = Colours.of_theme()
         self._dress()
         for item in self.items():
             item.update()
@@ -79,9 +84,7 @@ class DiagramScene(QGraphicsScene):
         shiboken6.delete(self)
 
     def point_of(self, socket: Socket) -> Point:
-        item = self.placed[socket.block]
-        assert isinstance(item, BlockItem)
-        return item.ports()[socket][1]
+        return self.connections.point_of(socket)
 
     def socket_near(self, point: QPointF, reach: float) -> Socket | None:
         around = QRectF(point, point).adjusted(-reach, -reach, reach, reach)
@@ -102,39 +105,18 @@ class DiagramScene(QGraphicsScene):
             area.translate(0, GRID)
         return area.x(), area.y()
 
-    def drag_wires(self, names: Collection[str]) -> None:
-        """Keep up with blocks that are being dragged. Every wire is routed afresh when they are dropped."""
-        moving = [item for item in self.wires if any(end and end.block in names for end in (item.source, item.target))]
-        self._routed_for = None
-        if len(moving) > 12:
-            for item in moving:
-                item.follow(plain_path(*self._span(item)[1:]))
-        else:
-            self._route(moving)
+    def point_at(self, tag: TagItem | None) -> None:
+        """Show the wires that a tag stands for, as long as the pointer is on it."""
+        if tag is not self._pointed_at:
+            self._pointed_at = tag
+            self._reveal()
 
     def reroute(self) -> None:
-        situation = [item.obstacle for item in self.placed.values()], list(map(self._span, self.wires))
-        if situation != self._routed_for:
-            self._routed_for = situation
-            self._route(self.wires)
+        self.connections.reroute()
+        self._reveal()
 
-    def _route(self, items: Sequence[WireItem]) -> None:
-        moving = set(items)
-        kept = [(self._nets.get(item.source, item.wire), item.corners) for item in self.wires if item not in moving]
-        paths = route([item.obstacle for item in self.placed.values()], list(map(self._span, items)), kept)
-        for item, path in zip(items, paths, strict=True):
-            item.follow(path)
-
-    def _span(self, item: WireItem) -> Span:
-        if item.source and item.target:
-            return Span(self._nets[item.source], self.point_of(item.source), self.point_of(item.target))
-        # A wire with a mistake hangs from the heading of whichever block it names that is there.
-        assert item.wire
-        source, target = (self.placed.get(end.block) for end in item.wire[:2])
-        start = source and (source.x() + source.size[0], source.y() + HEADING / 2)
-        end = target and (target.x(), target.y() + HEADING / 2)
-        start = start or ((end[0] - 6 * GRID, end[1]) if end else (0, -4 * GRID))
-        return Span(item.wire, start, end or (start[0] + 6 * GRID, start[1]))
+    def _reveal(self) -> None:
+        self.connections.reveal({*self.selected_wires(), *(self._pointed_at.wires if self._pointed_at else ())})
 
     def _rename(self, old: str, new: str) -> None:
         self.placed[new] = item = self.placed.pop(old)
@@ -155,39 +137,18 @@ class DiagramScene(QGraphicsScene):
             if type(item) is not kinds.get(name):
                 self.removeItem(item)
         kept = {name: item for name, item in self.placed.items() if item.scene()}
-        self.placed = {name: kept.get(name) or kind(name) for name, kind in kinds.items()}
+        self.placed.clear()
+        self.placed |= {name: kept.get(name) or kind(name) for name, kind in kinds.items()}
         for name, at in draft.positions().items():
             self.placed[name].setPos(*at)
-        self._rebuild_wires()
+        self.connections.rebuild(draft.resolved)
         self._dress()
         for item in self.placed.values():
             if not item.scene():
                 self.addItem(item)
-        self.reroute()
+        self.connections.reroute()
         self._changing = False
         self._announce()
-
-    def _rebuild_wires(self) -> None:
-        def sockets(wire: Wire, output: str, input_: str) -> tuple[Socket, Socket]:
-            return Socket(wire.source.block, output, True), Socket(wire.target.block, input_, False)
-
-        old = {(item.wire, item.source, item.target): item for item in self.wires}
-        before, self.wires = self.wires, []
-        for wire, edge in zip(self.draft.diagram.wires, self.draft.resolved.edges, strict=True):
-            source, target = sockets(wire, edge.output, edge.input) if edge else (None, None)
-            key = wire, source, target
-            self.wires.append(old.pop(key) if key in old else WireItem(*key))
-        # Outputs that feed just the same inputs can share one bus, and it still reads truly.
-        fed: dict[Socket | None, set[Socket | None]] = defaultdict(set)
-        for item in self.wires:
-            fed[item.source].add(item.target)
-        self._nets = {source: frozenset(targets) for source, targets in fed.items() if source}
-        for item in set(before) - set(self.wires):
-            self.removeItem(item)
-        for item in self.wires:
-            if not item.scene():
-                self.addItem(item)
-                self._routed_for = None
 
     def _dress(self) -> None:
         resolved = self.draft.resolved
@@ -209,16 +170,19 @@ class DiagramScene(QGraphicsScene):
             rows = [(carried.kind.type_name, carried.label), *carried.meaning] if carried else []
             wire.setToolTip(tooltip(str(edge or wire.wire), *lines_of(rows)))
             if edge is None or any(cause.startswith(f"{edge}:") for cause in refusals):
-                wire.dress(theme.colour("error"), dashed=True)
+                wire.dress(self.colours.error, dashed=True)
                 continue
             kind = offered_types(edge.source, edge.output, self.findings)[0]
             off = any(node.disabled or node.name in self.findings.idle for node in (edge.source, edge.target))
-            colour = theme.faded(theme.legible(kind.colour), 0.25 if off else 1)
+            colour = theme.faded(self.colours.legible(kind.colour), 0.25 if off else 1)
             copies = carries_copies(edge.source, edge.output, self.findings)
             wire.dress(colour, thin=issubclass(kind, ModelPort), copies=copies)
+        for tag in self.connections.tags.values():
+            tag.update()
 
     def _announce(self) -> None:
         if not self._changing:
+            self._reveal()
             self.chosen.emit()
 
 

@@ -1,6 +1,6 @@
 """A view that fits, zooms and pans."""
 
-from PySide6.QtCore import QPoint, QPointF, Qt
+from PySide6.QtCore import QPoint, QPointF, QRect, Qt
 from PySide6.QtGui import QPainter, QResizeEvent, QTransform, QWheelEvent
 from PySide6.QtWidgets import QFrame, QGraphicsScene, QGraphicsView
 
@@ -22,7 +22,7 @@ class Viewer(QGraphicsView):
     def fit(self) -> None:
         """It stays fitted, as the window changes, until the user moves or edits it."""
         self._fitted, self._steered = True, False
-        area, room = self.scene().itemsBoundingRect().adjusted(-12, -12, 12, 12), self.viewport().size()
+        area, room = self.scene().itemsBoundingRect().adjusted(-6, -4, 6, 4), self.viewport().size()
         scale = min(_LARGEST_FIT, room.width() / area.width(), room.height() / area.height())
         scale = max(scale, _ZOOMS[0]) if self.scene().items() else 1
         self.setTransform(QTransform.fromScale(scale, scale))
@@ -43,11 +43,15 @@ class Viewer(QGraphicsView):
             self.zoom(1.0015 ** event.angleDelta().y(), event.position().toPoint())
 
     def resizeEvent(self, event: QResizeEvent) -> None:
+        before = self.mapToScene(QRect(QPoint(), event.oldSize())).boundingRect()
         super().resizeEvent(event)
         area = self.mapFromScene(self.scene().itemsBoundingRect()).boundingRect()
         squeezed = event.size().height() < 0.8 * event.oldSize().height()  # the scopes have taken the room
         if self._fitted or (squeezed and not self._steered and not self.viewport().rect().contains(area)):
             self.fit()
+        for item in self.scene().selectedItems():  # what was selected and in view stays in view
+            if before.intersects(item.sceneBoundingRect()):
+                self.ensureVisible(item, 4, 4)
 
     @property
     def _scale(self) -> float:

@@ -1,4 +1,4 @@
-"""Drawing a wire with the mouse: what it fits, why it is refused, and the edit that it ends in."""
+"""Drawing a wire with the mouse or the keys: what it fits, why it is refused, and the edit that it ends in."""
 
 from PySide6.QtCore import QPointF
 
@@ -8,9 +8,9 @@ from ...framework.engine.node import Node
 from ...framework.ports import type_fault
 from ..editing.blocks import connect
 from ..layout.routing import plain_path
-from ..widgets import theme
 from .appearance import offered_types
-from .items import BlockItem, Socket
+from .block_item import BlockItem
+from .items import Socket
 from .scene import DiagramScene, end_of
 from .wires import WireItem
 
@@ -39,23 +39,27 @@ def fitting_ports(scene: DiagramScene, socket: Socket, block: Node | type[Block]
 
 
 class LooseWire:
-    """A wire with one end on a port and the other on the pointer."""
+    """A wire with one end on a port and the other on the pointer, or on the port that the keys have chosen."""
 
-    def __init__(self, scene: DiagramScene, pressed: Socket) -> None:
+    def __init__(self, scene: DiagramScene, pressed: Socket, lifting: bool = True) -> None:
         self._scene = scene
         attached = [item for item in scene.wires if item.target == pressed and item.source]
         many = not pressed.is_output and scene.draft.resolved.nodes[pressed.block].inputs[pressed.port].many
-        self.lifted = attached[-1] if attached and not many else None
+        self.lifted = attached[-1] if lifting and attached and not many else None
         """The wire that is being pulled off its input."""
         self.anchor = (self.lifted and self.lifted.source) or pressed
         self._item = WireItem()
         self._item.setZValue(1)
-        self._item.dress(theme.legible(scene.blocks[self.anchor.block].ports()[self.anchor][0].colour), dashed=True)
+        self._item.dress(
+            scene.colours.legible(scene.blocks[self.anchor.block].ports()[self.anchor][0].colour), dashed=True
+        )
         scene.addItem(self._item)
         if self.lifted:
             self.lifted.setOpacity(0.2)
+        self.fitting: list[Socket] = []
         for item in scene.blocks.values():
-            item.light([socket for socket in item.ports() if not refusal(scene, self.anchor, socket)])
+            item.light(lit := [socket for socket in item.ports() if not refusal(scene, self.anchor, socket)])
+            self.fitting += lit
 
     def aim(self, point: QPointF, reach: float) -> Socket | None:
         """The port at that point, or the one most likely meant on the block there."""
@@ -65,18 +69,36 @@ class LooseWire:
         if socket or not block or block.name == self.anchor.block:
             return socket
         side = not self.anchor.is_output
-        fitting = fitting_ports(scene, self.anchor, scene.draft.resolved.nodes[block.name])
-        sockets = [Socket(block.name, port, side) for port in fitting]
-        sockets = sockets or [each for each in block.ports() if each.is_output == side] or list(block.ports())
-        return next(iter(sockets), None)
+        sockets = self.likeliest(block.name) or [each for each in block.ports() if each.is_output == side]
+        return next(iter(sockets or block.ports()), None)
+
+    def likeliest(self, block: str) -> list[Socket]:
+        """Its ports that fit. One that the wire already joins comes first, and one that would lose a wire last."""
+        scene = self._scene
+        fitting = fitting_ports(scene, self.anchor, scene.draft.resolved.nodes[block])
+        joined = {end for item in scene.connections.at(self.anchor) for end in (item.source, item.target)}
+        sockets = [Socket(block, port, not self.anchor.is_output) for port in fitting]
+        return sorted(sockets, key=lambda each: (each not in joined, self._displaced(each) is not None))
+
+    def _displaced(self, aimed: Socket) -> Socket | None:
+        """The output whose wire an input would have to give up."""
+        if aimed.is_output or self._scene.draft.resolved.nodes[aimed.block].inputs[aimed.port].many:
+            return None
+        return next((item.source for item in self._scene.connections.at(aimed) if item.source != self.anchor), None)
 
     def stretch(self, point: QPointF, aimed: Socket | None) -> str:
-        """Returns why it would be refused there."""
+        """Returns what would happen there: the wire that would be made, or why none would."""
         why = refusal(self._scene, self.anchor, aimed) if aimed and aimed != self.anchor else ""
         loose = self._scene.point_of(aimed) if aimed and not why else (point.x(), point.y())
         ends = self._scene.point_of(self.anchor), loose
         self._item.follow(plain_path(*(ends if self.anchor.is_output else ends[::-1])))
-        return why
+        if why or not aimed or aimed == self.anchor:
+            return why
+        source, target = (self.anchor, aimed) if self.anchor.is_output else (aimed, self.anchor)
+        lost = self._displaced(target)
+        return f"{end_of(source)} -> {end_of(target)}" + (
+            f", in place of {end_of(lost)}" if lost and lost != source else ""
+        )
 
     def cancel(self) -> None:
         self._scene.removeItem(self._item)

@@ -1,20 +1,30 @@
-"""The sizes of blocks and notes, and where their ports are. Everything falls on a grid."""
+"""The sizes of blocks, notes and tags, and where their ports are. Everything falls on a grid."""
 
 import math
+import re
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QFontMetricsF
+from PySide6.QtGui import QFont, QFontMetricsF
 
 from ...framework.engine.node import Node
-from ...framework.graph.diagram import Point
-from .fonts import font, text_width
+from ...framework.engine.resolving import Placeholder
+from ...framework.graph.diagram import INSIDE, Point
+from ...framework.reference import alias_of
+from ...framework.titles import title_of
+from .fonts import elided, font, text_width
+from .key_values import key_values
 
 GRID = 8
 HEADING = 32
 ROW = 16
 PADDING = 8
+ICON = 20
+BESIDE_ICON = ICON + 10
 NOTE_WIDTH = 200
+
+_WIDEST_FOR_VALUES = 120
 
 
 class Box(NamedTuple):
@@ -23,27 +33,84 @@ class Box(NamedTuple):
     width: float
     height: float
 
+    @property
+    def centre(self) -> Point:
+        return self.x + self.width / 2, self.y + self.height / 2
+
+
+class Face(NamedTuple):
+    """What is written on a block, besides the names of its ports."""
+
+    title: str
+    values: tuple[str, ...]
+    value_lines: tuple[str, ...]
+    """As many of the values as fit, for the block's last rows."""
+    size: Point
+
+
+_faces: WeakKeyDictionary[Node, Face] = WeakKeyDictionary()
+
 
 def snapped(at: Point) -> Point:
     return GRID * round(at[0] / GRID), GRID * round(at[1] / GRID)
 
 
-def subtitle(name: str, node: Node) -> str:
-    return node.block.category if name == node.entry.type_name else node.entry.type_name
+def face_of(node: Node) -> Face:
+    if node not in _faces:
+        _faces[node] = _make_face(node)
+    return _faces[node]
 
 
-def block_size(name: str, node: Node) -> Point:
+def _make_face(node: Node) -> Face:
+    kind, values = type(node.block), key_values(node)
+    title = node.entry.type_name if kind is Placeholder else title_of(alias_of(kind) or kind)
     inputs, outputs = ([text_width(port, "port") for port in ports] for ports in (node.inputs, node.outputs))
     rows = max(len(inputs), len(outputs))
     ports = [sum(inputs[row : row + 1]) + 12 + sum(outputs[row : row + 1]) for row in range(rows)]
-    width = max(text_width(name, "name"), text_width(subtitle(name, node), "small"), 48, *ports) + 2 * PADDING
-    return _up_to_grid(width), HEADING + ROW * rows + (0 if rows else GRID)
+    heading = max(text_width(node.name.rpartition(INSIDE)[2], "name"), text_width(title, "small"))
+    # Every number is taken to be long, so that a block keeps its width while a slider moves.
+    steady = re.sub(r"(?<== )[\d.]+", lambda number: number[0].ljust(5, "0"), ", ".join(values[: 1 if inputs else 3]))
+    wanted = min(text_width(steady, "small"), _WIDEST_FOR_VALUES if outputs else _WIDEST_FOR_VALUES * 0.7)
+    width = _up_to_grid(max(heading + BESIDE_ICON - PADDING - 2, wanted, *ports) + 2 * PADDING)
+    room = width - 2 * PADDING
+    # A block with no inputs has room for a line of values beside its last output.
+    beside = [room - outputs[-1] - 6] if outputs and not inputs else []
+    lines = _packed(values, [*beside, room])
+    foot = bool(lines[-1])
+    height = HEADING + ROW * (rows + foot) + GRID * (not rows + foot)
+    return Face(title, tuple(values), tuple(lines if foot else lines[:-1]), (width, height))
+
+
+def _packed(values: list[str], rooms: list[float]) -> list[str]:
+    """A line for each of these widths, with as many whole values as fit. The last line tells if there are more."""
+    lines, waiting = [], list(values)
+    for number, room in enumerate(rooms, 1):
+        more = " \u2026" * (number == len(rooms))
+        choices = [(n, ", ".join(waiting[:n]) + more * (n < len(waiting))) for n in range(len(waiting), 0, -1)]
+        count, line = next((each for each in choices if text_width(each[1], "small") <= room), (0, ""))
+        lines.append(shortened(waiting[0], font("small"), room) if more and waiting and not count else line)
+        del waiting[:count]
+    return lines
+
+
+def shortened(value: str, face: QFont, room: float) -> str:
+    """Of 'name = value', a short value keeps part of its name, and a long one gives it up."""
+    name, equals, text = value.partition(" = ")
+    spare = room - QFontMetricsF(face).horizontalAdvance(equals + text)
+    if spare > min(3 * face.pixelSize(), QFontMetricsF(face).horizontalAdvance(name)):
+        return elided(name, face, spare) + equals + text
+    return elided(text or name, face, room)
 
 
 def note_size(text: str) -> Point:
     room = QRectF(0, 0, NOTE_WIDTH - 2 * PADDING, 1e4)
     area = QFontMetricsF(font("note")).boundingRect(room, Qt.TextFlag.TextWordWrap, text or " ")
     return _up_to_grid(max(area.width(), 40) + 2 * PADDING + 1), _up_to_grid(area.height() + 2 * PADDING)
+
+
+def tag_length(text: str) -> float:
+    """From its port to its far end."""
+    return _up_to_grid(text_width(text, "small") + 16)
 
 
 def port_offset(index: int) -> float:

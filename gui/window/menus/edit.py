@@ -29,6 +29,8 @@ def fill(bar: MenuBar, menu: QMenu) -> None:
             ("Select all", editor.select_all, ("Ctrl+A",)),
         ],
         [
+            ("Rename", canvas.rename, ("F2",)),
+            ("Show as tags or as wires", editor.toggle_tags, ("Ctrl+J",)),
             ("Disable or enable", editor.disable, ("Ctrl+E",)),
             ("Bypass", editor.bypass, ("Ctrl+B",)),
             ("Group into a subgraph", editor.group, ("Ctrl+G",)),
