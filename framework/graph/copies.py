@@ -65,6 +65,4 @@ def each_value(setting: Setting, context: Context, count: int) -> Array | None:
         return None
     if values is None or not np.isfinite(values).all():
         return None
-    if context.tuner:
-        context.tuner.note_reading(probe.used)
     return values

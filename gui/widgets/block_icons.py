@@ -1,7 +1,6 @@
 """A block's icon. It follows from the block's category and ports, so a plugin's blocks have one too."""
 
 from collections.abc import Mapping
-from functools import lru_cache
 from pathlib import Path
 
 from PySide6.QtCore import QRectF
@@ -9,6 +8,7 @@ from PySide6.QtGui import QColor, QPainter
 from PySide6.QtSvg import QSvgRenderer
 
 from ...framework import Block, EstimatePort, GaussianPort, Input, ModelPort, Output, PacketPort
+from ...framework.graph.subgraphs import Inlet, Outlet, Subgraph
 
 _DRAWINGS = {  # SVG paths in a square of 20
     "model": "M6 3H3V17H6M14 3H17V17H14M7.5 7.5h.5M12 7.5h.5M7.5 12.5h.5M12 12.5h.5",
@@ -41,8 +41,8 @@ def icon_of(block: type[Block], inputs: Mapping[str, Input], outputs: Mapping[st
     """The name of its drawing. The ports are the class's own, or those that one block's parameters give it."""
     main = [port.types[0] for port in outputs.values() if not port.on_demand]
     gives = main[0] if main else object
-    if block.category == "Subgraphs":
-        return "subgraph" if bool(inputs) == bool(outputs) or block.type_name not in ("inlet", "outlet") else "port"
+    if issubclass(block, Subgraph | Inlet | Outlet):
+        return "subgraph" if issubclass(block, Subgraph) else "port"
     if issubclass(gives, ModelPort):
         return "network" if block.category == "Network" else "model"
     if block.category in _OF_CATEGORY:
@@ -70,10 +70,5 @@ def icon_of(block: type[Block], inputs: Mapping[str, Input], outputs: Mapping[st
 
 
 def paint_icon(painter: QPainter, name: str, area: QRectF, colour: QColor) -> None:
-    _renderer(name, colour.name()).render(painter, area)
-
-
-@lru_cache(maxsize=256)
-def _renderer(name: str, colour: str) -> QSvgRenderer:
-    style = f'fill="none" stroke="{colour}" stroke-width="1.6" stroke-linecap="round" stroke-linejoin="round"'
-    return QSvgRenderer(f'<svg viewBox="0 0 20 20"><path {style} d="{_DRAWINGS[name]}"/></svg>'.encode())
+    style = f'fill="none" stroke="{colour.name()}" stroke-width="1.6" stroke-linecap="round" stroke-linejoin="round"'
+    QSvgRenderer(f'<svg viewBox="0 0 20 20"><path {style} d="{_DRAWINGS[name]}"/></svg>'.encode()).render(painter, area)

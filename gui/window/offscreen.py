@@ -26,7 +26,10 @@ def draw_diagram(document: Document, file_type: str) -> bytes:
 
 @contextmanager
 def _application() -> Iterator[None]:
-    """One that is made here is ended again, since a process can have only one, and it may yet want real windows."""
+    """One that is made here is ended again, since a process can have only one, and it may yet want real windows.
+
+    That deletes every `QObject`, so the drawing code must keep none in a cache.
+    """
     if running := QApplication.instance():
         if not isinstance(running, QApplication):
             raise InputError("the diagram cannot be drawn in a process whose Qt application has no widgets")

@@ -89,8 +89,8 @@ class Workbench(QWidget):
             self._show(_UNCHECKED)
         else:
             self.checker.check(draft.document)
-        if not self.consent.pending:  # a slider may start the run again, with the graph as it now is
-            self._runner.follow_sliders(draft.document)
+        if not self.consent.pending:  # a new value may start the run again, with the graph as it now is
+            self._runner.follow(draft.document)
         if draft.trail != self._shown_trail:
             self._shown_trail = draft.trail
             self._crumbs.clear()

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from PySide6.QtCore import QRectF
+from PySide6.QtGui import QFontMetricsF
 
 from estiflow.framework import InputError
 from estiflow.framework.catalogue.registry import registry
@@ -15,24 +16,42 @@ from estiflow.framework.graph.graph import document_of
 from estiflow.gui.canvas.scene import DiagramScene
 from estiflow.gui.editing.draft import Draft
 from estiflow.gui.editing.matrices import as_expression, matrix_cells, pasted_cells
+from estiflow.gui.layout.fonts import DETAILED_ZOOM
 from estiflow.gui.layout.routing import Span, route
 from estiflow.gui.scopes.thinning import column_spans
 from estiflow.gui.window.platform import debian_package
 
 
 @pytest.mark.parametrize("name", sorted(registry().examples))
-def test_in_an_example_no_block_covers_another_or_a_wire(qapp, name):
+def test_an_example_is_legible_and_nothing_in_it_covers_anything_else(qapp, name):
     draft = Draft()
     draft.open(document_of(name), None)
     scene = DiagramScene(draft)
+    tags = scene.connections.tags
     boxes = [QRectF(*item.box) for item in scene.placed.values()]
+    boxes += [QRectF(*tag.obstacle).adjusted(0, 1, 0, -1) for tag in tags.values()]
     assert not any(a.intersects(b) for a, b in combinations(boxes, 2))
     for item in scene.wires:
-        assert (item.corners[0], item.corners[-1]) == (scene.point_of(item.source), scene.point_of(item.target))
+        if item.tagged:
+            assert item in tags[item.source].wires
+            assert item in tags[item.target].wires
+            continue
+        for end, (x, y) in ((item.source, item.corners[0]), (item.target, item.corners[-1])):
+            assert (abs(x - scene.point_of(end)[0]), y) == (
+                tags[end].length if end in tags else 0,
+                scene.point_of(end)[1],
+            )
         for (x0, y0), (x1, y1) in pairwise(item.corners):
             assert x0 == x1 or y0 == y1
             piece = QRectF(x0, y0, x1 - x0, y1 - y0).normalized().adjusted(-0.1, -0.1, 0.1, 0.1)
             assert not any(piece.intersects(box.adjusted(1, 1, -1, -1)) for box in boxes), str(item.wire)
+    area = scene.itemsBoundingRect()
+    for width, height in ((778, 589), (990, 290)):  # the canvas at 1366 by 768, before and after the scopes open
+        zoom = min(width / area.width(), height / area.height(), DETAILED_ZOOM)
+        assert zoom > 0.45
+        for block, item in scene.blocks.items():
+            assert item.name_font(zoom).pixelSize() * zoom > 7.7
+            assert QFontMetricsF(item.name_font(zoom)).horizontalAdvance(block) <= item.size[0], block
 
 
 @given(st.integers(0, 1000), st.integers(2, 400), st.integers(1, 60))

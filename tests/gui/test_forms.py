@@ -94,7 +94,7 @@ def test_renaming_follows_through_and_a_bad_name_is_refused_aloud(example):
     example.type("[0.3, 0.7]\n")
     assert example.problems() == []
     assert "chances: [0.3, 0.7]  # each node's chance" in example.text
-    assert len(example.text.splitlines()) == len(before.splitlines())
+    assert len(example.text.splitlines()) == len(before.splitlines()) + 3  # the name that its random numbers keep
 
 
 def test_flags_choices_and_recordings(example):

@@ -15,7 +15,7 @@ def fill(bar: MenuBar, menu: QMenu) -> None:
     parts, canvas = bar.parts, bar.parts.canvas
     bar.add(menu, "Zoom in", lambda: canvas.zoom(1.25), Keys.ZoomIn, "Ctrl+=")
     bar.add(menu, "Zoom out", lambda: canvas.zoom(0.8), Keys.ZoomOut)
-    fit = bar.add(menu, "Fit", canvas.fit, "Ctrl+0")
+    fit = bar.add(menu, "Zoom to fit", canvas.fit, "Ctrl+0")
     arrange = bar.add(menu, "Arrange", canvas.arrange, "Ctrl+L")
     parts.controls.addSeparator()
     parts.controls.addActions([fit, arrange])
