@@ -79,7 +79,7 @@ class Simulation:
         self.frame_size = int(max(1, min(_LONGEST_FRAME, _FRAME_BYTES / (tick_bytes + 1))))
         self._buffers = Buffers(len(runs))
         self._recorder = Recorder(plan, len(runs), record)
-        self.drawings = self._drawings = Drawings(plan, runs, scopes)
+        self.drawings = Drawings(plan, runs, scopes)
         shared = folder, {} if kept is None else kept, plan.time_base
         streams = stream_names(plan.document) if plan.document.streams else {}
         for node in plan.nodes.values():

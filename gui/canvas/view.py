@@ -39,6 +39,7 @@ from .wiring import LooseWire, fitting_ports
 _CLICK = 5  # pixels that a click may wander
 _ARROWS = {Qt.Key.Key_Left: (-1, 0), Qt.Key.Key_Right: (1, 0), Qt.Key.Key_Up: (0, -1), Qt.Key.Key_Down: (0, 1)}
 _PAN = 80  # pixels for each press of an arrow
+_BY_KEYS = Qt.FocusReason.TabFocusReason, Qt.FocusReason.BacktabFocusReason, Qt.FocusReason.ShortcutFocusReason
 _Modifier = Qt.KeyboardModifier
 
 
@@ -108,11 +109,6 @@ class Canvas(Viewer):
             )
         else:
             self.diagram.draft.refused.emit("select one block, or one wire, to rename first")
-
-    def take_keys(self) -> None:
-        self._keys_lead = True
-        self.setFocus()
-        self._follow_keys()
 
     def offer_blocks(self, at: Point, typed: str = "", wired_to: Socket | None = None) -> None:
         kinds = block_types(self.diagram.draft)
@@ -270,6 +266,7 @@ class Canvas(Viewer):
 
     def focusInEvent(self, event: QFocusEvent) -> None:
         super().focusInEvent(event)
+        self._keys_lead |= event.reason() in _BY_KEYS
         self.viewport().update()
 
     def focusOutEvent(self, event: QFocusEvent) -> None:

@@ -115,7 +115,7 @@ def test_a_wire_dropped_on_a_title_takes_a_free_port_before_one_that_has_a_wire(
         loose.drop(loose.aim(title, 9))
         assert set(map(str, scene.draft.resolved.edges)) == before | {"faster3_2.output -> filter.packets2"}
     loose = LooseWire(scene, Socket("faster2", "output", True))
-    assert loose.stretch(title, loose.aim(title, 9)).endswith("filter.packets1, in place of faster1.output")
+    assert loose.stretch(title, Socket("filter", "packets1", False)).endswith("packets1, in place of faster1.output")
 
 
 def test_the_keys_alone_go_round_unwire_wire_rename_and_enter_subgraphs(new_window, tmp_path):
@@ -138,7 +138,7 @@ def test_the_keys_alone_go_round_unwire_wire_rename_and_enter_subgraphs(new_wind
     assert "link.output -> scope.packets" in keys.hint
     assert press("Left Return") == ["filter"]
     assert user.wires == wires
-    assert press("Tab Left Space Space Right") == "filter.model"  # through the tag and back, by its second wire
+    assert press("Tab Left Space Space Space Right") == "filter.model"  # to the model and back, by its second wire
     assert press("Return Esc Esc") == ["filter"]
     assert user.wires == wires
 

@@ -20,7 +20,6 @@ def fill(bar: MenuBar, menu: QMenu) -> None:
     parts.controls.addSeparator()
     parts.controls.addActions([fit, arrange])
     menu.addSeparator()
-    bar.add(menu, "Go to the diagram", canvas.take_keys, "Ctrl+1")
     bar.add(menu, "Keys", partial(show_keys, bar.window), "Ctrl+/")
     menu.addSeparator()
     panels = menu.addMenu("Panels")
