@@ -9,7 +9,7 @@ from ..arrays import Array
 from .nodes import Nodes
 from .pictures import Curve, Plot
 from .ranges import fitted
-from .samples import Buckets, Shape, Writer, finite, rows_of
+from .samples import Buckets, Shape, Writer, concatenated, finite, rows_of
 from .spool import Spool
 from .styles import palette_colour
 from .traces import Axes, Band, Drawing, Line, Raster, Trace
@@ -35,12 +35,20 @@ class History:
                 tracks.setdefault((trace.label, type(trace), trace.colour), _Track(self._spool)).add(trace)
 
     def plots(self) -> list[Plot]:
-        plots = []
+        plots, ticks = [], list[Array]()
+
+        def sharing(curve: Curve) -> Curve:
+            """Curves at the same ticks have the same array, which goes to the window once."""
+            if ticks and len(ticks[-1]) == len(curve.x) and (ticks[-1] == curve.x).all():
+                return curve._replace(x=ticks[-1])
+            ticks.append(curve.x)
+            return curve
+
         for axes, tracks in self._tracks.items():
             if axes in self._drawings:
                 plots.append(_plane(axes, list(self._drawings[axes].values())))
             else:
-                curves = [curve for track in tracks.values() for curve in track.curves()]
+                curves = [sharing(curve) for track in tracks.values() for curve in track.curves()]
                 plots.append(fitted(Plot(axes, curves)))
         return plots
 
@@ -86,7 +94,7 @@ class _Track:
     def _take_in(self) -> None:
         if not self._waiting:
             return
-        rows = np.concatenate(self._waiting) if len(self._waiting) > 1 else self._waiting[0]
+        rows = concatenated(self._waiting)
         new = Buckets.of(rows)
         old = self._buckets or new.cut(slice(0))
         while self._given > ROOM * self._width:
@@ -95,15 +103,19 @@ class _Track:
 
         # The last bucket may be part full, and then the first of the new samples join it.
         full, filled = divmod(self._samples, self._width)
-        starts = np.arange(self._width + 1 - filled if filled else self._width, len(rows) + bool(filled), self._width)
-        new = old.cut(slice(full, None)).followed_by(new).merged(np.append(0, starts))
+        starts = np.arange(bool(filled) - filled, len(rows) + bool(filled), self._width)
+        starts[0] = 0
+        new = (old.cut(slice(full, None)).followed_by(new) if filled else new).merged(starts)
         self._buckets, self._samples, self._waiting = old.cut(slice(full)).followed_by(new), self._given, []
-        if self._spool:
+        if self._writer:
+            self._writer.write(rows)
+        elif self._spool:
             self._unwritten.append(rows)
             if self._width > 1:
-                self._writer = self._writer or Writer(self._spool, next(_file_names), rows.dtype)
-                self._writer.write(np.concatenate(self._unwritten) if len(self._unwritten) > 1 else rows)
-                self._unwritten = []
+                self._writer, self._unwritten = (
+                    Writer(self._spool, next(_file_names), concatenated(self._unwritten)),
+                    [],
+                )
 
 
 def _plane(axes: Axes, drawings: list[Drawing]) -> Plot:

@@ -49,7 +49,7 @@ class Buckets(NamedTuple):
         if len(starts) == len(self.first):
             return self
         lowest, highest = (np.add, np.add) if self.low.ndim == 2 else (np.fmin, np.fmax)
-        last = self.last[np.append(starts[1:], len(self.last)) - 1]
+        last = np.concatenate([self.last[starts[1:] - 1], self.last[-1:]])
         return Buckets(self.first[starts], last, lowest.reduceat(self.low, starts), highest.reduceat(self.high, starts))
 
     def every(self, count: int) -> "Buckets":
@@ -70,9 +70,8 @@ class Shape(NamedTuple):
         if self.row is not None:
             half = np.repeat(0.4 * low[:, self.row] / high, 2)
             return _weave(first - self.period / 2, last + self.period / 2), -self.row - half, -self.row + half
-        low, high = finite(low), finite(high)
-        if (first == last).all():
-            return first.copy(), low, high if self.is_band else None
+        if first[0] == last[0] and (first == last).all():
+            return first, low, high if self.is_band else None
         x = _weave(first, last)
         return (x, low.repeat(2), high.repeat(2)) if self.is_band else (x, _weave(low, high), None)
 
@@ -83,17 +82,26 @@ class Samples(NamedTuple):
     spool: Spool
     name: str
     layout: np.dtype[Any]
-    length: int
-    complete: bool
+    length: int = 0
+    summarised: int = 0
+    """Those that are also in the coarse file."""
+    complete: bool = True
     """False if the spool ran out of room, so that the later ones are missing."""
+    first: float = 0
+    step: float | None = None
+    """Between their ticks, if that is even."""
     shape: Shape = Shape()
 
     def between(self, first: float, last: float) -> range:
         """The numbers of the samples at those ticks."""
-        if not self.length:
-            return range(0)
-        ticks = np.memmap(self.spool.folder / self.name, self.layout, "r", shape=self.length).view(np.ndarray)["k"]
-        return range(bisect_left(ticks, first), bisect_right(ticks, last))
+        if self.step:
+            ends = np.ceil((first - self.first) / self.step), np.floor((last - self.first) / self.step) + 1
+            return range(*(int(min(max(end, 0), self.length)) for end in ends))
+
+        def tick(number: int) -> float:
+            return float(_read(self._path, self.layout, range(number, number + 1)).first[0])
+
+        return range(bisect_left(range(self.length), first, key=tick), bisect_right(range(self.length), last, key=tick))
 
     def around(self, first: float, last: float) -> range:
         """With one more at each end, so that a line reaches the edges."""
@@ -101,41 +109,57 @@ class Samples(NamedTuple):
         return range(max(inside.start - 1, 0), min(inside.stop + 1, self.length))
 
     def buckets(self, numbers: range, most: int) -> Buckets:
-        return _buckets(self.spool.folder / self.name, self.layout, numbers, most)
+        summarised = min(self.summarised, numbers.stop - numbers.stop % _COARSE)
+        return _buckets(self._path, self.layout, numbers, most, summarised)
 
     def chunks(self, numbers: range) -> Iterator[Buckets]:
         """Every sample, a few thousand at a time."""
         for start in range(0, len(numbers), _CHUNK):
-            yield _read(self.spool.folder / self.name, self.layout, numbers[start : start + _CHUNK])
+            yield _read(self._path, self.layout, numbers[start : start + _CHUNK])
+
+    @property
+    def _path(self) -> str:
+        return f"{self.spool.folder}/{self.name}"
 
 
 class Writer:
     """Appends one trace's samples to a spool."""
 
-    def __init__(self, spool: Spool, name: str, layout: np.dtype[Any]) -> None:
-        self.samples = Samples(spool, name, layout, 0, True)
-        self._rest = np.empty(0, layout)
+    def __init__(self, spool: Spool, name: str, first: Array) -> None:
+        """With its first rows, of which there are several."""
+        ticks = first["k"][:2].tolist()
+        self.samples = Samples(spool, name, first.dtype, first=ticks[0], step=ticks[1] - ticks[0])
+        self._rest: list[Array] = []
+        self.write(first)
 
     def write(self, rows: Array) -> None:
-        spool, name, _, length, complete, _ = self.samples
-        if not complete:
+        spool, name, _, length, summarised, complete, first, step, _ = self.samples
+        if not (complete and spool.append(name, rows)):
+            self.samples = self.samples._replace(complete=False)
             return
-        rest = np.concatenate([self._rest, rows])
-        whole = len(rest) - len(rest) % _COARSE
-        self._rest = rest[whole:].copy()
-        complete = spool.append(name, rows)
-        if complete and whole:
-            complete = spool.append(f"{name}.coarse", _table(**Buckets.of(rest[:whole]).every(_COARSE)._asdict()))
-        self.samples = self.samples._replace(length=length + len(rows) * complete, complete=complete)
+        if step and (rows["k"] != first + step * np.arange(length, length + len(rows))).any():
+            step = None
+        self._rest.append(rows)
+        if (length := length + len(rows)) - summarised >= _CHUNK:
+            rest = concatenated(self._rest)
+            whole = len(rest) - len(rest) % _COARSE
+            if spool.append(f"{name}.coarse", _table(**Buckets.of(rest[:whole]).every(_COARSE)._asdict())):
+                self._rest, summarised = [rest[whole:].copy()], summarised + whole
+        self.samples = self.samples._replace(length=length, summarised=summarised, step=step)
+
+
+def concatenated(rows: list[Array]) -> Array:
+    """numpy would copy the fields one by one."""
+    return np.frombuffer(b"".join(each.data for each in rows), rows[0].dtype) if len(rows) > 1 else rows[0]
 
 
 def rows_of(trace: Trace) -> Array:
     if isinstance(trace, Raster):
         return _table(k=trace.k, on=np.asarray(trace.on, bool))
     if isinstance(trace, Band):
-        return _table(k=trace.k, low=trace.low, high=trace.high)
+        return _table(k=trace.k, low=finite(trace.low), high=finite(trace.high))
     if isinstance(trace, Line):
-        return _table(k=trace.k, y=trace.y)
+        return _table(k=trace.k, y=finite(trace.y))
     raise TypeError(f"{type(trace).__name__} is not a trace that can be drawn")
 
 
@@ -152,19 +176,20 @@ def _table(**columns: Array) -> Array:
 
 
 @lru_cache(maxsize=128)
-def _buckets(path: Path, layout: np.dtype[Any], numbers: range, most: int) -> Buckets:
-    if len(numbers) < _COARSE * most / 2:
+def _buckets(path: str, layout: np.dtype[Any], numbers: range, most: int, summarised: int) -> Buckets:
+    if len(numbers) < _COARSE * most / 4 or summarised <= numbers.start:
         buckets = _read(path, layout, numbers)
     else:
-        tail = _read(path, layout, range(numbers.stop - numbers.stop % _COARSE, numbers.stop))
-        coarse = range(numbers.start // _COARSE, numbers.stop // _COARSE)
-        buckets = _read(path.with_suffix(".coarse"), _table(**tail._asdict()).dtype, coarse)
-        buckets = buckets.followed_by(tail.every(_COARSE))
+        tail = _read(path, layout, range(summarised, numbers.stop)).every(_COARSE)
+        coarse = range(numbers.start // _COARSE, summarised // _COARSE)
+        buckets = _read(f"{path}.coarse", _table(**tail._asdict()).dtype, coarse).followed_by(tail)
     return buckets.every(max(1, -(-len(buckets.first) // most)))
 
 
-def _read(path: Path, layout: np.dtype[Any], numbers: range) -> Buckets:
-    return Buckets.of(np.fromfile(path, layout, len(numbers), offset=numbers.start * layout.itemsize))
+def _read(path: str, layout: np.dtype[Any], numbers: range) -> Buckets:
+    with Path(path).open("rb") as file:
+        file.seek(numbers.start * layout.itemsize)
+        return Buckets.of(np.frombuffer(file.read(len(numbers) * layout.itemsize), layout))
 
 
 def _weave(even: Array, odd: Array) -> Array:

@@ -25,7 +25,7 @@ class Spool:
     """The folder lasts as long as this object. Sent to another process, it lasts as long as the copy there."""
 
     def __init__(self, folder: Path, room: float = 0) -> None:
-        self.folder, self._room = folder, room
+        self.folder, self._room, self._exists = folder, room, False
         self._removal = weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         _held[folder] = self
 
@@ -44,10 +44,12 @@ class Spool:
         self._room -= rows.nbytes
         if self._room >= 0:
             with contextlib.suppress(OSError):
-                self.folder.mkdir(mode=0o700, exist_ok=True)
-                with (self.folder / name).open("ab") as file:
-                    file.write(rows.data)
-                return True
+                if not self._exists:
+                    self.folder.mkdir(mode=0o700)
+                    self._exists = True
+                with open(f"{self.folder}/{name}", "ab", buffering=0) as file:  # noqa: PTH123  # a Path is slow to make
+                    if file.write(rows.data) == rows.nbytes:
+                        return True
         self._room = -1
         return False
 

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import QLineF, QRectF, Qt
-from PySide6.QtGui import QPainter, QPen
-from PySide6.QtWidgets import QApplication, QGraphicsItem
+from PySide6.QtGui import QKeyEvent, QPainter, QPaintEvent, QPen, QRegion
+from PySide6.QtWidgets import QApplication
+
+import pyqtgraph as pg  # isort: skip  # after Qt, since it takes whichever it finds loaded
 
 from ...framework import Array
 from ...framework.scopes.pictures import Curve, Entry, Flag, Plot
@@ -17,13 +18,25 @@ from ..widgets import theme
 from .shapes import FAR, Shapes
 
 _LAYERS = {"band": -1, "area": -1, "discs": 1, "ring": 2}  # lines are at 0
-_MARGIN = 6  # points that a symbol may reach beyond its place
+_MARGIN = 5  # points that a symbol may reach beyond its place
 _DIMMED = 0.15
 
 
 def scaled(values: Array, log: bool) -> Array:
     """On a logarithmic axis, what is not positive is far below."""
     return np.asarray(np.log10(np.maximum(values, 1e-320))) if log else values
+
+
+class Canvas(pg.GraphicsLayoutWidget):  # type: ignore[misc]
+    exposed = QRegion()
+    """What is being painted. Qt tells an item only of the rectangle round all of it."""
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        self.exposed = event.region()
+        super().paintEvent(event)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        event.ignore()  # pyqtgraph would keep every key
 
 
 class Curves(pg.GraphicsObject):  # type: ignore[misc]
@@ -34,7 +47,6 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
         self._flags: Sequence[Flag] = ()
         self._stressed: Entry | None = None
         self._bounds = QRectF(view.viewRect())
-        self.setFlag(QGraphicsItem.GraphicsItemFlag.ItemUsesExtendedStyleOption)
         view.sigRangeChanged.connect(self._follow_range)
 
     def show_plot(self, plot: Plot, flags: Sequence[Flag]) -> None:
@@ -44,9 +56,11 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
         self._plot, self._times, self._flags = plot, times, flags
         if None in grown:
             self.update()
-        elif ends := [each[[start, -1]] for each, start in zip(times, grown, strict=True) if start != -1]:
+        elif ends := [
+            each[end] for each, start in zip(times, grown, strict=True) if start != -1 for end in (start, -1)
+        ]:
             margin = _MARGIN * self._bounds.width() / max(self._view.width(), 1)
-            left, right = np.min(ends) - margin, np.max(ends) + margin
+            left, right = min(ends) - margin, max(ends) + margin
             if not (
                 part := self._bounds & QRectF(left, self._bounds.y(), right - left, self._bounds.height())
             ).isEmpty():
@@ -64,13 +78,18 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
     def boundingRect(self) -> QRectF:
         return self._bounds
 
-    def paint(self, painter: QPainter, option: Any, *_: object) -> None:
+    def paint(self, painter: QPainter, *_: object) -> None:
         plot, ratio = self._plot, painter.device().devicePixelRatioF()
-        area, exposed = painter.transform().mapRect(self._bounds), option.exposedRect
+        area = painter.transform().mapRect(self._bounds)
+        exposed = (self.getViewWidget().exposed & area.toAlignedRect()).boundingRect()
+        if exposed.isEmpty():
+            return
         (left, right), (bottom, top) = self._view.viewRange()
         width, height = max(area.width() * ratio, 1), area.height() * ratio
         pixel, shapes = (right - left) / width, Shapes(painter, ratio, self.disc())
-        strip = exposed.left() - _MARGIN * ratio * pixel, exposed.right() + _MARGIN * ratio * pixel
+        strip = [
+            left + (x - area.left()) * ratio * pixel for x in (exposed.left() - _MARGIN, exposed.right() + _MARGIN)
+        ]
 
         def upright(values: Array) -> Array:
             pixels = (top - scaled(values, plot.axes.log)) * (height / (top - bottom))
@@ -145,5 +164,5 @@ def _grown(old: Curve, new: Curve) -> int | None:
         return None
     if old.y is new.y:
         return -1
-    pairs = (old.x, new.x), (old.y, new.y), (old.top, new.top)
+    pairs = (old.x[:1], new.x[:1]), (old.y, new.y), (old.top, new.top)
     return kept if all(a is None or b is None or a[:kept].tobytes() == b[:kept].tobytes() for a, b in pairs) else None

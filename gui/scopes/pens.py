@@ -10,8 +10,6 @@ from ...framework.scopes.pictures import Curve
 from ...framework.scopes.styles import EDGE_OPACITY
 from ..widgets import theme
 
-FILLED = ("band", "area", "marks")
-
 
 def colour_of(curve: Curve, opacity: float | None = None) -> QColor:
     return _colour(curve.colour, opacity or curve.opacity, QApplication.palette().cacheKey())
@@ -23,9 +21,13 @@ def _colour(name: str | None, opacity: float, _palette: int) -> QColor:
     return theme.faded(ink, min(1.0, opacity * (1.3 if theme.is_dark() else 1)))
 
 
-def pen_of(curve: Curve, width: float = 0) -> QPen:
+def line_colour(curve: Curve) -> QColor:
     """For a line, or for the edge of what is filled."""
-    pen = QPen(colour_of(curve, EDGE_OPACITY if curve.style in FILLED else None), width)
+    return colour_of(curve, EDGE_OPACITY if curve.style in ("band", "area", "marks") else None)
+
+
+def pen_of(curve: Curve, width: float = 0) -> QPen:
+    pen = QPen(line_colour(curve), width)
     pen.setCapStyle(Qt.PenCapStyle.FlatCap)
     if curve.pattern:
         pen.setDashPattern(curve.pattern)

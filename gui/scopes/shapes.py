@@ -6,11 +6,11 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt.internals import PrimitiveArray
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QImage, QPainter, QPen
+from PySide6.QtGui import QColor, QPainter, QPen, QPixmap
 
 from ...framework import Array
 from ...framework.scopes.pictures import Curve
-from .pens import brush_of, colour_of, pen_of
+from .pens import brush_of, colour_of, line_colour, pen_of
 from .thinning import column_spans
 
 FAR = 2e4  # pixels; much further out, Qt's coordinates overflow
@@ -21,7 +21,7 @@ _OUTLINES = {  # of the symbols, at a radius of 1
     "^": [(-1.2, 0.8, 1.2, 0.8), (1.2, 0.8, 0, -1.2), (0, -1.2, -1.2, 0.8)],
     "s": [(-1, -1, 1, -1), (1, -1, 1, 1), (1, 1, -1, 1), (-1, 1, -1, -1)],
 }
-_lines = PrimitiveArray(QLineF, 4)
+_lines, _stamps = PrimitiveArray(QLineF, 4), PrimitiveArray(QPainter.PixmapFragment, 10)
 
 
 class Shapes:
@@ -72,7 +72,8 @@ class Shapes:
             drawn = (most > least) | (curve.style == "band")
             self._painter.setPen(QPen(brush_of(curve), 0))
             self._draw_columns(columns[drawn], least[drawn], most[drawn])
-            edges = np.tile(columns, 2), np.append(least, most), np.append(least, most)
+            ends = np.concatenate([least, most])
+            edges = np.concatenate([columns, columns]), ends, ends
         else:
             edges = column_spans(x, y, y, width)
         if curve.style != "marks":
@@ -81,7 +82,7 @@ class Shapes:
                 ends = self._ratio * np.cumsum(curve.pattern)
                 drawn = (np.searchsorted(ends, columns % ends[-1], "right") % 2 == 0) | (most - least > 6)
                 columns, least, most = columns[drawn], least[drawn], most[drawn]
-            self._painter.setPen(QPen(pen_of(curve).color(), 0))
+            self._painter.setPen(QPen(line_colour(curve), 0))
             reach = 0.5 * (self._ratio - 1)
             self._draw_columns(columns, least - reach, most + reach)
 
@@ -97,20 +98,24 @@ class Shapes:
 
     def _paint_symbols(self, curve: Curve, x: Array, y: Array, is_smooth: bool) -> None:
         shown = np.isfinite(x + y)
-        if not shown.any():
+        if not np.count_nonzero(shown):
             return
         symbol = "x" if curve.style == "marked" else "o" if curve.style == "discs" else curve.symbol
         radius = self._ratio * max(self._disc / 2, 2.5 if symbol != "o" else 1.8 if is_smooth else 1.2)
         stamp = _stamp(symbol, colour_of(curve).rgba(), radius, self._ratio)
-        corners = (np.array([x[shown], y[shown]]) - stamp.width() / 2).round().astype(int)
-        if not (is_smooth or self._disc):  # of symbols that would cover each other, one will do
-            cells = corners // max(2, int(radius))
-            corners = corners[:, np.unique(cells[0] * int(2 * FAR) + cells[1], return_index=True)[1]]
-        for left, top in zip(*corners.tolist(), strict=True):
-            self._painter.drawImage(left, top, stamp)
+        x, y, side = np.round(x[shown]), np.round(y[shown]), stamp.width()
+        if len(x) > _SMOOTH_UP_TO and not self._disc:  # of symbols that would cover each other, one will do
+            kept = np.unique(x * (2 * FAR) + y, return_index=True)[1]
+            x, y = x[kept], y[kept]
+        _stamps.resize(len(x))
+        fragments = _stamps.ndarray()
+        fragments[:, 0], fragments[:, 1], fragments[:, 2:] = x, y, (0, 0, side, side, 1, 1, 0, 1)
+        self._painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
+        self._painter.drawPixmapFragments(*_stamps.drawargs(), stamp)
 
     def _draw_columns(self, columns: Array, least: Array, most: Array) -> None:
-        self._draw(np.array([columns + 0.5, np.floor(least) + 0.01, columns + 0.5, np.ceil(most) - 0.01]).T)
+        middles = columns + 0.5
+        self._draw(np.array([middles, np.floor(least) + 0.01, middles, np.ceil(most) - 0.01]).T)
 
     def _draw(self, lines: Array) -> None:
         if len(lines):
@@ -120,11 +125,11 @@ class Shapes:
 
 
 @lru_cache(maxsize=64)
-def _stamp(symbol: str, rgba: int, radius: float, ratio: float) -> QImage:
+def _stamp(symbol: str, rgba: int, radius: float, ratio: float) -> QPixmap:
     """Stamping one image is several times as quick as drawing each symbol."""
-    side = int(2.4 * radius + ratio) + 2
-    stamp, colour = QImage(side, side, QImage.Format.Format_ARGB32_Premultiplied), QColor.fromRgba(rgba)
-    stamp.fill(0)
+    side = 2 * int(1.2 * radius + ratio) + 2
+    stamp, colour = QPixmap(side, side), QColor.fromRgba(rgba)
+    stamp.fill(Qt.GlobalColor.transparent)
     with QPainter(stamp) as painter:
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         painter.translate(side / 2, side / 2)

@@ -1,5 +1,7 @@
 """Curves cut down to the screen's width. No Qt here."""
 
+import math
+
 import numpy as np
 
 from ...framework import Array
@@ -11,16 +13,17 @@ def column_spans(x: Array, low: Array, high: Array, width: int) -> tuple[Array, 
     `x` is in pixels, and ascending. A span takes in the samples on both sides of its column, so it
     is never tighter than the curve.
     """
-    columns = np.arange(max(0, np.floor(x[0])), min(width, np.floor(x[-1]) + 1))
+    columns = np.arange(max(0, math.floor(x[0])), min(width, math.floor(x[-1]) + 1), dtype=float)
     if not len(columns):
         return columns, columns, columns
-    firsts = np.maximum(np.searchsorted(x, columns, "right") - 1, 0)
-    lasts = np.minimum(np.searchsorted(x, columns + 1), len(x) - 1)
+    firsts = np.maximum(x.searchsorted(columns, "right") - 1, 0)
+    lasts = np.minimum(x.searchsorted(columns + 1), len(x) - 1)
+    before = np.maximum(lasts - 1, firsts)
 
     def extreme(pick: np.ufunc, values: Array) -> Array:
         inside = pick.reduceat(values[: lasts[-1] + 1], firsts)
-        return np.asarray(pick(pick(inside, values[lasts]), values[np.maximum(lasts - 1, firsts)]))
+        return np.asarray(pick(pick(inside, values[lasts]), values[before]))
 
     least, most = extreme(np.fmin, low), extreme(np.fmax, high)
-    drawn = np.isfinite(least) & np.isfinite(most)
+    drawn = np.isfinite(least + most)
     return columns[drawn], least[drawn], most[drawn]

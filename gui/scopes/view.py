@@ -7,12 +7,11 @@ from PySide6.QtCore import QEvent, QPoint, QPointF, Qt, Signal
 from PySide6.QtGui import QContextMenuEvent, QKeyEvent, QPainter, QPaintEvent, QPalette, QResizeEvent
 from PySide6.QtWidgets import QApplication, QHBoxLayout, QVBoxLayout, QWidget
 
-import pyqtgraph as pg  # isort: skip
-
 from ...framework import Axes
 from ...framework.scopes.pictures import Entry, Picture
 from ...framework.scopes.views import Trials, View, composed, seen
 from ..widgets.basic import Label, small_button
+from .curves import Canvas
 from .legend import Legend
 from .panel import Panel
 from .time_axis import TimeAxis
@@ -153,10 +152,9 @@ class ScopeView(QWidget):
         self.legend.singled_out.connect(self.single_out)
         self.legend.pointed.connect(self._stress)
         self.legend.more_asked.connect(more.click)
-        self.canvas = pg.GraphicsLayoutWidget()
+        self.canvas = Canvas()
         self.canvas.ci.setContentsMargins(0, 2, 10, 0)
         self.canvas.setAccessibleName("Plots")
-        self.canvas.keyPressEvent = self.keyPressEvent  # pyqtgraph would keep every key
         self.canvas.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
         self.canvas.scene().sigMouseMoved.connect(self._point)
         self.canvas.scene().sigMouseClicked.connect(self._clicked)
