@@ -112,7 +112,8 @@ class Trial(BackgroundJob):
         try:
             faults, remarks = registry().hook.estiflow_check_block(block=block)
         except EstiflowError as error:
-            faults, remarks = [], [f"it could not be checked, since {error.cause}"]
+            about = f" for '{error.parameter}'" if error.parameter else ""
+            faults, remarks = [], [f"it could not be checked, since{about} {error.cause}"]
         except (Exception, SystemExit) as error:
             faults, remarks = [explain(error, [block.__module__])], []
         line = _line_of_class(self.file.source, block.__name__)

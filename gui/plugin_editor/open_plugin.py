@@ -124,7 +124,7 @@ class OpenPlugin(QWidget):
                 self._write(self._trial.file.source)
                 self._take_up(verdict)
             except InputError as error:
-                self._show([Finding(str(error))], "There was a problem. Your code is kept here.")
+                self._show([Finding(str(error))], "It could not be saved and loaded. Your code is kept here.")
 
     def _write(self, source: str) -> None:
         with writing(self.path):
@@ -151,7 +151,8 @@ class OpenPlugin(QWidget):
 
     def _report(self, verdict: Verdict) -> None:
         faults = sum(finding.is_fault for finding in verdict.findings)
-        outcome = f"the check found {plural(faults, 'fault')}" if faults else "it passes the conformance check"
+        outcome = "the check has remarks on it" if verdict.findings else "it passes the conformance check"
+        outcome = f"the check found {plural(faults, 'fault')}" if faults else outcome
         if self._package:
             where = "It is part of an installed package, so start the editor again to use the new code."
             self.child.kill()  # its modules are no longer the window's

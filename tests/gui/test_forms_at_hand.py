@@ -96,6 +96,8 @@ def test_a_chosen_log_is_previewed_and_its_time_is_no_sensor(empty, tmp_path, mo
 
 
 def test_help_is_set_as_mathematics(empty):
+    keys = [key.toString() for action in empty.window.menus.actions.values() for key in set(action.shortcuts())]
+    assert [key for key in keys if keys.count(key) > 1] == []  # neither would work
     empty.press("Ctrl+F")
     empty.type("observer")
     view = empty.window.block_palette.help

@@ -1,14 +1,21 @@
 """Writing a plugin in the window."""
 
+import sys
+from importlib import import_module
+
 import pytest
 from click.testing import CliRunner
 from PySide6.QtGui import QTextCursor
 
+from driver import PATIENCE
 from estiflow.framework.catalogue import registry
 from estiflow.framework.cli.commands import estiflow
+from estiflow.framework.scaffold.new_plugin import new_plugin
+from estiflow.gui.engine import child
 from estiflow.gui.files.dialogs import Button
 from estiflow.gui.plugin_editor import checking, editor
 from estiflow.gui.plugin_editor.code_view import CodeView
+from estiflow.gui.plugin_editor.open_plugin import OpenPlugin
 
 GRAPH = """estiflow: 1
 steps: 5
@@ -70,7 +77,7 @@ def test_a_new_filter_is_written_checked_and_used(empty, folder, monkeypatch, tm
     assert save(empty, sound) == []
     empty.press("Ctrl+Return")
     assert (list(empty.draft.document.blocks), empty.canvas.isVisible()) == (["leaky_filter"], True)
-    empty.press("Ctrl+P")
+    empty.press("Ctrl+U")
     assert empty.window.plugin_editor.files == [opened]
     assert opened.isVisible()
 
@@ -112,6 +119,23 @@ def test_code_that_hangs_or_crashes_never_reaches_the_file_and_is_never_lost(
     answers.append(Button.Cancel)
     later.press("Ctrl+S")
     assert (restored.code.source, path.read_text()) == (hanging, SMALL + "# theirs\n")
+
+
+def test_a_module_of_an_installed_package_is_checked_as_part_of_it(qtbot, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
+    monkeypatch.setattr(child, "_spare", [])  # those do not have the package on their path
+    source = new_plugin("packed", tmp_path) / "src"
+    (info := source / "estiflow_packed-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: estiflow_packed\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[estiflow]\npacked = estiflow_packed\n")
+    monkeypatch.syspath_prepend(source)
+    monkeypatch.setitem(sys.modules, "estiflow_packed", import_module("estiflow_packed"))
+    qtbot.addWidget(opened := OpenPlugin((source / "estiflow_packed" / "block.py").resolve()))
+    opened.code.replace_source(opened.code.source.replace("model.A, model.B", "model.A, model.Z"))
+    opened.save()
+    qtbot.waitUntil(lambda: not opened.child.busy, timeout=PATIENCE)
+    assert [finding.line for finding, _ in opened.code.marks] == [line_of("model.Z", opened.path.read_text())]
+    assert "start the editor again" in opened.status.text()
 
 
 def test_the_code_is_indented_and_coloured(qtbot):
