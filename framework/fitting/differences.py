@@ -25,6 +25,8 @@ class Slopes(NamedTuple):
     """The coordinates along which the cost is level, at least to one side."""
     blocked: Array
     """Those along which the way down is refused."""
+    erratic: Array
+    """Those for which no step was found, as where the cost jumps."""
 
 
 class Differences:
@@ -35,7 +37,7 @@ class Differences:
 
     def __init__(self, costs: Costs, point: Array, angles: Array, rise: float) -> None:
         self._costs, self.rise = costs, rise
-        self._longest = np.where(angles, 0.3, 1e8 * np.maximum(np.abs(point), 1))
+        self._longest = np.where(angles, 0.3, 1e12 * np.maximum(np.abs(point), 1))
         self.steps = np.where(angles | (point == 0), 1e-3, 1e-3 * np.abs(point))
 
     def wanted(self, cost: float) -> float:
@@ -54,7 +56,8 @@ class Differences:
                 seen = np.maximum(np.abs(ahead + behind), 1e-4 * np.abs(ahead - behind))
                 shortfall = wanted / np.where(open_sides == 2, seen, np.abs(lower))
             self.steps = np.minimum(steps * np.sqrt(shortfall).clip(1e-3, 1e3), self._longest)
-            if (np.abs(np.log(self.steps / steps)) < np.log(_LEEWAY) / 2).all():
+            unsettled = np.abs(np.log(self.steps / steps)) > np.log(_LEEWAY) / 2
+            if not unsettled.any():
                 break
         # Beside a refusal the one open side gives the slope, and the curvature is taken to be as wanted.
         blocked = (open_sides < 2) & (lower >= 0)
@@ -66,11 +69,16 @@ class Differences:
         held, hessian = blocked | idle, np.diag(bends)
         usable = np.isfinite(crossed) & (open_sides == 2)[first] & (open_sides == 2)[second]
         hessian[first, second] = hessian[second, first] = np.where(usable, crossed, 0)
-        return Slopes(np.where(held, 0, slope) / steps, hessian / np.outer(steps, steps), idle, blocked)
+        gradient = np.where(held, 0, slope) / steps
+        return Slopes(gradient, hessian / np.outer(steps, steps), idle, blocked, unsettled & ~held)
 
-    def is_smooth(self, point: Array, cost: float, slopes: Slopes, judged: Array) -> bool:
-        """Whether steps twice as long find the same curvature along the `judged` coordinates."""
+    def is_smooth(self, point: Array, cost: float, slopes: Slopes, on_limit: Array) -> bool:
+        """Whether steps twice as long find the same curvature. On a limit it may be of higher order."""
+        if slopes.erratic.any():
+            return False
+        judged = ~(slopes.idle | slopes.blocked | on_limit)
         offsets = np.diag(2 * self.steps)[judged]
         bends = (self._costs(point + np.vstack([offsets, -offsets])) - cost).reshape(2, -1).sum(axis=0)
         expected = (np.diagonal(slopes.hessian) * (2 * self.steps) ** 2)[judged]
-        return bool((np.isinf(bends) | (np.abs(bends - expected) <= 0.4 * np.abs(expected))).all())
+        allowed = 0.4 * np.abs(expected) + 0.1 * self.wanted(cost)
+        return bool((np.isinf(bends) | (np.abs(bends - expected) <= allowed)).all())

@@ -31,12 +31,12 @@ def doubts(
         why = (
             f"the {by} jumps as the values change, {_JUMPS}. In place of a particle filter, fit an extended or "
             "unscented Kalman filter with the same model"
-            if optimum.rough
-            else f"the {by} was still improving, and may have no best value. Start from other values, or free fewer"
+            if optimum.ending == "rough"
+            else f"the {by} may have no best value. Start from other values, or free fewer"
         )
         said.append(f"the search did not converge, so these are only the best values that it found: {why}")
     else:
-        if optimum.rough:
+        if optimum.coarse:
             said.append(f"the {by} is not smooth, {_JUMPS}, so the values and their standard errors are approximate")
         cure = "fit by likelihood, or hold one of them fixed" if by == "error" else "hold one of them fixed"
         said += [

@@ -4,7 +4,7 @@ The cost is in the units of a negative log-likelihood, so that one tolerance sui
 in batches, since a batch can cost little more than one point. That is why no optimiser of scipy's is used.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,9 @@ _RISES = (1e-4, 3e-2, 1.0, 8.0)  # a cost with kinks or jumps looks smooth only 
 _MOST_ITERATIONS = 200
 _DECADES = 40
 _NEGLIGIBLE = 1e-3
+_VANISHED = 1e-50  # a standard deviation, if the data fit exactly and the likelihood grows without bound
+
+Ending = Literal["converged", "stalled", "rough"]
 
 
 class Optimum(NamedTuple):
@@ -28,9 +31,13 @@ class Optimum(NamedTuple):
     steps: Array
     """Those of the differences."""
     on_limit: Array
-    converged: bool
-    rough: bool
-    """The cost has kinks or jumps, so the point is known less closely."""
+    ending: Ending
+    coarse: bool
+    """The cost has kinks or jumps, so the steps were long, and the point is known less closely."""
+
+    @property
+    def converged(self) -> bool:
+        return self.ending == "converged"
 
 
 class Search:
@@ -65,24 +72,28 @@ class Search:
         differences = Differences(self._costs, self.point, self._space.angles, _RISES[0])
         for rise in _RISES:
             differences.rise = rise
-            slopes, converged, exhausted = self._newton(differences)
-            limits, held = self._space.nearest_limits(self.point), slopes.idle | slopes.blocked
-            on_limit = ~held & (np.abs(self.point - limits) <= differences.steps * np.sqrt(_RISES[0] / rise))
-            if exhausted or (converged and differences.is_smooth(self.point, self.cost, slopes, ~held & ~on_limit)):
+            slopes, ending = self._newton(differences)
+            if ending == "rough" and (np.abs(self.point[self.point != 0]) < _VANISHED).any():
+                ending = "stalled"
+            if ending != "rough":
                 break
-        else:
-            converged = False
-        if on_limit.any():
-            self._move_onto(np.where(on_limit, limits, self.point))
-        return Optimum(self.point, self.cost, slopes, differences.steps, on_limit, converged, rise > _RISES[0])
+        if (on_limit := self._on_limit(differences, slopes)).any():
+            self._move_onto(np.where(on_limit, self._space.nearest_limits(self.point), self.point))
+        return Optimum(self.point, self.cost, slopes, differences.steps, on_limit, ending, rise > _RISES[0])
+
+    def _on_limit(self, differences: Differences, slopes: Slopes) -> Array:
+        """The coordinates that are within a hundredth of a standard error of one."""
+        reach = differences.steps * np.sqrt(_RISES[0] / differences.rise)
+        is_near = np.abs(self.point - self._space.nearest_limits(self.point)) <= reach
+        return np.asarray(is_near & ~(slopes.idle | slopes.blocked))
 
     def _move_onto(self, limit: Array) -> None:
         """Not if the cost jumps there: a filter that takes a measurement for exact counts no likelihood for it."""
         if abs((cost := float(self._costs(limit[None])[0])) - self.cost) < _NEGLIGIBLE:
             self.point, self.cost = limit, cost
 
-    def _newton(self, differences: Differences) -> tuple[Slopes, bool, bool]:
-        """The last slopes, whether they are those of a minimum, and whether the iterations ran out.
+    def _newton(self, differences: Differences) -> tuple[Slopes, Ending]:
+        """The last slopes, and why they were the last.
 
         The Hessian takes as many points as size / 2 gradients. So it is measured that seldom, and updated in between.
         """
@@ -91,16 +102,22 @@ class Search:
             differences.at(self.point, self.cost, mixed=False)
         slopes = differences.at(self.point, self.cost, mixed=True)
         for _ in range(_MOST_ITERATIONS):
-            wanted, before, gradient = differences.wanted(self.cost), self.point, slopes.gradient
+            before, cost, gradient, wanted = self.point, self.cost, slopes.gradient, differences.wanted(self.cost)
             step, hessian, expected = _newton_step(slopes, differences.steps / np.sqrt(wanted))
             gain = self._go_along(step, expected) if expected > 1e-4 * wanted else 0.0
-            if (stuck := gain <= 1e-4 * wanted) and not age:
-                return slopes, expected < min(10 * wanted, max(1.0, wanted)), False
+            stuck = gain <= 1e-4 * wanted
+            # Longer steps may do better, so roughness is looked for at the first sign of it, while there are any.
+            in_doubt = differences.rise < _RISES[-1] and (gain < expected / 10 or slopes.erratic.any())
+            if not age and (stuck or in_doubt):
+                if not differences.is_smooth(before, cost, slopes, self._on_limit(differences, slopes)):
+                    return slopes, "rough"
+                if stuck:
+                    return slopes, "converged" if expected < min(10 * wanted, max(1.0, wanted)) else "stalled"
             age = 0 if stuck or age + 1 >= size // 2 else age + 1
             slopes = differences.at(self.point, self.cost, mixed=not age)
             if age:
                 slopes = slopes._replace(hessian=_updated(hessian, self.point - before, slopes.gradient - gradient))
-        return differences.at(self.point, self.cost, mixed=True), False, True
+        return differences.at(self.point, self.cost, mixed=True), "stalled"
 
     def _go_along(self, step: Array, expected: float) -> float:
         """Move by the step, or by a multiple of it that does better. Returns how far the cost fell."""

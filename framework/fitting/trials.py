@@ -54,7 +54,7 @@ class Trial:
     """A digest of what the filters were given."""
     warnings: list[str] = field(default_factory=list)
     whole_run: tuple[Node, Frame] | None = None
-    """The filter and its frame, if there was only one of each."""
+    """The filter and its frame, if there was only one of each and the engine stood nothing in for it."""
 
 
 def run_trial(graph: TrialGraph, values: Mapping[str, Array], gates: Gates, in_full: bool = False) -> Trial:
@@ -67,6 +67,7 @@ def run_trial(graph: TrialGraph, values: Mapping[str, Array], gates: Gates, in_f
     kept = {(name, "__gate__"): partial(_gate_for, plan.nodes[name], gate, plan.runs) for name, gate in gates.items()}
     simulation = Simulation(planned, record=False, scopes=False, kept=kept)
     judges = {node: _Watched(node.runner) for node in graph.judges(plan)}
+    is_plain = len(judges) == 1 == plan.runs and not any(node.stand_in for node in judges)
     for node, watched in judges.items():
         node.stand_in = watched
     tally = _Likelihood() if graph.criterion.by == "likelihood" else _SquaredError(plan.runs, plan.steps)
@@ -92,7 +93,7 @@ def run_trial(graph: TrialGraph, values: Mapping[str, Array], gates: Gates, in_f
     tally.settle(trial)
     trial.rejected = {name: np.concatenate(flags, axis=1) for name, flags in rejected.items()}
     trial.measurements = digest.digest()
-    if at_once and len(judges) == 1 == plan.runs:
+    if at_once and is_plain:
         trial.whole_run = next((node, watched.frame) for node, watched in judges.items() if watched.frame)
     else:
         simulation.release()
