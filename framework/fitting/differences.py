@@ -47,6 +47,7 @@ class Differences:
         size, wanted = len(point), self.wanted(cost)
         first, second = np.triu_indices(size * mixed, 1)
         pattern = np.vstack([axes := np.eye(size), axes[first] + axes[second]])
+        longest = self._longest
         for _ in range(_TRIES):
             steps = self.steps
             both = (self._costs(point + np.vstack([pattern, -pattern]) * steps) - cost).reshape(2, -1)
@@ -55,7 +56,8 @@ class Differences:
             with np.errstate(all="ignore"):
                 seen = np.maximum(np.abs(ahead + behind), 1e-4 * np.abs(ahead - behind))
                 shortfall = wanted / np.where(open_sides == 2, seen, np.abs(lower))
-            self.steps = np.minimum(steps * np.sqrt(shortfall).clip(1e-3, 1e3), self._longest)
+            self.steps = np.minimum(steps * np.sqrt(shortfall).clip(1e-3, 1e3), longest)
+            longest = np.where(open_sides < 2, self.steps, longest)  # or it would go back and forth over a refusal
             unsettled = np.abs(np.log(self.steps / steps)) > np.log(_LEEWAY) / 2
             if not unsettled.any():
                 break

@@ -18,7 +18,7 @@ from ..studies.interrupts import deferring_signals, interruptible
 from ..studies.running import WarnOnce
 from .coordinates import Coordinates, Covariance, Probabilities
 from .criterion import By
-from .gates import OPEN, without_outliers
+from .gates import OPEN, Outliers, without_outliers
 from .many_models import ManyModels
 from .objective import Objective
 from .problem import Names, Problem
@@ -81,10 +81,10 @@ class Fitting:
     def _run(self) -> Fit:
         problem, objective, by = self._problem, self._objective, self._problem.criterion.by
         gates: Gates = dict.fromkeys(problem.gates, OPEN)
-        measurements, settled = self._try_the_start(gates), True
+        measurements, outliers = self._try_the_start(gates), Outliers({}, 0, True)
         if gates:
-            optimum, outliers, settled = without_outliers(objective, problem.gates, self._search)
-            gates, self._notes = outliers, self._notes + on_outliers(outliers, problem.gates)
+            optimum, outliers = without_outliers(objective, problem.gates, self._search)
+            gates, self._notes = outliers.flags, self._notes + on_outliers(outliers.flags, problem.gates)
         else:
             optimum = self._search()
         shares = (lambda point: objective.trial(point).shares) if by == "error" else None
@@ -93,10 +93,10 @@ class Fitting:
         values = self._rounded_values(optimum.point, errors)
         last = run_trial(problem.graph, values, gates, in_full=True)
         data_moved = measurements not in (None, last.measurements)
-        warnings = doubts(optimum, uncertainty, by, objective.refusal, settled, data_moved)
+        warnings = doubts(optimum, uncertainty, by, objective.refusal, outliers, data_moved)
         # The blocks of a simulation that kept its starting values would only say that the filter's model differs.
         warnings += [] if problem.graph.keeps_data_fixed else last.warnings
-        return self._outcome(values, errors, last.score, optimum.converged and settled, warnings)
+        return self._outcome(values, errors, last.score, optimum.converged and outliers.settled, warnings)
 
     def _try_the_start(self, gates: Gates) -> bytes | None:
         """Returns the digest of its measurements."""
@@ -107,7 +107,7 @@ class Fitting:
         if not gates:  # or it would count other measurements than the last
             self._starting_score = first.score
         if first.whole_run:
-            self._objective.many_models = ManyModels.of(*first.whole_run, self._problem.start)
+            self._objective.many_models = ManyModels.of(*first.whole_run, self._objective.values_at(self._point))
         return first.measurements
 
     def _search(self) -> Optimum:

@@ -28,6 +28,8 @@ def keep_data_fixed(document: Document, plan: Plan, needed: set[Node], uses: Seq
     while waiting:
         estimating.add(node := waiting.pop())
         waiting += model_sources(node)
+    if not any(model_sources(node) for node in needed - estimating):
+        return False
     shared = {name for use in uses if use.node in estimating for name in use.variables}
     changing = [name for name in document.variables if variables_in(name, document.variables) & shared]
     given = {name: Setting(unused_name(f"{name}_as_given", document.variables)) for name in changing}

@@ -23,9 +23,9 @@ _NARROWEST = 4.0  # cutting a Gaussian's tails there takes 0.1% off its variance
 _MOST_SEARCHES = 10
 
 
-class Gated(NamedTuple):
-    optimum: Optimum
-    outliers: dict[str, Array]
+class Outliers(NamedTuple):
+    flags: dict[str, Array]
+    jumps: int
     settled: bool
 
 
@@ -40,17 +40,19 @@ def _gate_of(node: Node) -> float | None:
     return read_parameter(GATE, declared, setting, node.context) if declared and declared.kind is float else None
 
 
-def without_outliers(objective: Objective, limits: dict[str, float], search: Callable[[], Optimum]) -> Gated:
+def without_outliers(
+    objective: Objective, limits: dict[str, float], search: Callable[[], Optimum]
+) -> tuple[Optimum, Outliers]:
     objective.use_gates(dict.fromkeys(limits, OPEN))
     optimum, seen = search(), list[dict[str, Array]]()
     for gates in [dict.fromkeys(limits, _TO_UNMASK), *[limits] * _MOST_SEARCHES]:
         objective.use_gates(gates)
-        outliers = objective.trial(optimum.point).rejected
+        trial = objective.trial(optimum.point)
         # A measurement at the very edge may go in and out for ever, so any earlier choice ends it.
-        if gates is limits and any(all(np.array_equal(outliers[name], each[name]) for name in each) for each in seen):
+        if any(all(np.array_equal(flags, trial.rejected[name]) for name, flags in each.items()) for each in seen):
             objective.use_gates(seen[-1])
-            return Gated(optimum, seen[-1], True)
-        seen.append(outliers)
-        objective.use_gates(outliers)
+            return optimum, Outliers(seen[-1], trial.jumps, True)
+        seen.append(trial.rejected)
+        objective.use_gates(trial.rejected)
         optimum = search()
-    return Gated(optimum, seen[-1], False)
+    return optimum, Outliers(seen[-1], trial.jumps, False)

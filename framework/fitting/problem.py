@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..engine.simulation import Planned
 from ..errors import InputError
 from ..expressions.evaluator import Setting
 from ..graph.document import Document
@@ -13,7 +12,7 @@ from .coordinates import Space
 from .criterion import By, choose
 from .dependence import Use, uses_of, variables_in
 from .gates import GATE, gate_limits
-from .trial_graph import TrialGraph
+from .trial_graph import TrialGraph, plan_whole
 from .unknowns import Unknown, as_variable, starting_value
 
 Names = str | Sequence[str]
@@ -34,15 +33,15 @@ class Problem:
         document = replace(given, blocks=blocks, variables=dict(given.variables), options=given.options | chosen)
         self.names = names = {as_variable(document, name): name for name in free}
         """The free names, by the variables that stand for them."""
-        self.start = {variable: starting_value(document, name, variable) for variable, name in names.items()}
+        start = {variable: starting_value(document, name, variable) for variable, name in names.items()}
         # One that was typed in terms of another free name no longer follows it.
         document.variables |= {
             variable: document.variables[variable]._replace(text=as_text(value))
-            for variable, value in self.start.items()
+            for variable, value in start.items()
             if len(variables_in(variable, document.variables) & names.keys()) > 1
         }
         with noting_covariances() as covariances:
-            whole = Planned(document, lambda _: None)
+            whole = plan_whole(document)
         uses = uses_of(names, whole.plan.nodes.values())
         self._refuse_unused(uses, "no block that runs depends on '{}'")
         self.criterion = criterion = choose(whole.plan, uses, by, _listed(filters))

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from ..arrays import Array, plural
 from ..errors import EstiflowError
 from .criterion import By
+from .gates import Outliers
 from .search import Optimum
 from .uncertainty import Uncertainty
 
@@ -12,7 +13,7 @@ DATA_KEPT_FIXED = (
     "To keep the data the same, they were simulated with the starting values throughout. "
     "In the fitted graph the simulation has the fitted values too."
 )
-_JUMPS = "as it does for a particle filter, a trigger, or a gate's error"
+_JUMPS = "which is usual for a particle filter, a trigger, or the error of a filter with a gate"
 
 
 def on_outliers(outliers: Mapping[str, Array], limits: Mapping[str, float]) -> list[str]:
@@ -24,7 +25,7 @@ def on_outliers(outliers: Mapping[str, Array], limits: Mapping[str, float]) -> l
 
 
 def doubts(
-    optimum: Optimum, found: Uncertainty, by: By, refusal: EstiflowError | None, settled: bool, data_moved: bool
+    optimum: Optimum, found: Uncertainty, by: By, refusal: EstiflowError | None, outliers: Outliers, data_moved: bool
 ) -> list[str]:
     said = []
     if not optimum.converged:
@@ -52,7 +53,12 @@ def doubts(
     ]
     if found.blocked:
         said.append(f"{_joined(found.blocked)} ended at a limit, beyond which the graph is refused: {refusal}")
-    if not settled:
+    if outliers.jumps:
+        said.append(
+            f"the gate took it {plural(outliers.jumps, 'time')} that the state had jumped, and the fit explains that "
+            "by more process noise. If the cause is an outlier in the first sample, set the filter's skip_first"
+        )
+    if not outliers.settled:
         said.append("the search did not converge: the measurements that the gate rejects were still changing")
     if data_moved:
         said.append(

@@ -6,12 +6,15 @@ from dataclasses import replace
 
 from ..arrays import Array
 from ..catalogue.registry import BUILT_IN
+from ..engine.faults import Faults
 from ..engine.node import Node
 from ..engine.plan import Plan
+from ..engine.resolving import resolve_document
 from ..engine.simulation import Planned
 from ..errors import InputError
 from ..expressions.evaluator import Setting
 from ..graph.diagram import INSIDE, BlockEntry, End, Wire
+from ..graph.document import Document
 from ..parameters.declaration import as_text
 from .criterion import ESTIMATE, LIKELIHOOD, TRUTH, Criterion
 from .dependence import Use, drawn_name, upstream
@@ -19,6 +22,18 @@ from .fixed_data import keep_data_fixed
 from .unknowns import unused_name
 
 _CHANGED = ("blocks", "wires", "variables", "options")
+_LIVE = "it is live, but a fit goes over its data many times: record a log first"
+
+
+def plan_whole(document: Document) -> Planned:
+    """A live graph may have no end, and then it should not be asked for one."""
+    try:
+        return Planned(document, lambda _: None)
+    except InputError:
+        for node in resolve_document(document, lambda _: None, Faults(collect=True)).nodes.values():
+            if node.block.live and node.outputs and "steps" not in document.options:
+                raise InputError(_LIVE, block=node.name) from None
+        raise
 
 
 class TrialGraph:
@@ -28,15 +43,15 @@ class TrialGraph:
         needed = upstream(criterion.sources)
         for node in needed:
             if node.block.live:
-                raise InputError("a fit goes over its data many times: record a log first", block=node.name)
+                raise InputError(_LIVE, block=node.name)
             if node.reaches_outside and node.edges:
                 raise InputError("it would send or write its samples at every trial: bypass it", block=node.name)
         self.needed = needed
         self._document = document = replace(
             plan.document, **{part: copy.copy(getattr(plan.document, part)) for part in _CHANGED}
         )
-        self._runs = 1 if (is_logged := _has_one_data_set(needed)) else plan.runs
-        self.keeps_data_fixed = not is_logged and keep_data_fixed(document, plan, needed, uses)
+        self._runs = 1 if _has_one_data_set(needed) else plan.runs
+        self.keeps_data_fixed = keep_data_fixed(document, plan, needed, uses)
         self._leave_out_the_rest(plan)
         if criterion.judged:
             self._add_metric(plan)

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..block import Block, Run
+from ..block import Block, Report, Run
 from ..engine.buffers import frame_bytes_per_tick
 from ..engine.node import Node
 from ..engine.simulation import Simulation
 from ..errors import InputError
 from ..frame import Frame
 from ..kernels.compiling import Step
+from ..tallies import settled
 from .criterion import LIKELIHOOD
 from .trial_graph import TrialGraph
 
@@ -38,6 +39,9 @@ class _Watched(Block, base=True):
         self.frame = frame
         return self._block.prepare(frame)
 
+    def report(self) -> Report:
+        return self._block.report()
+
 
 @dataclass
 class Trial:
@@ -50,6 +54,8 @@ class Trial:
     """For the error: how a change in the cost is shared among runs or stretches of time."""
     rejected: dict[str, Array] = field(default_factory=dict)
     """Flags, for each gate that was given a limit."""
+    jumps: int = 0
+    """How often those gates took it that the state had jumped."""
     measurements: bytes = b""
     """A digest of what the filters were given."""
     warnings: list[str] = field(default_factory=list)
@@ -92,6 +98,7 @@ def run_trial(graph: TrialGraph, values: Mapping[str, Array], gates: Gates, in_f
         simulation.close()
     tally.settle(trial)
     trial.rejected = {name: np.concatenate(flags, axis=1) for name, flags in rejected.items()}
+    trial.jumps = sum(settled(node.runner.report()).get("recoveries", 0) for node in limited)
     trial.measurements = digest.digest()
     if at_once and is_plain:
         trial.whole_run = next((node, watched.frame) for node, watched in judges.items() if watched.frame)

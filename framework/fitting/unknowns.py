@@ -123,8 +123,9 @@ class Unknown:
         nudges = _NUDGE * np.maximum(np.abs(likely), 1)
         tried = np.multiply.outer(np.concatenate([likely - nudges, likely + nudges]), np.ones(value.shape))
         allowed, of_covariance, is_even = np.ones((2, len(likely)), bool), False, len(uses) == len(self._uses)
+        nonzero = np.where(value == 0, 1.0, value)
         for use, size in zip(self._uses, self._sizes, strict=True):
-            probes = np.concatenate([tried * np.eye(len(value)) if size and is_square else tried, [value, -value]])
+            probes = np.concatenate([tried * np.eye(len(value)) if size and is_square else tried, [nonzero, -nonzero]])
             try:
                 values = use.values({self._variable: probes}) if use in uses else None
             except InputError:  # as for a singular matrix. The search will find the limits by being refused.

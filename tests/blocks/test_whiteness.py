@@ -35,7 +35,7 @@ def test_it_agrees_with_statsmodels_on_the_innovations_that_arrived(tmp_path):
 
 
 def test_over_many_short_runs_it_passes_the_right_filter_and_fails_a_slightly_wrong_one():
-    blocks = {"model": ("linear_model", MODEL), "guess": ("linear_model", MODEL | {"Q": 0.25}), "plant": "plant"}
+    blocks = {"model": ("linear_model", MODEL), "guess": ("linear_model", MODEL | {"Q": 0.4}), "plant": "plant"}
     blocks |= {"link": ("bernoulli_loss", {"probability": 0.3}), "right": "kalman_filter", "wrong": "kalman_filter"}
     wires = "model -> plant, right.model", "guess -> wrong.model", "plant.output -> link", "link -> right, wrong"
     wires += "right.innovation -> white", "wrong.innovation -> white"

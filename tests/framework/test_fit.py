@@ -58,7 +58,7 @@ def peer(y, fill, start, n, P0):
 
     model = Peer(y, n, initialization="known", initial_state=np.zeros(n), initial_state_cov=P0 * np.eye(n), tolerance=0)
     model["selection"] = np.eye(n)
-    found = model.fit(start, method="newton", tol=1e-9, cov_type="approx", disp=False, optim_hessian="approx")
+    found = model.fit(start, pgtol=1e-10, factr=1, maxiter=500, cov_type="approx", disp=False, warn_convergence=False)
     return found.params, found.bse, found.llf
 
 
@@ -81,9 +81,9 @@ def test_it_reaches_the_published_values_of_the_nile_from_any_start(Q, R):
 def test_values_and_standard_errors_are_those_of_statsmodels(folder):
     y = np.genfromtxt(shared_data(folder) / "input.csv", skip_header=1)
     found = fit(nile(folder, "input.csv", Q=1, R=1), ["Q", "R"])
-    values, errors, likelihood = peer(y, lambda p: (1, 1, *p), [1000, 16000], 1, 1e7)
-    assert_allclose(list(found.values.values()), values, rtol=1e-4)
-    assert_allclose(list(found.standard_errors.values()), errors, rtol=2e-3)
+    values, errors, likelihood = peer(y, lambda p: (1, 1, *1e3 * p), [1.0, 16.0], 1, 1e7)
+    assert_allclose(list(found.values.values()), 1e3 * values, rtol=1e-4)
+    assert_allclose(list(found.standard_errors.values()), 1e3 * errors, rtol=2e-3)
     assert found.score == pytest.approx(likelihood, abs=1e-6)
 
 
@@ -122,7 +122,7 @@ def test_trying_many_models_at_once_changes_nothing(log, monkeypatch):
     for name, value in {"A": "-a", "G": 0.01, "Q": "q", "R": 1}.items():
         graph.set(f"model.{name}", value)
     graph.set("log.every", 2)
-    graph.add("input", "formula", value="sin(k/9)")
+    graph.add("input", "expression", value="sin(k/9)")
     graph.connect("input", "filter.input")
     used, of = [], ManyModels.of
     monkeypatch.setattr(ManyModels, "of", lambda *given: used.append(of(*given)) or used[-1])
