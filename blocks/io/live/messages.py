@@ -1,4 +1,4 @@
-"""Reading a packet's payload: JSON, or lines of numbers."""
+"""Reading a packet's payload: JSON, or lines of numbers with or without labels."""
 
 import json
 import math
@@ -9,13 +9,18 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from ....framework.errors import excerpt
-from ..logs.names import tidy
+from ..logs.names import loosely, tidy
 from ..logs.nodes import node_name
 from ..logs.numbers import is_missing, parse_number
 
 LARGEST_PAYLOAD = 65_536
 
 _DEEPEST = 8
+_LONG_WHOLE = re.compile(r"[0-9]{17,19}")
+_LABELLED = re.compile(
+    r"(?<![\w.])([A-Za-z_][\w.]{0,60}(?: \w{1,60}){0,3})(?: ?[(\[][^()\[\]]{0,20}[)\]])? *[:=]\s*([^\s,;|]+)"
+)
+_WITH_UNIT = re.compile(r"([-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?)(?![eE]$)(?:[^\W\d]|[%\u00b0])[^\d]*(?:\^?[23])?")
 
 
 class MalformedError(ValueError):
@@ -45,18 +50,34 @@ class Form(NamedTuple):
             return
         for record in records:
             try:
-                yield self._reading(_decoded(record) if isinstance(record, str) else record)
+                yield self._reading(self._labelled(record) or _decoded(record) if isinstance(record, str) else record)
             except MalformedError as error:
                 yield error
+
+    def _labelled(self, line: str) -> dict[str, str]:
+        """The fields of a line such as `ax: 1.5 g, ay=20C`, if it names a column. A label's last words will do."""
+        if line.startswith(("{", "[")):
+            return {}
+        wanted, found = {loosely(name): name for name in (self.stamp, self.node, *self.columns) if name}, {}
+        for label, value in _LABELLED.findall(line):
+            words = label.split()
+            for name in [wanted[key] for at in range(len(words)) if (key := loosely("".join(words[at:]))) in wanted][
+                :1
+            ]:
+                number = _WITH_UNIT.fullmatch(value) if name != self.node else None
+                if name in found:  # as when a line end was lost
+                    raise MalformedError(f"it has '{name}' twice")
+                found[name] = number[1] if number else value
+        return found if found.keys() & set(self.columns) else {}
 
     def _reading(self, record: Any) -> Reading:
         names = [name for name in (self.stamp, self.node, *self.columns) if name]
         if isinstance(record, dict):
             fields = dict(_flattened(record, "", 0))
-            loosely = {name.casefold(): value for name, value in fields.items()}
-            if not any(name.casefold() in loosely for name in self.columns):
+            caseless = {name.casefold(): value for name, value in fields.items()}
+            if not any(name.casefold() in caseless for name in self.columns):
                 raise MalformedError(f"it has none of the columns, only: {_shown(' '.join(fields))}")
-            cells = [fields.get(name, loosely.get(name.casefold())) for name in names]
+            cells = [fields.get(name, caseless.get(name.casefold())) for name in names]
         else:
             cells = list(record) if isinstance(record, list) else [record]
             if len(cells) != len(names):
@@ -91,9 +112,14 @@ def _decoded(text: str) -> Any:
         delimiter = next((each for each in ";\t," if each in text), None)
         return [cell.strip().strip('"') for cell in text.split(delimiter)]
     try:
-        return json.loads(text, parse_int=float)
+        return json.loads(text, parse_int=_whole)
     except (ValueError, RecursionError):
         raise MalformedError(f"it is not valid JSON: {_shown(text)}") from None
+
+
+def _whole(text: str) -> float | str:
+    """Nanoseconds since 1970 have more digits than a float, so they stay text until it is known what they are."""
+    return text if _LONG_WHOLE.fullmatch(text) else float(text)
 
 
 def _flattened(value: Any, name: str, depth: int) -> Iterator[tuple[str, Any]]:
@@ -122,6 +148,8 @@ def _number(name: str, cell: Any) -> float:
 
 
 def _stamp(name: str, cell: Any) -> float:
+    if isinstance(cell, str) and _LONG_WHOLE.fullmatch(cell):
+        return int(cell)
     if isinstance(cell, str) and ":" in cell:
         with suppress(ValueError, OverflowError):
             moment = datetime.fromisoformat(cell)
