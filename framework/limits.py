@@ -19,7 +19,11 @@ WIRES = 20_000
 """Counted singly: 'a, b -> c, d' is four."""
 
 LOG_FILE_BYTES = 2_000_000_000
-"""On disk, and also once unpacked if the format is compressed."""
+"""Of a text, a sheet, or numpy or MATLAB arrays: on disk, and also once unpacked. Other formats are read in parts."""
+LOG_CHUNK_BYTES = 500_000_000
+"""One such part: a message, or a compressed chunk once it is unpacked."""
+LOG_ANSWER_SECONDS = 30
+"""How long the HDF5 library may take to list a file, or to read one stretch of it."""
 LOG_CELLS = 250_000_000
 """Ticks times chosen columns, once the rows are on their ticks."""
 LOG_CELLS_ROW_BY_ROW = 30_000_000

@@ -31,21 +31,21 @@ def read_bytes(path: Path, limit: int) -> bytes:
 @contextmanager
 def reading(path: Path, limit: int | None = None) -> Iterator[BinaryIO]:
     """An open file. One over `limit` bytes is refused, as is a device or a pipe, which may never end."""
-    with _unreadable(path, ValueError):
+    with _unreadable(path, (OSError, ValueError)):
         status = path.stat()
     if not stat.S_ISREG(status.st_mode):
         raise InputError(f"cannot read {path}: it is {'a folder' if path.is_dir() else 'not an ordinary file'}")
     if limit is not None:
         limits.refuse_above(limit, status.st_size, str(path), "bytes")
-    with _unreadable(path), path.open("rb") as file:
+    with _unreadable(path, (OSError,)), path.open("rb") as file:
         yield file
 
 
 @contextmanager
-def _unreadable(path: Path, *also: type[Exception]) -> Iterator[None]:
+def _unreadable(path: Path, kinds: tuple[type[Exception], ...]) -> Iterator[None]:
     try:
         yield
-    except (OSError, *also) as error:
+    except kinds as error:
         number = getattr(error, "errno", None)  # by its number, the cause reads the same on every system
         raise InputError(f"cannot read {path}: {os.strerror(number) if number else error}") from error
 

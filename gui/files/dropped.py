@@ -1,78 +1,82 @@
-"""A data file dropped on the canvas: a preview, and a choice of columns.
-
-A block offers to read such files with the class members `opens`, its suffixes, and `preview(path)`.
-"""
+"""A data file that was dropped on the canvas or picked for a block: a preview, and a choice of columns."""
 
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import (
-    QComboBox,
-    QDialog,
-    QDialogButtonBox,
-    QFormLayout,
-    QLineEdit,
-    QTableWidget,
-    QTableWidgetItem,
-    QWidget,
-)
+from PySide6.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QFormLayout, QLineEdit, QWidget
 
-from ...framework import InputError
-from ...framework.catalogue.registry import registry
+from ...framework.catalogue.previews import preview_of, reader_of
+from ...framework.errors import excerpt
 from ..widgets.basic import Label
+from .preview_columns import ColumnTable, TopicTree
 
+__all__ = ["PreviewDialog", "reader_of"]
 
-def reader_of(path: Path) -> Any:
-    readers = {suffix: kind for kind in registry().blocks.values() for suffix in getattr(kind, "opens", ())}
-    if path.suffix.lower() not in readers:
-        raise InputError(f"no block reads {path.name}; these can be dropped: .yaml, {', '.join(readers)}")
-    return readers[path.suffix.lower()]
+_WARNINGS_SHOWN = 2
 
 
 class PreviewDialog(QDialog):
     def __init__(self, path: Path, kind: Any, parent: QWidget) -> None:
-        self._names, rows, suggested = kind.preview(path)
+        self._preview = preview = preview_of(kind, path)
         super().__init__(parent)
-        self._suggested: dict[str, str] = dict(suggested)
         self.setWindowTitle(path.name)
-        self.resize(720, 480)
-        self.table = QTableWidget(len(rows) + 1, len(self._names))
-        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-        self.table.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
-        for header in (self.table.horizontalHeader(), self.table.verticalHeader()):
-            header.hide()
-        bold, chosen = self.font(), [name.strip() for name in suggested.get("columns", "").split(",")]
-        bold.setBold(True)
-        self.ticks = [QTableWidgetItem(name) for name in self._names]
-        for column, item in enumerate(self.ticks):
-            item.setFont(bold)
-            item.setCheckState(Qt.CheckState.Checked if item.text() in chosen else Qt.CheckState.Unchecked)
-            self.table.setItem(0, column, item)
-        for row, cells in enumerate(rows, 1):
-            for column, text in enumerate(cells):
-                self.table.setItem(row, column, QTableWidgetItem(text))
-        self.table.resizeColumnsToContents()
-        self.time, self.period = QComboBox(), QLineEdit(suggested.get("period", ""))
-        self.time.addItem("none: one row a tick", "")
-        for name in filter(None, dict.fromkeys([*self._names, suggested.get("time")])):  # it may join two columns
-            self.time.addItem(name, name)
-        self.time.setCurrentIndex(max(0, self.time.findData(suggested.get("time", ""))))
-        self.period.setPlaceholderText(kind.parameters["period"].help)
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel)
-        buttons.accepted.connect(self.accept)
-        buttons.rejected.connect(self.reject)
+        self.resize(*((900, 600) if preview.topics else (720, 480)))
+        self.table = TopicTree(preview) if preview.topics else ColumnTable(preview)
+        self.ticks = self.table.ticks
+        self.time, self.period = self._time_choices(), QLineEdit(preview.suggested.get("period", ""))
+        self.period.setPlaceholderText("May be empty for even times, and for a continuous model with no dt")
+        self.period.setToolTip(kind.parameters["period"].help)
+        self._proposed_period = self.period.text()
+        self._summary = Label("")
+        self._buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel)
+        self._buttons.accepted.connect(self.accept)
+        self._buttons.rejected.connect(self.reject)
         layout = QFormLayout(self)
-        layout.addRow(Label("Tick the columns that hold measurements."))
+        layout.addRow(Label(f"Tick the {'topics or fields' if preview.topics else 'columns'} that hold measurements."))
+        for warning in preview.warnings[:_WARNINGS_SHOWN]:
+            cause = excerpt(warning.removeprefix(f"{path}: "), 300)
+            layout.addRow(Label(f"Warning: {cause}.", "error"))
         layout.addRow(self.table)
+        layout.addRow("columns", self._summary)
         layout.addRow("time", self.time)
         layout.addRow("period", self.period)
-        layout.addRow(buttons)
+        layout.addRow(self._buttons)
+        self.table.ticked.connect(self._follow_choice)
+        self.time.currentIndexChanged.connect(self._follow_choice)
+        self._follow_choice()
+        self.table.setFocus()
+
+    @property
+    def _is_stamped(self) -> bool:
+        return any(topic.stamped for topic in self._preview.topics)
+
+    def _time_choices(self) -> QComboBox:
+        preview, choices = self._preview, QComboBox()
+        names, suggested = list(preview.names), preview.suggested.get("time", "")
+        if preview.topics and all(topic.stamped for topic in preview.topics):
+            # A field's name alone stands for that field of each topic.
+            times = ((topic, column) for topic in preview.topics for column in topic.columns)
+            names = [topic.field(names[at]) for topic, at in times if at not in topic.measured and at in preview.units]
+        choices.addItem("each topic's own time stamps" if self._is_stamped else "none: one row a tick", "")
+        for name in filter(None, dict.fromkeys([*names, suggested])):  # the last may join two columns
+            choices.addItem(name, name)
+        choices.setCurrentIndex(max(0, choices.findData(suggested)))
+        return choices
+
+    def _follow_choice(self) -> None:
+        """The period follows the fastest of the ticked topics, until the user types one."""
+        if self._is_stamped and self.period.text() == self._proposed_period:
+            fastest = min((topic.period for topic in self.table.topics() if topic.period), default=None)
+            self._proposed_period = f"{fastest:.12g}" if fastest else ""
+            self.period.setText(self._proposed_period)
+        chosen = self.settings()["columns"]
+        self._summary.setText(excerpt(chosen, 110) or "None is ticked yet.")
+        self._buttons.button(QDialogButtonBox.StandardButton.Ok).setEnabled(bool(chosen))
+        self.period.setEnabled(self._is_stamped or bool(self.time.currentData()))
 
     def settings(self) -> dict[str, str]:
         time = self.time.currentData()
-        ticked = [item.text() for item in self.ticks if item.checkState() == Qt.CheckState.Checked]
-        columns = ", ".join(name for name in ticked if name != time)
-        if not time:
-            return self._suggested | {"columns": columns, "time": "", "period": "", "node": ""}
-        return self._suggested | {"columns": columns, "time": time, "period": self.period.text()}
+        chosen = self._preview.suggested | {"columns": ", ".join(name for name in self.table.chosen() if name != time)}
+        if not time and not self._is_stamped:
+            return chosen | {"time": "", "period": "", "node": ""}
+        return {"node": ""} | chosen | {"time": time, "period": self.period.text()}

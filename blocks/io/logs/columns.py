@@ -1,14 +1,17 @@
 """Which of a file's columns are read, and for what."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 from ....framework import InputError
 from ....framework.errors import blame
 from .dates import is_date
-from .names import matches
-from .numbers import is_number
+from .names import is_time_name, matches
+from .numbers import is_number, parse_number, shown_mark
 from .table import Table
 from .time_column import holds_dates
+
+_TIMES_TO_BE_SURE = 3
 
 
 class Chosen(NamedTuple):
@@ -32,13 +35,26 @@ def choose_columns(table: Table) -> Chosen:
     time, node = find_joined(table, "time", options.time, 2), find_joined(table, "node", options.node, 1)
     with blame(parameter="columns"):
         values = [column for name in options.columns for column in table.find(name)]
-    others = [column for column in table.every_column() if column not in time + node]
-    values = values or _without_text(table, _without_index(table, others))
+    if not values:
+        others = [column for column in table.every_column() if column not in time + node]
+        values = _without_text(table, _without_index(table, others))
+        if not time and len(values) > 1:
+            _warn_of_time_as_sensor(table, values)
     if not values:
         raise InputError("it has no column of measurements", place=str(table.path))
     for column in {*node} & {*time, *values} | ({*time} & {*values} if time and holds_dates(table, time) else set()):
         raise InputError(f"column '{table.names[column]}' is chosen for two purposes", place=str(table.path))
     return Chosen(values, time, node)
+
+
+def _warn_of_time_as_sensor(table: Table, columns: list[int]) -> None:
+    for column in (column for column in columns if is_time_name(table.names[column])):
+        cells = table.filled(column)
+        times = [time for cell in cells if (time := parse_number(cell, shown_mark(cells[:20]) or ".")) is not None]
+        if len(set(times)) >= _TIMES_TO_BE_SURE and 5 * sum(a > b for a, b in pairwise(times)) < len(times):
+            cause = f"column '{table.names[column]}' looks like the time, but is read as a sensor"
+            table.warnings.append(f"{table.path}: {cause}; set 'time' to it, or name the sensors in 'columns'")
+            return
 
 
 def _without_index(table: Table, columns: list[int]) -> list[int]:

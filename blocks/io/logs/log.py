@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 
@@ -31,10 +29,6 @@ class Sensor:
     first_conflict: tuple[int, int] | None = None
     held: int = 0
     """Readings dropped because the sensor was only repeating itself."""
-
-    @property
-    def placed(self) -> Any:
-        return SimpleNamespace(sampled=lambda: range(self.samples))
 
     def sampled(self) -> Iterator[Array]:
         """The ticks that have a sample, in stretches."""

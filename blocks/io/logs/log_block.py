@@ -7,19 +7,25 @@ from pathlib import Path
 from typing import Literal
 
 from ....framework import Block, parameter
+from ....framework.catalogue.previews import Preview
+from .formats.ros.bag import parts_of_bag
 from .log import Log
 from .options import Options
+from .preview import preview
 from .reading import read_log
 
 _SETTLED_SECONDS = 2  # file systems stamp times as coarsely as this
 
 
 class LogReader(Block, base=True):
-    file: Path = parameter(help="CSV or other text, .xlsx, .mat or .npz; in a graph file, relative to its folder")
-    columns: list[str] = parameter("", help="The columns of measurements, by name or number; all if empty")
-    time: str = parameter("", help="The time column, or 'date+clock' for two; if empty, one row is one sample")
+    file: Path = parameter(help="The log, or the folder of a ROS 2 bag; in a graph file, relative to its folder")
+    columns: list[str] = parameter("", help="The columns of measurements, or topics and their fields; all if empty")
+    time: str = parameter(
+        "",
+        help="The time column, or 'date+clock' for two; if empty, a topic's own stamps, or else one row is one sample",
+    )
     period: float | None = parameter(
-        None, above=0, help="Time between samples: seconds for dates, else in the time column's unit"
+        None, above=0, help="Time between samples: seconds for dates and stamps, else in the time column's unit"
     )
     node: str = parameter("", help="If each row is one node's packet, the column that names the node")
     nodes: list[str] = parameter("", help="The nodes to read, in order; all, sorted by name, if empty")
@@ -44,19 +50,24 @@ class LogReader(Block, base=True):
     encoding: str = parameter("", help="The text's encoding, such as cp1251; found if empty")
     sheet: str = parameter("", help="The sheet of a spreadsheet; the first that has the columns if empty")
 
+    @classmethod
+    def preview(cls, path: Path) -> Preview:
+        """The column names, the first rows, and the parameters that seem to suit the file."""
+        return preview(Path(path))
+
     def read(self, ticks: str = "grid") -> Log:
         values = {field.name: getattr(self, field.name) for field in fields(Options) if field.name != "ticks"}
         values = {name: tuple(each) if isinstance(each, list) else each for name, each in values.items()}
         options = Options(**values, ticks=ticks)
-        version = _settled_version(self.file)
-        log = _remembered(self.file, options, version) if version else read_log(self.file, options)
+        versions = tuple(map(_settled_version, parts_of_bag(self.file) or [self.file]))
+        log = _remembered(self.file, options, versions) if all(versions) else read_log(self.file, options)
         for message in log.warnings:
             self.warn(message)
         return log
 
 
 @lru_cache(maxsize=4)
-def _remembered(path: Path, options: Options, version: tuple[int, ...]) -> Log:
+def _remembered(path: Path, options: Options, versions: object) -> Log:
     """The editor describes the graph after every edit, and a sweep at every point."""
     return read_log(path, options)
 

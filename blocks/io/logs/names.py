@@ -9,6 +9,9 @@ from ....framework.errors import excerpt, unknown
 
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
+_TIME = re.compile(
+    r"k|tick|zeit|date|epoch.*|millis|micros|sec(ond)?s?|elapsed.*|(t|.*time|.*stamp)([mun]?s|[mun]?secs?|seconds)?"
+)
 
 
 def tidy(name: str) -> str:
@@ -17,20 +20,24 @@ def tidy(name: str) -> str:
     return " ".join("".join(c if c.isprintable() else " " for c in name).split())
 
 
-def _loosely(name: str) -> str:
+def loosely(name: str) -> str:
     return re.sub(r"^[#%$]+|[\s_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def without_unit(name: str) -> str:
     """'Wheel speed (m/s)' gives 'wheelspeed'."""
-    return _loosely(_UNIT.sub("", name[:200]))
+    return loosely(_UNIT.sub("", name[:200]))
+
+
+def is_time_name(name: str) -> bool:
+    return _TIME.fullmatch(without_unit(name).rpartition(".")[2]) is not None
 
 
 def matches(name: str, names: Sequence[str]) -> list[int]:
     """Where `name` is in tidy `names`: as it is, or else without regard to case and spaces, or else to a unit."""
     typed = tidy(name)
     forms: list[tuple[str, Callable[[str], str]]] = [
-        (typed, str), (typed.casefold(), str.casefold), (_loosely(typed), _loosely), (_loosely(typed), without_unit),
+        (typed, str), (typed.casefold(), str.casefold), (loosely(typed), loosely), (loosely(typed), without_unit),
     ]  # fmt: skip
     for wanted, form in forms:
         if found := [index for index, each in enumerate(names) if form(each) == wanted]:

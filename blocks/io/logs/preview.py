@@ -1,40 +1,65 @@
-"""A first look at a file, for the editor to show when one is dropped on it."""
+"""A first look at a file, and the parameters that seem to suit it."""
 
 import re
 from collections import Counter
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from ....framework import Array
+from ....framework.catalogue.previews import Preview, TopicPreview
 from .clock import usual_gap
 from .dates import SECOND, DateError, is_date, parse_dates
 from .formats.opening import open_table
-from .names import without_unit
+from .formats.topics import PER_SECOND, Topic, TopicTable
+from .names import is_time_name, without_unit
 from .numbers import is_number, parse_number, shown_mark
 from .options import Options
+from .table import Table
 
 _ROWS_SHOWN = 20
-_TIME = re.compile(r"t|k|ts|tick|zeit|date|epoch.*|millis|micros|sec(ond)?s?|elapsed.*|.*time(stamp)?(s|ms|us|ns)?")
 _NODE = re.compile(r"(node|sensor|device|source|topic|mote|channel)(id|name)?|id")
-
-
-class Preview(NamedTuple):
-    names: tuple[str, ...]
-    rows: list[list[str]]
-    suggested: dict[str, str]
-    """Parameters as they would be typed."""
 
 
 def preview(path: Path) -> Preview:
     with open_table(path, Options()) as table:
-        pass
-    # A name that two columns share cannot choose either, but a number can.
-    taken = Counter(name.casefold() for name in table.names)
-    names = [name if taken[name.casefold()] == 1 else str(at + 1) for at, name in enumerate(table.names)]
+        # A name that two columns share cannot choose either, but a number can.
+        taken = Counter(name.casefold() for name in table.names)
+        names = [name if taken[name.casefold()] == 1 else str(at + 1) for at, name in enumerate(table.names)]
+        topics = [_topic(table, topic) for topic in table.topics] if isinstance(table, TopicTable) else []
+        stamped = any(topic.stamped for topic in topics)
+        suggested = _for_topics(topics, names) if stamped else _for_a_table(table, names)
+    found = Preview(tuple(names), table.sample[:_ROWS_SHOWN], suggested)
+    found.topics, found.units = topics if stamped or len(topics) > 1 else [], table.units
+    found.warnings = table.warnings if topics else []  # those of a text depend on the columns that will be chosen
+    return found
+
+
+def _topic(table: TopicTable, topic: Topic) -> TopicPreview:
+    period = None
+    if topic.stamped and topic.clock is not None:
+        times = np.array([float(cell) for cell in table.filled(topic.clock)])
+        if len(np.unique(times)) > 1 and np.isfinite(times).all():
+            period = float(_period_text((times - times[0]) / PER_SECOND[table.units[topic.clock]]))
+    return TopicPreview(
+        topic.name, topic.length, [*topic.fields.values()], table.measured(topic), topic.stamped, period
+    )
+
+
+def _for_topics(topics: list[TopicPreview], names: list[str]) -> dict[str, str]:
+    """Of several topics, only the user knows which are wanted."""
+    if len(topics) > 1:
+        return {"columns": ""}
+    ((name, _, _, measured, _, period),) = topics
+    return {
+        "columns": name or ", ".join(names[each] for each in measured),
+        "period": f"{period:.12g}" if period else "",
+    }
+
+
+def _for_a_table(table: Table, names: list[str]) -> dict[str, str]:
     cells = {i: table.filled(i) for i in table.every_column()}
     suggested: dict[str, str] = {}
     others: list[int] = []
@@ -46,10 +71,11 @@ def preview(path: Path) -> Preview:
             suggested["node"], others = names[node], [*others, node]
             times = times[np.array(cells[node]) == cells[node][0]]
         if len(times) > 1:
-            suggested["period"] = _period_text(times)
+            per_second = PER_SECOND.get(table.units.get(others[0], ""), 1)  # a stated unit puts the period in seconds
+            suggested["period"] = _period_text(times / per_second)
     numeric = [i for i in cells if i not in others and 2 * sum(map(is_number, cells[i])) >= len(cells[i])]
     suggested["columns"] = ", ".join(names[column] for column in numeric)
-    return Preview(tuple(names), table.sample[:_ROWS_SHOWN], suggested)
+    return suggested
 
 
 def _time_column(names: list[str], cells: dict[int, list[str]]) -> tuple[list[int], Array] | None:
@@ -65,7 +91,7 @@ def _time_column(names: list[str], cells: dict[int, list[str]]) -> tuple[list[in
                 found.append((columns, (stamps // 1000 - stamps[0] // 1000) / (SECOND // 1000)))
                 break
     for column, each in cells.items():
-        if each and _TIME.fullmatch(without_unit(names[column]).rpartition(".")[2]):
+        if each and is_time_name(names[column]):
             mark = shown_mark(each) or "."
             values = [parse_number(cell, mark) for cell in each]
             if all(value is not None and abs(value) < 1e300 for value in values):

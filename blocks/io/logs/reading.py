@@ -23,10 +23,11 @@ from .timing import grid_period, put_in_order, read_clock
 
 def read_log(path: Path, options: Options) -> Log:
     with open_table(path, replace(options, period=None) if options.ticks == "stamps" else options) as table:
+        table.find_clocks()
         _check_together(table.options)
         chosen = choose_columns(table)
         rows, senders = load_rows(table, chosen)
-    facts: dict[str, Any] = {"rows": len(rows), "skipped_rows": table.skipped.count}
+    facts: dict[str, Any] = {"rows": len(rows), "skipped_rows": table.skipped.count, **table.facts}
     if table.skipped.first:
         facts["first_skipped_row"] = table.skipped.first
     names = [""]
@@ -79,8 +80,8 @@ def _timed_log(
     if table.options.start_time:
         facts["before_start"] = placer.before_start
     if late and len(rows) > 4:
-        ends = ([each[at] for at in (0, 1, -2, -1)] for each in (times, rows.columns[LINE]))
-        warn_of_far_time(table, *ends, period or usual_gap(times[: rows.step]))
+        ends, lines = ([each[at] for at in (0, 1, -2, -1)] for each in (times, rows.columns[LINE]))
+        warn_of_far_time(table, ends, lines, period or usual_gap(times[: rows.step]))
     for line in placer.repeated_lines[:1].tolist():
         cause = f"row {line} repeats an earlier one, time and all ({plural(len(placer.repeated_lines), 'row')} in all)"
         table.warn(line, f"{cause}, and is used as a new measurement; set 'conflicts' to first to drop them")

@@ -53,6 +53,8 @@ class Table:
         self.lines: Array = np.empty(0, dtype=int)
         """The number in the file of each loaded row."""
         self.warnings: list[str] = []
+        self.facts: dict[str, int] = {}
+        """For the report."""
         self.mark = {"point": ".", "comma": ","}.get(options.decimal, "")
         self.missing = frozenset(word.casefold() for word in options.missing)
         self.start_again()
@@ -87,6 +89,9 @@ class Table:
                 lines.append(row[0])
                 picked.append(row[1])
                 limits.refuse_above(limits.LOG_CELLS_ROW_BY_ROW, count * len(columns), "the log, so far,", "cells")
+
+    def find_clocks(self) -> None:
+        """For a format that knows its own times: settle `options.time` and `options.time_unit`."""
 
     def find(self, name: str) -> list[int]:
         """The column of that name or number. In some formats one name stands for several."""

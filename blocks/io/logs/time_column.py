@@ -86,10 +86,11 @@ def from_dates(table: Table, columns: Sequence[int], streams: Streams) -> tuple[
     if not stamps.dated:
         rows = _across_midnight(table, rows)
     origin = nanoseconds[-1] if start else rows.min()
-    seconds = (rows // 4 - origin // 4) / (SECOND // 4)  # whole nanoseconds would overflow across three centuries
+    fits = max(int(rows.max()) - int(origin), int(origin) - int(rows.min())) < 2**63  # it is under three centuries
+    seconds = (rows - origin) / SECOND if fits else (rows // 4 - origin // 4) / (SECOND // 4)
     if not (stamps.dated and not stamps.zoned and not table.options.zone and warn_of_summer_time(table, rows)):
         seconds = mend_restarts(table, seconds, streams, absolute=stamps.dated)
-    return seconds, Clock(Fraction(int(origin) // 4 * 4, SECOND), "s", stamps.dated, 0.0 if start else None)
+    return seconds, Clock(Fraction(int(origin), SECOND), "s", stamps.dated, 0.0 if start else None)
 
 
 def _with_start(moments: Array, table: Table) -> Stamps:

@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 
 from .....framework import EstiflowError, InputError, limits
@@ -27,8 +28,19 @@ def damage_refused(path: Path, kind: str) -> Iterator[None]:
     except EstiflowError:
         raise
     except Exception as error:
-        cause = excerpt(str(error), 100) or type(error).__name__
-        raise InputError(f"it is damaged, or not a {kind} ({cause})", place=str(path)) from error
+        article = "an" if kind.startswith("HDF5") else "a"
+        raise InputError(f"it is damaged, or not {article} {kind} ({cause_of(error)})", place=str(path)) from error
+
+
+def cause_of(error: Exception) -> str:
+    """A library's message may quote the file."""
+    return excerpt("".join(c if c.isprintable() else " " for c in str(error)[:1000]), 100) or type(error).__name__
+
+
+def require(path: Path, what: str, extra: str, *modules: str) -> None:
+    if not all(map(find_spec, modules)):
+        cause = f"it is {what}, which needs {' and '.join(modules)}: pip install 'estiflow[{extra}]'"
+        raise InputError(cause, place=str(path))
 
 
 def open_archive(path: Path, data: bytes) -> zipfile.ZipFile:
