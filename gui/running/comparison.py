@@ -111,9 +111,12 @@ class Comparison(QWidget):
         self._hidden: set[str] = set()
         self._drawn: MetricsTable | None = None
         self._changes = ""
-        self.subject, self.baseline = QComboBox(accessibleName="Trial"), QComboBox(accessibleName="Against")
-        self.changes, self.view, self._cells = Label(), QTableView(accessibleName="Metrics"), _Cells(self)
-        self.notes = QPlainTextEdit(readOnly=True, tabChangesFocus=True, accessibleName="Notes on the table")
+        self.subject, self.baseline = QComboBox(), QComboBox()
+        self.changes, self.view, self._cells = Label(), QTableView(), _Cells(self)
+        self.notes = QPlainTextEdit(readOnly=True, tabChangesFocus=True)
+        names = {self.subject: "Trial", self.baseline: "Against", self.view: "Metrics", self.notes: "Notes"}
+        for widget, name in names.items():
+            widget.setAccessibleName(name)
         self.buttons = {text: QPushButton(text) for text in ("Columns", "Copy CSV", "Copy LaTeX")}
         self.buttons["Columns"].setMenu(columns := QMenu(self))
         columns.aboutToShow.connect(partial(self._list_columns, columns))
@@ -211,7 +214,7 @@ class Comparison(QWidget):
         trial, earlier = self._chosen()
         if not self.isVisible() or (trial and trial.table is self._drawn):
             return
-        self._drawn, table, view = trial and trial.table, self.table(), self.view
+        self._drawn, table, view = trial.table if trial else None, self.table(), self.view
         compared = bool(trial and earlier and trial.ended)
         self._cells.show_table(table, compared)
         view.resizeColumnsToContents()

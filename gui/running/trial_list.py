@@ -21,7 +21,10 @@ class TrialList(QWidget):
         super().__init__()
         self._draft, self._trials = draft, trials
         self._shown: list[Trial] = []
-        self.list = QTreeWidget(columnCount=2, rootIsDecorated=False, wordWrap=True, accessibleName="Trials")
+        self.list = QTreeWidget(columnCount=2)
+        self.list.setRootIsDecorated(False)
+        self.list.setWordWrap(True)
+        self.list.setAccessibleName("Trials")
         self.list.setHeaderLabels(["trial", "what was changed"])
         self.list.setEditTriggers(QTreeWidget.EditTrigger.NoEditTriggers)
         self.list.setAllColumnsShowFocus(True)
@@ -57,7 +60,8 @@ class TrialList(QWidget):
             super().keyPressEvent(event)
 
     def _button(self, text: str, tip: str, slot: Callable[[], None]) -> QPushButton:
-        button = QPushButton(text, toolTip=tip)
+        button = QPushButton(text)
+        button.setToolTip(tip)
         button.clicked.connect(lambda: slot())
         return button
 

@@ -37,7 +37,7 @@ def fill(bar: MenuBar, menu: QMenu) -> None:
 
 
 def _places(bar: MenuBar) -> list[QWidget]:
-    parts, banners = bar.parts, bar.window.centralWidget().findChildren(Banner)
+    parts, banners = bar.parts, bar.window.findChildren(Banner)
     asking = [banner for banner in banners if banner.buttons and banner.isVisible()]
     docks = [*parts.scopes.docks.values(), *parts.docks.values()]
     return _shown([parts.canvas, parts.workbench.problem_list, *asking, *docks, parts.controls, parts.sliders])
