@@ -20,6 +20,7 @@ from .export import export
 from .fit import fit
 from .options import FILE, load_with, set_option
 from .plugins import plugin_option
+from .preview import preview
 from .run import run
 from .sweep import sweep
 
@@ -39,6 +40,7 @@ estiflow.add_command(run)
 estiflow.add_command(sweep)
 estiflow.add_command(fit)
 estiflow.add_command(export)
+estiflow.add_command(preview)
 
 
 @estiflow.command()
