@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,7 +14,6 @@ from .formats import SUFFIXES
 from .interpolation import interpolated
 from .log_block import LogReader
 from .merging import LogStamps
-from .preview import Preview, preview
 from .spool import Spool
 
 
@@ -44,11 +42,6 @@ class LogFile(LogReader, OnTimeline):
 
     _stamps: LogStamps | None = None
 
-    @classmethod
-    def preview(cls, path: Path) -> Preview:
-        """The column names, the first rows, and the parameters that seem to suit the file."""
-        return preview(Path(path))
-
     def output_ports(self) -> Mapping[str, Output]:
         signal = Output(SignalPort, "The chosen columns at each of the graph's stamps")
         return {"packets": signal} if self.interpolate else self.outputs
@@ -62,7 +55,9 @@ class LogFile(LogReader, OnTimeline):
         stamps = Spool(None, np.arange(log.length) * (self.period or 0)) if log.stamps is None else log.stamps
         scale = per_second(unit) if log.time_unit else 1
         origin = log.origin * scale + Fraction(str(self.time_offset))
-        self._stamps = LogStamps(stamps, origin, float(scale), log.dated, not self.interpolate, self.warn, self.extra_ticks)
+        self._stamps = LogStamps(
+            stamps, origin, float(scale), log.dated, not self.interpolate, self.warn, self.extra_ticks
+        )
         if self.extra_ticks and not np.ptp(self._stamps.span) / self.extra_ticks < limits.LOG_CELLS:
             cause = (
                 f"the log lasts {np.ptp(self._stamps.span):.6g} {unit}, so it would add over {limits.LOG_CELLS:,} ticks"

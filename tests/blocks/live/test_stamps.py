@@ -43,7 +43,7 @@ def sockets():
 def test_two_senders_merge_by_their_stamps(sockets, monkeypatch):
     (ports, own), sources = sockets, []
     starting, reaching = LiveSource.start, merging.LiveTimeline.reach
-    payloads = ["1750000000350000000,1\n1750000000000000000,0", "5100,1\n7000,3"]
+    payloads = ["1750000000350000001,1\n1750000000000000000,0", "5100,1\n7000,3"]
 
     def reach(timeline, tick):
         """All the packets are in before the first tick, so a busy machine makes none late."""
@@ -60,7 +60,7 @@ def test_two_senders_merge_by_their_stamps(sockets, monkeypatch):
     graph.connect("filter.estimate", "out")
     result = run(graph, steps=4)
 
-    assert_allclose(result.times("y"), [0, 0.1, 0.35, 2], atol=1e-15)
+    assert_allclose(result.times("y"), [0, 0.1, 0.350000001, 2], rtol=0, atol=1e-15)
     assert_array_equal(result["y"].y[0], [[0, NAN], [NAN, 1], [1, NAN], [NAN, 3]])
     assert_allclose(result["estimate"].x[0, -1], [2.708424, 1.307991], atol=1e-6)
     assert result.time_origin == "2025-06-15T15:06:40"
