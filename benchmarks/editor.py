@@ -1,7 +1,8 @@
 """The editor's frame rate, its memory, and a large graph. It needs the `gui` extra, and draws off screen.
 
 Four scopes with 9 plots in all watch a run at full speed in a window of 1500 by 960. A frame counts
-when new data has been painted in every scope. Counting starts at the millionth tick.
+when new data has been painted in every scope. Counting starts at the millionth tick. A timer that is due
+every 2 ms stands for the user: the longest gap between two of its calls is the longest that a key would wait.
 The example `consensus` is watched in the same way with 1,000 nodes, from its 300th tick.
 """
 
@@ -10,9 +11,10 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -21,6 +23,7 @@ from estiflow.framework import Graph, load
 from .measure import Row
 
 _SECONDS = 5
+_PULSE = 2  # milliseconds
 _CHAINS = 40  # of five blocks
 
 
@@ -71,13 +74,41 @@ def _at_full_speed(graph: Graph) -> Any:
     return window
 
 
-def _frames_a_second(window: Any) -> float:
-    views, frames = list(window.scopes.views.values()), set()
+class _Watched(NamedTuple):
+    rate: float
+    """Frames a second."""
+    waits: list[float]
+    """In milliseconds, for each event that was due."""
+    window: float
+    engine: float
+    """Each one's CPU time for a frame, in milliseconds. They work side by side, so the slower sets the rate."""
+
+    def cpu_row(self, case: str, rate: int) -> Row:
+        spent, limit = f"window {self.window:.0f} ms, engine {self.engine:.0f} ms", 1e3 / rate
+        return Row(case, spent, "", "", f"{limit:.0f} ms each", max(self.window, self.engine) <= limit)
+
+
+def _watch(window: Any) -> _Watched:
+    from PySide6.QtCore import Qt, QTimer
+
+    views, engines = list(window.scopes.views.values()), psutil.Process().children(recursive=True)
     assert all(not view.visibleRegion().isEmpty() for view in views), "a scope is hidden behind a tab"
-    views[-1].canvas.scene().sigPrepareForPaint.connect(lambda: frames.add(window.runner.latest.tick))
-    end = time.monotonic() + _SECONDS
-    until(lambda: time.monotonic() > end)
-    return len(frames) / _SECONDS
+    painted: list[set[int]] = [set() for _ in views]
+    for view, ticks in zip(views, painted, strict=True):
+        view.canvas.scene().sigPrepareForPaint.connect(lambda ticks=ticks: ticks.add(window.runner.latest.tick))
+    heard, timer = [time.monotonic()], QTimer(interval=_PULSE, timerType=Qt.TimerType.PreciseTimer)
+    timer.timeout.connect(lambda: heard.append(time.monotonic()))
+
+    def used() -> tuple[float, float]:
+        return time.process_time(), sum(sum(each.cpu_times()[:2]) for each in engines)
+
+    before = used()
+    timer.start()
+    until(lambda: time.monotonic() > heard[0] + _SECONDS)
+    timer.stop()
+    frames = len(set.intersection(*painted))
+    own, engine = (1e3 * (b - a) / max(frames, 1) for a, b in zip(before, used(), strict=True))
+    return _Watched(frames / _SECONDS, [1e3 * (b - a) for a, b in pairwise(heard)], own, engine)
 
 
 def _crowd() -> Iterator[Row]:
@@ -85,17 +116,9 @@ def _crowd() -> Iterator[Row]:
     graph.set("nodes", 1000)
     window = _at_full_speed(graph)
     until(lambda: window.runner.latest.tick > 300)
-    engines = psutil.Process().children(recursive=True)
-
-    def used() -> tuple[float, float]:
-        return time.process_time(), sum(sum(each.cpu_times()[:2]) for each in engines)
-
-    before, rate, after = used(), _frames_a_second(window), used()
-    yield Row("Editor: 1,000 nodes live", f"{rate:.0f} frames/s", "", "", "30", rate >= 30)
-    # The two work side by side, so on an idle machine the slower one sets the rate.
-    own, engine = (1e3 * (b - a) / (rate * _SECONDS) for a, b in zip(before, after, strict=True))
-    spent = f"window {own:.0f} ms, engine {engine:.0f} ms"
-    yield Row("Editor: CPU time a frame of 1,000 nodes", spent, "", "", "33 ms each", max(own, engine) <= 1e3 / 30)
+    seen = _watch(window)
+    yield Row("Editor: 1,000 nodes live", f"{seen.rate:.0f} frames/s", "", "", "30", seen.rate >= 30)
+    yield seen.cpu_row("Editor: CPU time a frame of 1,000 nodes", 30)
     window.draft.stack.setClean()
     window.close()
 
@@ -117,14 +140,31 @@ def _scopes() -> Iterator[Row]:
     until(lambda: runner.latest.tick > 100_000)
     early = megabytes()
     until(lambda: runner.latest.tick > 1_000_000)
-    rate, late = _frames_a_second(window), megabytes()
-    yield Row("Editor: four scopes after a million samples", f"{rate:.0f} frames/s", "", "", "60", rate >= 60)
+    seen, late = _watch(window), megabytes()
+    yield Row("Editor: four scopes after a million samples", f"{seen.rate:.0f} frames/s", "", "", "60", seen.rate >= 60)
+    yield seen.cpu_row("Editor: CPU time a frame of four scopes", 60)
+    waits = f"{max(seen.waits):.0f} ms at most, median {median(seen.waits):.0f} ms"
+    yield Row("Editor: wait for an answer during that run", waits, "", "", "50 ms", max(seen.waits) <= 50)
     case = f"Editor: memory at {runner.latest.tick / 1e6:.1f} million samples"
     yield Row(
         case, f"{late:.0f} MB", f"{early:.0f} MB at 0.1 million", f"{late / early:.2f}", "flat", late < 1.1 * early
     )
+    runner.stop()
+    until(lambda: not runner.child.busy)
+    step = median(_zoom_steps(window))
+    yield Row("Editor: a step of zoom, from all those to single samples", f"{step:.0f} ms", "", "", "50 ms", step <= 50)
     window.draft.stack.setClean()
     window.close()
+
+
+def _zoom_steps(window: Any) -> Iterator[float]:
+    from PySide6.QtWidgets import QApplication
+
+    for _ in range(15):
+        start = time.perf_counter()
+        window.scopes.time_axis.move(0, 0.5)
+        QApplication.processEvents()
+        yield 1e3 * (time.perf_counter() - start)
 
 
 def _large_graph(path: Path) -> Iterator[Row]:

@@ -5,7 +5,7 @@ import textwrap
 import warnings as python_warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ _SCREEN_WIDTH = 11  # inches
 _SCREEN_DPI, _PRINT_DPI, _MOST_PIXELS = 130, 600, 8000
 _LEAST_DPI = 20  # below it, small letters cannot be set
 _HANDLE = 4.4  # the width of a legend's sample and of the gaps round it, in heights of the font
+_NO_ROOM = "constrained_layout not applied"  # how matplotlib's warning begins
 STYLE: Any = {
     "font.size": 9,
     "text.parse_math": False,  # a label is a user's text, never markup
@@ -47,6 +48,9 @@ _IN_PRINT: Any = {
 }
 _SERIF: Any = {"font.family": ["STIXGeneral", "DejaVu Sans"], "mathtext.fontset": "stix"}  # both come with matplotlib
 
+Size = tuple[float, float]
+"""In inches."""
+
 
 def save_figure(
     pictures: Sequence[Picture], path: Path, warnings: Sequence[str] = (), width: str | None = None
@@ -61,18 +65,18 @@ def save_page(pictures: Sequence[Picture], path: Path, warnings: Sequence[str], 
         _Painter(page).write(pictures, warnings, scratch, path.suffix[1:].lower())
 
 
-def preview(picture: Picture, warnings: Sequence[str], page: Page, pixels: tuple[int, int]) -> bytes:
-    """A PNG that fits in so many pixels."""
+def preview(picture: Picture, warnings: Sequence[str], page: Page, pixels: tuple[int, int]) -> tuple[bytes, Size]:
+    """A PNG that fits in so many pixels, and the size of the figure."""
     file = io.BytesIO()
-    _Painter(page).write([picture], warnings, file, "png", pixels)
-    return file.getvalue()
+    size = _Painter(page).write([picture], warnings, file, "png", pixels)
+    return file.getvalue(), size
 
 
-def size_of(pictures: Sequence[Picture], page: Page) -> tuple[float, float]:
-    """In inches."""
-    width = page.width or _SCREEN_WIDTH
-    a_plot = min(1.6, max(0.105 * page.font_size, 0.14 * width + 0.06))
-    return width, page.height or min(60, a_plot * (0.25 + sum(picture.height() for picture in pictures)))
+class _Legend(NamedTuple):
+    curves: list[Curve]
+    texts: list[str]
+    columns: int
+    is_beside_title: bool
 
 
 class _Painter:
@@ -84,30 +88,39 @@ class _Painter:
     def write(
         self, pictures: Sequence[Picture], warnings: Sequence[str], file: Path | io.BytesIO, form: str,
         pixels: tuple[int, int] | None = None,
-    ) -> None:  # fmt: skip
+    ) -> Size:  # fmt: skip
         import matplotlib
         from matplotlib.figure import Figure
 
-        page, size = self._page, size_of(pictures, self._page)
+        page = self._page
         style = STYLE | {"font.size": page.font_size} | (_IN_PRINT if page.width else {})
-        dpi = min(_PRINT_DPI if page.width else _SCREEN_DPI, _MOST_PIXELS / max(size))
         with matplotlib.rc_context(style | (_SERIF if page.serif else {})), python_warnings.catch_warnings():
-            python_warnings.filterwarnings("error" if page.width else "ignore", "constrained_layout not applied")
+            python_warnings.filterwarnings("error" if page.width else "ignore", _NO_ROOM)
+            legends, foot = list(map(self._legend, pictures)), self._foot(warnings)
+            heights = list(map(self._height, pictures, legends))
+            size = self._width, page.height or min(60, sum(heights) + 1.3 * len(foot) * page.font_size / 72)
             figure = Figure(figsize=size, layout="constrained")
-            heights = [picture.height() for picture in pictures]
             panels = figure.subfigures(len(pictures), 1, height_ratios=heights, squeeze=False)
-            for panel, picture in zip(panels[:, 0], pictures, strict=True):
-                self._paint_picture(panel, picture)
-            if warnings:
-                self._paint_warnings(figure, warnings)
+            for panel, picture, legend in zip(panels[:, 0], pictures, legends, strict=True):
+                self._paint_picture(panel, picture, legend)
+            if foot:
+                figure.supxlabel("\n".join(foot), x=0.01, ha="left", fontsize=page.font_size - 1, color=_WARNING)
+            dpi = min(_PRINT_DPI if page.width else _SCREEN_DPI, _MOST_PIXELS / max(size))
             try:
                 dpi = max(min(pixels[0] / size[0], pixels[1] / size[1]), _LEAST_DPI) if pixels else dpi
                 figure.savefig(file, format=form, dpi=dpi)
             except UserWarning as warning:
-                if "constrained_layout" not in str(warning):
+                if _NO_ROOM not in str(warning):
                     raise
                 cure = "make it larger, or the font smaller, or show fewer plots"
                 raise InputError(f"the labels leave no room for the plots in a figure of this size: {cure}") from None
+        return size
+
+    def _height(self, picture: Picture, legend: _Legend) -> float:
+        """In inches: room for its plots, and for the lines of its title, time axis and legend."""
+        line = 1.3 * self._page.font_size / 72
+        lines = 4 + bool(picture.flags) + (0 if legend.is_beside_title else -(-len(legend.texts) // legend.columns))
+        return lines * line + max(5.5 * line, min(1.5, 0.15 * self._width)) * (picture.height() - 0.5)
 
     def _markup(self, label: Label) -> str:
         """Only in a label that was typed for the figure do $ signs mean mathematics."""
@@ -131,14 +144,28 @@ class _Painter:
             cause = str(error).strip().splitlines()[-1].partition("Exception: ")[2].partition("  (at char")[0]
             raise InputError(f"the mathematics in '{markup}' cannot be set: {cause}") from None
 
-    def _paint_warnings(self, figure: Any, warnings: Sequence[str]) -> None:
-        size = self._page.font_size - 1
-        letters = int(self._width * 72 / (0.58 * size))
+    def _foot(self, warnings: Sequence[str]) -> list[str]:
+        letters = int(self._width * 72 / ((0.44 if self._page.serif else 0.55) * (self._page.font_size - 1)))
         lines = [line for each in warnings[:6] for line in textwrap.wrap(f"Warning: {each}", letters, max_lines=3)]
-        lines += [f"and {len(warnings) - 6} more"] * (len(warnings) > 6)
-        figure.supxlabel("\n".join(lines), x=0.01, ha="left", fontsize=size, color=_WARNING)
+        return lines + [f"and {len(warnings) - 6} more"] * (len(warnings) > 6)
 
-    def _paint_picture(self, panel: Any, picture: Picture) -> None:
+    def _legend(self, picture: Picture) -> _Legend:
+        """In as many columns as fit."""
+        entries = [(curve, self._markup(Label("legend", picture.label_of(curve)))) for curve in picture.legend()]
+        # No new label hides that a bound may not hold.
+        texts = [text if curve.mark in text else f"{text} ({curve.mark})" for curve, text in entries if text]
+        widths = np.array([self._points(text) + _HANDLE * self._page.font_size for text in texts])
+
+        def row(columns: int) -> float:
+            return sum(float(column.max(initial=0)) for column in np.array_split(widths, max(columns, 1)))
+
+        room, title = 72 * self._width, 1.4 * self._points(self._markup(title_of(picture)))
+        is_beside_title = not self._page.width and len(texts) <= 10 and title + row(min(len(texts), 5)) <= room
+        most = min(len(texts), 5) if is_beside_title else len(texts)
+        columns = next((count for count in range(most, 1, -1) if row(count) <= room), 1)
+        return _Legend([curve for curve, text in entries if text], texts, columns, is_beside_title)
+
+    def _paint_picture(self, panel: Any, picture: Picture, legend: _Legend) -> None:
         size = self._page.font_size + (0 if self._page.width else 2)
         self._write(panel.suptitle, title_of(picture), x=0.01, ha="left", fontweight="bold", fontsize=size)
         columns = picture.columns()
@@ -162,24 +189,16 @@ class _Painter:
                     self._write(axes.set_xlabel, Label("axis", across))
                 else:
                     axes.tick_params(labelbottom=False)
-        panel.align_ylabels()
-        self._paint_legend(panel, picture, handles)
+            panel.align_ylabels(panel.axes[-len(column) :])
+        if legend.texts:
+            self._paint_legend(panel, legend, handles)
 
-    def _paint_legend(self, panel: Any, picture: Picture, handles: dict[Entry, Any]) -> None:
-        entries = [(curve, self._markup(Label("legend", picture.label_of(curve)))) for curve in picture.legend()]
-        # No new label hides that a bound may not hold.
-        entries = [(c, text if c.mark in text else f"{text} ({c.mark})") for c, text in entries if text]
-        if not entries:
-            return
-        widths = [self._points(text) + _HANDLE * self._page.font_size for _, text in entries]
-        room, title = 72 * self._width, 1.4 * self._points(self._markup(title_of(picture)))
-        beside_title = not self._page.width and title + _row(widths, min(len(widths), 5)) <= room
-        most = min(len(widths), 5) if beside_title else len(widths)
-        legend = panel.legend(
-            [handles[curve.entry] for curve, _ in entries],
-            [text for _, text in entries],
-            loc="outside lower center" if title and not beside_title else "outside upper right",
-            ncols=next((count for count in range(most, 1, -1) if _row(widths, count) <= room), 1),
+    def _paint_legend(self, panel: Any, legend: _Legend, handles: dict[Entry, Any]) -> None:
+        painted = panel.legend(
+            [handles[curve.entry] for curve in legend.curves],
+            legend.texts,
+            loc="outside upper right" if legend.is_beside_title else "outside lower center",
+            ncols=legend.columns,
             frameon=False,
             columnspacing=1.2,
             handletextpad=0.5,
@@ -188,7 +207,7 @@ class _Painter:
             borderpad=0.1,
             borderaxespad=0.2,
         )
-        for sample, text, (curve, _) in zip(legend.legend_handles, legend.get_texts(), entries, strict=True):
+        for sample, text, curve in zip(painted.legend_handles, painted.get_texts(), legend.curves, strict=True):
             text.set_parse_math(True)
             if curve.style == "discs":
                 sample.set_markersize(8 * self._scale)
@@ -268,8 +287,3 @@ class _Painter:
         if curve.style == "area":
             return axes.fill(x, curve.y, **filling)[0]
         return axes.fill_between(x, curve.y, curve.top, **filling)
-
-
-def _row(widths: list[float], columns: int) -> float:
-    """The width of a legend, which matplotlib fills column by column."""
-    return sum(float(column.max()) for column in np.array_split(np.array(widths), columns))

@@ -24,12 +24,12 @@ def time_names(ticks: list[float], *_: object) -> list[str]:
     return [f"{tick:.10g}" for tick in ticks]
 
 
-def tick_names(ticks: list[float], *_: object) -> list[str]:
+def tick_names(ticks: list[float], _scale: float, step: float) -> list[str]:
     """Round numbers are shortened, so that they do not run into each other. There are no ticks between ticks."""
 
     def name(tick: float) -> str:
-        if tick >= 1e6 and not tick % 1e5:
+        if tick >= 1e6 and step >= 1e4:
             return f"{tick / 1e6:.12g}M"
-        return f"{tick / 1e3:.12g}k" if tick >= 1e4 and not tick % 1e3 else f"{tick:.0f}"
+        return f"{tick / 1e3:.12g}k" if tick >= 1e4 and step >= 1e3 else f"{tick:.0f}"
 
     return [name(tick) if tick == round(tick) else "" for tick in ticks]

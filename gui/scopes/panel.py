@@ -89,6 +89,7 @@ class Panel:
         if self._fitted != (across, upright):
             self._fitted = across, upright
             self.view.setRange(xRange=across, yRange=upright, padding=0)
+            self.view.updateMatrix()  # left until the painting, it would ask for another
         self.curves.show_plot(plot, flags)
 
     def as_on_screen(self) -> Plot:

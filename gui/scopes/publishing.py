@@ -25,7 +25,7 @@ from PySide6.QtWidgets import (
 from ...framework import EstiflowError
 from ...framework.graph.document import Document
 from ...framework.scopes import page as pages
-from ...framework.scopes.figure import preview, size_of
+from ...framework.scopes.figure import preview
 from ...framework.scopes.pictures import Picture
 from ..files import dialogs
 from ..files.current_file import preferences
@@ -86,13 +86,14 @@ class FigureDialog(QDialog):
         self._timer.stop()
         try:
             page, ratio = self.page(), self.devicePixelRatioF()
-            width, height = size_of([self._picture], page)
-            pixels = int(ratio * min(self.preview.width(), 2 * 96 * width)), int(ratio * self.preview.height())
-            image = QPixmap()
-            image.loadFromData(preview(self._picture, self._shown_warnings(), page, pixels))
+            room = min(self.preview.width(), 2 * 96 * (page.width or 0)), self.preview.height()
+            pixels = int(ratio * room[0]), int(ratio * room[1])
+            png, (width, height) = preview(self._picture, self._shown_warnings(), page, pixels)
         except EstiflowError as error:
             self._refuse(error)
             return
+        image = QPixmap()
+        image.loadFromData(png)
         image.setDevicePixelRatio(ratio)
         self.preview.setPixmap(image)
         self.preview.setEnabled(True)

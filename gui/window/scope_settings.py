@@ -17,6 +17,7 @@ from ..editing.recordings import diagram_inside
 from ..editing.variables import holder_of
 from ..engine.runner import Runner
 from ..files.network_consent import Consent
+from ..inspector.expression import ExpressionField
 from ..inspector.fields import field_for
 from ..scopes.docks import ScopeDocks
 
@@ -97,6 +98,8 @@ class _Form(QFrame):
         self.fields = {name: field_for(draft, declared[name]) for name in sorted(declared, key="title".__eq__)}
         layout = QFormLayout(self)
         for name, field in self.fields.items():
+            if isinstance(field, ExpressionField):
+                field.slider_button.setMaximumWidth(0)  # sliders are made in the inspector
             field.setToolTip(declared[name].help)
             field.entered.connect(partial(settings.change, scope, name))
             layout.addRow(name, field)
