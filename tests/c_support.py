@@ -8,9 +8,16 @@ import numpy as np
 import pytest
 
 from estiflow.framework import EstiflowWarning, export, run
+from estiflow.framework.expressions.evaluator import Setting
+from estiflow.framework.graph.graph import document_of
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror", "-Wdouble-promotion", "-Wfloat-conversion", "-Wvla"]
 needs_compiler = pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
+
+
+def lasting(steps, graph):
+    document_of(graph).options["steps"] = Setting(str(steps))
+    return graph
 
 
 def compiled(folder, *flags):

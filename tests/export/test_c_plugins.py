@@ -1,0 +1,210 @@
+"""Filters that are written for one sample, in C, and those that are refused."""
+
+import pytest
+
+from c_support import compiled, fed, in_c_and_in_the_graph, largest_difference, lasting, needs_compiler
+from estiflow.framework import EstiflowWarning, InputError, export, load, load_plugin
+from plugging import own_folder_and_plugins, tracking, write_plugin  # noqa: F401
+
+PLUGINS = """
+import math
+from collections import deque
+
+
+class Everything(GaussianFilter):
+    '''A branch, a window that grows, a mode, silence, indices that depend on the data, and a further input.'''
+
+    inputs = {**GaussianFilter.inputs, "quality": Input(SignalPort, optional=True)}
+
+    def reset(self):
+        self.window, self.mode, self.sent, self.count = deque(maxlen=2), "calm", np.zeros(3), 0
+
+    def update(self, belief, y, model, quality):
+        C, P = model.C, belief.P
+        self.sent[model.arrived], self.count = y, self.count + 1
+        e, S = y - C @ belief.x, C @ P @ C.T + model.R * (2 + quality[0])
+        distance = math.sqrt(e @ np.linalg.solve(S, e))
+        self.window.append(distance)
+        if sum(self.window) > 2.5:
+            S = S * (1.5 if self.mode == "calm" else 1 + np.median(np.abs(self.sent)) + self.count % 3)
+        K = np.linalg.inv(np.linalg.cholesky(S)) @ C @ P
+        K = np.linalg.solve(np.linalg.cholesky(S).T, K).T * (1 - 0.01 * np.array([1.0, 2, 3])[np.argmax(self.sent)])
+        return Gaussian(belief.x + K @ e, P - K @ S @ K.T / (1 + abs(np.linalg.det(S)) / 1e3))
+
+    @on_silence
+    def stay_near(self, belief, model):
+        self.mode = "alert"
+        return kalman_update(belief, self.sent[~model.arrived], model._replace(R=model.R + 30 * np.eye(len(model.R))))[0]
+
+
+class Iterating(GaussianFilter):
+    def update(self, belief, y, model):
+        weight = 1.0
+        for _ in range(5):
+            found = kalman_update(belief, y, model._replace(R=model.R / weight))[0]
+            weight, before = 1 / (1 + np.sum((y - model.C @ found.x) ** 2) / 9), weight
+            if abs(weight - before) < 0.01:
+                break
+        return found
+
+
+class Fading(GaussianFilter):
+    def predict(self, belief, model):
+        return Gaussian(model.A @ belief.x, 1.02 * model.A @ belief.P @ model.A.T + model.B @ model.Q @ model.B.T)
+
+
+class Bounding(EllipsoidFilter):
+    pass
+
+
+class Smoothing(SampleBlock):
+    inputs = {"packets": Input(PacketPort)}
+    outputs = {"estimate": Output(GaussianPort)}
+
+    def describe(self, wiring):
+        return {"estimate": GaussianPort(size=3)}
+
+    def reset(self):
+        self.x = np.zeros(3)
+
+    def step(self, packets):
+        self.x = np.where(packets.arrived, 0.8 * self.x + 0.2 * packets.y, self.x)
+        return Gaussian(self.x, np.eye(3) / (1 + self.k))
+
+
+class Complaining(GaussianFilter):
+    def update(self, belief, y, model):
+        if y[0] > 100:
+            raise ValueError(f"{y[0]} is absurd")
+        if y[0] > 10:
+            self.warn(f"{y[0]:.1f} is large")
+        return super().update(belief, y, model)
+
+
+class Rare(GaussianFilter):
+    def update(self, belief, y, model):
+        if y[0] > 1e6:
+            return Gaussian(belief.x, np.linalg.eigh(belief.P)[1])
+        return belief
+
+
+class Dithering(GaussianFilter):
+    def update(self, belief, y, model):
+        return super().update(belief, y + self.random.normal(), model)
+
+
+class Hoarding(GaussianFilter):
+    def reset(self):
+        self.seen = []
+
+    def update(self, belief, y, model):
+        self.seen.append(y[0])
+        return belief
+"""
+THREE = {"C": "[1 0; 1 1; 0 2]", "R": "[1 0.3 0; 0.3 2 0.1; 0 0.1 0.5]"}
+LOSS = "bernoulli_loss", {"probability": 0.4, "each": "component"}
+
+
+@pytest.fixture(autouse=True)
+def plugins(own_folder_and_plugins, tmp_path):  # noqa: F811
+    load_plugin(write_plugin(tmp_path / "mine.py", PLUGINS))
+
+
+def differs_by(graph, tmp_path, *wires, block="filter", **options):
+    return largest_difference(*in_c_and_in_the_graph(lasting(150, graph), block, tmp_path / "c", *wires, **options))
+
+
+@needs_compiler
+def test_branches_state_and_every_pattern_of_missing_rows(tmp_path):
+    graph = tracking("everything", LOSS, **THREE)
+    graph.add("quality", "expression", value="sin(k)")
+    graph.connect("quality", "filter.quality")
+    assert differs_by(graph, tmp_path, "link", "quality") < 1e-9
+    assert "/* mine.py:" in (tmp_path / "c" / "filter.c").read_text()
+
+
+@needs_compiler
+def test_a_loop_that_ends_by_the_data_behind_a_gate_with_an_input_and_a_matrix_that_uses_k(tmp_path):
+    graph = tracking(("iterating", {"gate": 2}), LOSS, **THREE, G="[0; 1]", Q="0.1 + k/1000")
+    graph.add("u", "expression", value="sin(k)")
+    graph.connect("u", "plant.input", "filter.input")
+    assert differs_by(graph, tmp_path, "link", "u") < 1e-9
+
+
+@needs_compiler
+def test_a_plugin_steps_from_stamp_to_stamp(tmp_path):
+    graph = load("irregular-log")
+    graph._document.blocks["filter"].type_name = "fading"
+    assert differs_by(graph, tmp_path, "log", stamps=True) < 1e-9
+
+
+@needs_compiler
+def test_an_ellipsoid_and_a_block_with_no_model(tmp_path):
+    graph = tracking("kalman_filter", LOSS, **THREE)
+    graph.add("bounding", "bounding", confidence=0.999)
+    graph.add("smoothing", "smoothing")
+    graph.connect("model", "bounding.model")
+    graph.connect("link", "bounding.packets", "smoothing")
+    for block in ("bounding", "smoothing"):
+        assert differs_by(graph, tmp_path / block, "link", block=block) < 1e-9
+
+
+@needs_compiler
+@pytest.mark.parametrize(("example", "block"), [("imm", "imm"), ("zonotopes", "zonotope")])
+def test_the_built_in_plugins(example, block, tmp_path):
+    graph = load(example)
+    wires = [x for x in graph._document.wires if x.target.block == block and "model" not in str(x)]
+    packets = next(str(x.source) for x in wires if graph._document.blocks[x.source.block].type_name[-5:] != "model")
+    assert differs_by(graph, tmp_path, packets, block=block) < 1e-9
+
+
+@needs_compiler
+def test_a_warning_and_an_error_become_statuses(tmp_path):
+    export(lasting(5, tracking("complaining", C="[1 0]")), "c", tmp_path / "c")
+    done = fed(compiled(tmp_path / "c"), "1\n20\n1\n200\n1\n")
+    assert (done.returncode, len(done.stdout.splitlines())) == (1, 3)
+    assert done.stderr == "line 2: the filter gave a warning\nline 4: the filter failed\n"
+
+
+@pytest.mark.parametrize(
+    ("kind", "reason"),
+    [
+        ("rare", r"it calls `eigh`, which only Python can do \(.*mine.py, line \d+: return Gaussian"),
+        ("dithering", "it draws random numbers"),
+        ("hoarding", "what it keeps on self takes too many forms; keep arrays of a fixed size"),
+        ("particle_filter", "covers only kalman_filter, extended_kalman_filter, unscented_kalman_filter, and a"),
+        ("kalman_smoother", "it needs the whole run"),
+        (("kalman_filter", {"copies": 2}), "several copies"),
+    ],
+)
+def test_a_filter_is_refused_with_the_reason(kind, reason, tmp_path):
+    with pytest.raises(InputError, match=f"block 'filter': it cannot be exported to C, because .*{reason}"):
+        export(lasting(5, tracking(kind, C="[1 0]")), "c", tmp_path / "c")
+    assert not (tmp_path / "c").exists()
+
+
+@pytest.mark.parametrize(
+    ("example", "block", "reason"),
+    [
+        ("late-packets", "optimal", "it goes back for late packets"),
+        ("event-triggered", "filter", "set `use_silence` to false"),
+        ("critical-loss", "kalman", "turn off the plant's `recentre`"),
+        ("radar", "plant", "it is not a filter, so it cannot be exported to C; the graph's filters are extended, "),
+        ("radar", "unscentd", "did you mean 'unscented'"),
+        ("radar", None, "say which filter with --block: extended, unscented$"),
+    ],
+)
+def test_what_only_a_graph_can_do_is_refused_by_name(example, block, reason, tmp_path):
+    with pytest.raises(InputError, match=reason):
+        export(example, "c", tmp_path / "c", block=block)
+
+
+def test_single_precision_says_what_a_float_cannot_hold(tmp_path):
+    with pytest.warns(EstiflowWarning, match=r"a float holds y\[0\] only to 1, beside a noise of 0.7"):
+        export(lasting(5, tracking(C="[1 0]", x0=[1e7, 0])), "c", tmp_path / "c", single=True)
+    with pytest.raises(InputError, match="P0 has a variance outside"):
+        export(lasting(5, tracking(P0=1e40)), "c", tmp_path / "c", single=True)
+    graph = load("radar")
+    graph.set("unscented.alpha", 1e-3)
+    with pytest.raises(InputError, match="raise alpha"):
+        export(graph, "c", tmp_path / "c", block="unscented", single=True)
