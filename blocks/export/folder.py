@@ -1,14 +1,14 @@
 """The three files of an exported filter."""
 
 import copy
+import warnings
 
 import numpy as np
 
-from ...framework import InputError
+from ...framework import EstiflowWarning, InputError
 from ...framework.engine.simulation import Planned
 from ...framework.export.c.unit import Untranslatable
 from ...framework.graph.document import Document
-from ...framework.studies.running import WarnOnce
 from .choice import find_filter, refuse_what_c_lacks
 from .header import header
 from .interface import Names
@@ -19,8 +19,8 @@ from .translation import Translation
 
 
 def c_files(document: Document, block: str | None, single: bool, prefix: str | None) -> dict[str, str]:
-    plan = Planned(copy.deepcopy(document), WarnOnce()).plan
-    node = find_filter(plan, block)
+    planned = Planned(copy.deepcopy(document), lambda _: None)
+    node = find_filter(plan := planned.plan, block)
     names = Names.chosen(node.name, prefix)
     with node.blame(), np.errstate(all="ignore"):
         try:
@@ -37,6 +37,10 @@ def c_files(document: Document, block: str | None, single: bool, prefix: str | N
         remarks.append(f"a step in C fails if it comes to the branch where {doubt}")
     for each in (remarks := list(dict.fromkeys(remarks))):
         node.block.warn(each)
+    own = [f"block '{each.name}'" for each in (node, *(edge.source for edge in node.edges if not edge.port.fields()))]
+    for each in planned.warnings:
+        if each.startswith(tuple(own)):  # the rest of the graph is not exported
+            warnings.warn(each, EstiflowWarning, stacklevel=2)
     return {
         f"{names.prefix}.h": header(translation, source, document, remarks),
         f"{names.prefix}.c": source.text,

@@ -13,7 +13,7 @@ from ...framework.errors import excerpt
 from ...framework.export.c.records import Layout, record_lines, slots_read
 from ...framework.export.c.text import block, names_in
 from ...framework.export.c.unit import Unit, Untranslatable
-from ...framework.tracing.branches import Branch, End, Explorer, Failure, Place, note_warning
+from ...framework.tracing.branches import TOO_MANY_FORMS, Branch, End, Explorer, Failure, Place, note_warning
 from ...framework.tracing.isolation import Watches
 from ...framework.tracing.population import Population
 from ...framework.tracing.sample import Field, Sample
@@ -65,7 +65,7 @@ class Recording:
             if structure in (trees := self._trees[phases[turn]]):
                 continue
             if structure >= _MOST_STRUCTURES:
-                raise Unrecordable("what it keeps on self takes too many forms", "keep arrays of a fixed size")
+                raise Unrecordable(*TOO_MANY_FORMS)
             given = [*map(self._fixed, self._halves[phases[turn]].inputs, self._sample.inputs)]
             trees[structure] = tree = self._explorer.explore(self._sample, given, structure)
             waiting += [((turn + 1) % len(phases), end.structure) for end in tree.ends() if isinstance(end, End)]

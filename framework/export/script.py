@@ -90,12 +90,15 @@ class _Script:
         blocks = [line for note in diagram.notes.values() for line in _comment(note)]
         for name, entry in diagram.blocks.items():
             settings = self._settings(entry.settings)
-            for key, declared in block_class(entry.type_name, self._document.subgraphs).parameters.items():
+            kind = block_class(entry.type_name, subgraphs := self._document.subgraphs)
+            for key, declared in kind.parameters.items():
                 # A plugin's default file is looked for beside the graph's file, of which the script knows nothing.
-                is_default = entry.type_name not in self._document.subgraphs and settings.get(key, '""') == '""'
+                is_default = entry.type_name not in subgraphs and settings.get(key, '""') == '""'
                 if declared.kind is Path and is_default and isinstance(declared.default, str | Path):
                     settings[key] = self._path(Path(declared.default))
-            blocks.append(_call(f"{graph}.add", [_string(name), _string(entry.type_name)], settings))
+            blocks.append(
+                _call(f"{graph}.add", [_string(name), _string(registry().name_of(kind, subgraphs))], settings)
+            )
         for method, names in (("disable", diagram.disabled), ("bypass", diagram.bypassed)):
             blocks += [_call(f"{graph}.{method}", map(_string, names))] * bool(names)
         wires = [

@@ -10,8 +10,9 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from ..arrays import Array
+from .native.arithmetic import reduction
 from .primitives import takes_stand_ins
-from .sample import Sample, authors_line
+from .sample import Sample, StillGrowing, authors_line
 from .tape import Constants, Line, Operation, Tape, Unrecordable, current_tape
 
 Place = tuple[str, int]
@@ -20,6 +21,7 @@ MOST_GUARDS = 100
 """On one way. A loop that goes on for longer fails."""
 _MOST_WAYS = 1500
 _MOST_LINES = 30_000
+TOO_MANY_FORMS = "what it keeps on self takes too many forms", "keep arrays of a fixed size"
 _TOO_MANY = "it branches on data in too many ways", "work on whole arrays, and choose with np.where"
 
 
@@ -129,6 +131,8 @@ class _Way(Tape):
         place, error = authors_line(traceback.walk_tb(raised.__traceback__)), self.refusal or raised
         if isinstance(raised, _TooLong):
             return Failure(f"a loop takes more than {MOST_GUARDS} branches", place, False)
+        if isinstance(error, StillGrowing):
+            raise Unrecordable(*TOO_MANY_FORMS) from None
         if not isinstance(error, Unrecordable):
             return Failure(f"it raises {type(error).__name__}", place, True)
         if isinstance(error.__cause__, IndexError):
@@ -136,7 +140,7 @@ class _Way(Tape):
         if error.cause and not isinstance(error.__cause__, Exception):
             error.place = error.place or place
             raise error from None
-        return Failure(error.cause or "it gives a wrong answer, or keeps more and more", place, False)
+        return Failure(error.cause or "a method gives a wrong answer", place, False)
 
     def _unknown(self, count: int) -> Array:
         self.slots += count
@@ -159,11 +163,29 @@ class _Way(Tape):
             return int(self.constants.values[~slot])
         if known := next((each for each in self.guards if each.slot == slot), None):
             return known.value
+        if (rest := self._rest_of_count(slot)) is not None:
+            return rest
         if (depth := len(self.guards)) >= MOST_GUARDS:
             raise _TooLong
         value = self._decisions[depth] if depth < len(self._decisions) else choices[0]
         self.guards.append(_Guard(slot, choices, value, len(self.lines)))
         return value
+
+    def _rest_of_count(self, slot: int) -> int | None:
+        """If it counts the flags that are not set, and those that are have been counted on this way."""
+
+        def counted(slot: int) -> list[int] | None:
+            line = next((each for each in self.lines if each.result == slot), None)
+            is_sum = line and line.operation is reduction(np.add, False) and line.count == 1
+            return line.operands[0].tolist() if line and is_sum else None
+
+        if (flags := counted(slot)) and min(flags) >= self.lines[0].result:
+            origins = [self.origin(each) for each in flags]
+            opposite = [each[1][0] if each and each[0] is np.logical_not else None for each in origins]
+            for each in self.guards:
+                if each.choices == range(len(flags) + 1) and counted(each.slot) == opposite:
+                    return len(flags) - each.value
+        return None
 
     def text(self) -> str:
         self._text_at.append(self._place())

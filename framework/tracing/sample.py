@@ -19,6 +19,10 @@ from .traced import Traced, as_python, cast, lift
 _MOST_WHILE_GROWING = 64  # separate things kept: each length of a list takes a longer record than the last
 
 
+class StillGrowing(Unrecordable):
+    """What it keeps on `self` is long, and has become longer."""
+
+
 class Field(NamedTuple):
     """One sample of an input or an output."""
 
@@ -68,7 +72,7 @@ class Sample(NamedTuple):
         splitter = Splitter(isolation.originals, isolation.real_type)
         after = splitter.split(kept)
         if len(splitter.numbers) > parts >= _MOST_WHILE_GROWING:
-            raise Unrecordable  # in Python it will either stop growing, or become too long and be named
+            raise StillGrowing  # in Python it will either stop growing, or become too long and be named
         new_state = [lift(each).slots.ravel() for each in splitter.numbers]
         return filled, population.number(after, sum(map(len, new_state))), new_state
 

@@ -5,9 +5,9 @@ import subprocess
 
 import numpy as np
 import pytest
+from c_support import compiled, fed, in_c_and_in_the_graph, largest_difference, lasting, needs_compiler, printed
 from scipy.linalg import solve_discrete_are
 
-from c_support import lasting, compiled, fed, in_c_and_in_the_graph, largest_difference, needs_compiler, printed
 from estiflow.framework import EstiflowWarning, export, load
 from support import build, write_log
 
@@ -42,7 +42,8 @@ def on_a_log(tmp_path, rows, filter="kalman_filter", **model):
 
 CASES = {
     "an input, feed-through, correlated noise and a first sample that is skipped": (
-        ("stochastic_model", LINEAR | {"G": "[0; 1]", "feedthrough": "[1; 0; 2]", "M": "[0.5 0; 0 0.2; 0 0]"}),
+        ("stochastic_model", {"A": LINEAR["A"], "C": LINEAR["C"], "G": "[0; 1]", "feedthrough": "[1; 0; 2]", "W": 0.3,
+                              "B": "[1 0 0 0; 0 1 0 0]", "D": "[0.5 1 0 0; 0 0.2 1 0; 0 0 0 1]"}),
         {"skip_first": True},
     ),
     "delays and bounded noise": (
@@ -52,7 +53,9 @@ CASES = {
         ("linear_model", LINEAR | {"A": "[0.9 0.2*sin(k); -0.2 0.9]", "Q": "0.1 + k/100", "R": "1 + cos(k)/2"}),
         {"gate": 1.5, "patience": 2},
     ),
-    "a quantiser": (("continuous_model", LINEAR | {"A": "[0 1; -4 -0.4]", "dt": 0.1}), {"link": ("quantiser", {"step": 0.7})}),
+    "a quantiser": (
+        ("continuous_model", LINEAR | {"A": "[0 1; -4 -0.4]", "dt": 0.1}), {"link": ("quantiser", {"step": 0.7})},
+    ),
     "extended, with angles and a gate": (
         ("nonlinear_model", PENDULUM | {"dt": 0.1}), {"filter": "extended_kalman_filter", "gate": 2},
     ),
@@ -85,7 +88,9 @@ def test_known_answers(single, tmp_path):
     """Four problems side by side: part of a sample missing, a gap, a vague prior, and two sensors of one state."""
     rows, nan = [[2, np.nan, 2, 1, 2, 4], [np.nan, np.nan, np.nan, 3, np.nan, np.nan]], np.nan
     rows.append([nan, nan, 2, nan, nan, nan])
-    graph = on_a_log(tmp_path, rows, A="eye(5)", C=np.eye(5)[[0, 1, 2, 3, 4, 4]], Q=[0, 0, 1, 0, 0], P0=[1, 1, 1, 1e16, 1])
+    graph = on_a_log(
+        tmp_path, rows, A="eye(5)", C=np.eye(5)[[0, 1, 2, 3, 4, 4]], Q=[0, 0, 1, 0, 0], P0=[1, 1, 1, 1e16, 1]
+    )
     export(graph, "c", tmp_path / "c", single=single)
     found = printed(compiled(tmp_path / "c"), rows)
     x, P = found[:, :5], found[:, 5:].reshape(3, 5, 5)
@@ -136,7 +141,13 @@ def test_the_program_names_a_bad_line_and_an_overflow_stops_it(tmp_path):
     program = compiled(tmp_path / "c")
     as_saved = fed(program, "\ufeff 2 , 4\r\n\r\n,NaN")
     assert [line.split(",")[0] for line in as_saved.stdout.splitlines()] == ["2", "20"]
-    for text, status in (("1,2\n1\n", 2), ("1,2\n1,2,3\n", 2), ("1,2\n1,x\n", 2), ("1,2\n1;2\n", 2), ("1,2\ninf,1\n", 1)):
+    for text, status in (
+        ("1,2\n1\n", 2),
+        ("1,2\n1,2,3\n", 2),
+        ("1,2\n1,x\n", 2),
+        ("1,2\n1;2\n", 2),
+        ("1,2\ninf,1\n", 1),
+    ):
         done = fed(program, text)
         assert (done.returncode, done.stderr[:7], len(done.stdout.splitlines())) == (status, "line 2:", 1)
     overflow = fed(program, "nan,nan\n" * 1000)

@@ -1,10 +1,10 @@
 """Filters that are written for one sample, in C, and those that are refused."""
 
 import pytest
-
 from c_support import compiled, fed, in_c_and_in_the_graph, largest_difference, lasting, needs_compiler
-from estiflow.framework import EstiflowWarning, InputError, export, load, load_plugin
 from plugging import own_folder_and_plugins, tracking, write_plugin  # noqa: F401
+
+from estiflow.framework import EstiflowWarning, InputError, export, load, load_plugin
 
 PLUGINS = """
 import math
@@ -17,7 +17,7 @@ class Everything(GaussianFilter):
     inputs = {**GaussianFilter.inputs, "quality": Input(SignalPort, optional=True)}
 
     def reset(self):
-        self.window, self.mode, self.sent, self.count = deque(maxlen=2), "calm", np.zeros(3), 0
+        self.window, self.mode, self.sent, self.count = deque([0.0], maxlen=2), "calm", np.zeros(3), 0
 
     def update(self, belief, y, model, quality):
         C, P = model.C, belief.P
@@ -33,8 +33,8 @@ class Everything(GaussianFilter):
 
     @on_silence
     def stay_near(self, belief, model):
-        self.mode = "alert"
-        return kalman_update(belief, self.sent[~model.arrived], model._replace(R=model.R + 30 * np.eye(len(model.R))))[0]
+        self.mode, R = "alert", model.R + 30 * np.eye(len(model.R))
+        return kalman_update(belief, self.sent[~model.arrived], model._replace(R=R))[0]
 
 
 class Iterating(GaussianFilter):
@@ -48,7 +48,7 @@ class Iterating(GaussianFilter):
         return found
 
 
-class Fading(GaussianFilter):
+class Forgetting(GaussianFilter):
     def predict(self, belief, model):
         return Gaussian(model.A @ belief.x, 1.02 * model.A @ belief.P @ model.A.T + model.B @ model.Q @ model.B.T)
 
@@ -134,7 +134,7 @@ def test_a_loop_that_ends_by_the_data_behind_a_gate_with_an_input_and_a_matrix_t
 @needs_compiler
 def test_a_plugin_steps_from_stamp_to_stamp(tmp_path):
     graph = load("irregular-log")
-    graph._document.blocks["filter"].type_name = "fading"
+    graph._document.blocks["filter"].type_name = "forgetting"
     assert differs_by(graph, tmp_path, "log", stamps=True) < 1e-9
 
 

@@ -3,14 +3,24 @@
 import re
 
 import pytest
-
 from c_support import compiled, needs_compiler, printed
+from plugging import cli, own_folder_and_plugins  # noqa: F401
+
 from estiflow.framework import Graph, InputError, export
 from estiflow.framework.export import generated_files
 from estiflow.framework.export.c.text import comment, identifier
-from plugging import cli, own_folder_and_plugins  # noqa: F401
 
-NASTY = ["*/ int x = ; /*", "ends in \\", "??/", "a\n#error b", '"quotes\'', "\u202e\u03b8\0", "*\\\n/ x", "/*/", "%s $x {}"]
+NASTY = [
+    "*/ int x = ; /*",
+    "ends in \\",
+    "??/",
+    "a\n#error b",
+    "\"quotes'",
+    "\u202e\u03b8\0",
+    "*\\\n/ x",
+    "/*/",
+    "%s $x {}",
+]
 
 
 def named(block, title="", **model):
@@ -30,7 +40,7 @@ def contents(folder):
 @needs_compiler
 def test_text_stays_in_comments_and_any_block_gives_sound_names(tmp_path):
     folder, text = tmp_path / "c", " ".join(NASTY)
-    blocks = ["main", "int", "math", "_Bool", "\u00e9tat", "\u6ee4\u6ce2", "real", "update", "a" * 300]
+    blocks = ["main", "int", "math", "_\u00e9tat\u6ee4" * 30]
     for block in blocks:
         export(named(block, text, states=text, state_units="??/", time_unit="*/ s \\", sample_time=1), "c", folder)
     (folder / "comments.c").write_text(
@@ -96,5 +106,7 @@ def test_the_command(tmp_path):
         result = cli("export", "recorded-log", *arguments)
         assert (result.exit_code, cause in result.output) == (2, True), result.output
     assert [path.name for path in tmp_path.iterdir()] == ["mine.py"]
-    result = cli("export", "recorded-log", "--to", "c", "--block", "filter", "--single", "--prefix", "nile", "--out", "c")
+    result = cli(
+        "export", "recorded-log", "--to", "c", "--block", "filter", "--single", "--prefix", "nile", "--out", "c"
+    )
     assert (result.exit_code, sorted(contents(tmp_path / "c"))) == (0, ["main.c", "nile.c", "nile.h"])

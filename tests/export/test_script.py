@@ -7,13 +7,13 @@ import warnings
 
 import numpy as np
 import pytest
+from plugging import cli, own_folder_and_plugins, write_plugin  # noqa: F401
 
 import estiflow.framework
 from estiflow.framework import EstiflowWarning, Graph, InputError, export, load, load_plugin, run
 from estiflow.framework.catalogue import registry
 from estiflow.framework.graph.graph import document_of
 from estiflow.framework.graph.writer import _meaning, _sections
-from plugging import cli, own_folder_and_plugins, write_plugin  # noqa: F401
 from support import write_log
 
 RICH = """\
@@ -23,7 +23,7 @@ description: "coding: rot13\\nraise SystemExit\\rraise SystemExit\\0"
 steps: 2*lambda
 runs: 3
 seed: 18446744073709551
-variables: {lambda: 10, self: 0.10, \u00b5: 0.25, \u03bc: 0.5, lossy: true}
+variables: {lambda: 10, self: 0.10, \u00b5: 0.25, \u03bc: 0.5}
 subgraphs:
   inner:
     parameters: {source: data/y.csv, by: }
@@ -62,8 +62,8 @@ PLUGIN = """
 class Doubling(Channel):
     by: float = parameter(2, help="Factor")
 
-    def step(self, input):
-        return Packet(self.by * input.y, input.arrived)
+    def transmit(self, packet):
+        return Packet(self.by * packet.y, packet.arrived)
 """
 
 
@@ -76,6 +76,9 @@ def meaning(graph):
     document = document_of(graph)
     for settings, name in document.file_settings():
         settings[name] = settings[name]._replace(text=str(document.folder / settings[name].text))
+    for diagram in (document, *document.subgraphs.values()):
+        for entry in diagram.blocks.values():
+            entry.type_name = entry.type_name.removeprefix(registry.BUILT_IN)
     sections = _meaning(_sections(document))
     for diagram in (sections, *sections.get("subgraphs", {}).values()):
         for name in ("estiflow", "description", "sliders", "layout", "notes", "tags"):

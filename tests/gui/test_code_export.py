@@ -12,7 +12,7 @@ def said(user):
 
 def exported_as_c(user, block, **fields):
     user.select(block)
-    user.window.actions_by_name["Export a filter as C"].trigger()
+    user.window.menus.actions["Export a filter as C"].trigger()
     dialog = next(each for each in user.window.findChildren(CDialog) if each.isVisible())
     assert dialog.filter.currentText() == block
     dialog.single.setChecked(True)
@@ -30,7 +30,7 @@ def test_the_selected_filter_and_the_graph_are_exported(example, answers, tmp_pa
     assert "Nothing was exported: block 'filter': it cannot be exported to C" in exported_as_c(example, "filter")
     assert not (tmp_path / "filter_c").exists()
     answers.append(tmp_path / "script.py")
-    example.window.actions_by_name["Export a Python script"].trigger()
+    example.window.menus.actions["Export a Python script"].trigger()
     assert "Wrote script.py" in said(example)
     assert 'graph.add("kalman", "kalman_filter")' in (tmp_path / "script.py").read_text()
 

@@ -7,6 +7,7 @@ import inspect
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from types import FunctionType
 from typing import Any
 
@@ -19,6 +20,8 @@ from .text import block, identifier, names_in, unused_name
 from .unit import Untranslatable
 from .values import Pass, Routine, Several, Storage, View, is_number, same
 
+_syntax_of = lru_cache(maxsize=256)(syntax_of)
+
 
 def function_of(kernel: Any) -> FunctionType:
     function = kernel._function if isinstance(kernel, KernelSource) else kernel
@@ -27,6 +30,7 @@ def function_of(kernel: Any) -> FunctionType:
     return function
 
 
+@lru_cache(maxsize=2048)
 def _assigned(*nodes: ast.AST) -> set[str]:
     found = (each for node in nodes for each in ast.walk(node) if isinstance(each, ast.Name))
     return {each.id for each in found if isinstance(each.ctx, ast.Store)}
@@ -62,7 +66,7 @@ class Body(Expressions):
         if isinstance(function, Routine):
             return self._call_routine(function, arguments)
         real = function_of(self.of.substitutes.get(function, function))
-        if (tree := syntax_of(real)) is None:
+        if (tree := _syntax_of(real)) is None:
             raise Untranslatable(f"the source of `{real.__name__}` cannot be read")
         path = (*self.path, (real.__name__, place_of(node)))
         callee, given = Body(self.of, real.__globals__, path), inspect.signature(real).bind(*arguments)

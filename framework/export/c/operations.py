@@ -199,7 +199,7 @@ class Code:
                 self.write(self._failure)
 
     def array(self, stem: str, size: int) -> Address:
-        self.write(f"real {(name := self.name(stem))}[{size}] = {{0}};")
+        self.write(f"real {(name := self.name(stem))}[{size or 1}] = {{0}};")
         return Address(name)
 
     def scratch(self, rows: int, columns: int = 1) -> Slots:

@@ -136,8 +136,8 @@ class _Writer:
 
     def _array(self, slots: Array, copy: bool = False) -> Address:
         """These slots' values, side by side."""
-        if slots.max() < 0:
-            return Address(self._unit.constant("fixed", self._constants.values[~slots]))
+        if slots.max(initial=-1) < 0:  # C has no empty array
+            return Address(self._unit.constant("fixed", self._constants.values[~slots] if len(slots) else np.zeros(1)))
         if not copy and (address := self._side_by_side(slots)):
             return address
         values, name = [self._value(slot) for slot in slots.tolist()], self._code.name("a")

@@ -5,6 +5,7 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Container, Iterable
+from functools import lru_cache
 
 WIDTH = 116
 
@@ -20,6 +21,7 @@ _LIBRARY = (
 RESERVED = frozenset({*_KEYWORDS.split(), *_LIBRARY.split(), *(f"{name}f" for name in _LIBRARY.split())})
 
 
+@lru_cache(maxsize=1024)
 def identifier(name: str) -> str:
     """ASCII that starts with a letter. An accent is dropped, and any other letter becomes its code."""
     plain = "".join(x for x in unicodedata.normalize("NFKD", name) if not unicodedata.combining(x))
