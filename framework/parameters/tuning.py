@@ -39,9 +39,6 @@ class Tuner:
         history = self.histories[key]
         self.histories[key] = (*history[: bisect_left(history, tick, key=itemgetter(0))], (tick, value))
 
-    def note_reading(self, _: object) -> None:
-        pass
-
     def _at(self, key: Key, k: Array) -> Array:
         """A filter that goes back for a late packet asks again for earlier ticks, and gets the values of then."""
         self._read_up_to[key] = max(self._read_up_to[key], int(k.max(initial=0)))

@@ -11,7 +11,7 @@ from ...framework.notices import collecting
 from ...framework.parameters.tuning import Tuner
 from .probes import Probes
 
-_SECONDS_A_FRAME = 0.008
+_SECONDS_UNSEEN, _SECONDS_LIVE = 0.04, 0.032
 
 Tell = Callable[[str, int, int], None]
 
@@ -41,11 +41,11 @@ class PacedSimulation:
     def warnings(self) -> list[str]:
         return self._warned + self._notices
 
-    def move_towards(self, goal: int) -> None:
-        """As far as there is time for before the window's next frame."""
+    def move_towards(self, goal: int, allowed: float = _SECONDS_UNSEEN) -> None:
+        """As far as it gets in about so many seconds."""
         simulation = self.simulation
         # A live source must never be kept waiting for the window's next request.
-        deadline = time.perf_counter() + _SECONDS_A_FRAME * (4 if self.is_live else 0.5)
+        deadline = time.perf_counter() + (_SECONDS_LIVE if self.is_live else allowed / 2)
         try:
             while simulation.tick < goal and not self.finished:
                 first, began = simulation.tick, time.thread_time()
@@ -53,19 +53,19 @@ class PacedSimulation:
                     simulation.advance(min(goal - first, self._stride, simulation.frame_size))
                 self.probes.keep(first)
                 if first:  # the very first frame may have had to compile
-                    self._pace(simulation.tick - first, time.thread_time() - began)
+                    self._pace(simulation.tick - first, time.thread_time() - began, allowed)
                 if time.perf_counter() > deadline:
                     break
         except EstiflowError as error:
             self.failure = error
 
-    def _pace(self, ticks: int, seconds: float) -> None:
+    def _pace(self, ticks: int, seconds: float, allowed: float) -> None:
         """Frames as long as one request has time for, so that slow blocks still move smoothly."""
         if ticks == 1:
             self._overhead = seconds  # what even the shortest frame costs
         if seconds < self._overhead / 2:  # that one had to compile, so measure it again
             self._stride = 1
-        elif seconds > max(_SECONDS_A_FRAME, 1.5 * self._overhead):
+        elif seconds > max(allowed, 1.5 * self._overhead):
             self._stride = max(1, ticks * 2 // 3)
-        elif ticks == self._stride and seconds < max(_SECONDS_A_FRAME / 2, 1.2 * self._overhead):
+        elif ticks == self._stride and seconds < max(allowed / 2, 1.2 * self._overhead):
             self._stride *= 2

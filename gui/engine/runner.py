@@ -87,8 +87,6 @@ class Runner(QObject):
             self._offered, self._values, self._stale = document, document, True
             self._expect(with_edits(self._expected, edits_between(self._expected, document)))
 
-    follow_sliders = follow
-
     def redraw(self, document: Document) -> None:
         """Draw the run's scopes with the settings that they have in this graph."""
         self._views, self._stale = document, True
@@ -114,7 +112,7 @@ class Runner(QObject):
 
     def reset(self) -> None:
         self.stop()
-        self.latest = Update()
+        self.latest, self.serial = Update(), self.serial + 1
         self.changed.emit()
 
     def close(self) -> None:
@@ -190,7 +188,7 @@ class Runner(QObject):
         if self.running and update.finished:
             self._end()
             return
-        if not self.running or time.perf_counter() - self._asked_at >= _MILLISECONDS_A_FRAME / 1000:
+        if not self.running or time.perf_counter() - self._asked_at >= _MILLISECONDS_A_FRAME / 2 / 1000:
             self._ask()  # before painting, so that the engine works meanwhile
         self.changed.emit()
 

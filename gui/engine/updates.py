@@ -11,6 +11,7 @@ from .pacing import Tell
 from .steering import SteeredRun
 
 _SECONDS_BETWEEN_REPORTS = 0.25
+_SECONDS_AN_ANSWER = 0.012  # which leaves time to send it, at 60 frames a second
 
 
 class WatchedRun:
@@ -19,6 +20,7 @@ class WatchedRun:
         self._reports: list[tuple[str, Rows]] = []
         self._next_report = 0.0
         self._stopped = False
+        self._drawing = 0.0  # seconds that the last pictures took
 
     def begin(self, probe: Probe | None) -> Update:
         return self.advance(Advance(1, probe))._replace(course=self._run.course())
@@ -31,7 +33,8 @@ class WatchedRun:
         if request.views:
             paced.scopes.follow(request.views)
         goal = paced.simulation.plan.steps if request.ticks is None else paced.tick + request.ticks
-        paced.move_towards(max(goal, 1))
+        # However slow the pictures are, the run gets a fair share of the time.
+        paced.move_towards(max(goal, 1), max(_SECONDS_AN_ANSWER - self._drawing, self._drawing / 2))
         if remark or request.views or request.paused or paced.finished:
             self._next_report = 0.0
         return self._update(request.probe)._replace(remark=remark, course=course)
@@ -46,11 +49,14 @@ class WatchedRun:
     def _update(self, probe: Probe | None) -> Update:
         paced = self._run.paced
         table = self._report() if time.perf_counter() > self._next_report else None
+        began = time.thread_time()
+        pictures = paced.scopes.pictures()
+        self._drawing = time.thread_time() - began
         return Update(
             paced.tick,
             paced.simulation.plan.steps,
             paced.finished,
-            paced.scopes.pictures(),
+            pictures,
             self._reports,
             [*map(Problem.of, filter(None, [paced.failure])), *map(Problem.warning, paced.warnings)],
             paced.probes.sample(probe, paced.scopes.time_base()) if probe else None,

@@ -160,7 +160,7 @@ class Comparison(QWidget):
         view.setVerticalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
         view.verticalHeader().setDefaultSectionSize(2 * line + 3)
         view.verticalHeader().setMaximumWidth(170)
-        view.horizontalHeader().setResizeContentsPrecision(0)  # only the rows in sight
+        view.horizontalHeader().setResizeContentsPrecision(40)  # rows; copies can make thousands
         self.notes.setFrameShape(QFrame.Shape.NoFrame)
         self.notes.viewport().setAutoFillBackground(False)
         self.notes.setMinimumHeight(2 * line + 6)

@@ -34,6 +34,7 @@ class Slider(QWidget):
             end.setToolTip("This end of the slider")
             end.entered.connect(self._set_ends)
         self.setFocusProxy(self.handle)
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(6, 0, 18, 0)
         layout.setSpacing(4)

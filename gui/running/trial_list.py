@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QHBoxLayout, QPushButton, QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
 
@@ -13,7 +13,9 @@ from ..widgets.text import tooltip
 from .trials import MOST_UNNAMED, Trial, Trials
 
 _HINT = f"Ticked trials are drawn behind the newest. Named trials are kept, and the last {MOST_UNNAMED} of the others."
+_MOST_LINES = 5
 _Checked = Qt.CheckState
+_KEYS: dict[int, str] = {Qt.Key.Key_F2: "Name", Qt.Key.Key_Delete: "Remove", Qt.Key.Key_Backspace: "Remove"}
 
 
 class TrialList(QWidget):
@@ -23,11 +25,11 @@ class TrialList(QWidget):
         self._shown: list[Trial] = []
         self.list = QTreeWidget(columnCount=2)
         self.list.setRootIsDecorated(False)
-        self.list.setWordWrap(True)
         self.list.setAccessibleName("Trials")
         self.list.setHeaderLabels(["trial", "what was changed"])
         self.list.setEditTriggers(QTreeWidget.EditTrigger.NoEditTriggers)
         self.list.setAllColumnsShowFocus(True)
+        self.list.setAlternatingRowColors(True)
         self.list.itemChanged.connect(self._take)
         self.list.itemDoubleClicked.connect(self._rename)
         self.list.currentItemChanged.connect(self._enable)
@@ -52,12 +54,14 @@ class TrialList(QWidget):
         row = self.list.currentIndex().row()
         return self._shown[row] if 0 <= row < len(self._shown) else None
 
-    def keyPressEvent(self, event: QKeyEvent) -> None:
-        keys = {Qt.Key.Key_F2: self._rename, Qt.Key.Key_Delete: self._remove, Qt.Key.Key_Backspace: self._remove}
-        if action := keys.get(Qt.Key(event.key())):
-            action()
-        else:
-            super().keyPressEvent(event)
+    def event(self, event: QEvent) -> bool:
+        """Its keys come before the window's, which has F2 for a block's name."""
+        if isinstance(event, QKeyEvent) and event.key() in _KEYS and event.type() != QEvent.Type.KeyRelease:
+            if event.type() == QEvent.Type.KeyPress:
+                self.buttons[_KEYS[event.key()]].click()
+            event.accept()
+            return True
+        return super().event(event)
 
     def _button(self, text: str, tip: str, slot: Callable[[], None]) -> QPushButton:
         button = QPushButton(text)
@@ -77,15 +81,17 @@ class TrialList(QWidget):
             item, earlier = self.list.topLevelItem(row), trials.before(trial)
             assert item
             changes = [*(trial.differences_from(earlier) if earlier else []), *trial.history()]
+            more = [f"and {len(changes) - _MOST_LINES} more"] * (len(changes) > _MOST_LINES)
             item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
             item.setText(0, trial.name)
-            item.setText(1, "; ".join(changes) or ("nothing in the graph" if earlier else ""))
+            item.setText(1, "\n".join([*changes[:_MOST_LINES], *more]) or ("nothing in the graph" if earlier else ""))
             item.setToolTip(1, tooltip(*changes))
             if row:
                 item.setCheckState(0, _Checked.Checked if trials.is_overlaid(trial) else _Checked.Unchecked)
             if not self.list.currentItem() or trial is chosen:
                 self.list.setCurrentItem(item)
         self.list.blockSignals(False)
+        self.list.doItemsLayout()  # a row grows with its changes
         self.list.setColumnWidth(0, min(self.list.sizeHintForColumn(0) + 12, 160))
         self._enable()
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from PySide6.QtCore import QObject, Signal
 
 from ...framework import InputError
+from ...framework.graph.document import Document
 from ...framework.results.metrics_table import MetricsTable
 from ...framework.scopes.pictures import Overlay
 from ..editing.draft import Draft
@@ -29,6 +30,7 @@ class Trial:
     overlaid: bool | None = None
     """None until the user chooses. It is then overlaid only on the trial that follows it."""
     ended: bool = False
+    _compared: tuple[Document, Document, list[str]] | None = None
 
     @property
     def name(self) -> str:
@@ -48,7 +50,10 @@ class Trial:
 
     def differences_from(self, earlier: "Trial") -> list[str]:
         """Between the graphs with which they began."""
-        return differences(earlier.course.began, self.course.began)
+        then, now = earlier.course.began, self.course.began
+        if not (self._compared and self._compared[0] is then and self._compared[1] is now):
+            self._compared = then, now, differences(then, now)
+        return self._compared[2]
 
     def changes_from(self, earlier: "Trial") -> list[str]:
         """All that may make their results differ."""

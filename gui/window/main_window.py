@@ -44,6 +44,7 @@ class Window(QMainWindow):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.resize(1500, 960)
         self.draft, self.runner = Draft(self), Runner(self)
+        self.draft.opening.connect(self.runner.reset)  # first, so that no trial of the old graph arrives later
         self.trials = Trials(self, self.draft, self.runner)
         self.current_file, self.scopes = CurrentFile(self, self.draft), ScopeDocks(self, self.draft)
         self._build_centre()
@@ -195,7 +196,6 @@ class Window(QMainWindow):
         self._show_run()
 
     def _begin_editing(self) -> None:
-        self.runner.reset()
         self._show_page(self.workbench)
         self.scopes.clear()
         self.panels.arrange_for_editing()

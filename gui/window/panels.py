@@ -17,6 +17,12 @@ _Area = Qt.DockWidgetArea
 _WIDE, _TALL = 1600, 950  # pixels, from which a window has room for more panels beside a legible diagram
 _RESULTS = ("Compare", "Trials", "Reports")
 
+Column = Mapping[tuple[str, ...], int]
+"""The right-hand column, from the top: panels that are tabs of one another, with their share of the height."""
+_EDITING: Column = {("Inspector",): 1, ("Variables", *_RESULTS): 1}
+_WATCHING: Column = {("Inspector", "Variables"): 2, _RESULTS: 3}
+_WATCHING_TALL: Column = {("Inspector",): 3, ("Variables",): 2, _RESULTS: 4}
+
 
 class Panels:
     def __init__(self, window: QMainWindow, widgets: Mapping[str, QWidget]) -> None:
@@ -29,14 +35,16 @@ class Panels:
         window.setCorner(Qt.Corner.BottomRightCorner, _Area.RightDockWidgetArea)
         for title, dock in self.docks.items():
             dock.setWidget(widgets[title])
-        self.arrange_for_editing()
+        window.addDockWidget(_Area.LeftDockWidgetArea, self.docks["Blocks"])
+        self._stack(_EDITING)
 
     def arrange_for_editing(self) -> None:
+        if self.watching:
+            self._stack(_EDITING)
         self.watching = False
-        self._window.addDockWidget(_Area.LeftDockWidgetArea, self.docks["Blocks"])
         self.docks["Blocks"].show()
-        self._stack([("Inspector",), ("Variables", *_RESULTS)], [1, 1], 364)
         self._window.resizeDocks([self.docks["Blocks"]], [212], Qt.Orientation.Horizontal)
+        self._size(_EDITING, 364)
 
     def arrange_for_watching(self, *shown: str) -> None:
         """The panels named are brought up."""
@@ -47,10 +55,9 @@ class Panels:
         busy = [title for title, dock in self.docks.items() if dock.isAncestorOf(focused or window)]
         if not (wide or "Blocks" in busy):
             self.docks["Blocks"].hide()
-        if tall:
-            self._stack([("Inspector",), ("Variables",), _RESULTS], [3, 2, 4], 470 if wide else 364)
-        else:
-            self._stack([("Inspector", "Variables"), _RESULTS], [2, 3], 470 if wide else 364)
+        column = _WATCHING_TALL if tall else _WATCHING
+        self._stack(column)
+        self._size(column, 470 if wide else 364)
         for title in (*shown, *busy):
             self.docks[title].raise_()
         if busy and focused:
@@ -67,21 +74,25 @@ class Panels:
         self.docks[title].show()
         self.docks[title].raise_()
 
-    def _stack(self, groups: Sequence[Sequence[str]], shares: Sequence[int], width: int) -> None:
-        """In the right-hand column. The panels of a group are tabs, and one that floats is left where it is."""
-        window, heads, heights = self._window, [], []
-        for group, share in zip(groups, shares, strict=True):
-            docks = [self.docks[title] for title in group if not self.docks[title].isFloating()]
+    def _docked(self, titles: Sequence[str]) -> list[QDockWidget]:
+        """One that floats is left where it is."""
+        return [self.docks[title] for title in titles if not self.docks[title].isFloating()]
+
+    def _stack(self, column: Column) -> None:
+        for docks in map(self._docked, column):
             for dock in docks:
-                window.addDockWidget(_Area.RightDockWidgetArea, dock, Qt.Orientation.Vertical)
+                self._window.addDockWidget(_Area.RightDockWidgetArea, dock, Qt.Orientation.Vertical)
                 if dock is not docks[0]:
-                    window.tabifyDockWidget(docks[0], dock)
-            heads += docks[:1]
-            heights += [window.height() * share // sum(shares)] * bool(docks)
-        for head in heads:
+                    self._window.tabifyDockWidget(docks[0], dock)
+
+    def _size(self, column: Column, width: int) -> None:
+        window = self._window
+        shares = {docks[0]: share for titles, share in column.items() if (docks := self._docked(titles))}
+        for head in shares:
             head.raise_()
-        window.resizeDocks(heads, heights, Qt.Orientation.Vertical)
-        window.resizeDocks(heads, [width] * len(heads), Qt.Orientation.Horizontal)
+        heights = [window.height() * share // sum(shares.values()) for share in shares.values()]
+        window.resizeDocks(list(shares), heights, Qt.Orientation.Vertical)
+        window.resizeDocks(list(shares), [width] * len(shares), Qt.Orientation.Horizontal)
 
 
 def go_to(place: QWidget) -> None:

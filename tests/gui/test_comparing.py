@@ -77,6 +77,12 @@ def test_a_typed_value_is_marked_and_a_stopped_trial_says_so(example):
     assert runner.paused
     example.press("F7")
     assert example.window.trials.current.history() == ["from tick 3, model.C = 2*C", "stopped at tick 3"]
+    example.draft.stack.undo()
+    example.press("F10")
+    example.wait_for(lambda: len(example.window.trials.kept) == 2)
+    example.draft.stack.setClean()
+    example.window.current_file.open("five-papers")
+    assert example.window.trials.kept == []
 
 
 def test_the_keyboard_reaches_every_panel(example):
