@@ -48,3 +48,17 @@ record:
   state: plant.state
   packets: link
   estimate: optimal.estimate
+
+layout:
+  model: [0, 0]
+  plant: [0, 88]
+  link: [160, 88]
+  journeys: [336, 0]
+  on_time: [336, 144]
+  unstamped: [336, 272]
+  optimal: [552, 0]
+  dropping: [552, 128]
+  as_fresh: [552, 256]
+  scope: [816, 0]
+  rmse: [816, 160]
+  nees: [816, 272]

@@ -1,4 +1,4 @@
-estiflow: 1
+estiflow: 2
 title: Two sensors, two filters, and one fused estimate
 description: >-
   Each sensor sees one state of an oscillator and has a Kalman filter of its own. The filters' errors are correlated
@@ -41,3 +41,21 @@ wires:
 record:
   state: plant.state
   fused: fusion.estimate
+
+layout:
+  model: [0, 16]
+  plant: [0, 128]
+  sensor1: [240, 0]
+  sensor2: [240, 160]
+  link: [376, 144]
+  filter1: [536, 0]
+  filter2: [536, 192]
+  fusion: [768, 128]
+  rmse: [1120, 0]
+  nees: [1120, 96]
+  scope: [1120, 192]
+
+tags:
+  sensor1.model: none
+  sensor2.model: none
+  fusion.estimate: fused

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QGraphicsScene
 
 from ...framework.engine.node import Edge, ResolvedDiagram
 from ...framework.graph.diagram import End, Point
-from ..layout.geometry import GRID, HEADING, Box
+from ..layout.geometry import GRID, HEADING, Box, tag_box, tag_length
 from ..layout.junctions import junctions
 from ..layout.routing import Span, plain_path, route
 from ..layout.tags import Tags, find_tags, source_of, target_of
@@ -65,7 +65,27 @@ class Connections:
             start = source.x + source.width
             return target.x <= start or any(start < box.x and box.x + box.width < target.x for box in boxes)
 
-        return find_tags(list(self._edges.values()), chosen, is_long)
+        suiting = set(filter(is_long, self._edges.values()))
+        while True:
+            found = find_tags(list(self._edges.values()), chosen, suiting.__contains__)
+            cramped = self._cramped(_texts(found), boxes)
+            unsuited = {edge for item, edge in self._edges.items() if cramped & {item.source, item.target}}
+            if not unsuited & suiting & found.edges:
+                return found
+            suiting -= unsuited
+
+    def _cramped(self, texts: Mapping[Socket, str], blocks: Sequence[Box]) -> set[Socket]:
+        """The ports whose tags would come up against a block, or against a tag that faces them."""
+        tags = {
+            socket: tag_box(self.point_of(socket), tag_length(text) + GRID, socket.is_output)
+            for socket, text in texts.items()
+        }
+        facing = [box for socket, box in tags.items() if socket.is_output]
+        return {
+            socket
+            for socket, box in tags.items()
+            if any(map(box.overlaps, blocks)) or (not socket.is_output and any(map(box.overlaps, facing)))
+        }
 
     def reroute(self) -> None:
         self._place_tags()
@@ -101,7 +121,7 @@ class Connections:
                 item.follow([])
         self._route([item for item in self.wires if item.tagged and item in wires and not item.corners])
         for tag in self.tags.values():
-            tag.update()
+            tag.follow_wires()
 
     def _place_tags(self) -> None:
         found, ends = self.tags_for(self._chosen), defaultdict[Socket | None, list[WireItem]](list)
@@ -111,8 +131,7 @@ class Connections:
                 item.follow([])
                 ends[item.source].append(item)
                 ends[item.target].append(item)
-        texts = {Socket(end.block, end.port or "", True): text for end, text in found.outputs.items()}
-        texts |= {Socket(end.block, end.port or "", False): text for end, text in found.inputs.items()}
+        texts = _texts(found)
         for socket, tag in list(self.tags.items()):
             if tag.text != texts.get(socket):
                 self._scene.removeItem(self.tags.pop(socket))
@@ -163,3 +182,8 @@ class Connections:
     def _beyond_tag(self, socket: Socket) -> Point:
         (x, y), length = self.point_of(socket), self.tags[socket].length if socket in self.tags else 0
         return x + length if socket.is_output else x - length, y
+
+
+def _texts(tags: Tags) -> dict[Socket, str]:
+    sides = {True: tags.outputs, False: tags.inputs}
+    return {Socket(end.block, end.port or "", side): text for side, ends in sides.items() for end, text in ends.items()}

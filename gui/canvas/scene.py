@@ -178,7 +178,7 @@ class DiagramScene(QGraphicsScene):
             copies = carries_copies(edge.source, edge.output, self.findings)
             wire.dress(colour, thin=issubclass(kind, ModelPort), copies=copies)
         for tag in self.connections.tags.values():
-            tag.update()
+            tag.follow_wires()
 
     def _announce(self) -> None:
         if not self._changing:

@@ -2,10 +2,10 @@
 
 from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QPainter, QPainterPath, QPen, QPolygonF
-from PySide6.QtWidgets import QStyleOptionGraphicsItem, QWidget
+from PySide6.QtWidgets import QGraphicsItem, QStyleOptionGraphicsItem, QWidget
 
 from ..layout.fonts import DETAILED_ZOOM, PIXELS, SMALLEST_PIXELS, font, text_width
-from ..layout.geometry import GRID, Box, tag_length
+from ..layout.geometry import Box, tag_box, tag_length
 from ..widgets.theme import faded
 from .items import CENTRED, DiagramItem, Socket
 from .wires import WireItem
@@ -25,11 +25,20 @@ class TagItem(DiagramItem):
         self._area = (
             self._outline(self._stretched(_LARGEST_PIXELS), _HALF + 3).boundingRect().adjusted(-_GAP, 0, _GAP, 0)
         )
+        self._pen, self._selected = QPen(), False
         self.setZValue(-0.5)
+        self.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
+
+    def follow_wires(self) -> None:
+        """Take their colour, and look selected if one of them is."""
+        look = self.wires[0].pen, any(each.isSelected() for each in self.wires)
+        if look != (self._pen, self._selected):
+            self._pen, self._selected = look
+            self.update()
 
     @property
     def obstacle(self) -> Box:
-        return Box(self.x() - self.length * (not self.socket.is_output), self.y() - GRID, self.length, 2 * GRID)
+        return tag_box((self.x(), self.y()), self.length, self.socket.is_output)
 
     def boundingRect(self) -> QRectF:
         return self._area
@@ -40,12 +49,12 @@ class TagItem(DiagramItem):
         return path
 
     def paint(self, painter: QPainter, option: QStyleOptionGraphicsItem, widget: QWidget | None = None) -> None:
-        colours, zoom, wire = self.colours, painter.worldTransform().m11(), self.wires[0].pen
+        colours, zoom, wire = self.colours, painter.worldTransform().m11(), self._pen
         pixels = PIXELS["small"] if zoom >= DETAILED_ZOOM else min(round(SMALLEST_PIXELS / zoom), _LARGEST_PIXELS)
         outline = self._outline(self._stretched(pixels), _HALF + (pixels > PIXELS["small"]))
         painter.setPen(QPen(wire.color(), wire.widthF()))
         painter.drawLine(QPointF(), QPointF(self._way * (_GAP + 3), 0))
-        if any(each.isSelected() for each in self.wires):
+        if self._selected:
             painter.setPen(QPen(faded(colours.highlight, 0.6), 5))
             painter.drawPolygon(outline)
         painter.setPen(QPen(wire.color(), 1, wire.style()))

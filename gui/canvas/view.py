@@ -63,7 +63,6 @@ class Canvas(Viewer):
         self.setMouseTracking(True)
         self.setMinimumSize(320, 240)
         self.setAccessibleName("Block diagram")
-        self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.FullViewportUpdate)  # the overlay does not scroll
         self.keys.moved.connect(self._follow_keys)
         scene.draft.settling.connect(self.name_entry.finish)
         self.editor.added.connect(self._bring_into_view)
@@ -263,6 +262,10 @@ class Canvas(Viewer):
             overlay.paint_ring(painter, colours, self.mapFromScene(*self.diagram.point_of(self.keys.port)))
         if self.hasFocus() and self._keys_lead:
             overlay.paint_hint(painter, colours, view, self.keys.hint)
+
+    def scrollContentsBy(self, dx: int, dy: int) -> None:
+        super().scrollContentsBy(dx, dy)
+        self.viewport().update()  # what is painted over the diagram must not scroll with it
 
     def focusInEvent(self, event: QFocusEvent) -> None:
         super().focusInEvent(event)

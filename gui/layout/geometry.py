@@ -24,7 +24,8 @@ ICON = 20
 BESIDE_ICON = ICON + 10
 NOTE_WIDTH = 200
 
-_WIDEST_FOR_VALUES = 120
+_SHORT_VALUE = 6  # characters
+_VALUE_WIDTH, _SOURCE_VALUE_WIDTH, _SINK_VALUE_WIDTH = 120, 104, 84  # how far values may widen a block
 
 
 class Box(NamedTuple):
@@ -32,6 +33,10 @@ class Box(NamedTuple):
     y: float
     width: float
     height: float
+
+    def overlaps(self, other: "Box") -> bool:
+        across = self.x < other.x + other.width and other.x < self.x + self.width
+        return across and self.y < other.y + other.height and other.y < self.y + self.height
 
     @property
     def centre(self) -> Point:
@@ -70,7 +75,8 @@ def _make_face(node: Node) -> Face:
     heading = max(text_width(node.name.rpartition(INSIDE)[2], "name"), text_width(title, "small"))
     # Every number is taken to be long, so that a block keeps its width while a slider moves.
     steady = re.sub(r"(?<== )[\d.]+", lambda number: number[0].ljust(5, "0"), ", ".join(values[: 1 if inputs else 3]))
-    wanted = min(text_width(steady, "small"), _WIDEST_FOR_VALUES if outputs else _WIDEST_FOR_VALUES * 0.7)
+    widest = _VALUE_WIDTH if inputs and outputs else _SOURCE_VALUE_WIDTH if outputs else _SINK_VALUE_WIDTH
+    wanted = min(text_width(steady, "small"), widest)
     width = _up_to_grid(max(heading + BESIDE_ICON - PADDING - 2, wanted, *ports) + 2 * PADDING)
     room = width - 2 * PADDING
     # A block with no inputs has room for a line of values beside its last output.
@@ -82,14 +88,17 @@ def _make_face(node: Node) -> Face:
 
 
 def _packed(values: list[str], rooms: list[float]) -> list[str]:
-    """A line for each of these widths, with as many whole values as fit. The last line tells if there are more."""
+    """A line for each of these widths, with as many whole values as fit."""
     lines, waiting = [], list(values)
-    for number, room in enumerate(rooms, 1):
-        more = " \u2026" * (number == len(rooms))
-        choices = [(n, ", ".join(waiting[:n]) + more * (n < len(waiting))) for n in range(len(waiting), 0, -1)]
-        count, line = next((each for each in choices if text_width(each[1], "small") <= room), (0, ""))
-        lines.append(shortened(waiting[0], font("small"), room) if more and waiting and not count else line)
+    for room in rooms:
+        counts = range(len(waiting), 0, -1)
+        count = next((n for n in counts if text_width(", ".join(waiting[:n]), "small") <= room), 0)
+        lines.append(", ".join(waiting[:count]))
         del waiting[:count]
+    if waiting and not lines[-1]:
+        lines[-1] = shortened(waiting[0], font("small"), rooms[-1])
+    elif waiting and text_width(more := f"{lines[-1]} \u2026", "small") <= rooms[-1] + PADDING / 2:
+        lines[-1] = more
     return lines
 
 
@@ -99,7 +108,7 @@ def shortened(value: str, face: QFont, room: float) -> str:
     spare = room - QFontMetricsF(face).horizontalAdvance(equals + text)
     if spare > min(3 * face.pixelSize(), QFontMetricsF(face).horizontalAdvance(name)):
         return elided(name, face, spare) + equals + text
-    return elided(text or name, face, room)
+    return elided(text if len(text) > _SHORT_VALUE else value, face, room)
 
 
 def note_size(text: str) -> Point:
@@ -111,6 +120,10 @@ def note_size(text: str) -> Point:
 def tag_length(text: str) -> float:
     """From its port to its far end."""
     return _up_to_grid(text_width(text, "small") + 16)
+
+
+def tag_box(port: Point, length: float, is_output: bool) -> Box:
+    return Box(port[0] - length * (not is_output), port[1] - GRID, length, 2 * GRID)
 
 
 def port_offset(index: int) -> float:

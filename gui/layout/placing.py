@@ -59,7 +59,7 @@ def complete_layout(resolved: ResolvedDiagram, placed: Mapping[str, Point]) -> d
 
 def _best_layout(blocks: Mapping[str, Node], edges: list[Edge], chosen: Mapping[End, str]) -> dict[str, Point]:
     nodes = list(blocks.values())
-    edges = [edge for edge in edges if edge.source in nodes and edge.target in nodes]
+    edges = [edge for edge in edges if source_of(edge).block in blocks and target_of(edge).block in blocks]
     choices = [_columns(nodes, edges)]
     if len(nodes) <= _MOST_BLOCKS_TO_TIGHTEN:
         fed = {edge.target for edge in edges}

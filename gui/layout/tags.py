@@ -9,7 +9,7 @@ from ...framework.engine.node import Edge, Node
 from ...framework.graph.diagram import INSIDE, NO_TAG, End
 from ...framework.graph.subgraphs import Outlet
 
-_LONGEST_LIST = 20  # characters
+_LONGEST_LIST = 24  # characters
 
 
 class Tags(NamedTuple):
@@ -36,10 +36,9 @@ def only_watches(node: Node) -> bool:
     return not node.main_outputs() and not isinstance(node.block, Outlet)
 
 
-def find_tags(edges: Sequence[Edge], chosen: Mapping[End, str], is_long: Callable[[Edge], bool]) -> Tags:
-    """Unless the user has `chosen` for its output, a long wire is tagged if it brings a model or goes to a scope.
-
-    An input keeps all its wires if it has a short one, which the others can join.
+def find_tags(edges: Sequence[Edge], chosen: Mapping[End, str], suits: Callable[[Edge], bool]) -> Tags:
+    """Unless the user has `chosen` for its output, a wire is tagged if it brings a model or goes to a scope, and it
+    `suits` tags by being long and having room for them. An input that keeps one wire keeps all, since they can join.
     """
     into: dict[End, list[Edge]] = defaultdict(list)
     for edge in edges:
@@ -47,7 +46,7 @@ def find_tags(edges: Sequence[Edge], chosen: Mapping[End, str], is_long: Callabl
     tagged = {edge for edge in edges if chosen.get(source_of(edge), NO_TAG) != NO_TAG}
     for arriving in into.values():
         free = [edge for edge in arriving if source_of(edge) not in chosen]
-        if all((is_model(edge) or only_watches(edge.target)) and is_long(edge) for edge in free):
+        if all((is_model(edge) or only_watches(edge.target)) and suits(edge) for edge in free):
             tagged.update(free)
     names = tag_names([edge for edge in edges if edge in tagged], chosen)
     inputs = {}

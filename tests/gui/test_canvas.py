@@ -33,7 +33,7 @@ wires:
   - link -> filter
   - filter -> scope
   - plant.state -> scope.truth
-layout: {model: [0, 0], plant: [240, 0], link: [440, 0], filter: [640, 0], scope: [880, 0]}
+layout: {model: [0, 0], plant: [240, 0], link: [440, 0], filter: [680, 0], scope: [920, 0]}
 """
 
 
@@ -144,7 +144,7 @@ def test_the_keys_alone_go_round_unwire_wire_rename_and_enter_subgraphs(new_wind
 
     press("Ctrl+Down F2")
     user.type("kalman\n")
-    assert user.draft.document.layout["kalman"] == (640, 8)
+    assert user.draft.document.layout["kalman"] == (680, 8)
     assert press("Shift+Left Ctrl+G Return") == []
     assert user.draft.trail == ("group",)
     assert press("Esc") == ["group"]
@@ -157,3 +157,8 @@ def test_the_keys_alone_go_round_unwire_wire_rename_and_enter_subgraphs(new_wind
     press("Ctrl+/")
     (page,) = [page for dialog in user.window.findChildren(QDialog) for page in dialog.findChildren(QTextBrowser)]
     assert all(each in page.toPlainText() for each in ("Start a wire", "Ctrl+G", "Group into a subgraph", "F5"))
+
+
+def test_a_wire_is_drawn_where_blocks_stand_too_close_for_its_tags(qapp, tmp_path):
+    tight = scene_of(read_document(CHAIN.replace("plant: [240, 0]", "plant: [144, 0]"), "chain", tmp_path))
+    assert tags(tight) == {"plant.state": "state", "scope.truth": "state"}
