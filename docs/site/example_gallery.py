@@ -1,5 +1,6 @@
 """A page for each example, with its diagram, its figure and its file, and the gallery that leads to them."""
 
+import logging
 import warnings
 from pathlib import Path
 
@@ -19,14 +20,15 @@ what can be set in each.
 
 
 def write_gallery(app: Sphinx) -> None:
+    logging.getLogger("fontTools").setLevel(logging.WARNING)  # the theme turns on every library's chatter
     folder = app.srcdir / "generated" / "examples"
     folder.mkdir(parents=True, exist_ok=True)
-    examples = dict(sorted(registry().built_in_examples.items()))
+    examples = dict(sorted((path.stem, path) for path in registry().built_in_examples.values()))
     cards = []
     for name, source in examples.items():
         _write_page(name, source, folder)
         title = document_of(source).title
-        cards.append(f"- [![The figure of {name}]({name}.png)]({name}.md)\n\n  [{title}]({name}.md) `{name}`\n")
+        cards.append(f"- [![The figure of {name}]({name}.png)]({name}.md)\n\n  [{title}]({name}.md)\n\n  `{name}`\n")
     gallery = "\n".join(["```{container} gallery", *cards, "```", "```{toctree}", ":hidden:", *examples, "```"])
     (folder / "index.md").write_text(f"{_INTRODUCTION}\n{gallery}\n", encoding="utf-8")
 

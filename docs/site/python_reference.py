@@ -19,9 +19,15 @@ _PACKAGES = ("framework", "framework.limits", "blocks", *(f"blocks.{subject}" fo
 def write_reference(app: Sphinx) -> None:
     folder = app.srcdir / "generated" / "python"
     folder.mkdir(parents=True, exist_ok=True)
+    homes: dict[tuple[str, int], str] = {}
     for package in (import_module(f"estiflow.{name}") for name in _PACKAGES):
         name = package.__name__
-        entries = [_entry(package, each) for each in package.__all__]
+        entries = []
+        for each in package.__all__:
+            home = homes.setdefault((each, id(getattr(package, each))), name)
+            entries.append(
+                _entry(package, each) if home == name else f"This package offers :py:obj:`{home}.{each}` too."
+            )
         parts = [f"{name}\n{'=' * len(name)}", f".. automodule:: {name}\n   :no-members:", *entries]
         (folder / f"{name}.rst").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
 
@@ -53,9 +59,10 @@ def _text_below(name: str, value: object) -> str:
 
 
 def _as_restructured_text(_: Sphinx, what: str, name: str, value: Any, options: Any, lines: list[str]) -> None:
-    """Our docstrings are Markdown, in which an indented block is shown as it is typed."""
+    """Our docstrings are Markdown, in which an indented block is shown as it is typed, and | is only a bar."""
     text = re.sub(r"(?m)(^\S.*\n\n)(?= {4})", r"\1::\n\n", "\n".join(lines))
-    lines[:] = re.sub(r"`[^`]+`", lambda code: f"\\ {code[0]}\\ " if "\n" not in code[0] else code[0], text).split("\n")
+    text = re.sub(r"(?m)^ {4}.*|`[^`]+`|([|*])", lambda found: f"\\{found[1]}" if found[1] else found[0], text)
+    lines[:] = re.sub(r"(`[^`\s]+`)(?=[s'])", r"\1\\ ", text).split("\n")
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
