@@ -7,9 +7,10 @@ import json
 import os
 import uuid
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from PySide6.QtCore import QLockFile, QObject, QStandardPaths, QTimer
 
@@ -23,6 +24,9 @@ from ..editing.draft import Draft
 GRAPHS, CODE = "unsaved", "unsaved/plugins"
 
 _MILLISECONDS_BEHIND = 500
+_writer = ThreadPoolExecutor(1)  # turning a graph into text takes long enough to show in a running plot
+
+Content: TypeAlias = Mapping[str, Document | str | None]
 
 
 class Unsaved(NamedTuple):
@@ -66,28 +70,22 @@ def abandoned() -> list[Unsaved]:
 
 
 class SafetyCopy(QObject):
-    def __init__(self, parent: QObject, kind: str, unsaved: Callable[[], Mapping[str, str | None] | None]) -> None:
+    def __init__(self, parent: QObject, kind: str, unsaved: Callable[[], Content | None]) -> None:
         super().__init__(parent)
         self._unsaved = unsaved
         self._copy = _folder(kind) / f"{uuid.uuid4().hex}.json"
         self._lock = _lock_of(self._copy)
+        self._writing: list[Future[None]] = []
         self._timer = QTimer(self, singleShot=True, interval=_MILLISECONDS_BEHIND)
-        self._timer.timeout.connect(self.write)
+        self._timer.timeout.connect(self._begin_writing)
 
     def schedule(self) -> None:
         if not self._timer.isActive():
             self._timer.start()
 
     def write(self) -> None:
-        if (saved := self._unsaved()) is None:
-            self.discard()
-            return
-        with suppress(OSError, InputError):  # a home that cannot be written to must not stop the editing
-            self._copy.parent.mkdir(parents=True, exist_ok=True)
-            if not self._lock.isLocked():
-                self._lock.tryLock(0)
-            with replacing(self._copy) as scratch:
-                scratch.write_text(json.dumps(saved), encoding="utf-8")
+        self._begin_writing()
+        wait(self._writing)
 
     def leave_behind(self) -> None:
         """For the next window to find."""
@@ -97,9 +95,30 @@ class SafetyCopy(QObject):
 
     def discard(self) -> None:
         self._timer.stop()
+        wait(self._writing)
         with suppress(OSError):
             self._copy.unlink(missing_ok=True)
         self._lock.unlock()
+
+    def _begin_writing(self) -> None:
+        if (content := self._unsaved()) is None:
+            self.discard()
+            return
+        with suppress(OSError):  # a home that cannot be written to must not stop the editing
+            self._copy.parent.mkdir(parents=True, exist_ok=True)
+            if not self._lock.isLocked():
+                self._lock.tryLock(0)
+            for earlier in self._writing:
+                earlier.cancel()
+            self._writing = [_writer.submit(_write, self._copy, content)]
+
+
+def _write(copy: Path, content: Content) -> None:
+    saved = dict(content)
+    if isinstance(document := saved["text"], Document):
+        saved["text"] = write_document(document, document.folder)
+    with suppress(OSError, InputError), replacing(copy) as scratch:
+        scratch.write_text(json.dumps(saved), encoding="utf-8")
 
 
 class Recovery(SafetyCopy):
@@ -112,9 +131,9 @@ class Recovery(SafetyCopy):
         draft.changed.connect(self.schedule)
         draft.stack.cleanChanged.connect(self.schedule)
 
-    def _unsaved_graph(self) -> dict[str, str | None] | None:
+    def _unsaved_graph(self) -> Content | None:
         draft, document = self._draft, self._draft.document
         if draft.stack.isClean():
             return None
-        saved = {"text": write_document(document, document.folder), "name": document.name, "on_disk": self.on_disk}
-        return saved | {"folder": str(document.folder), "path": str(draft.path) if draft.path else None}
+        names = {"name": document.name, "folder": str(document.folder), "path": str(draft.path) if draft.path else None}
+        return {"text": document, "on_disk": self.on_disk, **names}

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QCheckBox, QFormLayout, QSizePolicy, QSpacerItem, QToolButton, QWidget
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QToolButton, QWidget
 
 from ...framework import EstiflowError
 from ...framework.arrays import plural
@@ -76,7 +76,6 @@ class BlockForm(QWidget):
         layout.addRow(self._ticks)
         self.help = HelpInForm(kind)
         layout.addRow(self.help)
-        layout.addItem(QSpacerItem(0, 0, vData=QSizePolicy.Policy.Expanding))
 
     def refresh(self, problems: Sequence[Problem]) -> None:
         draft = self._draft

@@ -14,6 +14,16 @@ from ..editing.draft import Draft
 from ..widgets.basic import Entry, Label, add_key, small_button
 from .expression import ExpressionField, default_text, placeholder
 
+KEYS = {
+    "In a form": {
+        "Tab": "Complete a name, or go to the next field",
+        "Ctrl+Space": "List the variables and functions",
+        "Ctrl+Enter": "Make the unknown variable",
+        "F4": "Open the grid, or choose a file",
+        "Shift+F4": "Put the number on a slider",
+    }
+}
+
 
 class TextField(QWidget):
     entered = Signal(str)

@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 from PySide6.QtCore import QEvent, QSizeF, Qt, QUrl
 from PySide6.QtGui import QImage, QShowEvent, QTextDocument
-from PySide6.QtWidgets import QDialog, QFrame, QTextBrowser, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QDialog, QFrame, QSizePolicy, QTextBrowser, QVBoxLayout, QWidget
 
 from ...framework import Block, reference
 from ...framework.reference.paragraphs import Equations, Formula, Prose, Spans, Verbatim, paragraphs
@@ -124,13 +124,14 @@ class HelpInForm(HelpView):
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)  # it takes any room that is left
         self.viewport().setAutoFillBackground(False)
         self.document().setDocumentMargin(0)
         self.document().documentLayout().documentSizeChanged.connect(self._fit)
         self.explain(kind)
 
     def _fit(self, size: QSizeF) -> None:
-        self.setFixedHeight(round(size.height()) + self.horizontalScrollBar().sizeHint().height())
+        self.setMinimumHeight(round(size.height()) + self.horizontalScrollBar().sizeHint().height())
 
 
 def show_help(kind: type[Block], parent: QWidget) -> None:

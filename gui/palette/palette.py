@@ -1,9 +1,10 @@
 """Choosing a block: from the palette, or by typing on the canvas."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 
-from PySide6.QtCore import QEvent, QMimeData, QObject, QPoint, Qt, Signal
-from PySide6.QtGui import QKeyEvent
+from PySide6.QtCore import QEvent, QMimeData, QObject, QPoint, QRectF, QSize, Qt, Signal
+from PySide6.QtGui import QColor, QIcon, QKeyEvent, QPainter, QPixmap
 from PySide6.QtWidgets import (
     QApplication,
     QFrame,
@@ -22,6 +23,7 @@ from ...framework.reference import by_category, summary
 from ...framework.reference.search import is_of_a_paper, listed, search
 from ...framework.titles import title_of
 from ..editing.draft import Draft
+from ..widgets.block_icons import icon_of, paint_icon
 from ..widgets.text import tooltip
 from .help import HelpView
 
@@ -35,6 +37,15 @@ def block_types(draft: Draft) -> list[type[Block]]:
     subgraphs = draft.document.subgraphs
     names = dict.fromkeys([*subgraphs, *(BOUNDARIES if draft.trail else ())])
     return registry().catalogue(subgraphs) + [block_class(name, subgraphs) for name in names if name != draft.subgraph]
+
+
+@cache
+def _icon(name: str) -> QIcon:
+    picture = QPixmap(48, 48)
+    picture.fill(Qt.GlobalColor.transparent)
+    with QPainter(picture) as painter:
+        paint_icon(painter, name, QRectF(picture.rect()), QColor("#7d838d"))  # legible in both themes
+    return QIcon(picture)
 
 
 class _Tree(QTreeWidget):
@@ -58,7 +69,8 @@ class _Search(QFrame):
         self.line.returnPressed.connect(lambda: self._pick(self.tree.currentItem()))
         self.line.installEventFilter(self)
         self.tree.setHeaderHidden(True)
-        self.tree.setIndentation(12)
+        self.tree.setIndentation(10)
+        self.tree.setIconSize(QSize(16, 16))
         self.tree.itemActivated.connect(self._pick)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(3, 3, 3, 3)
@@ -105,6 +117,7 @@ class _Search(QFrame):
     def _item(self, parent: QTreeWidget | QTreeWidgetItem, kind: type[Block]) -> QTreeWidgetItem:
         item = QTreeWidgetItem(parent, [title_of(kind) + " (built in)" * kind.type_name.startswith(BUILT_IN)])
         item.setData(0, _TYPE, kind)
+        item.setIcon(0, _icon(icon_of(kind, kind.inputs, kind.outputs)))
         item.setToolTip(0, tooltip(kind.type_name, summary(kind)))
         return item
 

@@ -16,6 +16,15 @@ from ..widgets.basic import add_key
 from .checking import package_of
 from .open_plugin import OpenPlugin
 
+KEYS = {
+    "In a plugin's code": {
+        "F4": "Go to the next fault",
+        "Ctrl+F": "Find text",
+        "Ctrl+Enter": "Add the block to the diagram",
+        "Esc": "Go back to the diagram",
+    }
+}
+
 
 class PluginEditor(QWidget):
     """Closing the window asks nothing: unsaved code stays in its safety copy, and is back at the next start."""

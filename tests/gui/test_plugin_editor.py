@@ -77,7 +77,7 @@ def test_a_new_filter_is_written_checked_and_used(empty, folder, monkeypatch, tm
     assert save(empty, sound) == []
     empty.press("Ctrl+Return")
     assert (list(empty.draft.document.blocks), empty.canvas.isVisible()) == (["leaky_filter"], True)
-    empty.press("Ctrl+U")
+    empty.press("F12")
     assert empty.window.plugin_editor.files == [opened]
     assert opened.isVisible()
 

@@ -29,7 +29,7 @@ def fill(bar: MenuBar, menu: QMenu) -> None:
     menu.addSeparator()
     bar.add(menu, "New filter\u2026", plugins.new_filter, "Ctrl+Shift+P")
     bar.add(menu, "Open a plugin\u2026", plugins.choose_and_open, "Ctrl+Shift+O")
-    bar.add(menu, "Edit the plugin", lambda: plugins.edit(block_in_question(bar)), "Ctrl+U")
+    bar.add(menu, "Edit the plugin", lambda: plugins.edit(block_in_question(bar)), "F12")
     bar.add(menu, "Reload plugins", parts.reload_plugins, "Ctrl+R")
     menu.addSeparator()
     bar.add(menu, "Close", lambda: plugins.close_file() if plugins.isVisible() else bar.window.close(), "Ctrl+W")

@@ -6,11 +6,13 @@ from PySide6.QtWidgets import QMenu
 
 from ....framework import Block
 from ...palette.help import show_help
+from ..keys import show_keys
 from .bar import MenuBar
 
 
 def fill(bar: MenuBar, menu: QMenu) -> None:
     bar.add(menu, "Help on the block", partial(_explain, bar), "F1")
+    bar.add(menu, "Keys", partial(show_keys, bar.window))
 
 
 def block_in_question(bar: MenuBar) -> type[Block] | None:
