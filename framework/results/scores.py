@@ -1,14 +1,15 @@
 """Finding, among a run's reports, what each metric gave for each filter."""
 
 from collections.abc import Iterator, Mapping
-from numbers import Real
+from contextlib import suppress
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..block import Report
 from ..tallies import INTERVAL, Jackknife, Tally, settled
-from .differences import Score
+from .differences import Interval, Score
 from .reports import UNIT
 
 _VERDICT, _EXPECTED = "verdict", "expected"
@@ -57,20 +58,29 @@ def _scores(block: str, values: Mapping[str, Any], jackknives: Mapping[str, Jack
         verdict += f"; expected {values[_EXPECTED]:.3g}"
     for name, value in values.items():
         if _is_number(value) and not (name.endswith("_copy") or (name == _EXPECTED and _VERDICT in values)):
-            ends: Any = values.get(name + INTERVAL)
-            interval = (float(ends[0]), float(ends[1])) if np.shape(ends) == (2,) and not np.isnan(ends).any() else None
-            score = Score(np.asarray(value).item(), interval, verdict, interval and jackknives.get(name))
+            interval = _interval(values.get(name + INTERVAL))
+            number = int(value) if isinstance(value, Integral) else float(value)
+            score = Score(number, interval, verdict, interval and jackknives.get(name))
             scores[Metric(block, name, str(values.get(name + UNIT) or ""))], verdict = score, ""
     return scores
+
+
+def _interval(ends: Any) -> Interval | None:
+    sound = np.shape(ends) == (2,) and all(map(_is_number, ends)) and ends[0] <= ends[1]
+    return (float(ends[0]), float(ends[1])) if sound else None
+
+
+def _jackknife(value: object) -> Jackknife | None:
+    with suppress(Exception):  # a plugin's function may fail on part of its samples, which costs only the pairing
+        return value.__jackknife__() if isinstance(value, Tally) else None
+    return None
 
 
 def _jackknives(part: Any) -> dict[str, Jackknife]:
     """By the score's name. The part is a tally whose value has them all, or a dictionary with a tally for each."""
     if isinstance(part, Mapping):
-        return {
-            name: parts for name, each in part.items() if isinstance(each, Tally) and (parts := each.__jackknife__())
-        }
-    if not isinstance(part, Tally) or not (parts := part.__jackknife__()):
+        return {name: parts for name, each in part.items() if (parts := _jackknife(each))}
+    if not (parts := _jackknife(part)):
         return {}
     cases = [case or {} for case in parts.values]
     names = (name for name in cases[0] if all(_is_number(case.get(name)) for case in cases))

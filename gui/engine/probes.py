@@ -38,7 +38,7 @@ def carried(node: Node, output: str) -> Carried:
         parts = vars(value) if dataclasses.is_dataclass(value) else {field.name: value}
         rows += [(name, _text(part)) for name, part in parts.items() if not name.startswith("_")]
     label = f"{port.summary()}{every}".strip()
-    copies = [("copies", f"{count:,}{', of which this describes the first' * (count > 1)}")] if count else []
+    copies = [("copies", f"{count:,}{'; names and sizes are those of the first' * (count > 1)}")] if count else []
     return Carried(type(port), label, [*copies, *_meaning(plain(port))], [row for row in rows if row[1]], count)
 
 

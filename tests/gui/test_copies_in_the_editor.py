@@ -65,6 +65,9 @@ def test_copies_are_drawn_probed_edited_and_blamed_as_one_block(user):
     assert user.scene.blocks["node"].look.outputs[0].copies == "\u00d73"
     user.scene.select((), [copied])
     user.wait_for(lambda: "1 of 3" in user.form.values.text())
+    user.form.copy.setValue(3)
+    user.wait_for(lambda: "3 of 3" in user.form.values.text())
+    assert user.runner.latest.sample.picture.plots[0].curves[0].y.tolist() == [6] * 4
     assert list(user.window.scopes.docks) == [f"node[{j}]/view" for j in (1, 2, 3)]
     table = user.window.reports
     second_heading = table.model().index(1 + len(reports["node[1]/level"]), 0)
