@@ -2,7 +2,7 @@ estiflow: 1
 title: Fitting a model and its noise to a log
 description: >-
   A mass on a spring is shaken at random, and a noisy sensor logs its position. The model's four numbers are rough
-  guesses, so the innovations are far from white. Find them with Run > Fit, or with
+  guesses, so the innovations are far from white. Find them with Run > Fit values, or with
   estiflow fit fit-noise --free stiffness,damping,Q,R --out fitted.yaml, and run again.
 
 # The log was simulated with stiffness 40, damping 0.8, Q = 0.5 and R = 0.0004, and it has a gap of two seconds.

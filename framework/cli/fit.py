@@ -55,7 +55,7 @@ def fit(
             with progress_bar() as show, printing.aside(in_json), interruptible():
 
                 def progress(best: Fit) -> None:
-                    show(f"{SCORES[best.by]} {best.score:.7g} after trial", best.trials, 0)
+                    show(f"{SCORES[best.by]} {best.score:.7g} after evaluation", best.evaluations, 0)
 
                 found = fitting.fit(loaded, free, by=by, filters=filters, full=full, progress=progress, **options)
         except FitInterrupted as interruption:

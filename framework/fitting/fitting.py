@@ -156,7 +156,7 @@ class Fitting:
         return Fit(
             values=found, standard_errors=spreads, graph=graph, by=self._problem.criterion.by,
             filters=self._problem.criterion.filters, score=score, starting_score=self._starting_score,
-            converged=converged, trials=self._objective.trials, warnings=warnings, notes=self._notes, _rows=rows,
+            converged=converged, evaluations=self._objective.trials, warnings=warnings, notes=self._notes, _rows=rows,
         )  # fmt: skip
 
 

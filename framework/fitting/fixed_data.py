@@ -28,7 +28,7 @@ def keep_data_fixed(document: Document, plan: Plan, needed: set[Node], uses: Seq
     while waiting:
         estimating.add(node := waiting.pop())
         waiting += model_sources(node)
-    if not any(model_sources(node) for node in needed - estimating):
+    if not (simulators := set(filter(_simulates, needed - estimating))):
         return False
     shared = {name for use in uses if use.node in estimating for name in use.variables}
     changing = [name for name in document.variables if variables_in(name, document.variables) & shared]
@@ -39,10 +39,9 @@ def keep_data_fixed(document: Document, plan: Plan, needed: set[Node], uses: Seq
         return is_a_model and any(is_within(node, edge.target.name) for node in estimating)
 
     users = {drawn_name(use.node) for use in uses if use.variables & shared and use.node in needed}
-    simulating = False
+    found = False
     for name, node in plan.resolved.nodes.items():
-        first = node.groups[0]
-        if name not in users or node.is_filter or not (first in estimating or model_sources(first) or not node.inputs):
+        if name not in users or node.is_filter or node.groups[0] not in estimating | simulators:
             continue
         leaving = {
             index: is_for_a_filter(edge)
@@ -51,7 +50,7 @@ def keep_data_fixed(document: Document, plan: Plan, needed: set[Node], uses: Seq
         }
         if all(leaving.values()):
             continue
-        simulating, entry = True, document.blocks[name]
+        found, entry = True, document.blocks[name]
         settings = {
             key: substitute(each, given, node.block.parameters.get(key)) for key, each in entry.settings.items()
         }
@@ -62,6 +61,12 @@ def keep_data_fixed(document: Document, plan: Plan, needed: set[Node], uses: Seq
             wires += [wire._replace(target=End(twin, wire.target.port)) for wire in wires if wire.target.block == name]
             for index in filter(leaving.get, leaving):
                 wires[index] = wires[index]._replace(source=End(twin, wires[index].source.port))
-    if simulating:
+    if found:
         document.variables |= {given[name].text: substitute(document.variables[name], given) for name in changing}
-    return simulating
+    return found
+
+
+def _simulates(node: Node) -> bool:
+    """Whether it works from a model, as a plant does, or is a source of noise."""
+    is_random = any(port.fields().keys() - port.shared for port in node.ports.values())
+    return bool(model_sources(node)) or (is_random and not node.inputs)

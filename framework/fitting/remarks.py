@@ -18,8 +18,8 @@ _JUMPS = "which is usual for a particle filter, a trigger, or the error of a fil
 
 def on_outliers(outliers: Mapping[str, Array], limits: Mapping[str, float]) -> list[str]:
     return [
-        f"For the gate of '{name}', {plural(int(flags.sum()), 'measurement')} more than {limits[name]:g} standard "
-        "deviations off did not count."
+        f"The fit left out what the gate of '{name}' found more than {limits[name]:g} standard deviations off: "
+        f"{plural(int(flags.sum()), 'measurement')}."
         for name, flags in outliers.items()
     ]
 
@@ -62,7 +62,7 @@ def doubts(
         said.append("the search did not converge: the measurements that the gate rejects were still changing")
     if data_moved:
         said.append(
-            "the free values change the measurements themselves, so the trials were not judged on the same data. "
+            "the free values change the measurements themselves, so they were not all judged on the same data. "
             "That is sound only if they shift the measurements, or close a loop"
         )
     return said

@@ -22,7 +22,7 @@ class Fit:
     """The log-likelihood or the root mean square error, at these values."""
     starting_score: float
     converged: bool
-    trials: int
+    evaluations: int
     warnings: list[str]
     notes: list[str]
     """How the fit was made, in sentences."""
@@ -34,7 +34,7 @@ class FitInterrupted(KeyboardInterrupt):
     """Ctrl-C during a fit. `fit` has the best values so far."""
 
     def __init__(self, fit: Fit) -> None:
-        super().__init__(f"interrupted after {fit.trials:,} trials; the best values so far were kept")
+        super().__init__(f"interrupted after {fit.evaluations:,} evaluations; the best values so far were kept")
         self.fit = fit
 
 
@@ -53,4 +53,4 @@ def table_of(fit: Fit) -> list[tuple[str, str, str, str]]:
 def summary_of(fit: Fit) -> str:
     change = f"The {SCORES[fit.by]} is {fit.score:.7g}"
     change += f", and was {fit.starting_score:.7g} at the start." if fit.starting_score == fit.starting_score else "."
-    return f"{change} The search {'converged' if fit.converged else 'stopped'} after {fit.trials:,} trials."
+    return f"{change} The search {'converged' if fit.converged else 'stopped'} after {fit.evaluations:,} evaluations."

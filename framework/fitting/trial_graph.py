@@ -45,7 +45,9 @@ class TrialGraph:
             if node.block.live:
                 raise InputError(_LIVE, block=node.name)
             if node.reaches_outside and node.edges:
-                raise InputError("it would send or write its samples at every trial: bypass it", block=node.name)
+                raise InputError(
+                    "it would send or write its samples for all the values that are tried: bypass it", block=node.name
+                )
         self.needed = needed
         self._document = document = replace(
             plan.document, **{part: copy.copy(getattr(plan.document, part)) for part in _CHANGED}

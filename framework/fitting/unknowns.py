@@ -89,29 +89,29 @@ class Unknown:
         """Zeros in a matrix, a covariance or probabilities stay zeros, unless all the entries are to be `full`."""
         value = self._in_full() if full else self._value
         is_square = value.ndim == 2 and value.shape[0] == value.shape[1] > 1
-        everything, structure = np.ones(value.shape, bool), value != 0
-        structure = everything if full else structure if structure.any() else None
         low, high, of_covariance = self._limits(value, is_square)
+        given = (value != 0) | full
         if is_square and of_covariance and _is_covariance(value):
-            return Covariance(value, np.eye(len(value), dtype=bool) if structure is None else structure)
-        if low == 0 and structure is not None and self._must_add_up():
-            return Probabilities(value, structure)
-        chosen = structure if structure is not None and (is_square or of_covariance) else everything
+            return Covariance(value, given if given.any() else np.eye(len(value), dtype=bool))
+        if low == 0 and self._must_add_up():
+            return Probabilities(value, given)
+        keeps_zeros = given.any() and (of_covariance or value.squeeze().ndim == 2)
+        chosen = np.asarray(given if keeps_zeros else np.ones(value.shape, bool))
         if np.isfinite([low, high]).all():
             return TwoLimits(value, chosen, low, high)
         if np.isfinite([low, high]).any():
             return OneLimit(value, chosen, *((low, 1) if low > -np.inf else (high, -1)))
-        return Coordinates(value, chosen if full or structure is None or min(value.shape or [1]) < 2 else structure)
+        return Coordinates(value, chosen)
 
     def _in_full(self) -> Array:
         """A covariance that is typed as a number or as its diagonal is written out."""
         sizes, value = {size for size in self._sizes if size}, self._value
-        if value.squeeze().ndim == 2 or not sizes:
+        if value.squeeze().ndim == 2 or max(sizes, default=1) == 1:
             return value
         whole = all(use.node.entry.settings[use.parameter].text.strip() == self._variable for use in self._uses)
         if len(sizes) > 1 or not whole or None in self._sizes:
             raise InputError(f"'{self._name}' is {size_text(value.shape)}: to fit a full matrix, type it as one")
-        return np.diag(np.broadcast_to(value.ravel(), sizes.pop())) if max(sizes) > 1 else value
+        return np.diag(np.broadcast_to(value.ravel(), sizes.pop()))
 
     def _limits(self, value: Array, is_square: bool) -> tuple[float, float, bool]:
         """The limits on every entry, and whether a covariance sets one.
@@ -142,8 +142,6 @@ class Unknown:
                 of_covariance |= bool((positive[1] > positive[0])[likely == 0].any())
         below, above = allowed
         lows, highs = likely[above & ~below & (likely <= value.min())], likely[below & ~above & (likely >= value.max())]
-        if is_square and of_covariance:
-            return 0.0, np.inf, True
         # A standard deviation's sign would be left to chance.
         low = lows.max(initial=0.0 if is_even and value.size == 1 and value.min() >= 0 else -np.inf)
         return float(low), float(highs.min(initial=np.inf)), of_covariance

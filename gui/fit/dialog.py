@@ -36,7 +36,7 @@ class FitDialog(QDialog):
         self.fit: Fit | None = None
         self._draft, self.child = draft, Child(self)
         self.form, self.status, self.progress = Form(draft), Label(), QProgressBar(textVisible=False)
-        self.table, self.remarks = QTreeWidget(rootIsDecorated=False), QPlainTextEdit(readOnly=True)
+        self.table, self.remarks = QTreeWidget(), QPlainTextEdit(readOnly=True)
         self.start_button, self.cancel_button = QPushButton("Start", default=True), QPushButton("Cancel")
         self.apply_button, self.close_button = QPushButton("Apply to the graph"), QPushButton("Close")
         self._lay_out()
@@ -57,6 +57,7 @@ class FitDialog(QDialog):
         super().done(result)
 
     def _lay_out(self) -> None:
+        self.table.setRootIsDecorated(False)
         self.table.setHeaderLabels(HEADINGS)
         self.table.setAccessibleName("Fitted values")
         self.table.header().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)

@@ -39,7 +39,8 @@ class Form(QWidget):
     def __init__(self, draft: Draft) -> None:
         super().__init__()
         self._draft = draft
-        self.names = QTreeWidget(rootIsDecorated=False, uniformRowHeights=True)
+        self.names = QTreeWidget()
+        self.names.setRootIsDecorated(False)
         self.names.setHeaderLabels(["Free", "Value"])
         self.names.setAccessibleName("Names to fit")
         self.by, self.filter, self.full = QComboBox(), QComboBox(), QCheckBox("Fit the zeros of matrices too")

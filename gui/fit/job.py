@@ -27,7 +27,7 @@ class RunFit(BackgroundJob):
 
     def perform(self, tell: Callable[[str, int, int], None]) -> Fit:
         def progress(best: Fit) -> None:
-            line = BestSoFar(f"After {best.trials:,} trials the {SCORES[best.by]} is {best.score:.7g}.")
+            line = BestSoFar(f"After {best.evaluations:,} evaluations the {SCORES[best.by]} is {best.score:.7g}.")
             line.fit = best
             tell(line, 0, 0)
 

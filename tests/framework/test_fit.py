@@ -20,7 +20,7 @@ from estiflow.framework import (
     run,
 )
 from estiflow.framework.fitting.many_models import ManyModels
-from support import build, shared_data, write_log
+from support import CHECKOUT, build, shared_data, write_log
 
 
 def on_log(path, filter="kalman_filter", variables=None, kind="linear_model", **model):
@@ -315,13 +315,13 @@ def test_the_command_writes_a_graph_that_keeps_its_comments_and_finds_its_log(tm
 def test_ctrl_c_keeps_the_best_values_so_far(log, tmp_path, monkeypatch):
     monkeypatch.setattr("estiflow.framework.fitting.fitting._SECONDS_BETWEEN_REPORTS", 0)
 
-    def press(trials):
-        if trials > 10:
+    def press(evaluations):
+        if evaluations > 10:
             signal.raise_signal(signal.SIGINT)
 
     graph = level(log)
     with pytest.raises(FitInterrupted) as stop:
-        fit(graph, "Q,R", progress=lambda best: press(best.trials))
+        fit(graph, "Q,R", progress=lambda best: press(best.evaluations))
     best = stop.value.fit
     assert not best.converged and best.score > best.starting_score
     assert run(best.graph).reports["filter"]["log_likelihood"] == pytest.approx(best.score)
@@ -341,3 +341,11 @@ def test_the_examples_give_back_the_values_that_their_logs_were_simulated_with(e
     found = fit(example, list(truths))
     for name, truth in truths.items():
         assert np.all(np.abs(found.values[name] - truth) <= 2 * found.standard_errors[name])
+
+
+def test_the_manual_is_right(capsys):
+    page = (CHECKOUT / "docs" / "fitting.md").read_text(encoding="utf-8")
+    exec(page.split("```python\n")[1].split("```")[0], {})
+    assert "'verdict': 'white'" in capsys.readouterr().out
+    printed = cli("fit", "fit-noise", "--free", "stiffness,damping,Q,R").stdout.split()
+    assert printed[: len(shown := page.split("```text\n")[1].split("```")[0].split())] == shown
