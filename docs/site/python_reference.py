@@ -51,10 +51,12 @@ def _entry(package: ModuleType, name: str) -> str:
 
 def _text_below(name: str, value: object) -> str:
     """A constant's docstring is only in the source of the module that defines it."""
-    for module in [each for key, each in sys.modules.items() if key.startswith("estiflow.")]:
-        if vars(module).get(name) is value:
-            if lines := ModuleAnalyzer.for_module(module.__name__).find_attr_docs().get(("", name)):
-                return "\n".join(lines)
+    holders = [
+        key for key, each in sys.modules.items() if key.startswith("estiflow.") and vars(each).get(name) is value
+    ]
+    for module in holders:
+        if lines := ModuleAnalyzer.for_module(module).find_attr_docs().get(("", name)):
+            return "\n".join(lines)
     return ""
 
 
