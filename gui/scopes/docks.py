@@ -145,9 +145,10 @@ class ScopeDocks(QObject):
         view.changed.connect(lambda: view is self.current and self._measure())
         view.read_out.connect(self.read_out)
         view.picked.connect(partial(self.picked.emit, picture.name))
-        for asked in (view.settings_asked, view.export_asked, view.menu_asked):
+        for asked in (view.settings_asked, view.export_asked, view.menu_asked, view.legend.filling_asked):
             asked.connect(lambda *_: self._choose(view))
         view.settings_asked.connect(self.settings_asked)
+        view.legend.filling_asked.connect(self.toggle_filling)
         view.export_asked.connect(self.publish)
         view.menu_asked.connect(self.menu_asked)
 

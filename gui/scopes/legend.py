@@ -28,6 +28,7 @@ class Legend(QWidget):
     pointed = Signal(object)
     """Each with an `Entry`; the last also with None."""
     more_asked = Signal()
+    filling_asked = Signal()
 
     def __init__(self, buttons: QWidget) -> None:
         super().__init__()
@@ -104,6 +105,8 @@ class Legend(QWidget):
         if event.button() == Qt.MouseButton.LeftButton and (entry := self._entry_at(event)):
             self.toggled.emit(entry)  # takes back the first click
             self.singled_out.emit(entry)
+        elif event.button() == Qt.MouseButton.LeftButton:
+            self.filling_asked.emit()
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         self._point(self._entry_at(event))

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from plugging import cli
 
 from estiflow.framework import EstiflowWarning, InputError, load, run
 from estiflow.framework.scopes.figure import save_page
@@ -17,7 +18,7 @@ def attack():
         return composed(run("attack")._pictures[0])
 
 
-def test_a_pdf_has_the_width_of_the_column_and_no_type_3_font(cli, tmp_path):
+def test_a_pdf_has_the_width_of_the_column_and_no_type_3_font(tmp_path):
     path = tmp_path / "figure.pdf"
     cli("run", "recorded-log", "--plot", path, "--plot-width", "ieee-single")
     pdf = path.read_bytes()
@@ -31,9 +32,9 @@ def test_a_width_is_typed_in_any_unit(text):
 
 
 @pytest.mark.parametrize("text", ["85", "", "nan mm", "-3in", "1mm", "999in", "wide"])
-def test_a_bad_width_is_refused_before_the_run(cli, tmp_path, text):
+def test_a_bad_width_is_refused_before_the_run(tmp_path, text):
     outcome = cli("run", "random-access", "--steps", 10**9, "--plot", tmp_path / "f.pdf", "--plot-width", text)
-    assert "figure" in str(outcome) and not list(tmp_path.iterdir())
+    assert outcome.exit_code and "figure" in outcome.output and not list(tmp_path.iterdir())
 
 
 def test_a_new_label_is_mathematics_and_cannot_hide_a_doubt(attack, tmp_path):
@@ -41,7 +42,7 @@ def test_a_new_label_is_mathematics_and_cannot_hide_a_doubt(attack, tmp_path):
     labels = {band: "$2\\sigma$", Label("legend", "truth"): ""}
     save_page([attack._replace(title="$5 to $6")], tmp_path / "f.svg", [], Page(3.5, labels=labels))
     texts = re.findall("<!-- (.*) -->", (tmp_path / "f.svg").read_text())
-    assert {"$2\\sigma$ (not proved)", "\\$5 to \\$6"} <= set(texts) and "truth" not in texts
+    assert {"$2\\sigma$ (not proved)", "$5 to $6"} <= set(texts) and "truth" not in texts
     for page, cause in ((Page(3.5, labels={band: "$\\nope$"}), "Unknown symbol"), (Page(3.5, 0.75, 20), "no room")):
         with pytest.raises(InputError, match=cause):
             save_page([attack], tmp_path / "g.pdf", [], page)

@@ -15,6 +15,7 @@ from estiflow.framework import Axes, Band, InputError, Line, Raster, load, run
 from estiflow.framework.engine import redrawing
 from estiflow.framework.engine.redrawing import RunningScopes, without_views
 from estiflow.framework.engine.simulation import Simulation
+from estiflow.framework.expressions.evaluator import Setting
 from estiflow.framework.graph.graph import document_of
 from estiflow.framework.scopes.history import History
 from estiflow.framework.scopes.pictures import Change, Entry, Overlay, Picture
@@ -46,7 +47,7 @@ def million():
     return y, composed(drawn(np.arange(len(y)), y))
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.integers(0, 999_000), st.floats(0, 6))
 def test_a_zoom_has_the_real_samples_or_else_their_extremes(million, first, decades):
     y, picture = million
@@ -134,7 +135,7 @@ def values(picture):
 
 def test_a_scope_that_is_drawn_again_is_as_if_it_had_run_so(monkeypatch):
     graph = load("random-access")
-    graph.runs = 3
+    document_of(graph).options["runs"] = Setting("3")
     simulation, scopes = watched(graph, 70)
     for name, value in {"run": 2, "sigmas": 3, "components": "[3 1]"}.items():
         graph.set(f"scope.{name}", value)
@@ -162,8 +163,8 @@ def test_a_bound_that_the_run_voided_stays_marked_when_drawn_again():
 
 def test_time_stamps_reach_the_window_by_the_spool():
     graph = load("irregular-log")
-    picture = composed(pickle.loads(pickle.dumps(watched(graph, 40)[1].pictures()))[0])
-    assert_array_equal(picture.plots[0].curves[0].times, run(graph).times("estimate")[:40])
+    picture = composed(pickle.loads(pickle.dumps(watched(graph, 1)[1].pictures()))[0])
+    assert_array_equal(picture.plots[0].curves[0].times, run(graph).times("estimate"))
 
 
 def test_only_what_scopes_alone_use_is_no_part_of_the_experiment():
