@@ -75,7 +75,8 @@ class WireForm(QWidget):
         super().__init__()
         self.values, self.details = Label(fixed=True, wrap=False), Label(tone="faint", fixed=True)
         self.meaning = Label()
-        self.copy = QSpinBox(prefix="copy ", minimum=1, keyboardTracking=False)
+        self.copy = QSpinBox(prefix="copy ", minimum=1)
+        self.copy.setKeyboardTracking(False)
         self.copy.setAccessibleName("Copy to show")
         self.setFocusProxy(self.copy)
         self.plot: ScopeView | None = None

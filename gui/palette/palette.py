@@ -41,11 +41,14 @@ def block_types(draft: Draft) -> list[type[Block]]:
 
 @cache
 def _icon(name: str) -> QIcon:
-    picture = QPixmap(48, 48)
-    picture.fill(Qt.GlobalColor.transparent)
-    with QPainter(picture) as painter:
-        paint_icon(painter, name, QRectF(picture.rect()), QColor("#7d838d"))  # legible in both themes
-    return QIcon(picture)
+    icon = QIcon()
+    for mode, colour in ((QIcon.Mode.Normal, "#7d838d"), (QIcon.Mode.Selected, "white")):  # legible in both themes
+        picture = QPixmap(48, 48)
+        picture.fill(Qt.GlobalColor.transparent)
+        with QPainter(picture) as painter:
+            paint_icon(painter, name, QRectF(picture.rect()), QColor(colour))
+        icon.addPixmap(picture, mode)
+    return icon
 
 
 class _Tree(QTreeWidget):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from PySide6.QtCore import Signal
@@ -40,13 +40,15 @@ def typeset(wanted: Wanted) -> Ink | None:
     text = f"${{}}{tex}$"  # a part that begins with a sign is spaced as if something came before
     try:
         width, _, _ = outlines.get_text_width_height_descent(text, font, ismath=True)
-        path = Path(*outlines.get_text_path(font, text, ismath=True))
+        vertices, codes = outlines.get_text_path(font, text, ismath=True)
     except (ValueError, RecursionError):
         return None
-    path = path.transformed(Affine2D().scale(wanted.pixels / outlines.FONT_SCALE))
+    if not len(vertices):
+        return None
+    path = Path(vertices, codes).transformed(Affine2D().scale(wanted.pixels / outlines.FONT_SCALE))
     heights = np.append(np.asarray(path.vertices)[:, 1], 0)
     above, below = int(heights.max()) + 2, int(-heights.min()) + 2
-    canvas = RendererAgg(int(width) + 2, above + below, 72)
+    canvas: Any = RendererAgg(int(width) + 2, above + below, 72)  # type: ignore[no-untyped-call]
     pen = canvas.new_gc()
     pen.set_snap(False)
     pen.set_linewidth(0.15)  # thin strokes would fade at a screen's resolution

@@ -78,7 +78,7 @@ class PluginEditor(QWidget):
     def new_filter(self) -> None:
         taken = {*registry().blocks, *(path.stem for path in plugin_folder().glob("*.py"))}
         name, prompt = free_name("my_filter", taken), "The new filter's name:"
-        while (name := _ask_for_a_name(self._window, prompt, name)) is not None:
+        while name := _ask_for_a_name(self._window, prompt, name):
             try:
                 path = new_filter("_".join(name.lower().split()))
             except InputError as error:
@@ -178,6 +178,6 @@ def _file_of(block: type[Block]) -> Path | None:
     return Path(name) if name and not is_ours else None
 
 
-def _ask_for_a_name(parent: QWidget, prompt: str, name: str) -> str | None:
+def _ask_for_a_name(parent: QWidget, prompt: str, name: str) -> str:
     text, accepted = QInputDialog.getText(parent, "New filter", prompt, text=name)
-    return text if accepted else None
+    return text if accepted else ""

@@ -39,8 +39,9 @@ class OpenPlugin(QWidget):
         self._package, self._newline, self._saved_source = package_of(path), "\n", ""
         self._trial: Trial | None = None
         self._scratch = tempfile.TemporaryDirectory(prefix="estiflow-", ignore_cleanup_errors=True)
-        self.code, self.status, self.findings = CodeView(), Label(), QListWidget(wordWrap=True)
+        self.code, self.status, self.findings = CodeView(), Label(), QListWidget()
         self.status.setContentsMargins(8, 4, 8, 4)
+        self.findings.setWordWrap(True)
         self.findings.setIconSize(QSize(14, 14))
         self.findings.setFixedHeight(6 * self.fontMetrics().height())
         self.findings.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
