@@ -35,8 +35,8 @@ class Connections:
         old = {(item.wire, item.source, item.target): item for item in self.wires}
         before, self.wires = self.wires, []
         for wire, edge in zip(resolved.diagram.wires, resolved.edges, strict=True):
-            source = edge and Socket(wire.source.block, edge.output, True)
-            key = wire, source, edge and Socket(wire.target.block, edge.input, False)
+            source = Socket(wire.source.block, edge.output, True) if edge else None
+            key = wire, source, Socket(wire.target.block, edge.input, False) if edge else None
             self.wires.append(old.pop(key) if key in old else WireItem(*key))
         self._edges = {item: edge for item, edge in zip(self.wires, resolved.edges, strict=True) if edge}
         self._chosen = resolved.diagram.tags

@@ -30,7 +30,7 @@ class NameEntry(QLineEdit):
         if self.hasFocus():
             self._canvas.setFocus()
         self.hide()
-        if then and keeping:
+        if then and keeping and self.isModified():
             then(self.text().strip())
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
@@ -43,4 +43,4 @@ class NameEntry(QLineEdit):
     def focusOutEvent(self, event: QFocusEvent) -> None:
         super().focusOutEvent(event)
         if event.reason() != Qt.FocusReason.PopupFocusReason:
-            self.finish(keeping=self.isModified())
+            self.finish()

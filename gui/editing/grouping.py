@@ -52,8 +52,11 @@ def group(
             raise InputError(f"the wire {wire} has a mistake: mend it first")
         if edge and enters and not leaves:
             inlet = port(End(wire.source.block, edge.output), edge.input, Inlet.type_name)
-            inner.wires.append(Wire(End(inlet), End(wire.target.block, edge.input or None)))
+            target = End(wire.target.block, edge.input or None)
             wire = wire._replace(source=End(wire.source.block, edge.output or None), target=End(user, inlet))
+            # Several wires become one outside, so the comments on the others' lines go inside.
+            is_lost = outside.get(wire[:2], wire).place != wire.place
+            inner.wires.append(Wire(End(inlet), target, wire.place if is_lost else None))
         elif edge and leaves and not enters:
             outlet = port(End(wire.source.block, edge.output), edge.output, Outlet.type_name)
             wire = wire._replace(source=End(user, outlet))
@@ -140,16 +143,20 @@ def ungroup(
         feeding = [(w.source, e.output) for w, e in outer if e and e.target is node and e.input == source.block]
         return [each for end, output in feeding for each in (behind(output, seen) if end.block == user else [end])]
 
-    def fed_by(inlet: str) -> list[End]:
-        fed = [(wire.target.block, edge.input) for wire, edge in inner if wire.source.block == inlet]
-        return [End(names[block], port or None) for block, port in fed if block in kept]
+    def fed_by(inlet: str, place: str | None) -> list[tuple[End, str | None]]:
+        """Those on the first of the lines inside take the `place` of the wire outside, and so its comments."""
+        fed = [(wire, edge) for wire, edge in inner if wire.source.block == inlet and wire.target.block in kept]
+        return [
+            (End(names[wire.target.block], edge.input or None), place if wire.place == fed[0][0].place else wire.place)
+            for wire, edge in fed
+        ]
 
     added = diagram.wires[len(outer) :]
     diagram.wires = [
-        Wire(source, target, wire.place)
+        Wire(source, target, place)
         for wire, edge in outer
         for source in (behind(edge.output) if edge and edge.source is node else [wire.source])
-        for target in (fed_by(edge.input) if edge and edge.target is node else [wire.target])
+        for target, place in (fed_by(edge.input, wire.place) if edge and edge.target is node else [wire[1:]])
     ] + added
 
     def moved(end: End) -> End | None:

@@ -130,13 +130,13 @@ def _lay_out(
     _squeeze(stacks)
     # Each output that crosses a gap may need an upright track of its own in it.
     tracks = Counter(cell.column for cell, _ in {start for start, _ in links})
-    lefts, right = [], 0.0
+    lefts, width = [], 0.0
     for number, stack in enumerate(stacks):
-        lefts.append(right + max(cell.tag_before for cell in stack))
+        lefts.append(width + max(cell.tag_before for cell in stack))
         gap = GRID * min(max(4 + tracks[number], 2 + 2 * tracks[number]), 18)
-        right = lefts[-1] + max(cell.size[0] + cell.tag_after for cell in stack) + gap
+        width = lefts[-1] + max(cell.size[0] + cell.tag_after for cell in stack) + gap
     height = max(cell.y + cell.size[1] for stack in stacks for cell in stack) - min(stack[0].y for stack in stacks)
-    return {node: snapped((lefts[cell.column], cell.y)) for node, cell in cells.items()}, (right, height)
+    return {node: snapped((lefts[cell.column], cell.y)) for node, cell in cells.items()}, (width, height)
 
 
 def _columns(nodes: list[Node], edges: list[Edge]) -> dict[Node, int]:

@@ -36,6 +36,8 @@ blocks:
     # above the gain
     gain: 2
   c:     {type: bernoulli_loss, probability: 0.5}  # beside c
+  d:     {type: gain}
+  e:     {type: gain}
   crowd: {type: gaussian_noise, copies: 3}
   near:  {type: hiss}
   far:   {type: hiss}
@@ -43,6 +45,8 @@ wires:
   # above a wire
   - a -> b  # beside a wire
   - b -> c  # across the edge
+  - b -> d  # one way in
+  - b -> e  # another way in
 record: {a: a, c: c, crowd: crowd, near: near, far: far}
 """
 COMMENTS = [line[line.index("#") :] for line in GRAPH.splitlines() if "#" in line]
@@ -99,6 +103,8 @@ def test_numbers_and_comments_survive_renaming_grouping_and_ungrouping(bench, re
         lambda: (bench.draft.go_to(("far",)), bench.rename("noise", "w"), bench.draft.go_to(())),
         lambda: bench.do("ungroup", "near"),
         lambda: bench.do("ungroup", "group_2"),
+        lambda: bench.do("group", "d", "e"),
+        lambda: bench.do("ungroup", *[name for name in bench.draft.diagram.blocks if "group" in name]),
     ]
     for step in steps:
         before = bench.draft.document
@@ -126,7 +132,7 @@ def test_a_file_is_of_format_2_only_while_it_needs_to_be(bench):
 
 def test_a_cut_block_keeps_its_numbers_in_a_subgraph_and_all_other_copies_are_independent(bench):
     first = bench.numbers()
-    bench.do("cut", "a", "b", "c")
+    bench.do("cut", "a", "b", "c", "d", "e")
     bench.draft.go_to(("far",))
     bench.do("paste")
     bench.draft.go_to(())
@@ -182,3 +188,16 @@ def test_mistakes_in_the_keys_of_format_2_are_named(tmp_path, old, new, message)
     (tmp_path / "bad.yaml").write_text(STORED.read_text().replace(old, new))
     with pytest.raises(InputError, match=message):
         load(tmp_path / "bad.yaml")
+
+
+def test_an_example_with_a_distributed_filter_keeps_its_numbers_when_every_block_is_renamed(qapp, tmp_path):
+    graph = load("consensus")
+    graph.set("nodes", 4)
+    graph.set("loss", 0.3)
+    graph.save(tmp_path / "graph.yaml")
+    bench = Bench(tmp_path / "graph.yaml")
+    for name in list(bench.draft.diagram.blocks):
+        bench.rename(name, f"my_{name}")
+    bench.save()
+    before, after = (run(each, steps=5, runs=2) for each in (graph, bench.path))
+    np.testing.assert_array_equal(before["estimates"].x, after["estimates"].x)

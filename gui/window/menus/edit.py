@@ -25,11 +25,11 @@ def fill(bar: MenuBar, menu: QMenu) -> None:
             ("Copy", editor.copy, ("Ctrl+C",)),
             ("Paste", lambda: editor.paste(canvas.pointer()), ("Ctrl+V",)),
             ("Duplicate", editor.duplicate, ("Ctrl+D",)),
+            ("Rename", canvas.rename, ("F2",)),
             ("Delete", editor.delete, ("Del", "Backspace")),
             ("Select all", editor.select_all, ("Ctrl+A",)),
         ],
         [
-            ("Rename", canvas.rename, ("F2",)),
             ("Show as tags or as wires", editor.toggle_tags, ("Ctrl+J",)),
             ("Disable or enable", editor.disable, ("Ctrl+E",)),
             ("Bypass", editor.bypass, ("Ctrl+B",)),
