@@ -28,7 +28,7 @@ class TopicPreview(NamedTuple):
 
     @property
     def summary(self) -> str:
-        return plural(self.length, "row") + (f", about {1 / self.period:,.4g} Hz" if self.period else "")
+        return plural(self.length, "row") + (f", about {float(f'{1 / self.period:.3g}'):,g} Hz" if self.period else "")
 
     def field(self, name: str) -> str:
         return name.removeprefix(f"{self.name}.")

@@ -68,7 +68,7 @@ class TopicTree(QWidget):
         self.search.setClearButtonEnabled(True)
         self.search.textChanged.connect(self._show_matches)
         self.tree.setAccessibleName("Topics and fields")
-        self.tree.setHeaderLabels(["Topic or field", "Unit", "First values"])
+        self.tree.setHeaderLabels(["Topic or field", "Unit", "Rows, or first values"])
         self.tree.setUniformRowHeights(True)
         self.ticks: dict[int, QTreeWidgetItem] = {}
         self._branches = [self._branch(topic, chosen) for topic in preview.topics]

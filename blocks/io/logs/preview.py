@@ -73,6 +73,7 @@ def _for_a_table(table: Table, names: list[str]) -> dict[str, str]:
         if len(times) > 1:
             per_second = PER_SECOND.get(table.units.get(others[0], ""), 1)  # a stated unit puts the period in seconds
             suggested["period"] = _period_text(times / per_second)
+    others += [i for i in cells if timed and is_time_name(names[i]) and _never_falls(cells[i])]  # further clocks
     numeric = [i for i in cells if i not in others and 2 * sum(map(is_number, cells[i])) >= len(cells[i])]
     suggested["columns"] = ", ".join(names[column] for column in numeric)
     return suggested
@@ -98,6 +99,11 @@ def _time_column(names: list[str], cells: dict[int, list[str]]) -> tuple[list[in
                 found.append(([column], np.array(values)))
     rising = [(columns, times) for columns, times in found if 5 * (np.diff(times) < 0).sum() < len(times)]
     return max(rising, key=lambda each: len(np.unique(each[1])), default=None)
+
+
+def _never_falls(cells: list[str]) -> bool:
+    numbers = [parse_number(cell, shown_mark(cells[:20]) or ".") for cell in cells]
+    return all(a is not None and b is not None and a <= b for a, b in pairwise(numbers))
 
 
 def _repeats(cells: list[str]) -> bool:

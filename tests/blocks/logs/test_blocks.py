@@ -102,6 +102,7 @@ def test_the_car_log():
     path = shared_data("car_gps_imu.csv")
     suggested = LogFile.preview(path).suggested
     assert (suggested["time"], suggested["period"]) == ("millis", "20")
+    assert suggested["columns"].startswith("ax, ay")  # its date and its time of day are no measurements either
     options = {"columns": "latitude, longitude, yawrate", "held": "latitude+longitude", "conflicts": "nearest"}
     log = read(path, time="millis", period=0.02, **options)
     raw = np.genfromtxt(path, delimiter=",", names=True)

@@ -10,6 +10,7 @@ import pickle
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,7 @@ class _Server:
 
         self._h5py, self._is_matlab, self._chunk_bytes = h5py, is_matlab, chunk_bytes
         self._notes: list[str] = []
+        self._block = lru_cache(maxsize=1)(self._whole_rows)
         self._seen: set[Any] = set()
         self._arrays: list[tuple[Any, str | None]] = []
         try:
@@ -113,13 +115,24 @@ class _Server:
                 return float(np.ravel(item[()])[0])
         raise TypeError("a cell holds something other than one number")
 
+    def _whole_rows(self, number: int, before: tuple[int, ...], begin: int, end: int) -> Any:
+        """The library would fetch a column of a matrix entry by entry, and the next column is usually wanted too."""
+        return self._arrays[number][0][(*before, slice(begin, end))]
+
     def read(self, number: int, index: tuple[Any, ...]) -> Any:
         dataset, field = self._arrays[number]
         index = index[::-1] if self._is_matlab else index
-        # Slices of one entry keep every axis, so the rest of the index applies to what the field itself holds.
-        outer = tuple(each if isinstance(each, slice) else slice(each, each + 1) for each in index[: dataset.ndim])
-        values = np.asarray((dataset.fields(field) if field else dataset)[outer])
-        values = np.ravel(values[(..., *index[dataset.ndim :])] if values.ndim > dataset.ndim else values)
+        axis = next(at for at, each in enumerate(index) if isinstance(each, slice))
+        if axis >= dataset.ndim:  # it is a single value, or lies within one record
+            whole = np.asarray(dataset[...])
+            values = np.atleast_1d(whole[field] if field else whole)[index]
+        else:
+            step = max(1, _CACHE_BYTES // (math.prod(dataset.shape[axis + 1 :]) * dataset.dtype.itemsize))
+            rows, parts = index[axis], []
+            for begin in range(rows.start, rows.stop, step):
+                block = self._block(number, index[:axis], begin, min(begin + step, rows.stop))
+                parts.append((block[field] if field else block)[(slice(None), *index[axis + 1 :])].copy())
+            values = np.concatenate(parts)
         if self._h5py.check_ref_dtype(dataset.dtype):
             return np.array([self._number(each) for each in values])
         return np.array([_text(each)[:200] for each in values], dtype=str) if values.dtype.hasobject else values
