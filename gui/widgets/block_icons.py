@@ -44,7 +44,9 @@ def icon_of(block: type[Block], inputs: Mapping[str, Input], outputs: Mapping[st
     if issubclass(block, Subgraph | Inlet | Outlet):
         return "subgraph" if issubclass(block, Subgraph) else "port"
     if issubclass(gives, ModelPort):
-        return "network" if block.category == "Network" else "model"
+        return "model"
+    if block.category == "Network" and not inputs:
+        return "network"
     if block.category in _OF_CATEGORY:
         return _OF_CATEGORY[block.category]
     if block.live:

@@ -7,7 +7,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QDialog, QMainWindow, QMenu, QTextBrowser, QVBoxLayout
 
-from ..canvas.keyboard import KEYS
+from ..canvas.keyboard import KEYS as CANVAS_KEYS
+from ..inspector.fields import KEYS as FORM_KEYS
+from ..plugin_editor.editor import KEYS as CODE_KEYS
 
 
 def show_keys(window: QMainWindow) -> None:
@@ -19,7 +21,8 @@ def show_keys(window: QMainWindow) -> None:
     dialog, page = QDialog(window), QTextBrowser()
     dialog.setWindowTitle("Keys")
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-    page.setHtml(f"<table width=100%><tr><td>{_table(KEYS)}</td><td>{_table(menus)}</td></tr></table>")
+    panels = CANVAS_KEYS | FORM_KEYS | CODE_KEYS
+    page.setHtml(f"<table width=100%><tr><td>{_table(panels)}</td><td>{_table(menus)}</td></tr></table>")
     QVBoxLayout(dialog).addWidget(page)
     dialog.resize(min(920, window.width()), min(680, window.height()))
     dialog.show()

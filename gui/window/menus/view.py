@@ -7,7 +7,6 @@ from PySide6.QtWidgets import QDockWidget, QMenu
 
 from ...files.current_file import preferences
 from ...widgets.theme import THEMES
-from ..keys import show_keys
 from .bar import Keys, MenuBar
 
 
@@ -19,8 +18,6 @@ def fill(bar: MenuBar, menu: QMenu) -> None:
     arrange = bar.add(menu, "Arrange", canvas.arrange, "Ctrl+L")
     parts.controls.addSeparator()
     parts.controls.addActions([fit, arrange])
-    menu.addSeparator()
-    bar.add(menu, "Keys", partial(show_keys, bar.window), "Ctrl+/")
     menu.addSeparator()
     panels = menu.addMenu("Panels")
     panels.aboutToShow.connect(partial(_list_panels, bar, panels))
