@@ -1,13 +1,13 @@
 """A block's name, parameters and recordings."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QToolButton, QWidget
 
-from ...framework import EstiflowError
 from ...framework.arrays import plural
 from ...framework.engine.node import Node
 from ...framework.graph.copies import COPIES, NUMBER, parameters_of, takes_copies
@@ -155,12 +155,12 @@ class BlockForm(QWidget):
                         blocks.set_text(diagram.blocks[self.name].settings, name, text)
 
         self._draft.settle()
-        if parameter != "file" or not hasattr(self._kind, "preview") or "preview" in self._kind.parameters:
-            take({})
-            return
-        try:
-            dialog = PreviewDialog(path, self._kind, self)
-        except EstiflowError:  # the field will say why, and the block's other parameters may put it right
+        dialog = None
+        if parameter == "file" and hasattr(self._kind, "preview"):
+            # If the file cannot be read, its field will say why. A plugin may also mean something else by `preview`.
+            with suppress(Exception):
+                dialog = PreviewDialog(path, self._kind, self)
+        if dialog is None:
             take({})
             return
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)

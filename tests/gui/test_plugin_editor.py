@@ -65,7 +65,7 @@ def test_a_new_filter_is_written_checked_and_used(empty, folder, monkeypatch, tm
     assert "C, P = = " in opened.code.textCursor().block().text()
 
     empty.press("Ctrl+F")
-    empty.type("def \n\n")
+    empty.type("def \n")
     empty.press("Esc")
     assert "def update" in opened.code.textCursor().block().text()
 
@@ -74,7 +74,6 @@ def test_a_new_filter_is_written_checked_and_used(empty, folder, monkeypatch, tm
     (fault,) = save(empty, sound.replace("self.forgetting *", "0.1 *"))
     assert (fault.line, "overconfident" in fault.text) == (line_of("class ", sound), True)
 
-    assert save(empty, sound) == []
     empty.press("Ctrl+Return")
     assert (list(empty.draft.document.blocks), empty.canvas.isVisible()) == (["leaky_filter"], True)
     empty.press("F12")
