@@ -8,6 +8,7 @@ import numpy as np
 from ...framework import EstiflowWarning, InputError
 from ...framework.engine.simulation import Planned
 from ...framework.export.c.unit import Untranslatable
+from ...framework.expressions.evaluator import Setting
 from ...framework.graph.document import Document
 from .choice import find_filter, refuse_what_c_lacks
 from .header import header
@@ -17,9 +18,22 @@ from .precision import single_precision_remarks
 from .source import Source
 from .translation import Translation
 
+_STEPS = 1000
+
+
+def _planned(document: Document) -> Planned:
+    """A filter needs no length of a run."""
+    try:
+        return Planned(document, lambda _: None)
+    except InputError:
+        if "steps" in document.options:
+            raise
+    document.options["steps"] = Setting(str(_STEPS))
+    return Planned(document, lambda _: None)
+
 
 def c_files(document: Document, block: str | None, single: bool, prefix: str | None) -> dict[str, str]:
-    planned = Planned(copy.deepcopy(document), lambda _: None)
+    planned = _planned(copy.deepcopy(document))
     node = find_filter(plan := planned.plan, block)
     names = Names.chosen(node.name, prefix)
     with node.blame(), np.errstate(all="ignore"):
@@ -30,9 +44,7 @@ def c_files(document: Document, block: str | None, single: bool, prefix: str | N
         except Untranslatable as refusal:
             raise InputError(f"it cannot be exported to C, because {refusal}") from None
     if translation.ticks is not None:
-        remarks.append(
-            f"its values that use k are tables, so the C stops after the graph's {translation.ticks:,} steps"
-        )
+        remarks.append(f"its values that use k are tables, so the C stops after {translation.ticks:,} steps")
     for doubt in translation.recording.doubts() if translation.recording else ():
         remarks.append(f"a step in C fails if it comes to the branch where {doubt}")
     for each in (remarks := list(dict.fromkeys(remarks))):

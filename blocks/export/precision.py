@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...framework import GaussianPort
+from ...framework import Array, GaussianPort
 from ...framework.export.c.unit import Untranslatable
 from ..models.formulas.evaluation import evaluate_formula
 from ..models.system import SystemPort
@@ -13,7 +13,7 @@ from .translation import Translation
 _RANGE = 1e-30, 1e30  # with room for the products
 _LAST_DIGIT = 2.0**-23
 _SMALLEST_ALPHA = 0.05
-_WIDEST = 1e8  # a prior over a noise, in variances
+_WIDEST = 1e4  # a prior over a noise, in variances
 
 
 def single_precision_remarks(translation: Translation) -> Iterator[str]:
@@ -28,7 +28,7 @@ def single_precision_remarks(translation: Translation) -> Iterator[str]:
         for a in np.flatnonzero((noise > 0) & (rounding > noise / 20)):
             cause = f"a float holds y[{a}] only to {rounding[a]:.1g}, beside a noise of {noise[a]:.1g}"
             yield f"{cause}: measure it from a nearby origin, or export without --single"
-        if translation.recording and model.P0.max() > _WIDEST**0.5 * R.diagonal().min():
+        if translation.recording and model.P0.max() > _WIDEST * R.diagonal().min():
             yield "P0 is far larger than R, and a filter that keeps P itself may lose all of a float's digits in that"
     if getattr(translation.node.block, "alpha", 1) < _SMALLEST_ALPHA and not translation.recording:
         cause = f"with an alpha below {_SMALLEST_ALPHA:g}, the sigma points differ by too few of a float's digits"
@@ -37,7 +37,7 @@ def single_precision_remarks(translation: Translation) -> Iterator[str]:
         yield "a guaranteed bound leaves no room for a float's rounding, so in single precision it is not proved"
 
 
-def _expected(model: SystemPort) -> np.ndarray:
+def _expected(model: SystemPort) -> Array:
     """The measurements at x0."""
     if not (model.formulas and (h := model.formulas.compile_h()).size):
         return np.asarray(model.C.first @ model.x0)

@@ -1,15 +1,13 @@
 """A model in continuous time, sampled in C for the time that each step is given."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
 
 from ...framework import Array, kernel
 from ...framework.timeline import Timeline
-from ..models.system import Continuous, SystemPort
+from ..models.system import SystemPort
 from ..numerics.discretisation import integrate_linear
 from ..numerics.linalg import cholesky, square_root
+from .arrays import Arrays, Held
 from .steps import Bound
 
 
@@ -19,23 +17,41 @@ def give_trial_steps(timeline: Timeline, models: list[SystemPort]) -> None:
     vars(timeline)["steps"] = lambda k, period: (2 + np.sin(k + 1.0)) / (30 * (1 + fastest))
 
 
-class Sampling:
-    """The kernel that samples one model, and the arrays that it fills."""
+def follow_stamps(models: list[SystemPort], k: Array, arrays: Arrays, changing: list[Held]) -> list[Bound]:
+    """The kernels that sample the models. Whatever these or dt account for at the trial's ticks leaves `changing`."""
+    arrays.find(dt := np.zeros(1), ("dt",)).sources[0,] = "dt"
+    parts = []
+    for model in models:
+        if not (continuous := model.continuous) or not continuous.stamped:
+            continue
+        given = {f"continuous_{name}": getattr(continuous, name).first[None] for name in ("A", "G", "density")}
+        filled = {name: np.zeros(given["continuous_G" if name == "G" else "continuous_A"].shape) for name in "AGQW"}
+        parts.append(Bound(sample_model, {**given, "dt": dt, **filled}))
+        for name, array in given.items():
+            arrays.find(array, (name,)).constant = True
+        sampled = {name: arrays.find(array, (f"sampled_{name}",)) for name, array in filled.items()}
+        steps, Q = model.steps(k), model.Q.at(model.before(k))
+        for name, values in (("A", steps.A), ("G", steps.G), ("Q", Q), ("W", steps.W), ("W", square_root(Q))):
+            for each in [x for x in changing if x.values.size == filled[name].size and _holds(x, values)]:
+                arrays.replace(each, sampled[name])
+                changing.remove(each)
+        _find_step(continuous.step.at(model.before(k)), arrays, changing)
+    return parts
 
-    def __init__(self, model: SystemPort, continuous: Continuous, dt: Array) -> None:
-        self._model, n = model, len(continuous.A.first)
-        given = {"A": continuous.A, "G": continuous.G, "density": continuous.density}
-        self._filled = {name: np.zeros((1, n, n)) for name in "AQW"} | {"G": np.zeros((1, *continuous.G.shape))}
-        arguments: dict[str, Any] = {f"continuous_{name}": each.first[None] for name, each in given.items()}
-        self.part = Bound(sample_model, {**arguments, "dt": dt, **{name: self._filled[name] for name in "AGQW"}})
-        self._is_fixed = all(each.constant for each in given.values())
 
-    def results(self, k: Array) -> Iterator[tuple[Array, Array]]:
-        """Each array that it fills, with the values that the graph has in its place at those ticks."""
-        if self._is_fixed:
-            steps, Q = self._model.steps(k), self._model.Q.at(self._model.before(k))
-            graphs = [("A", steps.A), ("G", steps.G), ("Q", Q), ("W", steps.W), ("W", square_root(Q))]
-            yield from ((self._filled[name], values) for name, values in graphs)
+def _holds(held: Held, values: Array) -> bool:
+    return held.samples is not None and np.array_equal(held.samples.ravel(), values.ravel())
+
+
+def _find_step(steps: Array, arrays: Arrays, changing: list[Held]) -> None:
+    """A formula's input has the step among its entries."""
+    for each in arrays.all:
+        if each.samples is not None and len(each.samples) == len(steps) and not each.constant:
+            is_step = np.equal(each.samples.T, steps).T.all(axis=0)
+            each.sources |= dict.fromkeys(map(tuple, np.argwhere(is_step).tolist()), "dt")
+            if each in changing and (is_step | (each.samples == each.values).all(axis=0)).all():
+                each.constant = not each.sources
+                changing.remove(each)
 
 
 @kernel

@@ -24,11 +24,11 @@ from .arrays import Arrays, Held, along_ticks, clear
 from .choice import inputs_of
 from .interface import Names, arguments_of, results_of
 from .records import Recording
-from .stamps import Sampling, give_trial_steps
+from .stamps import follow_stamps, give_trial_steps
 from .steps import Bound, Path, Prepared, Recorded, changed, common_period, prepare
+from .tables import tabulate, what_uses_k
 
 _TRIAL_SAMPLES = 4
-_MOST_TABULATED = 200_000  # numbers
 _IN_SINGLE = {
     "_NUDGE": 0.1,  # the gate's differences
     "_FIRST_PART": 2.0**-8,  # following an angle out to a sigma point
@@ -49,7 +49,7 @@ class Translation:
         self.takes_dt = any(each.continuous and each.continuous.stamped for each in self.models)
         self.ticks: int | None = None
         """How far its tables reach, if something in it uses k."""
-        self._plan, self._arrays = plan, Arrays()
+        self._plan, self._arrays, self._unexplained = plan, Arrays(), set[Held]()
         if plan.timeline is not None:
             give_trial_steps(plan.timeline, self.models)
         carried: list[Any] = []
@@ -62,9 +62,8 @@ class Translation:
         self.recording = Recording(halves, self._arrays) if halves else None
         read = {each.held for each in self.results} | (self.recording.reads() if self.recording else set())
         self.phases, self.facts = self._settled(read)
-        for each in self._unexplained & self.facts.read:
-            cause = "its model has delays, correlated or bounded noise, or a value that uses k"
-            raise Untranslatable(f"`{each.name}` changes from tick to tick in more ways than by the time step: {cause}")
+        if self._unexplained & self.facts.read:
+            raise Untranslatable("its model follows time stamps, and the filter does not take it as it is sampled")
 
     @property
     def members(self) -> list[Held]:
@@ -112,67 +111,24 @@ class Translation:
         for each in given | ({each.held for each in self.results} & written):
             each.values, each.samples = np.zeros_like(each.values), None
         fixed = [each for each in arrays.all if each not in written | given | {x.held for x in self.results}]
-        changing = [
-            each for each in fixed if each.samples is not None and each.kind == Kind.REAL and each.samples.any()
-        ]
+        uses_k = list(what_uses_k(self.models, self.inputs))
+        sampled = [each for each in fixed if each.samples is not None]
+        changing = [each for each in sampled if each.kind == Kind.REAL and (uses_k or self.takes_dt)]
         ticks = {self._tick: "self->tick", self._tick - self.node.period: f"self->tick - {self.node.period}"}
-        for each in fixed:
-            if each.samples is not None and each.kind == Kind.WHOLE and each.values.item() in ticks:
+        for each in sampled:
+            if each.kind == Kind.WHOLE and each.values.item() in ticks:
                 each.sources[(0,) * each.values.ndim] = ticks[each.values.item()]
+        for each in fixed:
             each.constant = not each.sources and each not in changing
-        self._unexplained = set(self._follow_stamps(changing, written) if self.takes_dt else self._tabulate(changing))
-
-    def _follow_stamps(self, changing: list[Held], written: set[Any]) -> list[Held]:
-        """Gives those that are neither the time step nor a matrix that is sampled for it."""
-        arrays, k, dt = self._arrays, self._several.frame.k, np.zeros(1)
-        arrays.find(dt, ("dt",)).sources[0,] = "dt"
-        for model in self.models:
-            if not (continuous := model.continuous) or not continuous.stamped:
-                continue
-            sampling, steps = Sampling(model, continuous, dt), continuous.step.at(model.before(k))
-            self._parts["predict"].insert(0, sampling.part)
-            for (name,), array in sampling.part.arrays():
-                if name.startswith("continuous"):
-                    arrays.find(array, (name,)).constant = True
-                else:
-                    arrays.find(array, ("sampled", name))
-            for filled, values in sampling.results(k):
-                for each in [x for x in changing if _are_same(x.samples, values) and x.values.size == filled.size]:
-                    arrays.replace(each, arrays.find(filled))
-                    changing.remove(each)
-            for each in arrays.all:  # a formula's input has the step among its entries
-                if each.samples is not None and len(each.samples) == len(steps) and each in {*changing, *written}:
-                    is_step = np.equal(each.samples.T, steps).T.all(axis=0)
-                    each.sources |= dict.fromkeys(map(tuple, np.argwhere(is_step).tolist()), "dt")
-                    if (
-                        each in changing
-                        and (is_step | (each.samples == each.values).all(axis=0)).all()
-                        and is_step.any()
-                    ):
-                        changing.remove(each)
-            if not continuous.density.constant:
-                raise Untranslatable("its model follows time stamps, and its Q uses k")
-        return changing
-
-    def _tabulate(self, changing: list[Held]) -> list[Held]:
-        """What uses k is worked out for each tick of the graph's run."""
-        models = [each for each in self.models if each.continuous and each.formulas]
-        if any(not each.continuous.density.constant for each in models if each.continuous):
-            raise Untranslatable("its model is formulas in continuous time, and its Q uses k")
-        for each in changing[:]:  # a fixed step is spread over the samples of a formula's input
-            if models and each.samples is not None and each.name == "u":
-                each.constant = True
-                changing.remove(each)
-        if changing or not all(each.constant for each in self.models):
-            self.ticks = self._plan.steps
-            count = -(-self.ticks // self.node.period)
-            if (numbers := count * sum(each.values.size for each in changing)) > _MOST_TABULATED:
-                cause = f"its model or link uses k, and a table for the run would have {numbers:,} numbers"
-                raise Untranslatable(f"{cause}, where the limit is {_MOST_TABULATED:,}; give the graph fewer `steps`")
-            tables = self._samples_in(prepare(self.node, 0, max(count, 2)))
-            for each in changing:
-                each.table = tables[each][:count]
-        return []
+        if uses_k and (self.takes_dt or any(each.continuous and each.formulas for each in self.models)):
+            how = "follows time stamps" if self.takes_dt else "is formulas in continuous time"
+            raise Untranslatable(f"its model {how}, and {uses_k[0]} uses k")
+        if self.takes_dt:
+            self._parts["predict"][:0] = follow_stamps(self.models, self._several.frame.k, arrays, changing)
+            self._unexplained = set(changing)
+        elif uses_k:
+            self.ticks, count = self._plan.steps, -(-self._plan.steps // self.node.period)
+            tabulate(changing, count, lambda: self._samples_in(prepare(self.node, 0, max(count, 2))))
 
     def _settled(self, read: set[Any]) -> tuple[dict[str, list[str]], Facts]:
         before = None
@@ -215,7 +171,3 @@ class Translation:
 def _never_an_interval(mean: float, variance: float, low: float, high: float, again: bool) -> tuple[float, float]:
     """With no quantiser or trigger, the code for an interval is never reached, and need not be written."""
     return low, 0.0
-
-
-def _are_same(samples: Array | None, values: Array) -> bool:
-    return samples is not None and samples.size == values.size and np.array_equal(samples.ravel(), values.ravel())

@@ -8,7 +8,7 @@ import pytest
 from c_support import compiled, fed, in_c_and_in_the_graph, largest_difference, lasting, needs_compiler, printed
 from scipy.linalg import solve_discrete_are
 
-from estiflow.framework import EstiflowWarning, export, load
+from estiflow.framework import EstiflowWarning, InputError, export, load
 from support import build, write_log
 
 pytestmark = needs_compiler
@@ -155,11 +155,20 @@ def test_the_program_names_a_bad_line_and_an_overflow_stops_it(tmp_path):
 
 
 def test_tables_end_with_the_graphs_run(tmp_path):
-    with pytest.warns(EstiflowWarning, match="stops after the graph's 3 steps"):
+    with pytest.warns(EstiflowWarning, match="stops after 3 steps"):
         export(on_a_log(tmp_path, [1, 2, 3], R="where(k > 100, 9, 1)"), "c", tmp_path / "c")
     done = fed(compiled(tmp_path / "c"), "1\n" * 4)
     assert (done.returncode, len(done.stdout.splitlines())) == (1, 3)
     assert "tables" in done.stderr
+
+
+def test_a_matrix_that_is_zero_at_first_is_not_taken_for_constant(tmp_path):
+    graph, wires = driven(("linear_model", LINEAR | {"G": "where(k > 50, 1, 0) * [0; 1]"}))
+    assert largest_difference(*in_c_and_in_the_graph(graph, "filter", tmp_path, *wires)) < 1e-9
+    graph = load("irregular-log")
+    graph.set("model.R", "where(k > 50, 5, 1)")
+    with pytest.raises(InputError, match="its model follows time stamps, and R uses k"):
+        export(graph, "c", tmp_path / "refused", block="filter")
 
 
 def test_two_filters_live_in_one_firmware(tmp_path):

@@ -160,7 +160,7 @@ def test_the_built_in_plugins(example, block, tmp_path):
 
 @needs_compiler
 def test_a_warning_and_an_error_become_statuses(tmp_path):
-    export(lasting(5, tracking("complaining", C="[1 0]")), "c", tmp_path / "c")
+    export(tracking("complaining", C="[1 0]"), "c", tmp_path / "c")
     done = fed(compiled(tmp_path / "c"), "1\n20\n1\n200\n1\n")
     assert (done.returncode, len(done.stdout.splitlines())) == (1, 3)
     assert done.stderr == "line 2: the filter gave a warning\nline 4: the filter failed\n"
