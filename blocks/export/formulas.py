@@ -64,7 +64,8 @@ class Compiler:
         for number, result, a, b in program.code.tolist():
             operation: Any = _OPERATIONS[number]
             operands = [values[a], values[b]][: 2 if operation is gate else operation.nin]
-            values[result] = (_gate if operation is gate else FORMULAS[operation])(*operands)
+            formula: Any = _gate if operation is gate else FORMULAS[operation]
+            values[result] = formula(*operands)
         for place, register in enumerate(program.results.tolist()):
             code.set(Address("values", place), values[register])
         parameters = {"x": f"const real x[{n}]", "k": "real k", **({"u": f"const real u[{inputs}]"} if inputs else {})}

@@ -141,9 +141,9 @@ def _overview(translation: Translation, source: Source, document: Document, rema
     if isinstance(estimate.port, EstimatePort):
         yield ""
         yield f"Bound. In the graph, the estimate's bound is {plain(estimate.port).claim.weakest}."
-    for each in remarks:
+    for remark in remarks:
         yield ""
-        yield f"Note: {each}."
+        yield f"Note: {remark}."
 
 
 def _model_names(translation: Translation, argument: Argument) -> tuple[Sequence[str], Sequence[str]]:

@@ -44,7 +44,7 @@ class Recording:
         self._trees: dict[str, dict[int, Branch]] = {phase: {} for phase in halves}
         function, population, inputs, outputs = next(iter(halves.values())).stepper.laid_open()
         (instance,), common = population.objects, dict(population.common)
-        stand_ins = {name: _NoClaim() for name, value in common.items() if isinstance(value, Claim)}
+        stand_ins: dict[str, Any] = {name: _NoClaim() for name, value in common.items() if isinstance(value, Claim)}
         vars(instance).update(stand_ins := {**stand_ins, "warn": note_warning}, k=0)
         self._population = Population([instance], common | stand_ins, population.private)
         fields = ([Field(array.shape[2:], array.dtype) for array, _ in side] for side in (inputs, outputs))

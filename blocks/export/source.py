@@ -69,10 +69,10 @@ class Source:
             lines += ["", *comment([phase.capitalize()])]
             lines += [line for each in statements for line in ([each] if each else self._recorded(phase))]
         lines += ["", f"self->tick += {translation.node.period};"]
-        for each in translation.results:
-            if each.is_estimate and each.held.kind == Kind.REAL and "arrived" not in each.port.fields():
+        for result in translation.results:
+            if result.is_estimate and result.held.kind == Kind.REAL and "arrived" not in result.port.fields():
                 lines += each_entry(
-                    each.held, lambda entry, _: block(f"if (!isfinite({entry}))", [f"return {failed};"])
+                    result.held, lambda entry, _: block(f"if (!isfinite({entry}))", [f"return {failed};"])
                 )
         return [*lines, "return status;"]
 

@@ -43,7 +43,7 @@ _IN_SINGLE = {
 class Translation:
     def __init__(self, plan: Plan, node: Node, names: Names, single: bool) -> None:
         self.node, self.names, self.inputs = node, names, inputs_of(node)
-        self.unit = Unit(single, ["predict", "update", *map(names, ("init", "step", "state", "real"))])
+        self.unit = Unit(single, ["predict", "update", *(names(x) for x in ("init", "step", "state", "real"))])
         systems = [plain(edge.port) for edge in node.edges if isinstance(edge.port, SystemPort)]
         self.models = [each.model for each in self.inputs] or systems
         self.takes_dt = any(each.continuous and each.continuous.stamped for each in self.models)
@@ -120,9 +120,10 @@ class Translation:
                 each.sources[(0,) * each.values.ndim] = ticks[each.values.item()]
         for each in fixed:
             each.constant = not each.sources and each not in changing
-        if uses_k and (self.takes_dt or any(each.continuous and each.formulas for each in self.models)):
-            how = "follows time stamps" if self.takes_dt else "is formulas in continuous time"
-            raise Untranslatable(f"its model {how}, and {uses_k[0]} uses k")
+        if uses_k and self.takes_dt:
+            raise Untranslatable(f"its model follows time stamps, and {uses_k[0]} uses k")
+        if "Q" in uses_k and any(each.continuous and each.formulas for each in self.models):
+            raise Untranslatable("its model is formulas in continuous time, and Q uses k")
         if self.takes_dt:
             self._parts["predict"][:0] = follow_stamps(self.models, self._several.frame.k, arrays, changing)
             self._unexplained = set(changing)

@@ -8,7 +8,13 @@ import pytest
 from c_support import compiled, fed, in_c_and_in_the_graph, largest_difference, lasting, needs_compiler, printed
 from scipy.linalg import solve_discrete_are
 
+from estiflow.blocks.export.translation import _IN_SINGLE
+from estiflow.blocks.filters.reception import gate
+from estiflow.blocks.models import expected_outputs
+from estiflow.blocks.models.formulas import flow
+from estiflow.blocks.numerics import outliers
 from estiflow.framework import EstiflowWarning, InputError, export, load
+from estiflow.plugins.nonlinear import linearise
 from support import build, write_log
 
 pytestmark = needs_compiler
@@ -50,7 +56,8 @@ CASES = {
         ("bounded_model", {"A": LINEAR["A"], "C": LINEAR["C"], "S": 0.1, "R": 1, "E": 0.05, "tau1": 2}), {},
     ),
     "matrices that use k, and a gate": (
-        ("linear_model", LINEAR | {"A": "[0.9 0.2*sin(k); -0.2 0.9]", "Q": "0.1 + k/100", "R": "1 + cos(k)/2"}),
+        ("linear_model", LINEAR | {"A": "[0.9 0.2*sin(k); -0.2 0.9]", "Q": "0.1 + k/100", "R": "1 + cos(k)/2",
+                                   "G": "where(k > 50, 1, 0) * [0; 1]"}),  # zero at first
         {"gate": 1.5, "patience": 2},
     ),
     "a quantiser": (
@@ -60,7 +67,8 @@ CASES = {
         ("nonlinear_model", PENDULUM | {"dt": 0.1}), {"filter": "extended_kalman_filter", "gate": 2},
     ),
     "unscented, in continuous time": (
-        ("nonlinear_model", PENDULUM | {"dt": 0.1, "continuous": True}), {"filter": "unscented_kalman_filter"},
+        ("nonlinear_model", PENDULUM | {"dt": 0.1, "continuous": True, "R": "0.05 + k/1000"}),
+        {"filter": "unscented_kalman_filter"},
     ),
 }  # fmt: skip
 
@@ -111,7 +119,7 @@ def test_single_precision_has_no_double_and_stays_a_covariance_for_a_million_ste
         'for (int i = 0; i < 36; i++) { printf("%.9g%s", (double)s.P[i / 6][i % 6], i < 35 ? "," : "\\n"); }\n'
         "return 0; }\n"
     )
-    P = printed(compiled(folder, "-O1"), [0]).reshape(6, 6)
+    P = printed(compiled(folder, "-O2"), [0]).reshape(6, 6)
     C, R = np.eye(2, 6), 1e-4 * np.eye(2)
     before = solve_discrete_are(A.T, C.T, np.diag([0, 0, 0, 0, 1e-6, 1e-6]), R)
     steady = before - before @ C.T @ np.linalg.solve(C @ before @ C.T + R, C @ before)
@@ -134,6 +142,11 @@ def test_single_precision_follows_the_unscented_filter_and_its_stack_is_as_state
 
 def _version():
     return subprocess.run(["cc", "--version"], capture_output=True).stdout
+
+
+def test_the_constants_that_single_precision_replaces_are_still_the_kernels():
+    kernels = flow, expected_outputs, gate, outliers, linearise
+    assert all(any(hasattr(each, name) for each in kernels) for name in _IN_SINGLE)
 
 
 def test_the_program_names_a_bad_line_and_an_overflow_stops_it(tmp_path):
@@ -162,9 +175,7 @@ def test_tables_end_with_the_graphs_run(tmp_path):
     assert "tables" in done.stderr
 
 
-def test_a_matrix_that_is_zero_at_first_is_not_taken_for_constant(tmp_path):
-    graph, wires = driven(("linear_model", LINEAR | {"G": "where(k > 50, 1, 0) * [0; 1]"}))
-    assert largest_difference(*in_c_and_in_the_graph(graph, "filter", tmp_path, *wires)) < 1e-9
+def test_stamps_with_a_matrix_that_uses_k_are_refused(tmp_path):
     graph = load("irregular-log")
     graph.set("model.R", "where(k > 50, 5, 1)")
     with pytest.raises(InputError, match="its model follows time stamps, and R uses k"):

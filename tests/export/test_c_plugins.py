@@ -40,7 +40,7 @@ class Everything(GaussianFilter):
 class Iterating(GaussianFilter):
     def update(self, belief, y, model):
         weight = 1.0
-        for _ in range(5):
+        for _ in range(3):
             found = kalman_update(belief, y, model._replace(R=model.R / weight))[0]
             weight, before = 1 / (1 + np.sum((y - model.C @ found.x) ** 2) / 9), weight
             if abs(weight - before) < 0.01:

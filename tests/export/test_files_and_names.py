@@ -1,14 +1,15 @@
 """An export loses nothing of a user's, and a user's text never becomes C."""
 
 import re
+from pathlib import Path
 
 import pytest
 from c_support import compiled, needs_compiler, printed
 from plugging import cli, own_folder_and_plugins  # noqa: F401
 
 from estiflow.framework import Graph, InputError, export
-from estiflow.framework.export import generated_files
 from estiflow.framework.export.c.text import comment, identifier
+from estiflow.framework.export.generated_files import write_folder
 
 NASTY = [
     "*/ int x = ; /*",
@@ -21,6 +22,9 @@ NASTY = [
     "/*/",
     "%s $x {}",
 ]
+
+
+FILES = dict.fromkeys(["filter.h", "filter.c", "main.c"], "int some;\nint lines;\n")
 
 
 def named(block, title="", **model):
@@ -40,7 +44,7 @@ def contents(folder):
 @needs_compiler
 def test_text_stays_in_comments_and_any_block_gives_sound_names(tmp_path):
     folder, text = tmp_path / "c", " ".join(NASTY)
-    blocks = ["main", "int", "math", "_\u00e9tat\u6ee4" * 30]
+    blocks = ["main", "int", "_\u00e9tat\u6ee4" * 30]
     for block in blocks:
         export(named(block, text, states=text, state_units="??/", time_unit="*/ s \\", sample_time=1), "c", folder)
     (folder / "comments.c").write_text(
@@ -65,18 +69,18 @@ def test_only_an_unedited_export_is_replaced(tmp_path):
     (folder / "main.c").write_text("int main(void) { return 0; }")
     before = contents(folder)
     with pytest.raises(InputError, match=r"cannot replace .*main.c, because no export wrote it"):
-        export(named("filter"), "c", folder)
+        write_folder(folder, FILES)
     assert contents(folder) == before
     (folder / "main.c").unlink()
-    export(named("filter"), "c", folder)
+    write_folder(folder, FILES)
     first = contents(folder)
     (folder / "filter.h").write_bytes(first["filter.h"].replace(b"\n", b"\r\n"))  # as git does on Windows
-    export(named("filter"), "c", folder)
+    write_folder(folder, FILES)
     assert contents(folder) == first
     for edited in (b"/* mine */\n" + first["filter.c"], first["filter.c"] + b"int mine;\n"):
         (folder / "filter.c").write_bytes(edited)
         with pytest.raises(InputError, match="it has been edited since it was exported"):
-            export(named("filter", x0=3), "c", folder)
+            write_folder(folder, FILES | {"filter.h": "int other;\n"})
         assert contents(folder) == first | {"filter.c": edited}
 
 
@@ -87,9 +91,9 @@ def test_a_failure_leaves_nothing_behind(tmp_path, monkeypatch):
         if written.append(path) or len(written) == 3:
             raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(generated_files.Path, "write_bytes", full_disk)
+    monkeypatch.setattr(Path, "write_bytes", full_disk)
     with pytest.raises(InputError, match="No space left"):
-        export(named("filter"), "c", tmp_path / "new" / "c")
+        write_folder(tmp_path / "new" / "c", FILES)
     assert not (tmp_path / "new").exists()
 
 

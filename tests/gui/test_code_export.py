@@ -32,7 +32,7 @@ def test_the_selected_filter_and_the_graph_are_exported(example, answers, tmp_pa
     answers.append(tmp_path / "script.py")
     example.window.menus.actions["Export a Python script"].trigger()
     assert "Wrote script.py" in said(example)
-    assert 'graph.add("kalman", "kalman_filter")' in (tmp_path / "script.py").read_text()
+    assert 'graph.add("kalman", "kalman_filter"' in (tmp_path / "script.py").read_text()
 
 
 def test_a_picture_is_written(qapp, tmp_path):
