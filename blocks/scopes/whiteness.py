@@ -4,7 +4,21 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ...framework import Axes, Drawing, Frame, Input, PacketPort, Port, Report, Run, Scope, Trace, Wiring, parameter
+from ...framework import (
+    Array,
+    Axes,
+    Drawing,
+    Frame,
+    Input,
+    PacketPort,
+    Port,
+    Report,
+    Run,
+    Scope,
+    Trace,
+    Wiring,
+    parameter,
+)
 from ..filters.kalman import InnovationPort
 from ..metrics.autocorrelation import LaggedSums, autocorrelation
 
@@ -74,20 +88,25 @@ class WhitenessScope(Scope):
 
         self._add(frame, self._drawn)
         k, lags, reach = frame.k[-1:], np.arange(1.0, self.lags + 1), ndtri((1 + self.confidence) / 2)
+        level, is_alone = f"{100 * self.confidence:g}% band", len(self._drawn) == 1
         for colour, (wire, sums) in enumerate(self._drawn.items()):
             beside = lags + _ABREAST * ((colour + 0.5) / len(self._drawn) - 0.5)
             for name, r, variances in zip(self._names[wire], *autocorrelation(sums.totals()), strict=True):
                 if axes := self._axes.get(name):
-                    band, edges = (
-                        reach * np.sqrt(np.nan_to_num(variances)),
-                        np.stack([lags - 0.5, lags + 0.5], 1).ravel(),
-                    )
-                    outline = np.append(edges, edges[::-1]), np.append(band.repeat(2), -band.repeat(2)[::-1])
-                    stems = beside.repeat(3), np.stack([0 * r, r, np.nan * r], 1).ravel()
-                    level = f"{100 * self.confidence:g}% band" + f" of {_source(wire)}" * (len(self._drawn) > 1)
-                    yield Drawing(axes, level, k, *outline, colour=colour, style="area")
-                    yield Drawing(axes, _source(wire), k, *stems, colour=colour)
+                    band, label = _outline(lags, reach * np.sqrt(np.nan_to_num(variances))), _source(wire)
+                    stems = beside.repeat(3), np.outer(r, [0, 1, np.nan]).ravel()
+                    if is_alone:
+                        yield Drawing(axes, level, k, *band, colour=colour, style="area")
+                    else:  # filled, they would mix their colours
+                        yield Drawing(axes, f"{level} of {label}", k, *band, colour=colour, style="faint")
+                    yield Drawing(axes, label, k, *stems, colour=colour)
                     yield Drawing(axes, "", k, beside, r, colour=colour, style="points")
+
+
+def _outline(lags: Array, heights: Array) -> tuple[Array, Array]:
+    """A closed band about zero, with a step for each lag."""
+    x, y = np.add.outer(lags, [-0.5, 0.5]).ravel(), heights.repeat(2)
+    return np.concatenate([x, x[::-1], x[:1]]), np.concatenate([y, -y[::-1], y[:1]])
 
 
 def _source(wire: str) -> str:

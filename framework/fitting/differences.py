@@ -72,13 +72,13 @@ class Differences:
         usable = np.isfinite(crossed) & (open_sides == 2)[first] & (open_sides == 2)[second]
         hessian[first, second] = hessian[second, first] = np.where(usable, crossed, 0)
         gradient = np.where(held, 0, slope) / steps
-        return Slopes(gradient, hessian / np.outer(steps, steps), idle, blocked, unsettled & ~held)
+        return Slopes(gradient, hessian / np.outer(steps, steps), idle, blocked, unsettled)
 
-    def is_smooth(self, point: Array, cost: float, slopes: Slopes, on_limit: Array) -> bool:
-        """Whether steps twice as long find the same curvature. On a limit it may be of higher order."""
-        if slopes.erratic.any():
+    def is_smooth(self, point: Array, cost: float, slopes: Slopes, near_limit: Array) -> bool:
+        """Whether steps twice as long find the same curvature. Near a limit the cost may be of higher order."""
+        judged = ~(slopes.idle | slopes.blocked | near_limit)
+        if (slopes.erratic & judged).any():
             return False
-        judged = ~(slopes.idle | slopes.blocked | on_limit)
         offsets = np.diag(2 * self.steps)[judged]
         bends = (self._costs(point + np.vstack([offsets, -offsets])) - cost).reshape(2, -1).sum(axis=0)
         expected = (np.diagonal(slopes.hessian) * (2 * self.steps) ** 2)[judged]

@@ -71,21 +71,27 @@ class Search:
     def descend(self) -> Optimum:
         differences = Differences(self._costs, self.point, self._space.angles, _RISES[0])
         for rise in _RISES:
-            differences.rise = rise
-            slopes, ending = self._newton(differences)
-            if ending == "rough" and (np.abs(self.point[self.point != 0]) < _VANISHED).any():
-                ending = "stalled"
-            if ending != "rough":
+            if (optimum := self._descend(differences, rise)).ending != "rough":
                 break
-        if (on_limit := self._on_limit(differences, slopes)).any():
+        # What looked rough on the way may have been only a sharp bend.
+        if optimum.coarse and (closer := self._descend(differences, _RISES[0])).converged:
+            return closer
+        return optimum
+
+    def _descend(self, differences: Differences, rise: float) -> Optimum:
+        differences.rise = rise
+        slopes, ending = self._newton(differences)
+        if ending == "rough" and (np.abs(self.point[self.point != 0]) < _VANISHED).any():
+            ending = "stalled"
+        on_limit = self._near_limit(differences, 0.01) & ~(slopes.idle | slopes.blocked)
+        if on_limit.any() and ending != "rough":
             self._move_onto(np.where(on_limit, self._space.nearest_limits(self.point), self.point))
         return Optimum(self.point, self.cost, slopes, differences.steps, on_limit, ending, rise > _RISES[0])
 
-    def _on_limit(self, differences: Differences, slopes: Slopes) -> Array:
-        """The coordinates that are within a hundredth of a standard error of one."""
-        reach = differences.steps * np.sqrt(_RISES[0] / differences.rise)
-        is_near = np.abs(self.point - self._space.nearest_limits(self.point)) <= reach
-        return np.asarray(is_near & ~(slopes.idle | slopes.blocked))
+    def _near_limit(self, differences: Differences, errors: float) -> Array:
+        """The coordinates that are within so many standard errors of one."""
+        reach = errors * differences.steps / np.sqrt(differences.rise)
+        return np.asarray(np.abs(self.point - self._space.nearest_limits(self.point)) <= reach)
 
     def _move_onto(self, limit: Array) -> None:
         """Not if the cost jumps there: a filter that takes a measurement for exact counts no likelihood for it."""
@@ -109,7 +115,7 @@ class Search:
             # Longer steps may do better, so roughness is looked for at the first sign of it, while there are any.
             in_doubt = differences.rise < _RISES[-1] and (gain < expected / 10 or slopes.erratic.any())
             if not age and (stuck or in_doubt):
-                if not differences.is_smooth(before, cost, slopes, self._on_limit(differences, slopes)):
+                if not differences.is_smooth(before, cost, slopes, self._near_limit(differences, 0.1)):
                     return slopes, "rough"
                 if stuck:
                     return slopes, "converged" if expected < min(10 * wanted, max(1.0, wanted)) else "stalled"
