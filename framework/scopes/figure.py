@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..files.saving import saving
 from .page import Label, Page, title_of
 from .pictures import Curve, Entry, Flag, Picture, Plot
-from .styles import DASHES, EDGE_OPACITY
+from .styles import DASHES
 from .views import composed, names_that_fit
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
@@ -280,7 +280,7 @@ class _Painter:
         if curve.top is None and curve.style != "area":
             width = min(1.1 * scale, disc / 12) if disc else 1.1 * scale
             return axes.plot(x, curve.y, color=colour, linestyle=pattern, linewidth=width)[0]
-        edge = to_rgba(colour, EDGE_OPACITY)
+        edge = to_rgba(colour, curve.edge_opacity)
         filling = {"facecolor": "none" if curve.mark or curve.trial else colour, "edgecolor": edge}
         filling |= {"hatch": "////" if curve.mark else None, "linestyle": pattern}
         filling |= {"linewidth": 0 if curve.style == "marks" else 0.6 * scale}

@@ -65,6 +65,11 @@ class Curve(NamedTuple):
         return OPACITY.get(self.style, 1.0) * (0.45 if self.pale else 1)
 
     @property
+    def edge_opacity(self) -> float:
+        """Of what is filled. An earlier trial's has nothing but its edges."""
+        return 0.9 if self.trial and not self.pale else 0.6
+
+    @property
     def pattern(self) -> tuple[float, ...]:
         """The dashes of a line, or of a band's edges."""
         if self.mark or self.style == "dashed":

@@ -75,6 +75,8 @@ def data_rows(picture: Picture) -> Iterator[list[object]]:
 
 def _every_sample(curve: Curve, first: float, last: float) -> Iterator[Points]:
     if samples := curve.samples:
+        if samples.is_lost:
+            raise InputError(f"the temporary file with the samples of '{curve.label}' is gone: run the graph again")
         numbers = samples.between(first, last)
         if not samples.complete and numbers.stop == samples.length:
             kept = f"after the first {samples.length:,} were not kept, for lack of room"

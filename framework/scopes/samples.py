@@ -92,6 +92,11 @@ class Samples(NamedTuple):
     """Between their ticks, if that is even."""
     shape: Shape = Shape()
 
+    @property
+    def is_lost(self) -> bool:
+        """The system may clear its temporary files while the editor is open."""
+        return not Path(self._path).exists()
+
     def between(self, first: float, last: float) -> range:
         """The numbers of the samples at those ticks."""
         if self.step:
@@ -105,6 +110,8 @@ class Samples(NamedTuple):
 
     def around(self, first: float, last: float) -> range:
         """With one more at each end, so that a line reaches the edges."""
+        if self.is_lost:
+            return range(0)
         inside = self.between(first, last)
         return range(max(inside.start - 1, 0), min(inside.stop + 1, self.length))
 

@@ -7,7 +7,6 @@ _PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9")
 _SPARE = ("#8C8C8C", "#8E5BD0", "#A6761D", "#9BB826")
 
 OPACITY = {"band": 0.16, "marks": 0.9, "area": 0.2, "faint": 0.3}
-EDGE_OPACITY = 0.6
 DOTS, DASHES = (1.5, 2.0), (5.0, 3.0)
 """Lengths drawn and left out, in widths of the line."""
 LINE_PATTERNS = ((), (8.0, 2.0, 2.0, 2.0), (12.0, 3.0))

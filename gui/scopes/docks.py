@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 
-from PySide6.QtCore import QObject, QPoint, Signal
+from PySide6.QtCore import QObject, QPoint, QTimer, Signal
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QApplication, QDockWidget, QMainWindow, QWidget
 
@@ -45,6 +45,8 @@ class ScopeDocks(QObject):
         self._labels: dict[str, dict[Label, str]] = defaultdict(dict)
         self.filling.ended.connect(self._paint)
         self.time_axis.cursors_moved.connect(self._measure)
+        self._measuring = QTimer(self, singleShot=True, interval=0)  # once for all the scopes of a frame
+        self._measuring.timeout.connect(self._measure)
         application = QApplication.instance()
         assert isinstance(application, QApplication)
         application.focusChanged.connect(self._follow_focus)
@@ -142,7 +144,7 @@ class ScopeDocks(QObject):
         dock.setWidget(view)
         dock.visibilityChanged.connect(partial(self._follow_visibility, picture.name))
         view.canvas.addActions(self.keyed)
-        view.changed.connect(lambda: view is self.current and self._measure())
+        view.changed.connect(self._measuring.start)
         view.read_out.connect(self.read_out)
         view.picked.connect(partial(self.picked.emit, picture.name))
         for asked in (view.settings_asked, view.export_asked, view.menu_asked, view.legend.filling_asked):
@@ -172,7 +174,10 @@ class ScopeDocks(QObject):
             self._measure()
 
     def _measure(self) -> None:
-        self.measurements.measure(self.current.picture if self.current else None, self.time_axis.cursors)
+        """The current scope, or if that has no time axis, the first that has one."""
+        pictures = (view.picture for view in (self.current, *self.views.values()) if view)
+        timed = (picture for picture in pictures if not all(plot.across for plot in picture.plots))
+        self.measurements.measure(next(timed, None), self.time_axis.cursors)
 
     def _follow_focus(self, _: QWidget | None, widget: QWidget | None) -> None:
         if widget and self.filling.covers(widget):

@@ -16,7 +16,8 @@ class Filling(QWidget):
         super().__init__(window)
         self._window, self._measurements = window, measurements
         self.dock: QDockWidget | None = None
-        self._view: QWidget | None = None
+        self._borrowed: list[tuple[QDockWidget, QWidget, QWidget]] = []
+        """Each dock, its widget, and what holds that one's place."""
         self._title = Label(tone="bold", wrap=False)
         heading = QHBoxLayout()
         heading.setContentsMargins(6, 0, 0, 0)
@@ -32,13 +33,13 @@ class Filling(QWidget):
 
     def begin(self, dock: QDockWidget, view: QWidget, title: str) -> None:
         self.end()
-        self.dock, self._view = dock, view
         self._title.setText(title)
-        for lender, widget, stretch in ((dock, view, 1), (self._measurements.dock, self._measurements, 0)):
+        self._borrowed = [(dock, view, QWidget()), (self._measurements.dock, self._measurements, QWidget())]
+        for lender, widget, stand_in in self._borrowed:
             is_hidden = widget.isHidden()
-            lender.setWidget(QWidget())
-            self._row.addWidget(widget, stretch)
-            widget.setHidden(is_hidden)
+            lender.setWidget(stand_in)
+            self._row.addWidget(widget, stretch=widget is view)
+            widget.setHidden(is_hidden and widget is not view)
         self._measurements.setMinimumWidth(_TABLE_WIDTH)
         for watched in (self._window, self._window.centralWidget()):
             watched.installEventFilter(self)
@@ -46,23 +47,26 @@ class Filling(QWidget):
         self.show()
         self._window.activateWindow()
         view.setFocus()
+        self.dock = dock  # last, since the focus wanders while widgets move, and that must not end it
 
     def end(self) -> None:
-        if self.dock and self._view:
-            dock, self.dock, had_focus = self.dock, None, self._view.hasFocus()
-            for watched in (self._window, self._window.centralWidget()):
-                watched.removeEventFilter(self)
-            self._measurements.setMinimumWidth(0)
-            for lender, widget in ((dock, self._view), (self._measurements.dock, self._measurements)):
-                is_hidden = widget.isHidden()
-                if stand_in := lender.widget():
-                    stand_in.deleteLater()
-                lender.setWidget(widget)
-                widget.setHidden(is_hidden)
-            if had_focus:
-                self._view.setFocus()
-            self.hide()
-            self.ended.emit()
+        if not self.dock:
+            return
+        self.dock, view = None, self._borrowed[0][1]
+        had_focus = view.hasFocus()
+        for watched in (self._window, self._window.centralWidget()):
+            watched.removeEventFilter(self)
+        self._measurements.setMinimumWidth(0)
+        for lender, widget, stand_in in self._borrowed:
+            is_hidden = widget.isHidden()
+            lender.setWidget(widget)
+            widget.setHidden(is_hidden)
+            stand_in.deleteLater()
+        self._borrowed = []
+        self.hide()
+        if had_focus:
+            view.setFocus()
+        self.ended.emit()
 
     def covers(self, widget: QWidget) -> bool:
         middle = widget.mapTo(self._window, widget.rect().center()) if widget.window() is self._window else None

@@ -57,10 +57,11 @@ class Legend(QWidget):
         row, parent = metrics.height() + 1, self.parentWidget()
         room = max(3 * row, _MOST_OF_HEIGHT * parent.height() if parent else 0)
         x, y = 0, max(buttons.height() - row, 0)
-        right, self.boxes = self.width() - max(buttons.width(), 0), {}
-        for text, entry, curve in self._items:
-            width = metrics.horizontalAdvance(text) + (_SAMPLE + 4) * bool(curve)
-            if x + width > right and (x or right < self.width()):
+        right, self.boxes = self.width() - buttons.width(), {}
+        widths = [metrics.horizontalAdvance(item.text) + (_SAMPLE + 4) * bool(item.curve) for item in self._items]
+        for (_, entry, curve), width, following in zip(self._items, widths, [*widths[1:], 0], strict=False):
+            needed = width if curve else width + _GAP + following  # a trial's name stays with its first curve
+            if x + needed > right and (x or right < self.width()):
                 if y + 2 * row > room + 4:
                     self.boxes[None] = QRect(min(x, self.width() - row), y, row, row)
                     break

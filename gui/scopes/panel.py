@@ -150,7 +150,7 @@ class Panel:
             if curve.style == "marks":
                 texts += [f"{name_of(plot, curve)} {curve.label}"] * (reading.exact and reading.value == 1)
             elif text := reading.text():
-                texts.append(f"{picture.label_of(curve)} {text}")
+                texts.append(f"{picture.label_of(curve)}: {text}")
         return "    ".join(texts)
 
     def _new_cursor(self, number: int, dragged: Callable[[int, float], None]) -> Any:

@@ -7,7 +7,6 @@ from PySide6.QtGui import QBrush, QColor, QPen
 from PySide6.QtWidgets import QApplication
 
 from ...framework.scopes.pictures import Curve
-from ...framework.scopes.styles import EDGE_OPACITY
 from ..widgets import theme
 
 
@@ -23,7 +22,7 @@ def _colour(name: str | None, opacity: float, _palette: int) -> QColor:
 
 def line_colour(curve: Curve) -> QColor:
     """For a line, or for the edge of what is filled."""
-    return colour_of(curve, EDGE_OPACITY if curve.style in ("band", "area", "marks") else None)
+    return colour_of(curve, curve.edge_opacity if curve.style in ("band", "area", "marks") else None)
 
 
 def pen_of(curve: Curve, width: float = 0) -> QPen:
@@ -37,5 +36,5 @@ def pen_of(curve: Curve, width: float = 0) -> QPen:
 def brush_of(curve: Curve) -> QBrush:
     """A bound that may not hold is hatched, and an earlier trial's has only its edges."""
     if curve.mark:
-        return QBrush(colour_of(curve, EDGE_OPACITY), Qt.BrushStyle.BDiagPattern)
+        return QBrush(colour_of(curve, curve.edge_opacity), Qt.BrushStyle.BDiagPattern)
     return QBrush() if curve.trial else QBrush(colour_of(curve))

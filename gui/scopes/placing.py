@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDockWidget, QMainWindow
+from PySide6.QtWidgets import QDockWidget, QMainWindow, QTabBar
 
 from ...framework.scopes.pictures import Picture
 from ..editing.copies import drawn_name
@@ -54,6 +54,8 @@ def arrange(window: QMainWindow, docks: Mapping[str, QDockWidget], pictures: Seq
             window.tabifyDockWidget(docks[before.name], docks[picture.name])
             docks[picture.name].show()
         docks[place[0].name].raise_()
+    for tabs in window.findChildren(QTabBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
+        tabs.setElideMode(Qt.TextElideMode.ElideNone)  # many tabs scroll, and keep their names
     widths = [_width(column[0]) + 0.3 * _PLOT_WIDTH for column in columns]
     heights = [height * _height(place) / sum(map(_height, column)) for column in columns for place in column]
     window.resizeDocks(

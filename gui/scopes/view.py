@@ -16,6 +16,7 @@ from .legend import Legend
 from .panel import Panel
 from .time_axis import TimeAxis
 
+_TALL = 1000  # pixels; more than a plot is given
 _IN_A_FIGURE = 10_000  # samples of a curve; more than a printer has dots across a page
 
 
@@ -185,10 +186,10 @@ class ScopeView(QWidget):
                 item = stack.addPlot(row, 0, enableMenu=False)
                 panels[id(plot)] = panel = Panel(item, plot, column, self.picture.time_base)
                 item.vb.sigRangeChangedManually.connect(partial(self._follow_zoom, panel))
-                # The bottom plot also holds the tick labels.
-                stack.layout.setRowPreferredHeight(row, 36 * (plot is column[-1]) + 10)
-                stack.layout.setRowMinimumHeight(row, 36 * (plot is column[-1]) + 10)
-                stack.layout.setRowStretchFactor(row, round(4 * plot.height()) or 1)
+                # A plot with tick labels needs room for them. Qt shares out the rest by what each row still lacks.
+                least = 10 + 36 * (plot is column[-1] or bool(plot.across))
+                item.setMinimumHeight(least)
+                item.setPreferredHeight(least + _TALL * plot.height())
         self.panels = {plot.axes: panels[id(plot)] for plot in self.picture.plots}
 
     def _show(self) -> None:

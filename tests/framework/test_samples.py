@@ -3,6 +3,7 @@
 import gc
 import os
 import pickle
+import shutil
 import tempfile
 
 import numpy as np
@@ -93,6 +94,10 @@ def test_samples_that_found_no_room_never_pass_for_real(tmp_path):
     with pytest.raises(InputError, match="were not kept"):
         list(data_rows(picture))
     assert len(list(data_rows(seen(picture, View(span=(0, 9)))))) == 1 + 4 * 10
+    shutil.rmtree(tmp_path / "spool")
+    assert not readings_at(picture.plots[0].curves, 100)[0].exact
+    with pytest.raises(InputError, match="is gone"):
+        list(data_rows(picture))
 
 
 def test_the_folder_lasts_as_long_as_a_picture_that_was_sent(tmp_path, monkeypatch):

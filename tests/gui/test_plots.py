@@ -41,7 +41,7 @@ def test_the_mouse_reads_zooms_and_hides_and_the_files_follow(long_run, answers,
     at = view.canvas.mapFromScene(first.view.mapViewToScene(QPointF(4000, 0)))
     QTest.mouseMove(viewport, at)
     k = int(user.window.status.currentMessage().split()[2].replace(",", ""))
-    assert abs(k - 4000) < 50 and f"truth {state[0, k, 0]:.4g}" in user.window.status.currentMessage()
+    assert abs(k - 4000) < 50 and f"truth: {state[0, k, 0]:.4g}" in user.window.status.currentMessage()
 
     turn = QPoint(), QPoint(0, 2400), Qt.MouseButton.NoButton, PLAIN, Qt.ScrollPhase.NoScrollPhase, False
     QApplication.sendEvent(viewport, QWheelEvent(QPointF(at), QPointF(viewport.mapToGlobal(at)), *turn))
@@ -101,6 +101,9 @@ def test_the_keys_fill_measure_and_change_the_view_with_no_rerun(long_run):
         user.press(key)
     (plot,) = view.picture.plots
     assert plot.axes.log and plot.limits[0] > 0 and "filter" not in labels(view)
+    for key in ("F9", "Shift+F9"):
+        user.press(key)
+        assert scopes.filling.isAncestorOf(scopes.current) and (scopes.current is view) == (key != "F9")
     user.press("Esc")
     user.wait_for(lambda: view.size() == docked)
     assert view.hasFocus()
