@@ -12,7 +12,8 @@ WIDTH = 116
 _KEYWORDS = (
     "auto break case char const continue default do double else enum extern float for goto if inline int long "
     "register restrict return short signed sizeof static struct switch typedef union unsigned void volatile while "
-    "asm typeof bool true false real self memcpy NAN INFINITY isnan isinf isfinite linux unix"
+    "asm typeof bool true false real self memcpy NAN INFINITY isnan isinf isfinite linux unix "
+    "NULL EOF errno stdin stdout stderr"
 )
 _LIBRARY = (
     "sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh exp exp2 expm1 log log2 log10 log1p sqrt cbrt "
