@@ -137,8 +137,9 @@ class _Painter:
         from matplotlib.cbook import is_math_text
         from matplotlib.font_manager import FontProperties
 
+        renderer: Any = RendererAgg
         try:
-            measure = RendererAgg(1, 1, 288).get_text_width_height_descent
+            measure = renderer(1, 1, 4 * 72).get_text_width_height_descent
             return float(measure(markup, FontProperties(), is_math_text(markup))[0]) / 4
         except ValueError as error:
             cause = str(error).strip().splitlines()[-1].partition("Exception: ")[2].partition("  (at char")[0]
@@ -229,13 +230,13 @@ class _Painter:
         from matplotlib.ticker import FuncFormatter, MaxNLocator
 
         self._write(axes.set_ylabel, Label("axis", plot.axes.label))
+        axes.set_ylim(*plot.limits)
         if plot.axes.log:
             axes.set_yscale("log")
             decades = plot.limits[1] / plot.limits[0]
             named = "" if decades >= 300 else "25" if decades >= 4 else "23456789"
             axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             axes.yaxis.set_minor_formatter(FuncFormatter(lambda value, _: f"{value:g}" * (f"{value:e}"[0] in named)))
-        axes.set_ylim(*plot.limits)
         if plot.across:
             axes.set_xlim(*plot.across)
             axes.set_aspect("equal" if plot.axes.equal else "auto")
@@ -281,7 +282,7 @@ class _Painter:
             width = min(1.1 * scale, disc / 12) if disc else 1.1 * scale
             return axes.plot(x, curve.y, color=colour, linestyle=pattern, linewidth=width)[0]
         edge = to_rgba(colour, curve.edge_opacity)
-        filling = {"facecolor": "none" if curve.mark or curve.trial else colour, "edgecolor": edge}
+        filling: dict[str, Any] = {"facecolor": "none" if curve.mark or curve.trial else colour, "edgecolor": edge}
         filling |= {"hatch": "////" if curve.mark else None, "linestyle": pattern}
         filling |= {"linewidth": 0 if curve.style == "marks" else 0.6 * scale}
         if curve.style == "area":

@@ -37,7 +37,7 @@ def _padded(span: Range, log: bool) -> Range:
     low, high = span
     margin = max(0.06 * (high - low), 1e-9 * abs(high)) if high > low else 0.1 * abs(high) or 1.0
     low, high = low - margin, high + margin
-    return (10 ** max(low, -300), 10 ** min(high, 301)) if log else (low, high)
+    return (10.0 ** max(low, -300), 10.0 ** min(high, 301)) if log else (low, high)
 
 
 def _span(arrays: list[Array], log: bool) -> Range:

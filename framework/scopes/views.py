@@ -64,8 +64,8 @@ def seen(picture: Picture, view: View, most: int = ROOM) -> Picture:
         shown = plot._replace(curves=[curve for curve in plot.curves if curve.entry not in view.hidden])
         if view.log not in (None, plot.axes.log) and not (plot.axes.rows or plot.across):
             shown = shown._replace(axes=replace(plot.axes, log=bool(view.log)))
-        is_altered = len(shown.curves) < len(plot.curves) or shown.axes != plot.axes
-        if shown.curves and not plot.nodes and (is_altered or shown.curves[-1].trial):
+        has_others = shown.curves and (len(shown.curves) < len(plot.curves) or shown.curves[-1].trial)
+        if shown.axes != plot.axes or (has_others and not plot.nodes):
             shown = fitted(shown)
         plots.append(shown._replace(curves=list(map(detailed, shown.curves))))
     trials = {"", *(curve.trial for plot in plots for curve in plot.curves)}

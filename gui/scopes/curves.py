@@ -60,7 +60,7 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
             each[end] for each, start in zip(times, grown, strict=True) if start != -1 for end in (start, -1)
         ]:
             margin = _MARGIN * self._bounds.width() / max(self._view.width(), 1)
-            left, right = min(ends) - margin, max(ends) + margin
+            left, right = float(min(ends)) - margin, float(max(ends)) + margin
             if not (
                 part := self._bounds & QRectF(left, self._bounds.y(), right - left, self._bounds.height())
             ).isEmpty():

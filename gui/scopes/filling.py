@@ -41,7 +41,7 @@ class Filling(QWidget):
             self._row.addWidget(widget, stretch=widget is view)
             widget.setHidden(is_hidden and widget is not view)
         self._measurements.setMinimumWidth(_TABLE_WIDTH)
-        for watched in (self._window, self._window.centralWidget()):
+        for watched in (self._window, self._centre):
             watched.installEventFilter(self)
         self._cover()
         self.show()
@@ -54,7 +54,7 @@ class Filling(QWidget):
             return
         self.dock, view = None, self._borrowed[0][1]
         had_focus = view.hasFocus()
-        for watched in (self._window, self._window.centralWidget()):
+        for watched in (self._window, self._centre):
             watched.removeEventFilter(self)
         self._measurements.setMinimumWidth(0)
         for lender, widget, stand_in in self._borrowed:
@@ -77,7 +77,11 @@ class Filling(QWidget):
             self._cover()
         return False
 
+    @property
+    def _centre(self) -> QWidget:
+        return self._window.centralWidget() or self._window
+
     def _cover(self) -> None:
-        top, bottom = self._window.centralWidget().y(), self._window.height() - self._window.statusBar().height()
+        top, bottom = self._centre.y(), self._window.height() - self._window.statusBar().height()
         self.setGeometry(0, top, self._window.width(), bottom - top)
         self.raise_()

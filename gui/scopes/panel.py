@@ -96,7 +96,7 @@ class Panel:
         if not self.is_held:
             return self.plot
         across, (low, high) = self.view.viewRange()
-        limits = (10 ** max(low, -300), 10 ** min(high, 301)) if self.plot.axes.log else (low, high)
+        limits = (10.0 ** max(low, -300), 10.0 ** min(high, 301)) if self.plot.axes.log else (low, high)
         return self.plot._replace(limits=limits, across=self.plot.across and tuple(across))
 
     def release(self) -> None:

@@ -37,7 +37,7 @@ def columns_for(pictures: Sequence[Picture], width: int, height: int) -> list[li
 
 
 def arrange(window: QMainWindow, docks: Mapping[str, QDockWidget], pictures: Sequence[Picture]) -> None:
-    centre = window.centralWidget().geometry()
+    centre = (window.centralWidget() or window).geometry()
     height = int(_SHARE_OF_HEIGHT * (window.statusBar().y() - centre.top()))
     columns = columns_for(pictures, centre.right(), height)
     for picture in pictures:

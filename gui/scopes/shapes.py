@@ -15,7 +15,7 @@ from .thinning import column_spans
 
 FAR = 2e4  # pixels; much further out, Qt's coordinates overflow
 _SMOOTH_UP_TO = 700  # points; beyond this, smoothing costs more than it gives
-_OUTLINES = {  # of the symbols, at a radius of 1
+_OUTLINES: dict[str, list[tuple[float, ...]]] = {  # of the symbols, at a radius of 1
     "x": [(-1, -1, 1, 1), (-1, 1, 1, -1)],
     "+": [(-1.2, 0, 1.2, 0), (0, -1.2, 0, 1.2)],
     "^": [(-1.2, 0.8, 1.2, 0.8), (1.2, 0.8, 0, -1.2), (0, -1.2, -1.2, 0.8)],
@@ -111,7 +111,7 @@ class Shapes:
         fragments = _stamps.ndarray()
         fragments[:, 0], fragments[:, 1], fragments[:, 2:] = x, y, (0, 0, side, side, 1, 1, 0, 1)
         self._painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
-        self._painter.drawPixmapFragments(*_stamps.drawargs(), stamp)
+        self._painter.drawPixmapFragments(*_stamps.drawargs(), stamp)  # type: ignore[call-arg]  # the stub lacks the count
 
     def _draw_columns(self, columns: Array, least: Array, most: Array) -> None:
         middles = columns + 0.5
