@@ -176,7 +176,7 @@ class Expressions:
             return view if view.shape else view.entry(self.unit)
         if not isinstance(index, int | slice):
             raise Untranslatable("it indexes a tuple by something that depends on the data")
-        return owner.item(index) if isinstance(owner, Several) else owner[index]
+        return owner.item(index) if isinstance(owner, Several) and isinstance(index, int) else owner[index]
 
     def _compare(self, operation: ast.cmpop, a: Any, b: Any) -> Any:
         if isinstance(operation, ast.Is | ast.IsNot):

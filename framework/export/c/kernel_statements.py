@@ -248,7 +248,8 @@ class Body(Expressions):
 
     def _key(self, target: ast.expr) -> Hashable:
         if isinstance(target, ast.Subscript):
-            return self.value(target.value).storage.key
+            view: View = self.value(target.value)
+            return view.storage.key
         return (*self.path, target.id) if isinstance(target, ast.Name) else None
 
     def assign(self, target: ast.expr, value: Any) -> None:
@@ -256,7 +257,7 @@ class Body(Expressions):
             case ast.Tuple(targets):
                 if isinstance(value, View):
                     value = [self.item(value, place) for place in range(value.shape[0])]
-                items, earlier = [*self._unpacked(value, target)], set()
+                items, earlier = [*self._unpacked(value, target)], set[Hashable]()
                 for place, (each, item) in enumerate(zip(targets, items, strict=True)):
                     if isinstance(item, Expression) and item.reads & earlier:
                         items[place] = self._held(item, each)
