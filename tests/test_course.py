@@ -15,13 +15,17 @@ from support import CHECKOUT
 COURSE = CHECKOUT / "docs" / "course"
 
 
-def follow(page):
-    """Save the page's files, and give what its `estiflow` commands print."""
+def save_files(page):
     text = (COURSE / page).read_text(encoding="utf-8")
     for name, content in re.findall(r"`(\w+\.(?:py|yaml))`[^`]*:\n\n```(?:python|yaml)\n(.*?)```", text, re.DOTALL):
         Path(name).write_text(content, encoding="utf-8")
+    return text
+
+
+def follow(page):
+    """Save the page's files, and give what its `estiflow` commands print."""
     printed = []
-    for command in re.findall(r"^estiflow ((?:run|sweep|fit|export) .*)$", text, re.MULTILINE):
+    for command in re.findall(r"^estiflow ((?:run|sweep|fit|export|preview) .*)$", save_files(page), re.MULTILINE):
         outcome = cli(*shlex.split(command))
         assert outcome.exit_code == 0, (command, outcome.stderr)
         printed.append(outcome.stdout)
@@ -61,3 +65,15 @@ def test_the_sign_filter_is_consistent_only_with_its_factor(monkeypatch, tmp_pat
     plugin.write_text(plugin.read_text().replace("P - 2 / np.pi *", "P -"))
     load_plugin(plugin)
     assert run("sign.yaml", scopes=False).reports["nees"]["one_bit"]["verdict"] == "overconfident"
+
+
+def test_the_fit_finds_the_rig_and_the_c_filter_is_written(tmp_path):
+    save_files("own-log.md")
+    runpy.run_path("make_log.py")
+    _, guessed, fit, fitted, _ = follow("own-log.md")
+    assert "not white" in guessed
+    assert re.findall(r"verdict +(.*\w)", fitted) == ["consistent", "white"]
+    for name, true in {"stiffness": 4, "damping": 0.4, "Q": 1, "R": 0.01}.items():
+        _, value, error = map(float, re.search(rf"(?m)^{name} +(.*)", fit)[1].split())
+        assert abs(value - true) < 3 * error < true
+    assert "filter_step" in (tmp_path / "firmware" / "filter.h").read_text()
