@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -54,10 +55,9 @@ def _compared(case: str, y: Array, A: Array, C: Array, P0: float, rounds: int) -
         np.savez(log := Path(folder, "log.npz"), y=y)
         graph = _graph(log, A=A, C=C, Q=np.ones(len(A)), R=np.ones(len(C)), P0=P0)
         time.sleep(_SETTLED_SECONDS)
-        jobs = lambda: fit(graph, "model.Q, model.R").score, lambda: _by_statsmodels(y, A, C, P0)
-        ours, theirs = (job() for job in jobs)
-        assert ours > theirs - 1e-5, "it must find a likelihood that is at least as great"
-        ours, theirs = best_times(*jobs, rounds=rounds)
+        by_us, by_peer = partial(fit, graph, "model.Q, model.R"), partial(_by_statsmodels, y, A, C, P0)
+        assert by_us().score > by_peer() - 1e-5, "it must find a likelihood that is at least as great"
+        ours, theirs = best_times(by_us, by_peer, rounds=rounds)
     return faster(case, ours, "statsmodels", theirs, 1)
 
 

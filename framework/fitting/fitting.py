@@ -144,7 +144,7 @@ class Fitting:
         converged: bool,
         warnings: list[str],
     ) -> Fit:
-        graph, found, spreads, rows = Graph(), {}, {}, []
+        graph, found, spreads, rows = Graph(), {}, {}, list[tuple[str, float, float, float]]()
         graph._document = copy.deepcopy(self._given)
         for variable, name in self._problem.names.items():
             part, value = self._problem.space.parts[variable], values[variable]

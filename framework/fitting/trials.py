@@ -112,7 +112,8 @@ def _gate_for(node: Node, gate: float | Array, runs: int, run: Run) -> float | A
     if not isinstance(gate, np.ndarray) or run.runs == len(gate):
         return gate
     copies = [node.name_of(copy) for copy in node.members[:, None]] if node.members is not None else []
-    return gate[(copies.index(run._copies[0]) if copies else 0) * runs + run.first][None]
+    row = (copies.index(run._copies[0]) if copies else 0) * runs + run.first
+    return gate[row : row + 1]
 
 
 class _Likelihood:
