@@ -55,7 +55,7 @@ class OneLimit(Coordinates):
         self.limited[:], self.scales = True, list(np.arange(len(self.start))[:, None])
 
     def _entries(self, points: Array) -> Array:
-        return self._limit + self._side * points**2
+        return np.asarray(self._limit + self._side * points**2)
 
 
 class TwoLimits(Coordinates):
