@@ -66,7 +66,7 @@ class BlockItem(Placed):
             self._measure()
 
     def make_way(self, tag_lengths: Mapping[str, float]) -> None:
-        """The size of an output that has a tag is written beyond that."""
+        """For the tags on these outputs."""
         if tag_lengths != self._tag_lengths:
             self.prepareGeometryChange()
             self._tag_lengths = tag_lengths
@@ -132,7 +132,7 @@ class BlockItem(Placed):
     def _measure(self) -> None:
         assert self.look
         labels = [
-            self._tag_lengths.get(port.name, 0) + text_width(port.label + port.copies, "small") + PADDING
+            self._label_start(port) + text_width(port.label + port.copies, "small")
             for port in self.look.outputs
             if port.label or port.copies
         ]
@@ -141,6 +141,13 @@ class BlockItem(Placed):
         if self.look.copies:
             self._area |= self._badge().adjusted(-1, -1, 1, 1)
         self.update()
+
+    def _label_start(self, port: PortLook) -> float:
+        """An output's size is written above its wire, so it must clear its own tag and that of the output above."""
+        assert self.look
+        index = self.look.outputs.index(port)
+        tags = [self._tag_lengths.get(each.name, 0) + 2 for each in self.look.outputs[max(0, index - 1) : index + 1]]
+        return max(8 if self.look.copies else 6, *tags)
 
     @property
     def _title(self) -> str:
@@ -175,12 +182,7 @@ class BlockItem(Placed):
             colour = colours.error if port.missing else colours.faint if port.hollow else colours.ink
             write(port.name, PADDING, centre.y() - ROW / 2 - 1, "port", colour, _RIGHT if socket.is_output else _LEFT)
             if socket.is_output:
-                beyond = (
-                    self._tag_lengths[port.name] + 2
-                    if port.name in self._tag_lengths
-                    else 6 + 2 * bool(self.look.copies)
-                )
-                _paint_label(painter, colours, port, centre + QPointF(beyond, -4))
+                _paint_label(painter, colours, port, centre + QPointF(self._label_start(port), -4))
 
     def _paint_overview(self, painter: QPainter, colours: Colours, zoom: float) -> None:
         """Zoomed out, the ports' names give way, so that the rest can be written large enough to read."""
