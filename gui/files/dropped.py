@@ -1,5 +1,6 @@
 """A data file that was dropped on the canvas or picked for a block: a preview, and a choice of columns."""
 
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -52,11 +53,14 @@ class PreviewDialog(QDialog):
 
     def _time_choices(self) -> QComboBox:
         preview, choices = self._preview, QComboBox()
-        names, suggested = list(preview.names), preview.suggested.get("time", "")
-        if preview.topics and all(topic.stamped for topic in preview.topics):
-            # A field's name alone stands for that field of each topic.
-            times = ((topic, column) for topic in preview.topics for column in topic.columns)
-            names = [topic.field(names[at]) for topic, at in times if at not in topic.measured and at in preview.units]
+        suggested, stamped = preview.suggested.get("time", ""), [each for each in preview.topics if each.stamped]
+        # A field's name alone stands for that field of each topic.
+        times = [(topic, at) for topic in stamped for at in set(topic.columns) - set(topic.measured)]
+        names = [
+            topic.field(preview.names[at]) for topic, at in sorted(times, key=itemgetter(1)) if at in preview.units
+        ]
+        unstamped = set(range(len(preview.names))).difference(*(topic.columns for topic in stamped))
+        names += [preview.names[at] for at in sorted(unstamped)]
         choices.addItem("each topic's own time stamps" if self._is_stamped else "none: one row a tick", "")
         for name in filter(None, dict.fromkeys([*names, suggested])):  # the last may join two columns
             choices.addItem(name, name)

@@ -17,8 +17,8 @@ STRETCH_CELLS = 1 << 20
 """About how many numbers of a log are worked on at once."""
 IN_MEMORY_BYTES = 48 << 20
 """A log that is smaller than this needs no temporary file."""
-
-_OBJECT_BYTES = 64
+CELLS_AN_OBJECT = 8
+"""A cell that is a Python object takes the memory of so many numbers."""
 
 
 def stretch_rows(columns: int) -> int:
@@ -34,7 +34,7 @@ class Scratch:
 
     def keep(self, array: Array) -> Callable[[], Array]:
         """Returns what gives the array back."""
-        self._room -= len(array) * _OBJECT_BYTES if array.dtype == object else array.nbytes
+        self._room -= array.nbytes * (CELLS_AN_OBJECT if array.dtype == object else 1)
         if self._room >= 0:
             return partial(np.asarray, array)
         content = pickle.dumps(array) if array.dtype == object else np.ascontiguousarray(array).view(np.uint8).data

@@ -17,10 +17,7 @@ from .names import cell_text, find, matches, quoted
 from .numbers import FAILED, doubtful_cells, is_missing, is_number, parse_number, shown_mark
 from .options import Options
 from .skipped import SkippedRows
-from .spool import stretch_rows
-
-_CELLS_AN_OBJECT = 8
-"""A cell that is a Python object takes the memory of so many numbers."""
+from .spool import CELLS_AN_OBJECT, stretch_rows
 
 
 class ReadAgainError(Exception):
@@ -77,7 +74,7 @@ class Table:
 
     def store(self, rows: Iterable[tuple[int, object]], columns: Sequence[int]) -> Iterator[int]:
         """`stretches`, from each row's number and its cells in these columns."""
-        lines, picked, size = list[int](), list[object](), stretch_rows(_CELLS_AN_OBJECT * len(columns))
+        lines, picked, size = list[int](), list[object](), stretch_rows(CELLS_AN_OBJECT * len(columns))
         for count, row in enumerate(chain(rows, [None]), 1):
             if lines and (row is None or len(lines) + len(self.skipped) >= size):
                 grid = np.array(picked, dtype=object).reshape(len(lines), len(columns))

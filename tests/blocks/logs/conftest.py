@@ -16,4 +16,3 @@ def either_way(request, monkeypatch):
         monkeypatch.setattr(delimited, "BULK_BYTES", 0)
         monkeypatch.setattr(delimited, "PIECE_BYTES", 40)
         monkeypatch.setattr(spool, "STRETCH_CELLS", 8)
-        monkeypatch.setattr(spool, "IN_MEMORY_BYTES", 64)

@@ -202,6 +202,7 @@ def test_a_ulog_has_no_time_where_it_says_zero(tmp_path):
     rows = [(0, struct.pack("<Qf", time, at)) for at, time in enumerate([0, 5000, 6000, 7000])]
     log = read(tmp_path / "a.ulg", ulog(["a:uint64_t timestamp;float y;"], [("a", 0)], rows))
     assert_holds(log, [1, 2, 3], "has a value, but no time")
+    assert_holds(read(tmp_path / "a.ulg", ulog(["a:uint64_t timestamp;float y;"], [("a", 0)], rows[:1] * 2)), [0, 0])
 
 
 def test_the_command_line_lists_topics_and_then_fields(tmp_path):

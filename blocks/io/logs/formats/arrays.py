@@ -14,9 +14,8 @@ from ..names import is_time_name, matches, tidy
 from ..options import Options
 from ..spool import stretch_rows
 from .binary_checks import cause_of
-from .topics import Topic, TopicTable
+from .topics import SAMPLE_ROWS, Topic, TopicTable
 
-_SAMPLE_ROWS = 300
 _PARTS_OF_A_DAMAGED_STRETCH = 64
 
 
@@ -80,7 +79,7 @@ class ArrayTable(TopicTable):
 
     def add_vector(self, topic: Topic, name: str, read: Callable[[slice], Array], unit: str = "") -> int:
         try:
-            head = read(slice(0, min(topic.length, _SAMPLE_ROWS)))
+            head = read(slice(0, min(topic.length, SAMPLE_ROWS)))
         except EstiflowError:
             raise
         except Exception:  # it is reported if the column is chosen

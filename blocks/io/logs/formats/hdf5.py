@@ -1,14 +1,13 @@
 """HDF5 files, and MAT-files of version 7.3, which are HDF5.
 
 The HDF5 library trusts what a file says, and a damaged one can crash it or hold it in a loop. So it runs in a
-process of its own, `hdf5_process.py`, which is ended if it takes too long over one request.
+process of its own, `hdf5_process.py`, which ends itself if it takes too long over one request.
 """
 
 import os
 import pickle
 import subprocess
 import sys
-import threading
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
@@ -67,17 +66,13 @@ class _Library:
         """Raises `ValueError` for what the library refuses, and `InputError` if it does not survive."""
         process = self._process
         assert process.stdin and process.stdout
-        watch = threading.Timer(limits.LOG_ANSWER_SECONDS, process.kill)
-        watch.start()
         try:
-            pickle.dump(request, process.stdin)
+            pickle.dump((limits.LOG_ANSWER_SECONDS, *request), process.stdin)
             process.stdin.flush()
             fault, answer = pickle.load(process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
             cause = f"the HDF5 library crashed on it, or gave no answer in {limits.LOG_ANSWER_SECONDS:g} s"
             raise InputError(f"it is damaged: {cause}", place=str(self._path)) from None
-        finally:
-            watch.cancel()
         if fault:
             raise ValueError(fault)
         return answer

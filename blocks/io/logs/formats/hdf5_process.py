@@ -3,6 +3,7 @@
 It follows no link or storage that leads out of the file.
 """
 
+import faulthandler
 import io
 import math
 import os
@@ -156,11 +157,13 @@ def _serve() -> None:
         resource.setrlimit(resource.RLIMIT_AS, (_MEMORY_BYTES, _MEMORY_BYTES))
     server = _Server()
     while True:
-        method, *arguments = pickle.load(sys.stdin.buffer)
+        seconds, method, *arguments = pickle.load(sys.stdin.buffer)
+        faulthandler.dump_traceback_later(seconds, exit=True)  # it works even while the library holds the GIL
         try:
             answer = "", getattr(server, method)(*arguments)
         except Exception as error:
             answer = str(error) or type(error).__name__, None
+        faulthandler.cancel_dump_traceback_later()
         pickle.dump(answer, sys.stdout.buffer)
         sys.stdout.buffer.flush()
 

@@ -47,7 +47,6 @@ def _table(path: Path, options: Options, closing: ExitStack) -> Table:
     file, suffix = closing.enter_context(reading(path)), path.suffix.lower()
     if not (head := file.read(_HEAD_BYTES)):
         raise InputError("the file is empty", place=str(path))
-    file.seek(0)
     if head.startswith(MAGICS):
         return BagTable(path, options, [path], closing)
     if head.startswith(b"ULog\x01\x12\x35"):

@@ -12,9 +12,9 @@ from ..options import Options
 from ..spool import stretch_rows
 from .arrays import missing_like
 from .binary_checks import cause_of, damage_refused, require
-from .topics import LISTED_ENTRIES, Topic, TopicTable, asked_words
+from .field_names import asked_words
+from .topics import LISTED_ENTRIES, SAMPLE_ROWS, Topic, TopicTable
 
-_SAMPLE_ROWS = 300
 _BUFFER_BYTES = 1 << 20
 
 _Steps = tuple[str | int, ...]
@@ -46,7 +46,7 @@ class ParquetTable(TopicTable):
     def _head(self) -> Any:
         for group in range(len(self._sizes)):
             try:
-                return next(self._batches(group, _SAMPLE_ROWS, None))
+                return next(self._batches(group, SAMPLE_ROWS, None))
             except Exception:  # it is reported when the rows are read
                 continue
         return None

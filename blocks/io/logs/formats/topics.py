@@ -16,7 +16,9 @@ from ..names import cell_text, loosely, quoted, tidy, without_unit
 from ..options import Options
 from ..spool import Rows
 from ..table import Table
+from .field_names import field_like, path_of, places_of
 
+SAMPLE_ROWS = 300
 HEAD_MESSAGES = 50
 """How many of a topic's first messages show its fields and its rate."""
 LISTED_ENTRIES = 64
@@ -97,7 +99,7 @@ class TopicTable(Table):
         if found := [column for topic in self.topics if topic.name == name for column in self.measured(topic)]:
             return found
         for form in (loosely, without_unit):
-            places = self._places(_path(name), [tuple(map(form, path)) for path in self._paths])
+            places = places_of(name, [tuple(map(form, path)) for path in self._paths])
             if len(places) == 1:
                 (found,) = places.values()
                 return [each for each in found if each not in self.topic_of[each].not_measured] or found
@@ -105,17 +107,6 @@ class TopicTable(Table):
                 choices = (quoted(self.names[columns[0]]) for columns in list(places.values())[:_NAMED_IN_A_MESSAGE])
                 raise InputError(f"'{excerpt(name)}' may be {' or '.join(choices)}", place=str(self.path))
         return super().find(name)
-
-    @staticmethod
-    def _places(typed: tuple[str, ...], paths: list[tuple[str, ...]]) -> dict[tuple[str, ...], list[int]]:
-        """The columns under each node of the tree that ends in `typed`. One at the root hides any others."""
-        typed, places = tuple(map(loosely, typed)), dict[tuple[str, ...], list[int]]()
-        for column, path in enumerate(paths):
-            for end in range(len(typed), len(path) + 1) if typed else ():
-                if path[end - len(typed) : end] == typed:
-                    places.setdefault(path[:end], []).append(column)
-                    break
-        return {typed: places[typed]} if typed in places else places
 
     @cached_property
     def _columns_named(self) -> dict[str, list[int]]:
@@ -126,7 +117,7 @@ class TopicTable(Table):
 
     @cached_property
     def _paths(self) -> list[tuple[str, ...]]:
-        return [_path(name) for name in self.names[: len(self.topic_of)]]
+        return [path_of(name) for name in self.names[: len(self.topic_of)]]
 
     def measured(self, topic: Topic) -> list[int]:
         return [each for each in topic.fields.values() if each not in topic.not_measured and each != topic.clock]
@@ -137,7 +128,8 @@ class TopicTable(Table):
             shown = ", ".join(names[:_NAMED_IN_A_MESSAGE]) + ", ..." * (len(names) > _NAMED_IN_A_MESSAGE)
             cause = f"the file has several topics ({shown}), so name the topics or fields to read"
             raise InputError(f"{cause}; 'estiflow preview' lists them", place=str(self.path), parameter="columns")
-        return self.measured(self.topics[0]) if self.topics[0].stamped else super().every_column()
+        is_plain = self.has_aligned_rows and not self.topics[0].stamped
+        return super().every_column() if is_plain else self.measured(self.topics[0])
 
     def find_clocks(self) -> None:
         with blame(parameter="columns"):
@@ -175,7 +167,7 @@ class TopicTable(Table):
     def _named_clock(self, topic: Topic) -> int:
         """`time` may name a field that each topic has, or one topic's, which then stands for the others' too."""
         typed = self.options.time
-        if typed not in self._columns_named and (column := _field_like(topic, typed)) is not None:
+        if typed not in self._columns_named and (column := field_like(topic.fields, typed)) is not None:
             return column
         found = self.find(typed)
         if len(found) > 1:
@@ -183,7 +175,7 @@ class TopicTable(Table):
         column, owner = found[0], self.topic_of[found[0]]
         if owner is topic or (self.has_aligned_rows and owner.length == topic.length):
             return column
-        alike = _field_like(topic, self.names[column].removeprefix(f"{owner.name}."))
+        alike = field_like(topic.fields, self.names[column].removeprefix(f"{owner.name}."))
         return next(each for each in (alike, topic.clock, column) if each is not None)
 
     def stretches(self, columns: Sequence[int], as_text: Sequence[int]) -> Iterator[int]:
@@ -255,26 +247,7 @@ class TopicTable(Table):
             return cells / np.timedelta64(1, "s") if kind == "m" else cells + np.float64(0) if kind == "f" else cells
 
 
-def _path(name: str) -> tuple[str, ...]:
-    """'/imu/data.q[2]' gives ('imu', 'data', 'q', '2'). A unit in brackets stays whole."""
-    return tuple(re.findall(r"(?:[^./(\[]|\([^()]*\)|\[[^\[\]]*\]|[(\[])+", re.sub(r"\[(\d+)\]", r".\1", name[:500])))
-
-
-def _field_like(topic: Topic, typed: str) -> int | None:
-    """The one field of the topic whose name is this, or else ends so."""
-    wanted = tuple(map(loosely, _path(typed)))
-    paths = {column: tuple(map(without_unit, _path(name))) for name, column in topic.fields.items()}
-    found = [column for column, path in paths.items() if path == wanted]
-    found = found or [column for column, path in paths.items() if path[-len(wanted) :] == wanted]
-    return topic.fields.get(typed, found[0] if len(found) == 1 else None)
-
-
 def _as_text(cell: Any) -> str:
     if isinstance(cell, np.timedelta64 | np.bool_ | bool):
         cell = cell / np.timedelta64(1, "s") if isinstance(cell, np.timedelta64) else int(cell)
     return cell_text(cell).strip()
-
-
-def asked_words(options: Options) -> set[str]:
-    """The parts of the names that were typed, by which a long array knows that it is wanted."""
-    return {word for name in options.names for word in re.findall(r"\w+", name)}

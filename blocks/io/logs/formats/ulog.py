@@ -73,15 +73,14 @@ class UlogTable(TopicTable):
                 self._check_flags(self._message(record))
         self.facts["dropouts"] = dropouts
         for data in self._by_pyulog(heads):
-            topic = Topic(
-                tidy(data.name) + f"_{data.multi_id}" * bool(data.multi_id), counts[data.msg_id], stamped=True
-            )
+            topic = Topic(tidy(data.name) + f"_{data.multi_id}" * bool(data.multi_id), counts[data.msg_id])
             for field in data.field_data:
                 if "_padding" not in (name := field.field_name) and field.type_str != "char":
                     column = self.add_field(topic, name, data.data[name], "us" * name.startswith("timestamp"))
                     self._fields.append((data.msg_id, name))
                     topic.not_measured |= {column} if name.startswith("timestamp") else set()
-            topic.clock = topic.fields.get("timestamp")
+            topic.stamped = bool(data.data["timestamp"].any())  # some topics never set theirs
+            topic.clock = topic.fields["timestamp"] if topic.stamped else None
 
     def _check_flags(self, message: bytes) -> None:
         """Of those that a reader must know, only the first is in use: that data was appended."""
@@ -106,7 +105,8 @@ class UlogTable(TopicTable):
                 return 0
             number, name = struct.unpack_from("<H", message, 4)[0], message[6:].decode()
             least, most, count = self._extent(name, 0)
-            if number not in self._subscriptions and ("uint64_t", 0, "timestamp") in self._formats[name][1]:
+            stamped = any(each[::2] == ("uint64_t", "timestamp") and each[1] <= 1 for each in self._formats[name][1])
+            if stamped and number not in self._subscriptions:
                 self._subscriptions[number], self._lengths[number] = message, range(2 + least, 2 + most + 1)
                 return count
         return 0

@@ -16,9 +16,10 @@ from ......framework import Array, InputError, limits
 from ......framework.files.access import reading
 from ...names import natural_order, tidy
 from ...options import Options
-from ...spool import stretch_rows
+from ...spool import CELLS_AN_OBJECT, stretch_rows
 from ..binary_checks import cause_of, damage_refused, require
-from ..topics import HEAD_MESSAGES, LISTED_ENTRIES, Topic, TopicTable, asked_words
+from ..field_names import asked_words
+from ..topics import HEAD_MESSAGES, LISTED_ENTRIES, Topic, TopicTable
 from . import mcap_file, ros1, sqlite_file
 from .fields import Entries, JsonDecoder, RosDecoder, decoder
 from .storage import Channel, Storage
@@ -29,7 +30,6 @@ _LOG_TIME, _STAMP = "log_time", "header.stamp"
 _LISTED_FIELDS = 1000
 """Of one topic, beyond those that `columns` names."""
 _ONE_CLOCK_NANOSECONDS = 60 * 10**9
-_CELLS_AN_OBJECT = 8
 
 
 def parts_of_bag(path: Path) -> list[Path]:
@@ -147,7 +147,7 @@ class BagTable(TopicTable):
         group_of = {self._fields[columns[0]][0]: number for number, columns in enumerate(groups)}
         names = [[self._fields[column][1] for column in columns] for columns in groups]
         entries = [partial(_entries_up_to, _highest_entries(each)) for each in names]
-        waiting, size = [list[list[Any]]() for _ in groups], stretch_rows(_CELLS_AN_OBJECT * sum(map(len, groups)))
+        waiting, size = [list[list[Any]]() for _ in groups], stretch_rows(CELLS_AN_OBJECT * sum(map(len, groups)))
         for storage in self._storages:
             for number, log_time, data in storage.messages(lambda channel: channel.topic in group_of):
                 group = group_of[(channel := storage.channels[number]).topic]
