@@ -31,6 +31,11 @@ def preview(path: Path) -> Preview:
         topics = [_topic(table, topic) for topic in table.topics] if isinstance(table, TopicTable) else []
         stamped = any(topic.stamped for topic in topics)
         suggested = _for_topics(topics, names) if stamped else _for_a_table(table, names)
+    if not stamped and (time := suggested.get("time", "")):
+        # Groups that each have a time of this name are each timed by their own.
+        short = time.rpartition(".")[2]
+        if sum(f"{topic.name}.{short}" in names for topic in topics) == len(topics) > 1:
+            suggested["time"] = short
     found = Preview(tuple(names), table.sample[:_ROWS_SHOWN], suggested)
     found.topics, found.units = topics if stamped or len(topics) > 1 else [], table.units
     found.warnings = table.warnings if topics else []  # those of a text depend on the columns that will be chosen

@@ -82,6 +82,7 @@ def test_memory_does_not_grow(path, monkeypatch, encoding):
     in_stretches(monkeypatch, cells=16_000)
     monkeypatch.setattr(delimited, "BULK_BYTES", 0)
     monkeypatch.setattr(delimited, "PIECE_BYTES", 50_000)
+    monkeypatch.setattr(delimited, "_HEAD_BYTES", 50_000)
     monkeypatch.setattr("estiflow.framework.files.decoding._IN_MEMORY", 1000)
     peaks = []
     for rows in (10, 60_000, 160_000):

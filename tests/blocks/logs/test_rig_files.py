@@ -61,6 +61,7 @@ def test_choosing_fields_and_clocks(tmp_path):
     log = read(path, columns="/imu.orientation_covariance[4], gps/fix.status", period=0.01)
     assert log.labels == ("/imu.orientation_covariance[4]", "/gps/fix.status.status", "/gps/fix.status.service")
     assert list(values(log)[0]) == [4, 0, 1]
+    assert read(path, columns="2").labels == ("/gps/fix.header.stamp",)
     assert len(read(path, columns="/imu").labels) == 4 + 3 + 3 + 27
     recorded = read(path, columns="linear_acceleration.x, latitude", time="log_time", ticks="stamps")
     assert recorded.origin == Fraction(START + 10**6, 10**9)
@@ -181,6 +182,12 @@ def test_a_mat_file_reads_alike_in_both_versions(tmp_path):
         log = read(tmp_path / name, columns="y, gps.x", time="t")
         assert_holds(log, np.column_stack([y, [5, NAN, 7, NAN]]))
         assert log.labels == ("imu.y_1", "imu.y_2", "gps.x")
+    assert LogFile.preview(tmp_path / "old.mat").suggested == {
+        "time": "t",
+        "period": "1",
+        "columns": "imu.y_1, imu.y_2",
+    }
+    assert read(tmp_path / "old.mat", columns="/gps").labels == ("gps.x",)
 
 
 def test_the_kinds_of_column_in_parquet(tmp_path):

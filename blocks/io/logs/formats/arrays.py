@@ -86,7 +86,12 @@ class ArrayTable(TopicTable):
             head = np.empty(0)
         self._vectors.append(read)
         column = self.add_field(topic, name, head, unit)
-        if topic.clock is None and is_time_name(name):
+        if (
+            topic.clock is None
+            and is_time_name(name)
+            and head.dtype.kind in "iufmM"
+            and not (head[1:] < head[:-1]).any()
+        ):
             topic.clock = column
         return column
 

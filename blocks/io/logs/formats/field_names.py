@@ -18,7 +18,7 @@ def path_of(name: str) -> FieldPath:
 def places_of(typed: str, paths: list[FieldPath]) -> dict[FieldPath, list[int]]:
     """The columns under each branch whose name ends as `typed` does. One that is named in full hides any others."""
     wanted, places = tuple(map(loosely, path_of(typed))), dict[FieldPath, list[int]]()
-    for column, path in enumerate(paths if wanted else ()):
+    for column, path in enumerate(paths if wanted and not typed.isdecimal() else ()):  # a number is a place
         ends = (end for end in range(len(wanted), len(path) + 1) if path[end - len(wanted) : end] == wanted)
         if end := next(ends, 0):
             places.setdefault(path[:end], []).append(column)

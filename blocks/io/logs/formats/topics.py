@@ -42,6 +42,9 @@ class Topic:
     not_measured: set[int] = field(default_factory=set)
     """Columns of text or of times, which the topic's name alone does not choose."""
 
+    def measures(self, column: int) -> bool:
+        return column not in self.not_measured and column != self.clock
+
 
 class TopicTable(Table):
     """A format lists its fields with `add_field` and `finish_listing`, and reads them in `batches`."""
@@ -102,7 +105,7 @@ class TopicTable(Table):
             places = places_of(name, [tuple(map(form, path)) for path in self._paths])
             if len(places) == 1:
                 (found,) = places.values()
-                return [each for each in found if each not in self.topic_of[each].not_measured] or found
+                return [each for each in found if self.topic_of[each].measures(each)] or found
             if places:
                 choices = (quoted(self.names[columns[0]]) for columns in list(places.values())[:_NAMED_IN_A_MESSAGE])
                 raise InputError(f"'{excerpt(name)}' may be {' or '.join(choices)}", place=str(self.path))
@@ -120,7 +123,7 @@ class TopicTable(Table):
         return [path_of(name) for name in self.names[: len(self.topic_of)]]
 
     def measured(self, topic: Topic) -> list[int]:
-        return [each for each in topic.fields.values() if each not in topic.not_measured and each != topic.clock]
+        return list(filter(topic.measures, topic.fields.values()))
 
     def every_column(self) -> list[int]:
         if len(self.topics) > 1:
