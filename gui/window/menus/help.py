@@ -12,7 +12,7 @@ from .bar import MenuBar
 
 def fill(bar: MenuBar, menu: QMenu) -> None:
     bar.add(menu, "Help on the block", partial(_explain, bar), "F1")
-    bar.add(menu, "Keys", partial(show_keys, bar.window))
+    bar.add(menu, "Keys", partial(show_keys, bar.window), "Ctrl+/")
 
 
 def block_in_question(bar: MenuBar) -> type[Block] | None:
