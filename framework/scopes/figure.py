@@ -108,7 +108,8 @@ class _Painter:
             dpi = min(_PRINT_DPI if page.width else _SCREEN_DPI, _MOST_PIXELS / max(size))
             try:
                 dpi = max(min(pixels[0] / size[0], pixels[1] / size[1]), _LEAST_DPI) if pixels else dpi
-                figure.savefig(file, format=form, dpi=dpi)
+                with np.errstate(over="ignore"):  # in the ticks beyond the end of an axis that reaches 1e300
+                    figure.savefig(file, format=form, dpi=dpi)
             except UserWarning as warning:
                 if _NO_ROOM not in str(warning):
                     raise
