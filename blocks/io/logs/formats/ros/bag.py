@@ -179,7 +179,4 @@ def _entries_up_to(needed: dict[str, int], name: str, count: int) -> int:
 
 
 def _columns(rows: list[list[Any]]) -> list[Array]:
-    return [
-        np.array(cells, dtype=object if any(isinstance(each, str) for each in cells) else None)
-        for cells in zip(*rows, strict=True)
-    ]
+    return [np.array(cells, object if str in set(map(type, cells)) else None) for cells in zip(*rows, strict=True)]

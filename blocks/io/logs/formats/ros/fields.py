@@ -8,7 +8,7 @@ import json
 import re
 import struct
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from .storage import Channel, unpacked
@@ -17,7 +17,7 @@ _CODES = {"bool": "?", "byte": "B", "char": "B", "octet": "B", "float32": "f", "
 _CODES |= {f"int{bits}": code for bits, code in zip((8, 16, 32, 64), "bhiq", strict=True)}
 _CODES |= {f"uint{bits}": code for bits, code in zip((8, 16, 32, 64), "BHIQ", strict=True)}
 _NUMBERS = {order: {name: struct.Struct(order + code) for name, code in _CODES.items()} for order in "<>"}
-_ROS1_NUMBERS = _NUMBERS["<"] | {"byte": struct.Struct("b")}
+_ROS1_NUMBERS = _NUMBERS["<"] | {"byte": struct.Struct("<b")}
 _TIMES = ("builtin_interfaces/msg/Time", "builtin_interfaces/msg/Duration")
 _BASE, _NAME, _ARRAY = 1, 2, 3
 _RULE = "=" * 80 + "\n"
@@ -121,14 +121,19 @@ class RosDecoder:
         if count > len(self._data) - self._at:
             raise ValueError("its length does not fit its type")
         wanted = self._entries(name, count) if name else 0
-        for entry in range(wanted):
-            self._value(*kind, f"{name}[{entry}]", unit)
-        if kind[0] == _BASE and kind[1][0] in self._numbers and count > wanted:
-            self._number(kind[1][0])
-            self._at += (count - wanted - 1) * self._numbers[kind[1][0]].size
+        names = _entry_names(name, wanted)
+        if kind[0] == _BASE and kind[1][0] in self._numbers and count:
+            form = self._numbers[kind[1][0]]
+            self._number(kind[1][0])  # this passes the padding before the first
+            values = struct.unpack_from(
+                f"{form.format[:-1]}{wanted}{form.format[-1]}", self._data, self._at - form.size
+            )
+            self._at += (count - 1) * form.size
+            self._found.update(zip(names, values, strict=True))
+            self.units.update(dict.fromkeys(names, unit) if unit else ())
         else:
-            for _ in range(count - wanted):
-                self._value(*kind, None, unit)
+            for entry in range(count):
+                self._value(*kind, names[entry] if entry < wanted else None, unit)
 
     def _value(self, node: int, detail: Any, name: str | None, unit: str) -> None:
         value: Any
@@ -152,6 +157,11 @@ class RosDecoder:
         at = self._at + (4 - self._at) % form.size if self._is_cdr else self._at
         self._at = at + form.size
         return form.unpack_from(self._data, at)[0]
+
+
+@lru_cache(maxsize=256)
+def _entry_names(name: str | None, count: int) -> tuple[str, ...]:
+    return tuple(f"{name}[{entry}]" for entry in range(count))
 
 
 def _definitions(channel: Channel) -> tuple[str, dict[str, Any]]:
