@@ -40,7 +40,7 @@ _SIGN = "|".join(map(re.escape, OPERATORS))
 _GAP = re.compile(rf"(?<![-+=<>~])\s{{2,}}(?!\s|(?:{_SIGN})\s)")  # spaces that only line up a sign are no gap
 _CHUNK = re.compile(r"`[^`]*`\S*|\$[^\s$](?:[^$]*[^\s$])?\$(?!\d)\S*|\|[^|]+\|\^2 in \S+|\S+")
 _SURELY_MATHEMATICS = re.compile(r"[=<>^~]| \+ |\b[^\W\d_]_\w|\b\w' |\(k[-+|)]|\bsqrt\(|\bN\(")
-_WORD = re.compile(r"[^\W\d_]{2,}([-_][^\W_]+)*('s?)?|\w's|\w-[a-z]{3,}|`.*`('s)?|\d+%")
+_WORD = re.compile(r"[^\W\d_]{2,}([-_][^\W_]+)*('s?)?|\w's|\w-(th|[a-z]{3,})|`.*`('s)?|\d+%")
 _CODE = re.compile(
     r'^\s*(>>>|[-*$#] |import |from \S+ import |def |class |return )|[a-z]{2}\.[a-z_]{2}|"', re.MULTILINE
 )

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -100,8 +100,7 @@ def _respelt(blocks: Sequence[type[Block]], word: str) -> str:
     return next(iter(difflib.get_close_matches(word, known, 1, 0.75)), word)
 
 
-@lru_cache(maxsize=1024)
-def _entry(block: type[Block]) -> _Entry:
+def _read_entry(block: type[Block]) -> _Entry:
     name, text = _words(block.type_name), explanation(block)
     initials = ("".join(word[0] for word in name),) * (len(name) > 2)
     keywords = [_words(keyword) for line in _KEYWORDS.findall(text) for keyword in line.split(",")]
@@ -109,6 +108,9 @@ def _entry(block: type[Block]) -> _Entry:
     return _Entry(
         [name, _words(title_of(block)), *keywords], initials, _words(f"{block.category} {summary(block)}"), _words(rest)
     )
+
+
+_entry: Callable[[type[Block]], _Entry] = lru_cache(maxsize=1024)(_read_entry)
 
 
 @lru_cache

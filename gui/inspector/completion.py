@@ -81,7 +81,8 @@ class Completion(QObject):
         if found in ([], [word]) or not self._line.hasFocus():
             return
         self._offered_for, window = self._before_cursor(), self._line.window()
-        self._list = choices = QTreeWidget(window, columnCount=2, rootIsDecorated=False)
+        self._list = choices = QTreeWidget(window, columnCount=2)
+        choices.setRootIsDecorated(False)
         choices.setHeaderHidden(True)
         choices.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         choices.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)

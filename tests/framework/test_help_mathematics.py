@@ -80,6 +80,10 @@ def test_prose_gives_up_only_what_is_surely_mathematics():
     assert [formula.tex for formula in formulas(text)] == ["P_{j}", r"\aleph_0"]
 
 
+def test_an_ordinal_is_no_difference():
+    assert [formula.tex for formula in formulas("Lags.\n\n    r_j = 0     in the j-th lag")] == ["r_{j} = 0"]
+
+
 def test_a_plugins_equations_reach_the_page():
     class Leak(Block):
         """Forgets.

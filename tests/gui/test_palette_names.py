@@ -18,7 +18,7 @@ def test_a_plugin_and_a_subgraph_hide_no_built_in(empty, monkeypatch):
     empty.add("estiflow.plant", (0, 0))
     empty.add("rmse", (300, 0))
     with window.draft.edit("Paste") as (document, diagram):
-        paste(document, diagram, SUBGRAPH, (0, 200))
+        paste(document, diagram, "", SUBGRAPH, (0, 200))
     types = {name: entry.type_name for name, entry in window.draft.document.blocks.items()}
     assert types == {"plant": "estiflow.plant", "rmse": "estiflow.rmse", "mine": "rmse"}
     assert {"plant", "estiflow.plant", "rmse", "estiflow.rmse"} <= {k.type_name for k in block_types(window.draft)}
