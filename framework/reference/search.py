@@ -2,9 +2,10 @@
 
 import difflib
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from ..block import Block
 from ..titles import title_of
@@ -24,6 +25,9 @@ class _Entry(NamedTuple):
     initials: Words
     summary: Words
     help: Words
+
+
+_entries: WeakKeyDictionary[type[Block], _Entry] = WeakKeyDictionary()
 
 
 def search(blocks: Sequence[type[Block]], typed: str) -> list[type[Block]]:
@@ -100,6 +104,12 @@ def _respelt(blocks: Sequence[type[Block]], word: str) -> str:
     return next(iter(difflib.get_close_matches(word, known, 1, 0.75)), word)
 
 
+def _entry(block: type[Block]) -> _Entry:
+    if block not in _entries:
+        _entries[block] = _read_entry(block)
+    return _entries[block]
+
+
 def _read_entry(block: type[Block]) -> _Entry:
     name, text = _words(block.type_name), explanation(block)
     initials = ("".join(word[0] for word in name),) * (len(name) > 2)
@@ -108,9 +118,6 @@ def _read_entry(block: type[Block]) -> _Entry:
     return _Entry(
         [name, _words(title_of(block)), *keywords], initials, _words(f"{block.category} {summary(block)}"), _words(rest)
     )
-
-
-_entry: Callable[[type[Block]], _Entry] = lru_cache(maxsize=1024)(_read_entry)
 
 
 @lru_cache
