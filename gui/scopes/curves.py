@@ -1,6 +1,7 @@
 """All the curves of one plot, as one item of its scene. While a run goes on, only what is new is painted."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -99,22 +100,22 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
         painter.translate(round(area.left()), round(area.top()))
         painter.scale(1 / ratio, 1 / ratio)
         with np.errstate(all="ignore"):
-            for curve, times in sorted(
-                zip(plot.curves, self._times, strict=True), key=lambda each: self._layer(each[0])
-            ):
-                near, points = slice(None), 0.0 if plot.across else _points_across(curve, times, right - left)
-                is_dense = points > width * (2 if curve.style == "marks" else 1)
+            for times, curves in self._batches():
+                near, points = slice(None), 0.0 if plot.across else _points_across(curves[0], times, right - left)
+                is_dense = points > width * (2 if curves[0].style == "marks" else 1)
                 if not plot.across:  # a line that is not dense is drawn whole, so that its dashes keep their places
                     first, last = times.searchsorted(strip if is_dense else (left, right))
                     near = slice(max(0, first - 1), last + 1)
                 x = np.minimum(np.maximum((times[near] - left) / pixel, -1e6), 1e6)
-                if len(x):
-                    painter.setOpacity(1 if self._stressed in (None, curve.entry) else _DIMMED)
-                    y, over = upright(curve.y[near]), None if curve.top is None else upright(curve.top[near])
-                    if is_dense:
-                        shapes.paint_dense(curve, x, y, over, int(width) + 1)
-                    else:
-                        shapes.paint(curve, x, y, over, points)
+                if not len(x):
+                    continue
+                painter.setOpacity(1 if self._stressed in (None, curves[0].entry) else _DIMMED)
+                y, over = upright(np.array([[c.y[near] for c in curves], [_top(c)[near] for c in curves]]))
+                if is_dense:
+                    shapes.paint_dense(curves, x, y, over, int(width) + 1)
+                else:
+                    for curve, low, high in zip(curves, y, over, strict=True):
+                        shapes.paint(curve, x, low, None if curve.top is None else high, points)
         if self._flags and not plot.across:
             painter.setOpacity(1)
             painter.scale(ratio, ratio)
@@ -139,6 +140,13 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
             painter.setPen(theme.faded(palette.text().color(), flag.opacity))
             painter.drawText(box, Qt.AlignmentFlag.AlignCenter, flag.label)
 
+    def _batches(self) -> Iterator[tuple[Array, list[Curve]]]:
+        """The curves from back to front. Neighbours that have the same times come together."""
+        ordered = sorted(zip(self._plot.curves, self._times, strict=True), key=lambda each: self._layer(each[0]))
+        for _, batch in groupby(ordered, lambda each: (id(each[0].x), each[0].trial, each[0].entry == self._stressed)):
+            curves, times = zip(*batch, strict=True)
+            yield times[0], list(curves)
+
     def _layer(self, curve: Curve) -> tuple[bool, int, bool]:
         on_discs = self._plot.nodes and curve.style in ("marked", "text")
         return curve.entry == self._stressed, 3 if on_discs else _LAYERS.get(curve.style, 0), not curve.trial
@@ -147,6 +155,10 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
         self.prepareGeometryChange()
         self._bounds = QRectF(self._view.viewRect())
         self.update()
+
+
+def _top(curve: Curve) -> Array:
+    return curve.y if curve.top is None else curve.top
 
 
 def _points_across(curve: Curve, times: Array, span: float) -> float:

@@ -1,5 +1,6 @@
 """Each style of curve, painted in the screen's own pixels."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -15,6 +16,8 @@ from .thinning import column_spans
 
 FAR = 2e4  # pixels; much further out, Qt's coordinates overflow
 _SMOOTH_UP_TO = 700  # points; beyond this, smoothing costs more than it gives
+_STEEP = 6  # pixels in one column; dashes would only cut holes in such a line
+_ENDS = np.array([0, 0, 0, 0.98, 0, -0.98, 0, 0])
 _OUTLINES: dict[str, list[tuple[float, ...]]] = {  # of the symbols, at a radius of 1
     "x": [(-1, -1, 1, 1), (-1, 1, 1, -1)],
     "+": [(-1.2, 0, 1.2, 0), (0, -1.2, 0, 1.2)],
@@ -61,30 +64,36 @@ class Shapes:
             if curve.style != "area" or curve.trial:
                 painter.strokePath(path, pen)
 
-    def paint_dense(self, curve: Curve, x: Array, y: Array, top: Array | None, width: int) -> None:
-        """A curve over time with several points to a pixel: a stroke for each column of pixels."""
+    def paint_dense(self, curves: Sequence[Curve], x: Array, y: Array, top: Array, width: int) -> None:
+        """Curves over the same times, with several points to a pixel: a stroke for each column of pixels.
+
+        `y` and `top` have a row for each curve. They are worked out together, as numpy's cost is in its calls.
+        """
         self._painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
-        if curve.style in ("points", "marked"):
-            self._paint_symbols(curve, x, y, False)
-            return
-        if top is not None:
-            columns, least, most = column_spans(x, top, y, width)
-            drawn = (most > least) | (curve.style == "band")
-            self._painter.setPen(QPen(brush_of(curve), 0))
-            self._draw_columns(columns[drawn], least[drawn], most[drawn])
-            ends = np.concatenate([least, most])
-            edges = np.concatenate([columns, columns]), ends, ends
-        else:
-            edges = column_spans(x, y, y, width)
-        if curve.style != "marks":
-            columns, least, most = edges
-            if curve.pattern:
-                ends = self._ratio * np.cumsum(curve.pattern)
-                drawn = (np.searchsorted(ends, columns % ends[-1], "right") % 2 == 0) | (most - least > 6)
-                columns, least, most = columns[drawn], least[drawn], most[drawn]
+        columns, least, most = column_spans(x, top, y, width)
+        strokes, reach = np.empty((*least.shape, 4)), 0.5 * (self._ratio - 1)
+        strokes[..., 0] = strokes[..., 2] = columns + 0.5
+        strokes[..., 1], strokes[..., 3] = np.floor(least - reach) + 0.01, np.ceil(most + reach) - 0.01
+        lengths = most - least
+        for curve, values, own, length in zip(curves, y, strokes, lengths, strict=True):
+            if curve.style in ("points", "marked"):
+                self._paint_symbols(curve, x, values, False)
+                continue
+            drawn = length > 0 if curve.style == "marks" else length >= 0
+            if curve.top is not None:
+                self._painter.setPen(QPen(brush_of(curve), 0))
+                self._draw(own[drawn])
+            if curve.style == "marks":
+                continue
+            if pattern := curve.pattern:
+                dashes = _dashes(pattern, self._ratio)
+                is_steep = curve.top is None and length > _STEEP
+                drawn &= dashes[columns.astype(int) % len(dashes)] | is_steep
+            own = own[drawn]
+            if curve.top is not None:  # a dot at each end
+                own = (own[:, [0, 1, 0, 1, 0, 3, 0, 3]] + _ENDS).reshape(-1, 4)
             self._painter.setPen(QPen(line_colour(curve), 0))
-            reach = 0.5 * (self._ratio - 1)
-            self._draw_columns(columns, least - reach, most + reach)
+            self._draw(own)
 
     def _paint_texts(self, curve: Curve, x: Array, y: Array) -> None:
         painter = self._painter
@@ -113,15 +122,17 @@ class Shapes:
         self._painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
         self._painter.drawPixmapFragments(*_stamps.drawargs(), stamp)  # type: ignore[call-arg]  # the stub lacks the count
 
-    def _draw_columns(self, columns: Array, least: Array, most: Array) -> None:
-        middles = columns + 0.5
-        self._draw(np.array([middles, np.floor(least) + 0.01, middles, np.ceil(most) - 0.01]).T)
-
     def _draw(self, lines: Array) -> None:
         if len(lines):
             _lines.resize(len(lines))
             _lines.ndarray()[...] = lines
             self._painter.drawLines(*_lines.drawargs())
+
+
+@lru_cache(maxsize=64)
+def _dashes(pattern: tuple[float, ...], ratio: float) -> Array:
+    """Whether each pixel of one turn of the pattern is drawn."""
+    return np.repeat(np.arange(len(pattern)) % 2 == 0, np.ceil(ratio * np.array(pattern)).astype(int))
 
 
 @lru_cache(maxsize=64)
