@@ -38,6 +38,12 @@ class Timeline:
         """The time from each of these ticks to the one `period` later. There is none after the last."""
         return self._read(k + period) - self._read(k)
 
+    def longest_step(self, period: int) -> float:
+        """Of those that are known so far."""
+        ticks = range(0, len(self) - period, period)
+        parts = (ticks[first : first + _READ_AT_ONCE] for first in range(0, len(ticks), _READ_AT_ONCE))
+        return max((self.steps(np.arange(part.start, part.stop, period), period).max() for part in parts), default=0.0)
+
     def times(self, k: Array) -> Array:
         """Between ticks the time is interpolated, and beyond the ends it goes on at the mean pace."""
         k, last = np.asarray(k), max(len(self) - 1, 0)

@@ -23,7 +23,7 @@ from ...framework import (
 from ..models.system import SystemPort
 from ..models.views import view_of
 from ..numerics.kalman_recursion import KalmanRecursion, likelihood_by_model
-from ..numerics.linalg import square_root
+from ..numerics.linalg import triangular_root
 from .inputs import FILTER_INPUTS, SKIP_FIRST, USE_SILENCE, FilterInputs
 from .reception.gate import GATE, PATIENCE, REJECTED
 
@@ -127,5 +127,5 @@ class KalmanFilter(Block):
         data = frame.k, inputs.rows(frame), inputs.known_input(frame), frame["packets"]
         of, R = likelihood_by_model(view.x0, view.P0, *data), view.output_noise
         return lambda k: of(
-            [view.A.at(k), view.G.at(k), view.B.at(k) @ square_root(view.Q.at(k)), view.C.at(k), R.at(k)]
+            [view.A.at(k), view.G.at(k), view.B.at(k) @ triangular_root(view.Q.at(k)), view.C.at(k), R.at(k)]
         )

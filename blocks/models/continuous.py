@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...framework import Array, Varying, parameter
+from ...framework import Array, Caveat, Varying, Worth, parameter
 from ...framework.expressions.cost import spend_on_matrix
 from ...framework.parameters.checks import refuse_where
 from ..numerics.discretisation import gathered_noise, held_input, transition
@@ -14,6 +14,8 @@ from .sizes import linear_system
 from .system import Continuous, SystemPort
 
 _LARGEST = 1e30  # each factor of 2 costs a doubling
+_MOST_GROWTH = 1e12  # an update after a step that grows more has only a few digits left
+_LOST_DIGITS = Caveat(Worth.VOID, "an unstable mode grows so much over one gap that rounding may spoil the estimate")
 
 
 class ContinuousModel(Model):
@@ -52,8 +54,21 @@ class ContinuousModel(Model):
         return given.changed(
             A=_sampled(transition, continuous),
             G=_sampled(held_input, continuous, given.G) if given.known_inputs else given.G,
+            caveats=given.caveats + self._on_gaps(continuous),
             **with_sampled_noise(continuous),
         )
+
+    def _on_gaps(self, continuous: Continuous) -> tuple[Caveat, ...]:
+        if not (continuous.stamped and self.__timeline__ and continuous.A.constant):
+            return ()
+        rate = np.linalg.eigvals(continuous.A.first).real.max()
+        if rate <= 0 or rate * (gap := self.__timeline__.longest_step(self.period)) < np.log(_MOST_GROWTH):
+            return ()
+        self.warn(
+            f"over the gap of {gap:.6g} {self._unit} an unstable mode grows more than {_MOST_GROWTH:g} times, so "
+            "rounding may spoil the estimates that follow it: filter the log in two parts"
+        )
+        return (_LOST_DIGITS,)
 
 
 def with_sampled_noise(continuous: Continuous) -> dict[str, Any]:
@@ -83,4 +98,4 @@ def _sampled(discretise: Callable[..., Array], continuous: Continuous, *matrices
         refuse_where(~np.isfinite(values), ticks, cause)
         return values
 
-    return Varying(evaluate, constant, {"parameter": "dt"})
+    return Varying(evaluate, constant, continuous.A._origin if continuous.stamped else {"parameter": "dt"})

@@ -33,7 +33,8 @@ def _integrate(A: Array, h: Array, M: Array, *, two_sided: bool) -> tuple[Array,
     """exp(A h) - I, and the integral. Without the I, a slow mode keeps its digits beside a fast one."""
     count = max(len(A), len(h), len(M))
     growth, integral = np.empty((count, *A.shape[1:])), np.empty((count, *M.shape[1:]))
-    integrate_linear(*(np.require(each, float, ["C", "W"]) for each in (A, h, M)), two_sided, growth, integral)
+    A, h, M = (np.require(each, float, ["C", "W"]) for each in (A, h, M))
+    integrate_linear(A, h, M, two_sided, growth, integral)
     return growth, integral
 
 

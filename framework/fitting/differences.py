@@ -12,6 +12,7 @@ Costs = Callable[[Array], Array]
 
 _TRIES = 8
 _LEEWAY = 100  # by this factor a second difference may miss the one that is wanted
+_LONGEST = 1e6  # beside the value, or 1: over longer steps, mere rounding gives a slope to what changes nothing
 _ROUNDING = 1e-9  # of the cost: the least second difference that keeps enough digits
 
 
@@ -37,7 +38,7 @@ class Differences:
 
     def __init__(self, costs: Costs, point: Array, angles: Array, rise: float) -> None:
         self._costs, self.rise = costs, rise
-        self._longest = np.where(angles, 0.3, 1e12 * np.maximum(np.abs(point), 1))
+        self._longest = np.where(angles, 0.3, _LONGEST * np.maximum(np.abs(point), 1))
         self.steps = np.where(angles | (point == 0), 1e-3, 1e-3 * np.abs(point))
 
     def wanted(self, cost: float) -> float:

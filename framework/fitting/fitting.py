@@ -98,8 +98,8 @@ class Fitting:
         warnings += [] if problem.graph.keeps_data_fixed else last.warnings
         return self._outcome(values, errors, last.score, optimum.converged and outliers.settled, warnings)
 
-    def _try_the_start(self, gates: Gates) -> bytes | None:
-        """Returns the digest of its measurements."""
+    def _try_the_start(self, gates: Gates) -> int | None:
+        """Returns the checksum of its measurements."""
         try:
             first = run_trial(self._problem.graph, {}, gates, in_full=True)
         except RunError:  # other values may do better

@@ -47,6 +47,10 @@ class Problem:
         self.criterion = criterion = choose(whole.plan, uses, by, _listed(filters))
         self.graph = graph = TrialGraph(whole, criterion, uses)
         self.gates = gate_limits(graph.needed) if criterion.by == "likelihood" else {}
+        for use in graph.moves_stamps if self.gates or "steps" in document.options else ():
+            cure = "fit it with no gate" if self.gates else "leave 'steps' empty, so that all the rows count"
+            cause = f"it moves the log's rows from tick to tick: {cure}"
+            raise InputError(cause, block=use.node.name, parameter=use.parameter)
         felt = [use for use in uses if use.node in graph.needed]
         self._refuse_unused(felt, f"'{criterion.filters[0]}' does not depend on '{{}}'")
         self._refuse_unused(

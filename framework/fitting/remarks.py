@@ -63,7 +63,8 @@ def doubts(
     if data_moved:
         said.append(
             "the free values change the measurements themselves, so they were not all judged on the same data. "
-            "That is sound only if they shift the measurements, or close a loop"
+            "That is sound only if they shift the measurements, or close a loop. A plant keeps its starting values "
+            "only outside a subgraph, so move it out, or give it variables of its own"
         )
     return said
 

@@ -86,6 +86,8 @@ class Search:
         on_limit = self._near_limit(differences, 0.01) & ~(slopes.idle | slopes.blocked)
         if on_limit.any() and ending != "rough":
             self._move_onto(np.where(on_limit, self._space.nearest_limits(self.point), self.point))
+        if (strayed := slopes.idle & (self.point != self._space.start)).any():
+            self._move_onto(np.where(strayed, self._space.start, self.point))
         return Optimum(self.point, self.cost, slopes, differences.steps, on_limit, ending, rise > _RISES[0])
 
     def _near_limit(self, differences: Differences, errors: float) -> Array:
@@ -93,10 +95,10 @@ class Search:
         reach = errors * differences.steps / np.sqrt(differences.rise)
         return np.asarray(np.abs(self.point - self._space.nearest_limits(self.point)) <= reach)
 
-    def _move_onto(self, limit: Array) -> None:
+    def _move_onto(self, point: Array) -> None:
         """Not if the cost jumps there: a filter that takes a measurement for exact counts no likelihood for it."""
-        if abs((cost := float(self._costs(limit[None])[0])) - self.cost) < _NEGLIGIBLE:
-            self.point, self.cost = limit, cost
+        if abs((cost := float(self._costs(point[None])[0])) - self.cost) < _NEGLIGIBLE:
+            self.point, self.cost = point, cost
 
     def _newton(self, differences: Differences) -> tuple[Slopes, Ending]:
         """The last slopes, and why they were the last.

@@ -7,7 +7,7 @@ from dataclasses import replace
 from ..arrays import Array
 from ..catalogue.registry import BUILT_IN
 from ..engine.faults import Faults
-from ..engine.node import Node
+from ..engine.node import Edge, Node
 from ..engine.plan import Plan
 from ..engine.resolving import resolve_document
 from ..engine.simulation import Planned
@@ -16,6 +16,7 @@ from ..expressions.evaluator import Setting
 from ..graph.diagram import INSIDE, BlockEntry, End, Wire
 from ..graph.document import Document
 from ..parameters.declaration import as_text
+from ..ports import PacketPort
 from .criterion import ESTIMATE, LIKELIHOOD, TRUTH, Criterion
 from .dependence import Use, drawn_name, upstream
 from .fixed_data import keep_data_fixed
@@ -52,12 +53,17 @@ class TrialGraph:
         self._document = document = replace(
             plan.document, **{part: copy.copy(getattr(plan.document, part)) for part in _CHANGED}
         )
-        self._runs = 1 if _has_one_data_set(needed) else plan.runs
+        self._runs = 1 if _has_one_data_set(needed, criterion.by == "likelihood") else plan.runs
+        self.moves_stamps = [use for use in uses if plan.timeline and use.node.block.length() is not None]
+        """The free parameters of logs whose stamps are the ticks. They may change how many ticks there are."""
+        self.errors_counted = 0
+        """How many squared errors the first trial had."""
         self.keeps_data_fixed = keep_data_fixed(document, plan, needed, uses)
         self._leave_out_the_rest(plan)
         if criterion.judged:
             self._add_metric(plan)
-        document.options["steps"] = Setting(str(plan.steps))
+        if not self.moves_stamps:
+            document.options["steps"] = Setting(str(plan.steps))
         self._unused = None if criterion.judged or self.keeps_data_fixed else whole
 
     def judges(self, plan: Plan) -> list[Node]:
@@ -105,8 +111,17 @@ class TrialGraph:
         self._judges = [name]
 
 
-def _has_one_data_set(nodes: set[Node]) -> bool:
-    """Whether every run gets the same data, as from a log. Each further run would count as new evidence."""
+def _has_one_data_set(nodes: set[Node], behind_channels: bool) -> bool:
+    """Whether every run gets the same data, as from a log. Each further run would count as new evidence.
+
+    A random channel in front of a log gives each run another choice of its rows, but no new measurement.
+    """
+
+    def is_logged(edge: Edge) -> bool:
+        port = edge.source.ports[edge.output]
+        sent = [each for each in edge.source.edges if isinstance(each.source.ports[each.output], PacketPort)]
+        is_passed_on = behind_channels and isinstance(port, PacketPort) and not edge.delayed and bool(sent)
+        return port.fields().keys() <= port.shared or (is_passed_on and all(map(is_logged, sent)))
+
     edges = [edge for node in nodes if node.is_filter for edge in node.edges if not edge.source.is_filter]
-    ports = [edge.source.ports[edge.output] for edge in edges]
-    return bool(ports) and all(port.fields().keys() <= port.shared for port in ports)
+    return bool(edges) and all(map(is_logged, edges))

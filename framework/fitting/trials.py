@@ -1,6 +1,5 @@
 """What a trial of some values costs: minus the log-likelihood, or its equivalent for the squared error."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -56,8 +55,8 @@ class Trial:
     """Flags, for each gate that was given a limit."""
     jumps: int = 0
     """How often those gates took it that the state had jumped."""
-    measurements: bytes = b""
-    """A digest of what the filters were given."""
+    measurements: int = 0
+    """A checksum of the values that the filters were given, at whichever ticks."""
     warnings: list[str] = field(default_factory=list)
     whole_run: tuple[Node, Frame] | None = None
     """The filter and its frame, if there was only one of each and the engine stood nothing in for it."""
@@ -66,7 +65,7 @@ class Trial:
 def run_trial(graph: TrialGraph, values: Mapping[str, Array], gates: Gates, in_full: bool = False) -> Trial:
     """Raises `EstiflowError` if the values are refused. A trial `in_full` has its `measurements` and `whole_run`."""
     planned = graph.plan(values)
-    plan, trial, digest = planned.plan, Trial(warnings=planned.warnings), hashlib.blake2b()
+    plan, trial = planned.plan, Trial(warnings=planned.warnings)
     limited = [plan.nodes[name] for name, gate in gates.items() if not isinstance(gate, np.ndarray)]
     for node in limited:
         node.used.add(REJECTED)
@@ -76,7 +75,7 @@ def run_trial(graph: TrialGraph, values: Mapping[str, Array], gates: Gates, in_f
     is_plain = len(judges) == 1 == plan.runs and not any(node.stand_in for node in judges)
     for node, watched in judges.items():
         node.stand_in = watched
-    tally = _Likelihood() if graph.criterion.by == "likelihood" else _SquaredError(plan.runs, plan.steps)
+    tally = _Likelihood() if graph.criterion.by == "likelihood" else _SquaredError(graph, plan.runs, plan.steps)
     given = [
         e for node in plan.nodes.values() if in_full and node.is_filter for e in node.edges if e.input == "packets"
     ]
@@ -93,13 +92,13 @@ def run_trial(graph: TrialGraph, values: Mapping[str, Array], gates: Gates, in_f
                 rejected[node.name].append(simulation.latest(node, REJECTED).data.arrived)
             for edge in given:
                 if not edge.source.is_filter:
-                    digest.update(np.nan_to_num(simulation.latest(edge.source, edge.output).data[0]).tobytes())
+                    bits = np.nan_to_num(simulation.latest(edge.source, edge.output).data[0]).view(np.uint64)
+                    trial.measurements = (trial.measurements + int(bits.sum())) % 2**64
     finally:
         simulation.close()
     tally.settle(trial)
     trial.rejected = {name: np.concatenate(flags, axis=1) for name, flags in rejected.items()}
     trial.jumps = sum(settled(node.runner.report()).get("recoveries", 0) for node in limited)
-    trial.measurements = digest.digest()
     if at_once and is_plain:
         trial.whole_run = next((node, watched.frame) for node, watched in judges.items() if watched.frame)
     else:
@@ -134,7 +133,8 @@ class _Likelihood:
 class _SquaredError:
     """Its cost is minus the log-likelihood that independent errors would have, which is free of their unit."""
 
-    def __init__(self, runs: int, steps: int) -> None:
+    def __init__(self, graph: TrialGraph, runs: int, steps: int) -> None:
+        self._graph = graph
         self._sums, self._count, self._steps = np.zeros((runs, -(-_PARTS // runs))), 0, steps
 
     def add(self, node: Node, watched: _Watched, _: Simulation) -> None:
@@ -148,5 +148,7 @@ class _SquaredError:
         if not self._count:
             raise InputError("there is no error to measure: the run ends before the metric's from_tick")
         total = max(float(self._sums.sum()), 1e-300)
-        trial.score, trial.cost = (total / self._count) ** 0.5, self._count / 2 * np.log(total / self._count)
-        trial.shares = self._count / 2 * self._sums.ravel() / total
+        # With a weight that followed the number of ticks, the unit of the errors would decide between two trials.
+        self._graph.errors_counted = weight = self._graph.errors_counted or self._count
+        trial.score, trial.cost = (total / self._count) ** 0.5, weight / 2 * np.log(total / self._count)
+        trial.shares = weight / 2 * self._sums.ravel() / total

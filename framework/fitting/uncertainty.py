@@ -65,15 +65,17 @@ def assess(
     jacobian = entries.jacobian[:, inside]
     errors = np.sqrt(((jacobian @ covariance) * jacobian).sum(axis=1).clip(min=0))
 
-    entangled, alone = [], np.linalg.norm(jacobian * units, axis=1)
+    groups, alone = list[Array](), np.linalg.norm(jacobian * units, axis=1)
     vague = errors > np.abs(entries.values) / 3
     for bend, direction in zip(bends[bends < _ALIKE], directions.T, strict=False):
         part = np.abs(jacobian @ direction) / np.where(alone > 0, alone, np.inf)
         involved = part > max(_SHARE * part.max(), _STILL)
         if bend <= FLAT:
             errors[part > _STILL] = np.nan
-        if (bend <= FLAT or vague[involved].all()) and (group := entries.named(involved)) and group not in entangled:
-            entangled.append(group)
+        if bend <= FLAT or vague[involved].all():
+            joined = np.any([involved, *(group for group in groups if (group & involved).any())], axis=0)
+            groups = [*(group for group in groups if not (group & involved).any()), joined]
+    entangled = list(filter(None, map(entries.named, groups)))
 
     held = entries.moved & (alone == 0)[:, None]  # for each coordinate, the entries that no other leaves room to move
     errors[held[:, ~inside].any(axis=1)] = np.nan

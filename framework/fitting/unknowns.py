@@ -18,6 +18,7 @@ from .coordinates import Coordinates, Covariance, OneLimit, Probabilities, TwoLi
 from .dependence import Use, drawn_name
 
 _NUDGE = 1e-6
+_ELSEWHERE = 0.7321  # times the other free names: a limit that rests on their starting values is none
 
 
 def is_continuous(declared: Parameter) -> bool:
@@ -73,6 +74,8 @@ class Unknown:
         self._document, self._name, self._variable = document, name, variable
         self._value = starting_value(document, name, variable)
         self._uses = [use for use in uses if variable in use.variables]
+        others = {other for use in self._uses for other in use.variables} - {variable}
+        self._others = {other: _ELSEWHERE * starting_value(document, other, other)[None] for other in others}
         self._sizes = [
             noted.get((use.node.name, use.parameter))
             or noted.get((drawn_name(use.node), use.parameter))
@@ -127,7 +130,7 @@ class Unknown:
         for use, size in zip(self._uses, self._sizes, strict=True):
             probes = np.concatenate([tried * np.eye(len(value)) if size and is_square else tried, [nonzero, -nonzero]])
             try:
-                values = use.values({self._variable: probes}) if use in uses else None
+                values = use.values({self._variable: probes, **self._others}) if use in uses else None
             except InputError:  # as for a singular matrix. The search will find the limits by being refused.
                 values = None
             if values is None or len(values) < len(probes):

@@ -274,3 +274,16 @@ def test_the_examples_logs_are_the_simulated_ones():
     for name, text in texts().items():
         rows = [each.splitlines()[1:] for each in ((CHECKOUT / "blocks" / "examples" / name).read_text(), text)]
         assert_allclose(*(np.loadtxt(each, delimiter=",") for each in rows), rtol=1e-15, atol=2e-3)
+
+
+def test_a_gap_over_which_an_unstable_mode_leaves_no_digits_is_not_called_proved(log):
+    def bound(gap):
+        blocks = {"model": ("continuous_model", {"A": 0.5, "Q": 1, "R": 1}), "filter": "kalman_filter"}
+        blocks["log"] = log(f"t,y|0,1|1,2|{1 + gap},1|{2 + gap},2")
+        return run(build(blocks, ["model -> filter.model", "log -> filter.packets"])).reports["filter"]["bound"]
+
+    assert bound(40) == "proved"
+    with pytest.warns(EstiflowWarning, match="over the gap of 100 s an unstable mode"):
+        assert bound(100).startswith("not proved")
+    with pytest.warns(EstiflowWarning), pytest.raises(InputError, match=r"'model', parameter 'A'.*overflows"):
+        bound(1e4)

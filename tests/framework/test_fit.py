@@ -232,6 +232,80 @@ def test_a_gate_leaves_out_the_outliers_and_nothing_else(tmp_path):
     assert "12 measurements" in found.notes[-1]
 
 
+def test_an_outlier_in_the_first_sample_is_warned_of_with_a_cure_that_works(tmp_path):
+    y = wandering(80)
+    expected = fit(level(write_log(tmp_path / "gap.csv", np.append(np.nan, y[1:])), Q=1, R=1), "Q")
+    graph = level(write_log(tmp_path / "spoilt.csv", np.append(60, y[1:])), ("kalman_filter", {"gate": 4}))
+    with pytest.warns(EstiflowWarning, match="state had jumped.*skip_first"):
+        fit(graph, "Q")
+    graph.set("filter.skip_first", True)
+    assert fit(graph, "Q").values == pytest.approx(expected.values, rel=1e-3)
+
+
+def test_a_limit_that_rests_on_another_free_name_moves_with_it(tmp_path):
+    log = write_log(tmp_path / "half.csv", wandering() / 2)
+    expected = fit(level(log), "Q,R").values
+    found = fit(level(log, noise="total - R", total=3, R=1), "total,R").values
+    assert found["total"] < 1 and found == pytest.approx(
+        {"total": sum(expected.values()), "R": expected["R"]}, rel=1e-3
+    )
+
+
+def test_a_value_that_changes_nothing_is_left_as_it_was():
+    with pytest.warns(EstiflowWarning, match="do not determine log.time_offset"):
+        assert fit("irregular-log", "log.time_offset").values == {"log.time_offset": 0}
+
+
+def test_further_runs_of_a_log_are_no_evidence_behind_a_lossy_channel(log):
+    blocks = {"model": ("linear_model", {"A": 1, "Q": 1, "R": 1}), "log": ("log_file", {"file": log})}
+    blocks |= {"link": ("bernoulli_loss", {"probability": 0.1}), "filter": "kalman_filter"}
+    graph = build(blocks, ["model -> filter.model", "log -> link", "link -> filter.packets"])
+    assert fit(graph, "model.Q", runs=25).standard_errors == fit(graph, "model.Q").standard_errors
+
+
+def test_it_finds_the_offset_between_two_clocks_from_all_their_rows(tmp_path):
+    """At the start the logs share their ticks, and with any other offset there are twice as many."""
+    t, random = np.arange(100) / 10, np.random.default_rng(0)
+    blocks = {"model": ("continuous_model", {"A": "[0 1; 0 0]", "C": "[1 0; 1 0]", "Q": [0, 5], "R": 0.01})}
+    for name, lag in {"a": 0, "b": 0.04}.items():
+        rows = np.column_stack([t, 3 * np.sin(t + lag) + random.normal(size=100) / 10])
+        np.savetxt(tmp_path / f"{name}.csv", rows, delimiter=",", header="t,y", comments="")
+        blocks[name] = "log_file", {"file": tmp_path / f"{name}.csv", "time": "t"}
+    wires = ["model -> filter.model", "a -> both.in1", "b -> both.in2", "both -> filter.packets"]
+    graph = build(blocks | {"both": "join", "filter": "kalman_filter"}, wires)
+    found = fit(graph, "b.time_offset")
+    assert abs(found.values["b.time_offset"] - 0.04) < 3 * found.standard_errors["b.time_offset"] < 0.03
+    assert run(found.graph).reports["filter"]["log_likelihood"] == found.score
+    with pytest.raises(InputError, match="leave 'steps' empty"):
+        fit(graph, "b.time_offset", steps=100)
+    graph.set("filter.gate", 4)
+    with pytest.raises(InputError, match="with no gate"):
+        fit(graph, "b.time_offset")
+
+
+def test_it_warns_if_a_plant_in_a_subgraph_follows_the_search(tmp_path):
+    (tmp_path / "graph.yaml").write_text("""
+estiflow: 1
+steps: 40
+variables: {R: 1}
+subgraphs:
+  rig:
+    blocks:
+      model:  {type: linear_model, A: 0.9, Q: 1, R: R}
+      plant:  {type: plant}
+      output: {type: outlet}
+    wires: [model -> plant.model, plant.output -> output]
+blocks:
+  rig:    {type: rig}
+  model:  {type: linear_model, A: 0.9, Q: 1, R: R}
+  filter: {type: kalman_filter}
+wires: [model -> filter.model, rig -> filter.packets]
+""")
+    with pytest.warns(EstiflowWarning) as said:
+        fit(tmp_path / "graph.yaml", "R")
+    assert any("change the measurements themselves" in str(each.message) for each in said)
+
+
 def test_with_a_truth_it_goes_by_the_error_and_the_plant_keeps_its_values():
     graph = tracking()
     found = fit(graph, "R", steps=100, runs=60)

@@ -67,7 +67,7 @@ class Flow:
     def integrator(self, carried: int, points: int) -> Integrator:
         (arguments, results), scales = self._rate, self._scales
         variances = np.where(np.eye(len(scales)), _SMALL * scales**2, np.inf)  # they answer for the covariances
-        of_Z = {STATES: [], DERIVATIVES: np.outer(scales, 1 / scales), COVARIANCE: variances}
+        of_Z = {STATES: np.zeros(0), DERIVATIVES: np.outer(scales, 1 / scales), COVARIANCE: variances}
         floors = _SMALL * np.append(scales, of_Z[carried])
         program = assemble(arguments, np.append(results, self._J) if carried else results, points + SHAKEN)
         values, trial = np.zeros((2, len(floors), points))
