@@ -9,14 +9,14 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from ...framework import EstiflowError, InputError
+from ...framework import InputError
 from ...framework.engine.plan import Plan
 from ...framework.engine.simulation import Planned
 from ...framework.graph.document import Document
 from ...framework.parameters.tuning import History, Key, Tuner
 from ...framework.scopes.pictures import Change
 from .edits import Edit, edits_between, experiment_edits, with_edits
-from .messages import Course
+from .messages import Course, Problem
 from .pacing import PacedSimulation, Tell
 from .tuning import changed_values, checked, following, outline, reached_by
 
@@ -61,12 +61,12 @@ class SteeredRun:
         sliders = offered.sliders
         try:
             return self._take(edits, sliders) if edits else ""
-        except EstiflowError as error:
+        except Exception as error:  # whatever a value brings out in a block, the run goes on without it
             remarks = [_refusal(edits[0], error)] if len(edits) == 1 else []
         for edit in [] if remarks else edits:  # a mistake in one value must not hold up the others
             try:
                 remarks.append(self._take([edit], sliders))
-            except EstiflowError as error:
+            except Exception as error:
                 remarks.append(_refusal(edit, error))
         return " ".join(filter(None, remarks))
 
@@ -140,8 +140,8 @@ def _is_one_move(earlier: _Mark, later: _Mark) -> bool:
 
 def _followed_at_first(fixed: Planned, more: Collection[Key] = ()) -> dict[Key, History]:
     plan, histories = fixed.plan, dict[Key, History]()
-    wanted = [reached_by(name, plan) for name in plan.document.sliders]
-    for keys in [*wanted, *([[key for key in more if key[0] in plan.nodes]] if more else [])]:
+    on_sliders = [reached_by(name, plan) for name in plan.document.sliders]
+    for keys in [*on_sliders, *([key] for key in more if key[0] in plan.nodes)]:
         histories = following(keys, histories, fixed) or histories
     return histories
 
@@ -159,7 +159,7 @@ def _refuse_to_repeat(plan: Plan, changed: Collection[Key]) -> None:
         raise _NextRunOnlyError(f"to start again would break off what block '{recording[0]}' is recording")
 
 
-def _refusal(edit: Edit, error: EstiflowError) -> str:
+def _refusal(edit: Edit, error: Exception) -> str:
     if isinstance(error, _NextRunOnlyError):
         return f"{edit.label} takes effect at the next Run: {error.cause}."
-    return f"The run goes on with the last good value of {edit.label}: {error.cause}."
+    return f"The run goes on with the last good value of {edit.label}: {Problem.of(error).cause}."

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import (
     QDockWidget,
     QGraphicsView,
     QMainWindow,
+    QTabBar,
     QTabWidget,
     QWidget,
 )
@@ -30,6 +31,7 @@ class Panels:
         self.docks = {title: QDockWidget(title, window) for title in widgets}
         self.watching = False
         self._put_away: list[QDockWidget] = []
+        self._on_top: dict[QDockWidget, int] = {}  # of their tabs, with their heights
         window.setDockNestingEnabled(True)
         window.setTabPosition(_Area.AllDockWidgetAreas, QTabWidget.TabPosition.North)
         window.setCorner(Qt.Corner.BottomRightCorner, _Area.RightDockWidgetArea)
@@ -67,8 +69,14 @@ class Panels:
         """All docks, for as long as the gallery is shown."""
         docks = self._window.findChildren(QDockWidget)
         self._put_away = [dock for dock in docks if (not dock.isHidden() if away else dock in self._put_away)]
+        if away:
+            self._on_top = {dock: dock.height() for dock in self._put_away if not dock.visibleRegion().isEmpty()}
         for dock in self._put_away:
             dock.setVisible(not away)
+        heights = {} if away else {dock: height for dock, height in self._on_top.items() if dock in self._put_away}
+        for dock in heights:
+            dock.raise_()
+        self._window.resizeDocks(list(heights), list(heights.values()), Qt.Orientation.Vertical)
 
     def bring_up(self, title: str) -> None:
         self.docks[title].show()
@@ -79,11 +87,20 @@ class Panels:
         return [self.docks[title] for title in titles if not self.docks[title].isFloating()]
 
     def _stack(self, column: Column) -> None:
-        for docks in map(self._docked, column):
+        groups = list(map(self._docked, column))
+        shown = [dock for docks in groups for dock in docks if not dock.isHidden()]
+        for dock in shown:
+            self._window.removeDockWidget(dock)
+        for docks in groups:
             for dock in docks:
                 self._window.addDockWidget(_Area.RightDockWidgetArea, dock, Qt.Orientation.Vertical)
                 if dock is not docks[0]:
                     self._window.tabifyDockWidget(docks[0], dock)
+        # Qt leaves the tab bar of a group that has gone where it was. Its layout puts back those that are in use.
+        for bar in self._window.findChildren(QTabBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
+            bar.move(-bar.width(), -bar.height())
+        for dock in shown:
+            dock.show()
 
     def _size(self, column: Column, width: int) -> None:
         window = self._window

@@ -16,7 +16,7 @@ from estiflow.framework import load_plugin, run
 from estiflow.framework.studies.running import with_options
 from estiflow.framework.tracing import stepper
 from estiflow.gui.engine.messages import Advance
-from estiflow.gui.engine.worker import _Running
+from estiflow.gui.engine.updates import WatchedRun
 
 MANUAL = {"__name__": "manual"}
 for source in re.findall(r"```python\n(.*?)```", (Path(__file__).parents[2] / "docs/plugins.md").read_text(), re.S)[:2]:
@@ -67,8 +67,8 @@ def test_the_notice_reaches_the_editor_each_time_and_comes_back_from_a_worker(tm
     load_plugin(write_plugin(tmp_path / "mine.py", CHATTY))
     document = with_options(tracking("chatty"), steps=30)
     for _ in range(2):
-        running = _Running(document, lambda *_: None)
-        while not (update := running.advance(Advance(None, None, {}))).finished:
+        running = WatchedRun(document, lambda *_: None)
+        while not (update := running.advance(Advance(None, None))).finished:
             pass
         [problem] = update.problems
         assert (problem.block, problem.is_error) == ("filter", False)

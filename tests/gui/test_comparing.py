@@ -6,11 +6,12 @@ from collections import Counter
 
 import pytest
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QApplication, QDockWidget
+from PySide6.QtWidgets import QApplication, QDockWidget, QMainWindow, QTabBar, QWidget
 
 from estiflow.framework import load, run
 from estiflow.framework.expressions.evaluator import Setting
 from estiflow.gui.running.trials import MOST_UNNAMED
+from estiflow.gui.window.panels import Panels
 
 
 def set_value(user, name, text):
@@ -31,7 +32,7 @@ def test_trials_are_compared_named_overlaid_brought_back_and_forgotten(example):
     example.run()
     assert window.comparison.changes.text() == "trial 2 against trial 1: R: 0.09 \u2192 0.5."
     assert "beyond chance" in cells(example)[3][0]
-    assert [each.name for each in window.scopes.trials.earlier] == ["trial 1"]
+    assert [each.name for each in window.scopes._trials.earlier] == ["trial 1"]
     assert window.canvas.width() > 950
 
     example.press("Ctrl+6")
@@ -48,7 +49,7 @@ def test_trials_are_compared_named_overlaid_brought_back_and_forgotten(example):
     example.type("quiet\n")
     example.wait_for(lambda: trials.kept[1].name == "quiet")
     example.press("Space")
-    assert window.scopes.trials.earlier == []
+    assert window.scopes._trials.earlier == []
     example.click_on(window.trial_list.buttons["Bring back"])
     assert example.draft.document.variables["R"].text == "0.09"
     example.draft.stack.undo()
@@ -70,7 +71,7 @@ def test_a_typed_value_is_marked_and_a_stopped_trial_says_so(example):
         example.wait_for(lambda tick=tick: runner.latest.tick == tick)
     example.select("model")
     example.fill(example.form.fields["C"].entry, "2*C\n")
-    example.wait_for(lambda: example.window.scopes.trials.changes == [(3, "model.C = 2*C")])
+    example.wait_for(lambda: example.window.scopes._trials.changes == [(3, "model.C = 2*C")])
     assert example.window.status.label.text() == "paused, 3 of 301 ticks"
     example.fill(example.form.fields["C"].entry, "2*\n")
     example.wait_for(lambda: "last good value of model.C" in example.window.status.currentMessage())
@@ -102,3 +103,22 @@ def test_the_keyboard_reaches_every_panel(example):
     everywhere = [a for a in window.menus.actions.values() if a.shortcutContext() == Qt.ShortcutContext.WindowShortcut]
     keys = Counter(key.toString() for action in everywhere for key in action.shortcuts())
     assert [key for key, count in keys.items() if count > 1] == []
+
+
+def test_rearranging_the_panels_leaves_no_stray_tabs(qtbot):
+    qtbot.addWidget(window := QMainWindow())
+    panels = Panels(
+        window, {name: QWidget() for name in ("Blocks", "Inspector", "Variables", "Compare", "Trials", "Reports")}
+    )
+    window.resize(1366, 740)
+    window.show()
+
+    def tabs():
+        bars = [bar for bar in window.findChildren(QTabBar) if not bar.visibleRegion().isEmpty()]
+        return sorted(bar.count() for bar in bars)
+
+    for _ in range(2):
+        panels.arrange_for_watching("Compare")
+        qtbot.waitUntil(lambda: tabs() == [2, 3])
+        panels.arrange_for_editing()
+        qtbot.waitUntil(lambda: tabs() == [4])
