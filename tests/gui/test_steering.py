@@ -127,7 +127,7 @@ def test_what_changes_no_value_leaves_no_mark():
 
 
 def test_a_drag_of_a_slider_is_one_mark(monkeypatch):
-    monkeypatch.setattr("time.monotonic", lambda: 0.0)
+    monkeypatch.setattr("estiflow.gui.engine.steering._SECONDS_OF_ONE_MOVE", 600)
     run = steered(graph())
     for tick in (10, 11, 12):
         run_to(run, tick).follow(graph(q=tick / 10))
