@@ -273,7 +273,7 @@ class _Painter:
         if curve.style == "points":
             size = scale * (3.5 if curve.variant else 2)
             look = {"markersize": size, "markeredgewidth": 0.6 * scale, "fillstyle": "none" if curve.variant else None}
-            return axes.plot(x, curve.y, marker=curve.symbol, **look, **dots)[0]
+            return axes.plot(x, curve.y, marker=curve.symbol, zorder=2 if plot.across else 1.8, **look, **dots)[0]
         if curve.style == "text":
             for at_x, y, text in zip(x, curve.y, curve.texts, strict=True):
                 size = min(self._page.font_size, 0.7 * disc or self._page.font_size)

@@ -18,7 +18,7 @@ from ...framework.scopes.views import names_that_fit
 from ..widgets import theme
 from .shapes import FAR, Shapes
 
-_LAYERS = {"band": -1, "area": -1, "discs": 1, "ring": 2}  # lines are at 0
+_LAYERS = {"band": -2, "area": -2, "points": -1, "discs": 1, "ring": 2}  # lines are at 0
 _MARGIN = 5  # points that a symbol may reach beyond its place
 _DIMMED = 0.15
 
@@ -148,8 +148,9 @@ class Curves(pg.GraphicsObject):  # type: ignore[misc]
             yield times[0], list(curves)
 
     def _layer(self, curve: Curve) -> tuple[bool, int, bool]:
+        layer = 0 if self._plot.across and curve.style == "points" else _LAYERS.get(curve.style, 0)
         on_discs = self._plot.nodes and curve.style in ("marked", "text")
-        return curve.entry == self._stressed, 3 if on_discs else _LAYERS.get(curve.style, 0), not curve.trial
+        return curve.entry == self._stressed, 3 if on_discs else layer, not curve.trial
 
     def _follow_range(self, *_: object) -> None:
         self.prepareGeometryChange()

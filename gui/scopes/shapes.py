@@ -110,7 +110,8 @@ class Shapes:
         if not np.count_nonzero(shown):
             return
         symbol = "x" if curve.style == "marked" else "o" if curve.style == "discs" else curve.symbol
-        radius = self._ratio * max(self._disc / 2, 2.5 if symbol != "o" else 1.8 if is_smooth else 1.2)
+        crowding = 1 if is_smooth or symbol == "x" else 0.65
+        radius = self._ratio * max(self._disc / 2, crowding * (1.8 if symbol == "o" else 2.5))
         stamp = _stamp(symbol, colour_of(curve).rgba(), radius, self._ratio)
         x, y, side = np.round(x[shown]), np.round(y[shown]), stamp.width()
         if len(x) > _SMOOTH_UP_TO and not self._disc:  # of symbols that would cover each other, one will do
