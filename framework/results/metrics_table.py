@@ -111,7 +111,7 @@ class MetricsTable:
         """A `tabular` for the booktabs package, with its notes."""
         marks = dict.fromkeys(filter(None, map(self.caveat, self.filters)))
         numbers = {caveat: number for number, caveat in enumerate(marks, 1)}
-        rows = []
+        rows: list[list[str | list[str]]] = []
         for name, of_difference, cells in self._lines():
             mark = numbers.get(self.caveat(name))
             label = r"\quad difference" if of_difference else escaped(name) + (f"$^{{{mark}}}$" if mark else "")

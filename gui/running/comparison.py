@@ -168,8 +168,9 @@ class Comparison(QWidget):
         layout, choices, buttons = QVBoxLayout(self), QHBoxLayout(), QHBoxLayout()
         layout.setContentsMargins(4, 4, 4, 4)
         layout.setSpacing(3)
-        for widget in (self.subject, Label("against", wrap=False), self.baseline):
-            choices.addWidget(widget, isinstance(widget, QComboBox))
+        choices.addWidget(self.subject, 1)
+        choices.addWidget(Label("against", wrap=False))
+        choices.addWidget(self.baseline, 1)
         for choice in (self.subject, self.baseline):
             choice.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         layout.addLayout(choices)
