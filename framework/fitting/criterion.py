@@ -92,12 +92,14 @@ def _judged(plan: Plan, reached: list[Node], filters: Collection[str]) -> dict[N
         return any(is_within(node, name) for node in nodes for name in filters)
 
     wires, found = _drawn(plan), {}
-    for truth, judge in ((wire, edge.target) for wire, edge in wires if edge.input == TRUTH and _working(plan, edge)):
+    for truth, held in ((wire, edge) for wire, edge in wires if edge.input == TRUTH and _working(plan, edge)):
+        judge = held.target
         into = [(wire, edge) for wire, edge in wires if edge.target is judge and edge.input == ESTIMATE]
         estimates = {
             edge.source.name: wire
             for wire, edge in into
-            if any(node in reached for node in _working(plan, edge)) and (not filters or is_named(edge))
+            if any(node in reached for node in _working(plan, edge) + _working(plan, held))
+            and (not filters or is_named(edge))
         }
         if estimates:
             found[judge] = truth, estimates

@@ -11,10 +11,8 @@ from ..expressions.evaluator import Evaluation, Setting
 from ..graph.diagram import INSIDE
 from ..graph.subgraphs import names_in
 from ..parameters.declaration import Parameter
-from ..parameters.kinds import is_expression
+from ..parameters.kinds import _COMPARISONS, is_expression
 from ..ports import ModelPort
-
-_WITHIN = {"at least": np.greater_equal, "above": np.greater, "at most": np.less_equal, "below": np.less}
 
 
 class Use(NamedTuple):
@@ -37,7 +35,7 @@ class Use(NamedTuple):
         """Whether each of them is finite and within the declared limits."""
         allowed = np.isfinite(values)
         for relation, limit in self.declared.limits.items():
-            allowed &= _WITHIN[relation](values, limit)
+            allowed &= _COMPARISONS[relation](values, limit)
         return np.asarray(allowed.reshape(len(values), -1).all(axis=1))
 
 

@@ -31,8 +31,13 @@ class Outliers(NamedTuple):
 
 def gate_limits(nodes: Iterable[Node]) -> dict[str, float]:
     """For each filter that has a gate, how far off an outlier is, in standard deviations."""
-    gated = {node.name: _gate_of(node) for node in nodes if REJECTED in node.outputs}
+    gated = {node.name: _gate_of(node) for node in nodes if _has_our_gate(node)}
     return {name: max(limit, _NARROWEST) for name, limit in gated.items() if limit}
+
+
+def _has_our_gate(node: Node) -> bool:
+    """A plugin may have a `gate` and a `rejected` of its own, which a fit cannot steer."""
+    return REJECTED in node.outputs and any(port.claim and port.claim.rejected for port in node.ports.values())
 
 
 def _gate_of(node: Node) -> float | None:

@@ -7,12 +7,14 @@ import pytest
 from numpy.testing import assert_allclose
 from plugging import cli, own_folder_and_plugins, tracking  # noqa: F401
 
-from estiflow.blocks import GaussianFilter
+from estiflow.blocks import GaussianFilter, gives
 from estiflow.framework import (
     EstiflowWarning,
     FitInterrupted,
     Gaussian,
     InputError,
+    Output,
+    SignalPort,
     fit,
     load,
     load_plugin,
@@ -157,6 +159,28 @@ def test_plugin_and_nonlinear_filters_find_what_the_kalman_filter_finds(log):
         assert found.standard_errors == pytest.approx(expected.standard_errors, rel=1e-3)
     with pytest.warns(EstiflowWarning, match="do not determine filter.limit"):
         assert np.isnan(fit(level(log, "cautious", Q=0.1, R=1), "filter.limit").standard_errors["filter.limit"])
+
+
+class OwnGate(Cautious):
+    """Its `gate` and `rejected` have nothing to do with the built-in ones."""
+
+    outputs = {**Cautious.outputs, "rejected": Output(SignalPort, "Whether the level is too high")}
+    gate: float = parameter(2, help="A level")
+
+    def describe(self, wiring):
+        return {**super().describe(wiring), "rejected": SignalPort(shape=(1,))}
+
+    @gives("rejected")
+    def too_high(self, belief):
+        return 1.0 * (belief.x > self.gate)
+
+
+def test_a_plugin_has_the_built_in_gate_steered_and_its_own_left_alone(log, tmp_path):
+    load_plugin(Cautious), load_plugin(OwnGate)
+    expected = fit(level(log), "Q").values
+    assert fit(level(log, "own_gate"), "Q").values == pytest.approx(expected, rel=1e-4)
+    spoilt = write_log(tmp_path / "spoilt.csv", wandering(60) + 40 * (np.arange(60) == 30))
+    assert "1 measurement." in fit(level(spoilt, ("cautious", {"gate": 4})), "Q").notes[-1]
 
 
 def test_the_transitions_of_an_imm_filter_stay_probabilities_and_are_those_of_stata():
