@@ -31,7 +31,8 @@ class MetricsTable:
         self._uses: dict[str, str] = {}
         self._earlier: MetricsTable | None = None
         self._changed = ""
-        for wire, scores, bound, uses in judgements(reports):
+        filters_first = sorted(judgements(reports), key=lambda judged: not (judged.bound or judged.uses))
+        for wire, scores, bound, uses in filters_first:
             self._scores |= {(wire, metric): score for metric, score in scores.items()}
             self._bounds[wire] = max(self._bounds.get(wire, ""), bound, key=_doubt)
             self._uses[wire] = uses or self._uses.get(wire, "")

@@ -108,3 +108,8 @@ def test_names_stay_text_in_every_form():
     assert all(part in latex for part in (r"cost\_\%", r"\#1 \{x\}", r"$<$b$>$ \& \$"))
     assert "<b>" not in table._repr_html_()
     assert not any(cell.startswith("=") for line in csv.reader(io.StringIO(table.to_csv())) for cell in line)
+
+
+def test_filters_come_before_other_wires():
+    table = MetricsTable({"traffic": {"link": {"rate": 0.5}}, "rmse": {"kalman": {"rmse": 1.0, "bound": "proved"}}})
+    assert (table.filters, table.metrics) == (["kalman", "link"], ["rmse", "rate"])
