@@ -6,7 +6,7 @@ import numpy as np
 
 from ...framework import Array, InputError, Varying
 from ...framework.tracing import Samples
-from ..models.system import SystemPort
+from ..models.system import SystemPort, noise_root
 from ..numerics.linalg import square_root
 from .answers import frozen
 
@@ -77,7 +77,8 @@ class ModelReader:
         system = self.system
         if name in "WV":
             into, noise = (system.B, system.Q) if name == "W" else (system.D, system.R)
-            return Varying.combined(lambda into, noise: into @ square_root(noise), into, noise)
+            root = noise_root(system) if name == "W" else square_root
+            return Varying.combined(lambda into, noise: into @ root(noise), into, noise)
         if name == "R" and self._kind is not BoundedMatrices:
             return system.output_noise
         return getattr(system, "Q" if name == "S" else name)  # type: ignore[no-any-return]

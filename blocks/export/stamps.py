@@ -5,8 +5,8 @@ import numpy as np
 from ...framework import Array, kernel
 from ...framework.timeline import Timeline
 from ..models.system import SystemPort
-from ..numerics.discretisation import integrate_linear
-from ..numerics.linalg import cholesky, square_root
+from ..numerics.discretisation import gathered_noise, held_input, integrate_linear, transition
+from ..numerics.linalg import ROUNDING, cholesky, triangular_root
 from .arrays import Arrays, Held
 from .steps import Bound
 
@@ -24,19 +24,31 @@ def follow_stamps(models: list[SystemPort], k: Array, arrays: Arrays, changing: 
     for model in models:
         if not (continuous := model.continuous) or not continuous.stamped:
             continue
-        given = {f"continuous_{name}": getattr(continuous, name).first[None] for name in ("A", "G", "density")}
-        filled = {name: np.zeros(given["continuous_G" if name == "G" else "continuous_A"].shape) for name in "AGQW"}
+        before = model.before(k)
+        A, G, density = (each.first[None] for each in (continuous.A, continuous.G, continuous.density))
+        steps, Q = continuous.step.at(before), model.Q.at(before)
+        in_c = {"A": transition(A, steps), "G": held_input(A, G, steps), "Q": gathered_noise(A, density, steps)}
+        if gathered := in_c["Q"][0].trace():
+            scale = Q[0].trace() / gathered  # as for an ellipsoid at some confidence
+            density, in_c["Q"] = scale * density, scale * in_c["Q"]
+        given = {"continuous_A": A, "continuous_G": G, "continuous_density": density}
+        filled = {name: np.zeros(G.shape if name == "G" else A.shape) for name in "AGQW"}
         parts.append(Bound(sample_model, {**given, "dt": dt, **filled}))
         for name, array in given.items():
             arrays.find(array, (name,)).constant = True
         sampled = {name: arrays.find(array, (f"sampled_{name}",)) for name, array in filled.items()}
-        steps, Q = model.steps(k), model.Q.at(model.before(k))
-        for name, values in (("A", steps.A), ("G", steps.G), ("Q", Q), ("W", steps.W), ("W", square_root(Q))):
+        # A block may have changed the model since it was sampled, so only what C will get right is accounted for.
+        taken = {name: x for name in in_c if _agree(x := getattr(model, name).at(before), in_c[name])}
+        for name, values in (taken | ({"W": triangular_root(Q)} if "Q" in taken else {})).items():
             for each in [x for x in changing if x.values.size == filled[name].size and _holds(x, values)]:
                 arrays.replace(each, sampled[name])
                 changing.remove(each)
-        _find_step(continuous.step.at(model.before(k)), arrays, changing)
+        _find_step(steps, arrays, changing)
     return parts
+
+
+def _agree(a: Array, b: Array) -> bool:
+    return a.shape == b.shape and np.allclose(a, b, rtol=ROUNDING, atol=0)
 
 
 def _holds(held: Held, values: Array) -> bool:
