@@ -13,6 +13,7 @@ from ...framework.export.c.text import comment, folded, indented
 from ...framework.expressions.evaluator import Setting
 from ...framework.graph.document import Document
 from ...framework.graph.subgraphs import names_in
+from ...framework.parameters.declaration import as_text
 from ...framework.ports import plain
 from .arrays import WORK, Held
 from .interface import Argument
@@ -107,14 +108,21 @@ def _settings(translation: Translation, document: Document) -> Iterator[str]:
     node, named = translation.node, list[str]()
     for each in (node, *(edge.source for edge in node.edges if not edge.port.fields())):
         yield f"Block '{each.name}', of type {each.block.type_name}:"
-        for name, setting in each.entry.settings.items():
-            named += names_in(setting.text)
-            yield f"  {name}: {excerpt(setting.text, _LONGEST_VALUE)}"
+        for name, declared in each.block.parameters.items():
+            setting = each.entry.settings.get(name)
+            typed = setting.text.strip() if setting else ""
+            named += names_in(typed)
+            if text := typed or _default(declared.default):
+                yield f"  {name}: {excerpt(text, _LONGEST_VALUE)}"
     for name in named:  # it grows as it is read
         named += [x for x in names_in(document.variables.get(name, Setting("")).text) if x not in named]
     if variables := [name for name in document.variables if name in named]:
         yield "Variables:"
         yield from (f"  {name}: {excerpt(document.variables[name].text, _LONGEST_VALUE)}" for name in variables)
+
+
+def _default(value: object) -> str:
+    return as_text(value) if isinstance(value, int | float | str | list) else ""
 
 
 def _overview(translation: Translation, source: Source, document: Document, remarks: Sequence[str]) -> Iterator[str]:

@@ -40,17 +40,20 @@ static bool read_cells(char *text, $cell cells[COLUMNS])
 int main(void)
 {
     static $state state;
-    static char text[400 * COLUMNS];
+    static char text[65536 + 400 * COLUMNS];
     static $cell now[COLUMNS], before[COLUMNS];
     $state *self = &state;
     $init(self);
 $start    for (long line = 1; fgets(text, sizeof text, stdin); line++) {
-        const bool is_whole = strchr(text, '\n') || feof(stdin);
-        char *first = text + (line == 1 && !strncmp(text, "\357\273\277", 3) ? 3 : 0); /* a byte order mark */
-        if (is_whole && !first[strspn(first, " \t\r\n")]) {
-            continue;
+        if (!strchr(text, '\n') && !feof(stdin)) {
+            fprintf(stderr, "line %ld: it is too long, or is not text\n", line);
+            return 2;
         }
-        if (!is_whole || !read_cells(first, now)) {
+        char *first = text + (line == 1 && !strncmp(text, "\357\273\277", 3) ? 3 : 0); /* a byte order mark */
+        if (!first[strspn(first, " \t\r\n")]) {
+$blank            continue;
+        }
+        if (!read_cells(first, now)) {
             fprintf(stderr, "line %ld: expected $expected\n", line);
             return 2;
         }
@@ -75,6 +78,8 @@ $printing
     return 0;
 }
 """)
+_BLANK = r"""            fprintf(stderr, "line %ld: skipped, as it is blank; write nan for a missing value\n", line);
+"""  # in a log of one column, the graph would take it for a missing sample
 
 
 def main_program(translation: Translation) -> str:
@@ -106,7 +111,7 @@ def main_program(translation: Translation) -> str:
     return _PROGRAM.substitute(
         about="\n".join(comment([about])), prefix=names.prefix, columns=columns, state=names("state"),
         cell="float" if is_float else "double", read="strtof" if is_float else "strtod", init=names("init"),
-        start="".join(f"    {line}\n" for line in start), ok=ok, warned=warned,
+        start="".join(f"    {line}\n" for line in start), ok=ok, warned=warned, blank=_BLANK * (columns == 1),
         expected=f"{columns} numbers with commas between them" if columns > 1 else "a number",
         arguments="\n".join(indented(indented(taking))), step=f"{names('step')}({', '.join(['self', *given])})",
         printing="\n".join(indented(indented(_printing(translation)))),

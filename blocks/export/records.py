@@ -91,7 +91,8 @@ class Recording:
     def doubts(self) -> list[str]:
         """The ways on which C fails, though Python might go on."""
         found = (f"{each.why}{_at(each.place)}" for each in self._failures() if not each.is_certain)
-        return list(dict.fromkeys(found))
+        caught = (f"it catches an error{_at(place)}" for place in sorted(self._explorer.caught))
+        return list(dict.fromkeys([*found, *caught]))
 
     def members(self) -> list[Held]:
         structures = self._population.structures

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import ast
+import linecache
 import sys
 import traceback
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from ..arrays import Array
-from .native.arithmetic import reduction
+from .native.arithmetic import entrywise, reduction
+from .native.matrices import CHOLESKY, SOLVE
 from .primitives import takes_stand_ins
-from .sample import Sample, StillGrowing, authors_line
+from .sample import Sample, StillGrowing, authors_line, is_isolated
 from .tape import Constants, Line, Operation, Tape, Unrecordable, current_tape
 
 Place = tuple[str, int]
@@ -23,6 +27,7 @@ _MOST_WAYS = 1500
 _MOST_LINES = 30_000
 TOO_MANY_FORMS = "what it keeps on self takes too many forms", "keep arrays of a fixed size"
 _TOO_MANY = "it branches on data in too many ways", "work on whole arrays, and choose with np.where"
+_MAY_RAISE = SOLVE, CHOLESKY, entrywise("required")
 
 
 class End(NamedTuple):
@@ -68,6 +73,8 @@ class Explorer:
 
     def __init__(self) -> None:
         self.constants = Constants()
+        self.caught: set[Place] = set()
+        """The lines at which the data may cause an error that the author catches. No record has that way."""
         self._ways = self._lines = 0
 
     def explore(self, sample: Sample, given: list[Array | None], structure: int) -> Branch:
@@ -76,6 +83,7 @@ class Explorer:
         while waiting:
             way = _Way(self.constants, waiting.pop())
             end = way.follow(sample, given, structure)
+            self.caught |= way.caught
             branch, done = root, 0
             for depth, (slot, choices, value, position) in enumerate(way.guards):
                 if branch.guard is None:
@@ -109,7 +117,7 @@ class _Way(Tape):
         super().__init__(constants)
         self.guards: list[_Guard] = []
         self.placed: list[tuple[Line, Place | None]] = []
-        self.warned = False
+        self.warned, self.caught = False, set[Place]()
         self._decisions, self._text_at = decisions, list[Place | None]()
 
     def follow(self, sample: Sample, given: list[Array | None], structure: int) -> End | Failure:
@@ -151,8 +159,12 @@ class _Way(Tape):
 
     def write(self, operation: Operation, sizes: tuple[int, ...], operands: tuple[Array, ...], count: int) -> Array:
         slots = super().write(operation, sizes, operands, count)
+        is_new = len(self.guards) >= len(self._decisions)
+        if is_new and operation in _MAY_RAISE:
+            stack = traceback.walk_stack(sys._getframe())
+            places = ((frame.f_code.co_filename, line) for frame, line in stack if is_isolated(frame))
+            self.caught |= {(file, line) for file, line in places if line in _tried("".join(linecache.getlines(file)))}
         if len(self.lines) > len(self.placed):
-            is_new = len(self.guards) >= len(self._decisions)
             self.placed.append((self.lines[-1], self._place() if is_new else None))
         return slots
 
@@ -190,6 +202,18 @@ class _Way(Tape):
     def text(self) -> str:
         self._text_at.append(self._place())
         return "?"
+
+
+@lru_cache(maxsize=32)
+def _tried(source: str) -> frozenset[int]:
+    """The lines under a `try` that has an `except`, or under `with suppress`."""
+    try:
+        nodes = list(ast.walk(ast.parse(source)))
+    except SyntaxError:  # a notebook's cell, or a file that has been edited since
+        return frozenset()
+    bodies = [each.body for each in nodes if isinstance(each, ast.Try) and each.handlers]
+    bodies += [x.body for x in nodes if isinstance(x, ast.With) and any("suppress(" in ast.unparse(y) for y in x.items)]
+    return frozenset(line for body in bodies for line in range(body[0].lineno, (body[-1].end_lineno or 0) + 1))
 
 
 def _refuse_draws() -> NoReturn:

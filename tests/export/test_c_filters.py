@@ -152,13 +152,14 @@ def test_the_constants_that_single_precision_replaces_are_still_the_kernels():
 def test_the_program_names_a_bad_line_and_an_overflow_stops_it(tmp_path):
     export(on_a_log(tmp_path, [[1, 2]], A=10, C="[1; 1]"), "c", tmp_path / "c")
     program = compiled(tmp_path / "c")
-    as_saved = fed(program, "\ufeff 2 , 4\r\n\r\n,NaN")
+    as_saved = fed(program, f"\ufeff 2 , 4.{'0' * 5000}\r\n\r\n,NaN")
     assert [line.split(",")[0] for line in as_saved.stdout.splitlines()] == ["2", "20"]
     for text, status in (
         ("1,2\n1\n", 2),
         ("1,2\n1,2,3\n", 2),
         ("1,2\n1,x\n", 2),
         ("1,2\n1;2\n", 2),
+        (f"1,2\n1,2{' ' * 10**5}3,4\n", 2),
         ("1,2\ninf,1\n", 1),
     ):
         done = fed(program, text)

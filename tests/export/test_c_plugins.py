@@ -1,10 +1,13 @@
 """Filters that are written for one sample, in C, and those that are refused."""
 
+from pathlib import Path
+
 import pytest
 from c_support import compiled, fed, in_c_and_in_the_graph, largest_difference, lasting, needs_compiler
 from plugging import own_folder_and_plugins, tracking, write_plugin  # noqa: F401
 
 from estiflow.framework import EstiflowWarning, InputError, export, load, load_plugin
+from support import build
 
 PLUGINS = """
 import math
@@ -51,6 +54,46 @@ class Iterating(GaussianFilter):
 class Forgetting(GaussianFilter):
     def predict(self, belief, model):
         return Gaussian(model.A @ belief.x, 1.02 * model.A @ belief.P @ model.A.T + model.B @ model.Q @ model.B.T)
+
+
+class Rooted(SampleFilter):
+    '''Its answer depends on which square root of the noise it is given, as a zonotope's does.'''
+
+    outputs = {"estimate": Output(EllipsoidPort)}
+
+    def initial(self, prior):
+        return prior
+
+    def predict(self, belief, model):
+        return Ellipsoid(model.A @ belief.x + model.W[:, 0], belief.P + model.Q)
+
+    def update(self, belief, y, model):
+        return belief
+
+
+class Damping(Block):
+    inputs, outputs = {"model": Input(SystemPort)}, {"model": Output(SystemPort)}
+
+    def describe(self, wiring):
+        model = wiring.one("model", SystemPort)
+        return {"model": model.changed(A=model.A.map(lambda A: 0.9 * A))}
+
+    def process(self, frame):
+        pass
+
+
+class Catching(GaussianFilter):
+    floor: float = parameter(0.25, help="The scale if there is no other")
+
+    def update(self, belief, y, model):
+        root, scale = np.linalg.inv(belief.P), self.floor
+        try:
+            root = np.linalg.cholesky(belief.P)
+            root = 2 * root
+            scale = math.sqrt(y[0])
+        except ValueError:
+            pass
+        return Gaussian(belief.x + scale * root[0], belief.P)
 
 
 class Bounding(EllipsoidFilter):
@@ -105,9 +148,12 @@ THREE = {"C": "[1 0; 1 1; 0 2]", "R": "[1 0.3 0; 0.3 2 0.1; 0 0.1 0.5]"}
 LOSS = "bernoulli_loss", {"probability": 0.4, "each": "component"}
 
 
-@pytest.fixture(autouse=True)
-def plugins(own_folder_and_plugins, tmp_path):  # noqa: F811
-    load_plugin(write_plugin(tmp_path / "mine.py", PLUGINS))
+def plug(*names):
+    """Only these classes, since loading them all would take longer than many a test."""
+    head, *classes = PLUGINS.split("\n\n\nclass ")
+    wanted = [each for each in classes if each.partition("(")[0].lower() in names]
+    if wanted:
+        load_plugin(write_plugin(Path("mine.py"), "\n\n\nclass ".join([head, *wanted])))
 
 
 def differs_by(graph, tmp_path, *wires, block="filter", **options):
@@ -116,6 +162,7 @@ def differs_by(graph, tmp_path, *wires, block="filter", **options):
 
 @needs_compiler
 def test_branches_state_and_every_pattern_of_missing_rows(tmp_path):
+    plug("everything")
     graph = tracking("everything", LOSS, **THREE)
     graph.add("quality", "expression", value="sin(k)")
     graph.connect("quality", "filter.quality")
@@ -125,21 +172,47 @@ def test_branches_state_and_every_pattern_of_missing_rows(tmp_path):
 
 @needs_compiler
 def test_a_loop_that_ends_by_the_data_behind_a_gate_with_an_input_and_a_matrix_that_uses_k(tmp_path):
+    plug("iterating")
     graph = tracking(("iterating", {"gate": 2}), LOSS, **THREE, G="[0; 1]", Q="0.1 + k/1000")
     graph.add("u", "expression", value="sin(k)")
     graph.connect("u", "plant.input", "filter.input")
     assert differs_by(graph, tmp_path, "link", "u") < 1e-9
 
 
+def on_stamps(tmp_path, filter, between=None):
+    (log := tmp_path / "log.csv").write_text("t,y\n0,1\n0.3,2\n0.35,\n1.5,0\n1.51,1\n4,3\n")
+    model = "continuous_model", {"A": "[0 1; -1 -0.5]", "C": "[1 0]", "Q": "[1 0.5; 0.5 2]", "R": 4}
+    blocks = {"model": model, "log": ("log_file", {"file": log, "time": "t"}), "filter": filter}
+    wires = ["model -> between", "between -> filter.model"] if between else ["model -> filter.model"]
+    return build(blocks | ({"between": between} if between else {}), [*wires, "log -> filter.packets"])
+
+
 @needs_compiler
-def test_a_plugin_steps_from_stamp_to_stamp(tmp_path):
-    graph = load("irregular-log")
-    graph._document.blocks["filter"].type_name = "forgetting"
-    assert differs_by(graph, tmp_path, "log", stamps=True) < 1e-9
+@pytest.mark.parametrize("filter", ["forgetting", ("rooted", {"confidence": 0.99})])
+def test_a_plugin_steps_from_stamp_to_stamp_with_the_graphs_own_noise_and_its_root(filter, tmp_path):
+    plug("forgetting", "rooted")
+    graph = on_stamps(tmp_path, filter)
+    assert largest_difference(*in_c_and_in_the_graph(graph, "filter", tmp_path / "c", "log", stamps=True)) < 1e-9
+
+
+def test_a_model_that_was_changed_after_it_was_sampled_is_refused(tmp_path):
+    plug("damping")
+    with pytest.raises(InputError, match="the filter does not take it as it is sampled"):
+        export(on_stamps(tmp_path, "kalman_filter", between="damping"), "c", tmp_path / "c")
+
+
+def test_the_export_warns_of_an_error_that_only_the_graph_can_catch(tmp_path):
+    plug("catching")
+    with pytest.warns(EstiflowWarning) as caught:
+        export(lasting(5, tracking("catching", C="[1 0]")), "c", tmp_path / "c")
+    lines = [str(each.message).rpartition(": ")[2] for each in caught if "catches an error" in str(each.message)]
+    assert lines == ["root = np.linalg.cholesky(belief.P))", "scale = math.sqrt(y[0]))"]
+    assert " *   floor: 0.25\n" in (tmp_path / "c" / "filter.h").read_text()  # a default is built in too
 
 
 @needs_compiler
 def test_an_ellipsoid_and_a_block_with_no_model(tmp_path):
+    plug("bounding", "smoothing")
     graph = tracking("kalman_filter", LOSS, **THREE)
     graph.add("bounding", "bounding", confidence=0.999)
     graph.add("smoothing", "smoothing")
@@ -160,10 +233,13 @@ def test_the_built_in_plugins(example, block, tmp_path):
 
 @needs_compiler
 def test_a_warning_and_an_error_become_statuses(tmp_path):
+    plug("complaining")
     export(tracking("complaining", C="[1 0]"), "c", tmp_path / "c")
     done = fed(compiled(tmp_path / "c"), "1\n20\n1\n200\n1\n")
     assert (done.returncode, len(done.stdout.splitlines())) == (1, 3)
     assert done.stderr == "line 2: the filter gave a warning\nline 4: the filter failed\n"
+    blank = fed(tmp_path / "c" / "program", "1\n\n1\n")  # a log of one column would have a missing sample here
+    assert (blank.returncode, len(blank.stdout.splitlines()), blank.stderr[:15]) == (0, 2, "line 2: skipped")
 
 
 @pytest.mark.parametrize(
@@ -178,6 +254,7 @@ def test_a_warning_and_an_error_become_statuses(tmp_path):
     ],
 )
 def test_a_filter_is_refused_with_the_reason(kind, reason, tmp_path):
+    plug(kind)
     with pytest.raises(InputError, match=f"block 'filter': it cannot be exported to C, because .*{reason}"):
         export(lasting(5, tracking(kind, C="[1 0]")), "c", tmp_path / "c")
     assert not (tmp_path / "c").exists()

@@ -88,9 +88,10 @@ def meaning(graph):
 
 def test_every_example_is_rebuilt_as_it_was_written(tmp_path):
     for name in registry.registry().examples:
-        (script,) = export(name, "python", tmp_path / "script.py")
-        assert meaning(rebuilt(script)) == meaning(load(name)), name
-        assert list(document_of(rebuilt(script)).blocks) == list(document_of(name).blocks)
+        (script,) = export(written := load(name), "python", tmp_path / "script.py")
+        again = rebuilt(script)
+        assert list(document_of(again).blocks) == list(document_of(written).blocks)
+        assert meaning(again) == meaning(written), name
 
 
 def test_a_script_gives_the_same_bits_from_anywhere_through_public_names(tmp_path, monkeypatch, capsys):

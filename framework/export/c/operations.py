@@ -11,7 +11,7 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from ...tracing import Operation, Slots
@@ -289,7 +289,16 @@ class Code:
 def function_for(unit: Unit, operation: Operation, sizes: Sequence[int], operands: int) -> tuple[str, bool]:
     """The name of its function for these sizes, and whether that returns false where numpy would raise."""
     operation = PRODUCT if operation is LARGE_PRODUCT else operation
-    code = Code(unit, "" if operation is PIVOTS else "return false;")  # a determinant may be zero
+    returns, parameters, body, about = _function(operation, tuple(sizes), operands, unit.single)
+    wanted = f"{identifier(operation.name)}_{'x'.join(map(str, sizes))}"
+    return unit.function(wanted, returns, parameters, body, about), returns == "bool"
+
+
+@lru_cache(maxsize=256)  # each branch of a record asks for the same few
+def _function(
+    operation: Operation, sizes: tuple[int, ...], operands: int, single: bool
+) -> tuple[str, Sequence[str], Sequence[str], str]:
+    code = Code(Unit(single), "" if operation is PIVOTS else "return false;")  # a determinant may be zero
     names = [*inspect.signature(operation.emit).parameters][1:]
     arrays = [unused_name(name, ("i", "j")) for name in names[len(sizes) :]]
     operation.emit(code, *sizes, *(Operand(code, Address(name)) for name in arrays))  # type: ignore[arg-type]
@@ -299,5 +308,4 @@ def function_for(unit: Unit, operation: Operation, sizes: Sequence[int], operand
     parameters = [*(f"const real *{name}" for name in arrays[:operands]), f"real *{arrays[-1]}"]
     about = ", ".join(f"{name} = {size}" for name, size in zip(names, sizes, strict=False))
     about = f"{inspect.getdoc(operation.emit) or ''} Matrices lie row after row, and {about}.".strip()
-    wanted = f"{identifier(operation.name)}_{'x'.join(map(str, sizes))}"
-    return unit.function(wanted, "bool" if fails else "void", parameters, body, about), fails
+    return "bool" if fails else "void", parameters, body, about
