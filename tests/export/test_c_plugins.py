@@ -281,7 +281,5 @@ def test_single_precision_says_what_a_float_cannot_hold(tmp_path):
         export(lasting(5, tracking(C="[1 0]", x0=[1e7, 0])), "c", tmp_path / "c", single=True)
     with pytest.raises(InputError, match="P0 has a variance outside"):
         export(lasting(5, tracking(P0=1e40)), "c", tmp_path / "c", single=True)
-    graph = load("radar")
-    graph.set("unscented.alpha", 1e-3)
     with pytest.raises(InputError, match="raise alpha"):
-        export(graph, "c", tmp_path / "c", block="unscented", single=True)
+        export(lasting(5, tracking(("unscented_kalman_filter", {"alpha": 1e-3}))), "c", tmp_path / "c", single=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,7 @@ class View:
             raise Untranslatable("it indexes an array by something other than a number for each axis")
         pairs = zip(indices, self.shape, strict=False)
         fitted = (0 if n == 1 else i + n if isinstance(i, int) and i < 0 else i for i, n in pairs)
-        return replace(self, indices=(*self.indices, *fitted))
+        return View(self.storage, (*self.indices, *fitted))
 
     @property
     def values(self) -> Array | None:
@@ -81,7 +81,7 @@ class View:
             if (values == values.flat[0]).all():
                 return values.flat[0].item()
         place = self.place(unit)
-        return replace(place, reads=place.reads | {self.storage.key})
+        return Expression(place.text, place.kind, place.level, place.reads | {self.storage.key}, place.has_effect)
 
 
 @dataclass(frozen=True)
