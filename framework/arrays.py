@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+"""A numpy array of any shape and type."""
 Shape: TypeAlias = tuple[int, ...]
 
 
@@ -18,6 +19,7 @@ def size_text(shape: Shape) -> str:
 
 
 def plural(count: int, noun: str, nouns: str = "") -> str:
+    """A count with its noun, for a message: '1 run', '1,000 runs'."""
     return f"{count:,} {noun if count == 1 else nouns or noun + 's'}"
 
 

@@ -6,15 +6,19 @@ from .block import Block
 from .catalogue.registry import BUILT_IN
 
 # How the field spells the words that are not plainly lower case. A word with no vowel is taken for an abbreviation.
-_SPELLINGS = {
-    re.sub(r"\W", " ", spelling.lower()): spelling
-    for spelling in """
+_NAMES = """
     Bayes Bayesian Bernoulli Bucy Cauchy Chebyshev Elliott Gauss Gaussian Gilbert Huber Kalman Laplace Luenberger
     Lyapunov Mahalanobis Markov Poisson Rauch Rayleigh Riccati Rice Riemann Schmidt Wiener Monte Carlo
     CUSUM EKF IMM IMU LMI MHE MSE NEES NIS PID RMSE ROS SISO MIMO UDP UKF UWB ZOH
     chi-square round-robin set-membership try-once-discard
-    """.split()
-} | {"hinf": "H-infinity", "h inf": "H-infinity", "h infinity": "H-infinity", "enkf": "EnKF", "ulog": "ULog"}
+"""
+_SPELLINGS = {re.sub(r"\W", " ", spelling.lower()): spelling for spelling in _NAMES.split()} | {
+    "hinf": "H-infinity",
+    "h inf": "H-infinity",
+    "h infinity": "H-infinity",
+    "enkf": "EnKF",
+    "ulog": "ULog",
+}
 _WORD = re.compile(rf"\b(?:{'|'.join(sorted(_SPELLINGS, key=len, reverse=True))})\b|\w+", re.IGNORECASE)
 _BETWEEN_WORDS = re.compile(r"_+|(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 

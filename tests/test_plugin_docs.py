@@ -13,7 +13,9 @@ from estiflow.blocks import check_block
 from estiflow.framework import load_plugin, run
 from support import CHECKOUT, build
 
-BASES, BLOCKS, STUDIES = ((CHECKOUT / "docs" / f"{name}.md").read_text(encoding="utf-8") for name in ("plugins", "plugin-blocks", "studies"))
+BASES, BLOCKS, STUDIES = (
+    (CHECKOUT / "docs" / f"{name}.md").read_text(encoding="utf-8") for name in ("plugins", "plugin-blocks", "studies")
+)
 PLUGINS = BASES + BLOCKS
 
 

@@ -61,7 +61,7 @@ class EllipsoidFilter(SampleFilter, base=True, _matrices=BoundedMatrices):
         return prior
 
     def predict(self, belief: Ellipsoid, model: BoundedMatrices) -> Ellipsoid:
-        """One step on: the cover of least trace. If a known input is wired, G u is added to the answer."""
+        """One step on: the cover of least trace. If a control input is wired, G u is added to the answer."""
         parts = _image(model.A, belief.P), _image(model.B, model.S)
         sizes = [np.maximum(0.0, part.trace()) ** 0.5 for part in parts]
         P = sum((sum(sizes) / size * part for size, part in zip(sizes, parts, strict=True) if size), 0 * belief.P)

@@ -20,7 +20,7 @@ class GaussianFilter(SampleFilter, base=True, _matrices=Matrices):
         return prior
 
     def predict(self, belief: Gaussian, model: Matrices) -> Gaussian:
-        """One step on. If a known input is wired, G u is added to the answer."""
+        """One step on. If a control input is wired, G u is added to the answer."""
         A, B = model.A, model.B
         return Gaussian(A @ belief.x, A @ belief.P @ A.T + B @ model.Q @ B.T)
 

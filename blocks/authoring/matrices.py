@@ -53,7 +53,7 @@ class SystemMatrices(NamedTuple):
     V: Array
     """The same for v, so V V' = R."""
     u: Array
-    """In a filter, the known input at k-1. Otherwise, or if none is wired, zeros."""
+    """In a filter, the control input at k-1. Otherwise, or if none is wired, zeros."""
     arrived: Array
     """In a filter's `update`, which components arrived. `C`, `R` and `V` then have only their rows."""
 

@@ -60,7 +60,7 @@ class SampleBlock(Block, base=True):
 
     A subclass declares `inputs` and `outputs`, and writes `describe`. Its `step(self, ...)` takes the inputs that its
     arguments name, and returns the output, or a dictionary of several. A method marked with `gives` may give an
-    output instead. If that output is not `direct`, the method comes before `step`, and the block can close a loop.
+    output instead. If that output is not `direct`, the method comes before `step`, which breaks an algebraic loop.
 
     Each run has its own copy of the block, so what a method keeps on `self` belongs to that run.
     """

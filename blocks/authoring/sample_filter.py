@@ -127,7 +127,7 @@ class SampleFilter(SampleBlock, base=True):
         return prior
 
     def predict(self, belief: Any, model: Any) -> Any:
-        """One step on, with `model.G @ model.u` for the known input. It is not called at tick 0."""
+        """One step on, with `model.G @ model.u` for the control input. It is not called at tick 0."""
         raise NotImplementedError(f"{type(self).__name__} needs a method predict(self, belief, model)")
 
     def update(self, belief: Any, y: Any, model: Any) -> Any:

@@ -17,6 +17,7 @@ CONTRADICTION = (
     "exact sensors contradict each other, or what the filter takes as known exactly, so one was ignored and P does "
     "not hold; give R some noise"
 )
+"""The warning for noise-free sensors that disagree."""
 
 _FLAT = 1e-13  # as a share of the terms of a variance: what rounding may leave of a zero
 _BLUR = 1e-11  # as a share of the terms of a residual: the standard deviation that stands for their rounding

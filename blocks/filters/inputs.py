@@ -58,10 +58,11 @@ from .reception.receiver import Receiver
 
 PACKETS = Input(PacketPort, "Measurements, at the model's period or a multiple of it")
 FILTER_INPUTS = {"model": MODEL, "packets": PACKETS, "input": KNOWN_INPUT}
+"""The inputs that `FilterInputs` expects of a filter: the model, the measurements and the control input."""
 USE_SILENCE = parameter(True, advanced=True, help="Learn from an event trigger's silence; if not, take it for a loss")
 SKIP_FIRST = parameter(False, help="Ignore the sample at tick 0, so that row 0 is x0 and P0")
 CONFIDENCE = parameter(
-    None, above=0, below=1, help="For a Gaussian model: the chance that a sample of noise is within its ellipsoid"
+    None, above=0, below=1, help="For a Gaussian model: the probability that a sample of noise is within its ellipsoid"
 )
 
 RECEIVED = " received"
@@ -115,7 +116,7 @@ class FilterInputs:
         self._plant = plant_of(packets)
         self._shift = wiring.tap(self._plant.shift) if self._plant and self._plant.shift else None
         self.follows_recentred = self._shift is not None
-        """Whether the view's known input is the shift of a recentred plant."""
+        """Whether the view's control input is the shift of a recentred plant."""
         told = packets if adapts else replace(packets, claim=Claim())
         self._decoder = decoder = Decoder(
             wiring, told, bounds=bounds, silence=silence, recentred=self.follows_recentred
@@ -223,7 +224,7 @@ class FilterInputs:
         return packets
 
     def _following(self, system: SystemPort, known_input: SignalPort | None) -> SystemPort:
-        """The model with a recentred plant's shifts for its known input."""
+        """The model with a recentred plant's shifts for its control input."""
         assert self._plant
         actual = self._plant.system
         if any(caveat.topic == "silence" for caveat in self.packets.claim.caveats):

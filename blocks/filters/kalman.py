@@ -41,6 +41,7 @@ KALMAN_OUTPUTS = {
     "likelihood": Output(SignalPort, "Log-likelihood of the measurements so far", on_demand=True),
     "rejected": REJECTED,
 }
+"""The Kalman filter's outputs, for a filter that gives the same ones."""
 
 
 def kalman_ports(inputs: FilterInputs, same_means: bool, same_covariances: bool, *caveats: Caveat) -> dict[str, Port]:

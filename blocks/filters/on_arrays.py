@@ -33,7 +33,7 @@ def kalman_filter(
 
     y is shaped `(samples,)`, `(samples, outputs)` or `(runs, samples, outputs)`; the result has a runs
     axis if y does. The model is constant and sized as in the `linear_model` block. For one that varies
-    or has a known input, use a graph.
+    or has a control input, use a graph.
     """
     typed = zip("ABCQR", (A, 1, C, Q, R), strict=True)
     sized: dict[str, Any] = {name: Varying.fixed(_finite(name, value), name) for name, value in typed}

@@ -18,7 +18,7 @@ class KalmanSmoother(Block):
         P(k|N) = P(k|k) + J (P(k+1|N) - P(k+1|k)) J'
 
     Wire it as you would a `kalman_filter`; it does its own filtering. It answers only when the run
-    is over, so it cannot be in a loop or beside a live source.
+    is over, so it cannot be in a feedback loop or beside a live source.
     """
 
     category = "Filters"

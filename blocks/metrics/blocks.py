@@ -170,7 +170,7 @@ def root(name: str, average: Averaged, unit: str) -> Report:
 
 
 class _Consistency(Metric):
-    """Base of the metrics whose weights are degrees of freedom, so that an honest filter averages 1."""
+    """Base of the metrics whose weights are degrees of freedom, so that a consistent filter averages 1."""
 
     def start(self, run: Run) -> None:
         super().start(run)
@@ -222,7 +222,7 @@ def _verdict(name: str, average: Averaged, samples: float, kurtosis: float) -> R
 class Nees(_Consistency):
     """Whether the errors agree with the claimed covariance, by the mean of e' P^-1 e.
 
-    If P is honest, that mean is `expected`: the number of states, or the rank of a singular P. The
+    If the filter is consistent, that mean is `expected`: the number of states, or the rank of a singular P. The
     verdict is `overconfident` if the whole confidence interval lies above it, `underconfident` if
     below, and otherwise `consistent`. It is `undecided` if there are too few independent samples, or
     if a few large errors carry the mean. For copies the verdict is on their mean, and it names the worst.

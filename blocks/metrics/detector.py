@@ -54,7 +54,7 @@ class ChiSquareDetector(Block):
         "statistic": Output(SignalPort, "g and its threshold", on_demand=True),
     }
 
-    false_alarm: float = parameter(0.01, above=0, below=1, help="Chance of an alarm at each test, with no attack")
+    false_alarm: float = parameter(0.01, above=0, below=1, help="Probability of an alarm at each test, with no attack")
     window: int = parameter(1, at_least=1, at_most=100_000, help="Samples in each test")
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:

@@ -1,7 +1,7 @@
 """How far the tails of some errors are from Gaussian, which decides how far their mean square can be trusted.
 
 If rare large errors carry much of the mean, most studies see too few of them. Both the mean and its measured
-spread then come out too small, and an honest filter looks underconfident.
+spread then come out too small, and a consistent filter looks underconfident.
 """
 
 import numpy as np

@@ -18,8 +18,9 @@ from .system import SystemPort
 from .views import even_spread, with_covariances
 
 GIVEN_NOISE = Caveat(Worth.APPROXIMATE, "a noise is given, and not known to be drawn as its model says")
+"""The caveat on a simulation whose noise comes from the user, and not from the model's distribution."""
 _ROUNDING = 1 + 1e-6
-_FAR_OUT = 1e-6  # the chance that a draw from the prior is further from x0
+_FAR_OUT = 1e-6  # the probability that a draw from the prior is further from x0
 _PARTS = ("A", "B", "C", "D", "G", "M", "Q", "R", "P0", "feedthrough", "delays")
 _STARTS_OUTSIDE = "the plant's initial state is not known to be within its model's x0 and P0"
 

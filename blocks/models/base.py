@@ -30,7 +30,7 @@ from .system import SystemPort, is_zero, zeros
 from .views import narrowed
 
 NOISE_INPUT = parameter(1, help="How the process noise enters. The B of MATLAB, python-control and scipy is G here")
-CONTROL_INPUT = parameter(None, help="How the known (control) input enters, if there is one; other tools call it B")
+CONTROL_INPUT = parameter(None, help="How the control input enters, if there is one; other tools call it B")
 _ANNOTATIONS = ("sample_time", "time_unit", "states", "state_units", "measurements", "measurement_units")
 
 
@@ -41,7 +41,7 @@ class Model(OnTimeline, base=True):
     outputs = {"model": Output(SystemPort, "The system, for a plant and its filters to share")}
 
     feedthrough: Varying | None = parameter(
-        None, advanced=True, help="How the known input enters y directly; other tools call it D"
+        None, advanced=True, help="How the control input enters y directly; other tools call it D"
     )
     period: int = parameter(1, at_least=1, advanced=True, help="Ticks that one step takes; k still counts ticks")
     sample_time: float | None = parameter(

@@ -1,4 +1,4 @@
-"""The known input as the formula f takes it."""
+"""The control input as the formula f takes it."""
 
 import numpy as np
 

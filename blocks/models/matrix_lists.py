@@ -11,6 +11,8 @@ from ...framework.arrays import Shape
 
 
 class Listed(NamedTuple):
+    """A parameter that holds one matrix, or a list of matrices of one size."""
+
     value: Varying
     shape: Shape
     """Of one matrix of the list."""

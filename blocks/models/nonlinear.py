@@ -30,7 +30,7 @@ class NonlinearModel(Model):
         y(k)   = h(x(k), u(k), k) + v(k)      v ~ N(0, R)
         x(0)   ~ N(x0, P0), before any measurement
 
-    `f` and `h` are expressions in the names of the states, the known inputs, the graph's
+    `f` and `h` are expressions in the names of the states, the control inputs, the graph's
     variables and k. Unless the names are taken, `x` and `u` are the whole vectors. Given `dt`,
     `f` is instead the rate dx/dt, integrated by Runge-Kutta; Q is still the covariance of one step.
 
@@ -42,7 +42,7 @@ class NonlinearModel(Model):
     """
 
     states: list[str] = parameter(help="A name for each state", example="angle, rate")
-    known_inputs: list[str] = parameter("", help="A name for each component of the known input, if there is one")
+    known_inputs: list[str] = parameter("", help="A name for each component of the control input, if there is one")
     f: Formula = parameter(
         help="The next state, or its rate if there is a dt or the model is continuous",
         example="[angle + rate/10, 0.9*rate - sin(angle)/2]",
@@ -117,7 +117,7 @@ class NonlinearModel(Model):
             raise InputError("it needs at least one name", parameter="states")
         taken = dict.fromkeys(CONSTANTS, "a constant") | dict.fromkeys(self.f.variables, "a variable of the graph")
         taken["k"] = "the tick"
-        for owner, what in (("states", "state"), ("known_inputs", "known input")):
+        for owner, what in (("states", "state"), ("known_inputs", "control input")):
             with blame(parameter=owner):
                 names = getattr(self, owner)
                 limits.refuse_above(limits.MATRIX_ENTRIES, len(names) ** 2, "a matrix of this size", "entries")

@@ -41,7 +41,7 @@ class Simulated:
 
 
 Terms: TypeAlias = dict[Literal["x", "u", "h"] | Disturbance, Array]
-"""A signal as a sum: the matrices on the state, the known input, the plant's h and each noise, for some samples."""
+"""A signal as a sum: the matrices on the state, the control input, the plant's h and each noise, for some samples."""
 
 
 @dataclass(frozen=True, eq=False)

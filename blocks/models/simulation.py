@@ -59,7 +59,7 @@ class Room(NamedTuple):
 
 
 class Functions(NamedTuple):
-    """f takes the ticks `before` each sample, and h the known input `u` of the sample itself."""
+    """f takes the ticks `before` each sample, and h the control input `u` of the sample itself."""
 
     f: CompiledFormula
     h: CompiledFormula

@@ -198,7 +198,7 @@ class SystemPort(ModelPort):
         return wiring.optional("input", SignalPort, period=self.period, shape=(self.known_inputs,))
 
     def input_of_h(self, frame: Frame) -> Array:
-        """The known input as the formula h takes it: at each sample's own tick, or with no components."""
+        """The control input as the formula h takes it: at each sample's own tick, or with no components."""
         needed = self.formulas and self.formulas.feeds_through and frame["input"] is not None
         return frame.undelayed("input") if needed else np.zeros((1, len(frame.k), 0))
 
@@ -230,8 +230,10 @@ def noise_root(system: SystemPort) -> Callable[[Array], Array]:
 
 
 def zeros(*shape: int) -> Varying:
+    """A constant zero matrix, for a part that a system lacks."""
     return Varying.fixed(np.zeros(shape))
 
 
 def is_zero(*values: Varying) -> bool:
+    """Whether all of them are zero at every tick."""
     return all(value.constant and not value.first.any() for value in values)

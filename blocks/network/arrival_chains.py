@@ -1,6 +1,6 @@
 """Which components arrive at each sample, as a hidden Markov chain.
 
-A protocol or a channel that ignores the values states its own chain. The blocks along a link draw their chances
+A protocol or a channel that ignores the values states its own chain. The blocks along a link draw their probabilities
 independently, so the link's chain is the product of theirs.
 """
 
@@ -17,18 +17,19 @@ from ...framework import Array, InputError, PacketPort, Schedule
 from ..signals.vectors import lossless
 
 MOST_OUTCOMES = 1_024
+"""The most outcomes that a link's Markov chain may have in one sample."""
 _MOST_PAIRS = 64 * MOST_OUTCOMES  # of two chains' outcomes, before those that look alike are merged
 
 
 class ArrivalChain(NamedTuple):
     """At each sample the chain enters a state, has one of that state's outcomes, and leaves from the outcome's end.
 
-    Outcome j follows outcome i with the chance transitions[newest[i], oldest[j]] * within[j]. An outcome ends in
+    Outcome j follows outcome i with the probability transitions[newest[i], oldest[j]] * within[j]. An outcome ends in
     the state in which it began, unless a sample has several slots.
     """
 
     start: Array
-    """The chance of each state that it may be in before tick 0."""
+    """The probability of each state that it may be in before tick 0."""
     opening: Array
     """From those to the state in which tick 0 begins."""
     transitions: Array
@@ -38,7 +39,7 @@ class ArrivalChain(NamedTuple):
     newest: Array
     """The state in which it ends."""
     within: Array
-    """Its chance, given the state in which it begins."""
+    """Its probability, given the state in which it begins."""
     ages: Array
     """For each outcome and component, how many slots before the sample's last it arrived; -1 if it did not."""
 
@@ -50,7 +51,7 @@ class ArrivalChain(NamedTuple):
 
     @classmethod
     def independent(cls, chances: Array, arrived: Array) -> ArrivalChain:
-        """With no memory: each row of `arrived` has its chance at every sample."""
+        """With no memory: each row of `arrived` has its probability at every sample."""
         state = np.zeros(len(chances), int)
         return cls(np.ones(1), np.ones((1, 1)), np.ones((1, 1)), state, state, chances, arrived.astype(int) - 1)
 
@@ -59,7 +60,7 @@ class ArrivalChain(NamedTuple):
         return len(self.transitions)
 
     def entering(self) -> Array:
-        """Row a holds each outcome's chance after one that ended in state a."""
+        """Row a holds each outcome's probability after one that ended in state a."""
         return np.asarray(self.transitions[:, self.oldest] * self.within)
 
     def chances(self, samples: int) -> Array:
@@ -94,7 +95,7 @@ def arrival_chain(packets: PacketPort, period: int) -> ArrivalChain:
     """The chain of these packets, with a step every `period` ticks, which must divide their own period."""
     stages: tuple[Stage, ...] = packets.schedule.stages
     if not (stages or lossless(packets.schedule)):
-        raise InputError("these packets are not known to arrive by a Markov chain whose chances are fixed")
+        raise InputError("these packets are not known to arrive by a Markov chain whose probabilities are fixed")
     chains = [_thinned(chain, packets.period // stage.period) for stage in stages for chain in stage.chains()]
     # Those that let least through come first, so that the product stays small on the way.
     chains.sort(key=lambda chain: (chain.ages >= 0).sum(axis=1).max())
@@ -118,7 +119,7 @@ def in_series(a: ArrivalChain, b: ArrivalChain) -> ArrivalChain:
 def loss_chains(
     pieces: Array, channels: int, first: Array, transitions: Array, losses: Array
 ) -> Iterator[ArrivalChain]:
-    """Channels that lose each of their pieces with a chance that depends on their state.
+    """Channels that lose each of their pieces with a probability that depends on their state.
 
     `pieces` numbers each component's piece. There is one channel for all pieces, or one for each.
     """

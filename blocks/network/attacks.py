@@ -35,7 +35,9 @@ class _Attack(Link, base=True):
 
     from_tick: int = parameter(0, at_least=0, help="The first tick of the attack", example=100)
     to_tick: int | None = parameter(None, at_least=0, help="Its last tick; it goes on to the end if empty")
-    probability: Varying = parameter(1, at_least=0, at_most=1, help="Chance that it hits each target then; may use k")
+    probability: Varying = parameter(
+        1, at_least=0, at_most=1, help="Probability that it hits each target then; may use k"
+    )
     targets: list[int] | None = parameter(None, at_least=1, help="The nodes attacked, counting from 1; all if empty")
     nodes: list[int] | None = OWN_NODES
 
@@ -51,7 +53,7 @@ class _Attack(Link, base=True):
             raise InputError(
                 f"there is no node {highest} among {plural(len(nodes), 'node')}{cure}", parameter="targets"
             )
-        self._chance = self.probability.vector(1, "one chance serves every target")
+        self._chance = self.probability.vector(1, "one probability serves every target")
         self._is_target = (
             np.isin(np.arange(len(nodes)) + 1, self.targets) if self.targets else np.ones(len(nodes), bool)
         )

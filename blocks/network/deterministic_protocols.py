@@ -39,6 +39,8 @@ SILENCE_TELLS = Caveat(Worth.APPROXIMATE, "which node sends may depend on the me
 
 @dataclass(frozen=True, kw_only=True)
 class RoundRobinSchedule(Schedule):
+    """Marks packets whose nodes transmit in turn."""
+
     protocol: str = "round_robin"
     first: int
     """The node whose turn it is at tick 0, counting from 0."""
@@ -62,6 +64,8 @@ class RoundRobinSchedule(Schedule):
 
 @dataclass(frozen=True, kw_only=True)
 class TryOnceDiscardSchedule(Schedule):
+    """Marks packets that are sent under weighted Try-Once-Discard."""
+
     protocol: str = "try_once_discard"
     weights: tuple[tuple[float, ...], ...]
     """Block diagonal, with a block for each node."""

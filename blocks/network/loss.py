@@ -12,7 +12,7 @@ from ..signals.vectors import lossless
 from .arrival_chains import Stage, loss_chains
 from .gate import Gate
 
-_ONE_CHANCE = "one chance serves every node"
+_ONE_CHANCE = "one probability serves every node"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,16 +20,16 @@ class GilbertSchedule(Schedule):
     """Every node sends every sample, and whether its packet arrives is a Markov chain."""
 
     to_lost: float
-    """The chance of a loss after an arrival."""
+    """The probability of a loss after an arrival."""
     to_arrived: float
-    """The chance of an arrival after a loss."""
+    """The probability of an arrival after a loss."""
 
 
 class _Loss(Gate, base=True):
     each: Literal["node", "component"] = parameter("node", help="What is lost as one piece")
 
     def _after_loss(self, packets: PacketPort, chance: float | None) -> Schedule:
-        """The schedule once pieces are lost independently with this chance, or by some other rule if None."""
+        """The schedule once pieces are lost independently with this probability, or by some other rule if None."""
         before = packets.schedule
         self._pieces = before.node_of_component if self.each == "node" else np.arange(packets.size)
         if isinstance(before, GilbertSchedule) and chance != 0:  # with more losses it is no longer a chain
@@ -42,9 +42,9 @@ class _Loss(Gate, base=True):
 
 
 class BernoulliLoss(_Loss):
-    """Loses each node's packet with a given chance, independently. A signal counts as one node."""
+    """Packet dropouts: loses each node's packet with a given probability. A signal counts as one node."""
 
-    probability: Varying = parameter(0.2, at_least=0, at_most=1, help="Chance of a loss")
+    probability: Varying = parameter(0.2, at_least=0, at_most=1, help="Probability of a dropout")
 
     _each_packet = True
 
@@ -66,14 +66,14 @@ class MarkovLoss(_Loss):
     """Loses packets in bursts: the Gilbert-Elliott channel, which is good or bad by a Markov chain.
 
     A bad spell lasts 1 / to_good samples on average, and the channel is bad for the share
-    to_bad / (to_bad + to_good) of the time. That is also its chance of starting bad. By default a good
+    to_bad / (to_bad + to_good) of the time. That is also its probability of starting bad. By default a good
     channel loses nothing and a bad one everything. A signal counts as one node.
     """
 
-    to_bad: Varying = parameter(0.05, at_least=0, at_most=1, help="Chance that a good channel turns bad")
-    to_good: Varying = parameter(0.2, at_least=0, at_most=1, help="Chance that a bad channel turns good")
-    good_loss: Varying = parameter(0, at_least=0, at_most=1, help="Chance of a loss while it is good")
-    bad_loss: Varying = parameter(1, at_least=0, at_most=1, help="Chance of a loss while it is bad")
+    to_bad: Varying = parameter(0.05, at_least=0, at_most=1, help="Probability that a good channel turns bad")
+    to_good: Varying = parameter(0.2, at_least=0, at_most=1, help="Probability that a bad channel turns good")
+    good_loss: Varying = parameter(0, at_least=0, at_most=1, help="Probability of a dropout while it is good")
+    bad_loss: Varying = parameter(1, at_least=0, at_most=1, help="Probability of a dropout while it is bad")
     shared: bool = parameter(False, help="All pieces use one channel, in place of one each")
 
     def _reschedule(self, packets: PacketPort) -> Schedule:
@@ -93,7 +93,7 @@ class MarkovLoss(_Loss):
         return schedule
 
     def _first_chances(self) -> tuple[Array, Array]:
-        """At tick 0: each state's chance, and the transitions."""
+        """At tick 0: each state's probability, and the transitions."""
         to_bad, to_good = (chance.first[None] for chance in self._chances[:2])
         transitions = _transitions(to_bad, to_good)[0]
         return stationary(transitions) if to_bad.any() else np.array([1.0, 0.0]), transitions

@@ -14,11 +14,13 @@ CHANNEL_NOISE = Caveat(Worth.VOID, "the network adds noise to its measurements",
 
 @dataclass(frozen=True, eq=False)
 class MarkovNetwork:
+    """A shared medium whose time slots go to the nodes by a Markov chain."""
+
     node_of_component: Array
     transitions: Array
-    """Row i holds each node's chance of the next slot, after node i had this one."""
+    """Row i holds each node's probability of the next slot, after node i had this one."""
     start: Array
-    """Each node's chance of having had the slot before the first."""
+    """Each node's probability of having had the slot before the first."""
     slots: int
     """For each sample."""
     period: int

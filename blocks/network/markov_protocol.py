@@ -36,7 +36,7 @@ from ..signals.vectors import NODES, read_nodes
 from .arrival_chains import Stage, with_stage
 from .markov_network import CHANNEL_NOISE, HELD, REPEATED, MarkovNetwork, MarkovNetworkPort
 
-_MOST_NODES = 500  # the stationary chances cost their cube, after every edit
+_MOST_NODES = 500  # the stationary probabilities cost their cube, after every edit
 
 
 class MarkovProtocol(Block):
@@ -60,7 +60,7 @@ class MarkovProtocol(Block):
     }
 
     transitions: Array | None = parameter(
-        None, at_least=0, help="Row i: each node's chance of the slot after node i's; all equal if empty"
+        None, at_least=0, help="Row i: each node's probability of the slot after node i's; all equal if empty"
     )
     slots: int = parameter(1, at_least=1, at_most=10_000, help="Transmission slots for each sample")
     nodes: list[int] | None = NODES

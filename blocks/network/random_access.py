@@ -14,7 +14,7 @@ from .gate import Gate
 class RandomAccess(Gate):
     """At each sample one node, drawn at random, gets the channel. The others stay silent."""
 
-    probabilities: list[float] | None = parameter(None, at_least=0, help="Each node's chance; equal if empty")
+    probabilities: list[float] | None = parameter(None, at_least=0, help="Each node's probability; equal if empty")
     nodes: list[int] | None = NODES
 
     def _reschedule(self, packets: PacketPort) -> Schedule:

@@ -95,7 +95,9 @@ class NetworkTopology(Block):
         None, at_least=0, help="Entry (j, r) is positive if node j hears node r; [] stands for none; may use k"
     )
     directed: bool = parameter(False, help="A shape's links go one way only: to the next node, or outward")
-    loss: Varying = parameter(0, at_least=0, at_most=1, help="Chance of a loss: one, or a matrix as for adjacency")
+    loss: Varying = parameter(
+        0, at_least=0, at_most=1, help="Probability of a dropout: one, or a matrix as for adjacency"
+    )
     delay: int = parameter(0, at_least=0, at_most=_LONGEST, help="Samples by which every message is late")
     probabilities: Array | None = parameter(
         None, at_least=0, at_most=1, help="Of a further delay of 0, 1, 2, ... samples; the remainder is lost"

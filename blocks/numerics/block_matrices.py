@@ -6,10 +6,12 @@ from ...framework import Array
 
 
 def side_by_side(*blocks: Array) -> Array:
+    """[A B ...], for matrices or stacks of them."""
     return _joined(blocks, -1)
 
 
 def stacked(*blocks: Array) -> Array:
+    """[A; B; ...], for matrices or stacks of them."""
     return _joined(blocks, -2)
 
 

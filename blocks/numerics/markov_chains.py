@@ -21,7 +21,7 @@ def read_transitions(given: Array, count: int, what: str) -> Array:
 
 
 def stationary(transitions: Array) -> Array:
-    """Chances that a step leaves unchanged. If several sets of states are closed, each has an equal share."""
+    """Probabilities that a step leaves unchanged. If several sets of states are closed, each has an equal share."""
     count = len(transitions)
     reaches = (transitions > 0) | np.eye(count, dtype=bool)
     for _ in range(count.bit_length()):
@@ -67,7 +67,7 @@ def walk(transitions: Array, states: Array, uniforms: Array) -> Array:
 
 
 def _thresholds(chances: Array) -> Array:
-    """They end at exactly 1, so that a state with no chance is never drawn."""
+    """They end at exactly 1, so that a state with no probability is never drawn."""
     totals = np.cumsum(chances, axis=-1)
     return np.asarray(totals / totals[..., -1:])
 

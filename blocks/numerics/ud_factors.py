@@ -38,6 +38,7 @@ def initial_factors(P: Array, copies: int) -> tuple[Array, Array]:
 
 @kernel
 def new_update(n: int, m: int) -> Update:
+    """The working arrays for a measurement update of n states by m measurements."""
     return Update(np.empty((m, m)), np.empty(m), np.empty((m, n)), np.empty((m, n)), np.empty(m))
 
 

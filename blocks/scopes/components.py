@@ -6,6 +6,8 @@ _SHOWN_BY_DEFAULT = 8
 
 
 class ComponentScope(Scope, base=True):
+    """A scope whose user chooses which components of a vector it shows."""
+
     components: list[int] | None = parameter(
         None, at_least=1, help=f"Which to show, counting from 1; the first {_SHOWN_BY_DEFAULT} if empty"
     )

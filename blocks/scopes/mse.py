@@ -82,7 +82,7 @@ class MseScope(Scope, base=True):
 class GatheringMseScope(MseScope):
     """Mean squared error over the runs at each tick, against what each estimate claims.
 
-    The claim, drawn dashed, is the mean trace of P. An honest Gaussian's error follows it, and a
+    The claim, drawn dashed, is the mean trace of P. A consistent filter's error follows it, and a
     set's stays below it. Copies are averaged with the runs.
     """
 

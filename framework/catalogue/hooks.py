@@ -12,6 +12,7 @@ from ..block import Block
 from ..entry_points import GROUP
 
 hookimpl = pluggy.HookimplMarker(GROUP)
+"""Marks a function of a plugin as one of the hooks, such as `estiflow_blocks` or `estiflow_examples`."""
 _hookspec = pluggy.HookspecMarker(GROUP)
 
 

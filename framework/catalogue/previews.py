@@ -58,9 +58,16 @@ def preview_of(kind: Any, path: Path) -> Preview:
     return found if isinstance(found, Preview) else Preview(*found)
 
 
+def suffixes_of(kind: Any) -> tuple[str, ...]:
+    """Those of the files that a block opens. A plugin may mean something else by `opens`."""
+    opens = getattr(kind, "opens", ())
+    is_reader = hasattr(kind, "preview") and isinstance(opens, tuple | list | set | frozenset)
+    return tuple(each for each in opens if isinstance(each, str)) if is_reader else ()
+
+
 def reader_of(path: Path, otherwise: str = "") -> Any:
     """The block that opens files with this suffix, or else those with the suffix `otherwise`."""
-    readers = {suffix: kind for kind in registry().blocks.values() for suffix in getattr(kind, "opens", ())}
+    readers = {suffix: kind for kind in registry().blocks.values() for suffix in suffixes_of(kind)}
     if kind := readers.get(path.suffix.lower()) or readers.get(".mcap" if path.is_dir() else otherwise):
         return kind
     raise InputError(f"no block reads {path.name}; these can be dropped: .yaml, {', '.join(readers)}")

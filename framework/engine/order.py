@@ -71,4 +71,5 @@ def _within_tick(nodes: Sequence[Node], edges: Sequence[Edge]) -> Any:
     others = [f"{node.name}.{name}" for node in whole for name, port in node.outputs.items() if not port.direct]
     cure = f"insert one, or close it with {others[-1]}" if others else "insert one"
     names = " -> ".join(node.name for node in (*members, members[0]))
-    raise InputError(f"the loop {names} has no delay in it: {cure}", place=graph.edges[cycle[-1]].get("place"))
+    cause = f"the algebraic loop {names} has no delay in it: {cure}"
+    raise InputError(cause, place=graph.edges[cycle[-1]].get("place"))

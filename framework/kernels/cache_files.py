@@ -10,6 +10,7 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def cache_folder() -> Path:
+    """Where compiled code and solved designs are kept. Anything in it may be deleted."""
     if chosen := os.environ.get("ESTIFLOW_CACHE"):
         return Path(chosen)
     return Path(

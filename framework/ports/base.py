@@ -36,6 +36,8 @@ class _Kept:
 
 @dataclass(frozen=True, kw_only=True)
 class Port:
+    """What a wire carries: the shapes of its arrays, its sample period, and what its values may be taken for."""
+
     type_name: ClassVar[str] = "port"
     colour: ClassVar[str] = "#888888"
     data: ClassVar[Callable[..., Any]] = tuple

@@ -18,7 +18,7 @@ class Input:
     many: bool = False
     """It takes any number of wires."""
     delayed: bool = False
-    """The block sees each sample one sample late, after a first of zeros or of nothing. So it may close a loop."""
+    """The block sees each sample one sample late, after a first of zeros or of nothing, which breaks a loop."""
     alternative: bool = False
     """It is `optional` only as another input can take its place. Without its wire's source, the block is left out."""
     gathers: bool = False
@@ -38,7 +38,7 @@ class Output:
     on_demand: bool = False
     """Unless it is wired or recorded, its arrays have no runs, and need not be computed."""
     direct: bool = True
-    """False if it needs no input of its own tick but a model, so that it may close a loop. See `Phases`."""
+    """False if it needs no input of its own tick but a model, so that it breaks an algebraic loop. See `Phases`."""
     per_copy: bool = False
     """It has rows for each of the copies that its block gathers, and so is wired on as the output of copies is."""
 

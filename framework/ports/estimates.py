@@ -113,12 +113,16 @@ def _arguments(function: Callable[..., Any]) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class GaussianPort(EstimatePort):
+    """A wire that carries a `Gaussian` at each sample."""
+
     type_name = "gaussian"
     data = Gaussian
 
 
 @dataclass(frozen=True, kw_only=True)
 class EllipsoidPort(EstimatePort):
+    """A wire that carries an `Ellipsoid` at each sample."""
+
     type_name = "ellipsoid"
     colour = "#CC79A7"
     data = Ellipsoid

@@ -69,9 +69,9 @@ class Schedule:
     protocol: str = "all"
     """'all' if every node sends every sample, 'random_access', or 'other' if no rule is known."""
     probabilities: tuple[float, ...] = ()
-    """Under random access, each node's chance of getting the channel."""
+    """Under random access, each node's probability of getting the channel."""
     delivery: float | None = 1.0
-    """The chance that a sample gets through, if that is fixed and independent of everything else."""
+    """The probability that a sample gets through, if that is fixed and independent of everything else."""
     stages: tuple[Any, ...] = field(default=(), init=False, compare=False, repr=False)
     """Each protocol and channel on the way, if all are Markov chains. A changed copy forgets them, which is safe."""
     _gapless: bool = field(default=False, init=False, compare=False, repr=False)

@@ -43,8 +43,8 @@ def parameter_rows(block: type[Block]) -> list[tuple[str, ...]]:
 
 def _direction(port: Input | Output) -> str:
     if isinstance(port, Output):
-        return "out" if port.direct else "out, may close a loop"
-    notes = {"optional": port.optional, "many wires": port.many, "may close a loop": port.delayed}
+        return "out" if port.direct else "out, breaks an algebraic loop"
+    notes = {"optional": port.optional, "many wires": port.many, "breaks an algebraic loop": port.delayed}
     return ", ".join(["in", *(note for note, holds in notes.items() if holds)])
 
 

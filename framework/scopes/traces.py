@@ -34,6 +34,8 @@ class Axes:
 
 @dataclass(frozen=True)
 class Trace:
+    """One curve of a scope, at the ticks `k` of one frame."""
+
     axes: Axes
     label: str
     k: Array
@@ -61,6 +63,8 @@ class Line(Trace):
 
 @dataclass(frozen=True)
 class Band(Trace):
+    """The region between `low` and `high`, against the tick."""
+
     low: Array
     high: Array
 

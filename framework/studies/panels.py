@@ -30,7 +30,7 @@ class Panel(NamedTuple):
     title: str
     series: list[Series]
     expected: float | None
-    """What an honest filter would give, if the metric says."""
+    """What a consistent filter would give, if the metric says."""
 
 
 def across(table: Columns, x: str | None = None) -> str:

@@ -6,6 +6,7 @@ from itertools import count
 from typing import TypeVar
 
 from ...framework import InputError
+from ...framework.catalogue.previews import suffixes_of
 from ...framework.catalogue.registry import BUILT_IN
 from ...framework.engine.node import ResolvedDiagram
 from ...framework.expressions.evaluator import Setting
@@ -42,7 +43,7 @@ def add_block(document: Document, diagram: Diagram, type_name: str, at: Point) -
     name = free_name(type_name.removeprefix(BUILT_IN), names_on(diagram))
     diagram.blocks[name], diagram.layout[name] = BlockEntry(type_name, settings), at
     # A block that reads a log ends the run itself. Steps that the user typed, or that a file holds, stay.
-    if getattr(kind, "opens", ()) and document.options.get("steps") is DEFAULT_STEPS:
+    if suffixes_of(kind) and document.options.get("steps") is DEFAULT_STEPS:
         del document.options["steps"]
     return name
 

@@ -89,7 +89,9 @@ class HinfFilter(Block):
         "estimate": Output(GaussianPort, "x(k|k-1), and a bound on its covariance over all schedules"),
         "z_hat": Output(SignalPort, "The estimate of z"),
         "mode": Output(SignalPort, "The mode, counting from 1", on_demand=True),
-        "prediction": Output(GaussianPort, "The same as `estimate`; it may close a loop", on_demand=True, direct=False),
+        "prediction": Output(
+            GaussianPort, "The same as `estimate`; it breaks an algebraic loop", on_demand=True, direct=False
+        ),
     }
 
     method: Literal["lmi", "minimum_variance", "given"] = parameter("lmi", help="How the gains are found")
@@ -147,7 +149,7 @@ class HinfFilter(Block):
     def _check_input(self, wiring: Wiring, reason: str) -> None:
         model, has_input = self._inputs.model, wiring.is_wired("input")
         if reason and (has_input or self._inputs.follows_recentred):
-            what = "takes no known input" if has_input else "cannot follow a recentred plant"
+            what = "takes no control input" if has_input else "cannot follow a recentred plant"
             raise wiring.refusal("input" if has_input else self._port, f"since {reason}, this filter {what}")
         if has_input and model.feedthrough and self._modes.slots > 1:
             cause = "the protocol's slots repeat old samples, from which this filter cannot take the feed-through"

@@ -7,7 +7,7 @@
 Everything at one sample is a linear map of zeta, given the outcome of the network's chain.
 
 An observer is the same filter with the origin moved to its estimate at every sample. Then x is the error before
-the latest correction, and `estimate` is that correction. No known input acts on them, and they stay small however
+the latest correction, and `estimate` is that correction. No control input acts on them, and they stay small however
 large the state grows.
 """
 

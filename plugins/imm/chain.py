@@ -8,9 +8,12 @@ from ...framework import Array, Claim, Input, InputError, SignalPort, Wiring, pa
 
 MODES = Input(SystemPort, "A model for each mode, in the order of their wires", many=True)
 TRANSITIONS = parameter(
-    0.95, at_least=0, at_most=1, help="Row i: each mode's chance after mode i. One number is the chance of staying."
+    0.95,
+    at_least=0,
+    at_most=1,
+    help="Row i: each mode's probability after mode i. One number is the probability of staying.",
 )
-PRIOR = parameter(None, at_least=0, at_most=1, help="Each mode's chance at tick 0; stationary if empty")
+PRIOR = parameter(None, at_least=0, at_most=1, help="Each mode's probability at tick 0; stationary if empty")
 
 
 def read_chain(transitions: Array, prior: Array | None, modes: int) -> tuple[Array, Array]:
@@ -22,7 +25,7 @@ def read_chain(transitions: Array, prior: Array | None, modes: int) -> tuple[Arr
     if prior is None:
         return transitions, stationary(transitions)
     if prior.size != modes or max(prior.shape, default=1) != modes:
-        cause = f"it is {size_text(prior.shape)}, but one chance is needed for each of {plural(modes, 'mode')}"
+        cause = f"it is {size_text(prior.shape)}, but one probability is needed for each of {plural(modes, 'mode')}"
         raise InputError(cause, parameter="prior")
     if abs(prior.sum() - 1) > 1e-6:
         raise InputError(f"it adds up to {prior.sum():.7g}, not 1", parameter="prior")

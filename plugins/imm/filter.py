@@ -10,12 +10,12 @@ from ...blocks.numerics import ROUNDING
 from ...framework import Array, Caveat, Gaussian, GaussianPort, Output, Port, SignalPort, Wiring, Worth
 from .chain import MODES, PRIOR, TRANSITIONS, for_each_mode, read_chain
 
-_NEVER = -1e300  # the logarithm of a chance of zero. Being finite, it can be subtracted from itself.
+_NEVER = -1e300  # the logarithm of a probability of zero. Being finite, it can be subtracted from itself.
 _MERGES = Caveat(Worth.APPROXIMATE, "it merges the histories of the modes into one Gaussian for each")
 
 
 class Mixture(NamedTuple):
-    """The state's Gaussian given each mode, and the modes' chances: as logarithms, so that none underflows."""
+    """The state's Gaussian given each mode, and the modes' probabilities: as logarithms, so that none underflows."""
 
     modes: list[Gaussian]
     log_chances: Array
@@ -29,13 +29,13 @@ class ImmFilter(SampleFilter):
         weigh     p_j = c_j L_j / sum_i c_i L_i
 
     Wire a model for each mode into `model`. T is `transitions`. The estimate is the mean and the
-    covariance of the mixture. When nothing arrives, the chances p follow the chain alone.
+    covariance of the mixture. When nothing arrives, the probabilities p follow the chain alone.
     """
 
     inputs = {**SampleFilter.inputs, "model": MODES}
     outputs = {
         "estimate": Output(GaussianPort, "x(k|k) and P(k|k), over all the modes"),
-        "probabilities": Output(SignalPort, "Each mode's chance, given the samples up to k"),
+        "probabilities": Output(SignalPort, "Each mode's probability, given the samples up to k"),
         "predicted_probabilities": Output(SignalPort, "The same from those before k", on_demand=True, direct=False),
     }
 

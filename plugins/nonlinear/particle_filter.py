@@ -41,7 +41,7 @@ _NO_DRAWS: tuple[Array, Array] = np.empty((0, 0, 0, 0)), np.empty((0, 0))
 
 
 class ParticleFilter(NonlinearFilter):
-    """The bootstrap particle filter, for a belief that is far from Gaussian.
+    """The bootstrap particle filter, for a posterior that is far from Gaussian.
 
     Each particle moves by f with noise of its own, and is weighted by the likelihood of the
     components that arrived. One at which f or h has no value gets no weight. The estimate is the

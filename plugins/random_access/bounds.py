@@ -16,7 +16,7 @@ class Constants(NamedTuple):
     """Of B Q B', as is `q_max`."""
     q_max: float
     r_min: float
-    """Of F R F, where F holds each component's chance of arriving."""
+    """Of F R F, where F holds each component's probability of arriving."""
     r_max: float
     """Of any one node's block of R."""
     c_max: float

@@ -81,7 +81,7 @@ class Certificate:
         p, same = system.chance_of_component, system.same_node
         floor = constants.a_min * lower_bound(constants, system)
         gamma = floor / (floor + constants.q_max)
-        # The paper's (1 - p_min)^2 covers every p (1 - p) when the chances add up to 1, but not with losses.
+        # The paper's (1 - p_min)^2 covers every p (1 - p) when the probabilities add up to 1, but not with losses.
         spread = max((1 - p.min()) ** 2, (p * (1 - p)).max())
 
         for A, _, W, C, R in system.stretches(self._samples, overlap=m):

@@ -23,7 +23,7 @@ class RandomAccessFilter(Block):
     """A filter for random access whose gain and covariance are known before the run (Zou et al., Theorem 1).
 
         K = P C' F (sum_i p_i F_i (C P C' + R) F_i)^-1       F = sum_i p_i F_i
-        x = x + K F_s (y - C x)                              s is the node that spoke
+        x = x + K F_s (y - C x)                              s is the node that transmitted
         P = sum_i p_i ((I - K F_i C) P (I - K F_i C)' + K F_i R F_i K')
 
     F_i selects node i's components, and p_i comes from the protocol. P is the error's covariance

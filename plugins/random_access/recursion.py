@@ -26,7 +26,7 @@ def random_access_recursion(
     y: Array, arrived: Array, x: Array, Us: Array, Ds: Array, speakers: Array, chances: Array,
     filtered_x: Array, filtered_P: Array, predicted_x: Array, predicted_P: Array, K: Array, first: int, last: int,
 ) -> None:  # fmt: skip
-    """Filter samples `first` up to `last`. Row i of `speakers` marks what arrives with chance i."""
+    """Filter samples `first` up to `last`. Row i of `speakers` marks what arrives with probability i."""
     _design(phase, A, W, C, R, k, rows, Us[0], Ds[0], speakers, chances, predicted_P, filtered_P, K, first, last)
     n = A.shape[2]
     scratch = np.empty(n)

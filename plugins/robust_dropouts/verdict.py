@@ -18,7 +18,7 @@ class Condition(NamedTuple):
 
 
 def loss_condition(schedule: Schedule) -> Condition:
-    """The theorem needs every pattern of arrivals to have a chance, unless none is ever lost."""
+    """The theorem needs every pattern of arrivals to have a probability, unless none is ever lost."""
     if lossless(schedule):
         return Condition(True, "no packet is lost")
     if len(schedule.nodes) > 1:

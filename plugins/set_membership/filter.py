@@ -168,7 +168,7 @@ class SetMembershipFilter(BoundedFilter):
     }
 
     method: Method = parameter("tight", help="Ours, or the problem as printed")
-    solver: Solver = parameter("structured", help="Compiled, or the matrix inequality through cvxpy")
+    solver: Solver = parameter("structured", help="Compiled, or the LMI through cvxpy")
     confidence: float | None = CONFIDENCE
 
     def describe(self, wiring: Wiring) -> Mapping[str, Port]:

@@ -216,7 +216,11 @@ def test_it_follows_a_recentred_plant():
     ("link", "model", "cause"),
     [
         ([("try_once_discard", {})], ("linear_model", PLAIN), "not known to arrive by a Markov chain"),
-        ([("bernoulli_loss", {"probability": "1/(k + 2)"}), ACCESS], ("linear_model", PLAIN), "chances are fixed"),
+        (
+            [("bernoulli_loss", {"probability": "1/(k + 2)"}), ACCESS],
+            ("linear_model", PLAIN),
+            "probabilities are fixed",
+        ),
         ([ACCESS, ("delay", {})], ("linear_model", PLAIN), "not known to arrive"),
         ([("bernoulli_loss", {"each": "component"})], ("linear_model", {"A": np.eye(11), "Q": 1, "R": 1}), "1,024"),
         ([], ("nonlinear_model", {"states": "a", "f": "sin(a)", "Q": 1, "R": 1}), "needs linear dynamics"),
@@ -233,7 +237,7 @@ def test_so_are_a_wired_matrix_and_an_input_beside_growing_noise():
     with pytest.raises(InputError, match="designed before the run"):
         run(linked([], wired, source, ["source -> model.R"]), steps=2)
     growing = "stochastic_model", GROWING | {"G": [[1], [0]]}
-    with pytest.raises(InputError, match="since the noise grows with the state, this filter takes no known input"):
+    with pytest.raises(InputError, match="since the noise grows with the state, this filter takes no control input"):
         run(linked([], growing, source, ["source -> plant.input, filter.input"]), steps=2)
 
 

@@ -115,7 +115,7 @@ def test_a_linear_f_is_simulated_as_the_linear_plant_does_it():
         ({"states": "a, gain"}, "'gain' cannot name a state: it is already a variable of the graph"),
         ({"states": "a, k"}, "it is already the tick"),
         ({"states": "a b"}, "'a b' cannot name a state"),
-        ({"known_inputs": "b"}, "parameter 'known_inputs': 'b' cannot name a known input"),
+        ({"known_inputs": "b"}, "parameter 'known_inputs': 'b' cannot name a control input"),
         ({"f": "__import__(a)"}, "unknown function '__import__'"),
         ({"f": "a.tape"}, "has no meaning"),
     ],

@@ -66,7 +66,7 @@ class Formulas:
 
     @cached_property
     def feeds_through(self) -> bool:
-        """Whether h depends on the known input, which it takes from `frame.undelayed("input")`."""
+        """Whether h depends on the control input, which it takes from `frame.undelayed("input")`."""
         return _uses(self._h, slice(len(self.state_turns) + 1, None))
 
     @property
@@ -79,7 +79,7 @@ class Formulas:
     ) -> Callable[[Array, Array, Array], Step] | None:
         """If f is a rate that may become too fast for its steps, the test of that.
 
-        Given a frame's ticks less one period, its known input and its states, the test gives a step. A failure voids
+        Given a frame's ticks less one period, its control input and its states, the test gives a step. A failure voids
         `claim`, or stops the run if the model is in continuous time.
         """
 

@@ -6,7 +6,7 @@ of one call share them. With J the rate's Jacobian, a matrix Z can be carried al
     dZ/dt = J Z,                   from I, gives the derivative of the end by the start
     dZ/dt = J Z + Z J' + density,  from 0, gives the covariance that white noise builds up
 
-In `u`, the known inputs are followed by the step's length and, unless the rate is linear, by the density.
+In `u`, the control inputs are followed by the step's length and, unless the rate is linear, by the density.
 """
 
 from typing import NamedTuple
