@@ -10,6 +10,11 @@ from typing import Any
 
 CHECKOUT = Path(__file__).absolute().parent
 PACKAGES = ("framework", "blocks", "plugins", "gui", "benchmarks")
+QUICK_TESTS = (  # the engine, the file formats and the main filters, with no window and no Monte Carlo study
+    *(f"framework/test_{name}" for name in ("engine", "expressions", "graph_files", "results", "subgraphs")),
+    *(f"blocks/test_{name}" for name in ("fusion", "kalman_filter", "one_sample", "rates", "sensors", "signals")),
+    *("blocks/logs/test_text", "plugins/test_five_papers", "test_docs", "test_public_names"),
+)
 
 
 class Environment:
@@ -62,6 +67,14 @@ def run(venv: Environment, *options: str) -> None:
 
 def test(venv: Environment, *options: str) -> None:
     lint(venv)
+    _pytest(venv, *options)
+
+
+def quick(venv: Environment, *options: str) -> None:
+    _pytest(venv, *(options or (f"tests/{name}.py" for name in QUICK_TESTS)))
+
+
+def _pytest(venv: Environment, *options: str) -> None:
     if not venv.qt_starts("--offscreen"):
         print("Leaving out the window's tests.", flush=True)
         options = ("-p", "no:pytest-qt", "--ignore", "tests/gui", *options)
@@ -102,12 +115,12 @@ def site(venv: Environment) -> None:
 
 
 def main() -> None:
-    extras = {run: "gui", test: "test", lint: "test", bench: "bench", docs: "test", site: "docs"}
+    extras = {run: "gui", test: "test", quick: "test", lint: "test", bench: "bench", docs: "test", site: "docs"}
     tasks = {task.__name__: task for task in extras}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--venv", type=Path, default=CHECKOUT / ".venv", help="the environment's folder")
     parser.add_argument("task", choices=tasks)
-    parser.add_argument("options", nargs=argparse.REMAINDER, help="passed on by run, test and bench")
+    parser.add_argument("options", nargs=argparse.REMAINDER, help="passed on by run, test, quick and bench")
     arguments = parser.parse_args()
     task = tasks[arguments.task]
     if arguments.options and task in (lint, docs, site):

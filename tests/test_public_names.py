@@ -1,6 +1,7 @@
 """Our own plugins could have been written by a stranger, and no released name has gone."""
 
 import ast
+import json
 from importlib import import_module
 from importlib.util import resolve_name
 
@@ -8,19 +9,7 @@ import pytest
 
 from support import CHECKOUT
 
-RELEASED = {
-    "estiflow.framework": """
-        Graph load check run Result Packet Gaussian Ellipsoid EstiflowError InputError RunError Interrupted
-        EstiflowWarning sweep Table SweepInterrupted load_plugin new_plugin plugin_folder Block parameter Array Varying
-        Input Output Wiring Run Frame Step Report kernel hookimpl blocks_in Port Field SignalPort PacketPort Schedule
-        EstimatePort GaussianPort EllipsoidPort ModelPort Tally Mean Total Largest Smallest Derived Scope Axes Trace
-        Line Band Raster Drawing
-    """,
-    "estiflow.blocks": """
-        BoundedMatrices Channel EllipsoidFilter GaussianFilter LinearModelPort Matrices Protocol check_block
-        kalman_filter
-    """,
-}
+RELEASED = json.loads((CHECKOUT / "tests/framework/stored/public-names.json").read_text(encoding="utf-8"))
 
 
 def private_names(source, package):

@@ -18,15 +18,15 @@ from .worker import serve
 
 _BUSY_POLL_MILLISECONDS, _IDLE_POLL_MILLISECONDS = 2, 200
 _SECONDS_TO_SAVE = 600
+_CONTEXT = multiprocessing.get_context("spawn")  # a fork of a Qt process is not safe
 
 
 class _Process:
     def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")  # a fork of a Qt process is not safe
         self.folder = tempfile.TemporaryDirectory(prefix="estiflow-", ignore_cleanup_errors=True)
         self.crash_log = Path(self.folder.name, "crash")
-        self.connection, theirs = context.Pipe()
-        self.process = context.Process(target=serve, args=(theirs, self.crash_log), daemon=True)
+        self.connection, theirs = _CONTEXT.Pipe()
+        self.process = _CONTEXT.Process(target=serve, args=(theirs, self.crash_log), daemon=True)
         self.process.start()
         self.ready = False
         theirs.close()

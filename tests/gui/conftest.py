@@ -1,10 +1,15 @@
+import forked_engines
 import pytest
 from PySide6.QtCore import QSettings
 
 from driver import Driver
+from estiflow.gui.engine import child
 from estiflow.gui.files import dialogs
 from estiflow.gui.widgets.theme import apply_theme
 from estiflow.gui.window.main_window import Window, close_all_windows
+
+if forked_engines.AVAILABLE:
+    child._CONTEXT = forked_engines.ForkedEngines()
 
 
 @pytest.fixture
