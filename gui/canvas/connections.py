@@ -29,6 +29,8 @@ class Connections:
         self._chosen: Mapping[End, str] = {}
         self._nets: dict[Socket | None, Hashable] = {}
         self._routed_for: object = None
+        self._obstacles: dict[str | Socket, Box] = {}
+        """Of blocks and notes by their names, and of tags by their ports."""
 
     def rebuild(self, resolved: ResolvedDiagram) -> None:
         """An item for each of the diagram's wires. One that has not changed keeps its item."""
@@ -95,7 +97,9 @@ class Connections:
         for item in drawn:
             fed[item.source].add(item.target)
         self._nets = {source: frozenset(targets) for source, targets in fed.items() if source}
-        situation = self._obstacles(), list(map(self._span, drawn))
+        self._obstacles = {name: item.obstacle for name, item in self._placed.items()}
+        self._obstacles |= {socket: tag.obstacle for socket, tag in self.tags.items()}
+        situation = list(self._obstacles.values()), list(map(self._span, drawn))
         if situation != self._routed_for:
             self._routed_for = situation
             self._route(drawn)
@@ -106,6 +110,8 @@ class Connections:
         for socket, tag in self.tags.items():
             if socket.block in names:
                 tag.setPos(*self.point_of(socket))
+                self._obstacles[socket] = tag.obstacle
+        self._obstacles |= {name: self._placed[name].obstacle for name in names}
         moving = [item for item in self.wires if any(end and end.block in names for end in (item.source, item.target))]
         moving = [item for item in moving if item.corners]
         if len(moving) > _MOST_ROUTED_IN_A_DRAG:
@@ -150,9 +156,6 @@ class Connections:
             if isinstance(placed, BlockItem):
                 placed.make_way(lengths[name])
 
-    def _obstacles(self) -> list[Box]:
-        return [item.obstacle for item in self._placed.values()] + [tag.obstacle for tag in self.tags.values()]
-
     def _route(self, items: Sequence[WireItem]) -> None:
         if not items:
             return
@@ -160,10 +163,19 @@ class Connections:
         for item in items:
             paths.pop(item, None)
         kept = [(self._net(item), path) for item, path in paths.items()]
-        paths |= zip(items, route(self._obstacles(), list(map(self._span, items)), kept), strict=True)
-        joined_by = [{self._net(item), item.target or item.wire} for item in paths]
-        for (item, path), dots in zip(paths.items(), junctions(list(paths.values()), joined_by), strict=True):
-            item.follow(path, dots)
+        paths |= zip(items, route(list(self._obstacles.values()), list(map(self._span, items)), kept), strict=True)
+        joins = {item: {self._net(item), item.target or item.wire} for item in paths}
+
+        def joined_to(wires: Collection[WireItem]) -> list[WireItem]:
+            keys = {key for item in wires for key in joins[item]}
+            return [item for item in paths if not keys.isdisjoint(joins[item])]
+
+        # Only the wires that join these can gain or lose a dot, and that depends on all that join them in turn.
+        changed = joined_to(items)
+        near = joined_to(changed)
+        dots = dict(zip(near, junctions([paths[item] for item in near], [joins[item] for item in near]), strict=True))
+        for item in changed:
+            item.follow(paths[item], dots[item])
 
     def _net(self, item: WireItem) -> Hashable:
         return (item.source, "tagged") if item.tagged else self._nets.get(item.source, item.wire)

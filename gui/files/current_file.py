@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QFileDialog, QWidget
 
 from ...framework import EstiflowError, Graph, load
 from ...framework.catalogue.registry import registry
+from ...framework.graph.document import Document
 from ...framework.graph.graph import document_of
 from ...framework.graph.writer import save_document, write_document
 from ..editing.draft import Draft, new_document
@@ -63,19 +64,15 @@ class CurrentFile(QObject):
         try:
             graph = load(source)
             if self.may_leave():
-                self.adopt(load(source) if self._draft.path == source else graph)  # it may just have been saved
+                graph = load(source) if self._draft.path == source else graph  # it may just have been saved
+                self._begin(document_of(graph), saved=True)
         except EstiflowError as error:
             self._draft.refused.emit(str(error))
 
     def adopt(self, graph: Graph) -> None:
-        """An example has no file of its own, so that a save never changes it."""
+        """It may have been changed since it was read."""
         document = document_of(graph)
-        path = document.folder / Path(document.name or "").name
-        is_file = path.is_file() and path not in registry().examples.values()
-        self._draft.open(
-            document, path if is_file else None, write_document(document, document.folder) == document.source
-        )
-        self._note_file()
+        self._begin(document, saved=write_document(document, document.folder) == document.source)
 
     def restore(self, unsaved: Unsaved) -> bool:
         if not self.may_leave():
@@ -140,6 +137,13 @@ class CurrentFile(QObject):
         buttons = Button.Save | Button.Discard | Button.Cancel
         answer = dialogs.ask(self._window, f"Save the changes to {self.name}?", buttons)
         return answer == Button.Discard or (answer == Button.Save and self.save())
+
+    def _begin(self, document: Document, saved: bool) -> None:
+        """An example has no file of its own, so that a save never changes it."""
+        path = document.folder / Path(document.name or "").name
+        is_file = path.is_file() and path not in registry().examples.values()
+        self._draft.open(document, path if is_file else None, saved)
+        self._note_file()
 
     def _offer_reloading(self) -> None:
         """While the window has the only sound copy, that counts as unsaved work."""
