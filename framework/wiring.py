@@ -7,7 +7,7 @@ from .arrays import Shape, size_text
 from .errors import InputError
 from .ports import Copies, EstimatePort, Port
 
-P = TypeVar("P", bound=Port)
+AnyPort = TypeVar("AnyPort", bound=Port)
 
 
 class Link(NamedTuple):
@@ -37,16 +37,20 @@ class Wiring:
         self._fed_through: set[str] = set()
         self._taps: dict[str, Any] = {}
 
-    def one(self, name: str, kind: type[P], *, period: int | None = None, shape: Shape | None = None) -> P:
+    def one(self, name: str, kind: type[AnyPort], *, period: int | None = None, shape: Shape | None = None) -> AnyPort:
         port = self.optional(name, kind, period=period, shape=shape)
         if port is None:
             raise NotYetKnownError
         return port
 
-    def optional(self, name: str, kind: type[P], *, period: int | None = None, shape: Shape | None = None) -> P | None:
+    def optional(
+        self, name: str, kind: type[AnyPort], *, period: int | None = None, shape: Shape | None = None
+    ) -> AnyPort | None:
         return next(iter(self.many(name, kind, period=period, shape=shape).values()), None)
 
-    def many(self, name: str, kind: type[P], *, period: int | None = None, shape: Shape | None = None) -> dict[str, P]:
+    def many(
+        self, name: str, kind: type[AnyPort], *, period: int | None = None, shape: Shape | None = None
+    ) -> dict[str, AnyPort]:
         """The wires into an input, by the name of their source."""
         ports = {}
         for link in self._links[name]:
@@ -70,7 +74,7 @@ class Wiring:
         """Whether what an input brings depends on this block's own outputs."""
         return any(link.in_loop for link in self._links[name])
 
-    def first(self, kind: type[P], *names: str) -> P:
+    def first(self, kind: type[AnyPort], *names: str) -> AnyPort:
         """The first wire into any of these inputs: the one that the others must match."""
         for name in names:
             for port in self.many(name, kind).values():

@@ -15,7 +15,7 @@ import numpy as np
 
 from .source import KernelSource
 
-P = ParamSpec("P")
+Arguments = ParamSpec("Arguments")
 R = TypeVar("R")
 
 Step: TypeAlias = Callable[[int, int], None]
@@ -29,15 +29,15 @@ _LONG_JOB = 260_000  # light samples, such as a plant's, in all runs. Shorter jo
 _LARGEST_UNROLLED = 8
 
 
-class Kernel(KernelSource, Generic[P, R]):
+class Kernel(KernelSource, Generic[Arguments, R]):
     """A function in numba's subset of Python. Kernels may call kernels that they name as globals."""
 
-    def __init__(self, function: Callable[P, R]) -> None:
+    def __init__(self, function: Callable[Arguments, R]) -> None:
         super().__init__(function)
         self._specialised: dict[tuple[Any, ...], Any] = {}
         update_wrapper(self, function)
 
-    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
+    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> R:
         if kwargs:
             given = inspect.signature(self._function).bind(*args, **kwargs)
             given.apply_defaults()
@@ -172,6 +172,6 @@ def load_compiler() -> None:
     link_runtime()
 
 
-def kernel(function: Callable[P, R]) -> Kernel[P, R]:
+def kernel(function: Callable[Arguments, R]) -> Kernel[Arguments, R]:
     """Mark a function for compilation. No compiler is imported until a kernel runs."""
     return Kernel(function)

@@ -109,15 +109,15 @@ class Port:
         raise NotImplementedError
 
 
-P = TypeVar("P", bound=Port)
+AnyPort = TypeVar("AnyPort", bound=Port)
 
 
-def preserved(port: P, **changes: Any) -> P:
+def preserved(port: AnyPort, **changes: Any) -> AnyPort:
     """An input's description, for an output whose values, where it has any, are the input's at the same tick."""
     return replace(port, **{"claim": passed_on(port.claim), **changes})
 
 
-def plain(port: P) -> P:
+def plain(port: AnyPort) -> AnyPort:
     """As estiflow's own code reads it: itself, or else as the nearest base that hides none of the added names."""
     if not port.__hidden__:
         return port
@@ -125,10 +125,10 @@ def plain(port: P) -> P:
         base = next(each for each in type(port).__mro__ if issubclass(each, Port) and not each.__hidden__)
         kept = (each.name for each in fields(base) if each.init and each.name not in port.__hidden__)
         vars(port)["__plain__"] = base(**{name: getattr(port, name) for name in kept})
-    return cast(P, vars(port)["__plain__"])
+    return cast(AnyPort, vars(port)["__plain__"])
 
 
-def with_claim(port: P, claim: Claim) -> P:
+def with_claim(port: AnyPort, claim: Claim) -> AnyPort:
     if "claim" not in port.__hidden__:
         return replace(port, claim=claim)
     changed = replace(port)
@@ -146,7 +146,7 @@ def component_names(port: Port, size: int) -> tuple[tuple[str, ...], tuple[str, 
     return tuple(port.labels) * distinct, units_of(port) if len(units_of(port)) == size else ("",) * size
 
 
-def with_units(port: P, units: tuple[str, ...]) -> P:
+def with_units(port: AnyPort, units: tuple[str, ...]) -> AnyPort:
     return port if "units" in port.__hidden__ else replace(port, units=units)
 
 

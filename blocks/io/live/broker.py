@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ....framework import InputError
 from ....framework.engine.network_use import is_loopback
+from .mqtt_client import new_client
 
 _ANSWER_SECONDS = 10
 _FLUSH_SECONDS = 2
@@ -78,12 +79,12 @@ class Connection:
     def _connect(self, version_5: bool) -> str:
         """Why the broker would not have it, or ''."""
         try:
-            from .mqtt_client import MqttClient
+            client = new_client(version_5)
         except ImportError:
             raise InputError("MQTT needs paho-mqtt: pip install 'estiflow[mqtt]'") from None
         self._answered, self._refusal = threading.Event(), "does not answer"
         self._version_5, self._understood, self._closing = version_5, False, False
-        self._client = client = MqttClient(version_5)
+        self._client = client
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_disconnect, client.on_publish = self._on_disconnect, self._on_publish
         client.on_message = lambda _, __, message: self._receive(bytes(message.payload), message.topic, message.retain)

@@ -212,6 +212,5 @@ def test_refusals(broker, monkeypatch):
     with pytest.raises(InputError, match="'a/#/b' is no topic"):
         run(build({"sensor": source(broker, topics="a/+, a/#/b")}, []), steps=1)
     monkeypatch.setitem(sys.modules, "paho.mqtt.client", None)
-    monkeypatch.delitem(sys.modules, "estiflow.blocks.io.live.mqtt_client")
     with pytest.raises(InputError, match=r"estiflow\[mqtt\]"):
         run(sending(broker), steps=1)
