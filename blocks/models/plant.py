@@ -42,7 +42,7 @@ from .simulation import Deviations, Direct, Functions, Past, Room, Terms, simula
 from .system import SystemPort, is_zero, noise_root
 
 MODEL = Input(SystemPort, "The system")
-KNOWN_INPUT = Input(SignalPort, "Known (control) input u; zero if not wired", optional=True, delayed=True)
+KNOWN_INPUT = Input(SignalPort, "Control input u; zero if not wired", optional=True, delayed=True)
 RECENTRED = Caveat(Worth.VOID, "the plant is recentred, and this filter is not told", "coordinates", warns=True)
 _TICK_0 = np.zeros(1, int)
 

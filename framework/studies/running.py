@@ -1,9 +1,13 @@
 """`run` and `check`: what the command line does, for Python."""
 
 import copy
+import inspect
+import traceback
 import warnings
 from collections.abc import Callable
+from itertools import takewhile
 from pathlib import Path
+from types import FrameType
 
 from ..engine.batches import divide
 from ..engine.simulation import Planned, Simulation
@@ -134,4 +138,9 @@ class WarnOnce:
     def __call__(self, message: str) -> None:
         if message not in self._given:
             self._given.add(message)
-            warnings.warn(message, EstiflowWarning, stacklevel=2)
+            ours = takewhile(lambda each: _is_ours(each[0]), traceback.walk_stack(inspect.currentframe()))
+            warnings.warn(message, EstiflowWarning, stacklevel=len(list(ours)) + 1)  # at the user's own line
+
+
+def _is_ours(frame: FrameType) -> bool:
+    return bool(frame.f_globals.get("__name__", "").startswith(("estiflow.", "contextlib")))

@@ -96,7 +96,7 @@ class _Linearising(NonlinearFilter):
 
 
 class ExtendedKalmanFilter(_Linearising):
-    """The Kalman filter on a nonlinear model, linearised at the latest estimate.
+    """The EKF: a Kalman filter on a nonlinear model, linearised at the latest estimate.
 
         predict   x = f(x, u)             P = F P F' + Q        F = df/dx
         update    x = x + K (y - h(x))    P = P - K S K'        H = dh/dx
@@ -115,7 +115,7 @@ class ExtendedKalmanFilter(_Linearising):
 
 
 class UnscentedKalmanFilter(_Linearising):
-    """A Kalman filter that passes sigma points through a nonlinear model, and needs no derivatives.
+    """The UKF: a Kalman filter that passes sigma points through a nonlinear model, and needs no Jacobian.
 
     The 2n + 1 points are x, and x plus and minus alpha sqrt(n + kappa) times each column of P's
     Cholesky factor. They are drawn afresh for the update, so on a linear model it is the Kalman
