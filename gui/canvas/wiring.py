@@ -48,6 +48,7 @@ class LooseWire:
         self.lifted = attached[-1] if lifting and attached and not many else None
         """The wire that is being pulled off its input."""
         self.anchor = (self.lifted and self.lifted.source) or pressed
+        self._guessed = False  # the pointer is on a block, and not on one of its ports
         self._item = WireItem()
         self._item.setZValue(1)
         self._item.dress(
@@ -66,8 +67,10 @@ class LooseWire:
         scene = self._scene
         socket = scene.socket_near(point, reach)
         block = next((item for item in scene.items(point) if isinstance(item, BlockItem)), None)
+        self._guessed = False
         if socket or not block or block.name == self.anchor.block:
             return socket
+        self._guessed = True
         side = not self.anchor.is_output
         sockets = self.likeliest(block.name) or [each for each in block.ports() if each.is_output == side]
         return next(iter(sockets or block.ports()), None)
@@ -86,9 +89,31 @@ class LooseWire:
             return None
         return next((item.source for item in self._scene.connections.at(aimed) if item.source != self.anchor), None)
 
+    def _taken(self, aimed: Socket) -> list[Socket]:
+        """Where the port was only guessed: the block's inputs that fit, but have another wire."""
+        return [each for each in self.likeliest(aimed.block) if self._displaced(each)] if self._guessed else []
+
+    def _refusal(self, aimed: Socket) -> str:
+        if self._displaced(aimed) and len(self._taken(aimed)) > 1:
+            return f"Every input of {aimed.block} that fits has a wire. To replace one, drop this wire on its port."
+        return refusal(self._scene, self.anchor, aimed)
+
+    def _remark(self, aimed: Socket) -> str:
+        """On a guess that changes what the graph means, such as a measurement taken as a control input."""
+        taken = self._taken(aimed)
+        if aimed in taken and (lost := self._displaced(aimed)):
+            return f"The wire has replaced {end_of(lost)} -> {end_of(aimed)}. Undo brings that back."
+        inputs = self._scene.draft.resolved.nodes[aimed.block].inputs
+        if (main := [each for each in taken if not inputs[each.port].optional]) and inputs[aimed.port].optional:
+            return (
+                f"The wire has gone to {end_of(aimed)}, since {end_of(main[0])} already has one."
+                " To replace that one, pull the new wire off its port and drop it there."
+            )
+        return ""
+
     def stretch(self, point: QPointF, aimed: Socket | None) -> str:
         """Returns what would happen there: the wire that would be made, or why none would."""
-        why = refusal(self._scene, self.anchor, aimed) if aimed and aimed != self.anchor else ""
+        why = self._refusal(aimed) if aimed and aimed != self.anchor else ""
         loose = self._scene.point_of(aimed) if aimed and not why else (point.x(), point.y())
         ends = self._scene.point_of(self.anchor), loose
         self._item.follow(plain_path(*(ends if self.anchor.is_output else ends[::-1])))
@@ -113,12 +138,15 @@ class LooseWire:
         draft = self._scene.draft
         if aimed == self.anchor or (self.lifted and aimed == self.lifted.target):
             return
-        if aimed and (why := refusal(self._scene, self.anchor, aimed)):
+        if aimed and (why := self._refusal(aimed)):
             draft.refused.emit(why)
             return
+        remark = self._remark(aimed) if aimed else ""
         with draft.edit("Wire" if aimed else "Remove wire") as (_, diagram):
             if self.lifted and self.lifted.wire:
                 diagram.wires.remove(self.lifted.wire)
             if aimed:
                 source, target = (self.anchor, aimed) if self.anchor.is_output else (aimed, self.anchor)
                 connect(diagram, draft.resolved, end_of(source), end_of(target))
+        if remark:
+            draft.remarked.emit(remark)

@@ -45,6 +45,8 @@ class Draft(QObject):
     settling = Signal()
     """Forms must hand in what has been typed into them."""
     refused = Signal(str)
+    remarked = Signal(str)
+    """An edit was made, but perhaps not the one that was meant."""
     renaming = Signal(str, str)
 
     def __init__(self, parent: QObject | None = None) -> None:

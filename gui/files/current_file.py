@@ -47,7 +47,8 @@ class CurrentFile(QObject):
 
     @property
     def name(self) -> str:
-        return self._draft.path.name if self._draft.path else self._draft.document.name or "Untitled"
+        """Never with an example's folder, or a save would be offered there."""
+        return self._draft.path.name if self._draft.path else Path(self._draft.document.name or "Untitled").stem
 
     def new(self) -> None:
         if self.may_leave():
@@ -112,7 +113,7 @@ class CurrentFile(QObject):
         return self.save_to(path)
 
     def save_as(self) -> bool:
-        suggestion = self._draft.path or Path(self.name.lower()).with_suffix(GRAPH_SUFFIXES[0])
+        suggestion = self._draft.path or self.name.lower() + GRAPH_SUFFIXES[0]
         path = dialogs.ask_where_to_save(self._window, "Save the graph", str(suggestion), _FILTERS)
         return path is not None and self.save_to(path)
 

@@ -43,7 +43,8 @@ class Inspector(Page):
         """That parameter's field, or the first."""
         fields = self.form.fields if isinstance(self.form, BlockForm) else {}
         field = fields.get(parameter or "") or next(iter(fields.values()), self.form)
-        field.setFocus()
+        # As after Tab, what is typed replaces the value. A field that is named has a mistake, which is left to mend.
+        field.setFocus(Qt.FocusReason.OtherFocusReason if parameter else Qt.FocusReason.TabFocusReason)
         if isinstance(self.form, NoteForm):
             self.form.text.selectAll()
         self.ensureWidgetVisible(field)

@@ -72,6 +72,8 @@ class TrialList(QWidget):
     def _refresh(self) -> None:
         """Rows are reused, so that a name can be typed while a run goes on."""
         trials, chosen = self._trials, self.chosen
+        if self._shown and chosen is self._shown[0]:  # the choice stays on the newest, which is the one to be named
+            chosen = trials.current
         self.list.blockSignals(True)
         if trials.kept != self._shown:
             self._shown = list(trials.kept)

@@ -36,3 +36,8 @@ class Banner(QWidget):
             self.buttons[name].clicked.connect(lambda *_, slot=slot: slot())
             self._layout.insertWidget(self._layout.count() - 1, self.buttons[name])
         self.show()
+
+    def dismiss_news(self) -> None:
+        """It stays if it has a choice to offer, such as cancelling what is under way."""
+        if not self.buttons:
+            self.hide()

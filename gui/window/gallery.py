@@ -3,8 +3,8 @@
 from contextlib import suppress
 from functools import partial
 
-from PySide6.QtCore import QRectF, QSize, Qt, QTimer
-from PySide6.QtGui import QIcon, QPainter, QPixmap, QShowEvent
+from PySide6.QtCore import QRectF, QSize, Qt, QTimer, Signal
+from PySide6.QtGui import QIcon, QKeyEvent, QPainter, QPixmap, QShowEvent
 from PySide6.QtWidgets import QHBoxLayout, QListWidget, QListWidgetItem, QPushButton, QVBoxLayout, QWidget
 
 from ...framework import EstiflowError
@@ -17,11 +17,13 @@ from ..files.current_file import CurrentFile, recent_files
 from ..widgets.basic import Label
 from ..widgets.text import tooltip
 
-_THUMBNAIL = QSize(300, 130)
+_THUMBNAIL = QSize(280, 130)
 _NAME = Qt.ItemDataRole.UserRole
 
 
 class Gallery(QWidget):
+    left = Signal()
+
     def __init__(self, current_file: CurrentFile) -> None:
         super().__init__()
         self._current_file = current_file
@@ -35,6 +37,9 @@ class Gallery(QWidget):
         self.new_button, open_button = QPushButton("New graph"), QPushButton("Open\u2026")
         self.new_button.clicked.connect(current_file.new)
         open_button.clicked.connect(current_file.choose_and_open)
+        self.back_button = QPushButton("Back to the graph")
+        self.back_button.clicked.connect(self.left)
+        self.back_button.hide()  # until there is one
         top = QHBoxLayout()
         top.addWidget(heading)
         top.addSpacing(16)
@@ -44,12 +49,13 @@ class Gallery(QWidget):
         self._recent = QHBoxLayout()
         top.addLayout(self._recent)
         top.addStretch()
+        top.addWidget(self.back_button)
         self.examples = examples = QListWidget()
         examples.setViewMode(QListWidget.ViewMode.IconMode)
         examples.setWordWrap(True)
         examples.setStyleSheet("QListWidget { padding: 14px }")
         examples.setIconSize(_THUMBNAIL)
-        examples.setGridSize(_THUMBNAIL + QSize(36, 5 * self.fontMetrics().height()))
+        examples.setGridSize(_THUMBNAIL + QSize(28, 5 * self.fontMetrics().height()))
         examples.setMovement(QListWidget.Movement.Static)
         examples.setResizeMode(QListWidget.ResizeMode.Adjust)
         examples.setVerticalScrollMode(QListWidget.ScrollMode.ScrollPerPixel)
@@ -66,6 +72,12 @@ class Gallery(QWidget):
     def is_drawn(self) -> bool:
         return not (self._undrawn and self.isVisible())
 
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() == Qt.Key.Key_Escape and self.back_button.isVisible():
+            self.left.emit()
+        else:
+            super().keyPressEvent(event)
+
     def showEvent(self, event: QShowEvent) -> None:
         while (old := self._recent.takeAt(0)) and (widget := old.widget()):
             widget.deleteLater()
@@ -80,7 +92,7 @@ class Gallery(QWidget):
         self._undrawn = [QListWidgetItem(QIcon(blank), name, self.examples) for name in sorted(registry().examples)]
         for item in self._undrawn:
             item.setData(_NAME, item.text())
-            item.setSizeHint(self.examples.gridSize() - QSize(20, 8))
+            item.setSizeHint(self.examples.gridSize() - QSize(12, 8))
         self._drawing.start()
 
     def _open(self, item: QListWidgetItem) -> None:

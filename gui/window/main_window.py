@@ -64,7 +64,9 @@ class Window(QMainWindow):
         self._show_notices()
 
     def show_gallery(self) -> None:
+        self.banner.hide()
         self._show_page(self.gallery if self._pages.currentWidget() is not self.gallery else self.workbench)
+        (self.gallery.examples if self.gallery.isVisibleTo(self) else self.canvas).setFocus()
 
     def open_another(self) -> None:
         window = Window()
@@ -161,6 +163,7 @@ class Window(QMainWindow):
         draft.changed.connect(self.banner.hide)
         draft.stack.cleanChanged.connect(self._retitle)
         draft.refused.connect(self.banner.say)
+        draft.remarked.connect(lambda text: self.banner.say(text, "notice"))
         self.runner.changed.connect(self._show_run)
         self.trials.changed.connect(self._show_trials)
         self.comparison.copied.connect(self.status.showMessage)
@@ -171,8 +174,9 @@ class Window(QMainWindow):
         self.block_palette.search.picked.connect(lambda name: self.canvas.editor.add_block(name, self.canvas.pointer()))
         self.plugin_editor.picked.connect(self.block_palette.search.picked)
         self.plugin_editor.wanted.connect(partial(self._show_page, self.plugin_editor))
-        self.plugin_editor.left.connect(partial(self._show_page, workbench))
-        self.plugin_editor.left.connect(self.canvas.setFocus)
+        for left in (self.plugin_editor.left, self.gallery.left):
+            left.connect(partial(self._show_page, workbench))
+            left.connect(self.canvas.setFocus)
         self.plugin_editor.saved.connect(self.reload_plugins)
         self.plugin_editor.refused.connect(self.banner.say)
         self.canvas.activated.connect(self._activate)
@@ -197,6 +201,8 @@ class Window(QMainWindow):
 
     def _begin_editing(self) -> None:
         self._show_page(self.workbench)
+        self.gallery.back_button.show()
+        self.export_banner.dismiss_news()
         self.scopes.clear()
         self.panels.arrange_for_editing()
         self.canvas.setFocus()
@@ -213,6 +219,7 @@ class Window(QMainWindow):
 
     def _prepare_to_watch(self) -> None:
         self.banner.hide()
+        self.export_banner.dismiss_news()
         self.scopes.zoom(None)
 
     def _show_run(self) -> None:

@@ -14,6 +14,7 @@ from estiflow.gui.canvas.items import Socket
 from estiflow.gui.canvas.scene import DiagramScene
 from estiflow.gui.canvas.wiring import LooseWire
 from estiflow.gui.editing.draft import Draft
+from estiflow.gui.files import dialogs
 from estiflow.gui.layout.junctions import junctions
 from estiflow.gui.widgets.block_icons import icon_of
 
@@ -116,6 +117,72 @@ def test_a_wire_dropped_on_a_title_takes_a_free_port_before_one_that_has_a_wire(
         assert set(map(str, scene.draft.resolved.edges)) == before | {"faster3_2.output -> filter.packets2"}
     loose = LooseWire(scene, Socket("faster2", "output", True))
     assert loose.stretch(title, Socket("filter", "packets1", False)).endswith("packets1, in place of faster1.output")
+    refusals, before = [], scene.draft.document
+    scene.draft.refused.connect(refusals.append)
+    loose = LooseWire(scene, Socket("turns2", "output", True))
+    loose.drop(loose.aim(title, 9))
+    assert scene.draft.document is before
+    assert "Every input of filter that fits has a wire" in refusals[0]
+
+
+@pytest.mark.parametrize(
+    ("source", "made", "said"),
+    [
+        ("plant.output", "filter.input", "gone to filter.input, since filter.packets already has one"),
+        ("link_2.output", "filter.packets", "replaced link.output -> filter.packets"),
+    ],
+)
+def test_a_guessed_port_that_may_surprise_is_remarked_on_and_a_chosen_one_is_not(scene, source, made, said):
+    scene.select(["link"])
+    Editor(scene).duplicate()
+    remarks = []
+    scene.draft.remarked.connect(remarks.append)
+    port = QPointF(*scene.point_of(Socket(*made.split("."), False)))
+    for point in (port, scene.blocks["filter"].pos() + QPointF(60, 10)):
+        assert not remarks
+        loose = LooseWire(scene, Socket(*source.split("."), True))
+        loose.drop(loose.aim(point, 9))
+        assert f"{source} -> {made}" in map(str, scene.draft.resolved.edges)
+        scene.draft.stack.undo()
+    assert said in remarks[0]
+
+
+def test_a_dragged_block_leaves_the_dots_that_the_whole_diagram_would_give(qapp):
+    scene = scene_of(document_of("sensor-network"))
+    for step in (40, -96, 200):
+        scene.blocks["sensor2"].moveBy(24, step)
+        scene.connections.drag(["sensor2"])
+        drawn = [item for item in scene.wires if item.corners]
+        joins = [{scene.connections._net(item), item.target} for item in drawn]
+        expected = junctions([item.corners for item in drawn], joins)
+        assert any(expected)
+        assert [item.junctions for item in drawn] == expected
+
+
+def test_an_example_from_the_gallery_is_named_edited_and_left_as_a_user_expects(new_window, monkeypatch):
+    user, offered = new_window(), []
+    window, gallery = user.window, user.window.gallery
+    assert not gallery.back_button.isVisible()
+    window.export_banner.say("Wrote something of another graph", "notice")
+    user.type("random-a")
+    user.press("Return")
+    assert window.windowTitle().startswith("random-access[")
+    assert not window.export_banner.isVisible()
+    monkeypatch.setattr(dialogs, "ask_where_to_save", lambda *asked: offered.append(asked[2]))
+    user.press("Ctrl+S")
+    assert offered == ["random-access.yaml"]  # and not the example's own file
+    window.show_gallery()
+    user.press("Esc")
+    assert user.canvas.hasFocus()
+    user.select("model")
+    user.press("Return")
+    user.type("0.5")
+    user.press("Return")
+    assert user.setting("model", "A") == "0.5"
+    user.draft.stack.undo()
+    for _ in range(2):
+        user.run()
+    assert window.trial_list.chosen is window.trials.current is not window.trials.kept[1]  # F2 names what was just run
 
 
 def test_the_keys_alone_go_round_unwire_wire_rename_and_enter_subgraphs(new_window, tmp_path):
