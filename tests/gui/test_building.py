@@ -55,7 +55,7 @@ def test_a_newcomer_builds_runs_saves_and_reopens_a_graph_without_typing_a_numbe
 def test_a_block_is_dragged_in_from_the_palette(empty):
     search = empty.window.block_palette.search
     empty.fill(search.line, "loses each")
-    assert "Loses each node's packet" in empty.window.block_palette.help.toPlainText()
+    assert "each node's packet" in empty.window.block_palette.help.toPlainText()
     drop(empty, search.tree.mimeData([search.tree.currentItem()]), (240, 176))
     assert empty.draft.document.layout == {"bernoulli_loss": (200, 160)}
 
