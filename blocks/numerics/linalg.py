@@ -13,6 +13,8 @@ TINY_VARIANCE = 1e-300  # a variance below this has no reciprocal, and counts as
 
 def square_root(covariances: Array) -> Array:
     """F with F F' equal to each covariance, singular or badly scaled as it may be."""
+    if covariances.ndim == 3 and len(covariances) > 1 and (covariances == covariances[0]).all():
+        return square_root(covariances[:1]).repeat(len(covariances), axis=0)  # as from a slider at rest
     deviations, scaled = correlation(covariances)
     values, vectors = np.linalg.eigh(scaled)
     roots = np.sqrt(np.where(values > ROUNDING * values[..., -1:], values, 0))
