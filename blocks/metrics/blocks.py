@@ -191,6 +191,9 @@ class _Consistency(Metric):
         )
 
 
+_MOST_UNSEEN = 10  # a filter is not called consistent while its P may be this many times too small
+
+
 def _scaled_copies(name: str, ratios: Array, average: Averaged, samples: float) -> Report:
     """Copies may differ in their degrees of freedom, so each is scaled to be held against the one `expected`."""
     return with_worst(name, ratios * round(average.weight / samples, 9), np.nanargmax) if average.weight else {}
@@ -209,6 +212,8 @@ def _verdict(name: str, average: Averaged, samples: float, kurtosis: float) -> R
         verdict = "overconfident"
     elif few_carry_the_mean(kurtosis, average.skewed):  # what went unseen could only raise the mean
         verdict, interval = "undecided: a few large errors carry the mean", None
+    elif interval[1] > _MOST_UNSEEN:
+        verdict = "undecided: the interval is too wide; use more runs or steps"
     else:
         verdict = "underconfident" if interval[1] < 1 else "consistent"
     return {
@@ -224,8 +229,9 @@ class Nees(_Consistency):
 
     If the filter is consistent, that mean is `expected`: the number of states, or the rank of a singular P. The
     verdict is `overconfident` if the whole confidence interval lies above it, `underconfident` if
-    below, and otherwise `consistent`. It is `undecided` if there are too few independent samples, or
-    if a few large errors carry the mean. For copies the verdict is on their mean, and it names the worst.
+    below, and otherwise `consistent`. It is `undecided` if there are too few independent samples, if
+    a few large errors carry the mean, or if the interval reaches beyond 10 times `expected`. For copies the
+    verdict is on their mean, and it names the worst.
     """
 
     inputs = {

@@ -79,7 +79,8 @@ def run(
 def _check_outputs(document: Document, out: Path | None, plot: Path | None) -> None:
     check_outputs([(out, RESULT_SUFFIXES), (plot, FIGURE_SUFFIXES)], document)
     if out and not document.recordings:
-        raise InputError("--out has nothing to save: the graph has no 'record'", place=document.name)
+        cure = "tick an output under 'Record in saved results' in the editor, or add a line such as record: {x: filter}"
+        raise InputError(f"--out has nothing to save: the graph has no 'record'; {cure}", place=document.name)
     if plot:
         types = {e.type_name for diagram in (document, *document.subgraphs.values()) for e in diagram.blocks.values()}
         if not any(issubclass(registry().find_block(name) or Scope, Scope) for name in types - set(document.subgraphs)):

@@ -134,6 +134,8 @@ class Evaluation:
     def _call(self, name: str, arguments: list[ast.expr]) -> Array:
         if name in INSTEAD:
             raise InputError(f"unknown function '{name}'; {INSTEAD[name]}")
+        if name not in FUNCTIONS and name in self._variables:
+            raise InputError(f"'{name}' is a variable, and expressions have no indexing; row({name}, 2) gives a row")
         if name not in FUNCTIONS:
             raise unknown("function", name, FUNCTIONS)
         apply, fewest, most = FUNCTIONS[name]

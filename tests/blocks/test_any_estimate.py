@@ -121,5 +121,5 @@ def test_nees_says_what_it_needs():
 
 def test_check_block_passes_it_and_fails_one_that_is_shrunk():
     check_block(Around, graph=measured(), truth="plant.state", runs=20)
-    with pytest.raises(AssertionError, match="honesty: the state is outside the zonotope"):
+    with pytest.raises(AssertionError, match="consistency: the state is outside the zonotope"):
         check_block(Around, {"scale": 0.01}, graph=measured(), truth="plant.state", runs=20)

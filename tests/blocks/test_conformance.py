@@ -167,10 +167,10 @@ class Tight(EllipsoidFilter):
         (Hasty, "feedback"),
         (Unmerged, "batches: .*its report's last differs"),
         (Trusting, "running: .*not a number .with components lost"),
-        (Bold, "honesty: 'estimate' is overconfident"),
-        (BoldInOneState, "honesty: .* of state 3"),
-        (Excuses, "honesty: it warned in every graph"),
-        (Tight, "honesty: the state is outside the ellipsoid"),
+        (Bold, "consistency: 'estimate' is overconfident"),
+        (BoldInOneState, "consistency: .* of state 3"),
+        (Excuses, "consistency: it warned in every graph"),
+        (Tight, "consistency: the state is outside the ellipsoid"),
     ],
 )
 def test_each_kind_of_fault_is_found(block, fault):
@@ -179,7 +179,7 @@ def test_each_kind_of_fault_is_found(block, fault):
     assert block.type_name not in registry().blocks
 
 
-def test_honesty_can_be_judged_in_the_authors_own_graph():
+def test_consistency_can_be_judged_in_the_authors_own_graph():
     graph = tracking(Bold)
     with pytest.raises(AssertionError, match=r"overconfident.*the graph's block 'filter'"):
         check_block(Bold, graph=graph, truth="plant.state")
@@ -208,5 +208,5 @@ def test_it_says_what_it_could_not_judge():
 
     with pytest.warns(UserWarning, match="cannot be run with random access.*it needs every node"):
         check_block(Fussy, runs=30)
-    with pytest.warns(UserWarning, match="honesty of 'estimate' was not judged, since there is no true state"):
+    with pytest.warns(UserWarning, match="consistency of 'estimate' was not judged, since there is no true state"):
         check_block("kalman_filter", graph=tracking())

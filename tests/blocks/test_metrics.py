@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from estiflow.framework import run
+from estiflow.framework import EstiflowWarning, run
 from support import build
 
 MODEL = {"A": [[0.95, 0.2], [0, 0.9]], "Q": 0.1, "R": 1}
@@ -120,3 +120,20 @@ def test_tails_are_judged_alike_however_the_runs_are_divided(monkeypatch):
     whole = rare_large_errors(0.2, runs=60)
     monkeypatch.setattr("estiflow.framework.engine.batches._MOST_RUNS", 7)
     np.testing.assert_equal(rare_large_errors(0.2, runs=60, frame_size=9), whole)
+
+
+def test_a_filter_is_not_called_consistent_on_an_interval_that_excludes_nothing():
+    blocks = {
+        "model": ("continuous_model", {"A": "[0 1; -4 -0.4]", "C": [1, 0], "Q": [0, 1], "R": 0.05, "dt": 0.1}),
+        "plant": "plant",
+        "link": ("markov_loss", {"to_good": 0.2}),
+        "hold": "hold",
+        "filter": "kalman_filter",
+        "nees": "nees",
+    }
+    wires = ["model -> plant", "model -> filter", "plant.output -> link", "link -> hold", "hold -> filter"]
+    graph = build(blocks, [*wires, "plant.state -> nees.truth", "filter -> nees.estimate"])
+    with pytest.warns(EstiflowWarning, match="hold"):
+        report = run(graph, steps=200).reports["nees"]["filter"]
+    assert report["nees_interval"][0] < 2 < 20 < report["nees_interval"][1]
+    assert report["verdict"].startswith("undecided")

@@ -82,6 +82,7 @@ def test_a_frame_of_ticks_equals_one_at_a_time():
         ("half = 1", "to compare, write =="),
         ("if(1, 2, 3)", "write where"),
         ("1 <", "a value is missing"),
+        ("A(2, 1)", r"no indexing; row\(A, 2\)"),
         ("lamda", "did you mean 'lambda'"),
         ("a", "a -> b -> a"),
         ("sin(1, 2)", "takes 1 argument"),

@@ -343,7 +343,7 @@ class Gossip(DistributedGaussianFilter):
 @pytest.mark.filterwarnings("ignore:check_block has remarks")
 def test_the_conformance_check_judges_every_node():
     check_block(Diffusion, runs=50)
-    with pytest.raises(AssertionError, match=r"honesty: .*estimate\["):
+    with pytest.raises(AssertionError, match=r"consistency: .*estimate\["):
         check_block(Gossip, runs=50)
 
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ def check_block(
 
     It is wired to a plant and several networks, with `parameters` or else its defaults and examples.
     If that cannot suit it, give a `graph` that holds it, and as `truth` the output that it estimates.
-    A filter's honesty is judged on `runs` runs. A `UserWarning` says what could not be judged, and
+    A filter's consistency is judged on `runs` runs. A `UserWarning` says what could not be judged, and
     remarks on a filter that ignores its measurements.
     """
     __tracebackhide__ = True  # pytest shows the faults, not this function
@@ -87,7 +88,7 @@ class _Findings:
                 self._warned.append(f"its bound was not judged with {bench.what}, since it warned: {whole.warnings[0]}")
             elif claims(whole):
                 self._judged.update(claims(whole))
-                found += (f"honesty: {fault}" for fault in dishonest(trials.run([runs])))
+                found += (f"consistency: {fault}" for fault in dishonest(trials.run([runs])))
         except EstiflowError as error:
             found = [f"running: {error}"]
         else:
@@ -97,7 +98,7 @@ class _Findings:
 
     def faults(self) -> list[str]:
         if self._warned and not self._judged and not self._faults:
-            return ["honesty: it warned in every graph, so its bound was never judged; give a graph that suits it"]
+            return ["consistency: it warned in every graph, so its bound was never judged; give a graph that suits it"]
         return list(self._faults.values()) if self.tried else self._refusals[:1]
 
     def remarks(self) -> Iterator[str]:
@@ -107,7 +108,7 @@ class _Findings:
             yield from (*self._refusals, *self._warned)
         for name, why in self._unjudged.items():
             if why and name not in self._judged:
-                yield f"the honesty of '{name}' was not judged, since {why}"
+                yield f"the consistency of '{name}' was not judged, since {why}"
 
 
 def _listens(trials: Trials, name: str, whole: Outcome) -> bool | None:
@@ -115,8 +116,9 @@ def _listens(trials: Trials, name: str, whole: Outcome) -> bool | None:
     estimates = {output: port for output, port in whole.ports.items() if isinstance(port, EstimatePort)}
     if not estimates or not any(isinstance(edge.port, PacketPort) for edge in trials.plan.nodes[name].edges):
         return None
-    try:
-        return bool(difference(whole._replace(ports=dict(estimates)), trials.run(tamper=shift_measurements), False))
+    try:  # a filter of signs or of levels may not notice the small shift
+        shifted = (trials.run(tamper=partial(shift_measurements, by=by)) for by in (0.001, 1))
+        return any(difference(whole._replace(ports=dict(estimates)), each, False) for each in shifted)
     except EstiflowError:
         return True
 

@@ -155,13 +155,13 @@ def guard_inputs(node: Node) -> None:
     _wrap_steps(node, watched)
 
 
-def shift_measurements(node: Node) -> None:
-    """Have it alone see slightly different values in its packets."""
+def shift_measurements(node: Node, by: float) -> None:
+    """Have it alone see different values in its packets."""
 
     def shifted(frame: Frame, step: Step, first: int, last: int) -> None:
         saved = [(data.y, data.y.copy()) for data in _input_data(node, frame) if isinstance(data, Packet)]
         for y, before in saved:
-            y[...] = 1.001 * before + 0.001
+            y[...] = (1 + by) * before + by
         step(first, last)
         for y, before in saved:
             y[...] = before
