@@ -1,6 +1,9 @@
 """Everything that a scope has drawn, in bounded memory: once a trace outgrows its room, it is thinned."""
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache
 from itertools import count
 
 import numpy as np
@@ -9,7 +12,7 @@ from ..arrays import Array
 from .nodes import Nodes
 from .pictures import Curve, Plot
 from .ranges import fitted
-from .samples import Buckets, Shape, Writer, concatenated, finite, rows_of
+from .samples import Buckets, Points, Shape, Writer, concatenated, finite, rows_of, side_by_side
 from .spool import Spool
 from .styles import palette_colour
 from .traces import Axes, Band, Drawing, Line, Raster, Trace
@@ -25,97 +28,131 @@ class History:
         self._spool = spool
         self._tracks: dict[Axes, dict[tuple[str, type, int | None], _Track]] = {}
         self._drawings: dict[Axes, dict[tuple[str, str, int | None], Drawing]] = {}
+        self._waiting: dict[_Track, list[Array]] = defaultdict(list)
 
     def add(self, traces: Iterable[Trace]) -> None:
+        most = 0
         for trace in traces:
             tracks = self._tracks.setdefault(trace.axes, {})
             if isinstance(trace, Drawing):
                 self._drawings.setdefault(trace.axes, {})[trace.label, trace.style, trace.colour] = trace
             elif len(trace.k):
-                tracks.setdefault((trace.label, type(trace), trace.colour), _Track(self._spool)).add(trace)
+                rows, key = rows_of(trace), (trace.label, type(trace), trace.colour)
+                track = tracks.get(key) or tracks.setdefault(key, _Track(trace))
+                self._waiting[track].append(rows)
+                track.trace, track.given = trace, track.given + len(rows)
+                most = max(most, track.given - track.bundle.samples)
+        if most >= _MOST_WAITING:
+            self._take_in()
 
     def plots(self) -> list[Plot]:
+        self._take_in()
         plots, ticks = [], list[Array]()
 
-        def sharing(curve: Curve) -> Curve:
+        @cache
+        def sharing(bundle: _Bundle, shape: Shape) -> Points:
             """Curves at the same ticks have the same array, which goes to the window once."""
-            if ticks and len(ticks[-1]) == len(curve.x) and (ticks[-1] == curve.x).all():
-                return curve._replace(x=ticks[-1])
-            ticks.append(curve.x)
-            return curve
+            assert bundle.buckets
+            x, y, top = shape.points(bundle.buckets)
+            if not (ticks and np.array_equal(ticks[-1], x)):
+                ticks.append(x)
+            return ticks[-1], y, top
 
         for axes, tracks in self._tracks.items():
             if axes in self._drawings:
                 plots.append(_plane(axes, list(self._drawings[axes].values())))
             else:
-                curves = [sharing(curve) for track in tracks.values() for curve in track.curves()]
-                plots.append(fitted(Plot(axes, curves)))
+                plots.append(
+                    fitted(Plot(axes, [curve for track in tracks.values() for curve in track.curves(sharing)]))
+                )
         return plots
+
+    def _take_in(self) -> None:
+        """Traces that have always had the same ticks are thinned together, as numpy's cost is in its calls."""
+        alike: dict[tuple[_Bundle, object, bytes], dict[_Track, Array]] = defaultdict(dict)
+        for track, pieces in self._waiting.items():
+            rows = concatenated(pieces)
+            alike[track.bundle, rows.dtype, rows["k"].tobytes()][track] = rows
+        self._waiting.clear()
+        for (before, *_), members in alike.items():
+            table = side_by_side(list(members.values()))
+            bundle = before.followed_by(table, [track.column for track in members])
+            for column, track in enumerate(members):
+                track.bundle, track.column = bundle, column
+                if self._spool:
+                    track.keep(table[:, column], self._spool)
+
+
+@dataclass(frozen=True, eq=False)
+class _Bundle:
+    """The buckets of traces that have the same ticks, with a column for each."""
+
+    buckets: Buckets | None = None
+    samples: int = 0
+    width: int = 1
+    step: float | None = None
+    """Between the ticks, if that is even."""
+
+    def followed_by(self, table: Array, columns: list[int]) -> "_Bundle":
+        """Of those columns alone."""
+        new, samples, width = Buckets.of(table), self.samples + len(table), self.width
+        old = self.buckets.of_columns(columns) if self.buckets else new.cut(slice(0))
+        step: float | None = None
+        if len(gaps := np.diff(np.concatenate([old.last[-1:], new.first]))):
+            step = self.step if self.samples > 1 else float(gaps[0])
+            step = step if (gaps == step).all() else None
+        while samples > ROOM * width:
+            width *= 2
+            old = old.every(2)
+
+        # The last bucket may be part full, and then the first of the new samples join it.
+        full, filled = divmod(self.samples, width)
+        starts = np.arange(bool(filled) - filled, len(table) + bool(filled), width)
+        starts[0] = 0
+        new = (old.cut(slice(full, None)).followed_by(new) if filled else new).merged(starts)
+        return _Bundle(old.cut(slice(full)).followed_by(new), samples, width, step)
+
+
+_EMPTY = _Bundle()
 
 
 class _Track:
-    """One trace's buckets."""
+    """One trace, and where its buckets and samples are."""
 
-    def __init__(self, spool: Spool | None) -> None:
-        self._spool = spool
-        self._width = 1
-        self._samples = self._given = 0
-        self._buckets: Buckets | None = None
-        self._waiting: list[Array] = []
+    def __init__(self, trace: Trace) -> None:
+        self.trace, self.given = trace, 0
+        self.bundle, self.column = _EMPTY, 0
         self._unwritten: list[Array] = []
         self._writer: Writer | None = None
 
-    def add(self, trace: Trace) -> None:
-        self._trace = trace
-        self._waiting.append(rows_of(trace))
-        self._given += len(trace.k)
-        if self._given - self._samples >= _MOST_WAITING:
-            self._take_in()
-
-    def curves(self) -> Iterator[Curve]:
-        self._take_in()
-        assert self._buckets
-        trace, shapes = self._trace, [Shape(is_band=isinstance(self._trace, Band))]
+    def curves(self, points: Callable[[_Bundle, Shape], Points]) -> Iterator[Curve]:
+        trace, shapes = self.trace, [Shape(is_band=isinstance(self.trace, Band))]
         if isinstance(trace, Raster):
             shapes = [Shape(row=row, period=trace.period) for row in range(trace.on.shape[1])]
         for shape in shapes:
+            x, y, top = points(self.bundle, shape)
             yield Curve(
                 trace.style if isinstance(trace, Line) else "band" if shape.is_band else "marks",
                 trace.label,
                 palette_colour(trace.colour),
-                *shape.points(self._buckets),
+                x,
+                y[:, self.column],
+                None if top is None else top[:, self.column],
                 claim=trace.__claim__,
                 fit=trace.fit,
-                width=self._width,
+                width=self.bundle.width,
                 row=shape.row,
-                samples=self._writer.samples._replace(shape=shape) if self._writer else None,
+                samples=self._writer.samples(self.bundle.step, shape) if self._writer else None,
             )
 
-    def _take_in(self) -> None:
-        if not self._waiting:
-            return
-        rows = concatenated(self._waiting)
-        new = Buckets.of(rows)
-        old = self._buckets or new.cut(slice(0))
-        while self._given > ROOM * self._width:
-            self._width *= 2
-            old = old.every(2)
-
-        # The last bucket may be part full, and then the first of the new samples join it.
-        full, filled = divmod(self._samples, self._width)
-        starts = np.arange(bool(filled) - filled, len(rows) + bool(filled), self._width)
-        starts[0] = 0
-        new = (old.cut(slice(full, None)).followed_by(new) if filled else new).merged(starts)
-        self._buckets, self._samples, self._waiting = old.cut(slice(full)).followed_by(new), self._given, []
+    def keep(self, rows: Array, spool: Spool) -> None:
+        """Nothing is written until the trace is thinned."""
         if self._writer:
             self._writer.write(rows)
-        elif self._spool:
-            self._unwritten.append(rows)
-            if self._width > 1:
-                self._writer, self._unwritten = (
-                    Writer(self._spool, next(_file_names), concatenated(self._unwritten)),
-                    [],
-                )
+            return
+        self._unwritten.append(rows)
+        if self.bundle.width > 1:
+            self._writer, self._unwritten = Writer(spool, next(_file_names), concatenated(self._unwritten)), []
 
 
 def _plane(axes: Axes, drawings: list[Drawing]) -> Plot:

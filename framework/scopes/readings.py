@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
 from .pictures import Curve, Picture, Plot
+from .samples import Points
 from .views import nearest_tick, ticks_in
-
-Points = tuple[Array, Array, Array | None]
 
 
 class Reading(NamedTuple):

@@ -19,10 +19,17 @@ from .traces import Band, Line, Raster, Trace
 _LARGEST = 1e300  # painters overflow beyond this
 _COARSE = 64  # samples in a bucket of the second file, which spares a wide view from reading the first
 _CHUNK = 8192
+_LINE, _BAND = (np.dtype([(name, "f8") for name in names]) for names in (("k", "y"), ("k", "low", "high")))
+
+Points = tuple[Array, Array, Array | None]
+"""A curve's x, y and top."""
 
 
 class Buckets(NamedTuple):
-    """Each one's first and last tick, and its lowest and highest value. A raster has its marks and its samples."""
+    """Each one's first and last tick, and its lowest and highest value. A raster has its marks and its samples.
+
+    For several traces with the same ticks, `low` and `high` have a column each.
+    """
 
     first: Array
     last: Array
@@ -33,11 +40,16 @@ class Buckets(NamedTuple):
     def of(cls, rows: Array) -> "Buckets":
         """Those that a file's rows hold. A row of samples is a bucket of one."""
         names = rows.dtype.names or ()
+        if "k" not in names:
+            return cls(*(rows[name] for name in names))
+        k = rows["k"][:, 0] if rows.ndim == 2 else rows["k"]
         if "on" in names:
-            return cls(rows["k"], rows["k"], rows["on"].astype(float), np.ones(len(rows)))
-        if "k" in names:
-            return cls(rows["k"], rows["k"], rows[names[1]], rows[names[-1]])
-        return cls(*(rows[name] for name in names))
+            return cls(k, k, rows["on"].astype(float), np.ones(rows.shape))
+        return cls(k, k, rows[names[1]], rows[names[-1]])
+
+    def of_columns(self, columns: list[int]) -> "Buckets":
+        is_all = columns == list(range(self.low.shape[1]))
+        return self if is_all else self._replace(low=self.low[:, columns], high=self.high[:, columns])
 
     def cut(self, part: slice) -> "Buckets":
         return Buckets(*(column[part] for column in self))
@@ -48,7 +60,7 @@ class Buckets(NamedTuple):
     def merged(self, starts: Array) -> "Buckets":
         if len(starts) == len(self.first):
             return self
-        lowest, highest = (np.add, np.add) if self.low.ndim == 2 else (np.fmin, np.fmax)
+        lowest, highest = (np.add, np.add) if self.low.ndim > self.high.ndim else (np.fmin, np.fmax)
         last = np.concatenate([self.last[starts[1:] - 1], self.last[-1:]])
         return Buckets(self.first[starts], last, lowest.reduceat(self.low, starts), highest.reduceat(self.high, starts))
 
@@ -64,16 +76,15 @@ class Shape(NamedTuple):
     """Which of a raster's."""
     period: int = 1
 
-    def points(self, buckets: Buckets) -> tuple[Array, Array, Array | None]:
-        """A curve's x, y and top."""
+    def points(self, buckets: Buckets) -> Points:
         first, last, low, high = buckets
         if self.row is not None:
-            half = np.repeat(0.4 * low[:, self.row] / high, 2)
+            half = np.repeat(0.4 * low[..., self.row] / high, 2, axis=0)
             return _weave(first - self.period / 2, last + self.period / 2), -self.row - half, -self.row + half
         if first[0] == last[0] and (first == last).all():
             return first, low, high if self.is_band else None
         x = _weave(first, last)
-        return (x, low.repeat(2), high.repeat(2)) if self.is_band else (x, _weave(low, high), None)
+        return (x, _weave(low, low), _weave(high, high)) if self.is_band else (x, _weave(low, high), None)
 
 
 class Samples(NamedTuple):
@@ -133,45 +144,64 @@ class Writer:
     """Appends one trace's samples to a spool."""
 
     def __init__(self, spool: Spool, name: str, first: Array) -> None:
-        """With its first rows, of which there are several."""
-        ticks = first["k"][:2].tolist()
-        self.samples = Samples(spool, name, first.dtype, first=ticks[0], step=ticks[1] - ticks[0])
+        """With its first rows."""
+        self._spool, self._name, self._layout, self._first = spool, name, first.dtype, float(first["k"][0])
+        self._length = self._summarised = 0
+        self._complete = True
         self._rest: list[Array] = []
         self.write(first)
 
+    def samples(self, step: float | None, shape: Shape) -> Samples:
+        written = self._length, self._summarised, self._complete
+        return Samples(self._spool, self._name, self._layout, *written, self._first, step, shape)
+
     def write(self, rows: Array) -> None:
-        spool, name, _, length, summarised, complete, first, step, _ = self.samples
-        if not (complete and spool.append(name, rows)):
-            self.samples = self.samples._replace(complete=False)
+        self._complete = self._complete and self._spool.append(self._name, rows)
+        if not self._complete:
             return
-        if step and (rows["k"] != first + step * np.arange(length, length + len(rows))).any():
-            step = None
         self._rest.append(rows)
-        if (length := length + len(rows)) - summarised >= _CHUNK:
+        self._length += len(rows)
+        if self._length - self._summarised >= _CHUNK:
             rest = concatenated(self._rest)
             whole = len(rest) - len(rest) % _COARSE
-            if spool.append(f"{name}.coarse", _table(**Buckets.of(rest[:whole]).every(_COARSE)._asdict())):
-                self._rest, summarised = [rest[whole:].copy()], summarised + whole
-        self.samples = self.samples._replace(length=length, summarised=summarised, step=step)
+            if self._spool.append(f"{self._name}.coarse", _table(**Buckets.of(rest[:whole]).every(_COARSE)._asdict())):
+                self._rest, self._summarised = [rest[whole:].copy()], self._summarised + whole
 
 
 def concatenated(rows: list[Array]) -> Array:
     """numpy would copy the fields one by one."""
-    return np.frombuffer(b"".join(each.data for each in rows), rows[0].dtype) if len(rows) > 1 else rows[0]
+    return np.frombuffer(b"".join(map(_bytes_of, rows)), rows[0].dtype) if len(rows) > 1 else rows[0]
 
 
 def rows_of(trace: Trace) -> Array:
     if isinstance(trace, Raster):
         return _table(k=trace.k, on=np.asarray(trace.on, bool))
     if isinstance(trace, Band):
-        return _table(k=trace.k, low=finite(trace.low), high=finite(trace.high))
-    if isinstance(trace, Line):
-        return _table(k=trace.k, y=finite(trace.y))
-    raise TypeError(f"{type(trace).__name__} is not a trace that can be drawn")
+        rows = np.empty(len(trace.k), _BAND)
+        rows["k"], rows["low"], rows["high"] = trace.k, trace.low, trace.high
+    elif isinstance(trace, Line):
+        rows = np.empty(len(trace.k), _LINE)
+        rows["k"], rows["y"] = trace.k, trace.y
+    else:
+        raise TypeError(f"{type(trace).__name__} is not a trace that can be drawn")
+    return rows
+
+
+def side_by_side(traces: list[Array]) -> Array:
+    """The rows of traces with the same ticks, with a column for each, and no value infinite."""
+    table = np.frombuffer(bytearray().join(map(_bytes_of, traces)), traces[0].dtype)
+    if table.dtype in (_LINE, _BAND):
+        np.clip(table.view(float), -_LARGEST, _LARGEST, out=table.view(float))
+    return table.reshape(len(traces), -1).T
 
 
 def finite(values: Array) -> Array:
     return np.asarray(np.minimum(np.maximum(values, -_LARGEST, dtype=float), _LARGEST))
+
+
+def _bytes_of(rows: Array) -> memoryview:
+    """Asked for the rows' own buffer, numpy would first spell out their layout."""
+    return rows.view(np.uint8).data
 
 
 def _table(**columns: Array) -> Array:
@@ -200,6 +230,6 @@ def _read(path: str, layout: np.dtype[Any], numbers: range) -> Buckets:
 
 
 def _weave(even: Array, odd: Array) -> Array:
-    woven = np.empty(2 * len(even))
+    woven = np.empty((2 * len(even), *even.shape[1:]), order="F")
     woven[::2], woven[1::2] = even, odd
     return woven

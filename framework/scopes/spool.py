@@ -9,6 +9,7 @@ import time
 import weakref
 from collections.abc import Callable
 from functools import cached_property
+from io import FileIO
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ _PREFIX = "estiflow-samples-"
 _WEEK = 7 * 86_400  # seconds
 _MOST_BYTES = 2e9
 _SHARE_OF_DISK = 0.25  # of what is free
+_MOST_OPEN = 48 if os.name == "posix" else 0  # Windows could not remove the folder while they are open
 
 
 class Spool:
@@ -27,6 +29,7 @@ class Spool:
     def __init__(self, folder: Path, room: float = 0) -> None:
         self.folder, self._room, self._exists = folder, room, False
         self._removal = weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        self._open: dict[str, FileIO] = {}
         _held[folder] = self
 
     @classmethod
@@ -47,15 +50,24 @@ class Spool:
                 if not self._exists:
                     self.folder.mkdir(mode=0o700)
                     self._exists = True
-                with open(f"{self.folder}/{name}", "ab", buffering=0) as file:  # noqa: PTH123  # a Path is slow to make
-                    if file.write(rows.data) == rows.nbytes:
-                        return True
+                if self._write(name, rows.view(np.uint8).data) == rows.nbytes:
+                    return True
         self._room = -1
         return False
 
     def __reduce__(self) -> tuple[Callable[[Path], "Spool"], tuple[Path]]:
         self._removal.detach()
         return _received, (self.folder,)
+
+    def _write(self, name: str, data: memoryview) -> int:
+        """To open a file costs as much as to write a frame's samples, so the first few stay open."""
+        if name not in self._open and len(self._open) < _MOST_OPEN:
+            self._open[name] = FileIO(self.folder / name, "a")
+            weakref.finalize(self, self._open[name].close)
+        if name in self._open:
+            return self._open[name].write(data)
+        with FileIO(f"{self.folder}/{name}", "a") as file:
+            return file.write(data)
 
 
 class SpooledColumn:

@@ -27,7 +27,7 @@ class PacedSimulation:
         )
         self.scopes, self.probes = RunningScopes(self.simulation), Probes(self.simulation)
         self.is_live = any(node.block.live and node.outputs for node in self.simulation.plan.nodes.values())
-        self._stride, self._overhead = 1, 0.0
+        self._stride, self._overhead = 1.0, 0.0
 
     @property
     def tick(self) -> int:
@@ -50,7 +50,7 @@ class PacedSimulation:
             while simulation.tick < goal and not self.finished:
                 first, began = simulation.tick, time.thread_time()
                 with collecting(self._notices):
-                    simulation.advance(min(goal - first, self._stride, simulation.frame_size))
+                    simulation.advance(min(goal - first, int(self._stride), simulation.frame_size))
                 self.probes.keep(first)
                 if first:  # the very first frame may have had to compile
                     self._pace(simulation.tick - first, time.thread_time() - began, allowed)
@@ -65,7 +65,7 @@ class PacedSimulation:
             self._overhead = seconds  # what even the shortest frame costs
         if seconds < self._overhead / 2:  # that one had to compile, so measure it again
             self._stride = 1
-        elif seconds > max(allowed, 1.5 * self._overhead):
-            self._stride = max(1, ticks * 2 // 3)
-        elif ticks == self._stride and seconds < max(allowed / 2, 1.2 * self._overhead):
-            self._stride *= 2
+        elif (spare := max(allowed, 1.4 * self._overhead) / max(seconds, 1e-6)) < 1:
+            self._stride = max(1, ticks * max(spare, 2 / 3))
+        elif ticks == int(self._stride):
+            self._stride *= min(spare, 2)
