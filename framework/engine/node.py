@@ -207,6 +207,8 @@ class Node:
     def period(self) -> int:
         """Ticks between the block's own samples."""
         ports = [*self.ports.values(), *(edge.source.ports[edge.output] for edge in self.edges)]
+        if all(port.period == 1 for port in ports):  # the usual case, and every frame asks
+            return 1
         return math.gcd(*(port.period for port in [port for port in ports if port.fields()] or ports)) or 1
 
     @property

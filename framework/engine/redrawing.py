@@ -27,6 +27,7 @@ from .simulation import Simulation
 
 _MOST_BYTES = 256e6
 _JOINED = 64  # short frames; one by one they would cost far more memory than their data, and be slow to draw
+_SMALL = 32_000  # bytes; to join larger frames would hold up the run
 
 D = TypeVar("D", bound=Diagram)
 
@@ -130,10 +131,10 @@ class RunningScopes:
     def _keep(self, node: Node, frame: Frame) -> None:
         if self._room < 0 or not len(frame.k):
             return
-        self._room -= bytes_in(frame)
+        self._room -= (size := bytes_in(frame))
         frames = self._frames[node]
         frames.append(frame)
         if self._room < 0:
             self._frames.clear()
-        elif len(frames) >= _JOINED and all(len(each.k) < _JOINED for each in reversed(frames[-_JOINED:])):
-            frames[-_JOINED:] = [joined(frames[-_JOINED:])]
+        elif size < _SMALL and len(last := frames[-_JOINED:]) == _JOINED and all(len(f.k) < _JOINED for f in last):
+            frames[-_JOINED:] = [joined(last)]

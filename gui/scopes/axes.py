@@ -1,6 +1,24 @@
 """Where an axis has its ticks, and what it calls them."""
 
 import numpy as np
+from PySide6.QtCore import QRectF
+
+import pyqtgraph as pg  # isort: skip  # after Qt, since it takes whichever it finds loaded
+
+
+class Axis(pg.AxisItem):  # type: ignore[misc]
+    """It keeps its bounds, for which Qt asks several times in every frame."""
+
+    _bounds: QRectF | None = None
+
+    def boundingRect(self) -> QRectF:
+        if self._bounds is None:
+            self._bounds = super().boundingRect()
+        return self._bounds
+
+    def forget_bounds(self) -> None:
+        self.prepareGeometryChange()
+        self._bounds = None
 
 
 def log_ticks(low: float, high: float, pixels: float, *_: object) -> list[tuple[None, list[float]]]:

@@ -53,6 +53,8 @@ class Panel:
             axis.setStyle(maxTickLevel=1, maxTextLevel=1)
             axis.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)  # an axis costs more than its curves
             axis.setVisible(not plot.axes.bare)
+            for placed in (axis, self.view):  # its grid reaches over the view
+                placed.geometryChanged.connect(axis.forget_bounds)
         if plot.axes.bare:
             item.showAxes(False)
             return
@@ -73,6 +75,8 @@ class Panel:
             self.view.setMouseEnabled(y=False)
         else:
             item.showGrid(x=True, y=True, alpha=0.22)
+            left.forget_bounds()
+            bottom.forget_bounds()
 
     def show_plot(self, plot: Plot, flags: Sequence[Flag], times: Range, settled: bool) -> None:
         """While a run goes on, the range changes only when it must, which is calmer and quicker."""

@@ -9,6 +9,8 @@ from PySide6.QtWidgets import QApplication
 from ...framework.scopes.pictures import Curve
 from ..widgets import theme
 
+_column_pens: dict[object, tuple[QPen, QPen]] = {}
+
 
 def colour_of(curve: Curve, opacity: float | None = None) -> QColor:
     return _colour(curve.colour, opacity or curve.opacity, QApplication.palette().cacheKey())
@@ -38,3 +40,11 @@ def brush_of(curve: Curve) -> QBrush:
     if curve.mark:
         return QBrush(colour_of(curve, curve.edge_opacity), Qt.BrushStyle.BDiagPattern)
     return QBrush() if curve.trial else QBrush(colour_of(curve))
+
+
+def column_pens(curve: Curve, palette: int) -> tuple[QPen, QPen]:
+    """For the fill and the line of a curve that is drawn column by column. `palette` is the cache key of Qt's."""
+    look = curve.style, curve.colour, curve.mark, bool(curve.trial), curve.pale, palette
+    if look not in _column_pens:
+        _column_pens[look] = QPen(brush_of(curve), 0), QPen(line_colour(curve), 0)
+    return _column_pens[look]

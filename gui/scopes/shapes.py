@@ -2,21 +2,24 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt.internals import PrimitiveArray
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QPixmap
+from PySide6.QtWidgets import QApplication
 
 from ...framework import Array
 from ...framework.scopes.pictures import Curve
-from .pens import brush_of, colour_of, line_colour, pen_of
+from .pens import brush_of, colour_of, column_pens, pen_of
 from .thinning import column_spans
 
 FAR = 2e4  # pixels; much further out, Qt's coordinates overflow
 _SMOOTH_UP_TO = 700  # points; beyond this, smoothing costs more than it gives
 _STEEP = 6  # pixels in one column; dashes would only cut holes in such a line
+_BOTH_ENDS = np.array([0, 1, 0, 1, 0, 3, 0, 3])
 _ENDS = np.array([0, 0, 0, 0.98, 0, -0.98, 0, 0])
 _OUTLINES: dict[str, list[tuple[float, ...]]] = {  # of the symbols, at a radius of 1
     "x": [(-1, -1, 1, 1), (-1, 1, 1, -1)],
@@ -24,7 +27,26 @@ _OUTLINES: dict[str, list[tuple[float, ...]]] = {  # of the symbols, at a radius
     "^": [(-1.2, 0.8, 1.2, 0.8), (1.2, 0.8, 0, -1.2), (0, -1.2, -1.2, 0.8)],
     "s": [(-1, -1, 1, -1), (1, -1, 1, 1), (1, 1, -1, 1), (-1, 1, -1, -1)],
 }
-_lines, _stamps = PrimitiveArray(QLineF, 4), PrimitiveArray(QPainter.PixmapFragment, 10)
+
+
+class _Primitives:
+    """An array that Qt reads in place. To wrap it for Qt costs more than to draw a strip, so that is done seldom."""
+
+    def __init__(self, kind: type, fields: int) -> None:
+        self._array, self._rows = PrimitiveArray(kind, fields), np.empty((0, fields))
+
+    def rows(self, count: int) -> Array:
+        if count > len(self._rows):
+            self._array.resize(count)
+            self._rows, self._wrapped = self._array.ndarray(), self._array.drawargs()
+        return self._rows[:count]
+
+    def arguments(self, count: int) -> tuple[Any, ...]:
+        """Some versions of PySide take a pointer and a count, and others a list."""
+        return (self._wrapped[0], count) if len(self._wrapped) == 2 else (self._wrapped[0][:count],)
+
+
+_lines, _stamps = _Primitives(QLineF, 4), _Primitives(QPainter.PixmapFragment, 10)
 
 
 class Shapes:
@@ -75,24 +97,27 @@ class Shapes:
         strokes[..., 0] = strokes[..., 2] = columns + 0.5
         strokes[..., 1], strokes[..., 3] = np.floor(least - reach) + 0.01, np.ceil(most + reach) - 0.01
         lengths = most - least
-        for curve, values, own, length in zip(curves, y, strokes, lengths, strict=True):
+        reached, palette = lengths >= 0, QApplication.palette().cacheKey()
+        has_gaps = not reached.all()
+        for curve, values, own, length, drawn in zip(curves, y, strokes, lengths, reached, strict=True):
             if curve.style in ("points", "marked"):
                 self._paint_symbols(curve, x, values, False)
                 continue
-            drawn = length > 0 if curve.style == "marks" else length >= 0
+            fill, line = column_pens(curve, palette)
             if curve.top is not None:
-                self._painter.setPen(QPen(brush_of(curve), 0))
-                self._draw(own[drawn])
+                self._painter.setPen(fill)
+                self._draw(own[length > 0] if curve.style == "marks" else own[drawn] if has_gaps else own)
             if curve.style == "marks":
                 continue
             if pattern := curve.pattern:
                 dashes = _dashes(pattern, self._ratio)
                 is_steep = curve.top is None and length > _STEEP
                 drawn &= dashes[columns.astype(int) % len(dashes)] | is_steep
-            own = own[drawn]
+            if pattern or has_gaps:
+                own = own[drawn]
             if curve.top is not None:  # a dot at each end
-                own = (own[:, [0, 1, 0, 1, 0, 3, 0, 3]] + _ENDS).reshape(-1, 4)
-            self._painter.setPen(QPen(line_colour(curve), 0))
+                own = (own.take(_BOTH_ENDS, axis=1) + _ENDS).reshape(-1, 4)
+            self._painter.setPen(line)
             self._draw(own)
 
     def _paint_texts(self, curve: Curve, x: Array, y: Array) -> None:
@@ -117,17 +142,15 @@ class Shapes:
         if len(x) > _SMOOTH_UP_TO and not self._disc:  # of symbols that would cover each other, one will do
             kept = np.unique(x * (2 * FAR) + y, return_index=True)[1]
             x, y = x[kept], y[kept]
-        _stamps.resize(len(x))
-        fragments = _stamps.ndarray()
+        fragments = _stamps.rows(len(x))
         fragments[:, 0], fragments[:, 1], fragments[:, 2:] = x, y, (0, 0, side, side, 1, 1, 0, 1)
         self._painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
-        self._painter.drawPixmapFragments(*_stamps.drawargs(), stamp)  # type: ignore[call-arg]  # the stub lacks the count
+        self._painter.drawPixmapFragments(*_stamps.arguments(len(x)), stamp)  # type: ignore[call-arg]  # no count in the stub
 
     def _draw(self, lines: Array) -> None:
         if len(lines):
-            _lines.resize(len(lines))
-            _lines.ndarray()[...] = lines
-            self._painter.drawLines(*_lines.drawargs())
+            _lines.rows(len(lines))[...] = lines
+            self._painter.drawLines(*_lines.arguments(len(lines)))
 
 
 @lru_cache(maxsize=64)

@@ -5,17 +5,21 @@ from typing import Any
 
 from PySide6.QtCore import QEvent, QPoint, QPointF, Qt, Signal
 from PySide6.QtGui import QContextMenuEvent, QKeyEvent, QPainter, QPaintEvent, QPalette, QResizeEvent
-from PySide6.QtWidgets import QApplication, QHBoxLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QApplication, QGraphicsItem, QHBoxLayout, QVBoxLayout, QWidget
+
+import pyqtgraph as pg  # isort: skip  # after Qt, since it takes whichever it finds loaded
 
 from ...framework import Axes
 from ...framework.scopes.pictures import Entry, Picture
 from ...framework.scopes.views import Trials, View, composed, seen
 from ..widgets.basic import Label, small_button
+from .axes import Axis
 from .curves import Canvas
 from .legend import Legend
 from .panel import Panel
 from .time_axis import TimeAxis
 
+_SIDES = ("left", "bottom")
 _TALL = 1000  # pixels; more than a plot is given
 _IN_A_FIGURE = 10_000  # samples of a curve; more than a printer has dots across a page
 
@@ -183,13 +187,16 @@ class ScopeView(QWidget):
             stack.setContentsMargins(0, 0, 0, 0)
             stack.setSpacing(5)
             for row, plot in enumerate(column):
-                item = stack.addPlot(row, 0, enableMenu=False)
+                item = stack.addPlot(row, 0, enableMenu=False, axisItems={side: Axis(side) for side in _SIDES})
                 panels[id(plot)] = panel = Panel(item, plot, column, self.picture.time_base)
                 item.vb.sigRangeChangedManually.connect(partial(self._follow_zoom, panel))
                 # A plot with tick labels needs room for them. Qt shares out the rest by what each row still lacks.
                 least = 10 + 36 * (plot is column[-1] or bool(plot.across))
                 item.setMinimumHeight(least)
                 item.setPreferredHeight(least + _TALL * plot.height())
+        for each in self.canvas.scene().items():
+            if isinstance(each, pg.GraphicsLayout | pg.PlotItem | pg.ViewBox):  # they only hold others
+                each.setFlag(QGraphicsItem.GraphicsItemFlag.ItemHasNoContents)
         self.panels = {plot.axes: panels[id(plot)] for plot in self.picture.plots}
 
     def _show(self) -> None:
