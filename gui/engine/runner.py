@@ -7,6 +7,7 @@ from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from ...framework.graph.document import Document
 from .child import Child
 from .edits import differences, edits_between, with_edits
+from .increments import Packed, Unpacker
 from .messages import Advance, Probe, Problem, Progress, Source, Start, Stop, Update
 
 _MILLISECONDS_A_FRAME = 15
@@ -39,6 +40,7 @@ class Runner(QObject):
         self._values: Document | None = None
         self._views: Document | None = None
         self._probe: Probe | None = None
+        self._unpacker = Unpacker()
         self._stale = False  # the engine must be asked, even if no tick is due
         self._next: Start | Stop | None = None
         self._owed = 0.0  # ticks that have been allowed and not yet asked for
@@ -171,7 +173,8 @@ class Runner(QObject):
             self._values = self._views = None
             self.child.ask(advance)
 
-    def _answered(self, update: Update) -> None:
+    def _answered(self, answer: Update | Packed) -> None:
+        update = self._unpacker.unpack(answer) if isinstance(answer, Packed) else answer
         self._grace.stop()
         self._resuming = False
         if isinstance(self._next, Start):  # this is about a run that has been left

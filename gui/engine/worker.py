@@ -19,6 +19,7 @@ from ...framework.kernels.compiling import load_compiler
 from ...framework.kernels.hurry import hurrying
 from ...framework.kernels.notices import telling_of_compiling
 from ...framework.studies.interrupts import ENDING_SIGNALS, stop_if_signalled, watching
+from .increments import Packer
 from .messages import Advance, BackgroundJob, Check, Findings, Problem, Progress, Start, Stop, Taken, Update
 from .probes import carried
 from .updates import WatchedRun
@@ -29,7 +30,7 @@ def serve(connection: "Connection[Any, Any]", crash_log: Path) -> None:
         signal.signal(number, signal.SIG_IGN)  # the window decides when to stop
     warnings.simplefilter("ignore", EstiflowWarning)  # they reach the window as problems
     running: WatchedRun | None = None
-    told = 0.0
+    told, packer = 0.0, Packer()
 
     def tell(what: str, done: int, total: int) -> None:
         nonlocal told
@@ -53,6 +54,7 @@ def serve(connection: "Connection[Any, Any]", crash_log: Path) -> None:
             answer: object
             if not isinstance(request, Advance):
                 connection.send(Taken())
+                packer = Packer()  # another window may be asking
                 if running:
                     running.close()
             try:
@@ -72,7 +74,7 @@ def serve(connection: "Connection[Any, Any]", crash_log: Path) -> None:
                     answer = Update()
                 else:
                     with hurrying():
-                        answer = running.stop() if isinstance(request, Stop) else running.advance(request)
+                        answer = running.stop() if isinstance(request, Stop) else packer.pack(running.advance(request))
             except (Exception, SystemExit) as error:
                 problems = [Problem.of(error)]
                 answer = Findings(problems) if isinstance(request, Check) else Update(finished=True, problems=problems)
