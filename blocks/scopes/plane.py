@@ -125,4 +125,4 @@ class _Spaced:
 
 def _strokes(outlines: Array) -> Array:
     """x and y round each outline, with a NaN after each."""
-    return np.pad(outlines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2).T
+    return np.concatenate([outlines, np.full((len(outlines), 1, 2), np.nan)], axis=1).reshape(-1, 2).T

@@ -68,7 +68,7 @@ class PacedSimulation:
         """Frames as long as one request has time for, so that slow blocks still move smoothly."""
         if ticks == 1:  # what even the shortest frame costs; one that had to compile must not count for much
             self._overhead = min(seconds, 1.2 * self._overhead + 1e-4)
-        spare = max(allowed, 1.4 * self._overhead, _SECONDS_FOR_FEW * (ticks < _FEW_TICKS)) / max(seconds, 1e-6)
+        spare = max(allowed, 1.25 * self._overhead, _SECONDS_FOR_FEW * (ticks < _FEW_TICKS)) / max(seconds, 1e-6)
         if seconds < self._overhead / 2:  # the last measure had to compile, so take it again
             self._stride = 1
         elif spare < 1 < ticks:

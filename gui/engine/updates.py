@@ -7,7 +7,7 @@ from ...framework.graph.document import Document
 from ...framework.results.metrics_table import MetricsTable
 from ...framework.results.reports import as_rows
 from .messages import Advance, Probe, Problem, Rows, Update
-from .pacing import Tell
+from .pacing import PacedSimulation, Tell
 from .steering import SteeredRun
 
 _SECONDS_BETWEEN_REPORTS = 0.25
@@ -21,23 +21,40 @@ class WatchedRun:
         self._next_report = 0.0
         self._stopped = False
         self._drawing = 0.0  # seconds that the last pictures took
+        self._ahead: PacedSimulation | None = None  # it has run a frame that the window has not seen
+        self._mishap: BaseException | None = None
 
     def begin(self, probe: Probe | None) -> Update:
         return self.advance(Advance(1, probe))._replace(course=self._run.course())
 
     def advance(self, request: Advance) -> Update:
+        if mishap := self._mishap:
+            self._mishap = None
+            raise mishap
         run, remark, course = self._run, "", None
         if request.values and not run.paced.finished:
             remark, course = run.follow(request.values), run.course()
         paced = run.paced
         if request.views:
             paced.scopes.follow(request.views)
-        goal = paced.simulation.plan.steps if request.ticks is None else paced.tick + request.ticks
-        # However slow the pictures are, the run gets a fair share of the time.
-        paced.move_towards(max(goal, 1), max(_SECONDS_AN_ANSWER - self._drawing, self._drawing / 2))
+        if request.ticks is not None:
+            self._move_towards(max(paced.tick + request.ticks, 1))
+        elif self._ahead is not paced:
+            self._move_towards(paced.simulation.plan.steps)
+        self._ahead = None
         if remark or request.views or request.paused or paced.finished:
             self._next_report = 0.0
         return self._update(request.probe)._replace(remark=remark, course=course)
+
+    def work_ahead(self) -> None:
+        """At full speed, the next frame is run while the window takes in the last. Its request hears of any error."""
+        paced = self._run.paced
+        if not paced.is_live:
+            try:
+                self._move_towards(paced.simulation.plan.steps)
+            except (Exception, SystemExit) as error:
+                self._mishap = error
+            self._ahead = paced
 
     def stop(self) -> Update:
         self._stopped, self._next_report = True, 0.0
@@ -45,6 +62,10 @@ class WatchedRun:
 
     def close(self) -> None:
         self._run.paced.simulation.close()
+
+    def _move_towards(self, goal: int) -> None:
+        """However slow the pictures are, the run gets a fair share of the time."""
+        self._run.paced.move_towards(goal, max(_SECONDS_AN_ANSWER - self._drawing, self._drawing / 2))
 
     def _update(self, probe: Probe | None) -> Update:
         paced = self._run.paced

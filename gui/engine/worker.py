@@ -19,7 +19,7 @@ from ...framework.kernels.compiling import load_compiler
 from ...framework.kernels.hurry import hurrying
 from ...framework.kernels.notices import telling_of_compiling
 from ...framework.studies.interrupts import ENDING_SIGNALS, stop_if_signalled, watching
-from .increments import Packer
+from .increments import Packed, Packer
 from .messages import Advance, BackgroundJob, Check, Findings, Problem, Progress, Start, Stop, Taken, Update
 from .probes import carried
 from .updates import WatchedRun
@@ -79,6 +79,9 @@ def serve(connection: "Connection[Any, Any]", crash_log: Path) -> None:
                 problems = [Problem.of(error)]
                 answer = Findings(problems) if isinstance(request, Check) else Update(finished=True, problems=problems)
             connection.send(answer)
+            if running and isinstance(answer, Packed) and request.ticks is None:
+                with hurrying():
+                    running.work_ahead()
 
 
 def _get_ready(connection: "Connection[Any, Any]") -> None:

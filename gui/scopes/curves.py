@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from .shapes import FAR, Shapes
 _LAYERS = {"band": -2, "area": -2, "points": -1, "discs": 1, "ring": 2}  # lines are at 0
 _MARGIN = 5  # points that a symbol may reach beyond its place
 _DIMMED = 0.15
+_looks = attrgetter("entry", "style", "colour", "mark", "width", "variant", "pale", "time_base.tick")
 
 
 def scaled(values: Array, log: bool) -> Array:
@@ -171,11 +173,12 @@ def _points_across(curve: Curve, times: Array, span: float) -> float:
 
 def _grown(old: Curve, new: Curve) -> int | None:
     """The first point from which the new one differs: -1 if it is the same, and None if it is another curve."""
-    looks = [(c.entry, c.style, c.colour, c.mark, c.width, c.variant, c.pale, c.time_base.tick) for c in (old, new)]
     kept = max(len(old.x) - 3, 0)  # the last bucket may have been part full
-    if looks[0] != looks[1] or len(new.x) < len(old.x):
+    if _looks(old) != _looks(new) or len(new.x) < len(old.x):
         return None
     if old.y is new.y:
         return -1
-    pairs = (old.x[:1], new.x[:1]), (old.y, new.y), (old.top, new.top)
-    return kept if all(a is None or b is None or a[:kept].tobytes() == b[:kept].tobytes() for a, b in pairs) else None
+    for a, b in (old.x[:1], new.x[:1]), (old.y, new.y), (old.top, new.top):
+        if a is not None and b is not None and a[:kept].tobytes() != b[:kept].tobytes():
+            return None
+    return kept
