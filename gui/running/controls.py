@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from PySide6.QtCore import QSize, Qt, Signal
+from PySide6.QtCore import QMargins, QSize, Qt, Signal
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QComboBox, QProgressBar, QStatusBar, QToolBar
 
@@ -127,6 +127,8 @@ class RunStatus(QStatusBar):
         self._bar.setVisible(runner.running)
         outdated = update.tick and runner.outdated(self._draft.document)
         self.label.setText(self._activity() + ("; the graph has changed since" if outdated else ""))
+        # Unless its size is fixed, each new text has the whole window laid out again.
+        self.label.setFixedSize(self.label.fontMetrics().size(0, self.label.text()).grownBy(QMargins(0, 0, 2, 0)))
 
     def _activity(self) -> str:
         runner, update = self._runner, self._runner.latest
