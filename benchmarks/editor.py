@@ -42,12 +42,13 @@ def application() -> Iterator[Path]:
     from PySide6.QtWidgets import QApplication
 
     from estiflow.gui.widgets.theme import apply_theme
+    from estiflow.gui.window.garbage import collecting_between_events
     from estiflow.gui.window.main_window import close_all_windows
 
     qt = QApplication(["estiflow"])
     qInstallMessageHandler(lambda *_: None)
     apply_theme("light")
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, collecting_between_events():
         os.environ["XDG_CONFIG_HOME"] = os.environ["XDG_DATA_HOME"] = folder
         yield Path(folder)
         close_all_windows()

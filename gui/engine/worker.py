@@ -2,6 +2,7 @@
 
 import contextlib
 import faulthandler
+import gc
 import signal
 import time
 import warnings
@@ -28,6 +29,7 @@ from .updates import WatchedRun
 def serve(connection: "Connection[Any, Any]", crash_log: Path) -> None:
     for number in set(ENDING_SIGNALS) - {signal.SIGTERM}:
         signal.signal(number, signal.SIG_IGN)  # the window decides when to stop
+    gc.set_threshold(100_000)  # see cli.main
     warnings.simplefilter("ignore", EstiflowWarning)  # they reach the window as problems
     running: WatchedRun | None = None
     told, packer = 0.0, Packer()

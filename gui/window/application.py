@@ -12,6 +12,7 @@ from ...framework.files.access import replacing
 from ...framework.studies.interrupts import ENDING_SIGNALS, handling
 from ..files.current_file import preferences
 from ..widgets.theme import apply_theme
+from .garbage import collecting_between_events
 from .main_window import Window, close_all_windows
 
 _AMPLE, _SMALL_SCREEN = QSize(1800, 1000), 1500  # pixels
@@ -51,7 +52,7 @@ def show_window(graph: Graph | None, run: bool, screenshot: Path | None) -> int:
     timer = QTimer(interval=200)  # Python sees a signal only while it is running, which an idle event loop prevents
     timer.timeout.connect(pulse)
     timer.start()
-    with handling(ENDING_SIGNALS, lambda number, _: application.exit(128 + number)):
+    with collecting_between_events(), handling(ENDING_SIGNALS, lambda number, _: application.exit(128 + number)):
         try:
             status = application.exec()
             if screenshot and status == 0:

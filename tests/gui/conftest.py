@@ -6,10 +6,17 @@ from driver import Driver
 from estiflow.gui.engine import child
 from estiflow.gui.files import dialogs
 from estiflow.gui.widgets.theme import apply_theme
+from estiflow.gui.window.garbage import collecting_between_events
 from estiflow.gui.window.main_window import Window, close_all_windows
 
 if forked_engines.AVAILABLE:
     child._CONTEXT = forked_engines.ForkedEngines()
+
+
+@pytest.fixture(autouse=True, scope="module")
+def garbage_is_collected_as_in_the_editor(qapp):
+    with collecting_between_events():
+        yield
 
 
 @pytest.fixture
