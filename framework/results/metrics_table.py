@@ -9,6 +9,7 @@ from typing import Self
 
 from ..block import Report
 from ..files.access import csv_line
+from . import notebook
 from .differences import Difference, Interval, Score, difference
 from .latex import booktabs, escaped, with_numbers
 from .scores import Metric, judgements
@@ -135,13 +136,9 @@ class MetricsTable:
         return "\n".join([*lines, "", *self._all_notes()]) if self._scores else "The graph has no metrics."
 
     def _repr_html_(self) -> str:
-        def row(tag: str, cells: Sequence[Sequence[str]]) -> str:
-            return "<tr>" + "".join(f"<{tag}>{'<br>'.join(map(html.escape, cell))}</{tag}>" for cell in cells) + "</tr>"
-
-        head = row("th", [["filter"], *([each] for each in self.metrics)])
-        body = [row("td", [["difference"] if sub else self.label(name), *cells]) for name, sub, cells in self._lines()]
+        rows = ([["difference"] if sub else self.label(name), *cells] for name, sub, cells in self._lines())
         notes = "<br>".join(map(html.escape, self._all_notes()))
-        table = f"<table><thead>{head}</thead><tbody>{''.join(body)}</tbody></table><p><small>{notes}</small></p>"
+        table = notebook.table(["filter", *self.metrics], rows) + f"<p><small>{notes}</small></p>"
         return table if self._scores else f"<p>{self!r}</p>"
 
     def label(self, name: str) -> list[str]:

@@ -13,13 +13,14 @@ def paragraph(text: str) -> str:
     return f"<p>{html.escape(text)}</p>"
 
 
-def table(headings: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
-    def line(cells: Iterable[str], tag: str) -> str:
-        return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+def table(headings: Iterable[str], rows: Iterable[Iterable[Iterable[str]]]) -> str:
+    """Each cell of a row is its lines of text."""
 
-    return (
-        f"<table><thead>{line(headings, 'th')}</thead><tbody>{''.join(line(row, 'td') for row in rows)}</tbody></table>"
-    )
+    def row(tag: str, cells: Iterable[Iterable[str]]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{'<br>'.join(map(html.escape, cell))}</{tag}>" for cell in cells) + "</tr>"
+
+    head, body = row("th", ([each] for each in headings)), "".join(row("td", cells) for cells in rows)
+    return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
 
 
 def figure(plot: Callable[[Path], None]) -> str:

@@ -31,19 +31,14 @@ class Table(Columns):
 
     def _repr_html_(self) -> str:
         cells = cells_of(self)
-        names = [name for name in shown_names(metric_names(cells)) if name + LOW in self] or shown_names(
-            metric_names(cells)
-        )
-        rows = (
-            [*cell.values, cell.error or cell.status, *(shown_value(cell, name) for name in names)]
+        every = shown_names(metric_names(cells))
+        names = [name for name in every if name + LOW in self] or every
+        rows = [
+            [[text] for text in (*cell.values, cell.error or cell.status, *(shown_value(cell, name) for name in names))]
             for cell in cells[:_MOST_SHOWN]
-        )
-        remarks = [f"and {len(cells) - _MOST_SHOWN:,} more cells"] * (len(cells) > _MOST_SHOWN)
-        remarks += [f"Warning: {each}" for each in dict.fromkeys(each for cell in cells for each in cell.warnings)][
-            :_MOST_SHOWN
         ]
-        return (
-            notebook.table([*self.over, "status", *names], rows)
-            + "".join(map(notebook.paragraph, remarks))
-            + notebook.figure(self.plot)
-        )
+        warned = list(dict.fromkeys(each for cell in cells for each in cell.warnings))
+        remarks = [f"and {len(cells) - _MOST_SHOWN:,} more cells"] * (len(cells) > _MOST_SHOWN)
+        remarks += [f"Warning: {each}" for each in warned[:_MOST_SHOWN]]
+        table = notebook.table([*self.over, "status", *names], rows)
+        return table + "".join(map(notebook.paragraph, remarks)) + notebook.figure(self.plot)
